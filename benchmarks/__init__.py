@@ -1,0 +1,1 @@
+"""Measurements, and the independent solvers and checks that the tests share with them."""

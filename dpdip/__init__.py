@@ -1,0 +1,30 @@
+"""A distributed interior-point solver for DC optimal power flow.
+
+The names in `__all__` are the whole public interface.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from dpdip._errors import CaseError
+from dpdip._version import __version__
+
+if TYPE_CHECKING:
+    from dpdip._api import load_case, solve, solve_scenarios
+    from dpdip._pypower import rundcopf
+    from dpdip._report.result import Result
+
+__all__ = ["CaseError", "Result", "__version__", "load_case", "rundcopf", "solve", "solve_scenarios"]
+
+# Loaded on first use, so that the command line can set NumPy's threads before NumPy starts.
+_HOMES = {"Result": "_report.result", "rundcopf": "_pypower"} | dict.fromkeys(["load_case", "solve", "solve_scenarios"], "_api")
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'dpdip' has no attribute {name!r}")
+    return getattr(import_module(f"dpdip.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

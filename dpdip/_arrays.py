@@ -1,0 +1,46 @@
+"""Array types, and tables whose columns are arrays."""
+
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intc]  # positions in other arrays, in the width that the kernels take
+Integers = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+Columns = dict[str, NDArray[Any]]
+
+_Table = TypeVar("_Table", bound="Table")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Base of the dataclasses whose fields are columns of one length."""
+
+    def __len__(self) -> int:
+        return len(next(iter(vars(self).values())))
+
+    def take(self: _Table, rows: NDArray[Any] | slice) -> _Table:
+        """The chosen rows. Nothing is copied for a slice, or for a mask that keeps every row."""
+        if not isinstance(rows, slice) and rows.dtype == bool:
+            if rows.all():
+                return self
+            rows = np.flatnonzero(rows)
+        return type(self)(**{name: column[rows] for name, column in vars(self).items()})
+
+    def followed_by(self: _Table, *others: _Table) -> _Table:
+        tables = [vars(table) for table in (self, *others) if len(table)]
+        if len(tables) < 2:
+            return type(self)(**tables[0]) if tables else self
+        return type(self)(**{name: np.concatenate([t[name] for t in tables]) for name in tables[0]})
+
+
+def indices(values: Any) -> Indices:
+    return np.ascontiguousarray(values, dtype=np.intc)
+
+
+def sum_at(index: NDArray[Any], values: NDArray[Any], size: int) -> Floats:
+    """out[i] is the sum of the values whose index is i."""
+    return np.asarray(np.bincount(index, values, size), dtype=float)

@@ -1,0 +1,74 @@
+"""The command's arguments."""
+
+import argparse
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, NoReturn
+
+from dpdip._errors import CaseError
+from dpdip._options import CHOICES, Options
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise CaseError(f"{message} (see --help)")
+
+
+def _number_or_word(kind: type) -> Any:
+    def convert(text: str) -> Any:
+        try:
+            return kind(text)
+        except ValueError:
+            return text
+
+    return convert
+
+
+def parser() -> argparse.ArgumentParser:
+    """It never prints or exits: under MPI only the root may."""
+    command = _Parser(
+        prog="dpdip",
+        usage="[mpiexec -n AREAS] python -m dpdip CASE [options]",
+        description="Solve a DC optimal power flow, with one control area on each MPI rank.",
+        epilog="Exit status: 0 optimal, 1 stopped without an answer, 2 bad input, 3 infeasible or unbounded.",
+        add_help=False,
+        allow_abbrev=False,
+    )
+    command.add_argument(
+        "case", nargs="?", metavar="CASE",
+        help="a .m, .mat, .raw or .json file, a PYPOWER, PGLib or MATPOWER name, or a folder written by --split",
+    )  # fmt: skip
+
+    add = command.add_argument_group("model").add_argument
+    add("--areas", type=_number_or_word(int), metavar="N|case|FILE.csv", help="N by METIS, the case's own, or bus,area rows (default: one per rank)")
+    add("--formulation", choices=CHOICES["formulation"], help="MATPOWER's problem (default), or Minot and Li's")
+    add("--branch-model", choices=CHOICES["branch_model"], help="how a branch's flow is computed (default: matpower)")
+    add("--dclines", action="store_true", help="model the case's DC lines")
+    add("--settings", metavar="FILE.csv", help="weights, targets and bounds for --formulation paper")
+    add("--loads", type=Path, metavar="FILE.csv", help="solve one scenario per row")
+
+    add = command.add_argument_group("solver").add_argument
+    add("--newton", choices=CHOICES["newton"], help="how the areas solve for the Newton step (default: auto)")
+    add("--tol", type=float, help=f"on the residuals and the relative gap (default: {Options.tol:g})")
+    add("--max-iter", type=int, metavar="N", help=f"interior-point iterations (default: {Options.max_iter})")
+    add("--inner-tol", type=_number_or_word(float), metavar="TOL|adaptive", help=f"for each inner iteration (default: {Options.inner_tol:g})")
+    add("--max-inner", type=int, metavar="N", help=f"inner iterations per solve (default: {Options.max_inner:,})")
+    add("--tau", type=float, help=f"the splitting's tau (default: {Options.tau})")
+
+    add = command.add_argument_group("output").add_argument
+    add("--json", type=Path, metavar="PATH", help="the result; - is standard output")
+    add("--csv", type=Path, metavar="DIR", help="bus.csv, gen.csv, branch.csv, area.csv and summary.csv")
+    add("--save", type=Path, metavar="PATH", help="the solved case, as .m or .mat")
+    add("--plot", type=Path, metavar="PATH", help="a figure, in the format of its extension")
+    add("--split", type=Path, metavar="DIR", help="write one file per area, and stop")
+    add("--quiet", action="store_true", help="print only warnings and errors")
+    add("--version", action="store_true", help="print the version")
+    add("-h", "--help", action="store_true", help="print this help")
+    return command
+
+
+def options_from(arguments: argparse.Namespace) -> Options:
+    if arguments.case is None:
+        raise CaseError("no case was given: try `python -m dpdip case118` (see --help)")
+    given = {option.name: getattr(arguments, option.name) for option in fields(Options)}
+    return Options(**{name: value for name, value in given.items() if value is not None})

@@ -1,0 +1,139 @@
+"""Runs the command on every rank, and ends it with one message and one exit status."""
+
+import os
+import signal
+import sys
+import time
+from argparse import Namespace
+from contextlib import suppress
+from types import FrameType
+from typing import TYPE_CHECKING, NoReturn
+
+from dpdip._cli.arguments import options_from, parser
+from dpdip._cli.outputs import STDOUT, Outputs, check_outputs
+from dpdip._errors import CaseError, describe
+from dpdip._options import Options
+from dpdip._parallel.communicator import Communicator
+from dpdip._parallel.launcher import launched_rank, launched_world
+from dpdip._parallel.threads import ThreadCommunicator
+from dpdip._report.result import Result
+from dpdip._report.tables import Layout
+from dpdip._report.terminal import Terminal, complain
+from dpdip._run.job import Job, is_folder, run
+from dpdip._version import __version__
+
+if TYPE_CHECKING:
+    from dpdip._parallel.mpi import MpiCommunicator
+
+OPTIMAL, NO_ANSWER, BAD_INPUT, NO_OPTIMUM = range(4)
+_EXIT_STATUS = {"optimal": OPTIMAL, "infeasible": NO_OPTIMUM, "unbounded": NO_OPTIMUM}
+_GRACE_SECONDS = 3.0  # that the other ranks give the root to speak for them
+
+
+def command(argv: list[str]) -> int:
+    world = None
+    try:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, _interrupt)
+        world = launched_world()
+        comm = world or ThreadCommunicator()
+        with comm.watched():
+            return _execute(argv, comm)
+    except (Exception, KeyboardInterrupt) as error:
+        if os.environ.get("DPDIP_TRACEBACK"):
+            sys.excepthook(type(error), error, error.__traceback__)
+        return _fail(error, world)
+    finally:
+        _settle_output()
+
+
+def _interrupt(number: int, frame: FrameType | None) -> NoReturn:
+    for other in (signal.SIGINT, signal.SIGTERM):  # let the clean-up finish
+        signal.signal(other, signal.SIG_IGN)
+    raise KeyboardInterrupt("interrupted" if number == signal.SIGINT else "terminated by SIGTERM")
+
+
+def _fail(error: BaseException, world: "MpiCommunicator | None") -> int:
+    status = BAD_INPUT if isinstance(error, CaseError) else NO_ANSWER
+    is_first = world.is_root if world else launched_rank() == 0
+    if world and world.broken:  # operations are pending, so MPI cannot be ended in the ordinary way
+        if not is_first:
+            time.sleep(_GRACE_SECONDS)
+        complain("error", describe(error))
+        world.abort(status)
+    if is_first:
+        complain("error", describe(error))
+    elif not world:  # a launcher kills the job at the first exit, perhaps before rank 0 has spoken
+        time.sleep(_GRACE_SECONDS / 3)
+    return status
+
+
+def _settle_output() -> None:
+    """A closed pipe or a full disk has been dealt with. Python must not report it again as it exits."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _execute(argv: list[str], comm: Communicator) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(AttributeError):
+            stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    with comm.together():
+        arguments = parser().parse_args(argv)
+        if not (arguments.help or arguments.version):
+            options = options_from(arguments)
+            check_outputs(arguments, is_folder(arguments.case), comm.is_root)
+    if arguments.help or arguments.version:
+        if comm.is_root:
+            print(parser().format_help() if arguments.help else f"dpdip {__version__}")
+        return OPTIMAL
+    if arguments.split:
+        with comm.together():
+            if comm.is_root:
+                _split(arguments, options, comm.size)
+        return OPTIMAL
+    return _solve(arguments, options, comm)
+
+
+def _solve(arguments: Namespace, options: Options, comm: Communicator) -> int:
+    stream = None if arguments.quiet else sys.stderr if arguments.json == STDOUT else sys.stdout
+    terminal = Terminal(stream, f"on {comm.size} MPI ranks" if comm.size > 1 else "in one process", bool(arguments.loads))
+    outputs: dict[int, Outputs] = {}  # by rank: one process may run several
+
+    def deliver(result: Result, layout: Layout, rank: int) -> None:
+        if rank == 0:
+            terminal.finish(result, layout)
+            if result.objective is None and stream is None:
+                complain(result.status.replace("_", " "), f"{result.label}: " * bool(result.label) + result.message)
+        outputs.setdefault(rank, Outputs(arguments, rank)).add(result, layout)
+
+    try:
+        job = Job(arguments.case, options, arguments.loads, terminal, deliver)
+        statuses = {_EXIT_STATUS.get(result.status, NO_ANSWER) for result in run(job, comm)}
+        with comm.together():
+            for output in outputs.values():
+                output.finish()
+            terminal.close()
+    finally:
+        for output in outputs.values():
+            output.discard()
+    return NO_ANSWER if NO_ANSWER in statuses else max(statuses)
+
+
+def _split(arguments: Namespace, options: Options, ranks: int) -> None:
+    from dpdip._io.area_files import area_path, area_texts
+    from dpdip._io.cases import read_case
+    from dpdip._report.files import Staging
+    from dpdip._run.whole import WholeCase
+
+    whole = WholeCase(read_case(arguments.case), options, ranks if ranks > 1 else None)
+    count = len(whole.labels)
+    with Staging() as staging:
+        for rank, text in enumerate(area_texts(whole.case, whole.partition)):
+            staging.write(area_path(arguments.split, rank), text.encode())
+    if not arguments.quiet:
+        import shlex
+
+        print(f"wrote {count} area files; solve them with\n  mpiexec -n {count} python -m dpdip {shlex.quote(str(arguments.split))}")

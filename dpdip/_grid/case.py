@@ -1,0 +1,107 @@
+"""A case whose tables have the right shape. What their numbers mean is checked in network.py."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from dpdip._arrays import Floats, Indices, Integers, Mask, indices
+from dpdip._errors import CaseError
+from dpdip._grid.columns import TABLES, Branch, Gen
+from dpdip._kernels import scan
+
+
+@dataclass(frozen=True)
+class Case:
+    """MATPOWER's tables, in version 2 layout. They may be the caller's arrays, and are never written to."""
+
+    name: str
+    source: str  # what error messages call it
+    base_mva: float
+    tables: dict[str, Floats]  # every name in TABLES; an absent table has no rows
+    extras: dict[str, Any] = field(default_factory=dict)  # names and other fields, kept for saving
+    warnings: tuple[str, ...] = ()
+
+    def columns(self, table: str, *wanted: IntEnum) -> Floats:
+        return scan.take_columns(self.tables[table], indices(wanted))
+
+    def ids(self, table: str, column: IntEnum) -> Integers:
+        return self.tables[table][:, column].astype(np.int64)
+
+    def as_dict(self) -> dict[str, Any]:
+        """A PYPOWER case that shares no table with this one."""
+        required = ("bus", "gen", "branch")
+        tables = {name: np.array(t) for name, t in self.tables.items() if len(t) or name in required}
+        return {"version": "2", "baseMVA": self.base_mva} | tables | self.extras
+
+
+def shaped_case(fields: Mapping[str, Any], name: str, source: str, warnings: tuple[str, ...] = ()) -> Case:
+    """Check the shapes of a MATPOWER struct or PYPOWER dict, and bring version 1 up to date."""
+    missing = [key for key in ("baseMVA", "bus", "gen", "branch") if key not in fields]
+    if missing:
+        raise CaseError(f"it has no {' and no '.join(missing)}: a case needs baseMVA, bus, gen and branch")
+    tables = {key: _table(key, fields.get(key)) for key in TABLES}
+    if not len(tables["bus"]):
+        raise CaseError("the bus table is empty")
+
+    version = str(fields.get("version", "")).strip("[].")
+    if version not in ("", "1", "2", "1.0", "2.0"):
+        raise CaseError(f"case format version {version[:20]!r} is not known; versions 1 and 2 are")
+    gen, branch = tables["gen"], tables["branch"]
+    # Version 1 has no angle limits, and its results follow at once. No width of it is 13 or 21.
+    if not version.startswith("2") and gen.shape[1] <= Gen.APF and branch.shape[1] in (15, 17):
+        gen, branch = gen[:, : Gen.PC1], branch[:, : Branch.ANGMIN]
+    if branch.shape[1] == Branch.ANGMAX:
+        raise CaseError("the branch table has ANGMIN but no ANGMAX")
+    if branch.shape[1] == Branch.ANGMIN:
+        branch = np.hstack([branch, np.tile([-360.0, 360.0], (len(branch), 1))])
+
+    extras = {key: value for key, value in fields.items() if key not in (*TABLES, "version", "baseMVA")}
+    tables |= {"gen": gen, "branch": branch}
+    return Case(name, source, _base(fields["baseMVA"]), tables, extras, warnings)
+
+
+def refuse_rows(table: str, wrong: Mask, cause: str, *values: Floats, rows: Indices | None = None) -> None:
+    """Raise for the first row marked `wrong`, with that row's `values` formatted into `cause`."""
+    if wrong.any():
+        at, others = int(wrong.argmax()), np.count_nonzero(wrong) - 1
+        more = f" (and {others} more {'row' if others == 1 else 'rows'} like it)" if others else ""
+        text = cause.format(*(f"{column[at]:.16g}".replace("nan", "NaN") for column in values))
+        raise CaseError(f"{table} row {(at if rows is None else rows[at]) + 1}: {text}{more}")
+
+
+def _base(value: Any) -> float:
+    try:
+        base = float(np.asarray(value, dtype=float).item())
+    except (TypeError, ValueError, OverflowError):
+        raise CaseError("baseMVA is not a number") from None
+    if not 0 < base < np.inf:
+        raise CaseError(f"baseMVA is {base:g}, and must be positive")
+    return base
+
+
+def _table(name: str, value: Any) -> Floats:
+    needed = TABLES[name][1]
+    try:
+        if np.iscomplexobj(value):
+            raise TypeError
+        table = np.atleast_2d(np.asarray([] if value is None else value, dtype=float))
+    except (TypeError, ValueError, OverflowError):
+        raise CaseError(_why_not_a_table(name, value)) from None
+    if table.size == 0:
+        return np.zeros((0, needed))
+    if table.ndim != 2:
+        raise CaseError(f"{name} has {table.ndim} dimensions, and a table has 2")
+    if table.shape[1] < needed:
+        raise CaseError(f"the {name} table has {table.shape[1]} columns, and needs at least {needed}")
+    return table
+
+
+def _why_not_a_table(name: str, value: Any) -> str:
+    if isinstance(value, list | tuple) and all(isinstance(row, list | tuple | np.ndarray) for row in value):
+        for number, row in enumerate(value, 1):
+            if len(row) != len(value[0]):
+                return f"{name} row {number} has {len(row)} columns, but row 1 has {len(value[0])}"
+    return f"{name} is not a table of real numbers"

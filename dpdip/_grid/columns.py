@@ -1,0 +1,62 @@
+"""MATPOWER's table layout (case format version 2), counted from 0."""
+
+from enum import IntEnum
+
+
+# fmt: off
+class Bus(IntEnum):
+    BUS_I, BUS_TYPE, PD, QD, GS, BS, BUS_AREA, VM, VA, BASE_KV, ZONE, VMAX, VMIN = range(13)
+    LAM_P, LAM_Q, MU_VMAX, MU_VMIN = range(13, 17)
+
+
+class Gen(IntEnum):
+    GEN_BUS, PG, QG, QMAX, QMIN, VG, MBASE, GEN_STATUS, PMAX, PMIN = range(10)
+    PC1, PC2, QC1MIN, QC1MAX, QC2MIN, QC2MAX, RAMP_AGC, RAMP_10, RAMP_30, RAMP_Q, APF = range(10, 21)
+    MU_PMAX, MU_PMIN, MU_QMAX, MU_QMIN = range(21, 25)
+
+
+class Branch(IntEnum):
+    F_BUS, T_BUS, BR_R, BR_X, BR_B, RATE_A, RATE_B, RATE_C, TAP, SHIFT, BR_STATUS, ANGMIN, ANGMAX = range(13)
+    PF, QF, PT, QT, MU_SF, MU_ST, MU_ANGMIN, MU_ANGMAX = range(13, 21)
+
+
+class Cost(IntEnum):
+    MODEL, STARTUP, SHUTDOWN, NCOST, COST = range(5)
+
+
+class DcLine(IntEnum):
+    F_BUS, T_BUS, BR_STATUS, PF, PT, QF, QT, VF, VT, PMIN, PMAX, QMINF, QMAXF, QMINT, QMAXT = range(15)
+    LOSS0, LOSS1, MU_PMIN, MU_PMAX, MU_QMINF, MU_QMAXF, MU_QMINT, MU_QMAXT = range(15, 23)
+# fmt: on
+
+
+PQ, PV, REFERENCE, ISOLATED = 1, 2, 3, 4
+PIECEWISE, POLYNOMIAL = 1, 2
+
+# Each table's columns, and how many of them an input must have.
+TABLES: dict[str, tuple[type[IntEnum], int]] = {
+    "bus": (Bus, 13),
+    "gen": (Gen, 10),
+    "branch": (Branch, 11),
+    "gencost": (Cost, 4),
+    "dcline": (DcLine, 17),
+    "dclinecost": (Cost, 4),
+}
+
+# Fields by which a case adds its own constraints or costs to MATPOWER's problem.
+USER_EXTENSIONS = ("A", "N", "userfcn")
+
+
+def _counted_from_one(*columns: IntEnum) -> dict[str, int]:
+    return {column.name: column + 1 for column in columns}
+
+
+_GEN, _BRANCH = list(Gen), list(Branch)
+
+# What MATPOWER's idx_* functions return, in the order that they return it.
+INDEX_FUNCTIONS = {
+    "idx_bus": {"PQ": PQ, "PV": PV, "REF": REFERENCE, "NONE": ISOLATED} | _counted_from_one(*Bus),
+    "idx_gen": _counted_from_one(*_GEN[:10], *_GEN[21:], *_GEN[10:21]),
+    "idx_brch": _counted_from_one(*_BRANCH[:11], *_BRANCH[13:19], *_BRANCH[11:13], *_BRANCH[19:]),
+    "idx_cost": {"PW_LINEAR": PIECEWISE, "POLYNOMIAL": POLYNOMIAL} | _counted_from_one(*Cost),
+}

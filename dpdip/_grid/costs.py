@@ -1,0 +1,111 @@
+"""Cost curves, cut into pieces that are each quadratic or linear."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from dpdip._arrays import Floats, Indices, Mask, Table, indices
+from dpdip._errors import CaseError
+from dpdip._grid.case import refuse_rows
+from dpdip._grid.columns import PIECEWISE, POLYNOMIAL, Cost
+
+# Published points are rounded, so a curve may bend the wrong way a little without anyone meaning it.
+_MATERIAL_DEPARTURE = 1e-4
+
+
+@dataclass(frozen=True)
+class Pieces(Table):
+    """A device's output is the sum of its pieces p, each costing quadratic·p² + linear·p + constant in $/h."""
+
+    device: Indices  # its row in the case's table
+    low_mw: Floats
+    high_mw: Floats
+    quadratic: Floats
+    linear: Floats
+    constant: Floats
+    is_first: Mask  # its lower bound is the device's
+    is_last: Mask  # its upper bound is the device's
+
+
+def cut_costs(
+    name: str, table: Floats, rows: Indices, low_mw: Floats, high_mw: Floats, warnings: list[str]
+) -> Pieces:
+    """The pieces of the devices in `rows` of cost table `name`, between their limits."""
+    table = table[rows]
+    model, count, data = table[:, Cost.MODEL], table[:, Cost.NCOST], table[:, Cost.COST :]
+    is_piecewise = model == PIECEWISE
+    needed = np.where(is_piecewise, 2 * count, count)
+    unknown = ~is_piecewise & (model != POLYNOMIAL)
+    refuse_rows(name, unknown, "MODEL is {}, not 1 (piecewise linear) or 2 (polynomial)", model, rows=rows)
+    refuse_rows(name, ~(count >= 0) | (count != np.floor(count)), "NCOST is {}", count, rows=rows)
+    cause = f"NCOST = {{}} calls for {{}} numbers, and the row has {data.shape[1]}"
+    refuse_rows(name, needed > data.shape[1], cause, count, needed, rows=rows)
+    data = np.where(np.arange(data.shape[1]) < needed[:, None], data, 0.0)
+    refuse_rows(name, ~np.isfinite(data).all(axis=1), "a cost is NaN or infinite", rows=rows)
+
+    power = np.where(is_piecewise[:, None], -1, count[:, None] - 1 - np.arange(data.shape[1]))
+    cause = "the cost is cubic or higher; only quadratic, linear and piecewise-linear costs can be solved"
+    refuse_rows(name, ((power > 2) & (data != 0)).any(axis=1), cause, rows=rows)
+    constant, linear, quadratic = ((data * (power == k)).sum(axis=1) for k in range(3))
+    refuse_rows(name, quadratic < 0, "the cost is concave (its P² coefficient is {})", quadratic, rows=rows)
+
+    whole = np.ones(len(rows), bool)
+    pieces = Pieces(rows, low_mw, high_mw, quadratic, linear, constant, whole, whole)
+    segments, bent = [], []
+    for device in np.flatnonzero(is_piecewise):
+        points = data[device, : int(needed[device])]
+        lines, departure = _upper_envelope(points[0::2], points[1::2], f"{name} row {rows[device] + 1}")
+        segments += [(rows[device], *piece) for piece in _segments(lines, low_mw[device], high_mw[device])]
+        if departure > _MATERIAL_DEPARTURE * np.abs(points[1::2]).max():
+            bent.append((departure, rows[device] + 1))
+    if bent:
+        departure, row = max(bent)
+        warnings.append(
+            f"piecewise costs that are not convex ({len(bent)}) are raised to the maximum of their segments' "
+            f"lines; the most is {departure:.4g} $/h, in {name} row {row}"
+        )
+    if not segments:
+        return pieces
+    owner, low, high, slope, offset, first, last = np.array(segments).T.copy()
+    straight = Pieces(indices(owner), low, high, 0 * slope, slope, offset, first > 0, last > 0)
+    return pieces.take(~is_piecewise).followed_by(straight)
+
+
+def _upper_envelope(x: Floats, y: Floats, where: str) -> tuple[list[tuple[float, float, float]], float]:
+    """The maximum of the segments' lines, as (from MW, slope, intercept), and its most above any point."""
+    if len(x) < 2 or not (np.diff(x) > 0).all():
+        raise CaseError(f"{where}: a piecewise cost needs two or more points, in order of rising MW")
+    slopes = np.diff(y) / np.diff(x)
+    intercepts = y[:-1] - slopes * x[:-1]
+    if not np.isfinite(intercepts).all():
+        raise CaseError(f"{where}: a segment of the piecewise cost is vertical")
+    lines: list[tuple[float, float, float]] = []
+    for slope, intercept in sorted(zip(slopes.tolist(), intercepts.tolist(), strict=True)):
+        start = -np.inf
+        while lines:
+            before, gentler, higher = lines[-1]
+            if slope - gentler > 1e-12 * abs(slope):
+                start = (higher - intercept) / (slope - gentler)
+                if start > before:
+                    break
+            elif higher >= intercept:  # parallel, and not above
+                slope, intercept = gentler, higher
+            lines.pop()
+            start = -np.inf
+        lines.append((start, slope, intercept))
+    starts, gradients, offsets = np.array(lines).T
+    on = np.searchsorted(starts, x) - 1
+    return lines, float((gradients[on] * x + offsets[on] - y).max())
+
+
+def _segments(lines: list[tuple[float, float, float]], low: float, high: float) -> list[tuple[float, ...]]:
+    """Rows (low, high, slope, constant, first, last). The first counts from 0 MW, the rest from their start."""
+    margin = 1e-9 * max(abs(limit) for limit in (low, high, 1.0) if np.isfinite(limit))
+    inside = [line for line in lines if low + margin < line[0] < high - margin]
+    _, slope, intercept = [line for line in lines if line[0] <= low + margin][-1]
+    edges = [*(line[0] for line in inside), high]
+    segments: list[tuple[float, ...]] = [(low, edges[0], slope, intercept, True, not inside)]
+    for (start, end), (_, slope, _) in zip(pairwise(edges), inside, strict=True):
+        segments.append((0.0, end - start, slope, 0.0, False, end == high))
+    return segments

@@ -1,0 +1,193 @@
+"""The DC network that a case describes: its in-service part, checked, as named arrays."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from dpdip._arrays import Floats, Indices, Integers, Mask, Table, indices
+from dpdip._errors import CaseError, located
+from dpdip._grid.case import Case, refuse_rows
+from dpdip._grid.columns import ISOLATED, POLYNOMIAL, REFERENCE, USER_EXTENSIONS, Branch, Bus, DcLine, Gen
+from dpdip._grid.costs import Pieces, cut_costs
+from dpdip._kernels import graph
+
+MAX_BUS_NUMBER = 2**53 - 1  # past it, floats no longer tell neighbours apart
+_UNLIMITED_MW = 1e10
+
+
+@dataclass(frozen=True)
+class Buses(Table):
+    row: Indices  # in the case's table, as in the other tables here
+    id: Integers
+    demand_mw: Floats  # PD
+    shunt_mw: Floats  # GS
+    angle_rad: Floats
+    is_reference: Mask
+
+
+@dataclass(frozen=True)
+class Branches(Table):
+    """The flow from `start` to `end` is susceptance · (θ_start - θ_end - shift), in per unit."""
+
+    row: Indices
+    start: Indices
+    end: Indices
+    susceptance: Floats  # infinite for a closed switch
+    shift_rad: Floats
+    rating_mw: Floats  # absent limits are infinite
+    min_angle_rad: Floats
+    max_angle_rad: Floats
+
+
+@dataclass(frozen=True)
+class Offers(Pieces):
+    """Pieces of generators' cost curves. `device` is the row in the gen table."""
+
+    bus: Indices
+
+
+@dataclass(frozen=True)
+class Transfers(Pieces):
+    """Pieces of DC lines' cost curves. A piece takes p at `start` and gives gain · p - loss at `end`."""
+
+    start: Indices
+    end: Indices
+    gain: Floats
+    loss_mw: Floats
+
+
+@dataclass(frozen=True)
+class Network:
+    base_mva: float
+    buses: Buses
+    branches: Branches
+    offers: Offers
+    transfers: Transfers
+
+
+def build_network(case: Case, branch_model: str, dclines: bool) -> tuple[Network, list[str]]:
+    """The case's network, and a warning for each thing that it leaves out or changes."""
+    with located(case.source), np.errstate(all="ignore"):
+        for name in USER_EXTENSIONS:
+            value = case.extras.get(name)
+            if value is not None and 0 not in getattr(value, "shape", (bool(value),)):
+                raise CaseError(f"its field '{name}' adds constraints or costs, which dpdip does not model")
+        reader = _Reader(case)
+        network = Network(
+            case.base_mva, reader.buses, reader.branches(branch_model), reader.offers(), reader.transfers(dclines)
+        )
+    return network, reader.warnings
+
+
+class _Reader:
+    def __init__(self, case: Case) -> None:
+        self._case = case
+        self.warnings = list(case.warnings)
+        ids, kind, demand, shunt, angle = case.columns("bus", Bus.BUS_I, Bus.BUS_TYPE, Bus.PD, Bus.GS, Bus.VA)
+        rows = np.arange(len(ids), dtype=np.intc)
+        whole = (ids >= 0) & (ids <= MAX_BUS_NUMBER) & (ids == np.floor(ids))
+        refuse_rows("bus", ~whole, "the bus number {} is not a whole number from 0 to 2^53 - 1", ids)
+        first = graph.lookup(ids, ids)
+        refuse_rows("bus", first != rows, "bus {} is a duplicate of row {}", ids, first + 1.0)
+        known = (kind >= 1) & (kind <= ISOLATED) & (kind == np.floor(kind))
+        refuse_rows("bus", ~known, "BUS_TYPE is {}, not 1, 2, 3 or 4", kind)
+        live = kind != ISOLATED
+        _require_finite("bus", live, {Bus.PD: demand, Bus.GS: shunt, Bus.VA: angle})
+        if not live.any():
+            raise CaseError("every bus is isolated (type 4)")
+        if not live.all():
+            dropped = np.nansum(demand[~live] + shunt[~live])
+            self.warnings.append(f"isolated buses ({np.count_nonzero(~live)}) are left out, with {dropped:.6g} MW of load")
+
+        self._ids = ids
+        self._index = None if live.all() else indices(np.where(live, np.cumsum(live) - 1, -1))
+        every = Buses(rows, ids.astype(np.int64), demand, shunt, np.deg2rad(angle), kind == REFERENCE)
+        self.buses = every.take(live)
+
+    def _find(self, table: str, numbers: Floats) -> Indices:
+        """Each number's place among the buses in service, or -1 for an isolated bus."""
+        rows = graph.lookup(self._ids, numbers)
+        refuse_rows(table, rows < 0, "bus {} is not in the bus table", numbers)
+        return rows if self._index is None else self._index[rows]
+
+    def _ends(self, table: str, starts: Floats, ends: Floats, status: Floats) -> tuple[Indices, Indices, Mask]:
+        start, end = self._find(table, starts), self._find(table, ends)
+        refuse_rows(table, np.isnan(status), "BR_STATUS is NaN")
+        live = (status != 0) & (start >= 0) & (end >= 0)
+        refuse_rows(table, live & (start == end), "it joins bus {} to itself", starts)
+        return start, end, live
+
+    def branches(self, model: str) -> Branches:
+        starts, ends, r, x, rating, tap, shift, status, least, most = self._case.columns(
+            "branch", Branch.F_BUS, Branch.T_BUS, Branch.BR_R, Branch.BR_X, Branch.RATE_A,
+            Branch.TAP, Branch.SHIFT, Branch.BR_STATUS, Branch.ANGMIN, Branch.ANGMAX,
+        )  # fmt: skip
+        start, end, live = self._ends("branch", starts, ends, status)
+        _require_finite("branch", live, {Branch.BR_R: r, Branch.BR_X: x, Branch.TAP: tap, Branch.SHIFT: shift})
+        refuse_rows("branch", live & ~(rating >= 0), "RATE_A is {}", rating)
+        unbounded = (least == 0) & (most == 0)
+        least[unbounded | (np.abs(least) >= 360)] = -np.inf
+        most[unbounded | (np.abs(most) >= 360)] = np.inf
+        _require_ordered("branch", live, Branch.ANGMIN, least, Branch.ANGMAX, most)
+        rating[(rating == 0) | (rating >= _UNLIMITED_MW)] = np.inf
+
+        if model == "powermodels":
+            susceptance, shift = np.where(x == 0, 0.0, x / (r * r + x * x)), np.zeros(len(x))
+        else:
+            tap[tap == 0] = 1.0
+            susceptance = 1 / (x * tap)
+        radians = np.pi / 180
+        rows = np.arange(len(x), dtype=np.intc)
+        every = Branches(rows, start, end, susceptance, shift * radians, rating, least * radians, most * radians)
+        return every.take(live)
+
+    def offers(self) -> Offers:
+        at, status, high, low = self._case.columns("gen", Gen.GEN_BUS, Gen.GEN_STATUS, Gen.PMAX, Gen.PMIN)
+        bus = self._find("gen", at)
+        refuse_rows("gen", np.isnan(status), "GEN_STATUS is NaN")
+        live = (status > 0) & (bus >= 0)
+        _require_ordered("gen", live, Gen.PMIN, low, Gen.PMAX, high)
+        costs = self._case.tables["gencost"]
+        if len(at) and not len(costs):
+            raise CaseError("the case has no generator costs (gencost), so there is nothing to optimize")
+        if len(costs) not in (len(at), 2 * len(at)):
+            raise CaseError(f"gencost has {len(costs)} rows for {len(at)} generators: it needs as many, or twice")
+        pieces = self._pieces("gencost", costs, live, low, high)
+        return Offers(**vars(pieces), bus=bus[pieces.device])
+
+    def transfers(self, modelled: bool) -> Transfers:
+        table = self._case.columns(
+            "dcline", DcLine.F_BUS, DcLine.T_BUS, DcLine.BR_STATUS,
+            DcLine.PMIN, DcLine.PMAX, DcLine.LOSS0, DcLine.LOSS1,
+        )  # fmt: skip
+        if not modelled and table[2].any():
+            self.warnings.append(f"DC lines ({np.count_nonzero(table[2])}) are left out; --dclines models them")
+        starts, ends, status, low, high, fixed, share = table if modelled else np.zeros((7, 0))
+        start, end, live = self._ends("dcline", starts, ends, np.maximum(status, 0))
+        _require_ordered("dcline", live, DcLine.PMIN, low, DcLine.PMAX, high)
+        _require_finite("dcline", live, {DcLine.LOSS0: fixed, DcLine.LOSS1: share})
+        costs = self._case.tables["dclinecost"]
+        if not len(costs) or not modelled:
+            costs = np.tile([POLYNOMIAL, 0.0, 0.0, 0.0], (len(starts), 1))
+        if len(costs) != len(starts):
+            raise CaseError(f"dclinecost has {len(costs)} rows for {len(starts)} DC lines")
+        pieces = self._pieces("dclinecost", costs, live, low, high)
+        row = pieces.device
+        loss = np.where(pieces.is_first, fixed[row], 0.0)
+        return Transfers(**vars(pieces), start=start[row], end=end[row], gain=1 - share[row], loss_mw=loss)
+
+    def _pieces(self, name: str, costs: Floats, live: Mask, low: Floats, high: Floats) -> Pieces:
+        rows = indices(np.flatnonzero(live))
+        return cut_costs(name, costs, rows, low[rows], high[rows], self.warnings)
+
+
+def _require_finite(table: str, live: Mask, columns: dict[IntEnum, Floats]) -> None:
+    for column, values in columns.items():
+        refuse_rows(table, live & ~np.isfinite(values), f"{column.name} is {{}}", values)
+
+
+def _require_ordered(table: str, live: Mask, lower: IntEnum, low: Floats, upper: IntEnum, high: Floats) -> None:
+    refuse_rows(table, live & ~(low < np.inf), f"{lower.name} is {{}}", low)
+    refuse_rows(table, live & ~(high > -np.inf), f"{upper.name} is {{}}", high)
+    refuse_rows(table, live & (low > high), f"{lower.name} ({{}}) is above {upper.name} ({{}})", low, high)

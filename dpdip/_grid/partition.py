@@ -1,0 +1,65 @@
+"""Which area each bus belongs to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dpdip._arrays import Floats, Indices, Integers, indices
+from dpdip._errors import CaseError, located
+from dpdip._grid.case import Case, refuse_rows
+from dpdip._grid.columns import Bus
+from dpdip._grid.network import MAX_BUS_NUMBER, Network
+from dpdip._kernels import graph
+
+
+@dataclass(frozen=True)
+class Partition:
+    labels: Integers  # the number that users know each rank's area by
+    owner: Indices  # the rank of each bus in service
+    label_by_row: Integers  # for every row of the bus table
+
+
+def by_labels(labels: Floats, network: Network) -> Partition:
+    """Areas from a label for each row of the bus table. Ranks take them in rising order."""
+    known, owner = np.unique(labels[network.buses.row], return_inverse=True)
+    everywhere = np.where(np.isfinite(labels), labels, known[0])  # an isolated bus need not have one
+    return Partition(known.astype(np.int64), indices(owner), everywhere.astype(np.int64))
+
+
+def by_case(case: Case, network: Network) -> Partition:
+    labels = case.tables["bus"][:, Bus.BUS_AREA]
+    whole = (np.abs(labels) <= MAX_BUS_NUMBER) & (labels == np.floor(labels))
+    with located(case.source):
+        refuse_rows("bus", ~whole, "BUS_AREA is {}, not a whole number", labels)
+    return by_labels(labels, network)
+
+
+def count_case_areas(case: Case, network: Network) -> int:
+    return len(np.unique(case.tables["bus"][network.buses.row, Bus.BUS_AREA]))
+
+
+def by_metis(case: Case, network: Network, count: int) -> Partition:
+    """`count` areas of about equal size with few ties between them, numbered from 1."""
+    size = len(network.buses)
+    if count > size:
+        raise CaseError(f"{case.source}: its {size} buses in service cannot fill {count} areas, one per rank")
+    owner = np.zeros(size, np.intc) if count == 1 else _metis(network, count)
+    label_by_row = np.ones(len(case.tables["bus"]), np.int64)
+    label_by_row[network.buses.row] = owner + 1
+    return Partition(np.arange(1, count + 1), owner, label_by_row)
+
+
+def _metis(network: Network, count: int) -> Indices:
+    import pymetis
+
+    start, end = network.branches.start, network.branches.end
+    indptr, neighbours = graph.adjacency(len(network.buses), start, end)
+    wide = pymetis.zero_copy_dtype()
+    adjacency = pymetis.CSRAdjacency(indptr.astype(wide), neighbours.astype(wide))
+    owner = indices(pymetis.part_graph(count, adjacency, recursive=True).vertex_part)
+    sizes = np.bincount(owner, minlength=count)
+    for empty in np.flatnonzero(sizes == 0):  # METIS may leave parts empty when they are very small
+        largest = sizes.argmax()
+        owner[np.flatnonzero(owner == largest)[-1]] = empty
+        sizes[largest] -= 1
+    return owner

@@ -1,0 +1,1 @@
+"""Reading: from names, files and dicts to MATPOWER's tables."""

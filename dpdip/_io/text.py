@@ -1,0 +1,66 @@
+"""The one place where files become text, whatever saved them."""
+
+import codecs
+import os
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+from io import BufferedReader, TextIOWrapper
+from pathlib import Path
+
+from dpdip._errors import CaseError
+
+MAX_FILE_BYTES = 2**30  # the largest public case has about 2**25
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+# Bytes that are not UTF-8 are taken as Windows-1252. Only names and labels can hold them.
+codecs.register_error(
+    "dpdip.legacy",
+    lambda error: (error.object[error.start : error.end].decode("cp1252", "replace"), error.end),  # type: ignore[attr-defined]
+)
+
+
+@contextmanager
+def open_bytes(path: Path, limit: float = MAX_FILE_BYTES) -> Iterator[BufferedReader]:
+    """Open an input file. Pipes and devices are refused: they could block, or never end."""
+    try:
+        status = os.stat(path)
+        if not stat.S_ISREG(status.st_mode):
+            raise CaseError("it is a folder" if stat.S_ISDIR(status.st_mode) else "it is not a regular file")
+        if status.st_size > limit:
+            raise CaseError(f"the file has {status.st_size:,} bytes, and the limit is {limit:,}")
+        with open(path, "rb") as file:
+            yield file
+    except OSError as error:
+        raise CaseError(f"cannot read it: {error.strerror or error}") from None
+
+
+@contextmanager
+def open_text(path: Path, limit: float = MAX_FILE_BYTES) -> Iterator[TextIOWrapper]:
+    """Open a file in its own encoding, with every kind of line end read as a newline."""
+    with open_bytes(path, limit) as file:
+        encoding = _encoding(file.peek(4096)[:4096])
+        yield TextIOWrapper(file, encoding, "dpdip.legacy" if encoding == "utf-8-sig" else "replace")
+
+
+def read_text(path: Path) -> str:
+    with open_text(path) as file:
+        return file.read()
+
+
+def _encoding(head: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero half of each ASCII character.
+    if head[1::2].count(0) > len(head) / 4:
+        return "utf-16-le"
+    if head[0::2].count(0) > len(head) / 4:
+        return "utf-16-be"
+    return "utf-8-sig"

@@ -1,0 +1,45 @@
+"""An area's place among the others, which every formulation starts from."""
+
+import numpy as np
+
+from dpdip._arrays import Columns, Floats
+from dpdip._grid.areas import Area
+from dpdip._parallel.communicator import Communicator
+from dpdip._parallel.halo import Halo
+from dpdip._parallel.islands import Islands
+
+
+class Site:
+    def __init__(self, area: Area, comm: Communicator) -> None:
+        self.area, self.comm = area, comm
+        self.buses = area.network.buses.take(slice(area.own))
+        self.halo = Halo(comm, area.network.buses.id, area.owner, area.own, *area.ties())
+        branches = area.network.branches
+        joining = branches.susceptance != 0  # a branch that carries nothing still ties angles if it limits them
+        if not joining.all():
+            joining |= np.isfinite(branches.min_angle_rad) | np.isfinite(branches.max_angle_rad)
+        branches = branches.take(joining)
+        self.islands = Islands(self.halo, branches.start, branches.end)
+        self.references = self.islands.references(self.buses.is_reference)
+
+    def warnings(self) -> list[str]:
+        """On references, over all areas."""
+        buses, is_alone = self.references.buses, self.references.is_alone
+        added, several = self.comm.allreduce([np.sum(~self.buses.is_reference[buses]), np.sum(~is_alone)])[0]
+        found = {
+            f"islands without a reference bus ({added:.0f}) take their lowest-numbered bus as one": added,
+            f"{several:.0f} reference buses share an island; each is held at its own angle, "
+            "which constrains the flows between them and changes the optimum": several,
+        }
+        return [text for text, count in found.items() if count]
+
+    def at_reference(self, *values: Floats) -> Floats:
+        """For each of `values`, given at own buses: its mean over the references of each bus's island."""
+        buses = self.references.buses
+        count, *sums = self.islands.totals(buses, np.ones(len(buses)), *(column[buses] for column in values))
+        return (np.array(sums) / count).take(self.islands.of_bus, axis=1)
+
+    def bus_results(self, angle_rad: Floats, price: Floats) -> Columns:
+        """Turning an island changes no flow, so its reference is set to the given angle exactly."""
+        drift, energy = self.at_reference(angle_rad - self.buses.angle_rad, price)
+        return {"row": self.buses.row, "angle_deg": np.rad2deg(angle_rad - drift), "lmp": price, "lmp_energy": energy}

@@ -1,0 +1,1 @@
+"""The `standard` formulation: what MATPOWER's `rundcopf` solves."""

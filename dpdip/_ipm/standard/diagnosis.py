@@ -1,0 +1,134 @@
+"""Certificates that a case has no optimum, and what they say about the cause."""
+
+from typing import Any
+
+import numpy as np
+
+from dpdip._arrays import Columns, Floats
+from dpdip._ipm.outcome import Outcome, Status
+from dpdip._ipm.site import Site
+from dpdip._ipm.standard.iterate import Iterate, Measures
+from dpdip._ipm.standard.problem import LOCK_SCALE, NOWHERE
+from dpdip._ipm.standard.solution import device_results
+
+IMBALANCE_GAP = 1e-5  # the relative accuracy of the least imbalance
+_RAY_TOLERANCE = 1e-7
+_ABSURD_ANGLE_RAD = 1e4
+_RELEVANT = 1e-3  # the share of an effect below which a cause is not worth naming
+
+
+def is_least_imbalance(now: Measures, negligible: float) -> bool:
+    """Then the dual objective is a bound: no dispatch within the limits has a smaller imbalance."""
+    gap = now.gap * now.size
+    feasible = max(now.primal_residual, now.dual_residual) <= negligible
+    return feasible and now.dual_objective > negligible and gap <= IMBALANCE_GAP * now.objective + negligible
+
+
+def is_ray(point: Iterate, now: Measures) -> bool:
+    """Whether the point, scaled down, is a direction that breaks no limit and along which the cost falls."""
+    small = _RAY_TOLERANCE * now.highest_power
+    if small < 1 or now.objective > -small or now.primal_residual > small:
+        return False
+    toward_bounds = np.where(np.isfinite(point.bound), [-point.values, point.values], 0.0)
+    size = max(toward_bounds.max(initial=0.0), np.abs(point.problem.load).max())
+    return bool(point.halo.comm.allreduce(maxima=[size])[1][0] <= small)
+
+
+def limits_conflict(point: Iterate) -> bool:
+    """Whether the lines' and locks' duals show that no angles keep all their limits, whatever is injected.
+
+    Any such θ would have θᵀforces ≥ value, so the ratio of the two bounds the largest angle from below.
+    """
+    lines, locks = point.of_lines, point.problem.locks
+    forces = np.zeros_like(point.x)
+    point.lines.subtract_forces(point.net[lines], forces)
+    locks.subtract_forces(point.lock_force, forces)
+    point.halo.accumulate(forces)
+    lower, upper = (np.nan_to_num(point.bound[:, lines], posinf=0, neginf=0) * point.dual[:, lines]).sum(axis=1)
+    terms = [lower - upper - LOCK_SCALE * locks.target @ point.lock_force, np.abs(forces[: point.halo.own, 0]).sum()]
+    value, force = point.halo.comm.allreduce(terms)[0]
+    return bool(value > _ABSURD_ANGLE_RAD * force)
+
+
+def imbalance(site: Site, point: Iterate, now: Measures, demand_mw: Floats) -> Outcome:
+    base, own = site.area.network.base_mva, site.area.own
+    least, short = now.objective * base, point.power[:own] - point.power[own : 2 * own]
+    short = base * np.where(np.abs(short) > 100 * now.mu, short, 0.0)  # the barrier alone leaves about mu
+    found = {
+        "least_imbalance_mw": least,
+        "buses": [{"id": int(site.buses.id[k]), "imbalance_mw": float(short[k])} for k in np.flatnonzero(short)],
+        "limits": _limits(site, device_results(site, point, priced=False)),
+        "islands": _short_islands(site, demand_mw),
+    }
+    message = f"no dispatch balances every bus within the limits: the least total imbalance is {least:.6g} MW"
+    return Outcome(Status.INFEASIBLE, message, tables={"bus": {"row": site.buses.row, "imbalance_mw": short}}, diagnosis=found)
+
+
+def conflict(site: Site, point: Iterate) -> Outcome:
+    locks, ids = point.problem.locks, site.halo.ids
+    forces = np.concatenate([point.dual[:, point.of_lines].max(axis=0), np.abs(point.lock_force)])
+    involved = forces > _RELEVANT * site.comm.allreduce(maxima=[forces.max(initial=0.0)])[1][0]
+    branches = site.area.network.branches
+    limits: list[dict[str, Any]] = []
+    lines = point.problem.lines.take(slice(point.problem.limited))
+    for branch, bus in np.hstack([[lines.branch, lines.start], [locks.branch, locks.start]]).T[involved]:
+        if branch == NOWHERE:
+            limits.append({"kind": "reference", "bus": int(ids[bus])})
+        else:
+            ends = {"from": int(ids[bus]), "to": int(ids[branches.end[branch]])}
+            limits.append({"kind": "branch", "row": int(branches.row[branch]) + 1} | ends)
+    found = {"least_imbalance_mw": None, "buses": [], "limits": limits, "islands": []}
+    message = "branch limits, phase shifts and reference angles contradict each other, whatever the dispatch"
+    return Outcome(Status.INFEASIBLE, message, diagnosis=found)
+
+
+def unbounded(site: Site, point: Iterate) -> Outcome:
+    table = device_results(site, point)["gen"]
+    largest = site.comm.allreduce(maxima=[np.abs(table["p_mw"]).max(initial=0.0)])[1][0]
+    runaway = np.flatnonzero(np.abs(table["p_mw"]) > _RELEVANT * largest)
+    at = site.halo.ids[site.area.network.offers.bus]
+    limits = [
+        {"kind": "no_pmax" if table["p_mw"][k] > 0 else "no_pmin", "row": int(table["row"][k]) + 1, "bus": int(at[k])}
+        for k in runaway
+    ]
+    found = {"least_imbalance_mw": 0.0, "buses": [], "limits": limits, "islands": []}
+    return Outcome(Status.UNBOUNDED, "the cost falls without end, because limits are infinite", diagnosis=found)
+
+
+def _limits(site: Site, tables: dict[str, Columns]) -> list[dict[str, Any]]:
+    """The limits that hold the imbalance up, each with the MW of it that one more MW or degree would remove."""
+    network, ids = site.area.network, site.halo.ids
+    branch_ends = {"from": network.branches.start, "to": network.branches.end}
+    sources = [
+        ("branch", "limit_price", ("rate_a", "rate_a"), branch_ends),
+        ("branch", "angle_price", ("angmin", "angmax"), branch_ends),
+        ("dcline", "limit_price", ("dcline_pmin", "dcline_pmax"), {"from": network.transfers.start, "to": network.transfers.end}),
+        ("gen", "limit_price", ("pmin", "pmax"), {"bus": network.offers.bus}),
+    ]
+    limits = []
+    for table, column, kinds, places in sources:
+        price, rows = tables[table][column], tables[table]["row"]
+        for k in np.flatnonzero(np.abs(price) > _RELEVANT):
+            where = {name: int(ids[buses[k]]) for name, buses in places.items()}
+            limits.append({"kind": kinds[int(price[k] > 0)], "row": int(rows[k]) + 1} | where | {"relief": abs(float(price[k]))})
+    return limits
+
+
+def _short_islands(site: Site, demand_mw: Floats) -> list[dict[str, Any]]:
+    """The islands whose load lies outside all that can be supplied to them. Each is told by one area."""
+    network, islands, size = site.area.network, site.islands, site.halo.size
+    offers, lines = network.offers, network.transfers
+    least, most = np.zeros((2, size))
+    ranges = np.sort([lines.gain * lines.low_mw, lines.gain * lines.high_mw], axis=0) - lines.loss_mw
+    for total, supply, sent, received in [(least, offers.low_mw, lines.high_mw, ranges[0]), (most, offers.high_mw, lines.low_mw, ranges[1])]:
+        np.add.at(total, np.concatenate([offers.bus, lines.start, lines.end]), np.concatenate([supply, -sent, received]))
+    own = slice(site.area.own)
+    columns = np.ones(site.area.own), demand_mw + site.buses.shunt_mw, least[own], most[own]
+    buses, load, low, high = islands.totals(own, *columns)
+    margin = 1e-9 * np.abs(load)
+    told_here = np.isin(islands.names, site.buses.id) & ((load > high + margin) | (load < low - margin))
+    return [
+        {"lowest_bus": int(islands.names[k]), "buses": int(buses[k]), "load_mw": float(load[k])}
+        | {"least_supply_mw": float(low[k]), "most_supply_mw": float(high[k])}
+        for k in np.flatnonzero(told_here)
+    ]

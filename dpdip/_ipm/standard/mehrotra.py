@@ -1,0 +1,58 @@
+"""One iteration of Mehrotra's predictor-corrector method, with Gondzio's correctors when it falls short."""
+
+from math import sqrt
+
+from dpdip._ipm.standard.iterate import Direction, Iterate, Measures
+from dpdip._ipm.standard.kkt import Kkt
+
+_TO_BOUNDARY = 0.995  # of the way, until the error is smaller than what that leaves
+_SHORT_STEP = 0.5
+_CORRECTORS = 2
+
+
+def take_step(point: Iterate, now: Measures, kkt: Kkt, tolerance: float, wanted_gap: float) -> None:
+    """Work toward residuals of `tolerance` and an absolute gap of `wanted_gap`."""
+    step, trial = point.directions
+    kkt.factorize(point)
+
+    # The predictor aims straight at the optimum. How far it gets sets the barrier parameter.
+    kkt.solve(point, point.pull, trial)
+    z_ds, s_dz, ds_dz = _agree_on_steps(point, trial, aimed=False)
+    primal, dual = trial.steps()
+    reached = now.mu + primal * z_ds + dual * s_dz + primal * dual * ds_dz
+    centring = min(max(reached / now.mu, 0.0), 0.8) ** 3 if now.mu else 0.0
+    # A smaller mu than the tolerance needs would only ruin the matrix's condition.
+    mu = max(centring * now.mu, 0.1 * wanted_gap / point.sides)
+
+    # The corrector. A predictor that was cut short says little about the second-order term.
+    point.barrier.correct(trial.values, mu, min(1.0, 2 * sqrt(primal * dual)), step.target, step.pull)
+    kkt.solve(point, step.pull, step)
+    _agree_on_steps(point, step)
+
+    for _ in range(_CORRECTORS):
+        primal, dual = step.steps()
+        if min(primal, dual) > _SHORT_STEP:
+            break
+        hopes = (min(1.0, 1.5 * length + 0.1) for length in (primal, dual))
+        point.barrier.recentre(step.values, step.target, *hopes, 0.1 * mu, 10 * mu, trial.target, trial.pull)
+        kkt.solve(point, trial.pull, trial)
+        _agree_on_steps(point, trial)
+        gain = trial.steps()[0] * trial.steps()[1]
+        if gain > 1.01 * primal * dual:
+            step, trial = trial, step
+        if gain < 1.1 * primal * dual:
+            break
+
+    primal_goal = max(0.1 * tolerance, 1e-3 * now.primal_residual)
+    dual_goal = max(0.1 * tolerance, 1e-3 * now.dual_residual) * max(now.highest_price, 1.0)
+    if kkt.refine(point, step, primal_goal, dual_goal):
+        _agree_on_steps(point, step)
+    point.advance(step, *step.steps(min(max(_TO_BOUNDARY, 1 - now.error), 0.9999)))
+
+
+def _agree_on_steps(point: Iterate, direction: Direction, aimed: bool = True) -> list[float]:
+    """Set the direction's longest steps. Returns the means of z Δs, s Δz and Δs Δz."""
+    *sums, primal, dual = point.barrier.ratios(direction.values, direction.target if aimed else None)
+    totals, reciprocals = point.halo.comm.allreduce(sums, [primal, dual])
+    direction.longest = 1 / max(float(reciprocals[0]), 0.5), 1 / max(float(reciprocals[1]), 0.5)
+    return (totals / point.sides).tolist()

@@ -1,0 +1,150 @@
+"""The outer loop: iterate to the optimum, or find out why there is none."""
+
+from enum import Enum, auto
+from math import isfinite
+
+import numpy as np
+
+from dpdip._arrays import Floats
+from dpdip._ipm.outcome import Outcome, Progress, Status
+from dpdip._ipm.site import Site
+from dpdip._ipm.standard import diagnosis
+from dpdip._ipm.standard.iterate import Iterate, Measures
+from dpdip._ipm.standard.kkt import Kkt
+from dpdip._ipm.standard.mehrotra import take_step
+from dpdip._ipm.standard.problem import least_cost_problem, least_imbalance_problem
+from dpdip._ipm.standard.solution import optimum
+from dpdip._ipm.standard.start import cold_start
+from dpdip._newton.boundary import InnerLimitError
+
+_PATIENCE = 25  # iterations without a new best error
+_RESTART_CAUTION = 1e3
+_WARM_GAP = 1e-2  # an iterate this far from one optimum is still central enough to start the next
+_LOOSEST_INNER_TOL = 1e-4
+
+
+class _Stop(Enum):
+    CONVERGED = auto()
+    LIMIT = auto()
+    DOUBT = auto()  # it looks infeasible
+    RAY = auto()  # the cost falls without end
+    BREAKDOWN = auto()
+
+
+class StandardSolver:
+    """Set up once for an area; solves for one demand after another."""
+
+    def __init__(self, site: Site, progress: Progress, keep_warm: bool = False) -> None:
+        self._site, self._progress = site, progress
+        self._problem = least_cost_problem(site.area, site.references, site.comm)
+        self._kkt = Kkt(self._problem, site.halo, progress.options.newton, progress.rule, progress.listener.note)
+        self.system = self._kkt.system
+        self.point = Iterate(self._problem, site.halo, self._kkt.angle_scale)
+        self._keep_warm = keep_warm
+        self._warm: list[Floats] = []
+
+    def solve(self, demand_mw: Floats) -> Outcome:
+        self._problem.set_demand(demand_mw / self._site.area.network.base_mva)
+        try:
+            return self._solve(demand_mw)
+        except InnerLimitError:
+            return self._progress.out_of_inner_iterations()
+
+    def _solve(self, demand_mw: Floats) -> Outcome:
+        point, progress = self.point, self._progress
+        progress.adapt(1.0, _LOOSEST_INNER_TOL)
+        stop = _Stop.BREAKDOWN
+        if self._warm:
+            for variable, saved in zip(point.variables, self._warm, strict=True):
+                variable[...] = saved
+            stop, now = self._optimize(may_doubt=True)
+        if stop not in (_Stop.CONVERGED, _Stop.LIMIT):
+            cold_start(point, self._kkt)
+            stop, now = self._optimize(may_doubt=True)
+
+        if stop not in (_Stop.CONVERGED, _Stop.LIMIT):
+            if (verdict := self._prove_infeasible(demand_mw)) is not None:
+                return verdict
+            if stop is _Stop.DOUBT:
+                stop, now = self._optimize(may_doubt=False)
+        if stop is _Stop.BREAKDOWN:
+            progress.listener.note("Progress has stopped: starting again, further from the limits")
+            cold_start(point, self._kkt, _RESTART_CAUTION)
+            stop, now = self._optimize(may_doubt=False)
+
+        if stop is _Stop.CONVERGED:
+            return optimum(self._site, point, now)
+        if stop is _Stop.RAY:
+            return diagnosis.unbounded(self._site, point)
+        if stop is _Stop.LIMIT:
+            return progress.out_of_iterations()
+        return Outcome(Status.NUMERICAL_ERROR, f"the case is feasible, but --tol {progress.options.tol:g} was not reached")
+
+    def _optimize(self, may_doubt: bool) -> tuple[_Stop, Measures]:
+        point, tolerance = self.point, self._progress.options.tol
+        trail = [point.measure()]
+        saving = self._keep_warm
+        while True:
+            now = trail[-1]
+            if now.error <= tolerance:
+                return _Stop.CONVERGED, now
+            if self._progress.exhausted:
+                return _Stop.LIMIT, now
+            if _has_broken_down(trail):
+                return _Stop.BREAKDOWN, now
+            if diagnosis.is_ray(point, now):
+                return _Stop.RAY, now
+            if may_doubt and _looks_infeasible(trail, tolerance):
+                return _Stop.DOUBT, now
+            if saving and now.error <= _WARM_GAP and len(trail) > 1:
+                self._warm, saving = [variable.copy() for variable in point.variables], False
+            trail.append(self._step("cost", point, now, tolerance, tolerance * now.size))
+
+    def _prove_infeasible(self, demand_mw: Floats) -> Outcome | None:
+        """Minimize the total imbalance instead of the cost. None if that comes to nothing."""
+        site, progress = self._site, self._progress
+        progress.listener.note("Is the case feasible? Minimizing the total imbalance, in MW")
+        point = Iterate(least_imbalance_problem(self._problem, site.area.own), site.halo, self._kkt.angle_scale)
+        cold_start(point, self._kkt)
+        trail = [point.measure()]
+        negligible = 10 * progress.options.tol
+        while True:
+            now = trail[-1]
+            if now.primal_residual <= negligible and now.objective <= negligible:
+                progress.listener.note("It is feasible")
+                return None
+            if diagnosis.is_least_imbalance(now, negligible):
+                return diagnosis.imbalance(site, point, now, demand_mw)
+            if now.dual_objective > now.objective and diagnosis.limits_conflict(point):
+                return diagnosis.conflict(site, point)
+            if progress.exhausted:
+                return progress.out_of_iterations()
+            if _has_broken_down(trail):
+                return Outcome(Status.NUMERICAL_ERROR, "neither an optimum nor a proof of infeasibility was reached")
+            wanted_gap = max(diagnosis.IMBALANCE_GAP * min(now.objective, now.dual_objective), negligible)
+            trail.append(self._step("imbalance", point, now, negligible, wanted_gap))
+
+    def _step(self, phase: str, point: Iterate, now: Measures, tolerance: float, wanted_gap: float) -> Measures:
+        self._progress.adapt(now.error, _LOOSEST_INNER_TOL)
+        take_step(point, now, self._kkt, tolerance, wanted_gap)
+        now = point.measure()
+        objective = now.objective * point.problem.cost_unit * self._site.area.network.base_mva
+        self._progress.record(phase, objective, now.primal_residual, now.dual_residual, now.gap)
+        return now
+
+
+def _has_broken_down(trail: list[Measures]) -> bool:
+    now = trail[-1]
+    if not isfinite(now.objective + now.dual_objective + now.error + now.mu):
+        return True
+    errors = [max(m.primal_residual, m.dual_residual, m.mu) for m in trail]
+    return len(trail) - int(np.argmin(errors)) > _PATIENCE
+
+
+def _looks_infeasible(trail: list[Measures], tolerance: float) -> bool:
+    """Only a reason to look for a proof: the violations stay, or the prices run away."""
+    now = trail[-1]
+    if now.primal_residual <= tolerance:
+        return False
+    stuck = len(trail) > 5 and now.primal_residual > 0.8 * trail[-6].primal_residual
+    return stuck or (now.highest_price > 1e4 and now.dual_objective > now.objective + abs(now.objective))

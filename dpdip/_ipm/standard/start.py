@@ -1,0 +1,55 @@
+"""Starting points."""
+
+import numpy as np
+
+from dpdip._ipm.standard.iterate import Iterate
+from dpdip._ipm.standard.kkt import Kkt
+
+_FAR = 0.1  # a bound further away than this share of the whole load is as good as none
+_LINE_STIFFNESS = 0.03  # beside a unit's: most lines end well inside their limits
+_CAUTION = 1.5  # the first slack × dual, over a typical unit's range × price
+
+
+def cold_start(point: Iterate, kkt: Kkt, caution: float = 1.0) -> None:
+    """Replace each pair of bounds by a spring toward their middle, and solve that problem exactly.
+
+    Its solution balances every bus and has prices of the right size. Slacks are then moved inside
+    their bounds, and the springs' forces become duals.
+    """
+    problem, allreduce = point.problem, point.halo.comm.allreduce
+    units, lines, (low, high) = point.of_units, point.of_lines, point.bound
+    load, buses = allreduce([np.abs(problem.load).sum(), point.halo.own])[0]
+    load = max(load, 1e-3)
+
+    is_finite = np.isfinite(point.bound)
+    reach = np.full(len(low), _FAR * load)
+    reach[units][is_finite[0, units] != is_finite[1, units]] = load / buses
+    nearest = np.minimum(np.maximum(low, 0.0), high)
+    bottom, top = np.maximum(low, nearest - reach), np.minimum(high, nearest + reach)
+    middle, half = 0.5 * (top + bottom), np.maximum(0.5 * (top - bottom), 1e-6)
+
+    marginal = np.abs(problem.units.slope + problem.units.curvature * middle[units])
+    ranges, count, worth = allreduce([half[units].sum(), len(marginal), marginal @ half[units]])[0]
+    typical_range, price = (ranges / count, max(worth / ranges, 1e-3)) if count else (1.0, 1.0)
+
+    for variable in (point.x, point.dual, point.lock_force):
+        variable.fill(0.0)
+    point.power[...] = middle[units]
+    point.compute_residuals()
+    np.divide(price, half, out=point.weight)
+    point.weight[lines] *= _LINE_STIFFNESS
+    step = point.directions[0]
+    step.pull[units] = 0.0
+    np.multiply(point.weight[lines], -middle[lines], out=step.pull[lines])
+    kkt.factorize(point)
+    kkt.solve(point, step.pull, step)
+    point.x[...], point.lock_force[...] = step.x, step.lock_force
+    point.power += step.values[units]
+    point.values[lines] = step.values[lines]
+
+    force, mu = point.weight * step.values + step.pull, caution * _CAUTION * price * typical_range
+    half *= 0.5
+    for side, (room, push) in enumerate([(point.values - low, -force), (high - point.values, force)]):
+        slack = np.maximum(room, half, out=point.slack[side])
+        slack[~is_finite[side]] = 1.0
+        np.multiply(np.maximum(push, 0.0, out=push) + mu / slack, is_finite[side], out=point.dual[side])

@@ -1,0 +1,54 @@
+"""Fused passes over slacks and duals. barrier.h has the layout and the formulas."""
+
+cdef extern from "barrier.h" nogil:
+    ctypedef struct sides:
+        Py_ssize_t n
+        double give
+        double* bound
+        double* s
+        double* z
+        double* r
+
+    void barrier_measure(sides, double*, double*, double*, double*, double*)
+    void barrier_ratios(sides, double*, double*, double*)
+    void barrier_correct(sides, double*, double, double, double*, double*)
+    void barrier_recentre(sides, double*, double*, double, double, double, double, double*, double*)
+    void barrier_advance(sides, double*, double*, double, double)
+
+
+cdef class Barrier:
+    """Binds the arrays that every pass shares."""
+
+    cdef sides b
+    cdef object arrays
+
+    def __init__(self, double[:, ::1] bound, double[:, ::1] slack, double[:, ::1] dual, double[:, ::1] residual,
+                 double give):
+        self.arrays = bound, slack, dual, residual
+        self.b = sides(bound.shape[1], give, &bound[0, 0], &slack[0, 0], &dual[0, 0], &residual[0, 0])
+
+    def measure(self, double[::1] v, double[::1] weight, double[::1] net, double[::1] pull):
+        cdef double[3] out
+        with nogil:
+            barrier_measure(self.b, &v[0], &weight[0], &net[0], &pull[0], out)
+        return out
+
+    def ratios(self, double[::1] dv, double[:, ::1] target):
+        cdef double[5] out
+        cdef double* aim = NULL if target is None else &target[0, 0]
+        with nogil:
+            barrier_ratios(self.b, &dv[0], aim, out)
+        return out
+
+    def correct(self, double[::1] dv, double mu, double share, double[:, ::1] target, double[::1] pull):
+        with nogil:
+            barrier_correct(self.b, &dv[0], mu, share, &target[0, 0], &pull[0])
+
+    def recentre(self, double[::1] dv, double[:, ::1] old, double primal, double dual, double least, double most,
+                 double[:, ::1] target, double[::1] pull):
+        with nogil:
+            barrier_recentre(self.b, &dv[0], &old[0, 0], primal, dual, least, most, &target[0, 0], &pull[0])
+
+    def advance(self, double[::1] dv, double[:, ::1] target, double primal, double dual):
+        with nogil:
+            barrier_advance(self.b, &dv[0], &target[0, 0], primal, dual)

@@ -1,0 +1,93 @@
+"""Graphs from branch lists, and bus numbers to indices."""
+
+import numpy as np
+
+cdef extern from *:
+    int count_leading_zeros "__builtin_clzll"(unsigned long long) nogil
+
+
+def adjacency(int n, const int[::1] first, const int[::1] second):
+    """(indptr, indices) of the undirected graph, without loops or repeated edges."""
+    indptrs, indexes = np.zeros(n + 2, np.intc), np.empty(2 * first.shape[0], np.intc)
+    cdef int[::1] indptr = indptrs, indices = indexes, seen = np.full(n, -1, np.intc)
+    cdef int i, j, k, begin = 0, used = 0
+    with nogil:
+        for k in range(first.shape[0]):
+            indptr[first[k] + 2] += 1
+            indptr[second[k] + 2] += 1
+        for i in range(n):
+            indptr[i + 2] += indptr[i + 1]
+        for k in range(first.shape[0]):
+            i, j = first[k], second[k]
+            indices[indptr[i + 1]] = j
+            indptr[i + 1] += 1
+            indices[indptr[j + 1]] = i
+            indptr[j + 1] += 1
+        for i in range(n):
+            seen[i] = i
+            for k in range(begin, indptr[i + 1]):
+                j = indices[k]
+                indices[used] = j
+                used += seen[j] != i
+                seen[j] = i
+            begin, indptr[i + 1] = indptr[i + 1], used
+    return indptrs[:n + 1], indexes[:used]
+
+
+cdef inline int root_of(int* parent, int i) noexcept nogil:
+    while parent[i] != i:
+        parent[i] = parent[parent[i]]
+        i = parent[i]
+    return i
+
+
+cdef int number_sets(int* parent, int n) noexcept nogil:
+    """Replace each node's parent, which precedes it, by the number of its set; returns their count."""
+    cdef int i, count = 0
+    for i in range(n):
+        if parent[i] == i:
+            parent[i] = count
+            count += 1
+        else:
+            parent[i] = parent[parent[i]]
+    return count
+
+
+def components(int n, const int[::1] first, const int[::1] second):
+    """(count, each node's component), numbered by first node."""
+    labels = np.arange(n, dtype=np.intc)
+    cdef int[::1] parent = labels
+    cdef int i, j, k
+    with nogil:
+        for k in range(first.shape[0]):
+            i, j = root_of(&parent[0], first[k]), root_of(&parent[0], second[k])
+            parent[max(i, j)] = min(i, j)
+        n = number_sets(&parent[0], n)
+    return n, labels
+
+
+def lookup(const double[::1] keys, const double[:] wanted):
+    """The first index of each wanted number in `keys`, or -1. Memory follows the count, not the values."""
+    cdef int shift = count_leading_zeros(2 * keys.shape[0] + 1), k
+    cdef unsigned long long mask = (~0ULL) >> shift, at
+    found = np.empty(wanted.shape[0], np.intc)
+    cdef int[::1] table = np.full(mask + 1, -1, np.intc), index = found
+    with nogil:
+        for k in range(keys.shape[0]):
+            at = probe(&table[0], &keys[0], keys[k], shift, mask)
+            if table[at] < 0:
+                table[at] = k
+        for k in range(wanted.shape[0]):
+            index[k] = table[probe(&table[0], &keys[0], wanted[k], shift, mask)]
+    return found
+
+
+cdef inline unsigned long long probe(const int* table, const double* keys, double key, int shift,
+                                     unsigned long long mask) noexcept nogil:
+    """The place of `key` in a hash table, or the free place where it would go."""
+    cdef unsigned long long at = <unsigned long long>key if 0 <= key < 1e18 else 0
+    # Consecutive numbers stay neighbours in memory; the golden ratio scatters the blocks of 64.
+    at = ((((at >> 6) * 0x9E3779B97F4A7C15ULL) >> shift) + (at & 63)) & mask
+    while table[at] >= 0 and keys[table[at]] != key:
+        at = (at + 1) & mask
+    return at

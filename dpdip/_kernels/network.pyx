@@ -1,0 +1,150 @@
+"""Passes over an area's lines and units: the products and the matrix of the standard formulation.
+
+A nodal array has a row (angle, price) for each bus, or the entries of the two equations that pair with
+those: stationarity in the angle, and the balance of power.
+"""
+
+from libc.math cimport fabs
+
+cdef enum:
+    ANGLE = 0
+    PRICE = 1
+
+
+cdef class Lines:
+    """Line k carries susceptance[k] · (θ_start - θ_end). The first len(scale) lines are limited, on the
+    quantity scale[k] · (θ_start - θ_end)."""
+
+    cdef const int[::1] start, end
+    cdef const double[::1] susceptance, scale
+
+    def __init__(self, start, end, susceptance, scale):
+        self.start, self.end, self.susceptance, self.scale = start, end, susceptance, scale
+
+    def values(self, const double[:, ::1] x, double[::1] out):
+        """The limited quantities."""
+        cdef const int* start = &self.start[0]
+        cdef const int* end = &self.end[0]
+        cdef const double* scale = &self.scale[0]
+        cdef const double* at = &x[0, 0]
+        cdef Py_ssize_t k
+        with nogil:
+            for k in range(self.scale.shape[0]):
+                out[k] = scale[k] * (at[2 * start[k]] - at[2 * end[k]])
+
+    def subtract_forces(self, const double[::1] force, double[:, ::1] out):
+        """Take the transpose of `values`, applied to `force`, from the angle rows."""
+        cdef const int* start = &self.start[0]
+        cdef const int* end = &self.end[0]
+        cdef const double* scale = &self.scale[0]
+        cdef double* row = &out[0, 0]
+        cdef double term
+        cdef Py_ssize_t k
+        with nogil:
+            for k in range(self.scale.shape[0]):
+                term = scale[k] * force[k]
+                row[2 * start[k]] -= term
+                row[2 * end[k]] += term
+
+    def subtract_product(self, const double[:, ::1] x, const double[::1] force, double[:, ::1] out):
+        """`subtract_forces`, and take B y from the angle rows and B θ from the balance rows."""
+        cdef const double* at = &x[0, 0]
+        cdef double* row = &out[0, 0]
+        cdef double flow, term
+        cdef Py_ssize_t k, i, j, limited = self.scale.shape[0]
+        with nogil:
+            for k in range(self.start.shape[0]):
+                i, j = 2 * self.start[k], 2 * self.end[k]
+                flow = self.susceptance[k] * (at[i + ANGLE] - at[j + ANGLE])
+                term = self.susceptance[k] * (at[i + PRICE] - at[j + PRICE])
+                if k < limited:
+                    term += self.scale[k] * force[k]
+                row[i + ANGLE], row[i + PRICE] = row[i + ANGLE] - term, row[i + PRICE] - flow
+                row[j + ANGLE], row[j + PRICE] = row[j + ANGLE] + term, row[j + PRICE] + flow
+
+    def assemble(self, const double[::1] weight, const int[::1] slot, double[:, ::1] nodal, double[:, ::1] blocks):
+        """Add each line's [[h, b], [b, 0]]: negated to its own block, and as (h, b) to its buses in `nodal`."""
+        cdef double* block
+        cdef double* row = &nodal[0, 0]
+        cdef double h, b
+        cdef Py_ssize_t k, i, j, limited = self.scale.shape[0]
+        with nogil:
+            for k in range(self.start.shape[0]):
+                i, j, b = 2 * self.start[k], 2 * self.end[k], self.susceptance[k]
+                h = weight[k] * self.scale[k] * self.scale[k] if k < limited else 0.0
+                row[i], row[i + 1] = row[i] + h, row[i + 1] + b
+                row[j], row[j + 1] = row[j] + h, row[j + 1] + b
+                block = &blocks[slot[k], 0]
+                block[0] -= h
+                block[1] -= b
+                block[2] -= b
+
+
+cdef class Units:
+    """Unit k gives gain[k] · p to its bus. The last len(source) units are links, which take p from there."""
+
+    cdef const int[::1] bus, source
+    cdef const double[::1] gain
+    cdef Py_ssize_t first_link
+
+    def __init__(self, bus, gain, source):
+        self.bus, self.gain, self.source = bus, gain, source
+        self.first_link = self.bus.shape[0] - self.source.shape[0]
+
+    def add_injections(self, const double[::1] power, double[:, ::1] out):
+        cdef Py_ssize_t k
+        with nogil:
+            for k in range(self.bus.shape[0]):
+                out[self.bus[k], PRICE] += self.gain[k] * power[k]
+            for k in range(self.source.shape[0]):
+                out[self.source[k], PRICE] -= power[self.first_link + k]
+
+    def revenues(self, const double[:, ::1] x, double[::1] out):
+        """What each unit earns for one more of p, at the prices in x."""
+        cdef Py_ssize_t k
+        with nogil:
+            for k in range(self.bus.shape[0]):
+                out[k] = self.gain[k] * x[self.bus[k], PRICE]
+            for k in range(self.source.shape[0]):
+                out[self.first_link + k] -= x[self.source[k], PRICE]
+
+    def assemble(self, const double[::1] response, const int[::1] diagonal, const int[::1] slot,
+                 double[:, ::1] blocks):
+        """Add -G, given each unit's response of p to its revenue. `slot` has the links' blocks."""
+        cdef Py_ssize_t k, link
+        with nogil:
+            for k in range(self.bus.shape[0]):
+                blocks[diagonal[self.bus[k]], 3] -= self.gain[k] * self.gain[k] * response[k]
+            for k in range(self.source.shape[0]):
+                link = self.first_link + k
+                blocks[diagonal[self.source[k]], 3] -= response[link]
+                blocks[slot[k], 3] += self.gain[link] * response[link]
+
+
+def set_diagonal(const double[:, ::1] nodal, double regularization, const int[::1] diagonal, double[:, ::1] blocks):
+    """Write the diagonal blocks [[h, b], [b, -regularization]] from each bus's (h, b)."""
+    cdef double* block
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(diagonal.shape[0]):
+            block = &blocks[diagonal[i], 0]
+            block[0], block[1], block[2], block[3] = nodal[i, 0], nodal[i, 1], nodal[i, 1], -regularization
+
+
+def largest(const double[:, ::1] nodal, const double[::1] angle_scale):
+    """The largest scaled entry in the angle rows, and the largest in the balance rows."""
+    cdef double angle = 0, balance = 0
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(angle_scale.shape[0]):
+            angle = max(angle, fabs(nodal[i, ANGLE]) * angle_scale[i])
+            balance = max(balance, fabs(nodal[i, PRICE]))
+    return angle, balance
+
+
+def add_step(double[:, ::1] x, const double[:, ::1] dx, double primal, double dual):
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(x.shape[0]):
+            x[i, ANGLE] += primal * dx[i, ANGLE]
+            x[i, PRICE] += dual * dx[i, PRICE]

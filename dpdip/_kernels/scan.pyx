@@ -1,0 +1,95 @@
+"""Bulk reading: the plain rows of a MATLAB matrix, and columns out of a table."""
+
+from libc.string cimport memchr
+
+import numpy as np
+
+cdef extern from "Python.h":
+    double PyOS_string_to_double(const char*, char**, void*) except? -1.0
+
+cdef double[23] POWERS_OF_TEN = [float(10**k) for k in range(23)]
+
+
+cdef inline bint is_digit(char c) noexcept:
+    return c'0' <= c <= c'9'
+
+
+cdef inline bint is_blank(char c) noexcept:
+    return c == c' ' or c == c'\t'
+
+
+cdef inline const char* read_number(const char* p, double* value) except? NULL:
+    """Read a signed decimal number; returns the place after it, or NULL if there is none."""
+    cdef const char* begin = p
+    cdef char* end
+    cdef unsigned long long mantissa = 0
+    cdef int digits = 0, decimals = 0
+    p += p[0] == c'-' or p[0] == c'+'
+    while is_digit(p[0]):
+        mantissa = 10 * mantissa + (p[0] - c'0')
+        digits += 1
+        p += 1
+    if p[0] == c'.':
+        p += 1
+        while is_digit(p[0]):
+            mantissa = 10 * mantissa + (p[0] - c'0')
+            decimals += 1
+            p += 1
+    if digits + decimals == 0:
+        return NULL
+    if digits + decimals > 15 or p[0] == c'e' or p[0] == c'E':
+        value[0] = PyOS_string_to_double(begin, &end, NULL)
+        return end
+    # Both operands are exact, so the quotient is the correctly rounded number.
+    value[0] = (-1.0 if begin[0] == c'-' else 1.0) * (mantissa / POWERS_OF_TEN[decimals])
+    return p
+
+
+def plain_rows(bytes text, Py_ssize_t at, int width):
+    """Read rows of `width` plain numbers from text[at:], up to the first row that is anything else.
+
+    Returns them and the offset of that row, which the caller's expression parser then takes.
+    """
+    cdef const char* base = text
+    cdef const char* p = base + at
+    cdef const char* after
+    cdef Py_ssize_t rows = 0
+    cdef int column = 0
+    table = np.empty((16, width))
+    cdef double[:, ::1] out = table
+    while True:
+        while is_blank(p[0]):
+            p += 1
+        if p[0] == c'%' and p[1] != c'{':
+            p = <const char*>memchr(p, c'\n', base + len(text) - p)
+            if p == NULL:
+                break
+        if p[0] == c';' or p[0] == c'\n':
+            if 0 < column < width:
+                break
+            p += 1
+            rows += column > 0
+            column, at = 0, p - base
+            if rows == out.shape[0]:
+                table = np.concatenate([table, np.empty_like(table)])
+                out = table
+            continue
+        after = read_number(p, &out[rows, column]) if column < width else NULL
+        if after == NULL or not (is_blank(after[0]) or after[0] in b",;\n%"):
+            break
+        p = after + (after[0] == c',')
+        column += 1
+    return table[:rows], at
+
+
+def take_columns(const double[:, :] table, const int[::1] columns):
+    """The chosen columns as contiguous rows, in one pass over the table."""
+    taken = np.empty((columns.shape[0], table.shape[0]))
+    cdef double[:, ::1] out = taken
+    cdef Py_ssize_t chunk, i, k
+    with nogil:
+        for chunk in range(0, table.shape[0], 128):
+            for k in range(columns.shape[0]):
+                for i in range(chunk, min(chunk + 128, table.shape[0])):
+                    out[k, i] = table[i, columns[k]]
+    return taken

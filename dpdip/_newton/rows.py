@@ -1,0 +1,101 @@
+"""An area's rows of the Newton matrix, completed with the terms that its neighbours compute for them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dpdip._arrays import Floats, Indices, indices
+from dpdip._newton.ldl import BlockLdl
+from dpdip._parallel.halo import Halo
+
+
+@dataclass(frozen=True)
+class Boundary:
+    """The system left when every area has eliminated its interior: this area's rows of it.
+
+    `block` is the area's own condensed block (its lower triangle). `coupling` is the note's E, which
+    joins boundary nodes to those of other areas. Both are views that each factorization refills.
+    """
+
+    halo: Halo  # its own nodes are the area's boundary
+    block_rows: Indices
+    block_columns: Indices
+    block: Floats
+    coupling_rows: Indices
+    coupling_columns: Indices
+    coupling: Floats
+
+
+class AreaRows:
+    """A formulation adds symmetric 2×2 terms to `values`, at `diagonal[node]` and at `slots[k]` for the
+    pair (first[k], second[k]). Its nodes may be in the halo: `complete` sends such terms to their owners.
+    """
+
+    def __init__(self, halo: Halo, first: Indices, second: Indices) -> None:
+        own, comm = halo.own, halo.comm
+        is_outer = (first >= own) | (second >= own) if halo.neighbours else np.zeros(len(first), bool)
+        outer = np.flatnonzero(is_outer)
+        inner = np.flatnonzero(~is_outer) if len(outer) else slice(None)
+
+        # The terms that touch the halo, each pair of nodes once, the halo's diagonal last.
+        pairs, term = np.unique(np.sort([first[outer], second[outer]], axis=0), axis=1, return_inverse=True)
+        low, high = np.hstack([pairs, np.tile(np.arange(own, halo.size), (2, 1))])
+        wanted = {rank: np.flatnonzero((halo.owner[low] == rank) | (halo.owner[high] == rank)) for rank in halo.neighbours}
+        nodes = np.array([halo.ids[low], halo.ids[high], halo.owner[low], halo.owner[high]])
+        offered = comm.swap({rank: nodes[:, terms] for rank, terms in wanted.items()}, halo.neighbours)
+        self._kept = np.flatnonzero(low < own)
+        self._sent = np.concatenate([np.zeros(0, int), *wanted.values()])
+
+        # The terms for our rows that touch another area or come from one, with our node first.
+        arriving = np.hstack([nodes[:, self._kept], *offered.values()])
+        row_id, column_id, _, column_owner = np.where(arriving[2] == comm.rank, arriving, arriving[[1, 0, 3, 2]])
+        candidates = np.union1d(halo.shared, low[self._kept])
+        candidates = candidates[np.argsort(halo.ids[candidates])]
+        row = indices(candidates[np.searchsorted(halo.ids[candidates], row_id)]) if len(row_id) else indices([])
+        self._within = within = column_owner == comm.rank
+        near = indices(candidates[np.searchsorted(halo.ids[candidates], column_id[within])])
+
+        held = np.zeros(own, bool)
+        held[row] = True
+        self.factor = factor = BlockLdl(
+            np.concatenate([first[inner], row[within]]), np.concatenate([second[inner], near]), held, len(low)
+        )
+        self.values = factor.values
+        self.diagonal = indices(np.concatenate([factor.diagonal_slots(), factor.entries + np.flatnonzero(low == high)]))
+        self.slots = np.empty(len(first), np.intc)
+        self.slots[inner] = factor.slots(first[inner], second[inner])
+        self.slots[outer] = factor.entries + term.ravel()
+        self._within_slots = factor.placement(row[within], near)
+
+        foreign, far = np.unique([column_owner[~within], column_id[~within]], axis=1, return_inverse=True)
+        joins = [np.searchsorted(factor.held, row[~within]), len(factor.held) + far.ravel()]
+        joins, self._coupling_of = np.unique(joins, axis=1, return_inverse=True)
+        rows, columns = indices(joins)
+        ids = np.concatenate([halo.ids[factor.held], foreign[1]])
+        owner = indices(np.concatenate([halo.owner[factor.held], foreign[0]]))
+        self.boundary = Boundary(
+            Halo(comm, ids, owner, len(factor.held), rows, columns),
+            *factor.complement_pattern(),
+            factor.complement,
+            rows,
+            columns,
+            np.zeros((len(rows), 4)),
+        )
+
+        self._outgoing, self._incoming = np.empty((len(self._sent), 4)), np.empty((len(row), 4))
+        sends = np.split(self._outgoing, np.cumsum([len(terms) for terms in wanted.values()], dtype=int))
+        counts = [len(self._kept), *(terms.shape[1] for terms in offered.values())]
+        receives = np.split(self._incoming, np.cumsum(counts))[1:]
+        self._exchange = comm.channel(dict(zip(wanted, sends, strict=False)), dict(zip(offered, receives, strict=False)))
+
+    def complete(self) -> None:
+        """Exchange the terms that belong to neighbours' rows. After this the area holds its rows whole."""
+        if not self._exchange.sends:
+            return
+        outer = self.values[self.factor.entries :]
+        self._outgoing[...] = outer[self._sent]
+        self._incoming[: len(self._kept)] = outer[self._kept]
+        self._exchange()
+        self.factor.add(self._within_slots, self._incoming[self._within])
+        self.boundary.coupling.fill(0.0)
+        np.add.at(self.boundary.coupling, self._coupling_of.ravel(), self._incoming[~self._within])

@@ -1,0 +1,73 @@
+"""The solver's options, checked once. The command line and the Python API share them."""
+
+import math
+import os
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from dpdip._errors import CaseError
+
+CHOICES = {
+    "newton": ("auto", "splitting", "accelerated", "schur"),
+    "formulation": ("standard", "paper"),
+    "branch_model": ("matpower", "powermodels"),
+}
+TIGHT_INNER_TOL = 1e-10  # the note's
+
+
+@dataclass(frozen=True)
+class Options:
+    areas: int | str | os.PathLike[str] | None = None
+    newton: str = "auto"
+    formulation: str = "standard"
+    branch_model: str = "matpower"
+    dclines: bool = False
+    tol: float = 1e-8
+    max_iter: int = 200
+    inner_tol: float | str = TIGHT_INNER_TOL
+    max_inner: int = 20_000_000
+    tau: float = 0.5
+    settings: str | os.PathLike[str] | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in CHOICES.items():
+            self._require(name, getattr(self, name) in choices, f"one of {', '.join(choices)}")
+        is_path = isinstance(self.areas, str | os.PathLike)
+        self._require("areas", self.areas is None or is_path or _is_count(self.areas), "1 or more, 'case' or a file")
+        self._require("dclines", self.dclines in (True, False), "True or False")
+        self._require("tol", _is_fraction(self.tol), "between 0 and 1")
+        self._require("inner_tol", self.adapts or _is_fraction(self.inner_tol), "between 0 and 1, or 'adaptive'")
+        self._require("max_iter", _is_count(self.max_iter), "a whole number, 1 or more")
+        self._require("max_inner", _is_count(self.max_inner), "a whole number, 1 or more")
+        self._require("tau", isinstance(self.tau, Real) and 0 <= float(self.tau) < math.inf, "0 or more")
+        self._require("settings", isinstance(self.settings, str | os.PathLike | None), "a file")
+        if self.formulation == "standard" and self.newton == "splitting":
+            raise CaseError(
+                "--newton splitting needs the positive definite system of --formulation paper; "
+                "for the standard formulation use --newton accelerated or schur"
+            )
+        if self.formulation == "standard" and self.settings is not None:
+            raise CaseError("--settings belongs to --formulation paper")
+        if self.formulation == "paper" and self.dclines:
+            raise CaseError("--formulation paper has no DC lines; leave out --dclines, or use the standard one")
+
+    @property
+    def adapts(self) -> bool:
+        return self.inner_tol == "adaptive"
+
+    def warnings(self) -> list[str]:
+        if self.tau < 0.5 and self.newton == "splitting":
+            return [f"with tau = {self.tau:g}, below 1/2, Proposition 1 no longer holds: the splitting may diverge"]
+        return []
+
+    def _require(self, name: str, holds: bool, what: str) -> None:
+        if not holds:
+            raise CaseError(f"--{name.replace('_', '-')} must be {what}, not {getattr(self, name)!r}")
+
+
+def _is_count(value: object) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 1
+
+
+def _is_fraction(value: object) -> bool:
+    return isinstance(value, Real) and 0 < float(value) < 1

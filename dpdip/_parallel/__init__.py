@@ -1,0 +1,1 @@
+"""How areas talk: one small communicator, over MPI or between threads."""

@@ -1,0 +1,128 @@
+"""What the solver may ask of the other areas. Every call is made by all the areas that it involves."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dpdip._arrays import Floats
+from dpdip._errors import CaseError, RunError, describe
+
+T = TypeVar("T")
+Buffers = dict[int, Floats]  # by the other rank
+
+
+@dataclass
+class Traffic:
+    """What this rank has sent."""
+
+    messages: int = 0
+    bytes: int = 0
+    exchanges: int = 0  # rounds of messages
+    allreduces: int = 0
+
+
+class Channel:
+    """A repeated exchange through fixed buffers. Calling it sends all of one set and fills the other."""
+
+    def __init__(self, transfer: Callable[[], None], sends: Buffers, traffic: Traffic) -> None:
+        self._transfer = transfer
+        self._traffic = traffic
+        self.sends = sends
+        self._bytes = sum(buffer.nbytes for buffer in sends.values())
+
+    def __call__(self) -> None:
+        traffic = self._traffic
+        traffic.exchanges += 1
+        traffic.messages += len(self.sends)
+        traffic.bytes += self._bytes
+        self._transfer()
+
+
+class Communicator(ABC):
+    def __init__(self, rank: int, size: int) -> None:
+        self.rank, self.size = rank, size
+        self.is_root = rank == 0
+        self.traffic = Traffic()
+        self.known_error: BaseException | None = None  # one that the other ranks are raising too
+
+    def channel(self, sends: Buffers, receives: Buffers) -> Channel:
+        return Channel(self._connect(sends, receives), sends, self.traffic)
+
+    def allreduce(self, sums: ArrayLike = (), maxima: ArrayLike = ()) -> tuple[Floats, Floats]:
+        """Sums and maxima over all ranks, in one round."""
+        totals, largest = np.array(sums, dtype=float), np.array(maxima, dtype=float)
+        if self.size > 1:
+            self.traffic.allreduces += 1
+            largest[np.isnan(largest)] = np.inf  # MPI's maximum may drop a NaN on some ranks only
+            self._reduce(totals, largest)
+        return totals, largest
+
+    def swap(self, outgoing: dict[int, T], sources: Sequence[int]) -> dict[int, T]:
+        """Send Python objects to some ranks and receive one from each of `sources`. Not for inner loops."""
+        self.traffic.messages += len(outgoing)
+        return self._swap(outgoing, sources)
+
+    def gather(self, value: T) -> list[T]:
+        """Every rank's value on the root; an empty list elsewhere."""
+        if self.is_root:
+            return [value, *self.swap({}, range(1, self.size)).values()]
+        self.swap({0: value}, ())
+        return []
+
+    def scatter(self, values: Sequence[T]) -> T:
+        """The root's values[rank]."""
+        if self.is_root:
+            self.swap({rank: values[rank] for rank in range(1, self.size)}, ())
+            return values[0]
+        received: dict[int, T] = self.swap({}, [0])
+        return received[0]
+
+    def broadcast(self, value: T) -> T:
+        return self.scatter([value] * self.size)
+
+    def allgather(self, value: T) -> list[T]:
+        return self.broadcast(self.gather(value))
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        """Local work that may meet bad input or a full disk. If it does anywhere, every rank raises."""
+        own: Exception | None = None
+        try:
+            yield
+        except (CaseError, RunError) as error:
+            own = error
+        first = self.broadcast(next(filter(None, self.gather(own)), None))
+        if first is not None:
+            self.known_error = first
+            raise first
+
+    @contextmanager
+    def watched(self) -> Iterator[None]:
+        """Work in which any rank's unforeseen failure must stop the others, rather than leave them waiting."""
+        try:
+            yield
+        except BaseException as error:
+            if error is not self.known_error:
+                self._alarm(f"rank {self.rank}: {describe(error)}")
+            raise
+
+    def _alarmed(self, message: str) -> BaseException:
+        self.known_error = RunError(message)
+        return self.known_error
+
+    @abstractmethod
+    def _connect(self, sends: Buffers, receives: Buffers) -> Callable[[], None]: ...
+
+    @abstractmethod
+    def _reduce(self, sums: Floats, maxima: Floats) -> None: ...
+
+    @abstractmethod
+    def _swap(self, outgoing: dict[int, Any], sources: Sequence[int]) -> dict[int, Any]: ...
+
+    @abstractmethod
+    def _alarm(self, message: str) -> None: ...

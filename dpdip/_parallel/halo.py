@@ -1,0 +1,57 @@
+"""Values at the far ends of an area's ties, and their exchange with the neighbours that own them."""
+
+import numpy as np
+
+from dpdip._arrays import Floats, Indices, Integers, indices
+from dpdip._parallel.communicator import Buffers, Channel, Communicator
+
+
+class Halo:
+    """An area's nodes are its `own`, then its halo: other areas' nodes, sorted by owner and then by id.
+
+    `near[k]` is an own node joined to halo node `far[k]`. Joins are mutual, so both sides can tell
+    what the other needs without asking.
+    """
+
+    def __init__(
+        self, comm: Communicator, ids: Integers, owner: Indices, own: int, near: Indices, far: Indices
+    ) -> None:
+        self.comm, self.ids, self.owner, self.own = comm, ids, owner, own
+        self.size = len(ids)
+        self.neighbours: list[int] = sorted(set(owner[own:].tolist()))
+        lists = [np.unique(near[owner[far] == rank]) for rank in self.neighbours]
+        # The own nodes in each neighbour's halo, one neighbour after the other.
+        self.shared = indices(np.concatenate([[], *(nodes[np.argsort(ids[nodes])] for nodes in lists)]))
+        self._shared_ends = np.cumsum([len(nodes) for nodes in lists], dtype=int)
+        self._halo_ends = np.searchsorted(owner[own:], self.neighbours, "right")
+        self._channels: dict[tuple[int, ...], tuple[Floats, Floats, Channel, Channel]] = {}
+
+    def channel(self, shared: Floats, halo: Floats) -> Channel:
+        """Sends `shared`, which has an entry for each of `self.shared`, into the neighbours' `halo`."""
+        return self.comm.channel(self._by_rank(shared, self._shared_ends), self._by_rank(halo, self._halo_ends))
+
+    def update(self, values: Floats) -> None:
+        """Fill the halo's values from their owners."""
+        if self.neighbours:
+            shared, halo, outward, _ = self._buffers(values.shape[1:])
+            values.take(self.shared, 0, shared, "clip")
+            outward()
+            values[self.own :] = halo
+
+    def accumulate(self, values: Floats) -> None:
+        """Add the halo's values to their owners'."""
+        if self.neighbours:
+            shared, halo, _, inward = self._buffers(values.shape[1:])
+            halo[...] = values[self.own :]
+            inward()
+            np.add.at(values, self.shared, shared)
+
+    def _buffers(self, shape: tuple[int, ...]) -> tuple[Floats, Floats, Channel, Channel]:
+        if shape not in self._channels:
+            shared, halo = np.empty((len(self.shared), *shape)), np.empty((self.size - self.own, *shape))
+            inward = self.comm.channel(self._by_rank(halo, self._halo_ends), self._by_rank(shared, self._shared_ends))
+            self._channels[shape] = shared, halo, self.channel(shared, halo), inward
+        return self._channels[shape]
+
+    def _by_rank(self, buffer: Floats, ends: Integers) -> Buffers:
+        return dict(zip(self.neighbours, np.split(buffer, ends), strict=False))

@@ -1,0 +1,63 @@
+"""Electrical islands, found by areas that each see only their own part of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dpdip._arrays import Floats, Indices, Mask, indices, sum_at
+from dpdip._kernels import graph
+from dpdip._parallel.halo import Halo
+
+
+@dataclass(frozen=True)
+class References:
+    """The own buses whose angle is given, and whether each is its island's only one."""
+
+    buses: Indices
+    is_alone: Mask
+
+
+class Islands:
+    """The islands that this area has a part of. Each is known by its lowest bus number."""
+
+    def __init__(self, halo: Halo, start: Indices, end: Indices) -> None:
+        self._halo, comm = halo, halo.comm
+        count, part = graph.components(halo.size, start, end)
+        lowest = np.full(count, halo.ids.max())
+        np.minimum.at(lowest, part, halo.ids)
+
+        # The lowest number spreads across ties, one area per round, until nothing changes.
+        seen, outer = np.empty(halo.size), part[halo.own :]
+        changed = comm.size > 1
+        while changed:
+            before = lowest.copy()
+            seen[halo.shared] = lowest[part[halo.shared]]
+            halo.update(seen)
+            np.minimum.at(lowest, outer, seen[halo.own :].astype(np.int64))
+            changed = comm.allreduce(maxima=[(lowest != before).any()])[1][0] > 0
+
+        self.names, of_part = np.unique(lowest, return_inverse=True)
+        self.of_bus = indices(of_part).take(part[: halo.own])
+        crossing = np.unique(np.concatenate(comm.allgather(np.unique(lowest[outer]))))
+        self._crossing_count = len(crossing)
+        _, self._here, self._there = np.intersect1d(self.names, crossing, True, return_indices=True)
+
+    def totals(self, buses: Indices | slice, *values: Floats) -> Floats:
+        """For each of `values`, given at own `buses`: its sum over every island, in all areas."""
+        where = self.of_bus[buses]
+        sums = np.array([sum_at(where, column, len(self.names)) for column in values])
+        if self._crossing_count:
+            shared = np.zeros((len(values), self._crossing_count))
+            shared[:, self._there] = sums[:, self._here]
+            sums[:, self._here] = self._halo.comm.allreduce(shared)[0][:, self._there]
+        return sums
+
+    def references(self, marked: Mask) -> References:
+        """The `marked` own buses, and the lowest-numbered bus of each island that has none."""
+        given = indices(np.flatnonzero(marked))
+        (count,) = self.totals(given, np.ones(len(given)))
+        if count.all():
+            return References(given, count[self.of_bus[given]] == 1)
+        is_lowest = self._halo.ids[: self._halo.own] == self.names[self.of_bus]
+        buses = indices(np.flatnonzero(marked | (is_lowest & (count == 0)[self.of_bus])))
+        return References(buses, count[self.of_bus[buses]] <= 1)

@@ -1,0 +1,41 @@
+"""Whether a launcher started this process, and whether MPI agrees with it."""
+
+import os
+from typing import TYPE_CHECKING
+
+from dpdip._errors import CaseError
+
+if TYPE_CHECKING:
+    from dpdip._parallel.mpi import MpiCommunicator
+
+# The innermost launcher first: mpiexec may itself run inside a Slurm step.
+_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+_RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "MV2_COMM_WORLD_RANK", "PMIX_RANK", "PMI_ID", "PALS_RANKID", "ALPS_APP_PE")
+
+
+def _first(names: tuple[str, ...]) -> int | None:
+    return next((int(os.environ[name]) for name in names if os.environ.get(name, "").isdecimal()), None)
+
+
+def launched_rank() -> int:
+    return _first((*_RANKS, "SLURM_PROCID")) or 0
+
+
+def launched_world() -> "MpiCommunicator | None":
+    """The job's communicator. None, and MPI is never loaded, for a process that runs alone."""
+    size = _first(_SIZES)
+    if size == 1 or (size is None and _first(_RANKS) is None):
+        return None
+    try:
+        from dpdip._parallel import mpi
+    except (ImportError, RuntimeError):
+        raise CaseError(
+            "a launcher started this job, but mpi4py finds no MPI library: load your site's MPI, or `pip install mpich`"
+        ) from None
+    world = mpi.world()
+    if size not in (None, world.size):
+        raise CaseError(
+            f"the launcher started {size} processes, but MPI sees {world.size}: the launcher does not belong to "
+            f"{mpi.library()}, which mpi4py has loaded. Use that library's mpiexec, or set MPI4PY_LIBMPI to the launcher's"
+        )
+    return world if world.size > 1 else None

@@ -1,0 +1,127 @@
+"""One area per MPI rank. Importing this module starts MPI."""
+
+import os
+import pickle
+import sys
+import time
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
+
+import numpy as np
+from mpi4py import MPI
+
+from dpdip._arrays import Floats
+from dpdip._errors import CaseError
+from dpdip._parallel.communicator import Buffers, Communicator
+
+_VECTOR, _OBJECT, _ARRAY, _ALARM = range(4)
+_POLLS_PER_CHECK = 64
+_SPIN_SECONDS = 0.2  # a longer wait is for something slow, such as the root reading a file
+
+
+class MpiCommunicator(Communicator):
+    """Every wait polls and yields. That is faster than blocking when ranks share cores, lets Python
+    see signals, and lets a rank hear that another has failed."""
+
+    def __init__(self, comm: Any) -> None:
+        if not isinstance(comm, MPI.Intracomm) or comm == MPI.COMM_NULL:
+            raise CaseError(f"comm must be an mpi4py intracommunicator, not {comm!r}")
+        super().__init__(comm.rank, comm.size)
+        self._comm = comm.Dup()  # our messages never meet the caller's
+        self._persistent: list[MPI.Prequest] = []
+        self._unfinished: list[Any] = []
+        self.broken = False  # an alarm has left operations pending
+
+    def close(self) -> None:
+        if self.broken:
+            _ABANDONED.append(self)
+            return
+        for request in self._persistent:
+            request.Free()
+        self._comm.Free()
+
+    def abort(self, status: int) -> NoReturn:
+        """End every rank of the job, without MPI's own report of it."""
+        sys.stderr.flush()
+        time.sleep(0.1)  # the launcher must forward our message before it tears the job down
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+        self._comm.Abort(status)
+
+    def _wait(self, done: Callable[[Any], Any], pending: Any) -> Any:
+        polls, since = 0, 0.0
+        try:
+            while not (outcome := done(pending)):
+                os.sched_yield()
+                polls += 1
+                if polls % _POLLS_PER_CHECK == 0:
+                    if alarm := self._comm.improbe(tag=_ALARM):
+                        self.broken = True
+                        raise self._alarmed(alarm.recv())
+                    since = since or time.monotonic()
+                    if time.monotonic() - since > _SPIN_SECONDS:
+                        time.sleep(0.001)
+        except BaseException:
+            self._unfinished.append(pending)
+            raise
+        return outcome
+
+    def _connect(self, sends: Buffers, receives: Buffers) -> Callable[[], None]:
+        requests = [self._comm.Recv_init(buffer, rank, _VECTOR) for rank, buffer in receives.items()]
+        requests += [self._comm.Send_init(buffer, rank, _VECTOR) for rank, buffer in sends.items()]
+        self._persistent += requests
+        start, test = MPI.Prequest.Startall, MPI.Request.Testall
+
+        def transfer() -> None:
+            start(requests)
+            if not test(requests):
+                self._wait(test, requests)
+
+        return transfer
+
+    def _reduce(self, sums: Floats, maxima: Floats) -> None:
+        parts = [(values, op) for values, op in ((sums, MPI.SUM), (maxima, MPI.MAX)) if values.size]
+        self._wait(MPI.Request.Testall, [self._comm.Iallreduce(MPI.IN_PLACE, values, op) for values, op in parts])
+
+    def _swap(self, outgoing: dict[int, Any], sources: Sequence[int]) -> dict[int, Any]:
+        requests = []
+        for rank, value in outgoing.items():
+            arrays: list[memoryview] = []
+            header = pickle.dumps(value, 5, buffer_callback=lambda buffer: _set_aside(buffer, arrays))  # noqa: B023
+            requests.append(self._comm.isend((header, [array.nbytes for array in arrays]), rank, _OBJECT))
+            requests += [self._comm.Isend(array, rank, _ARRAY) for array in arrays]
+            self.traffic.bytes += len(header) + sum(array.nbytes for array in arrays)
+        self._unfinished.append(requests)
+        received = {source: self._receive(source) for source in sources}
+        self._wait(MPI.Request.Testall, self._unfinished.pop())
+        return received
+
+    def _receive(self, source: int) -> Any:
+        header, sizes = self._wait(lambda rank: self._comm.improbe(rank, _OBJECT), source).recv()
+        arrays = [np.empty(size, np.uint8).data for size in sizes]
+        self._wait(MPI.Request.Testall, [self._comm.Irecv(array, source, _ARRAY) for array in arrays])
+        return pickle.loads(header, buffers=arrays)
+
+    def _alarm(self, message: str) -> None:
+        self.broken = self.size > 1
+        others = (rank for rank in range(self.size) if rank != self.rank)
+        self._unfinished += [self._comm.isend(message[:1000], rank, _ALARM) for rank in others]
+
+
+# MPI may still write into the buffers of operations that an alarm cut short, so these stay alive.
+_ABANDONED: list[MpiCommunicator] = []
+
+
+def _set_aside(buffer: pickle.PickleBuffer, arrays: list[memoryview]) -> bool:
+    """Large arrays travel as they are, beside the pickle; true keeps a small one inside it."""
+    small = buffer.raw().nbytes < 2**14
+    if not small:
+        arrays.append(buffer.raw())
+    return small
+
+
+def world() -> MpiCommunicator:
+    return MpiCommunicator(MPI.COMM_WORLD)
+
+
+def library() -> str:
+    return " ".join(MPI.Get_library_version().strip("\0").splitlines()[0].split(",")[0].split())

@@ -1,0 +1,1 @@
+"""Reporting: from the areas' solutions to a result, tables, files and figures."""

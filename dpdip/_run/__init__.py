@@ -1,0 +1,1 @@
+"""A run from end to end: hand out the areas, solve, and collect the result."""

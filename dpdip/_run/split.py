@@ -1,0 +1,100 @@
+"""A case in per-area files, of which each rank reads its own."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from dpdip._arrays import Indices, indices
+from dpdip._errors import CaseError
+from dpdip._grid.areas import cut_areas
+from dpdip._grid.columns import TABLES, Branch, DcLine
+from dpdip._grid.network import Network, build_network
+from dpdip._io.area_files import read_area_file
+from dpdip._kernels import graph
+from dpdip._options import Options
+from dpdip._parallel.communicator import Communicator
+from dpdip._report.tables import Layout
+from dpdip._run.demands import Demands
+
+_COMPARED = {
+    "branch": [Branch.F_BUS, Branch.T_BUS, Branch.BR_R, Branch.BR_X, Branch.RATE_A, *list(Branch)[Branch.TAP : Branch.PF]],
+    "dcline": [DcLine.F_BUS, DcLine.T_BUS, DcLine.PMIN, DcLine.PMAX, DcLine.LOSS0, DcLine.LOSS1],
+}
+_Ties = dict[tuple[str, int], dict[str, float]]  # by table and row
+
+
+class OwnArea:
+    def __init__(self, folder: Path, rank: int, options: Options) -> None:
+        self._file = file = read_area_file(folder, rank)
+        self.case, self.labels = file.case, file.labels
+        network, warnings = build_network(file.case, options.branch_model, options.dclines)
+        self.warnings = [f"area {self.labels[rank]}: {warning}" for warning in warnings]
+        owner = indices(np.searchsorted(self.labels, file.bus_labels[network.buses.row]))
+        if rank not in owner:
+            raise CaseError(f"{file.case.source}: it has no bus in service")
+        if (owner[network.offers.bus] != rank).any() or any(
+            ((owner[lines.start] != rank) & (owner[lines.end] != rank)).any() for lines in (network.branches, network.transfers)
+        ):
+            raise CaseError(f"{file.case.source}: it has a generator or a line wholly in another area")
+        (area,) = cut_areas(network, owner, len(self.labels), [rank])
+        self._ties = self._list_ties(area.network, area.owner, rank)
+
+        # From here on rows are known by their place in the whole case.
+        network, rows = area.network, {name: indices(places) for name, places in file.rows.items()}
+        network = replace(
+            network,
+            buses=replace(network.buses, row=rows["bus"].take(network.buses.row, mode="clip")),
+            branches=replace(network.branches, row=rows["branch"][network.branches.row]),
+            offers=replace(network.offers, device=rows["gen"][network.offers.device]),
+            transfers=replace(network.transfers, device=rows["dcline"][network.transfers.device]),
+        )
+        self.area = replace(area, network=network)
+        self.layout = self._own_rows(self.labels[rank])
+
+    def demands(self) -> Demands:
+        return Demands(self.layout.case, self.area.network.buses.take(slice(self.area.own)), [slice(None)])
+
+    def check_against_neighbours(self, comm: Communicator) -> None:
+        source = self.case.source
+        heads = comm.allgather((source, self.case.base_mva, self.labels, list(self._ties)))
+        neighbours = [rank for rank, head in enumerate(heads) if rank in self._ties or comm.rank in head[3]]
+        theirs = comm.swap({rank: self._ties.get(rank, {}) for rank in neighbours}, neighbours)
+        with comm.together():
+            if heads[0][1:3] != heads[comm.rank][1:3]:
+                raise CaseError(f"{heads[0][0]} and {source} differ in baseMVA or in their list of areas")
+            for rank in neighbours:
+                _compare(self._ties.get(rank, {}), source, theirs[rank], heads[rank][0])
+
+    def _list_ties(self, network: Network, owner: Indices, rank: int) -> dict[int, _Ties]:
+        ties: dict[int, _Ties] = {}
+        for name, lines, rows in [
+            ("branch", network.branches, network.branches.row),
+            ("dcline", network.transfers, network.transfers.device),
+        ]:
+            other = owner[lines.start] + owner[lines.end] - rank
+            for neighbour, row in zip(other[other != rank].tolist(), rows[other != rank].tolist(), strict=True):
+                values = {column.name: float(self.case.tables[name][row, column]) for column in _COMPARED[name]}
+                ties.setdefault(neighbour, {})[name, int(self._file.rows[name][row])] = values
+        return ties
+
+    def _own_rows(self, label: int) -> Layout:
+        """The area reports on its buses and generators, and on the lines that start at its buses."""
+        file, tables = self._file, dict(self.case.tables)
+        own_ids = tables["bus"][file.bus_labels == label, 0].copy()
+        shown = {name: graph.lookup(own_ids, tables[name][:, 0]) >= 0 for name in TABLES if "cost" not in name}
+        tables |= {name: tables[name][keep] for name, keep in shown.items()}
+        rows = {name: file.rows[name][keep[: len(file.rows[name])]] for name, keep in shown.items()}
+        return Layout(replace(self.case, tables=tables), np.full(len(own_ids), label), rows)
+
+
+def _compare(ours: _Ties, our_file: str, theirs: _Ties, their_file: str) -> None:
+    for key in sorted(ours.keys() | theirs.keys()):
+        values = ours.get(key) or theirs[key]
+        line = f"the tie from bus {values['F_BUS']:.0f} to bus {values['T_BUS']:.0f} ({key[0]} row {key[1] + 1})"
+        if key not in ours or key not in theirs:
+            present, absent = (our_file, their_file) if key in ours else (their_file, our_file)
+            raise CaseError(f"{line} is in service in {present}, but not in {absent}")
+        for name, value in ours[key].items():
+            if value != theirs[key][name]:
+                raise CaseError(f"{line} has {name} = {value:.15g} in {our_file}, but {theirs[key][name]:.15g} in {their_file}")

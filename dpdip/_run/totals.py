@@ -1,0 +1,71 @@
+"""What an area tells the root about itself: sums, and the flows on its ties."""
+
+from typing import Any
+
+import numpy as np
+
+from dpdip._arrays import Columns, Floats
+from dpdip._ipm.outcome import Outcome
+from dpdip._ipm.site import Site
+
+
+def describe_area(site: Site, labels: list[int], boundary: int) -> dict[str, Any]:
+    network = site.area.network
+    return {
+        "id": labels[site.comm.rank],
+        "buses": site.area.own,
+        "generators": np.count_nonzero(network.offers.is_first),
+        "branches": len(site.area.owned(network.branches)),
+        "boundary_buses": boundary,
+        "neighbours": tuple(labels[rank] for rank in site.halo.neighbours),
+    }
+
+
+def area_totals(site: Site, outcome: Outcome, demand_mw: Floats) -> dict[str, float]:
+    load, tables = float(demand_mw.sum() + site.buses.shunt_mw.sum()), outcome.tables
+    if outcome.cost is None:
+        cost = generation = lowest = highest = np.nan
+    else:
+        cost, generation = outcome.cost, tables["gen"]["p_mw"].sum()
+        lowest, highest = tables["bus"]["lmp"].min(), tables["bus"]["lmp"].max()
+    totals = {"cost": cost, "generation_mw": generation, "load_mw": load, "net_export_mw": generation - load}
+    return totals | {"lmp_min": lowest, "lmp_max": highest}
+
+
+def tie_flows(site: Site, outcome: Outcome, labels: list[int]) -> dict[tuple[int, int], float]:
+    """The net flow on the ties that this area owns, from the lower-numbered area of each pair to the higher."""
+    area, flows = site.area, dict[tuple[int, int], float]()
+    if outcome.cost is None:
+        return flows
+    for name, column, lines in [("branch", "flow_mw", area.network.branches), ("dcline", "from_mw", area.network.transfers)]:
+        if name in outcome.tables:
+            mw = outcome.tables[name][column]
+            for tie in np.flatnonzero(lines.end[: len(mw)] >= area.own):
+                here, there = labels[site.comm.rank], labels[area.owner[lines.end[tie]]]
+                pair = min(here, there), max(here, there)
+                flows[pair] = flows.get(pair, 0.0) + (mw[tie] if here < there else -mw[tie])
+    return flows
+
+
+def interchange(flows: list[dict[tuple[int, int], float]]) -> Columns:
+    net: dict[tuple[int, int], float] = {}
+    for pair, mw in (item for area in flows for item in area.items()):
+        net[pair] = net.get(pair, 0.0) + mw
+    pairs = np.array(sorted(net), dtype=np.int64).reshape(-1, 2)
+    return {"from": pairs[:, 0], "to": pairs[:, 1], "flow_mw": np.array([net[pair] for pair in sorted(net)], float)}
+
+
+def as_columns(records: list[dict[str, Any]]) -> Columns:
+    def column(values: list[Any]) -> Any:
+        return np.fromiter(values, object) if isinstance(values[0], tuple) else np.array(values)
+
+    return {name: column([record[name] for record in records]) for name in records[0]}
+
+
+def merge_diagnoses(parts: list[dict[str, Any]]) -> dict[str, Any]:
+    """The areas' findings together, the weightiest first."""
+    buses, limits, islands = ([item for part in parts for item in part[name]] for name in ("buses", "limits", "islands"))
+    buses.sort(key=lambda bus: (-round(abs(bus["imbalance_mw"]), 4), bus["id"]))
+    limits.sort(key=lambda limit: ("from" not in limit, -round(limit.get("relief", 0.0), 3), limit.get("row", 0)))
+    islands.sort(key=lambda island: island["lowest_bus"])
+    return parts[0] | {"buses": buses, "limits": limits, "islands": islands}
