@@ -20,7 +20,9 @@ def start(ranks, arguments, seconds, env=None, cwd=ROOT, **keywords):
     """Python with these arguments: under mpiexec, which ends the job after `seconds`, or alone if `ranks` is None."""
     command = [*([mpiexec(), "-n", ranks] if ranks else []), sys.executable, *arguments]
     environment = os.environ | ONE_THREAD | {"MPIEXEC_TIMEOUT": str(seconds)} | (env or {})
-    return subprocess.Popen(list(map(str, command)), env=environment, cwd=cwd, text=True, stdin=subprocess.DEVNULL, **keywords)
+    return subprocess.Popen(
+        list(map(str, command)), env=environment, cwd=cwd, text=True, stdin=subprocess.DEVNULL, **keywords
+    )
 
 
 def launch(ranks, arguments, seconds, capture=True, **keywords):

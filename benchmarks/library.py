@@ -89,7 +89,8 @@ def _faults(case, result, status, objective, tolerance, branch_model):
 def sweep(comm, libraries, max_buses):
     is_root, failures = comm is None or comm.rank == 0, 0
     say = (lambda text: print(text, flush=True)) if is_root else lambda text: None
-    say(f"{'case':<40}{'buses':>7}  {'status':<12}{'$/h, or MW short':>18}{'iter':>6}{'seconds':>9}  {'newton':<13}check")
+    titles = f"{'status':<12}{'$/h, or MW short':>18}{'iter':>6}{'seconds':>9}  {'newton':<13}"
+    say(f"{'case':<40}{'buses':>7}  {titles}check")
     for library in libraries:
         rows, passed = expected_rows(library, max_buses), 0
         for row in rows:
@@ -97,7 +98,8 @@ def sweep(comm, libraries, max_buses):
             outcome = f"{'no costs':<60}"
             if result:
                 value = (result.diagnosis or {}).get("least_imbalance_mw") or result.objective or float("nan")
-                outcome = f"{result.status:<12}{value:18.10g}{result.iterations:6}{result.seconds['solve']:9.3f}  {result.newton:<13}"
+                outcome = f"{result.status:<12}{value:18.10g}{result.iterations:6}"
+                outcome += f"{result.seconds['solve']:9.3f}  {result.newton:<13}"
             say(f"{row['case']:<40}{row['buses']:>7}  {outcome}{'; '.join(faults) or 'ok'}")
             passed += not faults
         say(f"== {library}: {passed} of {len(rows)} right on {comm.size if comm else 1} ranks")
@@ -115,7 +117,9 @@ def main():
         return sweep(comm, arguments.libraries, arguments.max_buses)
     command = ["-m", "benchmarks.library", "--max-buses", arguments.max_buses, "--libraries", *arguments.libraries]
     return max(
-        sweep(None, arguments.libraries, arguments.max_buses) if ranks == 1 else launch(ranks, command, 3600, capture=False).returncode
+        sweep(None, arguments.libraries, arguments.max_buses)
+        if ranks == 1
+        else launch(ranks, command, 3600, capture=False).returncode
         for ranks in arguments.ranks
     )
 

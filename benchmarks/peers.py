@@ -43,7 +43,9 @@ def build_qp(model, form="angles"):
     explicit = model.switch | ((form == "flows") & (b != 0))
     bent = [k for k, curve in enumerate(curves) if len(curve[1]) > 1]
     sizes = model.n, np.count_nonzero(explicit), len(curves), len(bent)
-    angle, flow, power, epigraph = (sp.eye(size, sum(sizes), sum(sizes[:k]), format="csr") for k, size in enumerate(sizes))
+    angle, flow, power, epigraph = (
+        sp.eye(size, sum(sizes), sum(sizes[:k]), format="csr") for k, size in enumerate(sizes)
+    )
 
     slopes = [abs(curve[1]).max() for curve in curves if abs(curve[1]).max() > 0]
     unit = base * (np.median(slopes) if slopes else 1.0)
@@ -164,3 +166,8 @@ def highs(qp, tolerance=1e-8, limit=60.0):
 def _answer(qp, status, x, start):
     seconds = perf_counter() - start
     return Answer(status, qp.cost(np.asarray(x)) if status == "optimal" else None, seconds)
+
+
+def for_pypower(case):
+    """PYPOWER takes a gen table of fewer than 21 columns for version 1, and then drops the angle limits."""
+    return case | {"gen": np.pad(case["gen"], [(0, 0), (0, max(21 - case["gen"].shape[1], 0))])}

@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 __all__ = ["CaseError", "Result", "__version__", "load_case", "rundcopf", "solve", "solve_scenarios"]
 
 # Loaded on first use, so that the command line can set NumPy's threads before NumPy starts.
-_HOMES = {"Result": "_report.result", "rundcopf": "_pypower"} | dict.fromkeys(["load_case", "solve", "solve_scenarios"], "_api")
+_HOMES = {"Result": "_report.result", "rundcopf": "_pypower"} | dict.fromkeys(
+    ["load_case", "solve", "solve_scenarios"], "_api"
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -10,6 +10,7 @@ Floats = NDArray[np.float64]
 Indices = NDArray[np.intc]  # positions in other arrays, in the width that the kernels take
 Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+Bytes = NDArray[np.uint8]  # a mask, as the kernels take it
 Columns = dict[str, NDArray[Any]]
 
 _Table = TypeVar("_Table", bound="Table")

@@ -40,7 +40,12 @@ def parser() -> argparse.ArgumentParser:
     )  # fmt: skip
 
     add = command.add_argument_group("model").add_argument
-    add("--areas", type=_number_or_word(int), metavar="N|case|FILE.csv", help="N by METIS, the case's own, or bus,area rows (default: one per rank)")
+    add(
+        "--areas",
+        type=_number_or_word(int),
+        metavar="N|case|FILE.csv",
+        help="N by METIS, the case's own, or bus,area rows (default: one per rank)",
+    )
     add("--formulation", choices=CHOICES["formulation"], help="MATPOWER's problem (default), or Minot and Li's")
     add("--branch-model", choices=CHOICES["branch_model"], help="how a branch's flow is computed (default: matpower)")
     add("--dclines", action="store_true", help="model the case's DC lines")
@@ -51,7 +56,12 @@ def parser() -> argparse.ArgumentParser:
     add("--newton", choices=CHOICES["newton"], help="how the areas solve for the Newton step (default: auto)")
     add("--tol", type=float, help=f"on the residuals and the relative gap (default: {Options.tol:g})")
     add("--max-iter", type=int, metavar="N", help=f"interior-point iterations (default: {Options.max_iter})")
-    add("--inner-tol", type=_number_or_word(float), metavar="TOL|adaptive", help=f"for each inner iteration (default: {Options.inner_tol:g})")
+    add(
+        "--inner-tol",
+        type=_number_or_word(float),
+        metavar="TOL|adaptive",
+        help=f"for each inner iteration (default: {Options.inner_tol:g})",
+    )
     add("--max-inner", type=int, metavar="N", help=f"inner iterations per solve (default: {Options.max_inner:,})")
     add("--tau", type=float, help=f"the splitting's tau (default: {Options.tau})")
 

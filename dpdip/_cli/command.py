@@ -99,7 +99,9 @@ def _execute(argv: list[str], comm: Communicator) -> int:
 
 def _solve(arguments: Namespace, options: Options, comm: Communicator) -> int:
     stream = None if arguments.quiet else sys.stderr if arguments.json == STDOUT else sys.stdout
-    terminal = Terminal(stream, f"on {comm.size} MPI ranks" if comm.size > 1 else "in one process", bool(arguments.loads))
+    terminal = Terminal(
+        stream, f"on {comm.size} MPI ranks" if comm.size > 1 else "in one process", bool(arguments.loads)
+    )
     outputs: dict[int, Outputs] = {}  # by rank: one process may run several
 
     def deliver(result: Result, layout: Layout, rank: int) -> None:
@@ -136,4 +138,5 @@ def _split(arguments: Namespace, options: Options, ranks: int) -> None:
     if not arguments.quiet:
         import shlex
 
-        print(f"wrote {count} area files; solve them with\n  mpiexec -n {count} python -m dpdip {shlex.quote(str(arguments.split))}")
+        folder = shlex.quote("./" * str(arguments.split).startswith("-") + str(arguments.split))
+        print(f"wrote {count} area files; solve them with\n  mpiexec -n {count} python -m dpdip {folder}")

@@ -42,7 +42,11 @@ def check_outputs(arguments: Namespace, is_split: bool, is_root: bool) -> None:
     inputs = [arguments.case, arguments.loads, arguments.settings, arguments.areas]
     taken = {os.path.realpath(path): "an input" for path in inputs if isinstance(path, str | Path)}
     for option, path in files:
-        if not (arguments.csv and os.path.abspath(path.parent) == os.path.abspath(arguments.csv) and not path.parent.exists()):
+        if not (
+            arguments.csv
+            and os.path.abspath(path.parent) == os.path.abspath(arguments.csv)
+            and not path.parent.exists()
+        ):
             check_writable(path)
         real = os.path.realpath(path)
         if real in taken and not (option == "--save" and taken[real] == "an input") and real != os.devnull:
@@ -77,7 +81,9 @@ class Outputs:
             if arguments.save and result.objective is None:
                 complain("warning", f"{arguments.save} is not written, because there is no solution to save")
             elif arguments.save:
-                self._staging.write(arguments.save, matpower.case_bytes(solved_case(layout.case, result), arguments.save))
+                self._staging.write(
+                    arguments.save, matpower.case_bytes(solved_case(layout.case, result), arguments.save)
+                )
             if arguments.plot:
                 self._add_figure(result, layout)
         self._count += 1
@@ -105,7 +111,9 @@ class Outputs:
         tables = {own / f"{name}.csv": table for name, table in formats.csv_tables(result).items()}
         if self._rank == 0:  # the summary comes last: a scenario that is in it is whole in the others
             tables |= {folder / f"{name}.csv": table for name, table in formats.csv_totals(result).items()}
-        contents = {path: formats.csv_bytes(table, result.label, header=not self._count) for path, table in tables.items()}
+        contents = {
+            path: formats.csv_bytes(table, result.label, header=not self._count) for path, table in tables.items()
+        }
         if self._count:
             append_together(contents)
             return

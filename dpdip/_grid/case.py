@@ -6,6 +6,7 @@ from enum import IntEnum
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dpdip._arrays import Floats, Indices, Integers, Mask, indices
 from dpdip._errors import CaseError
@@ -63,7 +64,7 @@ def shaped_case(fields: Mapping[str, Any], name: str, source: str, warnings: tup
     return Case(name, source, _base(fields["baseMVA"]), tables, extras, warnings)
 
 
-def refuse_rows(table: str, wrong: Mask, cause: str, *values: Floats, rows: Indices | None = None) -> None:
+def refuse_rows(table: str, wrong: Mask, cause: str, *values: NDArray[Any], rows: Indices | None = None) -> None:
     """Raise for the first row marked `wrong`, with that row's `values` formatted into `cause`."""
     if wrong.any():
         at, others = int(wrong.argmax()), np.count_nonzero(wrong) - 1

@@ -28,9 +28,7 @@ class Pieces(Table):
     is_last: Mask  # its upper bound is the device's
 
 
-def cut_costs(
-    name: str, table: Floats, rows: Indices, low_mw: Floats, high_mw: Floats, warnings: list[str]
-) -> Pieces:
+def cut_costs(name: str, table: Floats, rows: Indices, low_mw: Floats, high_mw: Floats, warnings: list[str]) -> Pieces:
     """The pieces of the devices in `rows` of cost table `name`, between their limits."""
     table = table[rows]
     model, count, data = table[:, Cost.MODEL], table[:, Cost.NCOST], table[:, Cost.COST :]
@@ -42,7 +40,7 @@ def cut_costs(
     cause = f"NCOST = {{}} calls for {{}} numbers, and the row has {data.shape[1]}"
     refuse_rows(name, needed > data.shape[1], cause, count, needed, rows=rows)
     data = np.where(np.arange(data.shape[1]) < needed[:, None], data, 0.0)
-    refuse_rows(name, ~np.isfinite(data).all(axis=1), "a cost is NaN or infinite", rows=rows)
+    refuse_rows(name, ~np.isfinite(data.sum(axis=1)), "a cost is NaN or infinite", rows=rows)
 
     power = np.where(is_piecewise[:, None], -1, count[:, None] - 1 - np.arange(data.shape[1]))
     cause = "the cost is cubic or higher; only quadratic, linear and piecewise-linear costs can be solved"

@@ -98,7 +98,9 @@ class _Reader:
             raise CaseError("every bus is isolated (type 4)")
         if not live.all():
             dropped = np.nansum(demand[~live] + shunt[~live])
-            self.warnings.append(f"isolated buses ({np.count_nonzero(~live)}) are left out, with {dropped:.6g} MW of load")
+            self.warnings.append(
+                f"isolated buses ({np.count_nonzero(~live)}) are left out, with {dropped:.6g} MW of load"
+            )
 
         self._ids = ids
         self._index = None if live.all() else indices(np.where(live, np.cumsum(live) - 1, -1))

@@ -46,7 +46,9 @@ def area_texts(case: Case, partition: Partition) -> Iterator[str]:
 
     for area in partition.labels.tolist():
         rows = {"bus": np.flatnonzero(label == area), "gen": np.flatnonzero(gen_label == area)}
-        rows |= {name: np.flatnonzero((label[start] == area) | (label[end] == area)) for name, (start, end) in ends.items()}
+        rows |= {
+            name: np.flatnonzero((label[start] == area) | (label[end] == area)) for name, (start, end) in ends.items()
+        }
         rows["gencost"] = rows["gen"]
         rows["dclinecost"] = np.flatnonzero(label[ends["dcline"][0]] == area)[: len(tables["dclinecost"])]
         touched = np.unique(np.concatenate([side[rows[name]] for name in ends for side in ends[name]]))

@@ -22,7 +22,7 @@ _MARKS = {
 # Bytes that are not UTF-8 are taken as Windows-1252. Only names and labels can hold them.
 codecs.register_error(
     "dpdip.legacy",
-    lambda error: (error.object[error.start : error.end].decode("cp1252", "replace"), error.end),  # type: ignore[attr-defined]
+    lambda error: (error.object[error.start : error.end].decode("cp1252", "replace"), error.end),  # type: ignore[union-attr]
 )
 
 

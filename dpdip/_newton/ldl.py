@@ -18,7 +18,7 @@ class BlockLdl:
         size = len(held)
         indptr, neighbours = graph.adjacency(size, first, second)
         self._order = ordering.minimum_degree(indptr, neighbours, held.view(np.uint8))
-        self._eliminated = size - np.count_nonzero(held)
+        self._eliminated = size - int(np.count_nonzero(held))
         if size > _CHUNK:
             ordering.localize(indptr, neighbours, self._order, self._eliminated, _CHUNK)
         self._position = np.empty(size, np.intc)

@@ -40,7 +40,9 @@ class AreaRows:
         # The terms that touch the halo, each pair of nodes once, the halo's diagonal last.
         pairs, term = np.unique(np.sort([first[outer], second[outer]], axis=0), axis=1, return_inverse=True)
         low, high = np.hstack([pairs, np.tile(np.arange(own, halo.size), (2, 1))])
-        wanted = {rank: np.flatnonzero((halo.owner[low] == rank) | (halo.owner[high] == rank)) for rank in halo.neighbours}
+        wanted = {
+            rank: np.flatnonzero((halo.owner[low] == rank) | (halo.owner[high] == rank)) for rank in halo.neighbours
+        }
         nodes = np.array([halo.ids[low], halo.ids[high], halo.owner[low], halo.owner[high]])
         offered = comm.swap({rank: nodes[:, terms] for rank, terms in wanted.items()}, halo.neighbours)
         self._kept = np.flatnonzero(low < own)
@@ -68,7 +70,7 @@ class AreaRows:
         self._within_slots = factor.placement(row[within], near)
 
         foreign, far = np.unique([column_owner[~within], column_id[~within]], axis=1, return_inverse=True)
-        joins = [np.searchsorted(factor.held, row[~within]), len(factor.held) + far.ravel()]
+        joins = np.array([np.searchsorted(factor.held, row[~within]), len(factor.held) + far.ravel()])
         joins, self._coupling_of = np.unique(joins, axis=1, return_inverse=True)
         rows, columns = indices(joins)
         ids = np.concatenate([halo.ids[factor.held], foreign[1]])
@@ -86,7 +88,9 @@ class AreaRows:
         sends = np.split(self._outgoing, np.cumsum([len(terms) for terms in wanted.values()], dtype=int))
         counts = [len(self._kept), *(terms.shape[1] for terms in offered.values())]
         receives = np.split(self._incoming, np.cumsum(counts))[1:]
-        self._exchange = comm.channel(dict(zip(wanted, sends, strict=False)), dict(zip(offered, receives, strict=False)))
+        self._exchange = comm.channel(
+            dict(zip(wanted, sends, strict=False)), dict(zip(offered, receives, strict=False))
+        )
 
     def complete(self) -> None:
         """Exchange the terms that belong to neighbours' rows. After this the area holds its rows whole."""

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from dpdip._arrays import Floats
 from dpdip._errors import CaseError, RunError, describe
 
 T = TypeVar("T")
 Buffers = dict[int, Floats]  # by the other rank
+_Numbers = Sequence[Any] | Floats
 
 
 @dataclass
@@ -53,7 +53,7 @@ class Communicator(ABC):
     def channel(self, sends: Buffers, receives: Buffers) -> Channel:
         return Channel(self._connect(sends, receives), sends, self.traffic)
 
-    def allreduce(self, sums: ArrayLike = (), maxima: ArrayLike = ()) -> tuple[Floats, Floats]:
+    def allreduce(self, sums: _Numbers = (), maxima: _Numbers = ()) -> tuple[Floats, Floats]:
         """Sums and maxima over all ranks, in one round."""
         totals, largest = np.array(sums, dtype=float), np.array(maxima, dtype=float)
         if self.size > 1:

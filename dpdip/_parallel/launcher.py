@@ -10,7 +10,15 @@ if TYPE_CHECKING:
 
 # The innermost launcher first: mpiexec may itself run inside a Slurm step.
 _SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
-_RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "MV2_COMM_WORLD_RANK", "PMIX_RANK", "PMI_ID", "PALS_RANKID", "ALPS_APP_PE")
+_RANKS = (
+    "OMPI_COMM_WORLD_RANK",
+    "PMI_RANK",
+    "MV2_COMM_WORLD_RANK",
+    "PMIX_RANK",
+    "PMI_ID",
+    "PALS_RANKID",
+    "ALPS_APP_PE",
+)
 
 
 def _first(names: tuple[str, ...]) -> int | None:
@@ -36,6 +44,7 @@ def launched_world() -> "MpiCommunicator | None":
     if size not in (None, world.size):
         raise CaseError(
             f"the launcher started {size} processes, but MPI sees {world.size}: the launcher does not belong to "
-            f"{mpi.library()}, which mpi4py has loaded. Use that library's mpiexec, or set MPI4PY_LIBMPI to the launcher's"
+            f"{mpi.library()}, which mpi4py has loaded. Use that library's mpiexec, "
+            "or set MPI4PY_LIBMPI to the launcher's library"
         )
     return world if world.size > 1 else None

@@ -14,7 +14,17 @@ from dpdip._report.tables import TABLE_NAMES
 
 _ORDER = (
     *("format_version", "label", "case", "status", "message", "objective", "areas", "newton", "iterations"),
-    *("inner_iterations", "seconds", "traffic", "warnings", "diagnosis", "area", "interchange", *TABLE_NAMES, "history"),
+    *(
+        "inner_iterations",
+        "seconds",
+        "traffic",
+        "warnings",
+        "diagnosis",
+        "area",
+        "interchange",
+        *TABLE_NAMES,
+        "history",
+    ),
 )
 
 
@@ -28,7 +38,10 @@ def json_text(result: Result, totals_only: bool) -> str:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):
-        return (np.where(np.isfinite(value), value.astype(object), None) if value.dtype == float else value).tolist()
+        items = value.tolist()
+        for k in np.flatnonzero(~np.isfinite(value)) if value.dtype == float else ():
+            items[k] = None
+        return items
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list):
@@ -50,7 +63,12 @@ def csv_tables(result: Result) -> dict[str, Columns]:
 def csv_totals(result: Result) -> dict[str, Columns]:
     neighbours = np.array([" ".join(map(str, labels)) for labels in result.area["neighbours"]], dtype=object)
     least = (result.diagnosis or {}).get("least_imbalance_mw")
-    summary = {"status": result.status, "objective": result.objective, "least_imbalance_mw": least, "iterations": result.iterations}
+    summary = {
+        "status": result.status,
+        "objective": result.objective,
+        "least_imbalance_mw": least,
+        "iterations": result.iterations,
+    }
     return {
         "area": result.area | {"neighbours": neighbours},
         "summary": {name: np.array([value], dtype=object) for name, value in summary.items()},

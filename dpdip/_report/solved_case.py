@@ -23,7 +23,11 @@ def solved_case(case: Case, result: Result) -> dict[str, Any]:
         return solved
 
     live, prices = ~np.isnan(result.bus["lmp"]), result._prices
-    bus[live, Bus.VA], bus[live, Bus.LAM_P], bus[live, Bus.VM] = result.bus["angle_deg"][live], result.bus["lmp"][live], 1.0
+    bus[live, Bus.VA], bus[live, Bus.LAM_P], bus[live, Bus.VM] = (
+        result.bus["angle_deg"][live],
+        result.bus["lmp"][live],
+        1.0,
+    )
     gen[:, Gen.PG] = result.gen["p_mw"]
     gen[~(gen[:, Gen.GEN_STATUS] > 0) | np.isin(gen[:, Gen.GEN_BUS], bus[~live, Bus.BUS_I]), Gen.QG] = 0.0
     gen[:, Gen.MU_PMAX], gen[:, Gen.MU_PMIN] = _sides(prices["gen"]["limit"])

@@ -48,7 +48,9 @@ class Layout:
 
         bus = {name: column("bus", name) for name in ("angle_deg", "lmp", "lmp_energy")}
         bus["lmp_congestion"] = bus["lmp"] - bus["lmp_energy"]
-        bus |= {name: column("bus", name) for name in ("injection_mw", "imbalance_mw") if name in areas[0].get("bus", ())}
+        bus |= {
+            name: column("bus", name) for name in ("injection_mw", "imbalance_mw") if name in areas[0].get("bus", ())
+        }
         prices = {name: {"limit": column(name, "limit_price")} for name in ("gen", "branch", "dcline")}
         prices["branch"]["angle"] = column("branch", "angle_price")
         results = {

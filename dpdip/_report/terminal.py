@@ -15,7 +15,7 @@ from dpdip._report.tables import Layout
 from dpdip._version import __version__
 
 _ROWS = 8  # of each list; the files have them all
-_CONGESTED = 1e-3  # $/MWh
+CONGESTED = 1e-3  # $/MWh
 _LIMITS = {
     "rate_a": "rating of branch", "angmin": "ANGMIN of branch", "angmax": "ANGMAX of branch",
     "pmin": "PMIN of generator", "pmax": "PMAX of generator",
@@ -55,7 +55,10 @@ class Terminal(Listener):
         if len(areas["id"]) > 1:
             self._say(f"{len(areas['id'])} areas {self._where}", "")
             columns = {name: areas[name] for name in ("buses", "generators")} | {"boundary": areas["boundary_buses"]}
-            neighbours = [" ".join(map(str, labels[:12])) + " ..." * (len(labels) > 12) or "none" for labels in areas["neighbours"]]
+            neighbours = [
+                " ".join(map(str, labels[:12])) + " ..." * (len(labels) > 12) or "none"
+                for labels in areas["neighbours"]
+            ]
             self._table({"area": areas["id"]} | columns | {"neighbours": neighbours}, 2 * _ROWS)
         self._say("")
 
@@ -67,7 +70,9 @@ class Terminal(Listener):
         if self._has_scenarios:
             return
         if number == 1:
-            self._say(self._styled(f"{'iter':>5}{'objective':>18}{'primal':>10}{'dual':>10}{'gap':>10}{'inner':>11}", "2"))
+            self._say(
+                self._styled(f"{'iter':>5}{'objective':>18}{'primal':>10}{'dual':>10}{'gap':>10}{'inner':>11}", "2")
+            )
         errors = "".join(f"{record[name]:10.1e}" for name in ("primal_residual", "dual_residual", "gap"))
         self._say(f"{number:5d}{record['objective']:18.10g}{errors}{record['inner_iterations']:11,d}")
 
@@ -86,10 +91,13 @@ class Terminal(Listener):
         else:
             self._optimum(result, layout)
         inner = f", {result.inner_iterations:,} inner ({result.newton})" if result.inner_iterations else ""
-        self._say("", f"{result.iterations} iterations{inner}; read in {result.seconds['read']:.3f} s, solved in {result.seconds['solve']:.3f} s")
+        times = f"read in {result.seconds['read']:.3f} s, solved in {result.seconds['solve']:.3f} s"
+        self._say("", f"{result.iterations} iterations{inner}; {times}")
         if result.areas > 1:
             sent = result.traffic
-            self._say(f"{sent['messages']:,} messages ({sent['bytes'] / 1e3:,.0f} kB) and {sent['allreduces']:,} allreduces")
+            self._say(
+                f"{sent['messages']:,} messages ({sent['bytes'] / 1e3:,.0f} kB) and {sent['allreduces']:,} allreduces"
+            )
 
     def close(self) -> None:
         if self._statuses:
@@ -115,11 +123,18 @@ class Terminal(Listener):
     def _optimum(self, result: Result, layout: Layout) -> None:
         area = result.area
         self._say(f"{self._styled('optimal', '1;32')}: {self._styled(f'{result.objective:.2f} $/h', '1')}")
-        self._say(f"prices {area['lmp_min'].min():.2f} to {area['lmp_max'].max():.2f} $/MWh" + _price_parts(result, layout))
+        self._say(
+            f"prices {area['lmp_min'].min():.2f} to {area['lmp_max'].max():.2f} $/MWh" + _price_parts(result, layout)
+        )
         if layout.rows is None:
             self._congestion(result, layout)
         self._say("")
-        columns = {"cost $/h": "cost", "generation MW": "generation_mw", "load MW": "load_mw", "export MW": "net_export_mw"}
+        columns = {
+            "cost $/h": "cost",
+            "generation MW": "generation_mw",
+            "load MW": "load_mw",
+            "export MW": "net_export_mw",
+        }
         columns |= {"lowest $/MWh": "lmp_min", "highest $/MWh": "lmp_max"}
         self._table({"area": area["id"]} | {title: area[name] for title, name in columns.items()}, 2 * _ROWS)
         flows = result.interchange
@@ -131,24 +146,36 @@ class Terminal(Listener):
             self._table({"interchange": pairs, "MW": np.abs(mw)})
 
     def _congestion(self, result: Result, layout: Layout) -> None:
-        branch, at_angle = result.branch, np.count_nonzero(np.abs(result._prices["branch"]["angle"]) > 10 * _CONGESTED)
+        branch, at_angle = result.branch, np.count_nonzero(np.abs(result._prices["branch"]["angle"]) > 10 * CONGESTED)
         rating = layout.case.tables["branch"][:, Branch.RATE_A]
-        rows = np.flatnonzero(branch["shadow_price"] > _CONGESTED)
+        rows = np.flatnonzero(branch["shadow_price"] > CONGESTED)
         rows = rows[np.argsort(-branch["shadow_price"][rows])]
-        self._say(f"congested branches: {len(rows) or 'none'}" + (f"; at an angle limit: {at_angle}" if at_angle else ""))
+        self._say(
+            f"congested branches: {len(rows) or 'none'}" + (f"; at an angle limit: {at_angle}" if at_angle else "")
+        )
         if len(rows):
             self._say("")
             columns = {"branch": rows + 1, "from": branch["from"][rows], "to": branch["to"][rows]}
-            self._table(columns | {"flow MW": branch["flow_mw"][rows], "rating MW": rating[rows], "shadow $/MWh": branch["shadow_price"][rows]})
+            self._table(
+                columns
+                | {
+                    "flow MW": branch["flow_mw"][rows],
+                    "rating MW": rating[rows],
+                    "shadow $/MWh": branch["shadow_price"][rows],
+                }
+            )
 
     def _diagnosis(self, diagnosis: dict[str, Any]) -> None:
         for island in diagnosis.get("islands", [])[:_ROWS]:
             self._say(
-                f"the island of bus {island['lowest_bus']} ({island['buses']:,} buses) has {island['load_mw']:.6g} MW of load, "
+                f"the island of bus {island['lowest_bus']} ({island['buses']:,} buses) "
+                f"has {island['load_mw']:.6g} MW of load, "
                 f"and can be given {island['least_supply_mw']:.6g} to {island['most_supply_mw']:.6g} MW"
             )
         if buses := diagnosis.get("buses"):
-            amounts = [f"{abs(bus['imbalance_mw']):.4g} MW {'short' if bus['imbalance_mw'] > 0 else 'over'}" for bus in buses]
+            amounts = [
+                f"{abs(bus['imbalance_mw']):.4g} MW {'short' if bus['imbalance_mw'] > 0 else 'over'}" for bus in buses
+            ]
             self._say("")
             self._table({"bus": [bus["id"] for bus in buses], "imbalance": amounts})
         if limits := diagnosis.get("limits"):
@@ -156,7 +183,10 @@ class Terminal(Listener):
             places = [f"{limit['from']} to {limit['to']}" if "from" in limit else limit["bus"] for limit in limits]
             columns: dict[str, Any] = {"cause": names, "at bus": places}
             if "relief" in limits[0]:
-                columns["relief"] = [f"{limit['relief']:.3g} MW per {'degree' if limit['kind'].startswith('ang') else 'MW'}" for limit in limits]
+                columns["relief"] = [
+                    f"{limit['relief']:.3g} MW per {'degree' if limit['kind'].startswith('ang') else 'MW'}"
+                    for limit in limits
+                ]
             self._say("")
             self._table(columns)
 

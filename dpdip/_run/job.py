@@ -2,8 +2,8 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Generator, Iterator
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Callable, Generator, Iterable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
@@ -15,19 +15,20 @@ from dpdip._errors import CaseError
 from dpdip._grid.areas import Area
 from dpdip._io.cases import Source, read_case
 from dpdip._io.library import is_library_name
-from dpdip._ipm.outcome import Listener, Outcome, Overview, Progress
+from dpdip._ipm.outcome import Listener, Progress
 from dpdip._ipm.site import Site
 from dpdip._ipm.standard.solver import StandardSolver
 from dpdip._options import Options
-from dpdip._parallel.communicator import Communicator, Traffic
+from dpdip._parallel.communicator import Communicator
 from dpdip._parallel.threads import thread_team
 from dpdip._report.result import Result
 from dpdip._report.tables import Layout, join_areas
-from dpdip._run import totals
+from dpdip._run.collect import Collector
+from dpdip._run.demands import each_scenario
 from dpdip._run.whole import WholeCase
 
 if TYPE_CHECKING:
-    from dpdip._io.loads import Loads, Scenario, Scenarios
+    from dpdip._io.loads import Loads, Scenarios
     from dpdip._io.settings import Setting
     from dpdip._ipm.paper.solver import PaperSolver
     from dpdip._run.split import OwnArea
@@ -123,28 +124,61 @@ class _Rank:
         return self._job.loads
 
     def serve(self, comm: Communicator) -> Iterator[Result]:
-        briefing = comm.broadcast(self._briefing)
+        job, briefing = self._job, comm.broadcast(self._briefing)
         assert briefing is not None
+        is_split = briefing.folder is not None
         with np.errstate(all="ignore"):
             site = Site(self._receive_area(comm, briefing), comm)
-            progress = Progress(briefing.options, self._job.listener if comm.is_root else Listener())
+            progress = Progress(briefing.options, job.listener if comm.is_root else Listener())
             solver = _solver(site, progress, briefing)
-            overview = self._overview(site, briefing, solver.system.rows.boundary.halo.own)
-        if overview:
+
+        layout, warnings = (self._input.layout, self._input.warnings) if self._input else (None, [])
+        warnings = (briefing.options.warnings() if comm.is_root else []) + warnings
+        collector = Collector(site, briefing.labels, layout, is_split)
+        count = self._scenarios.count if self._scenarios else None
+        if overview := collector.overview(briefing.name, solver.system.rows.boundary.halo.own, warnings, count):
             progress.listener.begin(overview)
         solver.system.announce()
 
-        for label, demand_mw in self._demands(site, briefing):
+        demands: Iterable[tuple[str | None, Floats]] = [(None, site.buses.demand_mw)]
+        if briefing.has_scenarios:
+            demands = each_scenario(comm, self._scenarios, self._input.demands() if self._input else None, is_split)
+        for label, demand_mw in demands:
             progress.restart()
             with np.errstate(all="ignore"):
                 outcome = solver.solve(demand_mw)
-                result = self._collect(site, briefing, overview, outcome, demand_mw, progress, solver.system.method, label)
-            if self._job.deliver:
+                fields = self._shared(comm, *collector.collect(outcome, demand_mw), is_split)
+            result = Result(
+                case=briefing.name,
+                status=outcome.status.value,
+                objective=outcome.objective,
+                areas=comm.size,
+                newton=solver.system.method,
+                iterations=len(progress.history),
+                inner_iterations=progress.rule.iterations,
+                history=progress.history,
+                message=outcome.message,
+                label=label,
+                **fields,
+            )
+            if job.deliver:
                 with comm.together():
-                    if self._input:
-                        self._job.deliver(result, self._input.layout, comm.rank)
+                    if layout:
+                        job.deliver(result, layout, comm.rank)
             yield result
             self._lap()
+
+    def _shared(
+        self, comm: Communicator, totals: dict[str, Any], tables: dict[str, Any], is_split: bool
+    ) -> dict[str, Any]:
+        """The fields of this rank's result. Over MPI, the tables of a split case never leave their rank."""
+        if comm.is_root:
+            totals["seconds"], self._read_seconds = {"read": self._read_seconds, "solve": self._lap()}, 0.0
+        if not self._job.share:
+            return totals | tables
+        if self._in_process:
+            return totals | (join_areas(comm.gather(tables)) if is_split else tables)
+        return comm.broadcast(totals) | tables if is_split else comm.broadcast(totals | tables)
 
     def _lap(self) -> float:
         before, self._clock = self._clock, perf_counter()
@@ -181,88 +215,6 @@ class _Rank:
                 comm.swap({rank: area}, ())
         return area
 
-    def _overview(self, site: Site, briefing: _Briefing, boundary: int) -> Overview | None:
-        warnings = briefing.options.warnings() + site.warnings()
-        parts = site.comm.gather((totals.describe_area(site, briefing.labels, boundary), self._input and self._input.warnings))
-        if not parts:
-            return None
-        warnings = [warning for _, found in parts for warning in found or ()] + warnings
-        count = self._scenarios.count if self._scenarios else None
-        return Overview(briefing.name, totals.as_columns([area for area, _ in parts]), warnings, count)
-
-    def _demands(self, site: Site, briefing: _Briefing) -> Iterator[tuple[str | None, Floats]]:
-        if not briefing.has_scenarios:
-            yield None, site.buses.demand_mw
-            return
-        comm, demands = site.comm, self._input.demands() if self._input else None
-        scenarios = iter(self._scenarios or ())
-        while True:
-            scenario: Scenario | None = None
-            with comm.together():
-                scenario = next(scenarios, None)
-            parts, known = demands.of(scenario) if demands and scenario else ([], np.zeros(0, np.int64))
-            label, claimed = comm.broadcast(scenario and scenario.label), comm.allgather(known) if briefing.folder else [known]
-            with comm.together():
-                if self._scenarios:
-                    _check_scenario(self._scenarios.source, scenario, label, np.concatenate(claimed))
-            if label is None:
-                return
-            yield label, parts[0] if briefing.folder else comm.scatter(parts)
-
-    def _collect(
-        self,
-        site: Site,
-        briefing: _Briefing,
-        overview: Overview | None,
-        outcome: Outcome,
-        demand_mw: Floats,
-        progress: Progress,
-        method: str,
-        label: str | None,
-    ) -> Result:
-        comm, is_split = site.comm, briefing.folder is not None
-        diagnosis = outcome.diagnosis
-        if diagnosis and is_split:  # a bus's imbalance may be its load
-            diagnosis = diagnosis | {"buses": []}
-        sums = totals.area_totals(site, outcome, demand_mw), totals.tie_flows(site, outcome, briefing.labels)
-        parts = comm.gather((*sums, diagnosis, asdict(comm.traffic), None if is_split else outcome.tables))
-        vars(comm.traffic).update(asdict(Traffic()))
-
-        fields: dict[str, Any] = {}
-        if overview:
-            areas, flows, diagnoses, traffic, pieces = map(list, zip(*parts, strict=True))
-            fields = {
-                "area": overview.areas | totals.as_columns(areas),
-                "interchange": totals.interchange(flows),
-                "diagnosis": diagnosis and totals.merge_diagnoses(diagnoses),
-                "warnings": overview.warnings,
-                "traffic": {name: (sum if name in ("messages", "bytes") else max)(t[name] for t in traffic) for name in traffic[0]},
-            }
-        tables: dict[str, Any] = {}
-        if self._input:
-            tables = self._input.layout.fill([outcome.tables] if is_split else pieces, outcome.objective is not None)
-            if not is_split:
-                fields |= tables
-        if overview:
-            fields["seconds"], self._read_seconds = {"read": self._read_seconds, "solve": self._lap()}, 0.0
-        if self._job.share and not self._in_process:
-            fields = comm.broadcast(fields)
-        if is_split:
-            fields |= join_areas(comm.gather(tables)) if self._job.share and self._in_process else tables
-        return Result(
-            case=briefing.name,
-            status=outcome.status.value,
-            objective=outcome.objective,
-            areas=comm.size,
-            newton=method,
-            iterations=len(progress.history),
-            inner_iterations=progress.rule.iterations,
-            history=progress.history,
-            message=outcome.message,
-            label=label,
-            **fields,
-        )
-
 
 def _solver(site: Site, progress: Progress, briefing: _Briefing) -> "StandardSolver | PaperSolver":
     if briefing.options.formulation == "standard":
@@ -270,10 +222,3 @@ def _solver(site: Site, progress: Progress, briefing: _Briefing) -> "StandardSol
     from dpdip._ipm.paper.solver import PaperSolver
 
     return PaperSolver(site, progress, briefing.settings)
-
-
-def _check_scenario(source: str, scenario: "Scenario | None", label: str | None, known: Any) -> None:
-    if (scenario and scenario.label) != label:
-        raise CaseError(f"{source}: the areas' files do not list the same scenarios in the same order")
-    if scenario and len(unknown := np.setdiff1d(scenario.buses, known)):
-        raise CaseError(f"{source}: bus {unknown[0]} is not in the case")

@@ -18,7 +18,14 @@ from dpdip._report.tables import Layout
 from dpdip._run.demands import Demands
 
 _COMPARED = {
-    "branch": [Branch.F_BUS, Branch.T_BUS, Branch.BR_R, Branch.BR_X, Branch.RATE_A, *list(Branch)[Branch.TAP : Branch.PF]],
+    "branch": [
+        Branch.F_BUS,
+        Branch.T_BUS,
+        Branch.BR_R,
+        Branch.BR_X,
+        Branch.RATE_A,
+        *list(Branch)[Branch.TAP : Branch.PF],
+    ],
     "dcline": [DcLine.F_BUS, DcLine.T_BUS, DcLine.PMIN, DcLine.PMAX, DcLine.LOSS0, DcLine.LOSS1],
 }
 _Ties = dict[tuple[str, int], dict[str, float]]  # by table and row
@@ -34,7 +41,8 @@ class OwnArea:
         if rank not in owner:
             raise CaseError(f"{file.case.source}: it has no bus in service")
         if (owner[network.offers.bus] != rank).any() or any(
-            ((owner[lines.start] != rank) & (owner[lines.end] != rank)).any() for lines in (network.branches, network.transfers)
+            ((owner[lines.start] != rank) & (owner[lines.end] != rank)).any()
+            for lines in (network.branches, network.transfers)
         ):
             raise CaseError(f"{file.case.source}: it has a generator or a line wholly in another area")
         (area,) = cut_areas(network, owner, len(self.labels), [rank])
@@ -68,12 +76,12 @@ class OwnArea:
 
     def _list_ties(self, network: Network, owner: Indices, rank: int) -> dict[int, _Ties]:
         ties: dict[int, _Ties] = {}
-        for name, lines, rows in [
-            ("branch", network.branches, network.branches.row),
-            ("dcline", network.transfers, network.transfers.device),
+        for name, start, end, rows in [
+            ("branch", network.branches.start, network.branches.end, network.branches.row),
+            ("dcline", network.transfers.start, network.transfers.end, network.transfers.device),
         ]:
-            other = owner[lines.start] + owner[lines.end] - rank
-            for neighbour, row in zip(other[other != rank].tolist(), rows[other != rank].tolist(), strict=True):
+            other = np.where(owner[start] == rank, owner[end], owner[start])
+            for neighbour, row in np.column_stack([other, rows])[other != rank].tolist():
                 values = {column.name: float(self.case.tables[name][row, column]) for column in _COMPARED[name]}
                 ties.setdefault(neighbour, {})[name, int(self._file.rows[name][row])] = values
         return ties
@@ -97,4 +105,6 @@ def _compare(ours: _Ties, our_file: str, theirs: _Ties, their_file: str) -> None
             raise CaseError(f"{line} is in service in {present}, but not in {absent}")
         for name, value in ours[key].items():
             if value != theirs[key][name]:
-                raise CaseError(f"{line} has {name} = {value:.15g} in {our_file}, but {theirs[key][name]:.15g} in {their_file}")
+                raise CaseError(
+                    f"{line} has {name} = {value:.15g} in {our_file}, but {theirs[key][name]:.15g} in {their_file}"
+                )

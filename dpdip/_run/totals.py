@@ -28,6 +28,8 @@ def area_totals(site: Site, outcome: Outcome, demand_mw: Floats) -> dict[str, fl
     else:
         cost, generation = outcome.cost, tables["gen"]["p_mw"].sum()
         lowest, highest = tables["bus"]["lmp"].min(), tables["bus"]["lmp"].max()
+        if "injection_mw" in tables["bus"]:  # the paper formulation moves loads too
+            load = generation - tables["bus"]["injection_mw"].sum()
     totals = {"cost": cost, "generation_mw": generation, "load_mw": load, "net_export_mw": generation - load}
     return totals | {"lmp_min": lowest, "lmp_max": highest}
 
@@ -37,11 +39,12 @@ def tie_flows(site: Site, outcome: Outcome, labels: list[int]) -> dict[tuple[int
     area, flows = site.area, dict[tuple[int, int], float]()
     if outcome.cost is None:
         return flows
-    for name, column, lines in [("branch", "flow_mw", area.network.branches), ("dcline", "from_mw", area.network.transfers)]:
+    branches, transfers = area.network.branches, area.network.transfers
+    for name, column, end in [("branch", "flow_mw", branches.end), ("dcline", "from_mw", transfers.end)]:
         if name in outcome.tables:
             mw = outcome.tables[name][column]
-            for tie in np.flatnonzero(lines.end[: len(mw)] >= area.own):
-                here, there = labels[site.comm.rank], labels[area.owner[lines.end[tie]]]
+            for tie in np.flatnonzero(end[: len(mw)] >= area.own):
+                here, there = labels[site.comm.rank], labels[area.owner[end[tie]]]
                 pair = min(here, there), max(here, there)
                 flows[pair] = flows.get(pair, 0.0) + (mw[tie] if here < there else -mw[tie])
     return flows
@@ -64,7 +67,9 @@ def as_columns(records: list[dict[str, Any]]) -> Columns:
 
 def merge_diagnoses(parts: list[dict[str, Any]]) -> dict[str, Any]:
     """The areas' findings together, the weightiest first."""
-    buses, limits, islands = ([item for part in parts for item in part[name]] for name in ("buses", "limits", "islands"))
+    buses, limits, islands = (
+        [item for part in parts for item in part[name]] for name in ("buses", "limits", "islands")
+    )
     buses.sort(key=lambda bus: (-round(abs(bus["imbalance_mw"]), 4), bus["id"]))
     limits.sort(key=lambda limit: ("from" not in limit, -round(limit.get("relief", 0.0), 3), limit.get("row", 0)))
     islands.sort(key=lambda island: island["lowest_bus"])

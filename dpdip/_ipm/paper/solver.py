@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dpdip._arrays import Floats, sum_at
+from dpdip._arrays import Columns, Floats, sum_at
 from dpdip._io.settings import Setting
 from dpdip._ipm.outcome import Listener, Outcome, Progress, Status
 from dpdip._ipm.paper import model
@@ -139,7 +139,9 @@ class PaperSolver:
                 return Outcome(Status.NUMERICAL_ERROR, "the line search failed: the Newton step is too inexact")
             point, stepped = following, True
 
-    def _line_search(self, equations: Equations, point: Point, t: float, step: Floats, r_dual_square: float) -> Point | None:
+    def _line_search(
+        self, equations: Equations, point: Point, t: float, step: Floats, r_dual_square: float
+    ) -> Point | None:
         """Backtrack from the longest step that keeps λ > 0 and g < 0, until the residual falls.
 
         Along the step r_dual shrinks by 1 - s and r_cent is quadratic in s, so six sums give the norm
@@ -173,10 +175,18 @@ class PaperSolver:
         mw, prices = equations.values(point.angle) * base, equations.prices(point) * base
         # The formulation knows only a bus's injection. Its generators share that by capacity.
         share = np.clip(offers.high_mw, 1e-9, 1e9)
-        output = (mw[:own] + demand_mw + site.buses.shunt_mw)[offers.bus] * share / sum_at(offers.bus, share, own)[offers.bus]
-        tables = {
+        output = (
+            (mw[:own] + demand_mw + site.buses.shunt_mw)[offers.bus]
+            * share
+            / sum_at(offers.bus, share, own)[offers.bus]
+        )
+        tables: dict[str, Columns] = {
             "bus": site.bus_results(point.angle[:own], prices[:own]) | {"injection_mw": mw[:own]},
             "gen": {"row": offers.device, "p_mw": output},
-            "branch": {"row": network.branches.row[: self.operator.owned], "flow_mw": mw[own:], "limit_price": prices[own:]},
+            "branch": {
+                "row": network.branches.row[: self.operator.owned],
+                "flow_mw": mw[own:],
+                "limit_price": prices[own:],
+            },
         }
-        return Outcome(Status.OPTIMAL, "", cost * base**2, equations.cost(point) * base**2, tables)
+        return Outcome(Status.OPTIMAL, "", float(cost * base**2), equations.cost(point) * base**2, tables)

@@ -53,6 +53,8 @@ def _bounds_only(site: Site, terms: Terms) -> Area:
     angles = np.tile([[-np.inf], [np.inf]], len(branches))
     angles[:, owned] = np.sort([terms.low[own:], terms.high[own:]] / branches.susceptance[owned], axis=0)
     angles += branches.shift_rad
-    branches = replace(branches, rating_mw=np.full(len(branches), np.inf), min_angle_rad=angles[0], max_angle_rad=angles[1])
+    branches = replace(
+        branches, rating_mw=np.full(len(branches), np.inf), min_angle_rad=angles[0], max_angle_rad=angles[1]
+    )
     no_load = replace(network.buses, shunt_mw=np.zeros(len(network.buses)))
     return replace(area, network=replace(network, buses=no_load, branches=branches, offers=offers))

@@ -61,7 +61,9 @@ def imbalance(site: Site, point: Iterate, now: Measures, demand_mw: Floats) -> O
         "islands": _short_islands(site, demand_mw),
     }
     message = f"no dispatch balances every bus within the limits: the least total imbalance is {least:.6g} MW"
-    return Outcome(Status.INFEASIBLE, message, tables={"bus": {"row": site.buses.row, "imbalance_mw": short}}, diagnosis=found)
+    return Outcome(
+        Status.INFEASIBLE, message, tables={"bus": {"row": site.buses.row, "imbalance_mw": short}}, diagnosis=found
+    )
 
 
 def conflict(site: Site, point: Iterate) -> Outcome:
@@ -102,7 +104,12 @@ def _limits(site: Site, tables: dict[str, Columns]) -> list[dict[str, Any]]:
     sources = [
         ("branch", "limit_price", ("rate_a", "rate_a"), branch_ends),
         ("branch", "angle_price", ("angmin", "angmax"), branch_ends),
-        ("dcline", "limit_price", ("dcline_pmin", "dcline_pmax"), {"from": network.transfers.start, "to": network.transfers.end}),
+        (
+            "dcline",
+            "limit_price",
+            ("dcline_pmin", "dcline_pmax"),
+            {"from": network.transfers.start, "to": network.transfers.end},
+        ),
         ("gen", "limit_price", ("pmin", "pmax"), {"bus": network.offers.bus}),
     ]
     limits = []
@@ -110,7 +117,9 @@ def _limits(site: Site, tables: dict[str, Columns]) -> list[dict[str, Any]]:
         price, rows = tables[table][column], tables[table]["row"]
         for k in np.flatnonzero(np.abs(price) > _RELEVANT):
             where = {name: int(ids[buses[k]]) for name, buses in places.items()}
-            limits.append({"kind": kinds[int(price[k] > 0)], "row": int(rows[k]) + 1} | where | {"relief": abs(float(price[k]))})
+            limits.append(
+                {"kind": kinds[int(price[k] > 0)], "row": int(rows[k]) + 1} | where | {"relief": abs(float(price[k]))}
+            )
     return limits
 
 
@@ -120,8 +129,13 @@ def _short_islands(site: Site, demand_mw: Floats) -> list[dict[str, Any]]:
     offers, lines = network.offers, network.transfers
     least, most = np.zeros((2, size))
     ranges = np.sort([lines.gain * lines.low_mw, lines.gain * lines.high_mw], axis=0) - lines.loss_mw
-    for total, supply, sent, received in [(least, offers.low_mw, lines.high_mw, ranges[0]), (most, offers.high_mw, lines.low_mw, ranges[1])]:
-        np.add.at(total, np.concatenate([offers.bus, lines.start, lines.end]), np.concatenate([supply, -sent, received]))
+    for total, supply, sent, received in [
+        (least, offers.low_mw, lines.high_mw, ranges[0]),
+        (most, offers.high_mw, lines.low_mw, ranges[1]),
+    ]:
+        np.add.at(
+            total, np.concatenate([offers.bus, lines.start, lines.end]), np.concatenate([supply, -sent, received])
+        )
     own = slice(site.area.own)
     columns = np.ones(site.area.own), demand_mw + site.buses.shunt_mw, least[own], most[own]
     buses, load, low, high = islands.totals(own, *columns)

@@ -73,8 +73,11 @@ class Iterate:
         self.weight, self.net, self.pull = np.empty((3, count))
         self.barrier = barrier.Barrier(self.bound, self.slack, self.dual, np.zeros((2, count)), _GIVE)
 
-        shapes = self.x, self.values, self.slack, self.values, self.lock_force
-        self.directions = [Direction(*map(np.empty_like, shapes)) for _ in range(2)]  # room for `take_step`
+        self.directions = [self._empty_direction() for _ in range(2)]  # room for `take_step`
+
+    def _empty_direction(self) -> Direction:
+        like = np.empty_like
+        return Direction(like(self.x), like(self.values), like(self.slack), like(self.values), like(self.lock_force))
 
     def compute_residuals(self) -> list[float]:
         """Afresh from the variables. Returns this area's slack × dual, bound terms and worst violation."""
@@ -90,7 +93,7 @@ class Iterate:
             locks.subtract_forces(self.lock_force, self.shortfall)
             self.lock_residual = locks.values(self.x) - LOCK_SCALE * locks.target
             violation = max(violation, np.abs(self.lock_residual).max())
-            dual_objective -= LOCK_SCALE * locks.target @ self.lock_force
+            dual_objective -= LOCK_SCALE * float(locks.target @ self.lock_force)
         self.halo.accumulate(self.shortfall)
         self.shortfall[self.halo.own :] = 0.0
 
@@ -104,14 +107,21 @@ class Iterate:
         gap, dual_objective, violation = self.compute_residuals()
         stationarity, imbalance = network.largest(self.shortfall, self.angle_scale)
         price, quadratic = self.x[:, 1], 0.5 * (units.curvature * power) @ power
-        sums = [quadratic + units.slope @ power, dual_objective + price @ problem.load - quadratic, gap, problem.constant]
+        sums = [
+            quadratic + units.slope @ power,
+            dual_objective + price @ problem.load - quadratic,
+            gap,
+            problem.constant,
+        ]
         maxima = [
             max(imbalance, violation),
             max(stationarity, np.abs(self.unit_residual).max(initial=0.0)),
             max(price.max(), -price.min()),
             np.abs(power).max(initial=0.0),
         ]
-        (cost, bound, gap, constant), (primal, dual, price, most) = (a.tolist() for a in self.halo.comm.allreduce(sums, maxima))
+        (cost, bound, gap, constant), (primal, dual, price, most) = (
+            a.tolist() for a in self.halo.comm.allreduce(sums, maxima)
+        )
         size = max(min(abs(cost), abs(cost + constant)), 0.01)
         return Measures(
             objective=cost + constant,

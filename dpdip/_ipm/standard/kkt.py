@@ -1,7 +1,7 @@
 """The Newton system with slacks, duals and power eliminated:
 
-    [ H   B ] [Δθ]        H = Aᵀ diag(weight) A, over the limited lines
-    [ B  -G ] [Δy] = r    G = U diag(response) Uᵀ, response = 1 / (curvature + weight)
+[ H   B ] [Δθ]        H = Aᵀ diag(weight) A, over the limited lines
+[ B  -G ] [Δy] = r    G = U diag(response) Uᵀ, response = 1 / (curvature + weight)
 """
 
 from collections.abc import Callable

@@ -33,7 +33,7 @@ def take_step(point: Iterate, now: Measures, kkt: Kkt, tolerance: float, wanted_
         primal, dual = step.steps()
         if min(primal, dual) > _SHORT_STEP:
             break
-        hopes = (min(1.0, 1.5 * length + 0.1) for length in (primal, dual))
+        hopes = min(1.0, 1.5 * primal + 0.1), min(1.0, 1.5 * dual + 0.1)
         point.barrier.recentre(step.values, step.target, *hopes, 0.1 * mu, 10 * mu, trial.target, trial.pull)
         kkt.solve(point, trial.pull, trial)
         _agree_on_steps(point, trial)

@@ -134,7 +134,9 @@ def least_cost_problem(area: Area, references: References, comm: Communicator) -
     nowhere = np.full(len(pinned), NOWHERE, np.intc)
     locks = locks.followed_by(Locks(nowhere, pinned, nowhere, network.buses.angle_rad[pinned]))
     anchors = references.buses[references.is_alone]
-    return Problem(offered, is_free, offered.take(is_free), lines, limited, locks, anchors, load, load.copy(), constant, cost_unit)
+    return Problem(
+        offered, is_free, offered.take(is_free), lines, limited, locks, anchors, load, load.copy(), constant, cost_unit
+    )
 
 
 def least_imbalance_problem(problem: Problem, own: int) -> Problem:
@@ -178,4 +180,4 @@ def _lines(branches: Branches, base: float) -> tuple[Lines, int, Locks]:
     lines = Lines(np.arange(len(scale), dtype=np.intc), branches.start, branches.end, susceptance, scale, low, high)
     if not is_limited.all():
         lines = lines.take(np.concatenate([np.flatnonzero(is_limited), np.flatnonzero(~is_limited & carries)]))
-    return lines, np.count_nonzero(is_limited), locks
+    return lines, int(np.count_nonzero(is_limited)), locks

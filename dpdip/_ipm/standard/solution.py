@@ -16,7 +16,7 @@ def optimum(site: Site, point: Iterate, now: Measures) -> Outcome:
     cost = (0.5 * problem.units.curvature * point.power + problem.units.slope) @ point.power + problem.constant
     tables = device_results(site, point)
     tables["bus"] = site.bus_results(point.x[:own, 0], point.x[:own, 1] * problem.cost_unit)
-    return Outcome(Status.OPTIMAL, "", now.objective * dollars, cost * dollars, tables)
+    return Outcome(Status.OPTIMAL, "", now.objective * dollars, float(cost * dollars), tables)
 
 
 def device_results(site: Site, point: Iterate, priced: bool = True) -> dict[str, Columns]:

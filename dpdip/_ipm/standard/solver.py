@@ -78,7 +78,9 @@ class StandardSolver:
             return diagnosis.unbounded(self._site, point)
         if stop is _Stop.LIMIT:
             return progress.out_of_iterations()
-        return Outcome(Status.NUMERICAL_ERROR, f"the case is feasible, but --tol {progress.options.tol:g} was not reached")
+        return Outcome(
+            Status.NUMERICAL_ERROR, f"the case is feasible, but --tol {progress.options.tol:g} was not reached"
+        )
 
     def _optimize(self, may_doubt: bool) -> tuple[_Stop, Measures]:
         point, tolerance = self.point, self._progress.options.tol

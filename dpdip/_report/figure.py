@@ -1,0 +1,189 @@
+"""`--plot`: a result, or a run of scenarios, as one figure."""
+
+import io
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from dpdip._errors import CaseError
+from dpdip._grid.columns import Branch
+from dpdip._report.result import Result
+from dpdip._report.tables import Layout
+from dpdip._report.terminal import CONGESTED, printable
+
+_BLUE, _ORANGE, _GREEN, _GREY = "#0072b2", "#d55e00", "#009e73", "#999999"  # Okabe and Ito's colours
+_BARS = 12
+_STYLE: Any = {
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 11,
+    "axes.formatter.useoffset": False,
+    "font.size": 9,
+    "legend.frameon": False,
+    "text.parse_math": False,  # names and labels are the user's text, and $ is a unit
+    "text.usetex": False,
+}
+
+
+def check_format(path: Path) -> None:
+    known = sorted(FigureCanvasBase.get_supported_filetypes().keys() - {"pgf", "raw", "rgba"})
+    if path.suffix[1:].lower() not in known:
+        raise CaseError(f"--plot {path}: the name must end in one of .{', .'.join(known)}")
+
+
+def draw(result: Result, layout: Layout, path: Path) -> bytes:
+    with matplotlib.rc_context(_STYLE):
+        ending = result.message if result.objective is None else f"{result.objective:,.2f} $/h"
+        figure = _figure(f"{result.case}: {result.status.replace('_', ' ')}, {ending}")
+        if result.objective is None:
+            left, right = figure.subplots(1, 2)
+            figure.set_figheight(4)
+            _imbalances(right, result)
+        else:
+            (left, prices), (branches, ties) = figure.subplots(2, 2)
+            _prices(prices, result, layout)
+            _loading(branches, result, layout)
+            _interchange(ties, result)
+        _convergence(left, result)
+        return _saved(figure, path)
+
+
+class Timeline:
+    """Keeps four numbers and a label for each scenario."""
+
+    def __init__(self) -> None:
+        self._case = ""
+        self._labels: list[str] = []
+        self._rows: list[tuple[float, ...]] = []
+
+    def add(self, result: Result) -> None:
+        area, cost = result.area, np.nan if result.objective is None else result.objective
+        self._case = result.case
+        self._labels.append(result.label or "")
+        self._rows.append((cost, area["load_mw"].sum(), area["lmp_min"].min(), area["lmp_max"].max()))
+
+    def draw(self, path: Path) -> bytes:
+        cost, load, lowest, highest = np.array(self._rows).T
+        at, failed = np.arange(len(cost)), np.flatnonzero(np.isnan(cost))
+        line: dict[str, Any] = {"marker": "o", "markersize": 3} if len(at) <= 200 else {"linewidth": 0.6}
+        with matplotlib.rc_context(_STYLE):
+            figure = _figure(f"{self._case}: {len(at):,} scenarios")
+            top, middle, bottom = figure.subplots(3, 1, sharex=True)
+            top.plot(at, load, color=_GREY, **line)
+            top.set(title="Load", ylabel="MW")
+            middle.plot(at, cost, color=_BLUE, **line)
+            middle.set(title="Cost", ylabel="$/h")
+            bottom.fill_between(at, lowest, highest, color=_GREY, alpha=0.2, linewidth=0)
+            bottom.plot(at, highest, color=_ORANGE, label="highest", **line)
+            bottom.plot(at, lowest, color=_GREEN, label="lowest", **line)
+            bottom.set(title="Prices", ylabel="$/MWh")
+            bottom.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
+            if len(failed):
+                top.plot(failed, load[failed], "x", color=_ORANGE, label=f"no optimum ({len(failed):,})")
+                top.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
+            _label_some(bottom, self._labels, 12, rotation=30, horizontalalignment="right")
+            return _saved(figure, path)
+
+
+def _figure(title: str) -> Figure:
+    figure = Figure(figsize=(11, 7.5), layout="constrained")
+    figure.suptitle(printable(title)[:140], fontsize=12, x=0.01, horizontalalignment="left")
+    return figure
+
+
+def _saved(figure: Figure, path: Path) -> bytes:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
+        figure.savefig(buffer, format=path.suffix[1:].lower(), dpi=110)
+    return buffer.getvalue()
+
+
+def _convergence(axes: Axes, result: Result) -> None:
+    steps = np.arange(1, len(result.history) + 1)
+    for name, colour in [("primal_residual", _BLUE), ("dual_residual", _GREEN), ("gap", _ORANGE)]:
+        errors = np.clip([record[name] for record in result.history], 1e-16, 1e16)
+        axes.plot(steps, np.log10(errors), "o-", markersize=3, color=colour, label=name.replace("_", " "))
+    proving = [step for step, record in zip(steps, result.history, strict=True) if record["phase"] == "imbalance"]
+    if proving:
+        axes.axvspan(proving[0] - 0.5, proving[-1] + 0.5, color=_GREY, alpha=0.15, label="least imbalance")
+    axes.set(title="Convergence", xlabel="iteration")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.yaxis.set_major_formatter("1e{x:.0f}")
+    axes.legend()
+
+
+def _prices(axes: Axes, result: Result, layout: Layout) -> None:
+    area = result.area
+    at, width = np.arange(len(area["id"])), min(14.0, 250 / len(area["id"]))
+    axes.vlines(at, area["lmp_min"], area["lmp_max"], color=_GREY, label="range")
+    axes.plot(np.tile(at, 2), np.r_[area["lmp_min"], area["lmp_max"]], "_", color=_GREY, markersize=width / 2)
+    if layout.rows is None:  # the root of a split case has only the ranges
+        prices = (result.bus["lmp"][result.bus["area"] == label] for label in area["id"])
+        low, median, high = np.array([np.nanquantile(lmp, [0.1, 0.5, 0.9]) for lmp in prices]).T
+        axes.vlines(at, low, high, color=_BLUE, linewidth=width, alpha=0.5, label="80% of buses")
+        axes.plot(at, median, "o", color=_BLUE, markersize=min(width, 5), label="median")
+    bottom, top = area["lmp_min"].min(), area["lmp_max"].max()
+    margin = max(0.06 * (top - bottom), 0.01 * abs(top), 0.01)
+    axes.set(title="Prices by area", xlabel="area", ylabel="$/MWh")
+    axes.set(xlim=(-0.6, len(at) - 0.4), ylim=(bottom - margin, top + margin))
+    legend = axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0, columnspacing=1)
+    for handle in legend.get_lines():
+        handle.set_linewidth(min(handle.get_linewidth(), 6))
+    _label_some(axes, [str(label) for label in area["id"]], 16)
+
+
+def _loading(axes: Axes, result: Result, layout: Layout) -> None:
+    """By share of the rating, and among the full ones by price. Without ratings, by MW."""
+    branch, rating = result.branch, layout.case.tables["branch"][:, Branch.RATE_A]
+    mw, price, is_rated = np.abs(branch["flow_mw"]), branch["shadow_price"], (rating > 0) & (rating < 1e10)
+    load = 100 * mw / np.where(is_rated, rating, np.inf) if is_rated.any() else mw
+    rows = np.lexsort((-price, -load.round(2)))[:_BARS]
+    names = [f"{branch['from'][row]} to {branch['to'][row]}" for row in rows]
+    notes = [f"{price[row]:,.2f} $/MWh" if price[row] > CONGESTED else f"{mw[row]:,.0f} MW" for row in rows]
+    whose = "" if layout.rows is None else f" of area {result.area['id'][0]}"
+    axes.set_title(f"Most loaded branches{whose} ({np.count_nonzero(price > CONGESTED):,} congested)")
+    _bars(axes, names, load[rows], notes, price[rows] > CONGESTED, "% of rating" if is_rated.any() else "MW")
+
+
+def _interchange(axes: Axes, result: Result) -> None:
+    start, end, mw = (result.interchange[name] for name in ("from", "to", "flow_mw"))
+    rows = np.argsort(-np.abs(mw))[:_BARS]
+    names = [f"{start[k]} → {end[k]}" if mw[k] >= 0 else f"{end[k]} → {start[k]}" for k in rows]
+    axes.set_title("Flows between areas" + f" (the largest {_BARS} of {len(mw):,})" * (len(mw) > _BARS))
+    _bars(axes, names, np.abs(mw[rows]), [f"{abs(mw[k]):,.1f}" for k in rows], [False] * len(rows), "MW")
+
+
+def _imbalances(axes: Axes, result: Result) -> None:
+    buses = (result.diagnosis or {}).get("buses", [])
+    mw = np.array([bus["imbalance_mw"] for bus in buses[:_BARS]])
+    notes = [f"{abs(amount):,.4g} {'short' if amount > 0 else 'over'}" for amount in mw]
+    axes.set_title("Least imbalance by bus" + f" (the largest {_BARS} of {len(buses):,})" * (len(buses) > _BARS))
+    _bars(axes, [str(bus["id"]) for bus in buses[:_BARS]], np.abs(mw), notes, mw > 0, "MW")
+
+
+def _bars(axes: Axes, names: list[str], lengths: Any, notes: list[str], is_marked: Any, unit: str) -> None:
+    if not names:
+        axes.text(0.5, 0.5, "none", color=_GREY, horizontalalignment="center", transform=axes.transAxes)
+        axes.set_axis_off()
+        return
+    bars = axes.barh(range(len(names)), lengths, color=[_ORANGE if marked else _BLUE for marked in is_marked])
+    axes.bar_label(bars, notes, padding=3, fontsize=8)
+    axes.set_yticks(range(len(names)), names)
+    axes.set(xlabel=unit, xlim=(0, 1.25 * max(lengths.max(), 1e-3)), ylim=(max(len(names), 6) - 0.4, -0.6))
+    axes.set_xticks([tick for tick in axes.get_xticks() if tick <= 1.001 * lengths.max()])
+
+
+def _label_some(axes: Axes, labels: Sequence[str], most: int, **style: Any) -> None:
+    shown = range(0, len(labels), -(-len(labels) // most))
+    axes.set_xticks(shown, [printable(labels[k])[:24] for k in shown], **style)
