@@ -12,16 +12,23 @@ from dpdip._ipm.standard.problem import LOCK_SCALE, NOWHERE
 from dpdip._ipm.standard.solution import device_results
 
 IMBALANCE_GAP = 1e-5  # the relative accuracy of the least imbalance
+_STALLED_EASE = 50.0
 _RAY_TOLERANCE = 1e-7
 _ABSURD_ANGLE_RAD = 1e4
 _RELEVANT = 1e-3  # the share of an effect below which a cause is not worth naming
 
 
-def is_least_imbalance(now: Measures, negligible: float) -> bool:
-    """Then the dual objective is a bound: no dispatch within the limits has a smaller imbalance."""
-    gap = now.gap * now.size
-    feasible = max(now.primal_residual, now.dual_residual) <= negligible
-    return feasible and now.dual_objective > negligible and gap <= IMBALANCE_GAP * now.objective + negligible
+def is_least_imbalance(trail: list[Measures], negligible: float) -> bool:
+    """Then the dual objective is a bound: no dispatch within the limits has a smaller imbalance.
+
+    With every generator free, this problem is far more degenerate than the cost's. Where rounding has
+    stopped its progress, a digit or two less will do.
+    """
+    now, gaps = trail[-1], [each.gap * each.size for each in trail[-4:]]
+    if now.primal_residual > negligible or now.dual_objective <= max(negligible, 0.5 * now.objective):
+        return False
+    ease = _STALLED_EASE if len(gaps) == 4 and gaps[-1] > 0.25 * gaps[0] else 1.0
+    return now.dual_residual <= ease * negligible and gaps[-1] <= ease * (IMBALANCE_GAP * now.objective + negligible)
 
 
 def is_ray(point: Iterate, now: Measures) -> bool:

@@ -115,7 +115,7 @@ class StandardSolver:
             if now.primal_residual <= negligible and now.objective <= negligible:
                 progress.listener.note("It is feasible")
                 return None
-            if diagnosis.is_least_imbalance(now, negligible):
+            if diagnosis.is_least_imbalance(trail, negligible):
                 return diagnosis.imbalance(site, point, now, demand_mw)
             if now.dual_objective > now.objective and diagnosis.limits_conflict(point):
                 return diagnosis.conflict(site, point)
