@@ -2,6 +2,12 @@
  *
  * Column j is value[start[j] .. start[j + 1]): its pivot, then the blocks below it by rising row.
  * Factorizing replaces each pivot by its inverse and the other blocks by those of L.
+ *
+ * Until then a pivot's first row holds not (h, b) but the sum of the first rows of all the blocks in its
+ * column, above and below: what is left when every angle turns alike, which for a line is nothing. (h, b)
+ * is that sum less the other blocks. Subtracting updates from h itself would cancel a binding line's weight
+ * of 1e16 and leave a spring to ground of about 1, far stiffer than the slack lines beside it.
+ * Elimination keeps such sums, as in the method of Grassmann, Taksar and Heyman for Markov chains.
  */
 #include "simd.h"
 
@@ -14,10 +20,14 @@ INLINE block straight(block y) { return (block){y[0], y[3], y[0], y[3]}; }
 INLINE block crossed(block y) { return (block){y[2], y[1], y[2], y[1]}; }
 INLINE block times_transpose(block x, block y) { return x * straight(y) + swap_columns(x * crossed(y)); }
 
+INLINE block with_first_row(block first, block x) { return (block){first[0], first[1], x[2], x[3]}; }
+
 /* A pivot [[h, b], [b, -g]] has h, g >= 0, hence determinant -hg - b^2 and no need of a pivot search.
  * Where rounding has broken that, restore the signs; refinement makes up for the change. */
-INLINE block invert_pivot(block pivot) {
-    double h = pivot[0], b = 0.5 * (pivot[1] + pivot[2]), g = -pivot[3];
+INLINE block invert_pivot(const block *column, int below) {
+    block sum = column[0];
+    for (int a = 1; a <= below; a++) sum -= column[a];
+    double h = sum[0], b = sum[1], g = -column[0][3];
     double size = h * g + b * b;
     if (__builtin_expect(!(size > 0.5 * b * b + 1e-200), 0)) {
         h = larger(fabs(h), 1e-13);
@@ -29,10 +39,11 @@ INLINE block invert_pivot(block pivot) {
 
 /* Eliminate a lone column with `below` blocks under its pivot. Most of a grid's columns are such. */
 INLINE const int *eliminate_column(block *value, block *column, int below, const int *target) {
-    block inverse = column[0] = invert_pivot(column[0]);
+    block sum = column[0], inverse = column[0] = invert_pivot(column, below);
     for (int b = 1; b <= below; b++) {
         block l = times_transpose(column[b], inverse), p = straight(l), q = crossed(l);
-        for (int a = b; a <= below; a++) value[*target++] -= column[a] * p + swap_columns(column[a] * q);
+        value[*target++] -= times_transpose(with_first_row(sum, column[b]), l);
+        for (int a = b + 1; a <= below; a++) value[*target++] -= column[a] * p + swap_columns(column[a] * q);
         column[b] = l;
     }
     return target;
@@ -40,17 +51,20 @@ INLINE const int *eliminate_column(block *value, block *column, int below, const
 
 /* Eliminate `width` columns that share their rows. Each update is summed in registers and stored once. */
 INLINE const int *eliminate_panel(block *value, const int *start, int width, const int *target) {
-    block *column[MAX_WIDTH], l[MAX_WIDTH], p[MAX_WIDTH], q[MAX_WIDTH];
+    block *column[MAX_WIDTH], sum[MAX_WIDTH], l[MAX_WIDTH], p[MAX_WIDTH], q[MAX_WIDTH];
     int height = start[1] - start[0];
     for (int k = 0; k < width; k++) column[k] = value + start[k] - k; /* indexed by the panel's row */
 
     for (int b = 0; b < height; b++) {
-        int done = b < width ? b : width, a = b;
+        int done = b < width ? b : width, a = b + 1;
+        block diagonal = {0};
         for (int k = 0; k < done; k++) {
             l[k] = times_transpose(column[k][b], column[k][k]);
             p[k] = straight(l[k]);
             q[k] = crossed(l[k]);
+            diagonal += times_transpose(with_first_row(sum[k], column[k][b]), l[k]);
         }
+        *(b < width ? column[b] + b : value + *target++) -= diagonal;
         for (; a + 4 <= height; a += 4) {
             block s[4] = {{0}}, c[4] = {{0}};
             for (int k = 0; k < done; k++)
@@ -70,7 +84,10 @@ INLINE const int *eliminate_panel(block *value, const int *start, int width, con
             *(b < width ? column[b] + a : value + *target++) -= s + swap_columns(c);
         }
         for (int k = 0; k < done; k++) column[k][b] = l[k];
-        if (b < width) column[b][b] = invert_pivot(column[b][b]);
+        if (b < width) {
+            sum[b] = column[b][b];
+            column[b][b] = invert_pivot(column[b] + b, height - b - 1);
+        }
     }
     return target;
 }

@@ -156,12 +156,20 @@ def add_blocks(double[:, ::1] value, const int[::1] slot, const unsigned char[::
 
 def multiply(const int[::1] row, const int[::1] column, const double[:, ::1] blocks,
              const double[:, ::1] x, double[:, ::1] out):
-    """out[row] += blocks @ x[column]."""
+    """out += the matrix that has these blocks, times x. Its diagonal blocks hold sums, as in ldl.h."""
     cdef Py_ssize_t k
+    cdef int i, j
+    cdef double across
     with nogil:
         for k in range(row.shape[0]):
-            out[row[k], 0] += blocks[k, 0] * x[column[k], 0] + blocks[k, 1] * x[column[k], 1]
-            out[row[k], 1] += blocks[k, 2] * x[column[k], 0] + blocks[k, 3] * x[column[k], 1]
+            i, j = row[k], column[k]
+            if i == j:
+                out[i, 0] += blocks[k, 0] * x[i, 0] + blocks[k, 1] * x[i, 1]
+                out[i, 1] += blocks[k, 1] * x[i, 0] + blocks[k, 3] * x[i, 1]
+            else:
+                across = x[j, 0] - x[i, 0]
+                out[i, 0] += blocks[k, 0] * across + blocks[k, 1] * x[j, 1] - blocks[k, 2] * x[i, 1]
+                out[i, 1] += blocks[k, 2] * across + blocks[k, 3] * x[j, 1]
 
 
 def factorize(const int[::1] first, const int[::1] start, const int[::1] target, double[:, ::1] value):

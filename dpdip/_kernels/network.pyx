@@ -62,22 +62,17 @@ cdef class Lines:
                 row[i + ANGLE], row[i + PRICE] = row[i + ANGLE] - term, row[i + PRICE] - flow
                 row[j + ANGLE], row[j + PRICE] = row[j + ANGLE] + term, row[j + PRICE] + flow
 
-    def assemble(self, const double[::1] weight, const int[::1] slot, double[:, ::1] nodal, double[:, ::1] blocks):
-        """Add each line's [[h, b], [b, 0]]: negated to its own block, and as (h, b) to its buses in `nodal`."""
+    def assemble(self, const double[::1] weight, const int[::1] slot, double[:, ::1] blocks):
+        """Take [[h, b], [b, 0]] from each line's block. That is all: ldl.h infers the diagonal's share."""
         cdef double* block
-        cdef double* row = &nodal[0, 0]
-        cdef double h, b
-        cdef Py_ssize_t k, i, j, limited = self.scale.shape[0]
+        cdef Py_ssize_t k, limited = self.scale.shape[0]
         with nogil:
             for k in range(self.start.shape[0]):
-                i, j, b = 2 * self.start[k], 2 * self.end[k], self.susceptance[k]
-                h = weight[k] * self.scale[k] * self.scale[k] if k < limited else 0.0
-                row[i], row[i + 1] = row[i] + h, row[i + 1] + b
-                row[j], row[j + 1] = row[j] + h, row[j + 1] + b
                 block = &blocks[slot[k], 0]
-                block[0] -= h
-                block[1] -= b
-                block[2] -= b
+                if k < limited:
+                    block[0] -= weight[k] * self.scale[k] * self.scale[k]
+                block[1] -= self.susceptance[k]
+                block[2] -= self.susceptance[k]
 
 
 cdef class Units:
@@ -121,14 +116,12 @@ cdef class Units:
                 blocks[slot[k], 3] += self.gain[link] * response[link]
 
 
-def set_diagonal(const double[:, ::1] nodal, double regularization, const int[::1] diagonal, double[:, ::1] blocks):
-    """Write the diagonal blocks [[h, b], [b, -regularization]] from each bus's (h, b)."""
-    cdef double* block
+def regularize(double amount, const int[::1] diagonal, double[:, ::1] blocks):
+    """Add `amount` to the diagonal of G."""
     cdef Py_ssize_t i
     with nogil:
         for i in range(diagonal.shape[0]):
-            block = &blocks[diagonal[i], 0]
-            block[0], block[1], block[2], block[3] = nodal[i, 0], nodal[i, 1], nodal[i, 1], -regularization
+            blocks[diagonal[i], 3] -= amount
 
 
 def largest(const double[:, ::1] nodal, const double[::1] angle_scale):

@@ -47,19 +47,22 @@ class Split:
         self._placement = self._m.placement(rows, columns)
 
         self._below = np.flatnonzero(rows != columns)
-        self.rows = np.concatenate([rows, columns[self._below], boundary.coupling_rows])
-        self.columns = np.concatenate([columns, rows[self._below], boundary.coupling_columns])
-        self.blocks = np.empty((len(self.rows), 4))
+        self._rows = np.concatenate([rows, columns[self._below], boundary.coupling_rows])
+        self._columns = np.concatenate([columns, rows[self._below], boundary.coupling_columns])
+        self._blocks = np.empty((len(self._rows), 4))
         self._extended = np.zeros((boundary.halo.size, 2))
 
     def factorize(self, tau: float) -> None:
         """M = D + τĒ, equations (17) and (18)."""
         boundary, m = self._boundary, self._m
+        coupling, diagonal = boundary.coupling, m.diagonal_slots()[boundary.coupling_rows]
         above = boundary.block[self._below][:, [0, 2, 1, 3]]
-        np.concatenate([boundary.block, above, boundary.coupling], out=self.blocks)
+        np.concatenate([boundary.block, above, coupling], out=self._blocks)
         m.values.fill(0.0)
         m.add(self._placement, boundary.block)
-        np.add.at(m.values[:, 0], m.diagonal_slots()[boundary.coupling_rows], tau * np.abs(boundary.coupling[:, 0]))
+        # A diagonal block holds sums that include E, which M leaves out.
+        np.add.at(m.values[:, 0], diagonal, tau * np.abs(coupling[:, 0]) - coupling[:, 0])
+        np.add.at(m.values[:, 1], diagonal, -coupling[:, 2])
         m.factorize()
 
     def precondition(self, vector: Floats) -> Floats:
@@ -73,6 +76,10 @@ class Split:
         """(D + E) vector, by one exchange with the neighbours."""
         self._extended[: self._own] = vector
         self._boundary.halo.update(self._extended[:, : self._width])
+        return self.apply(self._extended)
+
+    def apply(self, extended: Floats) -> Floats:
+        """The area's rows of D + E, times a vector that includes the halo."""
         product = np.zeros((self._own, 2))
-        ldl.multiply(self.rows, self.columns, self.blocks, self._extended, product)
+        ldl.multiply(self._rows, self._columns, self._blocks, extended, product)
         return product

@@ -11,7 +11,8 @@ _CHUNK = 2048  # columns whose part of the factor fits a core's own cache
 class BlockLdl:
     """Has a block at each (first[k], second[k]) and on the diagonal. Nodes marked `held` are not eliminated.
 
-    `values` has a row of four numbers for each slot, and `spare` more at its end for the caller.
+    `values` has a row of four numbers for each slot, and `spare` more at its end for the caller. The first
+    two numbers of a diagonal block are sums over its whole column of blocks: ldl.h says why.
     """
 
     def __init__(self, first: Indices, second: Indices, held: Mask, spare: int = 0) -> None:

@@ -26,10 +26,10 @@ class Splitting:
         """M⁻¹N = I - M⁻¹C, this area's rows."""
         split, halo = self._split, self._halo
         split.factorize(self._rule.tau)
-        matrix = np.zeros((halo.size, halo.own, 2))
-        matrix[split.columns, split.rows, 0] = split.blocks[:, 0]
-        for node, column in enumerate(matrix):
-            self._map[:, node] = (self._outputs == node) - split.precondition(column)[self._outputs, 0]
+        for node in range(halo.size):
+            unit = np.zeros((halo.size, 2))
+            unit[node, 0] = 1.0
+            self._map[:, node] = (self._outputs == node) - split.precondition(split.apply(unit))[self._outputs, 0]
 
     def solve(self, vector: Floats) -> bool:
         rule, own = self._rule, self._halo.own

@@ -58,7 +58,9 @@ class Operator:
         later = np.searchsorted(self.rows, self.rows, "right") - np.arange(len(self.rows))
         first = np.repeat(np.arange(len(self.rows)), later)
         second = first + np.arange(len(first)) - np.repeat(np.cumsum(later) - later, later)
-        self.term_row, self.term = self.rows[first], self._free[first] * self._free[second]
+        self.term_row = self.rows[first]
+        row_sum = sum_at(self.rows, self._free, self.size)[self.term_row]  # C is stored with sums for its diagonal
+        self.term = self._free[first] * np.where(first == second, row_sum, self._free[second])
         self.term_first, self.term_second = indices(self.columns[first]), indices(self.columns[second])
 
     def apply(self, angle: Floats) -> Floats:

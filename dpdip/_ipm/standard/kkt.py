@@ -45,17 +45,16 @@ class Kkt:
         return np.column_stack([self.angle_scale[buses], np.ones(len(buses))])
 
     def factorize(self, point: Iterate) -> None:
-        rows, problem, nodal = self.system.rows, point.problem, self._nodal
+        rows, problem = self.system.rows, point.problem
         self._response = 1 / (problem.units.curvature + point.weight[point.of_units] + _UNIT_REGULARIZATION)
         rows.values.fill(0.0)
-        nodal.fill(0.0)
-        point.lines.assemble(point.weight[point.of_lines], self._line_slots, nodal, rows.values)
-        nodal[problem.anchors, 0] += _ANCHOR_WEIGHT / self.angle_scale[problem.anchors]
+        point.lines.assemble(point.weight[point.of_lines], self._line_slots, rows.values)
+        rows.values[rows.diagonal[problem.anchors], 0] += _ANCHOR_WEIGHT / self.angle_scale[problem.anchors]
         if len(problem.locks):
-            stiffness, ends = _LOCK_WEIGHT * LOCK_SCALE**2, problem.locks.end
-            np.add.at(nodal[:, 0], np.concatenate([problem.locks.start, ends[ends != NOWHERE]]), stiffness)
+            stiffness, locks = _LOCK_WEIGHT * LOCK_SCALE**2, problem.locks
             np.add.at(rows.values[:, 0], self._lock_slots, -stiffness)
-        network.set_diagonal(nodal, _BALANCE_REGULARIZATION, rows.diagonal, rows.values)
+            rows.values[rows.diagonal[locks.start[locks.end == NOWHERE]], 0] += stiffness
+        network.regularize(_BALANCE_REGULARIZATION, rows.diagonal, rows.values)
         point.units.assemble(self._response, rows.diagonal, self._link_slots, rows.values)
         self.system.factorize()
 
