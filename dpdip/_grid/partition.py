@@ -9,7 +9,10 @@ from dpdip._errors import CaseError, located
 from dpdip._grid.case import Case, refuse_rows
 from dpdip._grid.columns import Bus
 from dpdip._grid.network import MAX_BUS_NUMBER, Network
-from dpdip._kernels import graph
+from dpdip._kernels import graph, multilevel
+
+_NODES_PER_AREA = 400  # that METIS is given; a larger grid is shrunk first
+_HEAVIEST = 1.015  # times the mean: what smoothing may let an area grow to
 
 
 @dataclass(frozen=True)
@@ -52,11 +55,31 @@ def by_metis(case: Case, network: Network, count: int) -> Partition:
 def _metis(network: Network, count: int) -> Indices:
     import pymetis
 
-    start, end = network.branches.start, network.branches.end
-    indptr, neighbours = graph.adjacency(len(network.buses), start, end)
-    wide = pymetis.zero_copy_dtype()
-    adjacency = pymetis.CSRAdjacency(indptr.astype(wide), neighbours.astype(wide))
-    owner = indices(pymetis.part_graph(count, adjacency, recursive=True).vertex_part)
+    size = len(network.buses)
+    indptr, neighbours = graph.adjacency(size, network.branches.start, network.branches.end)
+    level = indptr, neighbours, np.ones(len(neighbours), np.intc), np.ones(size, np.intc)
+    finer, enough = [], _NODES_PER_AREA * count
+    while len(level[3]) > enough:
+        clusters, labels = multilevel.cluster(*level, 4 * size // enough)
+        if clusters > 0.8 * len(labels):
+            break
+        finer.append((level, labels))
+        level = multilevel.contract(*level, clusters, labels)
+
+    indptr, neighbours, strength, weight = (array.astype(pymetis.zero_copy_dtype()) for array in level)
+    cut = pymetis.part_graph(
+        count,
+        pymetis.CSRAdjacency(indptr, neighbours),
+        vweights=weight,
+        eweights=strength,
+        recursive=True,
+        options=pymetis.Options(ncuts=3, ufactor=10),
+    )
+    owner = indices(cut.vertex_part)
+    for level, labels in reversed(finer):
+        owner = owner.take(labels)
+        multilevel.smooth(*level, owner, count, int(_HEAVIEST * size / count), rounds=6)
+
     sizes = np.bincount(owner, minlength=count)
     for empty in np.flatnonzero(sizes == 0):  # METIS may leave parts empty when they are very small
         largest = sizes.argmax()
