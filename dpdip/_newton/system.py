@@ -40,6 +40,7 @@ class NewtonSystem:
         self._may_switch = method == "auto" and size <= SMALL_BOUNDARY
         self.method = method if method != "auto" else "accelerated" if self._may_switch else "schur"
         self._boundary_buses, self._is_chosen = size, method == "auto"
+        self._has_stalled = False
         self._solver: BoundarySolver | None
         if size == 0:
             self._solver = None
@@ -56,6 +57,10 @@ class NewtonSystem:
         if self._boundary_buses:
             why = "" if not self._is_chosen else ", which is small" if self._may_switch else ", which is large"
             self._note(f"Newton steps by {self.method}, on a boundary of {self._boundary_buses:,} buses{why}")
+
+    def advice(self) -> str:
+        """To follow the message of a solve that has broken down."""
+        return "; the accelerated iteration stalled, so try --newton schur" if self._has_stalled else ""
 
     def factorize(self) -> None:
         """Take in the terms that were added to `rows.values`."""
@@ -75,7 +80,7 @@ class NewtonSystem:
 
     def _solve_boundary(self, solver: BoundarySolver, vector: Floats) -> None:
         if not self._may_switch:
-            solver.solve(vector)  # a shortfall shows in the outer residuals, which alone decide
+            self._has_stalled |= not solver.solve(vector)  # the outer residuals decide whether that matters
             return
         rhs = vector.copy()
         try:

@@ -83,7 +83,9 @@ def terms(site: Site, demand_mw: Floats, settings: list[Setting]) -> Terms:
     capacity = sum_at(offers.bus, output, own)
     cost = sum_at(offers.bus, (offers.quadratic * output + offers.linear) * output, own)
     all_cost, all_capacity = site.comm.allreduce([cost.sum(), capacity.sum()])[0]
-    relative = cost / capacity * (all_capacity / all_cost) if all_cost > 0 else np.ones(own)
+    relative = (
+        cost / np.where(capacity > 0, capacity, 1.0) * (all_capacity / all_cost) if all_cost > 0 else np.ones(own)
+    )
     weight = np.where(capacity > 0, np.clip(relative, 1 / LOAD_WEIGHT, LOAD_WEIGHT), LOAD_WEIGHT)
 
     low = np.concatenate([np.minimum(-load, 0.0) - margin, -branches.rating_mw])

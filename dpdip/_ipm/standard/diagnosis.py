@@ -41,20 +41,26 @@ def is_ray(point: Iterate, now: Measures) -> bool:
     return bool(point.halo.comm.allreduce(maxima=[size])[1][0] <= small)
 
 
-def limits_conflict(point: Iterate) -> bool:
-    """Whether the lines' and locks' duals show that no angles keep all their limits, whatever is injected.
+def angle_duals(point: Iterate) -> Floats:
+    """Those of the limited lines, then those of the locks: the lower limits' above the upper ones'."""
+    return np.hstack([point.dual[:, point.of_lines], np.maximum([-point.lock_force, point.lock_force], 0.0)])
+
+
+def limits_conflict(point: Iterate, growth: Floats) -> bool:
+    """Whether the `growth` of the angle duals shows that no angles keep all limits, whatever is injected.
 
     Any such θ would have θᵀforces ≥ value, so the ratio of the two bounds the largest angle from below.
     """
-    lines, locks = point.of_lines, point.problem.locks
-    forces = np.zeros_like(point.x)
-    point.lines.subtract_forces(point.net[lines], forces)
-    locks.subtract_forces(point.lock_force, forces)
+    locks, limited = point.problem.locks, point.problem.limited
+    bound = np.hstack([point.bound[:, point.of_lines], np.tile(LOCK_SCALE * locks.target, (2, 1))])
+    lower, upper = (np.nan_to_num(bound, posinf=0, neginf=0) * growth).sum(axis=1)
+    forces, net = np.zeros_like(point.x), growth[1] - growth[0]
+    point.lines.subtract_forces(net[:limited], forces)
+    locks.subtract_forces(net[limited:], forces)
     point.halo.accumulate(forces)
-    lower, upper = (np.nan_to_num(point.bound[:, lines], posinf=0, neginf=0) * point.dual[:, lines]).sum(axis=1)
-    terms = [lower - upper - LOCK_SCALE * locks.target @ point.lock_force, np.abs(forces[: point.halo.own, 0]).sum()]
-    value, force = point.halo.comm.allreduce(terms)[0]
-    return bool(value > _ABSURD_ANGLE_RAD * force)
+    terms = [lower - upper, np.abs(forces[: point.halo.own, 0]).sum(), growth.sum()]
+    value, force, size = point.halo.comm.allreduce(terms)[0]
+    return bool(value > max(_ABSURD_ANGLE_RAD * force, 1e-9 * size))
 
 
 def imbalance(site: Site, point: Iterate, now: Measures, demand_mw: Floats) -> Outcome:
@@ -73,9 +79,9 @@ def imbalance(site: Site, point: Iterate, now: Measures, demand_mw: Floats) -> O
     )
 
 
-def conflict(site: Site, point: Iterate) -> Outcome:
+def conflict(site: Site, point: Iterate, growth: Floats) -> Outcome:
     locks, ids = point.problem.locks, site.halo.ids
-    forces = np.concatenate([point.dual[:, point.of_lines].max(axis=0), np.abs(point.lock_force)])
+    forces = growth.max(axis=0)
     involved = forces > _RELEVANT * site.comm.allreduce(maxima=[forces.max(initial=0.0)])[1][0]
     branches = site.area.network.branches
     limits: list[dict[str, Any]] = []

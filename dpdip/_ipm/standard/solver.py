@@ -46,9 +46,12 @@ class StandardSolver:
     def solve(self, demand_mw: Floats) -> Outcome:
         self._problem.set_demand(demand_mw / self._site.area.network.base_mva)
         try:
-            return self._solve(demand_mw)
+            outcome = self._solve(demand_mw)
         except InnerLimitError:
             return self._progress.out_of_inner_iterations()
+        if outcome.status is Status.NUMERICAL_ERROR:
+            outcome.message += self.system.advice()
+        return outcome
 
     def _solve(self, demand_mw: Floats) -> Outcome:
         point, progress = self.point, self._progress
@@ -109,7 +112,7 @@ class StandardSolver:
         point = Iterate(least_imbalance_problem(self._problem, site.area.own), site.halo, self._kkt.angle_scale)
         cold_start(point, self._kkt)
         trail = [point.measure()]
-        negligible = 10 * progress.options.tol
+        negligible, duals = 10 * progress.options.tol, diagnosis.angle_duals(point)
         while True:
             now = trail[-1]
             if now.primal_residual <= negligible and now.objective <= negligible:
@@ -117,8 +120,10 @@ class StandardSolver:
                 return None
             if diagnosis.is_least_imbalance(trail, negligible):
                 return diagnosis.imbalance(site, point, now, demand_mw)
-            if now.dual_objective > now.objective and diagnosis.limits_conflict(point):
-                return diagnosis.conflict(site, point)
+            before, duals = duals, diagnosis.angle_duals(point)
+            growth = np.maximum(duals - before, 0.0)
+            if now.primal_residual > negligible and diagnosis.limits_conflict(point, growth):
+                return diagnosis.conflict(site, point, growth)
             if progress.exhausted:
                 return progress.out_of_iterations()
             if _has_broken_down(trail):

@@ -1,0 +1,25 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=60, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+pytest.register_assert_rewrite("tests.judge")
+
+
+def pytest_ignore_collect(collection_path, config):
+    """tests/mpi needs ranks: test_under_mpiexec.py starts them."""
+    return (collection_path.name == "mpi" and not config.getoption("--only-mpi")) or None
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Makes a file with the given text or bytes, and returns its path."""
+
+    def make(name, content):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return make

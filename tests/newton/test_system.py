@@ -1,0 +1,48 @@
+import pytest
+
+import dpdip
+from dpdip._newton.krylov import ConjugateResiduals
+from tests.command import dpdip_here
+from tests.grids import scatter_areas
+from tests.judge import solve_checked
+
+
+def test_auto_iterates_on_a_small_boundary_and_factorizes_a_large_one():
+    assert dpdip.solve("case118", areas=4).newton == "accelerated"
+    large = dpdip.solve("case300", areas=24)
+    assert (large.newton, large.inner_iterations) == ("schur", 0)
+
+
+def test_auto_turns_to_schur_when_the_iteration_stalls_and_says_so(monkeypatch):
+    monkeypatch.setattr(ConjugateResiduals, "solve", lambda self, vector: False)
+    run = dpdip_here("case118", "--areas", 4)
+    assert "schur from here" in run.stdout
+    assert "optimal: 125947.87 $/h" in run.stdout
+
+
+def test_a_forced_iteration_that_stalls_names_the_way_out(monkeypatch):
+    monkeypatch.setattr(ConjugateResiduals, "solve", lambda self, vector: False)
+    result = dpdip.solve("case30", areas=3, newton="accelerated")
+    assert (result.status, result.objective) == ("numerical_error", None)
+    assert "--newton schur" in result.message
+
+
+@pytest.mark.parametrize("newton", ["accelerated", "schur"])
+@pytest.mark.parametrize("count", [2, 5, 14])
+def test_areas_may_be_in_pieces_and_lack_generators_or_an_interior(newton, count):
+    case = scatter_areas(dpdip.load_case("case14"), count, seed=count)
+    assert solve_checked(case, areas="case", newton=newton).objective == pytest.approx(7642.59, abs=0.01)
+
+
+@pytest.mark.parametrize("count", [4, 5, 16, 17, 70])
+def test_schur_takes_the_same_steps_at_any_depth_of_its_tree(count):
+    alone, shared = (dpdip.solve("pglib_opf_case300_ieee", areas=areas, newton="schur") for areas in (1, count))
+    assert [step["objective"] for step in shared.history] == pytest.approx(
+        [step["objective"] for step in alone.history]
+    )
+
+
+def test_reaching_max_inner_is_not_convergence():
+    result = dpdip.solve("case118", areas=4, newton="accelerated", max_inner=3)
+    assert (result.status, result.objective) == ("iteration_limit", None)
+    assert "--max-inner 3" in result.message

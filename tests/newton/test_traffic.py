@@ -1,0 +1,83 @@
+"""What the ranks send, and what they hold."""
+
+from dataclasses import fields, is_dataclass
+
+import numpy as np
+import pytest
+
+import dpdip
+from dpdip._ipm.outcome import Listener, Progress
+from dpdip._ipm.standard.solver import StandardSolver
+from dpdip._newton.system import NewtonSystem
+from dpdip._options import Options
+from tests.team import Wiretap, on_each_area
+
+
+def seen_by_others(case, areas, hops):
+    """For each ordered pair of ranks: how many of the first's buses lie within `hops` of the second's."""
+    start, end = np.searchsorted(case["bus"][:, 0], case["branch"][:, :2].T)
+    joined = np.eye(len(areas))
+    joined[start, end] = joined[end, start] = 1
+    near = np.linalg.matrix_power(joined, hops) > 0
+    labels = np.unique(areas)
+    counts = {
+        (a - 1, b - 1): near[areas == a][:, areas == b].any(axis=1).sum() for a in labels for b in labels if a != b
+    }
+    return {pair: count for pair, count in counts.items() if count}
+
+
+@pytest.mark.parametrize(
+    ("options", "hops", "numbers_per_bus"),
+    [
+        ({"newton": "accelerated"}, 1, 2),
+        ({"formulation": "paper", "newton": "accelerated"}, 2, 1),
+        ({"formulation": "paper", "newton": "splitting", "max_inner": 400}, 2, 1),
+    ],
+)
+def test_an_inner_iteration_sends_only_boundary_entries_and_only_to_neighbours(
+    monkeypatch, options, hops, numbers_per_bus
+):
+    tap, case = Wiretap(monkeypatch), dpdip.load_case("case118")
+    tap.mark(NewtonSystem, "_solve_boundary", "is_inner")
+    result = dpdip.solve(case, areas=6, max_iter=2, **options)
+    expected = seen_by_others(case, result.bus["area"], hops)
+    assert len(expected) < 6 * 5  # or "only to neighbours" would say nothing
+
+    vectors = [message for message in tap.messages if message.is_inner and not message.is_reduction]
+    sizes = {(message.sender, message.receiver, message.content.size) for message in vectors}
+    assert sizes == {(*pair, count * numbers_per_bus) for pair, count in expected.items()}
+    assert len(vectors) >= result.inner_iterations * len(expected) > 0
+
+
+def test_the_reported_traffic_is_what_was_sent(monkeypatch):
+    tap = Wiretap(monkeypatch)
+    result = dpdip.solve("case30", areas=3)
+    reductions = sum(message.is_reduction for message in tap.messages)
+    assert result.traffic["allreduces"] == reductions / 4  # two ranks to the root, and back
+    assert result.traffic["messages"] == len(tap.messages) - reductions - 2  # but for the two that bring the counts
+
+
+def arrays_in(value, seen):
+    if id(value) in seen:
+        return
+    seen.add(id(value))
+    if isinstance(value, np.ndarray):
+        yield value
+    elif isinstance(value, dict | list | tuple):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from arrays_in(item, seen)
+    elif type(value).__module__.startswith("dpdip"):
+        for name in [field.name for field in fields(value)] if is_dataclass(value) else getattr(value, "__dict__", ()):
+            yield from arrays_in(getattr(value, name), seen)
+
+
+def test_no_rank_holds_solver_data_of_global_size():
+    def held(site):
+        solver = StandardSolver(site, Progress(Options(newton="schur"), Listener()))
+        assert solver.solve(site.buses.demand_mw).objective == pytest.approx(2386235.33)
+        return sum(array.nbytes for array in arrays_in(solver, set())), len(solver.point.x)
+
+    ((whole, _),) = on_each_area("pglib_opf_case2869_pegase", held)
+    memory, buses = np.array(on_each_area("pglib_opf_case2869_pegase", held, areas=8)).T
+    assert buses.max() < 2869 / 6
+    assert memory.max() < whole / 4
