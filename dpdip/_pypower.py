@@ -26,7 +26,7 @@ def rundcopf(
     """
     from pypower.ppoption import ppoption
 
-    ppopt = ppoption(ppopt, PF_DC=True)
+    ppopt = ppoption() | (ppopt or {}) | {"PF_DC": True}
     for path in filter(None, (fname, solvedcase)):
         check_writable(Path(path))
     case = _read("case9" if casedata is None else casedata)

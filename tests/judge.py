@@ -20,7 +20,7 @@ def solve_checked(case, **options):
 
 
 def assert_agrees_with_peers(case, **options):
-    """HiGHS's simplex says whether the case is feasible, and Clarabel what it costs. Returns the status."""
+    """HiGHS's simplex judges feasibility and linear costs, and Clarabel quadratic ones. Returns the status."""
     result = solve_checked(case, **options)
     model = Model(case, options.get("branch_model", "matpower"), options.get("dclines", False))
     imbalance = peers.highs(peers.imbalance_qp(model))
@@ -31,7 +31,8 @@ def assert_agrees_with_peers(case, **options):
         assert result.diagnosis["least_imbalance_mw"] == pytest.approx(imbalance.objective, rel=1e-3, abs=1e-3)
     else:
         programs = [peers.build_qp(model, form) for form in reversed(peers.FORMS)]
-        answers = (solver(program) for solver in (peers.clarabel, peers.piqp, peers.highs) for program in programs)
+        solvers = (peers.clarabel, peers.piqp) if programs[0].hessian.any() else (peers.highs, peers.clarabel)
+        answers = (solver(program) for solver in solvers for program in programs)
         answer = next(answer for answer in answers if answer.status != "failed")
         assert result.status == answer.status, result.message
         if answer.status == "optimal":

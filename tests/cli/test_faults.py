@@ -1,0 +1,107 @@
+"""Whatever goes wrong, the job ends, says why once, and leaves earlier files whole."""
+
+import csv
+import os
+import signal
+import subprocess
+
+import pytest
+
+from benchmarks.harness import launch, start
+from tests.command import assert_one_error, dpdip_command
+
+ENDLESS = ["case118", "--formulation=paper", "--newton=splitting", "--areas=2", "--inner-tol=1e-300"]
+
+
+def patched(code):
+    """The command, after `code` has run on each rank."""
+    return [
+        "-c",
+        f"import os, sys\nrank = int(os.environ.get('PMI_RANK', 0))\n{code}\nfrom dpdip.__main__ import main\nsys.exit(main())",
+    ]
+
+
+def on_rank_1_at_a_step(action):
+    return patched(f"import dpdip._ipm.standard.solver as s\nif rank == 1: s.take_step = lambda *_: {action}")
+
+
+@pytest.fixture
+def earlier(tmp_path):
+    """A result from before, which must be all that its folder holds afterwards."""
+    path = tmp_path / "result.json"
+    path.write_text("earlier")
+    yield path
+    assert (path.read_text(), list(tmp_path.iterdir())) == ("earlier", [path])
+
+
+def wait_for(process, words):
+    assert any(words in line for line in iter(process.stdout.readline, ""))
+
+
+@pytest.mark.parametrize(
+    ("action", "words"), [("1 / 0", "rank 1: ZeroDivisionError"), ("bytearray(2**60)", "rank 1: out of memory")]
+)
+def test_an_error_on_one_rank_ends_them_all(earlier, action, words):
+    assert_one_error(launch(3, [*on_rank_1_at_a_step(action), "case30", "--json", earlier], 30), 1, words)
+
+
+def test_a_killed_rank_ends_the_job(earlier):
+    run = launch(3, [*on_rank_1_at_a_step("os.kill(os.getpid(), 9)"), "case30", "--json", earlier], 30)
+    assert run.returncode != 0
+    assert "TIMED OUT" not in run.stdout + run.stderr
+    assert "Traceback" not in run.stderr
+
+
+@pytest.mark.parametrize("ranks", [None, 2])
+@pytest.mark.parametrize(("number", "words"), [(signal.SIGINT, "interrupted"), (signal.SIGTERM, "SIGTERM")])
+def test_a_signal_ends_the_job(earlier, ranks, number, words):
+    arguments = ["-m", "dpdip", *ENDLESS, "--json", earlier]
+    with start(ranks, arguments, 40, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        try:
+            wait_for(process, "Newton steps")
+            process.send_signal(number)
+            _, errors = process.communicate(timeout=20)
+        finally:
+            process.kill()
+    assert process.returncode != 0
+    assert errors.count("dpdip: error") == 1
+    assert words in errors
+    assert "Traceback" not in errors
+
+
+@pytest.mark.parametrize("ranks", [None, 2])
+def test_a_full_disk_is_one_error(earlier, ranks):
+    """The limit on file size is set once MPI has made its shared memory."""
+    limit = "from mpi4py import MPI\n" * bool(ranks) + "import resource as r; r.setrlimit(r.RLIMIT_FSIZE, (2000, 2000))"
+    run = launch(ranks, [*patched(limit), "case118", "--json", earlier, "--quiet"], 30)
+    assert_one_error(run, 1, "cannot write", "result.json")
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+def test_a_log_on_a_full_disk_is_one_error():
+    with open("/dev/full", "w") as full:
+        assert_one_error(dpdip_command("case9", stdout=full), 1, "No space left")
+
+
+def test_an_interrupted_year_keeps_its_finished_hours(write, tmp_path):
+    loads = write("year.csv", "hour,scale\n" + "".join(f"{hour},{9 if hour == 5 else 1}\n" for hour in range(8760)))
+    arguments = ["-m", "dpdip", "case118", "--loads", loads, "--csv", tmp_path / "out"]
+    with start(None, arguments, 60, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        wait_for(process, "5: infeasible")
+        process.terminate()
+        assert process.wait(20) == 1
+    rows = {}
+    for name in ("summary", "bus", "branch"):
+        with open(tmp_path / "out" / f"{name}.csv", newline="") as file:
+            rows[name] = len(list(csv.DictReader(file)))
+    assert 5 <= rows["summary"] < 8760
+    assert (rows["bus"], rows["branch"]) == (118 * rows["summary"], 186 * rows["summary"])
+
+
+def test_another_mpis_launcher_is_named():
+    run = dpdip_command("case9", env={"OMPI_COMM_WORLD_SIZE": "4", "OMPI_COMM_WORLD_RANK": "0"})
+    assert_one_error(run, 2, "started 4 processes, but MPI sees 1")
+
+
+def test_a_launcher_without_an_mpi_library_is_named():
+    assert_one_error(dpdip_command("case9", ranks=2, env={"MPI4PY_LIBMPI": "/no/such/library"}), 2, "no MPI library")

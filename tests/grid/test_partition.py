@@ -1,0 +1,39 @@
+import numpy as np
+import pymetis
+import pytest
+
+import dpdip
+from dpdip._grid.network import build_network
+from dpdip._grid.partition import by_metis
+from dpdip._io.cases import read_case
+
+
+@pytest.mark.parametrize("count", [2, 7])
+def test_shrinking_first_keeps_the_areas_even_and_the_cut_near_that_of_metis(count):
+    case = read_case("pglib_opf_case9241_pegase")
+    network, _ = build_network(case, "matpower", dclines=False)
+    pairs = np.unique(np.sort([network.branches.start, network.branches.end], axis=0), axis=1)
+    neighbours = [[] for _ in network.buses.id]
+    for first, second in pairs.T.tolist():
+        neighbours[first].append(second)
+        neighbours[second].append(first)
+    owner = by_metis(case, network, count).owner
+    assert np.bincount(owner).max() < 1.05 * len(owner) / count
+    assert np.count_nonzero(owner[pairs[0]] != owner[pairs[1]]) < 1.3 * pymetis.part_graph(count, neighbours).edge_cuts
+
+
+@pytest.mark.parametrize("count", range(1, 10))
+def test_no_area_is_empty(count):
+    assert set(dpdip.solve("case9", areas=count, newton="schur").bus["area"]) == set(range(1, count + 1))
+
+
+def test_the_cases_own_areas_keep_their_numbers():
+    case = dpdip.load_case("case30")
+    case["bus"][:, 6] *= 10
+    result = dpdip.solve(case, areas="case")
+    assert (result.area["id"].tolist(), result.bus["area"].tolist()) == ([10, 20, 30], case["bus"][:, 6].tolist())
+
+
+def test_more_areas_than_buses_are_refused():
+    with pytest.raises(dpdip.CaseError, match="9 buses in service cannot fill 10 areas"):
+        dpdip.solve("case9", areas=10)

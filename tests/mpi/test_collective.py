@@ -1,0 +1,63 @@
+"""These run on every rank: mpiexec -n 4 python -m pytest --only-mpi tests/mpi"""
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+from pytest import approx
+
+import dpdip
+from benchmarks.library import expected_rows, judge_on_fitting_ranks
+from tests import grids
+
+pytestmark = [pytest.mark.mpi, pytest.mark.filterwarnings("ignore::UserWarning")]
+WORLD = MPI.COMM_WORLD
+
+
+@pytest.mark.parametrize("newton", ["accelerated", "schur"])
+@pytest.mark.parametrize("row", expected_rows("pypower"), ids=lambda row: row["case"])
+def test_pypowers_cases(row, newton):
+    result, faults = judge_on_fitting_ranks(row, WORLD, newton=newton)
+    assert faults == []
+    assert result is None or result.newton == newton
+
+
+def test_every_rank_gets_the_result_of_the_roots_case():
+    result = dpdip.solve(grids.with_islands() if WORLD.rank == 0 else None, comm=WORLD, newton="schur")
+    assert result.areas == WORLD.size
+    assert result.bus["lmp"] == approx(dpdip.solve(grids.with_islands()).bus["lmp"], abs=1e-5)
+
+
+def test_the_cases_own_areas_are_taken_when_their_number_fits():
+    areas = dpdip.solve("case30", comm=WORLD, newton="schur").bus["area"]
+    assert np.array_equal(areas, dpdip.load_case("case30")["bus"][:, 6]) == (WORLD.size == 3)
+
+
+def test_split_communicators_solve_different_cases_at_once():
+    half = WORLD.Split(WORLD.rank % 2)
+    name, cost = [("case9", 5216.0266), ("case14", 7642.5937)][WORLD.rank % 2]
+    assert dpdip.solve(name, comm=half).objective == approx(cost)
+    half.Free()
+
+
+def test_bad_input_raises_on_every_rank_and_the_communicator_lives_on():
+    for case, options in [("no such case", {}), ("case9", {"tol": 5})]:
+        with pytest.raises(dpdip.CaseError):
+            dpdip.solve(case, comm=WORLD, **options)
+    assert WORLD.allreduce(1) == WORLD.size
+
+
+def test_the_callers_messages_are_left_alone():
+    waiting = WORLD.isend("mine", (WORLD.rank + 1) % WORLD.size, tag=1)
+    assert dpdip.solve("case30", comm=WORLD, newton="schur").status == "optimal"
+    assert WORLD.recv(source=(WORLD.rank - 1) % WORLD.size) == "mine"
+    waiting.wait()
+
+
+def test_scenarios_and_the_paper_formulation():
+    loads, options = {"low": 0.7, "peak": 9.0, "moved": {3: 20}}, {"newton": "schur"}
+    for more in ({}, {"formulation": "paper"}):
+        shared, alone = (
+            [each.objective for each in dpdip.solve_scenarios("case30", loads, comm=comm, **options, **more)]
+            for comm in (WORLD, None)
+        )
+        assert shared == approx(alone, rel=1e-6)

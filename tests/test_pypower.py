@@ -1,0 +1,87 @@
+import copy
+
+import numpy as np
+import pypower.api as pypower
+import pytest
+from pytest import approx
+
+import dpdip
+from benchmarks.peers import for_pypower
+
+QUIET = pypower.ppoption(VERBOSE=0, OUT_ALL=0, PDIPM_COMPTOL=1e-9, PDIPM_GRADTOL=1e-9)
+
+
+def congested(name, rating):
+    case = dpdip.load_case(name)
+    case["branch"][:, 5] = rating
+    return case
+
+
+def angle_limited():
+    case = dpdip.load_case("case9")
+    case["branch"][6, 11] = -3
+    case["branch"][2, 11] = -4
+    return case
+
+
+def with_outages():
+    case = dpdip.load_case("case30")
+    case["gen"][2, 7] = case["branch"][5, 10] = 0
+    return case
+
+
+CASES = {
+    "case9": lambda: dpdip.load_case("case9"),
+    "case300": lambda: dpdip.load_case("case300"),
+    "congested case118": lambda: congested("case118", 170),
+    "congested case57": lambda: congested("case57", 60),
+    "linear costs": lambda: for_pypower(dpdip.load_case("pglib_opf_case5_pjm")),
+    "angle limits": angle_limited,
+    "outages": with_outages,
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_every_column_is_pypowers(name):
+    case = CASES[name]()
+    before = copy.deepcopy(case)
+    ours, theirs = dpdip.rundcopf(case, QUIET), pypower.rundcopf(copy.deepcopy(case), QUIET)
+    assert (ours["success"], ours["f"]) == (True, approx(theirs["f"], rel=1e-7))
+    for table in ("bus", "gen", "branch", "gencost"):
+        assert ours[table] == approx(theirs[table], abs=5e-3), table
+    assert theirs.keys() - ours.keys() <= {"om", "order", "x", "mu", "var", "lin", "nln", "raw"}
+    np.testing.assert_equal(case, before)
+
+
+@pytest.mark.parametrize("newton", ["accelerated", "schur"])
+def test_distributed_prices_and_dispatch_are_pypowers_under_congestion(newton):
+    case = congested("case118", 170)
+    ours, theirs = dpdip.solve(case, areas=4, newton=newton), pypower.rundcopf(case, QUIET)
+    assert np.ptp(ours.bus["lmp"]) > 5
+    assert ours.bus["lmp"] == approx(theirs["bus"][:, 13], abs=1e-3)
+    assert ours.gen["p_mw"] == approx(theirs["gen"][:, 1], abs=5e-3)
+
+
+def test_it_prints_pypowers_report_unless_told_not_to(capfd, tmp_path):
+    dpdip.rundcopf()
+    assert "Objective Function Value = 5216.03 $/hr" in capfd.readouterr().out
+    dpdip.rundcopf("case9", QUIET)
+    dpdip.rundcopf("case9", None, str(tmp_path / "report.txt"))
+    assert capfd.readouterr().out == ""
+    assert "5216.03" in (tmp_path / "report.txt").read_text()
+
+
+@pytest.mark.parametrize("name", ["solved.py", "solved.mat", "solved.m"])
+def test_a_saved_case_solves_again(tmp_path, name):
+    dpdip.rundcopf("case9", QUIET, solvedcase=str(tmp_path / name))
+    assert dpdip.rundcopf(str(tmp_path / "solved"), QUIET)["f"] == approx(5216.0266)
+
+
+def test_angle_limits_can_be_ignored():
+    assert dpdip.rundcopf(angle_limited(), QUIET)["f"] > 5220
+    assert dpdip.rundcopf(angle_limited(), QUIET | {"OPF_IGNORE_ANG_LIM": True})["f"] == approx(5216.0266)
+
+
+def test_an_infeasible_case_is_no_success(capfd):
+    assert dpdip.rundcopf(congested("case9", 10))["success"] is False
+    assert "Did not converge" in capfd.readouterr().out
