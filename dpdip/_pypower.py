@@ -7,6 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from dpdip._api import solve
 from dpdip._errors import CaseError
 from dpdip._grid.case import Case
@@ -60,8 +62,8 @@ def _read(source: Source) -> Case:
         return read_case(Path(path).stem if path.endswith(".py") and is_library_name(Path(path).stem) else path)
     import runpy
 
-    try:
-        fields = runpy.run_path(path)[Path(path).stem]()
+    try:  # PYPOWER's savecase writes `array` without importing it
+        fields = runpy.run_path(path, {"array": np.array})[Path(path).stem]()
     except Exception as error:
         raise CaseError(f"{path}: running its function {Path(path).stem}() failed: {error!r}") from None
     return read_case(fields)

@@ -5,7 +5,7 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=60, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
-pytest.register_assert_rewrite("tests.judge")
+pytest.register_assert_rewrite("tests.command", "tests.judge")
 
 
 def pytest_ignore_collect(collection_path, config):

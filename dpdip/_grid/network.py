@@ -70,8 +70,8 @@ def build_network(case: Case, branch_model: str, dclines: bool) -> tuple[Network
     """The case's network, and a warning for each thing that it leaves out or changes."""
     with located(case.source), np.errstate(all="ignore"):
         for name in USER_EXTENSIONS:
-            value = case.extras.get(name)
-            if value is not None and 0 not in getattr(value, "shape", (bool(value),)):
+            value = case.extras.get(name, ())
+            if 0 not in value.shape if hasattr(value, "shape") else value:
                 raise CaseError(f"its field '{name}' adds constraints or costs, which dpdip does not model")
         reader = _Reader(case)
         network = Network(

@@ -22,13 +22,14 @@ cdef class Barrier:
     cdef sides b
     cdef object arrays
 
-    def __init__(self, double[:, ::1] bound, double[:, ::1] slack, double[:, ::1] dual, double[:, ::1] residual,
-                 double give):
+    def __init__(self, double[:, ::1] bound, double[:, ::1] slack, double[:, ::1] dual, double[:, ::1] residual):
         self.arrays = bound, slack, dual, residual
-        self.b = sides(bound.shape[1], give, &bound[0, 0], &slack[0, 0], &dual[0, 0], &residual[0, 0])
+        self.b = sides(bound.shape[1], 0.0, &bound[0, 0], &slack[0, 0], &dual[0, 0], &residual[0, 0])
 
-    def measure(self, double[::1] v, double[::1] weight, double[::1] net, double[::1] pull):
+    def measure(self, double[::1] v, double give, double[::1] weight, double[::1] net, double[::1] pull):
+        """`give` holds for the other passes too, until the next call."""
         cdef double[3] out
+        self.b.give = give
         with nogil:
             barrier_measure(self.b, &v[0], &weight[0], &net[0], &pull[0], out)
         return out

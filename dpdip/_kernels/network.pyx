@@ -4,7 +4,7 @@ A nodal array has a row (angle, price) for each bus, or the entries of the two e
 those: stationarity in the angle, and the balance of power.
 """
 
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs
 
 cdef enum:
     ANGLE = 0
@@ -125,13 +125,16 @@ def regularize(double amount, const int[::1] diagonal, double[:, ::1] blocks):
 
 
 def largest(const double[:, ::1] nodal, const double[::1] angle_scale):
-    """The largest scaled entry in the angle rows, and the largest in the balance rows."""
-    cdef double angle = 0, balance = 0
+    """The largest scaled entry in the angle rows, and the largest in the balance rows. A NaN counts as infinite."""
+    cdef double angle = 0, balance = 0, total = 0
     cdef Py_ssize_t i
     with nogil:
         for i in range(angle_scale.shape[0]):
             angle = max(angle, fabs(nodal[i, ANGLE]) * angle_scale[i])
             balance = max(balance, fabs(nodal[i, PRICE]))
+            total += nodal[i, ANGLE] + nodal[i, PRICE]
+    if total != total:
+        angle = balance = INFINITY
     return angle, balance
 
 

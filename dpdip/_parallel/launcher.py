@@ -1,6 +1,7 @@
 """Whether a launcher started this process, and whether MPI agrees with it."""
 
 import os
+import warnings
 from typing import TYPE_CHECKING
 
 from dpdip._errors import CaseError
@@ -35,7 +36,9 @@ def launched_world() -> "MpiCommunicator | None":
     if size == 1 or (size is None and _first(_RANKS) is None):
         return None
     try:
-        from dpdip._parallel import mpi
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "suspicious MPI")  # the error below says more
+            from dpdip._parallel import mpi
     except (ImportError, RuntimeError):
         raise CaseError(
             "a launcher started this job, but mpi4py finds no MPI library: load your site's MPI, or `pip install mpich`"

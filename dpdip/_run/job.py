@@ -218,7 +218,7 @@ class _Rank:
 
 def _solver(site: Site, progress: Progress, briefing: _Briefing) -> "StandardSolver | PaperSolver":
     if briefing.options.formulation == "standard":
-        return StandardSolver(site, progress, keep_warm=briefing.has_scenarios)
+        return StandardSolver(site, progress)
     from dpdip._ipm.paper.solver import PaperSolver
 
     return PaperSolver(site, progress, briefing.settings)

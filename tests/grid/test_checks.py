@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import dpdip
@@ -61,6 +61,7 @@ EXTREMES = [0, -1, 1, 2, 3, 4, 1e-320, 1e-300, 1e-15, 1e15, 1e300, -1e300, np.in
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @settings(max_examples=250)
+@example([("branch", 8, 1e-300)], {})
 @given(
     st.lists(
         st.tuples(st.sampled_from(["bus", "gen", "branch", "gencost"]), st.integers(0, 38), st.sampled_from(EXTREMES)),

@@ -60,4 +60,4 @@ def test_scenarios_and_the_paper_formulation():
             [each.objective for each in dpdip.solve_scenarios("case30", loads, comm=comm, **options, **more)]
             for comm in (WORLD, None)
         )
-        assert shared == approx(alone, rel=1e-6)
+        assert shared == approx(alone)

@@ -50,7 +50,7 @@ def test_a_split_case_solves_as_the_whole_does(split, case):
 def test_generated_grids_survive_splitting(split, seed):
     case = grids.scatter_areas(grids.wild_grid(seed), 3, seed)
     whole, parts = dpdip.solve(case, dclines=True), dpdip.solve(split(case, "case"), dclines=True, newton="schur")
-    assert (parts.status, parts.objective) == (whole.status, approx(whole.objective, rel=1e-6, abs=1e-4))
+    assert (parts.status, parts.objective or 0) == (whole.status, approx(whole.objective or 0, rel=1e-6, abs=1e-4))
 
 
 def test_files_of_format_version_1_open():

@@ -1,6 +1,7 @@
 """The primal-dual point, and its residuals."""
 
 from dataclasses import dataclass
+from math import inf, isfinite
 
 import numpy as np
 
@@ -9,7 +10,9 @@ from dpdip._ipm.standard.problem import LOCK_SCALE, NOWHERE, Problem
 from dpdip._kernels import barrier, network
 from dpdip._parallel.halo import Halo
 
-_GIVE = 1e-10  # see barrier.h
+# A proximal term on the units' power and on the duals (`give` in barrier.h). It changes the matrix and
+# never the residuals, so it slows the last digits down and biases nothing.
+DAMPING = 1e-10
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,8 @@ class Measures:
 
     @property
     def error(self) -> float:
-        return max(self.primal_residual, self.dual_residual, self.gap)
+        is_finite = isfinite(self.objective + self.dual_objective + self.mu)  # `max` would pass over a NaN
+        return max(self.primal_residual, self.dual_residual, self.gap) if is_finite else inf
 
 
 @dataclass
@@ -64,14 +68,14 @@ class Iterate:
         self.power = self.values[self.of_units]
         self.slack, self.dual = np.ones((2, count)), np.zeros((2, count))
         self.lock_force = np.zeros(len(problem.locks))
-        self.variables = self.x, self.power, self.slack, self.dual, self.lock_force
 
         # Set by `compute_residuals`.
         self.shortfall = np.empty((halo.size, 2))  # minus the nodal residuals
         self.unit_residual = np.empty(len(units))
         self.lock_residual = np.zeros(len(problem.locks))
         self.weight, self.net, self.pull = np.empty((3, count))
-        self.barrier = barrier.Barrier(self.bound, self.slack, self.dual, np.zeros((2, count)), _GIVE)
+        self.barrier = barrier.Barrier(self.bound, self.slack, self.dual, np.zeros((2, count)))
+        self.damping = DAMPING
 
         self.directions = [self._empty_direction() for _ in range(2)]  # room for `take_step`
 
@@ -83,7 +87,9 @@ class Iterate:
         """Afresh from the variables. Returns this area's slack × dual, bound terms and worst violation."""
         problem, units, locks, power = self.problem, self.problem.units, self.problem.locks, self.power
         self.lines.values(self.x, self.values[self.of_lines])
-        gap, dual_objective, violation = self.barrier.measure(self.values, self.weight, self.net, self.pull)
+        gap, dual_objective, violation = self.barrier.measure(
+            self.values, self.damping, self.weight, self.net, self.pull
+        )
 
         self.shortfall[:, 0] = 0.0
         np.negative(problem.load, out=self.shortfall[:, 1])

@@ -16,9 +16,8 @@ from dpdip._newton.boundary import InnerRule
 from dpdip._newton.system import NewtonSystem
 from dpdip._parallel.halo import Halo
 
-# These change the matrix, never the residuals, so they slow the last digits down and bias nothing.
+# These change the matrix, never the residuals, so they bias nothing.
 _BALANCE_REGULARIZATION = 1e-12  # on G, for islands in which nothing can respond
-_UNIT_REGULARIZATION = 1e-10  # on a unit's curvature
 _LOCK_WEIGHT = 1e7  # an augmented Lagrangian's
 _ANCHOR_WEIGHT = 1.0  # any will do: it only picks the angle that a whole island is free to turn by
 _REFINEMENTS = 4
@@ -46,7 +45,7 @@ class Kkt:
 
     def factorize(self, point: Iterate) -> None:
         rows, problem = self.system.rows, point.problem
-        self._response = 1 / (problem.units.curvature + point.weight[point.of_units] + _UNIT_REGULARIZATION)
+        self._response = 1 / (problem.units.curvature + point.weight[point.of_units] + point.damping)
         rows.values.fill(0.0)
         point.lines.assemble(point.weight[point.of_lines], self._line_slots, rows.values)
         rows.values[rows.diagonal[problem.anchors], 0] += _ANCHOR_WEIGHT / self.angle_scale[problem.anchors]
@@ -73,15 +72,15 @@ class Kkt:
         if len(locks):
             direction.lock_force = _LOCK_WEIGHT * (locks.values(x) + point.lock_residual)
 
-    def refine(self, point: Iterate, direction: Direction, primal_goal: float, dual_goal: float) -> int:
+    def refine(self, point: Iterate, direction: Direction, primal_goal: float, dual_goal: float) -> tuple[int, float]:
         """Correct a direction until a full step along it would leave residuals below the goals.
-        Returns the number of corrections.
+        Returns the number of corrections, and the residuals that remain as a multiple of their goals.
 
         Corrections are added to the power and the flows, never recomputed from the sum of the angles
         and prices: weights of 1e12 would magnify that sum's rounding.
         """
         error, locks, before = self._nodal, point.problem.locks, np.inf
-        for done in range(_REFINEMENTS):
+        for done in range(_REFINEMENTS + 1):
             lines = point.of_lines
             error[...] = point.shortfall
             point.units.add_injections(direction.values[point.of_units], error)
@@ -93,8 +92,8 @@ class Kkt:
             error[self._halo.own :] = 0.0
             dual, primal = network.largest(error, self.angle_scale)
             excess = self._halo.comm.allreduce(maxima=[max(primal / primal_goal, dual / dual_goal)])[1][0]
-            if not 1 < excess < 0.5 * before:
-                return done
+            if done == _REFINEMENTS or not 1 < excess < 0.5 * before:
+                break
             before = excess
             self.system.solve(error)
             change = np.empty_like(direction.values)
@@ -103,7 +102,7 @@ class Kkt:
             direction.values += change
             if len(locks):
                 direction.lock_force += _LOCK_WEIGHT * locks.values(error)
-        return _REFINEMENTS
+        return done, excess
 
     def _recover(self, point: Iterate, x: Floats, values: Floats) -> None:
         point.units.revenues(x, values[point.of_units])

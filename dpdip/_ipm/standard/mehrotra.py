@@ -2,16 +2,36 @@
 
 from math import sqrt
 
-from dpdip._ipm.standard.iterate import Direction, Iterate, Measures
+from dpdip._ipm.standard.iterate import DAMPING, Direction, Iterate, Measures
 from dpdip._ipm.standard.kkt import Kkt
 
 _TO_BOUNDARY = 0.995  # of the way, until the error is smaller than what that leaves
 _SHORT_STEP = 0.5
 _CORRECTORS = 2
+# Where rounding leaves a direction that would raise the residuals, it is found again with more damping.
+_DAMPINGS = (DAMPING, 1e-8, 1e-6)
+_RUINOUS = 1e3  # times the goal for the residuals
 
 
 def take_step(point: Iterate, now: Measures, kkt: Kkt, tolerance: float, wanted_gap: float) -> None:
     """Work toward residuals of `tolerance` and an absolute gap of `wanted_gap`."""
+    primal_goal = max(0.1 * tolerance, 1e-3 * now.primal_residual)
+    dual_goal = max(0.1 * tolerance, 1e-3 * now.dual_residual) * max(now.highest_price, 1.0)
+    for damping in _DAMPINGS:
+        if damping != point.damping:
+            point.damping = damping
+            point.compute_residuals()
+        step = _direction(point, now, kkt, wanted_gap)
+        corrections, excess = kkt.refine(point, step, primal_goal, dual_goal)
+        if excess < _RUINOUS:
+            break
+    if corrections:
+        _agree_on_steps(point, step)
+    point.advance(step, *step.steps(min(max(_TO_BOUNDARY, 1 - now.error), 0.9999)))
+    point.damping = _DAMPINGS[0]
+
+
+def _direction(point: Iterate, now: Measures, kkt: Kkt, wanted_gap: float) -> Direction:
     step, trial = point.directions
     kkt.factorize(point)
 
@@ -42,12 +62,7 @@ def take_step(point: Iterate, now: Measures, kkt: Kkt, tolerance: float, wanted_
             step, trial = trial, step
         if gain < 1.1 * primal * dual:
             break
-
-    primal_goal = max(0.1 * tolerance, 1e-3 * now.primal_residual)
-    dual_goal = max(0.1 * tolerance, 1e-3 * now.dual_residual) * max(now.highest_price, 1.0)
-    if kkt.refine(point, step, primal_goal, dual_goal):
-        _agree_on_steps(point, step)
-    point.advance(step, *step.steps(min(max(_TO_BOUNDARY, 1 - now.error), 0.9999)))
+    return step
 
 
 def _agree_on_steps(point: Iterate, direction: Direction, aimed: bool = True) -> list[float]:

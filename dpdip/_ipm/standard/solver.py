@@ -14,12 +14,11 @@ from dpdip._ipm.standard.kkt import Kkt
 from dpdip._ipm.standard.mehrotra import take_step
 from dpdip._ipm.standard.problem import least_cost_problem, least_imbalance_problem
 from dpdip._ipm.standard.solution import optimum
-from dpdip._ipm.standard.start import cold_start
+from dpdip._ipm.standard.start import cold_start, warm_start
 from dpdip._newton.boundary import InnerLimitError
 
 _PATIENCE = 25  # iterations without a new best error
 _RESTART_CAUTION = 1e3
-_WARM_GAP = 1e-2  # an iterate this far from one optimum is still central enough to start the next
 _LOOSEST_INNER_TOL = 1e-4
 
 
@@ -34,14 +33,13 @@ class _Stop(Enum):
 class StandardSolver:
     """Set up once for an area; solves for one demand after another."""
 
-    def __init__(self, site: Site, progress: Progress, keep_warm: bool = False) -> None:
+    def __init__(self, site: Site, progress: Progress) -> None:
         self._site, self._progress = site, progress
         self._problem = least_cost_problem(site.area, site.references, site.comm)
         self._kkt = Kkt(self._problem, site.halo, progress.options.newton, progress.rule, progress.listener.note)
         self.system = self._kkt.system
         self.point = Iterate(self._problem, site.halo, self._kkt.angle_scale)
-        self._keep_warm = keep_warm
-        self._warm: list[Floats] = []
+        self._solved_load: Floats | None = None  # the one that `point` is optimal for
 
     def solve(self, demand_mw: Floats) -> Outcome:
         self._problem.set_demand(demand_mw / self._site.area.network.base_mva)
@@ -57,9 +55,9 @@ class StandardSolver:
         point, progress = self.point, self._progress
         progress.adapt(1.0, _LOOSEST_INNER_TOL)
         stop = _Stop.BREAKDOWN
-        if self._warm:
-            for variable, saved in zip(point.variables, self._warm, strict=True):
-                variable[...] = saved
+        solved_load, self._solved_load = self._solved_load, None
+        if solved_load is not None:
+            warm_start(point, np.abs(self._problem.load - solved_load).sum())
             stop, now = self._optimize(may_doubt=True)
         if stop not in (_Stop.CONVERGED, _Stop.LIMIT):
             cold_start(point, self._kkt)
@@ -76,6 +74,7 @@ class StandardSolver:
             stop, now = self._optimize(may_doubt=False)
 
         if stop is _Stop.CONVERGED:
+            self._solved_load = self._problem.load.copy()
             return optimum(self._site, point, now)
         if stop is _Stop.RAY:
             return diagnosis.unbounded(self._site, point)
@@ -88,7 +87,6 @@ class StandardSolver:
     def _optimize(self, may_doubt: bool) -> tuple[_Stop, Measures]:
         point, tolerance = self.point, self._progress.options.tol
         trail = [point.measure()]
-        saving = self._keep_warm
         while True:
             now = trail[-1]
             if now.error <= tolerance:
@@ -101,8 +99,6 @@ class StandardSolver:
                 return _Stop.RAY, now
             if may_doubt and _looks_infeasible(trail, tolerance):
                 return _Stop.DOUBT, now
-            if saving and now.error <= _WARM_GAP and len(trail) > 1:
-                self._warm, saving = [variable.copy() for variable in point.variables], False
             trail.append(self._step("cost", point, now, tolerance, tolerance * now.size))
 
     def _prove_infeasible(self, demand_mw: Floats) -> Outcome | None:
@@ -141,8 +137,7 @@ class StandardSolver:
 
 
 def _has_broken_down(trail: list[Measures]) -> bool:
-    now = trail[-1]
-    if not isfinite(now.objective + now.dual_objective + now.error + now.mu):
+    if not isfinite(trail[-1].error):
         return True
     errors = [max(m.primal_residual, m.dual_residual, m.mu) for m in trail]
     return len(trail) - int(np.argmin(errors)) > _PATIENCE

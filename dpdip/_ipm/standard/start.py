@@ -8,6 +8,8 @@ from dpdip._ipm.standard.kkt import Kkt
 _FAR = 0.1  # a bound further away than this share of the whole load is as good as none
 _LINE_STIFFNESS = 0.03  # beside a unit's: most lines end well inside their limits
 _CAUTION = 1.5  # the first slack × dual, over a typical unit's range × price
+_WARM_ROOM = 4.0  # the least slack, over the geometric mean of a unit's power and a bound's share of the change
+_WARM_CAUTION = 2.0  # the least slack × dual, over that share × price
 
 
 def cold_start(point: Iterate, kkt: Kkt, caution: float = 1.0) -> None:
@@ -34,18 +36,20 @@ def cold_start(point: Iterate, kkt: Kkt, caution: float = 1.0) -> None:
 
     for variable in (point.x, point.dual, point.lock_force):
         variable.fill(0.0)
+    # Any angles lead to the same solution. At flat ones a bus's mismatch, which may be sent, is its load.
+    point.x[:, 0] = point.halo.ids % 1009 * 1e-6
     point.power[...] = middle[units]
     point.compute_residuals()
     np.divide(price, half, out=point.weight)
     point.weight[lines] *= _LINE_STIFFNESS
     step = point.directions[0]
     step.pull[units] = 0.0
-    np.multiply(point.weight[lines], -middle[lines], out=step.pull[lines])
+    np.multiply(point.weight[lines], point.values[lines] - middle[lines], out=step.pull[lines])
     kkt.factorize(point)
     kkt.solve(point, step.pull, step)
-    point.x[...], point.lock_force[...] = step.x, step.lock_force
-    point.power += step.values[units]
-    point.values[lines] = step.values[lines]
+    point.x += step.x
+    point.values += step.values
+    point.lock_force[...] = step.lock_force
 
     force, mu = point.weight * step.values + step.pull, caution * _CAUTION * price * typical_range
     half *= 0.5
@@ -53,3 +57,20 @@ def cold_start(point: Iterate, kkt: Kkt, caution: float = 1.0) -> None:
         slack = np.maximum(room, half, out=point.slack[side])
         slack[~is_finite[side]] = 1.0
         np.multiply(np.maximum(push, 0.0, out=push) + mu / slack, is_finite[side], out=point.dual[side])
+
+
+def warm_start(point: Iterate, moved: float) -> None:
+    """From the optimum for a load that has since `moved` by this much in the area, bus by bus.
+
+    An optimum sits on its bounds, where no step can leave them. So back away from them, the further the
+    more the load has moved.
+    """
+    is_finite = np.isfinite(point.bound)
+    price = np.abs(point.x[: point.halo.own, 1])
+    sums = [moved, np.abs(point.power).sum(), len(point.power), price.sum(), len(price)]
+    moved, power, count, prices, buses = point.halo.comm.allreduce(sums)[0]
+    share = max(moved / point.sides, 1e-7)
+    room = _WARM_ROOM * np.sqrt(share * max(power / max(count, 1), share))
+    np.maximum(point.slack, room, out=point.slack, where=is_finite)
+    mu = _WARM_CAUTION * share * max(prices / buses, 1e-3)
+    np.maximum(point.dual, mu / point.slack, out=point.dual, where=is_finite)
