@@ -32,6 +32,7 @@ def ours(case):
 
 
 def pypower(case, limit):
+    """Given ten gen columns it takes a case for version 1 and drops the angle limits: its easier form."""
     from pypower.api import ppoption, rundcopf
 
     def give_up(*_):
@@ -43,7 +44,7 @@ def pypower(case, limit):
     signal.setitimer(signal.ITIMER_REAL, limit)
     start = perf_counter()
     try:
-        solved = rundcopf(peers.for_pypower(case), options)
+        solved = rundcopf(case, options)
     except TimeoutError:
         solved = {"success": False}
     finally:
@@ -58,9 +59,10 @@ def compare(case, objective, names, runs, limit):
         return answer.status == "optimal" and abs(answer.objective - objective) <= 1e-6 * abs(objective)
 
     programs = [peers.build_qp(Model(case), form) for form in peers.FORMS]
+    tables = [case, peers.for_pypower(case)] if case["gen"].shape[1] < 21 else [case]
     ways = {"dpdip": [partial(ours, case)]}
     for name in names:
-        inputs, solver = ([case], pypower) if name == "pypower" else (programs, getattr(peers, name))
+        inputs, solver = (tables, pypower) if name == "pypower" else (programs, getattr(peers, name))
         ways[PEERS[name]] = [partial(solver, given, limit=limit) for given in inputs]
 
     chosen, outcome = {}, {}

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 OPTIMAL, NO_ANSWER, BAD_INPUT, NO_OPTIMUM = range(4)
 _EXIT_STATUS = {"optimal": OPTIMAL, "infeasible": NO_OPTIMUM, "unbounded": NO_OPTIMUM}
+_GRACE_SECONDS = 3.0  # that the other ranks give the root to speak for them
 
 
 def command(argv: list[str]) -> int:
@@ -55,8 +56,11 @@ def _interrupt(number: int, frame: FrameType | None) -> NoReturn:
 def _fail(error: BaseException, world: "MpiCommunicator | None") -> int:
     status = BAD_INPUT if isinstance(error, CaseError) else NO_ANSWER
     is_first = world.is_root if world else launched_rank() == 0
-    if world and world.broken:
-        world.end_job(status, lambda: complain("error", describe(error)))
+    if world and world.broken:  # operations are pending, so MPI cannot be ended in the ordinary way
+        if not is_first:
+            time.sleep(_GRACE_SECONDS)
+        complain("error", describe(error))
+        world.abort(status)
     if is_first:
         complain("error", describe(error))
     elif not world:  # a launcher kills the job at the first exit, perhaps before rank 0 has spoken

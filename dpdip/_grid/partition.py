@@ -11,7 +11,7 @@ from dpdip._grid.columns import Bus
 from dpdip._grid.network import MAX_BUS_NUMBER, Network
 from dpdip._kernels import graph, multilevel
 
-_NODES_PER_AREA = 400  # that METIS is given; a larger grid is shrunk first
+_NODES, _NODES_PER_AREA = 600, 100  # that METIS is given; a larger grid is shrunk first
 _HEAVIEST = 1.015  # times the mean: what smoothing may let an area grow to
 
 
@@ -58,7 +58,7 @@ def _metis(network: Network, count: int) -> Indices:
     size = len(network.buses)
     indptr, neighbours = graph.adjacency(size, network.branches.start, network.branches.end)
     level = indptr, neighbours, np.ones(len(neighbours), np.intc), np.ones(size, np.intc)
-    finer, enough = [], _NODES_PER_AREA * count
+    finer, enough = [], _NODES + _NODES_PER_AREA * count
     while len(level[3]) > enough:
         clusters, labels = multilevel.cluster(*level, 4 * size // enough)
         if clusters > 0.8 * len(labels):
@@ -73,7 +73,7 @@ def _metis(network: Network, count: int) -> Indices:
         vweights=weight,
         eweights=strength,
         recursive=True,
-        options=pymetis.Options(ncuts=3, ufactor=10),
+        options=pymetis.Options(ncuts=max(8 // count, 1), ufactor=10),
     )
     owner = indices(cut.vertex_part)
     for level, labels in reversed(finer):

@@ -2,7 +2,6 @@
 
 import os
 import pickle
-import signal
 import time
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
@@ -16,7 +15,6 @@ from dpdip._parallel.communicator import Buffers, Communicator
 
 _VECTOR, _OBJECT, _ARRAY, _ALARM = range(4)
 _POLLS_PER_CHECK = 64
-_GRACE_SECONDS = 3
 _SPIN_SECONDS = 0.2  # a longer wait is for something slow, such as the root reading a file
 
 
@@ -41,28 +39,11 @@ class MpiCommunicator(Communicator):
             request.Free()
         self._comm.Free()
 
-    def end_job(self, status: int, explain: Callable[[], None]) -> NoReturn:
-        """After an alarm, with operations still pending. The root explains, if it is alive to do so.
-
-        A launcher reports an abort as a crash, with a status of its own. So the ranks leave together if
-        they all get here in time, and abort only if one does not.
-        """
-        if self.is_root:
-            explain()
-        meeting, deadline = MPI.COMM_WORLD.Ibarrier(), time.monotonic() + _GRACE_SECONDS
-        while not (have_met := meeting.Test()) and time.monotonic() < deadline:
-            time.sleep(0.001)
-        if not have_met:
-            time.sleep(0.2 * min(self.rank, 3))  # so that the lowest rank alive is the one to speak
-            if not self.is_root:
-                explain()
-            time.sleep(0.1)  # the launcher must forward the message before it tears the job down
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # MPI's own report would add nothing
-        signal.alarm(_GRACE_SECONDS)  # in case the library waits for what is pending
-        if not have_met:
-            self._comm.Abort(status)
-        MPI.Finalize()
-        os._exit(status)
+    def abort(self, status: int) -> NoReturn:
+        """End every rank of the job, without MPI's own report of it."""
+        time.sleep(0.1)  # the launcher must forward our message before it tears the job down
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+        MPI.COMM_WORLD.Abort(status)  # on any other communicator, MPICH ends only this rank
 
     def _wait(self, done: Callable[[Any], Any], pending: Any) -> Any:
         polls, since = 0, 0.0
