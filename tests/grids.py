@@ -118,7 +118,8 @@ def wild_grid(seed):
     def cost(low):
         if chance(0.25):
             mw = low + np.cumsum(random.uniform(5, 60, random.integers(2, 6)))
-            return piecewise(*zip(mw, np.cumsum(np.diff(mw, prepend=0) * np.sort(random.uniform(5, 60, len(mw))))))
+            slopes = np.sort(random.uniform(5, 60, len(mw)))
+            return piecewise(*np.column_stack([mw, np.cumsum(np.diff(mw, prepend=0) * slopes)]))
         terms = [
             random.uniform(0, 0.1) * chance(0.5),
             random.choice([0, 20, random.uniform(-5, 60)]),

@@ -15,10 +15,8 @@ ENDLESS = ["case118", "--formulation=paper", "--newton=splitting", "--areas=2", 
 
 def patched(code):
     """The command, after `code` has run on each rank."""
-    return [
-        "-c",
-        f"import os, sys\nrank = int(os.environ.get('PMI_RANK', 0))\n{code}\nfrom dpdip.__main__ import main\nsys.exit(main())",
-    ]
+    lines = ["import os, runpy", "rank = int(os.environ.get('PMI_RANK', 0))", code]
+    return ["-c", "\n".join([*lines, "runpy.run_module('dpdip', run_name='__main__')"])]
 
 
 def on_rank_1_at_a_step(action):

@@ -1,3 +1,4 @@
+import json
 import os
 
 import numpy as np
@@ -60,8 +61,6 @@ def test_a_raw_file_is_read_but_has_no_costs(tmp_path):
 
 
 def test_what_a_conversion_loses_is_reported(tmp_path):
-    import json
-
     path = converted(tmp_path, "powermodels-json", ".json")
     fields = json.loads(path.read_text(encoding="utf-8"))
     fields["switch"] = {"1": {"index": 1, "f_bus": 1, "t_bus": 2, "state": 0, "status": 1}}

@@ -135,8 +135,9 @@ def test_a_file_past_the_size_limit_is_refused_unread(tmp_path):
 
 WORDS = [
     *"[]{}();,:=.'\"%\n+-*/^~&|<@\\ ", "...", "%{\n", "\n%}\n", "end", "if ", "else", "elseif ", "function ", "return",
-    "mpc", "mpc.bus", "mpc.gen", "mpc.gencost", "mpc.baseMVA", "mpc.version", "x", "0", "1", "2", "-1", "1e308", "1e-320",
-    "NaN", "Inf", "'a'", "{1}", "[]", "(:, 1)", "(1, :)", "(end)", "idx_bus", "size", "zeros", "find", "sqrt", "\xe9", "\x00",
+    "mpc", "mpc.bus", "mpc.gen", "mpc.gencost", "mpc.baseMVA", "mpc.version", "x", "0", "1", "2", "-1", "1e308",
+    "1e-320", "NaN", "Inf", "'a'", "{1}", "[]", "(:, 1)", "(1, :)", "(end)", "idx_bus", "size", "zeros", "find",
+    "sqrt", "\xe9", "\x00",
 ]  # fmt: skip
 EDITS = st.lists(
     st.tuples(st.integers(0, 400), st.integers(0, 3), st.lists(st.sampled_from(WORDS), max_size=7)), max_size=3

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -67,8 +68,6 @@ def test_condensing_gives_the_dense_schur_complement(seed, size, share):
 
 
 def test_a_large_network_is_solved_in_its_cache_friendly_order():
-    import scipy.sparse as sp
-
     random, size = np.random.default_rng(0), 6000
     first, second = indices([np.r_[1:size, 50:size:7], np.r_[: size - 1, : size - 50 : 7]])
     factor = BlockLdl(first, second, np.zeros(size, bool))

@@ -17,7 +17,7 @@ _BARRIER_GROWTH = 10.0  # t = this × the number of bounds / the surrogate gap
 _TRIAL_STEPS = 0.99 * 0.5 ** np.arange(40)
 _DECREASE = 0.01  # that the line search asks of the residual, per unit of step
 _CERTIFIED = 100  # times --tol: the true gap that an inexact Newton step may leave
-_LOOSEST_INNER_TOL = {"splitting": 1e-7, "accelerated": 1e-4, "schur": 0.0}
+_LOOSEST_INNER_TOL = {"splitting": 1e-6, "accelerated": 1e-4, "schur": 0.0}
 
 
 @dataclass(frozen=True)
