@@ -3,7 +3,7 @@
     python -m benchmarks.paper [--figures docs/figures]
 
 Solves their two problems on 2 and 4 MPI ranks and redraws their four panels. Then varies the inner
-tolerance, tau and the number of areas. Takes about ten minutes on two cores.
+tolerance, tau and the number of areas. Takes about five minutes on two cores.
 """
 
 import argparse
@@ -76,8 +76,8 @@ def study_figure(histories, optimum, tables):
     first.set(title="By inner tolerance", xlabel="inner iterations so far", ylabel="relative objective error")
     first.legend(fontsize=8, loc="lower left")
     for axes, (key, rows) in zip(others, tables.items(), strict=True):
-        colours = [BLUE if row["status"] == "optimal" else ORANGE for row in rows]
-        bars = axes.bar([str(row[key]) for row in rows], [row["exchanges"] / 1e3 for row in rows], color=colours)
+        heights = [row["exchanges"] / 1e3 * (row["status"] == "optimal") for row in rows]
+        bars = axes.bar([str(row[key]) for row in rows], heights, color=BLUE)
         axes.bar_label(bars, ["" if row["status"] == "optimal" else "fails" for row in rows])
         axes.set(title=f"By {key}", xlabel=key, ylabel="thousands of exchanges")
     return figure
@@ -105,7 +105,7 @@ def main():
         results = {}
         for value in values:
             ranks = value if key == "areas" else note.STUDIES["case14"]
-            results[value] = solve("case14", ranks, newton="splitting", **{key: value})
+            results[value] = solve("case14", ranks, newton="splitting", max_inner=10**6, **{key: value})
         rows = [{key: value} | summary(result, optima["case14"]) for value, result in results.items()]
         print_table(f"case14 by the splitting, varying {key}", rows)
         return results, rows

@@ -5,6 +5,7 @@ import signal
 import sys
 import time
 from argparse import Namespace
+from collections.abc import Callable
 from contextlib import suppress
 from types import FrameType
 from typing import TYPE_CHECKING, NoReturn
@@ -27,18 +28,19 @@ if TYPE_CHECKING:
 
 OPTIMAL, NO_ANSWER, BAD_INPUT, NO_OPTIMUM = range(4)
 _EXIT_STATUS = {"optimal": OPTIMAL, "infeasible": NO_OPTIMUM, "unbounded": NO_OPTIMUM}
-_GRACE_SECONDS = 3.0  # that the other ranks give the root to speak for them
 
 
 def command(argv: list[str]) -> int:
     world = None
     try:
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, _interrupt)
-        world = launched_world()
-        comm = world or ThreadCommunicator()
-        with comm.watched():
-            return _execute(argv, comm)
+        try:
+            _on_signals(_interrupt)
+            world = launched_world()
+            comm = world or ThreadCommunicator()
+            with comm.watched():
+                return _execute(argv, comm)
+        finally:
+            _on_signals(signal.SIG_IGN)  # a launcher signals the remaining ranks when the first one ends
     except (Exception, KeyboardInterrupt) as error:
         if os.environ.get("DPDIP_TRACEBACK"):
             sys.excepthook(type(error), error, error.__traceback__)
@@ -47,9 +49,13 @@ def command(argv: list[str]) -> int:
         _settle_output()
 
 
+def _on_signals(handler: Callable[[int, FrameType | None], None] | signal.Handlers) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, handler)
+
+
 def _interrupt(number: int, frame: FrameType | None) -> NoReturn:
-    for other in (signal.SIGINT, signal.SIGTERM):  # let the clean-up finish
-        signal.signal(other, signal.SIG_IGN)
+    _on_signals(signal.SIG_IGN)  # let the clean-up finish
     raise KeyboardInterrupt("interrupted" if number == signal.SIGINT else "terminated by SIGTERM")
 
 
@@ -57,10 +63,7 @@ def _fail(error: BaseException, world: "MpiCommunicator | None") -> int:
     status = BAD_INPUT if isinstance(error, CaseError) else NO_ANSWER
     is_first = world.is_root if world else launched_rank() == 0
     if world and world.broken:  # operations are pending, so MPI cannot be ended in the ordinary way
-        if not is_first:
-            time.sleep(_GRACE_SECONDS)
-        complain("error", describe(error))
-        world.abort(status)
+        world.abort(status, lambda: complain("error", describe(error)))
     if is_first:
         complain("error", describe(error))
     elif not world:  # a launcher kills the job at the first exit, perhaps before rank 0 has spoken

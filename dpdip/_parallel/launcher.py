@@ -26,6 +26,10 @@ def _first(names: tuple[str, ...]) -> int | None:
     return next((int(os.environ[name]) for name in names if os.environ.get(name, "").isdecimal()), None)
 
 
+def is_open_mpi() -> bool:
+    return "OMPI_COMM_WORLD_SIZE" in os.environ
+
+
 def launched_rank() -> int:
     return _first((*_RANKS, "SLURM_PROCID")) or 0
 
@@ -36,6 +40,9 @@ def launched_world() -> "MpiCommunicator | None":
     if size == 1 or (size is None and _first(_RANKS) is None):
         return None
     try:
+        import mpi4py
+
+        mpi4py.rc(initialize=False, finalize=True)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "suspicious MPI")  # the error below says more
             from dpdip._parallel import mpi
@@ -43,11 +50,11 @@ def launched_world() -> "MpiCommunicator | None":
         raise CaseError(
             "a launcher started this job, but mpi4py finds no MPI library: load your site's MPI, or `pip install mpich`"
         ) from None
-    world = mpi.world()
-    if size not in (None, world.size):
-        raise CaseError(
-            f"the launcher started {size} processes, but MPI sees {world.size}: the launcher does not belong to "
-            f"{mpi.library()}, which mpi4py has loaded. Use that library's mpiexec, "
-            "or set MPI4PY_LIBMPI to the launcher's library"
-        )
-    return world if world.size > 1 else None
+    # Under Open MPI's launcher, MPICH would abort as it starts. Other mismatches make each rank a world of one.
+    world = None if is_open_mpi() and "MPICH" in mpi.library() else mpi.world()
+    if world and size in (None, world.size):
+        return world if world.size > 1 else None
+    raise CaseError(
+        f"the launcher that started these {size} processes does not belong to {mpi.library()}, which mpi4py has "
+        "loaded: use that library's mpiexec, choose srun's --mpi to suit it, or set MPI4PY_LIBMPI to the right library"
+    )

@@ -1,4 +1,4 @@
-"""One area per MPI rank. Importing this module starts MPI."""
+"""One area per MPI rank. Importing this module loads MPI."""
 
 import os
 import pickle
@@ -13,8 +13,9 @@ from dpdip._arrays import Floats
 from dpdip._errors import CaseError
 from dpdip._parallel.communicator import Buffers, Communicator
 
-_VECTOR, _OBJECT, _ARRAY, _ALARM = range(4)
+_VECTOR, _OBJECT, _ARRAY, _ALARM, _EXPLAINED = range(5)
 _POLLS_PER_CHECK = 64
+_GRACE_SECONDS = 3.0
 _SPIN_SECONDS = 0.2  # a longer wait is for something slow, such as the root reading a file
 
 
@@ -39,8 +40,15 @@ class MpiCommunicator(Communicator):
             request.Free()
         self._comm.Free()
 
-    def abort(self, status: int) -> NoReturn:
-        """End every rank of the job, without MPI's own report of it."""
+    def abort(self, status: int, explain: Callable[[], None]) -> NoReturn:
+        """End every rank of the job, without MPI's own report of it. The root explains, if it is alive to."""
+        deadline = time.monotonic() + _GRACE_SECONDS + 0.3 * min(self.rank, 3)
+        while not self.is_root and not self._comm.iprobe(0, _EXPLAINED) and time.monotonic() < deadline:
+            time.sleep(0.01)
+        if self.is_root or not self._comm.iprobe(0, _EXPLAINED):
+            explain()
+        if self.is_root:
+            self._unfinished += [self._comm.isend(None, rank, _EXPLAINED) for rank in range(1, self.size)]
         time.sleep(0.1)  # the launcher must forward our message before it tears the job down
         os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
         MPI.COMM_WORLD.Abort(status)  # on any other communicator, MPICH ends only this rank
@@ -118,6 +126,8 @@ def _set_aside(buffer: pickle.PickleBuffer, arrays: list[memoryview]) -> bool:
 
 
 def world() -> MpiCommunicator:
+    if not MPI.Is_initialized():
+        MPI.Init_thread(MPI.THREAD_FUNNELED)
     return MpiCommunicator(MPI.COMM_WORLD)
 
 

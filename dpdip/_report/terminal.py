@@ -9,6 +9,7 @@ import numpy as np
 
 from dpdip._grid.columns import Branch
 from dpdip._ipm.outcome import Listener, Overview
+from dpdip._parallel.launcher import is_open_mpi
 from dpdip._report.files import writing
 from dpdip._report.result import Result
 from dpdip._report.tables import Layout
@@ -40,7 +41,8 @@ class Terminal(Listener):
 
     def __init__(self, stream: TextIO | None, where: str, has_scenarios: bool) -> None:
         self._stream, self._where, self._has_scenarios = stream, where, has_scenarios
-        self._is_live = stream is not None and stream.isatty() and os.environ.get("TERM") != "dumb"
+        # Open MPI gives each rank a terminal, wherever the job's output goes.
+        self._is_live = bool(stream and stream.isatty()) and os.environ.get("TERM") != "dumb" and not is_open_mpi()
         self._has_colour = self._is_live and not os.environ.get("NO_COLOR")
         self._started = self._last_shown = monotonic()
         self._total: int | None = None

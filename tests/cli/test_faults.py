@@ -96,9 +96,15 @@ def test_an_interrupted_year_keeps_its_finished_hours(write, tmp_path):
     assert (rows["bus"], rows["branch"]) == (118 * rows["summary"], 186 * rows["summary"])
 
 
-def test_another_mpis_launcher_is_named():
-    run = dpdip_command("case9", env={"OMPI_COMM_WORLD_SIZE": "4", "OMPI_COMM_WORLD_RANK": "0"})
-    assert_one_error(run, 2, "started 4 processes, but MPI sees 1")
+@pytest.mark.parametrize("variable", ["OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"])
+def test_another_mpis_launcher_is_named(variable):
+    assert_one_error(dpdip_command("case9", env={variable: "4"}), 2, "these 4 processes does not belong to")
+
+
+def test_a_rank_that_is_signalled_while_it_leaves_stays_quiet():
+    signalled_at_its_pause = patched("import time; time.sleep = lambda _: os.kill(os.getpid(), 15)")
+    run = launch(None, [*signalled_at_its_pause, "case9"], 30, env={"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "1"})
+    assert (run.returncode, run.stderr) == (2, "")
 
 
 def test_a_launcher_without_an_mpi_library_is_named():
