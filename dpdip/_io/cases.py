@@ -31,24 +31,19 @@ def read_case(source: object) -> Case:
         if suffix == ".py" and not is_file:
             fields = getattr(importlib.import_module(f"pypower.{text}"), text)()
         elif suffix == ".m":
-            fields = _read_matlab(read_text(path))
+            from dpdip._io.matlab.statements import read_struct
+
+            fields = read_struct(read_text(path))
         elif suffix == ".mat":
             from dpdip._io.mat import read_mat
 
             fields = read_mat(path)
         elif suffix in (".raw", ".json"):
-            from dpdip._io.foreign import as_matpower
+            from dpdip._io.foreign import read_foreign
 
-            converted, warnings = as_matpower(path)
-            fields = _read_matlab(converted)
+            fields, warnings = read_foreign(path)
         elif os.path.isdir(path):
             raise CaseError("it is a folder, not a case file")
         else:
             raise CaseError("the name of a case file ends in .m, .mat, .raw or .json")
         return shaped_case(fields, path.stem, text, warnings)
-
-
-def _read_matlab(text: str) -> dict[str, Any]:
-    from dpdip._io.matlab.statements import read_struct
-
-    return read_struct(text)

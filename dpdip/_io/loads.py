@@ -76,6 +76,8 @@ def _from_file(path: Path) -> Iterator[Scenario]:
     buses = _header(rows)
     for line, cells in rows:
         with located(f"line {line}"):
+            if heading(cells[0]) in ("total", "sum", "grandtotal"):
+                raise CaseError(f"a row labelled {cells[0]!r} looks like the sum of the others: delete or rename it")
             width = max(len(buses), 1)
             if len(cells) != width + 1:
                 raise CaseError(f"it has {len(cells) - 1} values after its label, and the header calls for {width}")
@@ -91,6 +93,8 @@ def _header(rows: Iterator[tuple[int, list[str]]]) -> Integers:
     for line, (_, *cells) in rows:
         if [heading(cell) for cell in cells] == ["scale"]:
             return _NO_BUSES
+        if "scale" in map(heading, cells):
+            raise CaseError(f"line {line}: 'scale' must be the only column after the labels")
         matches = [_BUS_HEADING.fullmatch(cell) for cell in cells]
         if cells and all(matches):
             buses = np.array([int(match[1]) for match in matches if match])

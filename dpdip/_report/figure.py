@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 from matplotlib.ticker import MaxNLocator
 
 from dpdip._errors import CaseError
@@ -86,10 +87,10 @@ class Timeline:
             bottom.plot(at, highest, color=_ORANGE, label="highest", **line)
             bottom.plot(at, lowest, color=_GREEN, label="lowest", **line)
             bottom.set(title="Prices", ylabel="$/MWh")
-            bottom.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
+            _legend(bottom)
             if len(failed):
                 top.plot(failed, load[failed], "x", color=_ORANGE, label=f"no optimum ({len(failed):,})")
-                top.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
+                _legend(top)
             _label_some(bottom, self._labels, 12, rotation=30, horizontalalignment="right")
             return _saved(figure, path)
 
@@ -112,15 +113,15 @@ def _convergence(axes: Axes, result: Result) -> None:
     steps = np.arange(1, len(result.history) + 1)
     for name, colour in [("primal_residual", _BLUE), ("dual_residual", _GREEN), ("gap", _ORANGE)]:
         errors = np.clip([record[name] for record in result.history], 1e-16, 1e16)
-        axes.plot(steps, np.log10(errors), "o-", markersize=3, color=colour, label=name.replace("_", " "))
+        axes.plot(steps, np.log10(errors), "o-", markersize=3, color=colour, label=name.removesuffix("_residual"))
     proving = [step for step, record in zip(steps, result.history, strict=True) if record["phase"] == "imbalance"]
     if proving:
-        axes.axvspan(proving[0] - 0.5, proving[-1] + 0.5, color=_GREY, alpha=0.15, label="least imbalance")
-    axes.set(title="Convergence", xlabel="iteration")
+        axes.axvspan(proving[0] - 0.5, proving[-1] + 0.5, color=_GREY, alpha=0.15, label="proof")
+    axes.set(title="Convergence", xlabel="iteration", ylabel="residuals and gap")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     axes.yaxis.set_major_formatter("1e{x:.0f}")
-    axes.legend()
+    _legend(axes)
 
 
 def _prices(axes: Axes, result: Result, layout: Layout) -> None:
@@ -128,17 +129,19 @@ def _prices(axes: Axes, result: Result, layout: Layout) -> None:
     at, width = np.arange(len(area["id"])), min(14.0, 250 / len(area["id"]))
     axes.vlines(at, area["lmp_min"], area["lmp_max"], color=_GREY, label="range")
     axes.plot(np.tile(at, 2), np.r_[area["lmp_min"], area["lmp_max"]], "_", color=_GREY, markersize=width / 2)
+    least, most = bottom, top = area["lmp_min"].min(), area["lmp_max"].max()
     if layout.rows is None:  # the root of a split case has only the ranges
         prices = (result.bus["lmp"][result.bus["area"] == label] for label in area["id"])
         low, median, high = np.array([np.nanquantile(lmp, [0.1, 0.5, 0.9]) for lmp in prices]).T
         axes.vlines(at, low, high, color=_BLUE, linewidth=width, alpha=0.5, label="80% of buses")
         axes.plot(at, median, "o", color=_BLUE, markersize=min(width, 5), label="median")
-    bottom, top = area["lmp_min"].min(), area["lmp_max"].max()
+        reach = max(high.max() - low.min(), 0.1 * abs(high.max()), 1.0)  # a few wild prices must not flatten the rest
+        bottom, top = max(least, low.min() - reach), min(most, high.max() + reach)
+    beyond = f" (off the chart, prices reach {least:,.0f} and {most:,.0f})" * bool(least < bottom or most > top)
     margin = max(0.06 * (top - bottom), 0.01 * abs(top), 0.01)
-    axes.set(title="Prices by area", xlabel="area", ylabel="$/MWh")
+    axes.set(title="Prices by area", xlabel="area" + beyond, ylabel="$/MWh")
     axes.set(xlim=(-0.6, len(at) - 0.4), ylim=(bottom - margin, top + margin))
-    legend = axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0, columnspacing=1)
-    for handle in legend.get_lines():
+    for handle in _legend(axes).get_lines():
         handle.set_linewidth(min(handle.get_linewidth(), 6))
     _label_some(axes, [str(label) for label in area["id"]], 16)
 
@@ -182,6 +185,11 @@ def _bars(axes: Axes, names: list[str], lengths: Any, notes: list[str], is_marke
     axes.set_yticks(range(len(names)), names)
     axes.set(xlabel=unit, xlim=(0, 1.25 * max(lengths.max(), 1e-3)), ylim=(max(len(names), 6) - 0.4, -0.6))
     axes.set_xticks([tick for tick in axes.get_xticks() if tick <= 1.001 * lengths.max()])
+
+
+def _legend(axes: Axes) -> Legend:
+    """Beside the title, where it hides no data."""
+    return axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, borderaxespad=0, columnspacing=1)
 
 
 def _label_some(axes: Axes, labels: Sequence[str], most: int, **style: Any) -> None:

@@ -60,6 +60,17 @@ def test_a_raw_file_is_read_but_has_no_costs(tmp_path):
     assert dpdip.solve(dpdip.load_case(path) | costs).objective == approx(THREE_COST)
 
 
+def test_a_generator_without_a_cost_is_free_and_the_others_keep_theirs(tmp_path):
+    path = converted(tmp_path, "powermodels-json", ".json")
+    fields = json.loads(path.read_text(encoding="utf-8"))
+    for name in ("model", "ncost", "cost"):
+        del fields["gen"]["1"][name]
+    path.write_text(json.dumps(fields))
+    with pytest.warns(UserWarning) as caught:
+        assert dpdip.solve(path).objective == approx(45 * 30)
+    assert any("generators without a cost (1) are free" in str(warning.message) for warning in caught)
+
+
 def test_what_a_conversion_loses_is_reported(tmp_path):
     path = converted(tmp_path, "powermodels-json", ".json")
     fields = json.loads(path.read_text(encoding="utf-8"))
