@@ -6,67 +6,33 @@ from dpdip._arrays import Floats
 from dpdip._newton.boundary import InnerLimitError, InnerRule, Split
 from dpdip._newton.rows import Boundary
 
-_MAX_DIRECTIONS = 1500  # kept by GCR before it starts afresh
+_MAX_DIRECTIONS = 1500  # kept before starting afresh
 _ACCEPTABLE = 1e-6  # a relative residual that one step of refinement repairs
 
 
-class ConjugateGradients:
-    """For the note's positive definite C. Chronopoulos and Gear's form has one allreduce per iteration."""
+class Krylov:
+    """Conjugate gradients for the note's positive definite C; for the indefinite block system, GCR, which
+    minimizes the residual weighted by `scale`. They differ in what the residual is kept orthogonal to:
+    the directions taken, or their images.
 
-    def __init__(self, boundary: Boundary, rule: InnerRule) -> None:
-        self._split = Split(boundary, width=1)
-        self._rule = rule
-        self._comm = boundary.halo.comm
-
-    def factorize(self) -> None:
-        self._split.factorize(self._rule.tau)
-
-    def solve(self, vector: Floats) -> bool:
-        rule, residual = self._rule, vector.copy()
-        vector.fill(0.0)
-        direction, image = np.zeros_like(vector), np.zeros_like(vector)
-        previous, curvature, goal = np.inf, 0.0, 0.0
-        for done in range(rule.limit + 1):
-            guess = self._split.precondition(residual)
-            product = self._split.multiply(guess)
-            dots = [np.vdot(residual, guess), np.vdot(product, guess), np.vdot(residual, residual)]
-            size, bend, square = self._comm.allreduce(dots)[0]
-            goal = goal or rule.tolerance**2 * square
-            if square <= goal:
-                return True
-            if done == rule.limit:
-                break
-            beta = size / previous
-            previous, curvature = size, bend - beta * beta * curvature
-            if not curvature > 0:  # only rounding can bring this about
-                return False
-            direction, image = guess + beta * direction, product + beta * image
-            vector += size / curvature * direction
-            residual -= size / curvature * image
-            rule.iterations += 1
-            rule.report(done + 1, np.sqrt(square / goal) * rule.tolerance)
-        raise InnerLimitError
-
-
-class ConjugateResiduals:
-    """GCR, for the indefinite block system. It minimizes the residual, weighted by `scale`.
-
-    The directions found are kept until the matrix changes, so the corrector starts with all that the
-    predictor learned.
+    Each direction is made conjugate to all the earlier ones. Near the optimum C is so ill-conditioned that
+    CG's short recurrence would need a hundred times as many. They are kept until the matrix changes, so
+    the corrector starts with all that the predictor learned.
     """
 
-    def __init__(self, boundary: Boundary, rule: InnerRule, scale: Floats) -> None:
-        self._split = Split(boundary, width=2)
+    def __init__(self, boundary: Boundary, rule: InnerRule, scale: Floats | None) -> None:
+        self._is_definite, width = scale is None, 1 if scale is None else 2
+        self._split = Split(boundary, width)
         self._rule = rule
         self._comm = boundary.halo.comm
-        self._scale = scale
-        self._capacity = min(int(self._comm.allreduce([scale.size])[0][0]), _MAX_DIRECTIONS)
-        self._directions = np.empty((self._capacity, scale.size))
-        self._images = np.empty((self._capacity, scale.size))  # of the directions; orthonormal
+        self._scale = np.ones((boundary.halo.own, 2)) if scale is None else scale
+        self._capacity = min(int(self._comm.allreduce([width * boundary.halo.own])[0][0]), _MAX_DIRECTIONS)
+        self._directions, self._images = np.empty((2, self._capacity, self._scale.size))
+        self._tests = self._directions if self._is_definite else self._images  # tests @ images.T is the identity
         self._count = 0
 
     def factorize(self) -> None:
-        self._split.factorize(tau=0.0)
+        self._split.factorize(self._rule.tau if self._is_definite else 0.0)
         self._count = 0
 
     def solve(self, vector: Floats) -> bool:
@@ -92,7 +58,7 @@ class ConjugateResiduals:
     def _descend(self, residual: Floats, goal: float, stop: int) -> Floats:
         """The correction that takes `residual` below `goal`, as far as the recurrence can tell."""
         rule, allreduce = self._rule, self._comm.allreduce
-        weights = allreduce(self._images[: self._count] @ residual)[0]
+        weights = allreduce(self._tests[: self._count] @ residual)[0]
         correction = weights @ self._directions[: self._count]
         residual -= weights @ self._images[: self._count]
         error, seed = self._norm(residual), residual
@@ -101,26 +67,28 @@ class ConjugateResiduals:
             if rule.iterations == stop:
                 raise InnerLimitError
             rule.iterations += 1
-            directions, images = self._directions[: self._count], self._images[: self._count]
+            directions, images, tests = (kept[: self._count] for kept in (self._directions, self._images, self._tests))
             direction = self._split.precondition(seed.reshape(-1, 2) / self._scale).ravel()
             image = self._image(direction)
-            first = allreduce(images @ image)[0]  # Gram-Schmidt twice keeps the images orthogonal
+            first = allreduce(tests @ image)[0]  # Gram-Schmidt, which takes two passes to be accurate
+            direction -= first @ directions
             image -= first @ images
-            sums = allreduce([*images @ image, image @ image, image @ residual, residual @ residual])[0]
-            second, (square, gain, before) = sums[:-3], sums[-3:]
+            test = direction if self._is_definite else image
+            dots = [test @ image, test @ residual, residual @ residual, image @ residual, image @ image]
+            second, (square, gain, before, overlap, bulk) = np.split(allreduce([*tests @ image, *dots])[0], [-5])
             square -= second @ second
             if not square > 1e-30 * (first @ first):
                 break
-            length = np.sqrt(square)
+            length, step = np.sqrt(square), gain / square
             self._images[self._count] = image = (image - second @ images) / length
-            self._directions[self._count] = direction = (direction - (first + second) @ directions) / length
+            self._directions[self._count] = direction = (direction - second @ directions) / length
             self._count += 1
-            gain /= length
-            correction += gain * direction
-            residual -= gain * image
-            error = np.sqrt(max(before - gain * gain, 1e-15 * before))
-            # A residual that barely moved would give the same direction again; GMRES's next vector does not.
-            seed = residual if gain * gain > 0.2 * before else image
+            correction += step * length * direction
+            residual -= step * length * image
+            fall = step * (2 * overlap - step * bulk) if self._is_definite else step * gain
+            error = np.sqrt(max(before - fall, 1e-15 * before))
+            # In GCR a residual that barely moved would give the same direction again; GMRES's next vector does not.
+            seed = residual if self._is_definite or fall > 0.2 * before else image
             rule.report(rule.iterations - stop + rule.limit, error / goal * rule.tolerance)
         return correction
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from dpdip._arrays import Floats, Indices
 from dpdip._newton.boundary import BoundarySolver, InnerLimitError, InnerRule
-from dpdip._newton.krylov import ConjugateGradients, ConjugateResiduals
+from dpdip._newton.krylov import Krylov
 from dpdip._newton.rows import AreaRows
 from dpdip._newton.schur import Schur
 from dpdip._newton.splitting import Splitting
@@ -48,10 +48,8 @@ class NewtonSystem:
             self._solver = Schur(boundary)
         elif self.method == "splitting":
             self._solver = Splitting(boundary, rule)
-        elif row_scale:
-            self._solver = ConjugateResiduals(boundary, rule, row_scale(self.rows.factor.held))
         else:
-            self._solver = ConjugateGradients(boundary, rule)
+            self._solver = Krylov(boundary, rule, row_scale(self.rows.factor.held) if row_scale else None)
 
     def announce(self) -> None:
         if self._boundary_buses:

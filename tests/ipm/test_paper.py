@@ -184,6 +184,13 @@ def test_the_defaults_serve_any_case(name):
     assert (alone.status, shared.objective) == ("optimal", approx(alone.objective, rel=1e-6))
 
 
+def test_conjugate_gradients_need_about_an_iteration_per_boundary_bus_to_the_very_end():
+    central = dpdip.solve("case300", formulation="paper")
+    result = dpdip.solve("case300", formulation="paper", areas=4, newton="accelerated", max_inner=1000)
+    assert result.objective == approx(central.objective, rel=1e-6)
+    assert max(step["inner_iterations"] for step in result.history) < 150  # the boundary has 89 buses
+
+
 def test_an_adaptive_inner_tolerance_saves_iterations():
     fixed, adaptive = (
         dpdip.solve("case118", formulation="paper", areas=4, newton="accelerated", inner_tol=tol)

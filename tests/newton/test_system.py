@@ -1,7 +1,7 @@
 import pytest
 
 import dpdip
-from dpdip._newton.krylov import ConjugateResiduals
+from dpdip._newton.krylov import Krylov
 from tests.command import dpdip_here
 from tests.grids import scatter_areas
 from tests.judge import solve_checked
@@ -14,14 +14,14 @@ def test_auto_iterates_on_a_small_boundary_and_factorizes_a_large_one():
 
 
 def test_auto_turns_to_schur_when_the_iteration_stalls_and_says_so(monkeypatch):
-    monkeypatch.setattr(ConjugateResiduals, "solve", lambda self, vector: False)
+    monkeypatch.setattr(Krylov, "solve", lambda self, vector: False)
     run = dpdip_here("case118", "--areas", 4)
     assert "schur from here" in run.stdout
     assert "optimal: 125947.87 $/h" in run.stdout
 
 
 def test_a_forced_iteration_that_stalls_names_the_way_out(monkeypatch):
-    monkeypatch.setattr(ConjugateResiduals, "solve", lambda self, vector: False)
+    monkeypatch.setattr(Krylov, "solve", lambda self, vector: False)
     result = dpdip.solve("case30", areas=3, newton="accelerated")
     assert (result.status, result.objective) == ("numerical_error", None)
     assert "--newton schur" in result.message
