@@ -12,8 +12,9 @@ QUIET = pypower.ppoption(VERBOSE=0, OUT_ALL=0, PDIPM_COMPTOL=1e-9, PDIPM_GRADTOL
 
 
 def congested(name, rating):
+    """The ratings differ a little: between two lines in series that bind together, the price is not unique."""
     case = dpdip.load_case(name)
-    case["branch"][:, 5] = rating
+    case["branch"][:, 5] = rating + 0.05 * np.arange(len(case["branch"]))
     return case
 
 
@@ -46,7 +47,7 @@ def test_every_column_is_pypowers(name):
     case = CASES[name]()
     before = copy.deepcopy(case)
     ours, theirs = dpdip.rundcopf(case, QUIET), pypower.rundcopf(copy.deepcopy(case), QUIET)
-    assert (ours["success"], ours["f"]) == (True, approx(theirs["f"], rel=1e-7))
+    assert (ours["success"], theirs["success"], ours["f"]) == (True, True, approx(theirs["f"], rel=1e-7))
     theirs["bus"][:, 7] = 1  # VM, as MATPOWER sets it; PYPOWER leaves the input's
     for table in ("bus", "gen", "branch", "gencost"):
         assert ours[table] == approx(theirs[table], abs=5e-3), table
@@ -58,6 +59,7 @@ def test_every_column_is_pypowers(name):
 def test_distributed_prices_and_dispatch_are_pypowers_under_congestion(newton):
     case = congested("case118", 220)
     ours, theirs = dpdip.solve(case, areas=4, newton=newton), pypower.rundcopf(case, QUIET)
+    assert theirs["success"]
     assert np.ptp(ours.bus["lmp"]) > 1
     assert ours.bus["lmp"] == approx(theirs["bus"][:, 13], abs=1e-3)
     assert ours.gen["p_mw"] == approx(theirs["gen"][:, 1], abs=5e-3)

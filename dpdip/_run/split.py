@@ -1,6 +1,7 @@
 """A case in per-area files, of which each rank reads its own."""
 
 from dataclasses import replace
+from enum import IntEnum
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ from dpdip._parallel.communicator import Communicator
 from dpdip._report.tables import Layout
 from dpdip._run.demands import Demands
 
-_COMPARED = {
+_COMPARED: dict[str, list[IntEnum]] = {
     "branch": [
         Branch.F_BUS,
         Branch.T_BUS,

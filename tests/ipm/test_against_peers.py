@@ -63,5 +63,5 @@ def test_library_cases_get_their_expected_results(row):
 def test_the_independent_check_catches_a_spoiled_answer(table, column, condition):
     solved = dpdip.rundcopf("pglib_opf_case30_ieee", {"OUT_ALL": 0})
     assert violations(solved) == {}
-    solved[table][np.argmin(abs(solved[table][:, 1] - 2)), column] += 0.01
+    solved[table][1, column] += 0.01
     assert condition in violations(solved)

@@ -141,6 +141,20 @@ class Iterate:
             highest_power=most,
         )
 
+    def displacement(self) -> float:
+        """About how far the barrier still holds a unit with a curved cost from its best output, in per unit.
+
+        A limit should have no slack or no price. Removing its price would move the unit by price over curvature.
+        """
+        curvature, allreduce = self.problem.units.curvature, self.halo.comm.allreduce
+        curved = np.flatnonzero(curvature)
+        total, count = allreduce([curvature.sum(), len(curved)])[0]
+        if not count:
+            return 0.0
+        units = np.minimum(self.slack[:, curved], self.dual[:, curved] / curvature[curved])
+        lines = np.minimum(self.slack[:, self.of_lines], self.dual[:, self.of_lines] * (count / total))
+        return float(allreduce(maxima=[max(units.max(initial=0.0), lines.max(initial=0.0))])[1][0])
+
     def advance(self, direction: Direction, primal: float, dual: float) -> None:
         self.barrier.advance(direction.values, direction.target, primal, dual)
         network.add_step(self.x, direction.x, primal, dual)

@@ -1,7 +1,7 @@
 """The outer loop: iterate to the optimum, or find out why there is none."""
 
 from enum import Enum, auto
-from math import isfinite
+from math import isfinite, sqrt
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from dpdip._ipm.standard.start import cold_start, warm_start
 from dpdip._newton.boundary import InnerLimitError
 
 _PATIENCE = 25  # iterations without a new best error
+# The cost is flat near its least value, so the gap can close while a unit is still a tenth of a MW from its place.
+_SPARE_STEPS = 2
 _RESTART_CAUTION = 1e3
 _LOOSEST_INNER_TOL = 1e-4
 
@@ -86,11 +88,13 @@ class StandardSolver:
 
     def _optimize(self, may_doubt: bool) -> tuple[_Stop, Measures]:
         point, tolerance = self.point, self._progress.options.tol
-        trail = [point.measure()]
+        trail, spare_steps = [point.measure()], _SPARE_STEPS
         while True:
             now = trail[-1]
             if now.error <= tolerance:
-                return _Stop.CONVERGED, now
+                if not spare_steps or self._progress.exhausted or point.displacement() <= 0.1 * sqrt(tolerance):
+                    return _Stop.CONVERGED, now
+                spare_steps -= 1
             if self._progress.exhausted:
                 return _Stop.LIMIT, now
             if _has_broken_down(trail):
