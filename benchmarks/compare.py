@@ -8,6 +8,7 @@ Runs are interleaved, and times are medians. An answer counts only if it is with
 """
 
 import argparse
+import copy
 import signal
 import warnings
 from functools import partial
@@ -40,6 +41,7 @@ def pypower(case, limit):
 
     tolerances = {f"PDIPM_{name}TOL": 1e-8 for name in ("FEAS", "GRAD", "COMP", "COST")}
     options = ppoption(VERBOSE=0, OUT_ALL=0, **tolerances)
+    case = copy.deepcopy(case)  # it writes into the one that it is given
     signal.signal(signal.SIGALRM, give_up)
     signal.setitimer(signal.ITIMER_REAL, limit)
     start = perf_counter()
@@ -98,7 +100,8 @@ def main():
         case = grids.load(name)
         times = compare(case, float(objectives[name]), arguments.peers, arguments.runs, arguments.limit)
         seconds.append({"case": grids.short(name), "iterations": dpdip.solve(case).iterations} | times)
-        own = times.pop("dpdip")
+        if not isinstance(own := times.pop("dpdip"), float):
+            raise SystemExit(f"dpdip did not reach the expected optimum of {name}")
         ratios[name] = {peer: time / own if isinstance(time, float) else "" for peer, time in times.items()}
     print_table(f"Seconds ({machine()})", seconds)
 

@@ -3,7 +3,7 @@
     python -m benchmarks.scaling [speedup] [size] [strong] [weak] [--plot FILE]
     srun python -m benchmarks.scaling --measure timed --case NAME      a line of JSON, for the job's ranks
 
-speedup  two ranks against one, by the clock
+speedup  two ranks against one, by the clock, beside what the machine gives two solves that share nothing
 size     one rank, on a grid and on ten copies of it tied together
 strong   one grid on 1 to 64 ranks
 weak     a copy of a grid for each of 1 to 64 ranks
@@ -43,14 +43,26 @@ def timed(name, comm):
         return {"case": name} | row | {"seconds": median(result.seconds["solve"] for result in results)}
 
 
+def apart(name, comm):
+    """Every rank solves the whole case alone, at the same time. That shows what the cores take from each other."""
+    from mpi4py import MPI
+
+    case, seconds = grids.load(name), []
+    for _ in range(7):
+        comm.Barrier()
+        seconds.append(comm.allreduce(dpdip.solve(case).seconds["solve"], MPI.MAX))
+    if comm.rank == 0:
+        return {"seconds": median(seconds)}
+
+
 def speedup(name):
-    """Jobs of one rank and of two, in turn."""
-    runs = [[measure(timed, name, ranks) for ranks in (None, 2)] for _ in range(5)]
-    assert all(abs(both["objective"] / alone["objective"] - 1) < 1e-6 for alone, both in runs)
-    first, second = (median(run[k]["seconds"] for run in runs) for k in range(2))
-    ratios = sorted(alone["seconds"] / both["seconds"] for alone, both in runs)
-    row = {"case": grids.short(name), "1 rank, s": first, "2 ranks, s": second, "speed-up": first / second}
-    return row | {"range of 5 pairs": f"{ratios[0]:.2f} to {ratios[-1]:.2f}"}
+    """Jobs of one rank, of two, and of two that work apart, in turn."""
+    runs = [[measure(timed, name, None), measure(timed, name, 2), measure(apart, name, 2)] for _ in range(11)]
+    assert all(abs(both["objective"] / alone["objective"] - 1) < 1e-6 for alone, both, _ in runs)
+    one, two, busy = (median(run[k]["seconds"] for run in runs) for k in range(3))
+    ratios = [alone["seconds"] / both["seconds"] for alone, both, _ in runs]
+    row = {"case": grids.short(name), "1 rank, s": one, "2 ranks, s": two, "speed-up": one / two}
+    return row | {"range": f"{min(ratios):.2f} to {max(ratios):.2f}", "the machine's own": 2 * one / busy}
 
 
 def size(name, _):
@@ -149,24 +161,26 @@ def plot(tables, path):
             )
             bottom = [height + row[part] for height, row in zip(bottom, rows, strict=True)]
         axes.set(title=title, xlabel="areas", ylabel="projected ms, on a core per area")
+        axes.set_ylim(0, 1.05 * max(bottom))
         axes.spines[["top", "right"]].set_visible(False)
         axes.legend(frameon=False)
     figure.savefig(path, dpi=100)
 
 
 def main():
+    measurements = {function.__name__: function for function in (timed, apart, size, traced)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("studies", nargs="*", default=["speedup", "size", "strong", "weak"])
     parser.add_argument("--case", help="a library name; NAME*N is N copies of it, tied together")
     parser.add_argument("--plot", type=Path)
-    parser.add_argument("--measure", choices=["timed", "size", "traced"], help="one measurement, in these processes")
+    parser.add_argument("--measure", choices=measurements, help="one measurement, in these processes")
     arguments = parser.parse_args()
     studies, case = arguments.studies, arguments.case
     if unknown := set(studies) - {"speedup", "size", "strong", "weak"}:
         parser.error(f"{min(unknown)} is not a study")
     warnings.simplefilter("ignore")
     if arguments.measure:
-        if row := {"timed": timed, "size": size, "traced": traced}[arguments.measure](case or STRONG, world()):
+        if row := measurements[arguments.measure](case or STRONG, world()):
             print(json.dumps(row))
         return
 
