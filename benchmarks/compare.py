@@ -24,6 +24,7 @@ from benchmarks.library import expected_rows
 from benchmarks.model import Model
 
 PEERS = {"piqp": "PIQP", "clarabel": "Clarabel", "highs": "HiGHS", "pypower": "PYPOWER"}
+PYPOWER_MAX_BUSES = 15_000  # it makes dense matrices with a row and a column per bus: 41 GiB for 70,000
 
 
 def ours(case):
@@ -64,6 +65,8 @@ def compare(case, objective, names, runs, limit):
     tables = [case, peers.for_pypower(case)] if case["gen"].shape[1] < 21 else [case]
     ways = {"dpdip": [partial(ours, case)]}
     for name in names:
+        if name == "pypower" and len(case["bus"]) > PYPOWER_MAX_BUSES:
+            continue
         inputs, solver = (tables, pypower) if name == "pypower" else (programs, getattr(peers, name))
         ways[PEERS[name]] = [partial(solver, given, limit=limit) for given in inputs]
 
@@ -81,7 +84,7 @@ def compare(case, objective, names, runs, limit):
                 answers[name].append(way())
     for name, found in answers.items():
         outcome[name] = median(answer.seconds for answer in found) if all(map(is_right, found)) else "fails"
-    return {name: outcome[name] for name in ways}
+    return {name: outcome.get(name, "not run") for name in ("dpdip", *map(PEERS.get, names))}
 
 
 def main():
