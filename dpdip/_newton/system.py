@@ -10,8 +10,8 @@ from dpdip._newton.schur import Schur
 from dpdip._newton.splitting import Splitting
 from dpdip._parallel.halo import Halo
 
-# `auto` iterates while all areas together have at most this many boundary buses. A Krylov method needs
-# about one iteration for each, and beyond this a factorization is much the cheaper.
+# `auto` iterates while all areas together have at most this many unknowns on the boundary. A Krylov method
+# needs about one iteration for each, and beyond this a factorization is much the cheaper.
 SMALL_BOUNDARY = 80
 
 
@@ -37,7 +37,7 @@ class NewtonSystem:
         boundary = self.rows.boundary
         size = int(halo.comm.allreduce([boundary.halo.own])[0][0])
 
-        self._may_switch = method == "auto" and size <= SMALL_BOUNDARY
+        self._may_switch = method == "auto" and self._width * size <= SMALL_BOUNDARY
         self.method = method if method != "auto" else "accelerated" if self._may_switch else "schur"
         self._boundary_buses, self._is_chosen = size, method == "auto"
         self._has_stalled = False

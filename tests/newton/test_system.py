@@ -13,6 +13,12 @@ def test_auto_iterates_on_a_small_boundary_and_factorizes_a_large_one():
     assert (large.newton, large.inner_iterations) == ("schur", 0)
 
 
+def test_auto_counts_two_unknowns_for_a_bus_of_the_standard_formulation():
+    standard, paper = dpdip.solve("case118", areas=8), dpdip.solve("case118", areas=4, formulation="paper")
+    assert all(40 < result.area["boundary_buses"].sum() <= 80 for result in (standard, paper))
+    assert (standard.newton, paper.newton) == ("schur", "accelerated")
+
+
 def test_auto_turns_to_schur_when_the_iteration_stalls_and_says_so(monkeypatch):
     monkeypatch.setattr(Krylov, "solve", lambda self, vector: False)
     run = dpdip_here("case118", "--areas", 4)
