@@ -20,13 +20,13 @@ class Krylov:
     the corrector starts with all that the predictor learned.
     """
 
-    def __init__(self, boundary: Boundary, rule: InnerRule, scale: Floats | None) -> None:
-        self._is_definite, width = scale is None, 1 if scale is None else 2
-        self._split = Split(boundary, width)
+    def __init__(self, boundary: Boundary, rule: InnerRule, unknowns: int, scale: Floats | None) -> None:
+        self._is_definite = scale is None
+        self._split = Split(boundary, width=1 if self._is_definite else 2)
         self._rule = rule
         self._comm = boundary.halo.comm
         self._scale = np.ones((boundary.halo.own, 2)) if scale is None else scale
-        self._capacity = min(int(self._comm.allreduce([width * boundary.halo.own])[0][0]), _MAX_DIRECTIONS)
+        self._capacity = min(unknowns, _MAX_DIRECTIONS)  # the unknowns of all areas: no more can be independent
         self._directions, self._images = np.empty((2, self._capacity, self._scale.size))
         self._tests = self._directions if self._is_definite else self._images  # tests @ images.T is the identity
         self._count = 0

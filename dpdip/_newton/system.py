@@ -36,8 +36,9 @@ class NewtonSystem:
         self._width = 2 if row_scale else 1
         boundary = self.rows.boundary
         size = int(halo.comm.allreduce([boundary.halo.own])[0][0])
+        unknowns = self._width * size
 
-        self._may_switch = method == "auto" and self._width * size <= SMALL_BOUNDARY
+        self._may_switch = method == "auto" and unknowns <= SMALL_BOUNDARY
         self.method = method if method != "auto" else "accelerated" if self._may_switch else "schur"
         self._boundary_buses, self._is_chosen = size, method == "auto"
         self._has_stalled = False
@@ -49,7 +50,7 @@ class NewtonSystem:
         elif self.method == "splitting":
             self._solver = Splitting(boundary, rule)
         else:
-            self._solver = Krylov(boundary, rule, row_scale(self.rows.factor.held) if row_scale else None)
+            self._solver = Krylov(boundary, rule, unknowns, row_scale(self.rows.factor.held) if row_scale else None)
 
     def announce(self) -> None:
         if self._boundary_buses:
