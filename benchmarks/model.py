@@ -29,6 +29,9 @@ class Model:
         gen, lines = gen[self.gen_on], lines[self.dcline_on]
         self.low = np.r_[gen[:, ge.PMIN], lines[:, dc["PMIN"]]]
         self.high = np.r_[gen[:, ge.PMAX], lines[:, dc["PMAX"]]]
+        # MATPOWER applies a negative limit to what arrives, PF - LOSS0 - LOSS1 PF.
+        for limits in (self.low[len(gen) :], self.high[len(gen) :]):
+            limits[limits < 0] = ((limits + lines[:, dc["LOSS0"]]) / (1 - lines[:, dc["LOSS1"]]))[limits < 0]
         arriving = self._at(lines[:, 1])
         delivery = arriving @ sp.diags(1 - lines[:, dc["LOSS1"]]) - self._at(lines[:, 0])
         self.injection = sp.hstack([self._at(gen[:, ge.GEN_BUS]), delivery], format="csr")

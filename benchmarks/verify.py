@@ -21,7 +21,9 @@ def violations(solved, branch_model="matpower", dclines=False):
     lines = solved["dcline"][model.dcline_on] if model.dcline_on.any() else np.zeros((0, 23))
     angle, price, flow = np.deg2rad(bus[:, bu.VA]), bus[:, bu.LAM_P], branch[:, br.PF]
     power = np.r_[gen[:, ge.PG], lines[:, dc["PF"]]]
-    across, switch = model.incidence @ angle, model.switch
+    # The angles cannot resolve the flow through a breaker, so it is checked as a switch with a reactance.
+    across, switch = model.incidence @ angle, model.switch | (abs(model.b) > 2e6 * model.base)
+    drop = np.divide(flow, model.b, out=np.zeros(len(flow)), where=switch & ~model.switch)
 
     # Each limit's slack and price, lower side then upper: devices, ratings, angle limits.
     slacks = [
@@ -48,10 +50,13 @@ def violations(solved, branch_model="matpower", dclines=False):
 
     # Stationarity in the angles. Buses joined by switches turn together, and references do not turn.
     spread = model.incidence @ price + mu_flow[1] - mu_flow[0]
-    torque = model.incidence.T @ (model.b * spread + np.rad2deg(mu_angle[1] - mu_angle[0]))
+    torque = model.incidence.T @ (np.where(switch, 0, model.b) * spread + np.rad2deg(mu_angle[1] - mu_angle[0]))
     switches = abs(model.incidence[switch])
     group = connected_components(switches.T @ switches, directed=False)[1]
-    strength = np.bincount(group, abs(model.incidence).T @ np.maximum(abs(model.b), model.base)) + model.base
+    strength = np.bincount(group, abs(model.incidence).T @ np.maximum(abs(model.b) * ~switch, model.base)) + model.base
+    first = group[model.incidence.indices[::2]]
+    has_loop = np.bincount(first, switch, group.max() + 1) >= np.bincount(group)
+    in_loop = has_loop[first] & ~model.switch  # breakers share a loop's flow by reactance, which parts their prices
     turns = np.bincount(group, model.is_reference) == 0
 
     unused = sum((mu * np.where(np.isinf(slack), 1.0, abs(slack))).sum() for mu, slack in zip(mus, slacks, strict=True))
@@ -59,14 +64,14 @@ def violations(solved, branch_model="matpower", dclines=False):
     errors = {
         "balance": abs(model.injection @ power - model.incidence.T @ flow - model.load) / MW,
         "flows": abs(flow - model.b * (across - model.shift))[~switch] / MW,
-        "switch angles": np.rad2deg(abs(across - model.shift)[switch]) / DEGREES,
+        "switch angles": np.rad2deg(abs(across - model.shift - drop)[switch]) / DEGREES,
         "reference angles": np.rad2deg(abs(angle[model.is_reference] - model.reference_angle)) / DEGREES,
         "output limits": -slacks[0] / MW,
         "ratings": -slacks[1] / MW,
         "angle limits": -slacks[2] / DEGREES,
         "signs of prices": -np.concatenate([mu.ravel() for mu in mus]) / dollars,
         "marginal costs": np.array(wrong_price) / dollars,
-        "prices across switches": abs(spread[switch]) / dollars,
+        "prices across switches": abs(spread[switch & ~in_loop]) / dollars,
         "prices across lines": (abs(np.bincount(group, torque)) / strength)[turns] / dollars,
         "complementarity": np.array(unused + forgone) / money,
         "objective": np.array(abs(cost - solved["f"])) / money,

@@ -169,6 +169,12 @@ class _Reader:
         start, end, live = self._ends("dcline", starts, ends, np.maximum(status, 0))
         _require_ordered("dcline", live, DcLine.PMIN, low, DcLine.PMAX, high)
         _require_finite("dcline", live, {DcLine.LOSS0: fixed, DcLine.LOSS1: share})
+        refuse_rows(
+            "dcline", live & (np.minimum(low, high) < 0) & (share >= 1), "LOSS1 is {}, so nothing arrives", share
+        )
+        # As in MATPOWER's toggle_dcline, a negative limit is on what arrives at the "to" end.
+        low, high = (np.where(limit < 0, (limit + fixed) / (1 - share), limit) for limit in (low, high))
+        refuse_rows("dcline", live & (low > high), "with LOSS0 = {}, no flow is within both PMIN and PMAX", fixed)
         costs = self._case.tables["dclinecost"]
         if not len(costs) or not modelled:
             costs = np.tile([POLYNOMIAL, 0.0, 0.0, 0.0], (len(starts), 1))

@@ -13,7 +13,7 @@ class Site:
     def __init__(self, area: Area, comm: Communicator) -> None:
         self.area, self.comm = area, comm
         self.buses = area.network.buses.take(slice(area.own))
-        self.halo = Halo(comm, area.network.buses.id, area.owner, area.own, *area.ties())
+        self.halo = Halo.of_joins(comm, area.network.buses.id, area.owner, area.own, *area.ties())
         branches = area.network.branches
         joining = branches.susceptance != 0  # a branch that carries nothing still ties angles if it limits them
         if not joining.all():

@@ -6,43 +6,73 @@
  * A direction is given by dv and by the `target` that it aims each product s z at. The steps in s and z
  * follow from those, and are cheaper to recompute than to store:
  *
- *     z ds + s dz = target - s z,    ds = +-dv + r + give dz
+ *     z ds + s dz = target - s z,    ds = +-(dv - give dnet) + r,    dnet = dz_upper - dz_lower
  *
- * `give` is a proximal term on the duals. It caps the weights at 1 / give, and vanishes as dz does.
+ * `give` is a proximal term on the net dual. It caps the weights at 1 / give, and vanishes as dnet does.
+ * It moves both limits alike and never parts them, and is measured against the `level` of prices or the net dual.
+ *
+ * Both duals of a narrow pair of limits would be mu / width, however little they bind. So the steps aim at limits
+ * with enough `room` between them to keep those near the prices. That room vanishes with mu.
  */
 #include "simd.h"
 
-typedef struct { ptrdiff_t n; double give; const double *bound; double *s, *z, *r; } sides;
-typedef struct { double ds, dz; } side_step;
+typedef struct { ptrdiff_t n; const double *bound; double *s, *z, *r, *give; } sides;
+typedef struct { double sl, su, zl, zu, rl, ru, give, per_sl, per_su, wl, wu, eased; } state;
+typedef struct { double dsl, dsu, dzl, dzu; } step;
 
-INLINE side_step step_of(double dv, double r, double s, double z, double target, double give) {
-    double dz = (target - z * (s + dv + r)) / (s + give * z);
-    return (side_step){z > 0 ? dv + r + give * dz : 0.0, dz};
+INLINE state state_with(sides b, ptrdiff_t i, double rl, double ru, double give) {
+    state a = {b.s[i], b.s[b.n + i], b.z[i], b.z[b.n + i], rl, ru, give};
+    double both = a.sl * a.su, stiff = both + give * (a.zl * a.su + a.zu * a.sl);
+    double per = 1.0 / (both * stiff); /* one division serves for three */
+    a.per_sl = per * stiff * a.su, a.per_su = per * stiff * a.sl, a.eased = per * both * both;
+    a.wl = a.zl * a.per_sl, a.wu = a.zu * a.per_su;
+    return a;
 }
 
-/* Residuals, weights, net duals z_upper - z_lower, and the predictor's pull: its step in the net dual at dv = 0.
- * out: sum of s z, the bounds' terms of the dual objective, largest residual. */
-KERNEL void barrier_measure(sides b, const double *v, double *weight, double *net, double *pull, double *out) {
-    double gap = 0, dual = 0, worst = 0;
-#pragma omp simd reduction(+ : gap, dual) reduction(max : worst)
+INLINE state state_of(sides b, ptrdiff_t i) { return state_with(b, i, b.r[i], b.r[b.n + i], b.give[i]); }
+
+/* The step in the net dual at dv = 0. */
+INLINE double pull_of(state a, double lower, double upper) {
+    return a.eased * ((upper * a.per_su - a.zu - a.wu * a.ru) - (lower * a.per_sl - a.zl - a.wl * a.rl));
+}
+
+/* Written so that a side's own weight, which may be 1e20, multiplies no difference of residuals. */
+INLINE step step_of(state a, double dv, double lower, double upper) {
+    double free_l = lower * a.per_sl - a.zl, free_u = upper * a.per_su - a.zu, push = free_u - free_l;
+    double dsl = a.eased * (a.rl + dv - a.give * (push - a.wu * (a.rl + a.ru)));
+    double dsu = a.eased * (a.ru - dv + a.give * (push + a.wl * (a.rl + a.ru)));
+    return (step){a.zl > 0 ? dsl : 0.0, a.zu > 0 ? dsu : 0.0, free_l - a.wl * dsl, free_u - a.wu * dsu};
+}
+
+/* Residuals, weights, net duals z_upper - z_lower, and the predictor's pull.
+ * out: sum of s z, the bounds' terms of the dual objective, largest residual, sum of z r. */
+KERNEL void barrier_measure(sides b, const double *v, double damping, double level, double mu, double *weight,
+                            double *net, double *pull, double *out) {
+    double gap = 0, dual = 0, worst = 0, worth = 0;
+#pragma omp simd reduction(+ : gap, dual, worth) reduction(max : worst)
     for (ptrdiff_t i = 0; i < b.n; i++) {
         ptrdiff_t j = b.n + i;
         double sl = b.s[i], su = b.s[j], zl = b.z[i], zu = b.z[j], low = b.bound[i], high = b.bound[j], at = v[i];
+        double per_price = 1.0 / larger(level, 0.1 * fabs(zu - zl));
+        double room = smaller(mu * smaller(0.01 / level, per_price), 1e-3);
+        double extra = high >= low ? 0.5 * larger(room - (high - low), 0.0) : 0.0;
         low = zl > 0 ? low : 0.0;
         high = zu > 0 ? high : 0.0;
         double rl = zl > 0 ? at - low - sl : 0.0, ru = zu > 0 ? high - at - su : 0.0;
-        double wl = zl / (sl + b.give * zl), wu = zu / (su + b.give * zu);
-        b.r[i] = rl;
-        b.r[j] = ru;
-        weight[i] = wl + wu;
+        state a = state_with(b, i, rl + extra, ru + extra, damping * per_price);
+        b.give[i] = a.give;
+        b.r[i] = a.rl;
+        b.r[j] = a.ru;
+        weight[i] = a.eased * (a.wl + a.wu);
         net[i] = zu - zl;
-        pull[i] = wl * (sl + rl) - wu * (su + ru);
+        pull[i] = pull_of(a, 0.0, 0.0);
         gap += sl * zl + su * zu;
         dual += zl * low - zu * high;
+        worth += zl * rl + zu * ru;
         /* Beside a distant bound, a residual is rounding in the slack and no violation. */
         worst = larger(worst, larger(fabs(rl) - 1e-12 * sl, fabs(ru) - 1e-12 * su));
     }
-    out[0] = gap, out[1] = dual, out[2] = worst;
+    out[0] = gap, out[1] = dual, out[2] = worst, out[3] = worth;
 }
 
 /* `aimed` is a constant in each caller: without it every target is 0, as for the predictor. */
@@ -50,17 +80,14 @@ INLINE void ratios(sides b, const double *dv, int aimed, const double *target, d
     double zds = 0, sdz = 0, both = 0, primal = 0, dual = 0;
 #pragma omp simd reduction(+ : zds, sdz, both) reduction(max : primal, dual)
     for (ptrdiff_t i = 0; i < b.n; i++) {
-        ptrdiff_t j = b.n + i;
-        double sl = b.s[i], su = b.s[j], zl = b.z[i], zu = b.z[j];
-        side_step l = step_of(dv[i], b.r[i], sl, zl, aimed ? target[i] : 0.0, b.give);
-        side_step u = step_of(-dv[i], b.r[j], su, zu, aimed ? target[j] : 0.0, b.give);
-        double per_l = 1.0 / (sl * zl + 1e-300), per_u = 1.0 / (su * zu + 1e-300);
-        double zds_l = zl * l.ds, zds_u = zu * u.ds, sdz_l = sl * l.dz, sdz_u = su * u.dz;
-        zds += zds_l + zds_u;
-        sdz += sdz_l + sdz_u;
-        both += l.ds * l.dz + u.ds * u.dz;
-        primal = larger(primal, larger(-zds_l * per_l, -zds_u * per_u));
-        dual = larger(dual, larger(-sdz_l * per_l, -sdz_u * per_u));
+        state a = state_of(b, i);
+        step d = step_of(a, dv[i], aimed ? target[i] : 0.0, aimed ? target[b.n + i] : 0.0);
+        double zl = a.zl > 0 ? a.zl : 1.0, zu = a.zu > 0 ? a.zu : 1.0;
+        zds += a.zl * d.dsl + a.zu * d.dsu;
+        sdz += a.sl * d.dzl + a.su * d.dzu;
+        both += d.dsl * d.dzl + d.dsu * d.dzu;
+        primal = larger(primal, larger(-d.dsl * a.per_sl, -d.dsu * a.per_su));
+        dual = larger(dual, larger(-d.dzl * zu, -d.dzu * zl) / (zl * zu));
     }
     out[0] = zds, out[1] = sdz, out[2] = both, out[3] = primal, out[4] = dual;
 }
@@ -73,31 +100,25 @@ KERNEL void barrier_ratios(sides b, const double *dv, const double *target, doub
         ratios(b, dv, 0, NULL, out);
 }
 
-INLINE void aim(sides b, ptrdiff_t i, double lower, double upper, double *target, double *pull) {
-    ptrdiff_t j = b.n + i;
-    lower = b.z[i] > 0 ? lower : 0.0;
-    upper = b.z[j] > 0 ? upper : 0.0;
-    pull[i] = step_of(0.0, b.r[j], b.s[j], b.z[j], upper, b.give).dz
-            - step_of(0.0, b.r[i], b.s[i], b.z[i], lower, b.give).dz;
+INLINE void aim(sides b, state a, ptrdiff_t i, double lower, double upper, double *target, double *pull) {
+    lower = a.zl > 0 ? lower : 0.0;
+    upper = a.zu > 0 ? upper : 0.0;
+    pull[i] = pull_of(a, lower, upper);
     target[i] = lower;
-    target[j] = upper;
+    target[b.n + i] = upper;
 }
 
 /* Mehrotra's corrector: aim at mu, less `share` of the second-order term that the predictor dv leaves. */
 KERNEL void barrier_correct(sides b, const double *dv, double mu, double share, double *target, double *pull) {
 #pragma omp simd
     for (ptrdiff_t i = 0; i < b.n; i++) {
-        ptrdiff_t j = b.n + i;
-        side_step l = step_of(dv[i], b.r[i], b.s[i], b.z[i], 0.0, b.give);
-        side_step u = step_of(-dv[i], b.r[j], b.s[j], b.z[j], 0.0, b.give);
-        aim(b, i, mu - share * l.ds * l.dz, mu - share * u.ds * u.dz, target, pull);
+        state a = state_of(b, i);
+        step d = step_of(a, dv[i], 0.0, 0.0);
+        aim(b, a, i, mu - share * d.dsl * d.dzl, mu - share * d.dsu * d.dzu, target, pull);
     }
 }
 
-INLINE double recentred(sides b, ptrdiff_t k, double dv, double target, double primal, double dual, double least,
-                        double most) {
-    side_step d = step_of(dv, b.r[k], b.s[k], b.z[k], target, b.give);
-    double product = (b.s[k] + primal * d.ds) * (b.z[k] + dual * d.dz);
+INLINE double recentred(double target, double product, double least, double most) {
     return target + larger(smaller(larger(product, least), most) - product, -most);
 }
 
@@ -105,20 +126,22 @@ INLINE double recentred(sides b, ptrdiff_t k, double dv, double target, double p
 KERNEL void barrier_recentre(sides b, const double *dv, const double *old, double primal, double dual,
                              double least, double most, double *target, double *pull) {
 #pragma omp simd
-    for (ptrdiff_t i = 0; i < b.n; i++)
-        aim(b, i, recentred(b, i, dv[i], old[i], primal, dual, least, most),
-            recentred(b, b.n + i, -dv[i], old[b.n + i], primal, dual, least, most), target, pull);
+    for (ptrdiff_t i = 0; i < b.n; i++) {
+        state a = state_of(b, i);
+        step d = step_of(a, dv[i], old[i], old[b.n + i]);
+        aim(b, a, i, recentred(old[i], (a.sl + primal * d.dsl) * (a.zl + dual * d.dzl), least, most),
+            recentred(old[b.n + i], (a.su + primal * d.dsu) * (a.zu + dual * d.dzu), least, most), target, pull);
+    }
 }
 
 KERNEL void barrier_advance(sides b, const double *dv, const double *target, double primal, double dual) {
 #pragma omp simd
     for (ptrdiff_t i = 0; i < b.n; i++) {
         ptrdiff_t j = b.n + i;
-        side_step l = step_of(dv[i], b.r[i], b.s[i], b.z[i], target[i], b.give);
-        side_step u = step_of(-dv[i], b.r[j], b.s[j], b.z[j], target[j], b.give);
-        b.s[i] += primal * l.ds;
-        b.s[j] += primal * u.ds;
-        b.z[i] += dual * l.dz;
-        b.z[j] += dual * u.dz;
+        step d = step_of(state_of(b, i), dv[i], target[i], target[j]);
+        b.s[i] += primal * d.dsl;
+        b.s[j] += primal * d.dsu;
+        b.z[i] += dual * d.dzl;
+        b.z[j] += dual * d.dzu;
     }
 }

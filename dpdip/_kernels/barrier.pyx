@@ -1,15 +1,17 @@
 """Fused passes over slacks and duals. barrier.h has the layout and the formulas."""
 
+import numpy as np
+
 cdef extern from "barrier.h" nogil:
     ctypedef struct sides:
         Py_ssize_t n
-        double give
         double* bound
         double* s
         double* z
         double* r
+        double* give
 
-    void barrier_measure(sides, double*, double*, double*, double*, double*)
+    void barrier_measure(sides, double*, double, double, double, double*, double*, double*, double*)
     void barrier_ratios(sides, double*, double*, double*)
     void barrier_correct(sides, double*, double, double, double*, double*)
     void barrier_recentre(sides, double*, double*, double, double, double, double, double*, double*)
@@ -22,16 +24,17 @@ cdef class Barrier:
     cdef sides b
     cdef object arrays
 
-    def __init__(self, double[:, ::1] bound, double[:, ::1] slack, double[:, ::1] dual, double[:, ::1] residual):
-        self.arrays = bound, slack, dual, residual
-        self.b = sides(bound.shape[1], 0.0, &bound[0, 0], &slack[0, 0], &dual[0, 0], &residual[0, 0])
+    def __init__(self, double[:, ::1] bound, double[:, ::1] slack, double[:, ::1] dual):
+        cdef double[:, ::1] work = np.zeros((3, bound.shape[1]))
+        self.arrays = bound, slack, dual, work
+        self.b = sides(bound.shape[1], &bound[0, 0], &slack[0, 0], &dual[0, 0], &work[0, 0], &work[2, 0])
 
-    def measure(self, double[::1] v, double give, double[::1] weight, double[::1] net, double[::1] pull):
-        """`give` holds for the other passes too, until the next call."""
-        cdef double[3] out
-        self.b.give = give
+    def measure(self, double[::1] v, double damping, double level, double mu, double[::1] weight, double[::1] net,
+                double[::1] pull):
+        """The residuals and the give that this finds hold for the other passes, until the next call."""
+        cdef double[4] out
         with nogil:
-            barrier_measure(self.b, &v[0], &weight[0], &net[0], &pull[0], out)
+            barrier_measure(self.b, &v[0], damping, level, mu, &weight[0], &net[0], &pull[0], out)
         return out
 
     def ratios(self, double[::1] dv, double[:, ::1] target):

@@ -66,6 +66,20 @@ def components(int n, const int[::1] first, const int[::1] second):
     return n, labels
 
 
+def closes_loop(int n, const int[::1] first, const int[::1] second):
+    """For each edge, whether the edges before it already join its ends."""
+    marks = np.empty(first.shape[0], np.uint8)
+    cdef unsigned char[::1] closes = marks
+    cdef int[::1] parent = np.arange(n + 1, dtype=np.intc)
+    cdef int i, j, k
+    with nogil:
+        for k in range(first.shape[0]):
+            i, j = root_of(&parent[0], first[k]), root_of(&parent[0], second[k])
+            parent[max(i, j)] = min(i, j)
+            closes[k] = i == j
+    return marks
+
+
 def lookup(const double[::1] keys, const double[:] wanted):
     """The first index of each wanted number in `keys`, or -1. Memory follows the count, not the values."""
     cdef int shift = count_leading_zeros(2 * keys.shape[0] + 1), k

@@ -76,23 +76,21 @@ cdef class Lines:
 
 
 cdef class Units:
-    """Unit k gives gain[k] · p to its bus. The last len(source) units are links, which take p from there."""
+    """Unit k gives gain[k] · p to its bus. Each further terminal j gives weight[j] · p[unit[j]] to node[j]."""
 
-    cdef const int[::1] bus, source
-    cdef const double[::1] gain
-    cdef Py_ssize_t first_link
+    cdef const int[::1] bus, node, unit
+    cdef const double[::1] gain, weight
 
-    def __init__(self, bus, gain, source):
-        self.bus, self.gain, self.source = bus, gain, source
-        self.first_link = self.bus.shape[0] - self.source.shape[0]
+    def __init__(self, bus, gain, node, unit, weight):
+        self.bus, self.gain, self.node, self.unit, self.weight = bus, gain, node, unit, weight
 
     def add_injections(self, const double[::1] power, double[:, ::1] out):
         cdef Py_ssize_t k
         with nogil:
             for k in range(self.bus.shape[0]):
                 out[self.bus[k], PRICE] += self.gain[k] * power[k]
-            for k in range(self.source.shape[0]):
-                out[self.source[k], PRICE] -= power[self.first_link + k]
+            for k in range(self.node.shape[0]):
+                out[self.node[k], PRICE] += self.weight[k] * power[self.unit[k]]
 
     def revenues(self, const double[:, ::1] x, double[::1] out):
         """What each unit earns for one more of p, at the prices in x."""
@@ -100,20 +98,36 @@ cdef class Units:
         with nogil:
             for k in range(self.bus.shape[0]):
                 out[k] = self.gain[k] * x[self.bus[k], PRICE]
-            for k in range(self.source.shape[0]):
-                out[self.first_link + k] -= x[self.source[k], PRICE]
+            for k in range(self.node.shape[0]):
+                out[self.unit[k]] += self.weight[k] * x[self.node[k], PRICE]
 
-    def assemble(self, const double[::1] response, const int[::1] diagonal, const int[::1] slot,
-                 double[:, ::1] blocks):
-        """Add -G, given each unit's response of p to its revenue. `slot` has the links' blocks."""
-        cdef Py_ssize_t k, link
+    def assemble(self, const double[::1] response, const int[::1] diagonal, double[:, ::1] blocks):
+        """Add the diagonal of -G, given each unit's response of p to its revenue."""
+        cdef Py_ssize_t k
         with nogil:
             for k in range(self.bus.shape[0]):
                 blocks[diagonal[self.bus[k]], 3] -= self.gain[k] * self.gain[k] * response[k]
-            for k in range(self.source.shape[0]):
-                link = self.first_link + k
-                blocks[diagonal[self.source[k]], 3] -= response[link]
-                blocks[slot[k], 3] += self.gain[link] * response[link]
+            for k in range(self.node.shape[0]):
+                blocks[diagonal[self.node[k]], 3] -= self.weight[k] * self.weight[k] * response[self.unit[k]]
+
+
+def assemble_pairs(const double[::1] response, const int[::1] unit, const double[::1] gain, const int[::1] slot,
+                   double[:, ::1] blocks):
+    """Add the rest of -G: an entry for each two terminals of a unit, with the product of their gains."""
+    cdef Py_ssize_t k
+    with nogil:
+        for k in range(unit.shape[0]):
+            blocks[slot[k], 3] -= gain[k] * response[unit[k]]
+
+
+def add_couplings(const int[::1] row, const int[::1] bus, const double[::1] weight, const double[:, ::1] x,
+                  double[:, ::1] out):
+    """Add weight · θ[bus] to each row's balance, and weight times the row's price to the bus's angle row."""
+    cdef Py_ssize_t k
+    with nogil:
+        for k in range(row.shape[0]):
+            out[row[k], PRICE] += weight[k] * x[bus[k], ANGLE]
+            out[bus[k], ANGLE] += weight[k] * x[row[k], PRICE]
 
 
 def regularize(double amount, const int[::1] diagonal, double[:, ::1] blocks):
@@ -136,6 +150,20 @@ def largest(const double[:, ::1] nodal, const double[::1] angle_scale):
     if total != total:
         angle = balance = INFINITY
     return angle, balance
+
+
+def summarize(const double[:, ::1] nodal, const double[::1] angle_scale, const double[:, ::1] x,
+              const double[::1] load):
+    """`largest`; the sums of angle × angle row and of price × balance row; the highest |price|; price · load."""
+    cdef double turning = 0, trading = 0, highest = 0, payment = 0
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(load.shape[0]):
+            turning += x[i, ANGLE] * nodal[i, ANGLE]
+            trading += x[i, PRICE] * nodal[i, PRICE]
+            highest = max(highest, fabs(x[i, PRICE]))
+            payment += x[i, PRICE] * load[i]
+    return *largest(nodal, angle_scale), turning, trading, highest, payment
 
 
 def add_step(double[:, ::1] x, const double[:, ::1] dx, double primal, double dual):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dpdip._arrays import Floats, Indices, indices
+from dpdip._arrays import Floats, Indices, Mask, indices
 from dpdip._newton.ldl import BlockLdl
 from dpdip._parallel.halo import Halo
 
@@ -27,12 +27,13 @@ class Boundary:
 
 
 class AreaRows:
-    """A formulation adds symmetric 2×2 terms to `values`, at `diagonal[node]` and at `slots[k]` for the
-    pair (first[k], second[k]). Its nodes may be in the halo: `complete` sends such terms to their owners.
+    """A formulation adds 2×2 terms to `values`, at `diagonal[node]` and at `slots[k]` for the pair
+    (first[k], second[k]). Its nodes may be in the halo: `complete` sends such terms to their owners.
     """
 
     def __init__(self, halo: Halo, first: Indices, second: Indices) -> None:
         own, comm = halo.own, halo.comm
+        self._own = own
         is_outer = (first >= own) | (second >= own) if halo.neighbours else np.zeros(len(first), bool)
         outer = np.flatnonzero(is_outer)
         inner = np.flatnonzero(~is_outer) if len(outer) else slice(None)
@@ -50,7 +51,8 @@ class AreaRows:
 
         # The terms for our rows that touch another area or come from one, with our node first.
         arriving = np.hstack([nodes[:, self._kept], *offered.values()])
-        row_id, column_id, _, column_owner = np.where(arriving[2] == comm.rank, arriving, arriving[[1, 0, 3, 2]])
+        self._turned = arriving[2] != comm.rank
+        row_id, column_id, _, column_owner = np.where(self._turned, arriving[[1, 0, 3, 2]], arriving)
         candidates = np.union1d(halo.shared, low[self._kept])
         candidates = candidates[np.argsort(halo.ids[candidates])]
         row = indices(candidates[np.searchsorted(halo.ids[candidates], row_id)]) if len(row_id) else indices([])
@@ -76,7 +78,7 @@ class AreaRows:
         ids = np.concatenate([halo.ids[factor.held], foreign[1]])
         owner = indices(np.concatenate([halo.owner[factor.held], foreign[0]]))
         self.boundary = Boundary(
-            Halo(comm, ids, owner, len(factor.held), rows, columns),
+            Halo.of_joins(comm, ids, owner, len(factor.held), rows, columns),
             *factor.complement_pattern(),
             factor.complement,
             rows,
@@ -92,6 +94,12 @@ class AreaRows:
             dict(zip(wanted, sends, strict=False)), dict(zip(offered, receives, strict=False))
         )
 
+    def is_transposed(self, first: Indices, second: Indices) -> Mask:
+        """Whether the slot of each of these pairs holds the block at (second, first)."""
+        inner, transposed = np.maximum(first, second) < self._own, first > second
+        transposed[inner] = self.factor.placement(first[inner], second[inner])[1]
+        return transposed
+
     def complete(self) -> None:
         """Exchange the terms that belong to neighbours' rows. After this the area holds its rows whole."""
         if not self._exchange.sends:
@@ -100,6 +108,7 @@ class AreaRows:
         self._outgoing[...] = outer[self._sent]
         self._incoming[: len(self._kept)] = outer[self._kept]
         self._exchange()
+        self._incoming[self._turned, 1:3] = self._incoming[self._turned, 2:0:-1]
         self.factor.add(self._within_slots, self._incoming[self._within])
         self.boundary.coupling.fill(0.0)
         np.add.at(self.boundary.coupling, self._coupling_of.ravel(), self._incoming[~self._within])

@@ -9,22 +9,32 @@ from dpdip._parallel.communicator import Buffers, Channel, Communicator
 class Halo:
     """An area's nodes are its `own`, then its halo: other areas' nodes, sorted by owner and then by id.
 
-    `near[k]` is an own node joined to halo node `far[k]`. Joins are mutual, so both sides can tell
-    what the other needs without asking.
+    `shared` has, for each neighbour, the own nodes that are in its halo. It may have none.
     """
 
-    def __init__(
-        self, comm: Communicator, ids: Integers, owner: Indices, own: int, near: Indices, far: Indices
-    ) -> None:
+    def __init__(self, comm: Communicator, ids: Integers, owner: Indices, own: int, shared: dict[int, Indices]) -> None:
         self.comm, self.ids, self.owner, self.own = comm, ids, owner, own
         self.size = len(ids)
-        self.neighbours: list[int] = sorted(set(owner[own:].tolist()))
-        lists = [np.unique(near[owner[far] == rank]) for rank in self.neighbours]
+        self.neighbours = sorted(shared)
+        lists = [shared[rank] for rank in self.neighbours]
         # The own nodes in each neighbour's halo, one neighbour after the other.
         self.shared = indices(np.concatenate([[], *(nodes[np.argsort(ids[nodes])] for nodes in lists)]))
         self._shared_ends = np.cumsum([len(nodes) for nodes in lists], dtype=int)
         self._halo_ends = np.searchsorted(owner[own:], self.neighbours, "right")
         self._channels: dict[tuple[int, ...], tuple[Floats, Floats, Channel, Channel]] = {}
+
+    @classmethod
+    def of_joins(
+        cls, comm: Communicator, ids: Integers, owner: Indices, own: int, near: Indices, far: Indices
+    ) -> "Halo":
+        """`near[k]` is an own node joined to halo node `far[k]`. Joins are mutual, so both sides can tell
+        what the other needs without asking."""
+        return cls(
+            comm, ids, owner, own, {rank: np.unique(near[owner[far] == rank]) for rank in set(owner[own:].tolist())}
+        )
+
+    def shared_by_rank(self) -> dict[int, Indices]:
+        return dict(zip(self.neighbours, np.split(self.shared, self._shared_ends), strict=False))
 
     def channel(self, shared: Floats, halo: Floats) -> Channel:
         """Sends `shared`, which has an entry for each of `self.shared`, into the neighbours' `halo`."""

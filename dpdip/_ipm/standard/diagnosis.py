@@ -8,8 +8,9 @@ from dpdip._arrays import Columns, Floats
 from dpdip._ipm.outcome import Outcome, Status
 from dpdip._ipm.site import Site
 from dpdip._ipm.standard.iterate import Iterate, Measures
-from dpdip._ipm.standard.problem import LOCK_SCALE, NOWHERE
+from dpdip._ipm.standard.rows import Kind, identify
 from dpdip._ipm.standard.solution import device_results
+from dpdip._kernels import network
 
 IMBALANCE_GAP = 1e-5  # the relative accuracy of the least imbalance
 _STALLED_EASE = 50.0
@@ -41,31 +42,39 @@ def is_ray(point: Iterate, now: Measures) -> bool:
     return bool(point.halo.comm.allreduce(maxima=[size])[1][0] <= small)
 
 
-def angle_duals(point: Iterate) -> Floats:
-    """Those of the limited lines, then those of the locks: the lower limits' above the upper ones'."""
-    return np.hstack([point.dual[:, point.of_lines], np.maximum([-point.lock_force, point.lock_force], 0.0)])
+def limit_duals(point: Iterate) -> tuple[Floats, Floats]:
+    """The duals of the lines' lower and upper limits, and the rows' multipliers by node, with 0 at the buses."""
+    multipliers = point.x[:, 1].copy()
+    multipliers[point.problem.node] = 0.0
+    return point.dual[:, point.of_lines].copy(), multipliers
 
 
-def limits_conflict(point: Iterate, growth: Floats) -> bool:
-    """Whether the `growth` of the angle duals shows that no angles keep all limits, whatever is injected.
+def limits_conflict(point: Iterate, duals: Floats, multipliers: Floats) -> bool:
+    """Whether this growth of the `limit_duals` shows that no angles keep all limits, whatever is injected.
 
     Any such θ would have θᵀforces ≥ value, so the ratio of the two bounds the largest angle from below.
     """
-    locks, limited = point.problem.locks, point.problem.limited
-    bound = np.hstack([point.bound[:, point.of_lines], np.tile(LOCK_SCALE * locks.target, (2, 1))])
-    lower, upper = (np.nan_to_num(bound, posinf=0, neginf=0) * growth).sum(axis=1)
-    forces, net = np.zeros_like(point.x), growth[1] - growth[0]
-    point.lines.subtract_forces(net[:limited], forces)
-    locks.subtract_forces(net[limited:], forces)
+    x = np.column_stack([0 * multipliers, multipliers])
+    forces, revenue = np.zeros_like(x), np.empty(len(point.power))
+    couplings, units = point.problem.couplings, point.problem.units
+    network.add_couplings(couplings.row, couplings.at, couplings.weight, x, forces)
+    point.lines.subtract_forces(duals[1] - duals[0], forces)
     point.halo.accumulate(forces)
-    terms = [lower - upper, np.abs(forces[: point.halo.own, 0]).sum(), growth.sum()]
+    point.units.revenues(x, revenue)
+    best = np.where(revenue > 0, units.high, units.low)
+    lower, upper = (np.nan_to_num(point.bound[:, point.of_lines], posinf=0, neginf=0) * duals).sum(axis=1)
+    terms = [
+        lower - upper + multipliers @ point.problem.load - revenue @ np.nan_to_num(best, posinf=0, neginf=0),
+        np.abs(forces[: point.halo.own, 0]).sum() + np.abs(revenue[np.isinf(best)]).sum(),
+        duals.sum() + np.abs(multipliers[: point.halo.own]).sum(),
+    ]
     value, force, size = point.halo.comm.allreduce(terms)[0]
     return bool(value > max(_ABSURD_ANGLE_RAD * force, 1e-9 * size))
 
 
 def imbalance(site: Site, point: Iterate, now: Measures, demand_mw: Floats) -> Outcome:
     base, own = site.area.network.base_mva, site.area.own
-    least, short = now.objective * base, point.power[:own] - point.power[own : 2 * own]
+    least, short = now.objective * base, point.power[-2 * own : -own] - point.power[-own:]
     short = base * np.where(np.abs(short) > 100 * now.mu, short, 0.0)  # the barrier alone leaves about mu
     found = {
         "least_imbalance_mw": least,
@@ -79,19 +88,20 @@ def imbalance(site: Site, point: Iterate, now: Measures, demand_mw: Floats) -> O
     )
 
 
-def conflict(site: Site, point: Iterate, growth: Floats) -> Outcome:
-    locks, ids = point.problem.locks, site.halo.ids
-    forces = growth.max(axis=0)
-    involved = forces > _RELEVANT * site.comm.allreduce(maxima=[forces.max(initial=0.0)])[1][0]
-    branches = site.area.network.branches
+def conflict(site: Site, point: Iterate, duals: Floats, multipliers: Floats) -> Outcome:
+    forces = duals.max(axis=0), np.abs(multipliers[: point.halo.own])
+    least = _RELEVANT * site.comm.allreduce(maxima=[max(force.max(initial=0.0) for force in forces)])[1][0]
+    branches, ids = site.area.network.branches, site.halo.ids
+    involved = set(point.problem.lines.branch[: point.problem.limited][forces[0] > least].tolist())
     limits: list[dict[str, Any]] = []
-    lines = point.problem.lines.take(slice(point.problem.limited))
-    for branch, bus in np.hstack([[lines.branch, lines.start], [locks.branch, locks.start]]).T[involved]:
-        if branch == NOWHERE:
-            limits.append({"kind": "reference", "bus": int(ids[bus])})
+    for kind, number in map(identify, point.halo.ids[: point.halo.own][forces[1] > least].tolist()):
+        if kind is Kind.REFERENCE:
+            limits.append({"kind": "reference", "bus": int(site.buses.id[site.buses.row == number][0])})
         else:
-            ends = {"from": int(ids[bus]), "to": int(ids[branches.end[branch]])}
-            limits.append({"kind": "branch", "row": int(branches.row[branch]) + 1} | ends)
+            involved.add(int((branches.row == number).argmax()))
+    for k in sorted(involved):
+        ends = {"from": int(ids[branches.start[k]]), "to": int(ids[branches.end[k]])}
+        limits.append({"kind": "branch", "row": int(branches.row[k]) + 1} | ends)
     found = {"least_imbalance_mw": None, "buses": [], "limits": limits, "islands": []}
     message = "branch limits, phase shifts and reference angles contradict each other, whatever the dispatch"
     return Outcome(Status.INFEASIBLE, message, diagnosis=found)
@@ -112,8 +122,8 @@ def unbounded(site: Site, point: Iterate) -> Outcome:
 
 def _limits(site: Site, tables: dict[str, Columns]) -> list[dict[str, Any]]:
     """The limits that hold the imbalance up, each with the MW of it that one more MW or degree would remove."""
-    network, ids = site.area.network, site.halo.ids
-    branch_ends = {"from": network.branches.start, "to": network.branches.end}
+    grid, ids = site.area.network, site.halo.ids
+    branch_ends = {"from": grid.branches.start, "to": grid.branches.end}
     sources = [
         ("branch", "limit_price", ("rate_a", "rate_a"), branch_ends),
         ("branch", "angle_price", ("angmin", "angmax"), branch_ends),
@@ -121,9 +131,9 @@ def _limits(site: Site, tables: dict[str, Columns]) -> list[dict[str, Any]]:
             "dcline",
             "limit_price",
             ("dcline_pmin", "dcline_pmax"),
-            {"from": network.transfers.start, "to": network.transfers.end},
+            {"from": grid.transfers.start, "to": grid.transfers.end},
         ),
-        ("gen", "limit_price", ("pmin", "pmax"), {"bus": network.offers.bus}),
+        ("gen", "limit_price", ("pmin", "pmax"), {"bus": grid.offers.bus}),
     ]
     limits = []
     for table, column, kinds, places in sources:
@@ -138,8 +148,8 @@ def _limits(site: Site, tables: dict[str, Columns]) -> list[dict[str, Any]]:
 
 def _short_islands(site: Site, demand_mw: Floats) -> list[dict[str, Any]]:
     """The islands whose load lies outside all that can be supplied to them. Each is told by one area."""
-    network, islands, size = site.area.network, site.islands, site.halo.size
-    offers, lines = network.offers, network.transfers
+    grid, islands, size = site.area.network, site.islands, site.halo.size
+    offers, lines = grid.offers, grid.transfers
     least, most = np.zeros((2, size))
     ranges = np.sort([lines.gain * lines.low_mw, lines.gain * lines.high_mw], axis=0) - lines.loss_mw
     for total, supply, sent, received in [

@@ -6,13 +6,14 @@ from math import inf, isfinite
 import numpy as np
 
 from dpdip._arrays import Floats
-from dpdip._ipm.standard.problem import LOCK_SCALE, NOWHERE, Problem
+from dpdip._ipm.standard.problem import Problem, Units
+from dpdip._ipm.standard.rows import Terms
 from dpdip._kernels import barrier, network
-from dpdip._parallel.halo import Halo
 
 # A proximal term on the units' power and on the duals (`give` in barrier.h). It changes the matrix and
 # never the residuals, so it slows the last digits down and biases nothing.
 DAMPING = 1e-10
+_ORDINARY_PRICE = 100.0  # congestion alone takes prices this far above the typical cost
 
 
 @dataclass(frozen=True)
@@ -23,8 +24,9 @@ class Measures:
     dual_objective: float
     primal_residual: float  # the worst imbalance or violation, in per unit
     dual_residual: float  # the worst error in a price, relative to the highest price
-    gap: float  # relative to `size`
+    gap: float  # a bound on the error of the objective, relative to `size`
     size: float
+    ordinary_size: float  # what the size would be without very dear units
     mu: float  # the mean of slack × dual
     highest_price: float
     highest_power: float
@@ -43,21 +45,24 @@ class Direction:
     values: Floats
     target: Floats
     pull: Floats  # the part of the step in each net dual that does not depend on `values`
-    lock_force: Floats
     longest: tuple[float, float] = (0.0, 0.0)  # the primal and dual steps at which a slack or a dual vanishes
 
     def steps(self, fraction: float = 1.0) -> tuple[float, float]:
         return min(1.0, fraction * self.longest[0]), min(1.0, fraction * self.longest[1])
 
 
+def unit_kernel(units: Units, terminals: Terms) -> network.Units:
+    return network.Units(units.bus, units.gain, terminals.row, terminals.at, terminals.weight)
+
+
 class Iterate:
     """The bounded quantities are the units' power, then the limited lines' flows; see `barrier.h`."""
 
-    def __init__(self, problem: Problem, halo: Halo, angle_scale: Floats) -> None:
-        self.problem, self.halo, self.angle_scale = problem, halo, angle_scale
-        units, lines, limited = problem.units, problem.lines, problem.limited
+    def __init__(self, problem: Problem, angle_scale: Floats) -> None:
+        self.problem, self.halo, self.angle_scale = problem, problem.halo, angle_scale
+        halo, units, lines, limited = problem.halo, problem.units, problem.lines, problem.limited
         self.lines = network.Lines(lines.start, lines.end, lines.susceptance, lines.scale[:limited])
-        self.units = network.Units(units.bus, units.gain, units.source[units.source != NOWHERE])
+        self.units = unit_kernel(units, problem.terminals)
         self.of_units, self.of_lines = slice(len(units)), slice(len(units), None)
         self.bound = np.block([[units.low, lines.low[:limited]], [units.high, lines.high[:limited]]])
         self.sides = max(halo.comm.allreduce([np.count_nonzero(np.isfinite(self.bound))])[0][0], 1.0)
@@ -67,76 +72,100 @@ class Iterate:
         self.values = np.zeros(count)
         self.power = self.values[self.of_units]
         self.slack, self.dual = np.ones((2, count)), np.zeros((2, count))
-        self.lock_force = np.zeros(len(problem.locks))
 
         # Set by `compute_residuals`.
         self.shortfall = np.empty((halo.size, 2))  # minus the nodal residuals
         self.unit_residual = np.empty(len(units))
-        self.lock_residual = np.zeros(len(problem.locks))
         self.weight, self.net, self.pull = np.empty((3, count))
-        self.barrier = barrier.Barrier(self.bound, self.slack, self.dual, np.zeros((2, count)))
+        self.barrier = barrier.Barrier(self.bound, self.slack, self.dual)
         self.damping = DAMPING
+        self.mu = 0.0  # about the mean of slack × dual, known before they are measured
+        self.price_level = 1.0  # regularization is in units of price, so it follows prices that very dear units set
 
         self.directions = [self._empty_direction() for _ in range(2)]  # room for `take_step`
 
     def _empty_direction(self) -> Direction:
         like = np.empty_like
-        return Direction(like(self.x), like(self.values), like(self.slack), like(self.values), like(self.lock_force))
+        return Direction(like(self.x), like(self.values), like(self.slack), like(self.values))
+
+    def add_terms(self, x: Floats, power: Floats, force: Floats, nodal: Floats) -> None:
+        """Add what these variables give to minus the nodal residuals, and bring every node's sum to its owner."""
+        self.units.add_injections(power, nodal)
+        self.lines.subtract_product(x, force, nodal)
+        if len(couplings := self.problem.couplings):
+            network.add_couplings(couplings.row, couplings.at, couplings.weight, x, nodal)
+        self.halo.accumulate(nodal)
+        nodal[self.halo.own :] = 0.0
 
     def compute_residuals(self) -> list[float]:
-        """Afresh from the variables. Returns this area's slack × dual, bound terms and worst violation."""
-        problem, units, locks, power = self.problem, self.problem.units, self.problem.locks, self.power
+        """Afresh from the variables. Returns this area's sums and worst violation, as `barrier_measure` has them."""
+        units = self.problem.units
         self.lines.values(self.x, self.values[self.of_lines])
-        gap, dual_objective, violation = self.barrier.measure(
-            self.values, self.damping, self.weight, self.net, self.pull
+        sums = self.barrier.measure(
+            self.values, self.damping, self.price_level, self.mu, self.weight, self.net, self.pull
         )
 
         self.shortfall[:, 0] = 0.0
-        np.negative(problem.load, out=self.shortfall[:, 1])
-        self.units.add_injections(power, self.shortfall)
-        self.lines.subtract_product(self.x, self.net[self.of_lines], self.shortfall)
-        if len(locks):
-            locks.subtract_forces(self.lock_force, self.shortfall)
-            self.lock_residual = locks.values(self.x) - LOCK_SCALE * locks.target
-            violation = max(violation, np.abs(self.lock_residual).max())
-            dual_objective -= LOCK_SCALE * float(locks.target @ self.lock_force)
-        self.halo.accumulate(self.shortfall)
-        self.shortfall[self.halo.own :] = 0.0
+        np.negative(self.problem.load, out=self.shortfall[:, 1])
+        self.add_terms(self.x, self.power, self.net[self.of_lines], self.shortfall)
 
         self.units.revenues(self.x, self.unit_residual)
-        marginal = units.curvature * power + units.slope + self.net[self.of_units]
+        marginal = units.curvature * self.power + units.slope + self.net[self.of_units]
         np.subtract(marginal, self.unit_residual, out=self.unit_residual)
-        return [gap, dual_objective, violation]
+        return sums
+
+    def follow_prices(self, highest_price: float, most: float) -> bool:
+        """Move the price level if it is far from the prices. The residuals are then out of date."""
+        level = max(min(highest_price / _ORDINARY_PRICE, most), 1.0)
+        is_far = not 0.2 < level / self.price_level < 5
+        self.price_level = level if is_far else self.price_level
+        return is_far
 
     def measure(self) -> Measures:
         problem, units, power = self.problem, self.problem.units, self.power
-        gap, dual_objective, violation = self.compute_residuals()
-        stationarity, imbalance = network.largest(self.shortfall, self.angle_scale)
-        price, quadratic = self.x[:, 1], 0.5 * (units.curvature * power) @ power
+        products, dual_objective, violation, worth = self.compute_residuals()
+        stationarity, imbalance, turning, trading, highest_price, payment = network.summarize(
+            self.shortfall, self.angle_scale, self.x, problem.load
+        )
+        quadratic, volume, unit_error = (
+            0.5 * (units.curvature * power) @ power,
+            np.abs(power),
+            np.abs(self.unit_residual),
+        )
         sums = [
             quadratic + units.slope @ power,
-            dual_objective + price @ problem.load - quadratic,
-            gap,
+            dual_objective + payment - quadratic,
+            products,
+            trading + worth,
+            turning,
+            unit_error @ volume,
             problem.constant,
+            np.abs(units.slope) @ volume,
+            volume.sum(),
         ]
         maxima = [
             max(imbalance, violation),
-            max(stationarity, np.abs(self.unit_residual).max(initial=0.0)),
-            max(price.max(), -price.min()),
-            np.abs(power).max(initial=0.0),
+            max(stationarity, unit_error.max(initial=0.0)),
+            highest_price,
+            volume.max(initial=0.0),
         ]
-        (cost, bound, gap, constant), (primal, dual, price, most) = (
-            a.tolist() for a in self.halo.comm.allreduce(sums, maxima)
-        )
-        size = max(min(abs(cost), abs(cost + constant)), 0.01)
+        totals, (primal, dual, price, most) = (a.tolist() for a in self.halo.comm.allreduce(sums, maxima))
+        cost, bound, products, infeasible, turning, unsettled, constant, turnover, output = totals
+
+        # The cost less its dual bound is the sum of these four. Each is taken alone, so that none can hide another.
+        error = products + abs(infeasible) + abs(turning) + unsettled
+        # An objective near zero is measured against a MW at the typical cost, or against its terms' rounding.
+        floor = max(0.01 * min(1.0, 100 / problem.cost_unit), 1e-6 * turnover)
+        size = max(min(abs(cost), abs(cost + constant)), floor)
         return Measures(
             objective=cost + constant,
             dual_objective=bound + constant,
             primal_residual=primal,
             dual_residual=dual / max(price, 1.0),
-            gap=max(abs(cost - bound), gap) / size,
-            mu=gap / self.sides,
+            gap=error / size,
+            mu=products / self.sides,
             size=size,
+            ordinary_size=min(size, max(_ORDINARY_PRICE * output, floor)),
             highest_price=price,
             highest_power=most,
         )
@@ -159,4 +188,9 @@ class Iterate:
         self.barrier.advance(direction.values, direction.target, primal, dual)
         network.add_step(self.x, direction.x, primal, dual)
         self.power += primal * direction.values[self.of_units]
-        self.lock_force += dual * direction.lock_force
+
+    def saved(self) -> list[Floats]:
+        return [variable.copy() for variable in (self.x, self.values, self.slack, self.dual)]
+
+    def restore(self, saved: list[Floats]) -> None:
+        self.x[...], self.values[...], self.slack[...], self.dual[...] = saved

@@ -1,6 +1,6 @@
 """One iteration of Mehrotra's predictor-corrector method, with Gondzio's correctors when it falls short."""
 
-from math import sqrt
+from math import inf, sqrt
 
 from dpdip._ipm.standard.iterate import DAMPING, Direction, Iterate, Measures
 from dpdip._ipm.standard.kkt import Kkt
@@ -17,21 +17,30 @@ def take_step(point: Iterate, now: Measures, kkt: Kkt, tolerance: float, wanted_
     """Work toward residuals of `tolerance` and an absolute gap of `wanted_gap`."""
     primal_goal = max(0.1 * tolerance, 1e-3 * now.primal_residual)
     dual_goal = max(0.1 * tolerance, 1e-3 * now.dual_residual) * max(now.highest_price, 1.0)
+    # The prices of an infeasible point may be running away, and are followed only as far as the costs explain them.
+    explained = inf if now.primal_residual <= tolerance else point.problem.dearest
+    if point.follow_prices(now.highest_price, explained):
+        point.compute_residuals()
+    # A smaller mu than the gap and the room between narrow limits need would only ruin the matrix's condition.
+    least_mu = min(0.1 * wanted_gap / point.sides, 10 * tolerance * point.price_level)
     for damping in _DAMPINGS:
         if damping != point.damping:
             point.damping = damping
             point.compute_residuals()
-        step = _direction(point, now, kkt, wanted_gap)
+        step, mu = _direction(point, now, kkt, least_mu)
         corrections, excess = kkt.refine(point, step, primal_goal, dual_goal)
         if excess < _RUINOUS:
             break
     if corrections:
         _agree_on_steps(point, step)
-    point.advance(step, *step.steps(min(max(_TO_BOUNDARY, 1 - now.error), 0.9999)))
+    lengths = step.steps(min(max(_TO_BOUNDARY, 1 - now.error), 0.9999))
+    point.advance(step, *lengths)
+    point.mu = now.mu + min(lengths) * (mu - now.mu)
     point.damping = _DAMPINGS[0]
 
 
-def _direction(point: Iterate, now: Measures, kkt: Kkt, wanted_gap: float) -> Direction:
+def _direction(point: Iterate, now: Measures, kkt: Kkt, least_mu: float) -> tuple[Direction, float]:
+    """The direction, and the barrier parameter that it aims at."""
     step, trial = point.directions
     kkt.factorize(point)
 
@@ -41,8 +50,7 @@ def _direction(point: Iterate, now: Measures, kkt: Kkt, wanted_gap: float) -> Di
     primal, dual = trial.steps()
     reached = now.mu + primal * z_ds + dual * s_dz + primal * dual * ds_dz
     centring = min(max(reached / now.mu, 0.0), 0.8) ** 3 if now.mu else 0.0
-    # A smaller mu than the tolerance needs would only ruin the matrix's condition.
-    mu = max(centring * now.mu, 0.1 * wanted_gap / point.sides)
+    mu = max(centring * now.mu, least_mu)
 
     # The corrector. A predictor that was cut short says little about the second-order term.
     point.barrier.correct(trial.values, mu, min(1.0, 2 * sqrt(primal * dual)), step.target, step.pull)
@@ -62,7 +70,7 @@ def _direction(point: Iterate, now: Measures, kkt: Kkt, wanted_gap: float) -> Di
             step, trial = trial, step
         if gain < 1.1 * primal * dual:
             break
-    return step
+    return step, mu
 
 
 def _agree_on_steps(point: Iterate, direction: Direction, aimed: bool = True) -> list[float]:

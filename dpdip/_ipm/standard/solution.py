@@ -6,8 +6,8 @@ from dpdip._arrays import Columns, Floats
 from dpdip._grid.costs import Pieces
 from dpdip._ipm.outcome import Outcome, Status
 from dpdip._ipm.site import Site
-from dpdip._ipm.standard.iterate import Iterate, Measures
-from dpdip._ipm.standard.problem import LOCK_SCALE, NOWHERE
+from dpdip._ipm.standard.iterate import Iterate, Measures, unit_kernel
+from dpdip._ipm.standard.switches import is_switch
 
 
 def optimum(site: Site, point: Iterate, now: Measures) -> Outcome:
@@ -25,15 +25,16 @@ def device_results(site: Site, point: Iterate, priced: bool = True) -> dict[str,
     A limit's price is positive at the upper limit and negative at the lower one.
     """
     problem, area, base = point.problem, site.area, site.area.network.base_mva
-    offered, free = problem.offered, slice(len(problem.units) - np.count_nonzero(problem.is_free), None)
+    offered, free = problem.offered, slice(np.count_nonzero(problem.is_free))
     power = offered.low.copy()
     power[problem.is_free] = point.power[free]
 
     # A unit that cannot move has no dual of its own: its limit is worth what it would gain by moving.
-    price = offered.gain * point.x[offered.bus, 1] - np.where(offered.source == NOWHERE, 0, point.x[offered.source, 1])
+    price = np.empty(len(offered))
+    unit_kernel(offered, problem.offered_terminals).revenues(point.x, price)
     if priced:
         price -= offered.slope + offered.curvature * power
-    price[problem.is_free] = point.net[point.of_units][free]
+    price[problem.is_free] = point.net[free]
 
     offers, transfers = area.network.offers, area.owned(area.network.transfers)
     ends = [len(offers), len(offers) + len(transfers)]
@@ -52,22 +53,19 @@ def _devices(pieces: Pieces, name: str, mw: Floats, price: Floats) -> Columns:
 
 
 def _branches(site: Site, point: Iterate, switch_mw: Floats, switch_price: Floats) -> Columns:
-    problem, base, angle = point.problem, site.area.network.base_mva, point.x[:, 0].copy()
+    problem, base, angle = point.problem, site.area.network.base_mva, point.x[:, 0].take(point.problem.node)
     branches = site.area.owned(site.area.network.branches)
-    is_switch = np.isinf(branches.susceptance)
-    flow = base * branches.susceptance * (angle.take(branches.start) - angle.take(branches.end) - branches.shift_rad)
+    closed, susceptance = np.flatnonzero(is_switch(branches)), branches.susceptance
+    flow = base * susceptance * (angle.take(branches.start) - angle.take(branches.end) - branches.shift_rad)
+    flow[closed] = switch_mw
 
     # What one more radian across each branch is worth, and whether its rating or its angle limit withholds it.
     worth, lines = np.zeros(len(branches)), problem.lines.take(slice(problem.limited))
-    worth[lines.branch] = point.net[point.of_lines] * lines.scale
-    on_branch = problem.locks.branch != NOWHERE
-    worth[problem.locks.branch[on_branch]] += LOCK_SCALE * point.lock_force[on_branch]
-    worth[is_switch] = 0.0
-    worth *= problem.cost_unit
+    worth[lines.branch] = point.net[point.of_lines] * lines.scale * problem.cost_unit
+    worth[closed] = switch_price * susceptance[closed]
     room = np.where(worth > 0, branches.max_angle_rad - branches.shift_rad, branches.shift_rad - branches.min_angle_rad)
-    is_rating = branches.rating_mw < room * (base * np.abs(branches.susceptance))
-    flow_price = np.where(is_rating, worth / branches.susceptance, 0.0)
+    is_rating = (branches.rating_mw < room * (base * np.abs(susceptance))) | np.isinf(susceptance)
+    flow_price = np.where(is_rating, worth / susceptance, 0.0)
+    flow_price[closed] = switch_price * is_rating[closed]
     angle_price = np.where(is_rating, 0.0, worth * (base * np.pi / 180))
-
-    flow[is_switch], flow_price[is_switch] = switch_mw, switch_price
     return {"row": branches.row, "flow_mw": flow, "limit_price": flow_price, "angle_price": angle_price}

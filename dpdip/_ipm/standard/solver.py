@@ -20,6 +20,7 @@ from dpdip._newton.boundary import InnerLimitError
 _PATIENCE = 25  # iterations without a new best error
 # The cost is flat near its least value, so the gap can close while a unit is still a tenth of a MW from its place.
 _SPARE_STEPS = 2
+_MOST_SPARE_STEPS = 12  # where very dear units run, the gap can close before the cheap ones count at all
 _RESTART_CAUTION = 1e3
 _LOOSEST_INNER_TOL = 1e-4
 
@@ -37,10 +38,10 @@ class StandardSolver:
 
     def __init__(self, site: Site, progress: Progress) -> None:
         self._site, self._progress = site, progress
-        self._problem = least_cost_problem(site.area, site.references, site.comm)
-        self._kkt = Kkt(self._problem, site.halo, progress.options.newton, progress.rule, progress.listener.note)
+        self._problem = least_cost_problem(site)
+        self._kkt = Kkt(self._problem, progress.options.newton, progress.rule, progress.listener.note)
         self.system = self._kkt.system
-        self.point = Iterate(self._problem, site.halo, self._kkt.angle_scale)
+        self.point = Iterate(self._problem, self._kkt.angle_scale)
         self._solved_load: Floats | None = None  # the one that `point` is optimal for
 
     def solve(self, demand_mw: Floats) -> Outcome:
@@ -88,31 +89,47 @@ class StandardSolver:
 
     def _optimize(self, may_doubt: bool) -> tuple[_Stop, Measures]:
         point, tolerance = self.point, self._progress.options.tol
-        trail, spare_steps = [point.measure()], _SPARE_STEPS
+        trail = [point.measure()]
         while True:
             now = trail[-1]
             if now.error <= tolerance:
-                if not spare_steps or self._progress.exhausted or point.displacement() <= 0.1 * sqrt(tolerance):
-                    return _Stop.CONVERGED, now
-                spare_steps -= 1
+                return _Stop.CONVERGED, self._settle(now)
             if self._progress.exhausted:
                 return _Stop.LIMIT, now
             if _has_broken_down(trail):
                 return _Stop.BREAKDOWN, now
             if diagnosis.is_ray(point, now):
                 return _Stop.RAY, now
-            if may_doubt and _looks_infeasible(trail, tolerance):
+            if may_doubt and _looks_infeasible(trail, tolerance, self._problem.dearest):
                 return _Stop.DOUBT, now
             trail.append(self._step("cost", point, now, tolerance, tolerance * now.size))
+
+    def _settle(self, now: Measures) -> Measures:
+        """An optimal cost need not mean an accurate dispatch. Go on while that improves, and end on a good point."""
+        point, tolerance, spare_steps = self.point, self._progress.options.tol, _SPARE_STEPS
+        for _ in range(_MOST_SPARE_STEPS):
+            wanted_gap = tolerance * now.ordinary_size
+            if now.mu * point.sides <= wanted_gap:
+                if not spare_steps or point.displacement() <= 0.1 * sqrt(tolerance):
+                    break
+                spare_steps -= 1
+            if self._progress.exhausted:
+                break
+            saved, finer = point.saved(), max(now.ordinary_size / now.size, 1e-4)
+            now = self._step("cost", point, now, tolerance * finer, wanted_gap)
+            if not now.error <= tolerance:
+                point.restore(saved)
+                return point.measure()
+        return now
 
     def _prove_infeasible(self, demand_mw: Floats) -> Outcome | None:
         """Minimize the total imbalance instead of the cost. None if that comes to nothing."""
         site, progress = self._site, self._progress
         progress.listener.note("Is the case feasible? Minimizing the total imbalance, in MW")
-        point = Iterate(least_imbalance_problem(self._problem, site.area.own), site.halo, self._kkt.angle_scale)
+        point = Iterate(least_imbalance_problem(self._problem, site.area.own), self._kkt.angle_scale)
         cold_start(point, self._kkt)
         trail = [point.measure()]
-        negligible, duals = 10 * progress.options.tol, diagnosis.angle_duals(point)
+        negligible, duals = 10 * progress.options.tol, diagnosis.limit_duals(point)
         while True:
             now = trail[-1]
             if now.primal_residual <= negligible and now.objective <= negligible:
@@ -120,10 +137,10 @@ class StandardSolver:
                 return None
             if diagnosis.is_least_imbalance(trail, negligible):
                 return diagnosis.imbalance(site, point, now, demand_mw)
-            before, duals = duals, diagnosis.angle_duals(point)
-            growth = np.maximum(duals - before, 0.0)
-            if now.primal_residual > negligible and diagnosis.limits_conflict(point, growth):
-                return diagnosis.conflict(site, point, growth)
+            before, duals = duals, diagnosis.limit_duals(point)
+            growth = np.maximum(duals[0] - before[0], 0.0), duals[1] - before[1]
+            if now.primal_residual > negligible and diagnosis.limits_conflict(point, *growth):
+                return diagnosis.conflict(site, point, *growth)
             if progress.exhausted:
                 return progress.out_of_iterations()
             if _has_broken_down(trail):
@@ -147,10 +164,12 @@ def _has_broken_down(trail: list[Measures]) -> bool:
     return len(trail) - int(np.argmin(errors)) > _PATIENCE
 
 
-def _looks_infeasible(trail: list[Measures], tolerance: float) -> bool:
+def _looks_infeasible(trail: list[Measures], tolerance: float, dearest: float) -> bool:
     """Only a reason to look for a proof: the violations stay, or the prices run away."""
     now = trail[-1]
     if now.primal_residual <= tolerance:
         return False
     stuck = len(trail) > 5 and now.primal_residual > 0.8 * trail[-6].primal_residual
-    return stuck or (now.highest_price > 1e4 and now.dual_objective > now.objective + abs(now.objective))
+    return stuck or (
+        now.highest_price > max(1e4, 10 * dearest) and now.dual_objective > now.objective + abs(now.objective)
+    )

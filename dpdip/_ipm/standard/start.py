@@ -7,6 +7,7 @@ from dpdip._ipm.standard.kkt import Kkt
 
 _FAR = 0.1  # a bound further away than this share of the whole load is as good as none
 _LINE_STIFFNESS = 0.03  # beside a unit's: most lines end well inside their limits
+_LEAST_RANGE = 1e-3  # per unit; narrower limits are given this much room at first
 _CAUTION = 1.5  # the first slack × dual, over a typical unit's range × price
 _WARM_ROOM = 4.0  # the least slack, over the geometric mean of a unit's power and a bound's share of the change
 _WARM_CAUTION = 2.0  # the least slack × dual, over that share × price
@@ -28,14 +29,16 @@ def cold_start(point: Iterate, kkt: Kkt, caution: float = 1.0) -> None:
     reach[units][is_finite[0, units] != is_finite[1, units]] = load / buses
     nearest = np.minimum(np.maximum(low, 0.0), high)
     bottom, top = np.maximum(low, nearest - reach), np.minimum(high, nearest + reach)
-    middle, half = 0.5 * (top + bottom), np.maximum(0.5 * (top - bottom), 1e-6)
+    middle, half = 0.5 * (top + bottom), np.maximum(0.5 * (top - bottom), _LEAST_RANGE)
 
     marginal = np.abs(problem.units.slope + problem.units.curvature * middle[units])
     ranges, count, worth = allreduce([half[units].sum(), len(marginal), marginal @ half[units]])[0]
     typical_range, price = (ranges / count, max(worth / ranges, 1e-3)) if count else (1.0, 1.0)
 
-    for variable in (point.x, point.dual, point.lock_force):
-        variable.fill(0.0)
+    point.x.fill(0.0)
+    point.dual.fill(0.0)
+    point.slack.fill(1.0)
+    point.follow_prices(price, problem.dearest)
     # Any angles lead to the same solution. At flat ones a bus's mismatch, which may be sent, is its load.
     point.x[:, 0] = point.halo.ids % 1009 * 1e-6
     point.power[...] = middle[units]
@@ -49,14 +52,13 @@ def cold_start(point: Iterate, kkt: Kkt, caution: float = 1.0) -> None:
     kkt.solve(point, step.pull, step)
     point.x += step.x
     point.values += step.values
-    point.lock_force[...] = step.lock_force
 
-    force, mu = point.weight * step.values + step.pull, caution * _CAUTION * price * typical_range
+    force, point.mu = point.weight * step.values + step.pull, caution * _CAUTION * price * typical_range
     half *= 0.5
     for side, (room, push) in enumerate([(point.values - low, -force), (high - point.values, force)]):
         slack = np.maximum(room, half, out=point.slack[side])
         slack[~is_finite[side]] = 1.0
-        np.multiply(np.maximum(push, 0.0, out=push) + mu / slack, is_finite[side], out=point.dual[side])
+        np.multiply(np.maximum(push, 0.0, out=push) + point.mu / slack, is_finite[side], out=point.dual[side])
 
 
 def warm_start(point: Iterate, moved: float) -> None:
@@ -72,5 +74,5 @@ def warm_start(point: Iterate, moved: float) -> None:
     share = max(moved / point.sides, 1e-7)
     room = _WARM_ROOM * np.sqrt(share * max(power / max(count, 1), share))
     np.maximum(point.slack, room, out=point.slack, where=is_finite)
-    mu = _WARM_CAUTION * share * max(prices / buses, 1e-3)
-    np.maximum(point.dual, mu / point.slack, out=point.dual, where=is_finite)
+    point.mu = _WARM_CAUTION * share * max(prices / buses, 1e-3)
+    np.maximum(point.dual, point.mu / point.slack, out=point.dual, where=is_finite)

@@ -1,0 +1,87 @@
+"""Equations beside the buses' balances. Each gets a node of its own, whose price is its multiplier.
+
+A rank brings the terms of its own branches and units, so a row that spans areas is in their halos.
+"""
+
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dpdip._arrays import Floats, Indices, Integers, Table, indices
+from dpdip._parallel.halo import Halo
+
+
+class Kind(IntEnum):
+    SWITCH = 0  # numbered by the branch's row in the case
+    REFERENCE = 1  # by the bus's row
+
+
+def row_ids(kind: Kind, numbers: NDArray[Any]) -> Integers:
+    """Negative, so that no bus has one of them."""
+    return -1 - (kind << 32) - numbers.astype(np.int64)
+
+
+def identify(row_id: int) -> tuple[Kind, int]:
+    kind, number = divmod(-1 - row_id, 1 << 32)
+    return Kind(kind), number
+
+
+@dataclass(frozen=True)
+class Terms(Table):
+    """`weight` times the angle or the unit's power `at` this place, in the equation of `row`."""
+
+    row: Indices
+    at: Indices
+    weight: Floats
+
+
+NO_TERMS = Terms(indices([]), indices([]), np.zeros(0))
+
+
+def across(row: NDArray[Any], start: Indices, end: Indices, weight: Floats) -> Terms:
+    """weight · (θ_start - θ_end). Each pair is side by side, so that a row's weights sum to exactly 0."""
+    ends, weights = np.column_stack([start, end]), np.column_stack([weight, -weight])
+    return Terms(indices(np.repeat(row, 2)), indices(ends.ravel()), weights.ravel())
+
+
+@dataclass(frozen=True)
+class Heads(Table):
+    id: Integers
+    owner: Indices
+    target: Floats  # only the owner's counts
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The rows that a rank owns or has terms in: Σ angle terms + Σ output terms = target."""
+
+    heads: Heads
+    angles: Terms = NO_TERMS
+    outputs: Terms = NO_TERMS
+
+    def followed_by(self, other: "Rows") -> "Rows":
+        angles, outputs = (replace(terms, row=terms.row + len(self.heads)) for terms in (other.angles, other.outputs))
+        return Rows(
+            self.heads.followed_by(other.heads), self.angles.followed_by(angles), self.outputs.followed_by(outputs)
+        )
+
+
+def add_nodes(buses: Halo, heads: Heads) -> tuple[Halo, Indices, Indices]:
+    """Collective. The halo with a node for each row, then the node of each bus and of each row in it."""
+    comm, is_own = buses.comm, heads.owner == buses.comm.rank
+    if not comm.allreduce([len(heads)])[0][0]:
+        return buses, np.arange(buses.size, dtype=np.intc), indices([])
+    ids, owner = np.concatenate([buses.ids, heads.id]), np.concatenate([buses.owner, heads.owner])
+    own, foreign = np.flatnonzero(owner == comm.rank), np.flatnonzero(owner != comm.rank)
+    order = np.concatenate([own, foreign[np.lexsort((ids[foreign], owner[foreign]))]])
+    node = np.empty(len(order), np.intc)
+    node[order] = np.arange(len(order), dtype=np.intc)
+
+    shared = dict.fromkeys(heads.owner[~is_own].tolist(), indices([])) | buses.shared_by_rank()
+    for rank, borrowed in enumerate(comm.allgather(heads.id[~is_own])):
+        if len(lent := node[buses.size :][is_own & np.isin(heads.id, borrowed)]):
+            shared[rank] = np.concatenate([shared.get(rank, indices([])), lent])
+    return Halo(comm, ids[order], owner[order], len(own), shared), node[: buses.size], node[buses.size :]
