@@ -10,16 +10,16 @@ from dpdip._errors import CaseError
 from dpdip._version import __version__
 
 if TYPE_CHECKING:
+    from dpdip._adapters.pandapower import rundcopp
+    from dpdip._adapters.pypower import rundcopf
     from dpdip._api import load_case, solve, solve_scenarios
-    from dpdip._pypower import rundcopf
     from dpdip._report.result import Result
 
-__all__ = ["CaseError", "Result", "__version__", "load_case", "rundcopf", "solve", "solve_scenarios"]
+__all__ = ["CaseError", "Result", "__version__", "load_case", "rundcopf", "rundcopp", "solve", "solve_scenarios"]
 
 # Loaded on first use, so that the command line can set NumPy's threads before NumPy starts.
-_HOMES = {"Result": "_report.result", "rundcopf": "_pypower"} | dict.fromkeys(
-    ["load_case", "solve", "solve_scenarios"], "_api"
-)
+_HOMES = {"Result": "_report.result", "rundcopf": "_adapters.pypower", "rundcopp": "_adapters.pandapower"}
+_HOMES |= dict.fromkeys(["load_case", "solve", "solve_scenarios"], "_api")
 
 
 def __getattr__(name: str) -> Any:

@@ -1,23 +1,24 @@
 """The solver's options, checked once. The command line and the Python API share them."""
 
 import math
-import os
 from dataclasses import dataclass
 from numbers import Integral, Real
 
 from dpdip._errors import CaseError
+from dpdip._io.sources import TableSource, is_table
 
 CHOICES = {
     "newton": ("auto", "splitting", "accelerated", "schur"),
     "formulation": ("standard", "paper"),
     "branch_model": ("matpower", "powermodels"),
+    "loads_by": ("bus", "area", "zone"),
 }
 TIGHT_INNER_TOL = 1e-10  # the note's
 
 
 @dataclass(frozen=True)
 class Options:
-    areas: int | str | os.PathLike[str] | None = None
+    areas: "int | TableSource | None" = None
     newton: str = "auto"
     formulation: str = "standard"
     branch_model: str = "matpower"
@@ -27,12 +28,14 @@ class Options:
     inner_tol: float | str = TIGHT_INNER_TOL
     max_inner: int = 20_000_000
     tau: float = 0.5
-    settings: str | os.PathLike[str] | None = None
+    settings: "TableSource | None" = None
+    loads_by: str | None = None
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
-            self._require(name, getattr(self, name) in choices, f"one of {', '.join(choices)}")
-        is_path = isinstance(self.areas, str | os.PathLike)
+            is_unset = name == "loads_by" and self.loads_by is None
+            self._require(name, is_unset or getattr(self, name) in choices, f"one of {', '.join(choices)}")
+        is_path = is_table(self.areas)
         self._require("areas", self.areas is None or is_path or _is_count(self.areas), "1 or more, 'case' or a file")
         self._require("dclines", self.dclines in (True, False), "True or False")
         self._require("tol", _is_fraction(self.tol), "between 0 and 1")
@@ -40,7 +43,7 @@ class Options:
         self._require("max_iter", _is_count(self.max_iter), "a whole number, 1 or more")
         self._require("max_inner", _is_count(self.max_inner), "a whole number, 1 or more")
         self._require("tau", isinstance(self.tau, Real) and 0 <= float(self.tau) < math.inf, "0 or more")
-        self._require("settings", isinstance(self.settings, str | os.PathLike | None), "a file")
+        self._require("settings", self.settings is None or is_table(self.settings), "a file")
         if self.formulation == "standard" and self.newton == "splitting":
             raise CaseError(
                 "--newton splitting needs the positive definite system of --formulation paper; "

@@ -18,7 +18,7 @@ def dpdip_command(*arguments, ranks=None, **keywords):
 def dpdip_here(*arguments):
     """In this process, which is much quicker."""
     streams = [io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True) for _ in range(2)]
-    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)}
     with contextlib.redirect_stdout(streams[0]), contextlib.redirect_stderr(streams[1]):
         status = command(list(map(str, arguments)))
     for number, handler in handlers.items():

@@ -19,7 +19,16 @@ def test_importing_is_silent_and_areas_need_no_mpi_library():
 
 
 def test_the_public_names():
-    assert dir(dpdip) == ["CaseError", "Result", "__version__", "load_case", "rundcopf", "solve", "solve_scenarios"]
+    assert dir(dpdip) == [
+        "CaseError",
+        "Result",
+        "__version__",
+        "load_case",
+        "rundcopf",
+        "rundcopp",
+        "solve",
+        "solve_scenarios",
+    ]
     assert issubclass(CaseError, ValueError)
     assert isinstance(dpdip.solve(THREE), dpdip.Result)
 

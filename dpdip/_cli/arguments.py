@@ -43,14 +43,15 @@ def parser() -> argparse.ArgumentParser:
     add(
         "--areas",
         type=_number_or_word(int),
-        metavar="N|case|FILE.csv",
+        metavar="N|case|FILE",
         help="N by METIS, the case's own, or bus,area rows (default: one per rank)",
     )
     add("--formulation", choices=CHOICES["formulation"], help="MATPOWER's problem (default), or Minot and Li's")
     add("--branch-model", choices=CHOICES["branch_model"], help="how a branch's flow is computed (default: matpower)")
     add("--dclines", action="store_true", help="model the case's DC lines")
-    add("--settings", metavar="FILE.csv", help="weights, targets and bounds for --formulation paper")
-    add("--loads", type=Path, metavar="FILE.csv", help="solve one scenario per row")
+    add("--settings", metavar="FILE", help="weights, targets and bounds for --formulation paper")
+    add("--loads", type=Path, metavar="FILE", help="solve one scenario per row")
+    add("--loads-by", choices=CHOICES["loads_by"], help="what the bare numbers that head its columns are")
 
     add = command.add_argument_group("solver").add_argument
     add("--newton", choices=CHOICES["newton"], help="how the areas solve for the Newton step (default: auto)")

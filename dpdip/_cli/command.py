@@ -50,13 +50,16 @@ def command(argv: list[str]) -> int:
 
 
 def _on_signals(handler: Callable[[int, FrameType | None], None] | signal.Handlers) -> None:
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, handler)
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as nohup leaves it
+            signal.signal(number, handler)
 
 
 def _interrupt(number: int, frame: FrameType | None) -> NoReturn:
     _on_signals(signal.SIG_IGN)  # let the clean-up finish
-    raise KeyboardInterrupt("interrupted" if number == signal.SIGINT else "terminated by SIGTERM")
+    raise KeyboardInterrupt(
+        "interrupted" if number == signal.SIGINT else f"terminated by {signal.Signals(number).name}"
+    )
 
 
 def _fail(error: BaseException, world: "MpiCommunicator | None") -> int:
@@ -135,6 +138,8 @@ def _split(arguments: Namespace, options: Options, ranks: int) -> None:
 
     whole = WholeCase(read_case(arguments.case), options, ranks if ranks > 1 else None)
     count = len(whole.labels)
+    for warning in whole.warnings:
+        complain("warning", warning)
     with Staging() as staging:
         for rank, text in enumerate(area_texts(whole.case, whole.partition)):
             staging.write(area_path(arguments.split, rank), text.encode())

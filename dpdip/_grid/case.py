@@ -24,12 +24,25 @@ class Case:
     tables: dict[str, Floats]  # every name in TABLES; an absent table has no rows
     extras: dict[str, Any] = field(default_factory=dict)  # names and other fields, kept for saving
     warnings: tuple[str, ...] = ()
+    has_live_dclines: bool = False  # its format counts DC lines in, whatever the options
 
     def columns(self, table: str, *wanted: IntEnum) -> Floats:
         return scan.take_columns(self.tables[table], indices(wanted))
 
     def ids(self, table: str, column: IntEnum) -> Integers:
         return self.tables[table][:, column].astype(np.int64)
+
+    def names(self, table: str) -> list[str] | None:
+        """From `bus_name` and its kin. Where a row has several entries, the first is the name."""
+        given = self.extras.get(f"{table}_name")
+        if not isinstance(given, list | tuple | np.ndarray) or getattr(given, "ndim", 1) == 0:
+            return None
+        size = len(self.tables[table])
+        if len(given) == 1 and size > 1 and isinstance(given[0], list):  # written across
+            given = given[0]
+        names = [row[0] if isinstance(row, list | tuple | np.ndarray) and len(row) else row for row in given]
+        is_whole = len(names) == size and all(isinstance(name, str) for name in names)
+        return [name.strip() for name in names] if is_whole else None
 
     def as_dict(self) -> dict[str, Any]:
         """A PYPOWER case that shares no table with this one."""
@@ -62,6 +75,11 @@ def shaped_case(fields: Mapping[str, Any], name: str, source: str, warnings: tup
     extras = {key: value for key, value in fields.items() if key not in (*TABLES, "version", "baseMVA")}
     tables |= {"gen": gen, "branch": branch}
     return Case(name, source, _base(fields["baseMVA"]), tables, extras, warnings)
+
+
+def name_rows(table: str, marked: Mask) -> str:
+    others = np.count_nonzero(marked) - 1
+    return f"{table} row {marked.argmax() + 1}" + f" and {others} more" * bool(others)
 
 
 def refuse_rows(table: str, wrong: Mask, cause: str, *values: NDArray[Any], rows: Indices | None = None) -> None:

@@ -45,6 +45,14 @@ TABLES: dict[str, tuple[type[IntEnum], int]] = {
 
 # Fields by which a case adds its own constraints or costs to MATPOWER's problem.
 USER_EXTENSIONS = ("A", "N", "userfcn")
+# Fields that other tools would take into the optimum, and what they hold.
+LEFT_OUT = {
+    "storage": "storage units",
+    "if": "interface limits",
+    "reserves": "reserve requirements",
+    "softlims": "soft limits",
+    "switch": "switches",
+}
 
 
 def _counted_from_one(*columns: IntEnum) -> dict[str, int]:
@@ -59,4 +67,11 @@ INDEX_FUNCTIONS = {
     "idx_gen": _counted_from_one(*_GEN[:10], *_GEN[21:], *_GEN[10:21]),
     "idx_brch": _counted_from_one(*_BRANCH[:11], *_BRANCH[13:19], *_BRANCH[11:13], *_BRANCH[19:]),
     "idx_cost": {"PW_LINEAR": PIECEWISE, "POLYNOMIAL": POLYNOMIAL} | _counted_from_one(*Cost),
-}
+    "idx_ct": {
+        "CT_LABEL": 1, "CT_PROB": 2, "CT_TABLE": 3, "CT_TBUS": 1, "CT_TGEN": 2, "CT_TBRCH": 3, "CT_TAREABUS": 4,
+        "CT_TAREAGEN": 5, "CT_TAREABRCH": 6, "CT_ROW": 4, "CT_COL": 5, "CT_CHGTYPE": 6, "CT_REP": 1, "CT_REL": 2,
+        "CT_ADD": 3, "CT_NEWVAL": 7, "CT_TLOAD": 7, "CT_TAREALOAD": 8, "CT_LOAD_ALL_PQ": 1, "CT_LOAD_FIX_PQ": 2,
+        "CT_LOAD_DIS_PQ": 3, "CT_LOAD_ALL_P": 4, "CT_LOAD_FIX_P": 5, "CT_LOAD_DIS_P": 6, "CT_TGENCOST": 9,
+        "CT_TAREAGENCOST": 10, "CT_MODCOST_F": -1, "CT_MODCOST_X": -2,
+    },
+}  # fmt: skip

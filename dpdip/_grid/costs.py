@@ -50,13 +50,22 @@ def cut_costs(name: str, table: Floats, rows: Indices, low_mw: Floats, high_mw: 
 
     whole = np.ones(len(rows), bool)
     pieces = Pieces(rows, low_mw, high_mw, quadratic, linear, constant, whole, whole)
-    segments, bent = [], []
+    segments, bent, untidy = [], [], list[int]()
     for device in np.flatnonzero(is_piecewise):
-        points = data[device, : int(needed[device])]
-        lines, departure = _upper_envelope(points[0::2], points[1::2], f"{name} row {rows[device] + 1}")
+        given = data[device, : int(needed[device])].reshape(-1, 2)
+        points = _tidied(given)
+        untidy += [] if points is given else [rows[device] + 1]
+        if len(points) == 1 and low_mw[device] == high_mw[device] == points[0, 0]:  # a fixed output at its one cost
+            points = np.vstack([points, points + np.eye(1, 2)])
+        lines, departure = _upper_envelope(points[:, 0], points[:, 1], f"{name} row {rows[device] + 1}")
         segments += [(rows[device], *piece) for piece in _segments(lines, low_mw[device], high_mw[device])]
-        if departure > _MATERIAL_DEPARTURE * np.abs(points[1::2]).max():
+        if departure > _MATERIAL_DEPARTURE * np.abs(points[:, 1]).max():
             bent.append((departure, rows[device] + 1))
+    if untidy:
+        warnings.append(
+            f"piecewise costs ({len(untidy)}) repeat a point or list theirs from the top down, and are read in order "
+            f"with each point once; the first is in {name} row {untidy[0]}"
+        )
     if bent:
         departure, row = max(bent)
         warnings.append(
@@ -68,6 +77,14 @@ def cut_costs(name: str, table: Floats, rows: Indices, low_mw: Floats, high_mw: 
     owner, low, high, slope, offset, first, last = np.array(segments).T.copy()
     straight = Pieces(indices(owner), low, high, 0 * slope, slope, offset, first > 0, last > 0)
     return pieces.take(~is_piecewise).followed_by(straight)
+
+
+def _tidied(points: Floats) -> Floats:
+    """Without repeats, and rising. The same array if nothing was amiss, or if it is not plain what was meant."""
+    if (points[1:, 0] > points[:-1, 0]).all():
+        return points
+    distinct = points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
+    return distinct[::-1] if (distinct[1:, 0] < distinct[:-1, 0]).all() else distinct
 
 
 def _upper_envelope(x: Floats, y: Floats, where: str) -> tuple[list[tuple[float, float, float]], float]:
@@ -99,7 +116,7 @@ def _upper_envelope(x: Floats, y: Floats, where: str) -> tuple[list[tuple[float,
 
 def _segments(lines: list[tuple[float, float, float]], low: float, high: float) -> list[tuple[float, ...]]:
     """Rows (low, high, slope, constant, first, last). The first counts from 0 MW, the rest from their start."""
-    margin = 1e-9 * max(abs(limit) for limit in (low, high, 1.0) if np.isfinite(limit))
+    margin = 1e-14 * max(abs(limit) for limit in (low, high, 1.0) if np.isfinite(limit))
     inside = [line for line in lines if low + margin < line[0] < high - margin]
     _, slope, intercept = [line for line in lines if line[0] <= low + margin][-1]
     edges = [*(line[0] for line in inside), high]

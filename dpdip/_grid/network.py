@@ -7,13 +7,14 @@ import numpy as np
 
 from dpdip._arrays import Floats, Indices, Integers, Mask, Table, indices
 from dpdip._errors import CaseError, located
-from dpdip._grid.case import Case, refuse_rows
-from dpdip._grid.columns import ISOLATED, POLYNOMIAL, REFERENCE, USER_EXTENSIONS, Branch, Bus, DcLine, Gen
+from dpdip._grid.case import Case, name_rows, refuse_rows
+from dpdip._grid.columns import ISOLATED, LEFT_OUT, POLYNOMIAL, REFERENCE, USER_EXTENSIONS, Branch, Bus, DcLine, Gen
 from dpdip._grid.costs import Pieces, cut_costs
 from dpdip._kernels import graph
 
 MAX_BUS_NUMBER = 2**53 - 1  # past it, floats no longer tell neighbours apart
 _UNLIMITED_MW = 1e10
+_ROUNDING = 1e-7  # relative, as of a number that was once in single precision
 
 
 @dataclass(frozen=True)
@@ -70,14 +71,29 @@ def build_network(case: Case, branch_model: str, dclines: bool) -> tuple[Network
     """The case's network, and a warning for each thing that it leaves out or changes."""
     with located(case.source), np.errstate(all="ignore"):
         for name in USER_EXTENSIONS:
-            value = case.extras.get(name, ())
-            if 0 not in value.shape if hasattr(value, "shape") else value:
+            if _holds_anything(case.extras.get(name)):
                 raise CaseError(f"its field '{name}' adds constraints or costs, which dpdip does not model")
         reader = _Reader(case)
         network = Network(
-            case.base_mva, reader.buses, reader.branches(branch_model), reader.offers(), reader.transfers(dclines)
+            case.base_mva,
+            reader.buses,
+            reader.branches(branch_model),
+            reader.offers(),
+            reader.transfers(dclines or case.has_live_dclines),
         )
-    return network, reader.warnings
+    left_out = [
+        f"the case's {what} (its field '{name}') are left out, which may change the optimum"
+        for name, what in LEFT_OUT.items()
+        if _holds_anything(case.extras.get(name))
+    ]
+    return network, reader.warnings + left_out
+
+
+def _holds_anything(value: object) -> bool:
+    """PYPOWER leaves a dict of empty lists behind when an extension is switched off."""
+    if isinstance(value, dict | list | tuple):
+        return any(map(_holds_anything, value.values() if isinstance(value, dict) else value))
+    return value is not None and 0 not in getattr(value, "shape", ())
 
 
 class _Reader:
@@ -90,8 +106,9 @@ class _Reader:
         refuse_rows("bus", ~whole, "the bus number {} is not a whole number from 0 to 2^53 - 1", ids)
         first = graph.lookup(ids, ids)
         refuse_rows("bus", first != rows, "bus {} is a duplicate of row {}", ids, first + 1.0)
-        known = (kind >= 1) & (kind <= ISOLATED) & (kind == np.floor(kind))
+        known = (kind >= 0) & (kind <= ISOLATED) & (kind == np.floor(kind))
         refuse_rows("bus", ~known, "BUS_TYPE is {}, not 1, 2, 3 or 4", kind)
+        self._note("bus", kind == 0, "BUS_TYPE is 0, and is read as 1")
         live = kind != ISOLATED
         _require_finite("bus", live, {Bus.PD: demand, Bus.GS: shunt, Bus.VA: angle})
         if not live.any():
@@ -106,6 +123,10 @@ class _Reader:
         self._index = None if live.all() else indices(np.where(live, np.cumsum(live) - 1, -1))
         every = Buses(rows, ids.astype(np.int64), demand, shunt, np.deg2rad(angle), kind == REFERENCE)
         self.buses = every.take(live)
+
+    def _note(self, table: str, marked: Mask, text: str) -> None:
+        if marked.any():
+            self.warnings.append(f"{name_rows(table, marked)}: {text}")
 
     def _find(self, table: str, numbers: Floats) -> Indices:
         """Each number's place among the buses in service, or -1 for an isolated bus."""
@@ -127,12 +148,15 @@ class _Reader:
         )  # fmt: skip
         start, end, live = self._ends("branch", starts, ends, status)
         _require_finite("branch", live, {Branch.BR_R: r, Branch.BR_X: x, Branch.TAP: tap, Branch.SHIFT: shift})
-        refuse_rows("branch", live & ~(rating >= 0), "RATE_A is {}", rating)
+        refuse_rows("branch", live & (rating < 0), "RATE_A is {}", rating)
+        self._note("branch", live & np.isnan(rating), "RATE_A is NaN, and is read as no limit")
+        text = "one of ANGMIN and ANGMAX is 0. That is a limit here, as in MATPOWER, and is none in PYPOWER"
+        self._note("branch", live & ((least == 0) != (most == 0)), text)
         unbounded = (least == 0) & (most == 0)
         least[unbounded | (np.abs(least) >= 360)] = -np.inf
         most[unbounded | (np.abs(most) >= 360)] = np.inf
         _require_ordered("branch", live, Branch.ANGMIN, least, Branch.ANGMAX, most)
-        rating[(rating == 0) | (rating >= _UNLIMITED_MW)] = np.inf
+        rating[(rating == 0) | ~(rating < _UNLIMITED_MW)] = np.inf
 
         if model == "powermodels":
             susceptance, shift = np.where(x == 0, 0.0, x / (r * r + x * x)), np.zeros(len(x))
@@ -149,6 +173,9 @@ class _Reader:
         bus = self._find("gen", at)
         refuse_rows("gen", np.isnan(status), "GEN_STATUS is NaN")
         live = (status > 0) & (bus >= 0)
+        is_rounding = live & (low > high) & (low - high <= _ROUNDING * np.abs(high).clip(1.0, 1e6))
+        self._note("gen", is_rounding, "PMIN is above PMAX by no more than rounding, and is read as equal to it")
+        low[is_rounding] = high[is_rounding]
         _require_ordered("gen", live, Gen.PMIN, low, Gen.PMAX, high)
         costs = self._case.tables["gencost"]
         if len(at) and not len(costs):

@@ -1,14 +1,14 @@
 """A case from wherever it is: a dict, a file in any known format, or a name."""
 
-import importlib
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from dpdip._errors import CaseError, located
 from dpdip._grid.case import Case, shaped_case
-from dpdip._io.library import find_case
+from dpdip._io.library import find_case, pypower_case
 from dpdip._io.text import read_text
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -17,23 +17,39 @@ Source = str | os.PathLike[str] | Mapping[str, Any]
 def read_case(source: object) -> Case:
     if isinstance(source, Case):
         return source
+    if any(kind.__name__ == "pandapowerNet" for kind in type(source).__mro__):
+        from dpdip._adapters.pandapower import pandapower_case
+
+        return pandapower_case(source)
     if isinstance(source, Mapping):
         with located("the case"):
             return shaped_case(source, "case", "the case")
     if not isinstance(source, str | os.PathLike):
-        raise CaseError(f"a case is a name, a path or a PYPOWER dict, not {type(source).__name__}")
+        raise CaseError(
+            f"a case is a name, a path, a PYPOWER dict or a pandapower network, not {type(source).__name__}"
+        )
     text = os.fspath(source)
     is_file = os.path.lexists(text) and not (os.path.isdir(text) and os.sep not in text)
     path = Path(text) if is_file else find_case(text)
+    suffix = path.suffix.lower()
+    warnings: tuple[str, ...] = ()
     with located(text):
-        warnings: tuple[str, ...] = ()
-        suffix = path.suffix.lower()
-        if suffix == ".py" and not is_file:
-            fields = getattr(importlib.import_module(f"pypower.{text}"), text)()
-        elif suffix == ".m":
-            from dpdip._io.matlab.statements import read_struct
+        content = read_text(path) if suffix in (".raw", ".json") else ""
+    if suffix == ".json" and ('"pandapowerNet"' in content or '"pandas.core.frame"' in content):
+        from dpdip._adapters.pandapower import network_from_json, pandapower_case
 
-            fields = read_struct(read_text(path))
+        with located(text):
+            net = network_from_json(content)
+        if net is not None:
+            return replace(pandapower_case(net, text), name=path.stem)
+        warnings = (f"converting {path.name}: pandapower cannot open it, so it has powerio's meaning, not rundcopp's",)
+    with located(text):
+        if suffix == ".py" and not is_file:
+            fields = pypower_case(text)
+        elif suffix == ".m":
+            from dpdip._io.matlab.files import read_struct
+
+            fields, warnings = read_struct(read_text(path), path)
         elif suffix == ".mat":
             from dpdip._io.mat import read_mat
 
@@ -41,7 +57,8 @@ def read_case(source: object) -> Case:
         elif suffix in (".raw", ".json"):
             from dpdip._io.foreign import read_foreign
 
-            fields, warnings = read_foreign(path)
+            fields, lost = read_foreign(content, path)
+            warnings += lost
         elif os.path.isdir(path):
             raise CaseError("it is a folder, not a case file")
         else:

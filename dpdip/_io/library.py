@@ -3,6 +3,7 @@
 import importlib.util
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from dpdip._errors import CaseError
 
@@ -20,6 +21,10 @@ def library_files(package: str) -> Iterator[Path]:
 
 def is_library_name(name: str) -> bool:
     return any(path.stem == name for package in _LIBRARIES for path in library_files(package))
+
+
+def pypower_case(name: str) -> dict[str, Any]:
+    return getattr(importlib.import_module(f"pypower.{name}"), name)()
 
 
 def find_case(name: str) -> Path:

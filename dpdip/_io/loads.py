@@ -1,108 +1,204 @@
-"""Scenarios: each a label, and a scale on every demand or new demands at some buses."""
+"""`--loads`: scenarios that each scale the demands, or set those of some buses, areas or zones."""
 
 import math
-import os
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
-from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from dpdip._arrays import Floats, Integers
+from dpdip._arrays import Floats
 from dpdip._errors import CaseError, located
-from dpdip._io.spreadsheet import Spreadsheet, heading, is_number
+from dpdip._grid.case import Case
+from dpdip._grid.columns import Bus
+from dpdip._io.names import Buses, Names, without_unit
+from dpdip._io.sources import TableSource, is_table, source_name
+from dpdip._io.tables.cells import heading
+from dpdip._io.tables.series import Column, Series, Vocabulary, read_series
 
-Loads = str | os.PathLike[str] | Mapping[Any, Any] | Iterable[tuple[Any, Any]]
+Loads: TypeAlias = "TableSource | Mapping[Any, Any] | Iterable[tuple[Any, Any]]"
 
-_NO_BUSES, _NO_DEMANDS = np.zeros(0, np.int64), np.zeros(0)
-_BUS_HEADING = re.compile(r"(?:bus[ _]?)?(\d{1,16})(?:[.,]0+)?(?: ?[(\[]?mw[)\]]?)?", re.IGNORECASE)
+GROUPS = {"bus": Bus.BUS_I, "area": Bus.BUS_AREA, "zone": Bus.ZONE}
+_PLURALS = {"bus": "buses", "area": "areas", "zone": "zones"}
+_NUMBERED = re.compile(r"(?:(?:pd?|load|demand)[ _]?)?(bus|node|area|zone)?[ _#-]*(\d{1,16})(?:[.,]0+)?", re.IGNORECASE)
+_LOAD = "(system|total|load|demand|pd|of|peak)"
+_SCALE = re.compile(rf"{_LOAD}*(scale|scaling|factor|multiplier|mult|ratio|fraction|pu|perunit|profile)+")
+_PERCENT = re.compile(rf"({_LOAD}|scale|scaling|factor)*(percent|percentage|pct){_LOAD}*")
+_TOTAL = re.compile(r"(system|total|load|demand|pd|sum)+")
 
 
 @dataclass(frozen=True)
-class Scenario:
+class LoadRow:
+    """Rows that share their `columns` share that very list."""
+
     label: str
-    scale: float
-    buses: Integers
-    demand_mw: Floats
+    columns: list[Column]
+    values: Floats
 
 
-class Scenarios:
-    """A file is checked whole at once, then read again a row at a time: memory does not grow with it."""
+class LoadSource:
+    """A table is read and checked whole. Pairs are taken as they come, so they need not end.
 
-    def __init__(self, loads: Loads) -> None:
-        self._loads = loads
-        self.source = os.fspath(loads) if isinstance(loads, str | os.PathLike) else "loads"
-        self.count = sum(1 for _ in self) if isinstance(loads, str | os.PathLike | Mapping) else None
-        if self.count == 0:
-            raise CaseError(f"{self.source}: there are no scenarios in it")
+    `case` is None for an area of a split case, which cannot tell whether a number is some other area's bus.
+    """
 
-    def __iter__(self) -> Iterator[Scenario]:
-        with located(self.source):
-            if isinstance(self._loads, str | os.PathLike):
-                yield from _from_file(Path(self._loads))
-            elif isinstance(self._loads, Iterable):
-                yield from map(_from_pair, self._loads.items() if isinstance(self._loads, Mapping) else self._loads)
-            else:
-                raise CaseError("expected a file, a mapping, or (label, load) pairs")
+    def __init__(self, loads: Loads, case: Case | None, by: str | None = None) -> None:
+        self.name, self._loads = source_name(loads, "loads"), loads
+        self._vocabulary = _Vocabulary(case, by)
+        self.table: Series | None = None
+        self.warnings: list[str] = []
+        self.count: int | None = None
+        if is_table(loads):
+            self.table = read_series(loads, "loads", self._vocabulary)
+            self.count = len(self.table.labels)
+            self.warnings = self.table.warnings + [
+                f"{self.name}: {doubt}" for doubt in self._vocabulary.doubts(self.table)
+            ]
+        elif not isinstance(loads, Iterable):
+            raise CaseError("loads: expected a file, a DataFrame, a mapping, or (label, load) pairs")
+        elif isinstance(loads, Mapping | list | tuple):
+            self.count = sum(1 for _ in self)
+            if not self.count:
+                raise CaseError("loads: there are no scenarios in it")
 
-
-def _from_pair(pair: Any) -> Scenario:
-    try:
-        label, load = pair
-        if isinstance(load, Real):
-            return _checked(Scenario(str(label), float(load), _NO_BUSES, _NO_DEMANDS))
-        buses, demands = np.array(list(load.items()), dtype=float).reshape(-1, 2).T
-    except CaseError:
-        raise
-    except (TypeError, ValueError, AttributeError):
-        raise CaseError("each scenario is a label with a scale, or with a mapping from bus number to MW") from None
-    if not (np.abs(buses) < 2**53).all() or (buses != np.floor(buses)).any():
-        raise CaseError(f"scenario {label}: bus numbers are whole numbers")
-    return _checked(Scenario(str(label), 1.0, buses.astype(np.int64), demands))
-
-
-def _checked(scenario: Scenario) -> Scenario:
-    if not (0 <= scenario.scale < math.inf and np.isfinite(scenario.demand_mw).all()):
-        raise CaseError(f"scenario {scenario.label}: a load is not finite, or the scale is negative")
-    return scenario
-
-
-def _from_file(path: Path) -> Iterator[Scenario]:
-    sheet = Spreadsheet(path)
-    rows = iter(sheet)
-    buses = _header(rows)
-    for line, cells in rows:
-        with located(f"line {line}"):
-            if heading(cells[0]) in ("total", "sum", "grandtotal"):
-                raise CaseError(f"a row labelled {cells[0]!r} looks like the sum of the others: delete or rename it")
-            width = max(len(buses), 1)
-            if len(cells) != width + 1:
-                raise CaseError(f"it has {len(cells) - 1} values after its label, and the header calls for {width}")
-            if len(buses):
-                yield _checked(Scenario(cells[0], 1.0, buses, np.array([sheet.number(cell) for cell in cells[1:]])))
-            else:
-                scale = sheet.number(cells[1].rstrip("% \u00a0")) / (100 if cells[1].endswith("%") else 1)
-                yield _checked(Scenario(cells[0], scale, _NO_BUSES, _NO_DEMANDS))
+    def __iter__(self) -> Iterator[LoadRow]:
+        if table := self.table:
+            yield from (
+                LoadRow(label, table.columns, row) for label, row in zip(table.labels, table.values, strict=True)
+            )
+            return
+        keys: list[Any] | None = None
+        columns, scale = list[Column](), [Column("scale")]
+        pairs: Any = self._loads.items() if isinstance(self._loads, Mapping) else self._loads
+        for pair in pairs:
+            with located("loads"):
+                try:
+                    label, load = pair
+                    named = None if isinstance(load, Real) else list(load.keys())
+                    values = np.array([load] if named is None else [value for _, value in load.items()], dtype=float)
+                except (TypeError, ValueError, AttributeError):
+                    raise CaseError(
+                        "each scenario is a label with a scale, or with a mapping from bus number to MW"
+                    ) from None
+                with located(f"scenario {label}"):
+                    if named is not None and named != keys:
+                        keys, columns = named, self._vocabulary.of_keys(named)
+                    row = LoadRow(str(label), scale if named is None else columns, values)
+                    self._vocabulary.check(row.columns, values[None, :])
+            yield row
 
 
-def _header(rows: Iterator[tuple[int, list[str]]]) -> Integers:
-    """The buses that head the columns; none for `scale`. Titles may come first."""
-    for line, (_, *cells) in rows:
-        if [heading(cell) for cell in cells] == ["scale"]:
-            return _NO_BUSES
-        if "scale" in map(heading, cells):
-            raise CaseError(f"line {line}: 'scale' must be the only column after the labels")
-        matches = [_BUS_HEADING.fullmatch(cell) for cell in cells]
-        if cells and all(matches):
-            buses = np.array([int(match[1]) for match in matches if match])
-            numbers, counts = np.unique(buses, return_counts=True)
-            if counts.max() > 1:
-                raise CaseError(f"line {line}: bus {numbers[counts.argmax()]} heads two columns")
-            return buses
-        if any(matches) or any(map(is_number, cells)):
-            wrong = next(cell for cell, match in zip(cells, matches, strict=True) if not match)
-            raise CaseError(f"line {line}: the header has {wrong[:40]!r} where 'scale' or a bus number belongs")
-    raise CaseError("it needs a header: a label's column, then 'scale' or bus numbers")
+class _Vocabulary(Vocabulary):
+    expected = "'scale', 'total_mw', a bus's number or name, 'area N' or 'zone N'"
+    row_words = dict.fromkeys(map(heading, ("bus", "bus name", *Buses.HEADINGS)), "bus") | {
+        "area": "area",
+        "zone": "zone",
+    }
+
+    def __init__(self, case: Case | None, by: str | None) -> None:
+        self._case, self._by = case, by
+        self._names = Names(case, "bus")
+        self._loads: dict[str, dict[float, float]] = {}  # by kind and number
+
+    def _known(self, kind: str) -> dict[float, float]:
+        if self._case and kind not in self._loads:
+            numbers, group = np.unique(self._case.tables["bus"][:, GROUPS[kind]], return_inverse=True)
+            sums = np.bincount(group, self._case.tables["bus"][:, Bus.PD])
+            self._loads[kind] = dict(zip(numbers.tolist(), sums.tolist(), strict=True))
+        return self._loads.get(kind, {})
+
+    def column(self, cell: str) -> Column | None:
+        if cell.isdecimal() and len(cell) < 17 and cell.isascii():
+            return Column("number", int(cell))
+        text, factor = without_unit(cell.removeprefix("'"))
+        if match := _NUMBERED.fullmatch(text):
+            kind = (match[1] or "number").lower().replace("node", "bus")
+            named = self._bus_named(cell, text) if kind == "bus" or not text[0].isdigit() else None
+            if named is None or (kind == "bus" and int(match[2]) in self._known("bus")):
+                return Column(kind, int(match[2]), factor)
+        word = heading(text.replace("%", "percent"))
+        if _PERCENT.fullmatch(word) or _SCALE.fullmatch(word):
+            return Column("scale", 0, 0.01 if _PERCENT.fullmatch(word) else 1.0)
+        if _TOTAL.fullmatch(word) or heading(cell) == "mw":
+            return Column("total", 0, factor)
+        named = self._bus_named(cell, text)
+        return None if named is None else Column("bus", named, 1.0 if cell in self._names else factor)
+
+    def _bus_named(self, cell: str, text: str) -> int | None:
+        rows = self._names.rows(cell) or self._names.rows(text)
+        if not (self._case and rows):
+            return None
+        return int(self._case.tables["bus"][rows[0], Bus.BUS_I]) if len(rows) == 1 else -1
+
+    def settle(self, columns: list[Column], cells: list[str], warnings: list[str]) -> list[Column]:
+        for column, cell in zip(columns, cells, strict=True):
+            if column.is_alone and len(columns) > 1:
+                other = next(each for each in cells if each is not cell)
+                raise CaseError(
+                    f"{cell[:40]!r} must be the only column after the labels, and {other[:40]!r} is another"
+                )
+            if column.number < 0:
+                raise CaseError(f"several buses are named {cell[:40]!r}: give its number instead")
+        kind = self._kind_of_bare([column.number for column in columns if column.kind == "number"], warnings)
+        columns = [replace(column, kind=kind) if column.kind == "number" else column for column in columns]
+        for (kind, number), count in Counter((column.kind, column.number) for column in columns).items():
+            if count > 1:
+                raise CaseError(f"{kind} {number} heads two columns")
+            if self._case and kind in GROUPS and number not in self._known(kind):
+                raise CaseError(f"{kind} {number} is not in the case")
+        if {"area", "zone"} <= {column.kind for column in columns}:
+            raise CaseError("it has columns for both areas and zones, which may overlap: keep one kind")
+        return columns
+
+    def _kind_of_bare(self, numbers: list[int], warnings: list[str]) -> str:
+        if self._by or not numbers or not self._case:
+            return self._by or "bus"
+        kinds = [kind for kind in GROUPS if all(number in self._known(kind) for number in numbers)] or ["bus"]
+        shown = ", ".join(map(str, numbers[:5])) + ", ..." * (len(numbers) > 5)
+        if kinds[0] != "bus":
+            warnings.append(f"the columns {shown} are not all buses, so they are read as {_PLURALS[kinds[0]]}")
+        elif len(kinds) > 1:
+            warnings.append(
+                f"the columns {shown} are read as buses, and could be {_PLURALS[kinds[1]]}: "
+                "--loads-by bus, area or zone settles it"
+            )
+        return kinds[0]
+
+    def of_keys(self, keys: list[Any]) -> list[Column]:
+        """Of a mapping's keys. A number there is a bus, unless `loads_by` says otherwise."""
+        columns = []
+        for key in keys:
+            if isinstance(key, Real) and not (abs(key) < 2**53 and key == math.floor(key) >= 0):  # type: ignore[operator]
+                raise CaseError("bus numbers are whole numbers")
+            if (column := self.column(str(int(key) if isinstance(key, Real) else key))) is None:  # type: ignore[call-overload]
+                raise CaseError(f"{str(key)[:40]!r} is not {self.expected}")
+            columns.append(replace(column, kind=self._by or "bus") if column.kind == "number" else column)
+        return self.settle(columns, list(map(str, keys)), [])
+
+    def typical(self, column: Column) -> float:
+        if column.kind == "scale":
+            return 1.0
+        return abs(
+            sum(self._known("area").values())
+            if column.kind == "total"
+            else self._known(column.kind).get(column.number, 0)
+        )
+
+    def check(self, columns: list[Column], values: Floats) -> None:
+        is_whole = len(columns) == 1 and columns[0].is_alone
+        if not np.isfinite(values.sum()) or (is_whole and values.min() < 0):
+            raise CaseError("a load is not finite, or the scale or the total is negative")
+
+    def doubts(self, table: Series) -> list[str]:
+        """On a single column whose values look more like another kind's."""
+        column, most = table.columns[0], table.values.max() if len(table.columns) == 1 else 0.0
+        if column.kind == "scale" and column.factor < 1 and 0 < most <= 0.02:
+            return [f"its percentages are at most {100 * most:g}%; if they are factors, head them 'scale'"]
+        if column.kind == "scale" and most > 20 and table.values.min() > 10:
+            return [f"its scales go up to {most:g}; if they are percentages, head them 'percent'"]
+        if column.kind == "total" and 0 < most < min(3, 0.05 * self.typical(column)):
+            return [f"its totals are at most {most:g} MW; if they are factors, head them 'scale'"]
+        return []

@@ -36,5 +36,6 @@ def _plain(value: Any) -> Any:
     if value.dtype.kind == "U":
         return "".join(value.ravel())
     if value.dtype == object:
-        return [_plain(item) for item in value.ravel()]
+        is_table = value.ndim == 2 and min(value.shape) > 1
+        return [list(map(_plain, row)) for row in value] if is_table else [_plain(item) for item in value.ravel()]
     return value

@@ -1,13 +1,14 @@
-"""`--settings FILE.csv`: W, p* and the bounds of the paper formulation."""
+"""`--settings FILE`: W, p* and the bounds of the paper formulation."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from dpdip._arrays import Floats, Indices, Integers
-from dpdip._errors import CaseError, located
-from dpdip._io.spreadsheet import Spreadsheet, heading
+from dpdip._errors import CaseError
+from dpdip._io.sources import TableSource
+from dpdip._io.tables.cells import heading
+from dpdip._io.tables.records import Record, read_records
 
 _VALUES = ("weight", "target_mw", "min_mw", "max_mw")
 
@@ -37,34 +38,22 @@ def apply_settings(settings: list[Setting], buses: Integers, branches: Indices, 
     return [(setting.element, setting.number) in place for setting in settings]
 
 
-def read_settings(path: Path) -> list[Setting]:
-    known = {heading(name): name for name in ("element", "number", *_VALUES)}
-    settings, header = [], list[str]()
-    with located(path):
-        sheet = Spreadsheet(path)
-        for line, cells in sheet:
-            with located(f"line {line}"):
-                if header:
-                    row = {name: cell for name, cell in zip(header, cells, strict=False) if cell}
-                    if len(cells) > len(header):
-                        raise CaseError(f"it has {len(cells)} cells, and the header has {len(header)}")
-                    settings.append(_setting(sheet, row, f"{path}: line {line}"))
-                elif {"element", "number"} <= set(map(heading, cells)):
-                    if unknown := [cell for cell in cells if heading(cell) not in known]:
-                        raise CaseError(f"the column {unknown[0]!r} is not one of {', '.join(known.values())}")
-                    header = [known[heading(cell)] for cell in cells]
-        if not header:
-            raise CaseError(f"it needs the header {','.join(known.values())}")
+def read_settings(source: TableSource, warnings: list[str]) -> list[Setting]:
+    columns = dict.fromkeys(("element", "number", *_VALUES), ())
+    settings = []
+    for record in read_records(source, "settings", columns, ["element", "number"], warnings):
+        with record.located():
+            settings.append(_setting(record))
     return settings
 
 
-def _setting(sheet: Spreadsheet, row: dict[str, str], where: str) -> Setting:
-    element = heading(row.get("element", ""))
-    values = {name: sheet.number(row[name]) for name in _VALUES if name in row}
+def _setting(record: Record) -> Setting:
+    element = heading(record.cells.get("element", ""))
+    values = {name: record.number(name) for name in _VALUES if name in record.cells}
     if element not in ("bus", "branch"):
         raise CaseError(f"the element must be bus or branch, not {element!r}")
     if element == "branch" and values.keys() & {"weight", "target_mw"}:
         raise CaseError("a branch has only min_mw and max_mw")
     if not 0 < values.get("weight", 1.0) < np.inf or not np.isfinite(values.get("target_mw", 0.0)):
         raise CaseError("the weight must be positive, and it and the target finite")
-    return Setting(where, element, sheet.whole_number(row.get("number", "")), values)
+    return Setting(record.where, element, record.whole_number("number"), values)

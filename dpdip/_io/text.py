@@ -3,6 +3,7 @@
 import codecs
 import os
 import stat
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from io import BufferedReader, TextIOWrapper
@@ -27,7 +28,7 @@ codecs.register_error(
 
 
 @contextmanager
-def open_bytes(path: Path, limit: float = MAX_FILE_BYTES) -> Iterator[BufferedReader]:
+def open_bytes(path: Path, limit: float = MAX_FILE_BYTES, is_gzip: bool = False) -> Iterator[BufferedReader]:
     """Open an input file. Pipes and devices are refused: they could block, or never end."""
     try:
         status = os.stat(path)
@@ -36,15 +37,22 @@ def open_bytes(path: Path, limit: float = MAX_FILE_BYTES) -> Iterator[BufferedRe
         if status.st_size > limit:
             raise CaseError(f"the file has {status.st_size:,} bytes, and the limit is {limit:,}")
         with open(path, "rb") as file:
-            yield file
+            if is_gzip:
+                import gzip
+
+                yield BufferedReader(gzip.GzipFile(fileobj=file))
+            else:
+                yield file
+    except (EOFError, zlib.error):
+        raise CaseError("it is damaged or cut short, and cannot be unpacked") from None
     except OSError as error:
         raise CaseError(f"cannot read it: {error.strerror or error}") from None
 
 
 @contextmanager
-def open_text(path: Path, limit: float = MAX_FILE_BYTES) -> Iterator[TextIOWrapper]:
+def open_text(path: Path, limit: float = MAX_FILE_BYTES, is_gzip: bool = False) -> Iterator[TextIOWrapper]:
     """Open a file in its own encoding, with every kind of line end read as a newline."""
-    with open_bytes(path, limit) as file:
+    with open_bytes(path, limit, is_gzip) as file:
         encoding = _encoding(file.peek(4096)[:4096])
         yield TextIOWrapper(file, encoding, "dpdip.legacy" if encoding == "utf-8-sig" else "replace")
 

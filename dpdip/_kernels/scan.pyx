@@ -14,6 +14,10 @@ cdef inline bint is_digit(char c) noexcept:
     return c'0' <= c <= c'9'
 
 
+cdef inline bint is_letter(char c) noexcept:
+    return c'a' <= c <= c'z' or c'A' <= c <= c'Z'
+
+
 cdef inline bint is_blank(char c) noexcept:
     return c == c' ' or c == c'\t'
 
@@ -45,8 +49,9 @@ cdef inline const char* read_number(const char* p, double* value) except? NULL:
     return p
 
 
-def plain_rows(bytes text, Py_ssize_t at, int width):
+def plain_rows(bytes text, Py_ssize_t at, int width, number_named):
     """Read rows of `width` plain numbers from text[at:], up to the first row that is anything else.
+    A name counts as one if `number_named` gives it a value.
 
     Returns them and the offset of that row, which the caller's expression parser then takes.
     """
@@ -55,6 +60,7 @@ def plain_rows(bytes text, Py_ssize_t at, int width):
     cdef const char* after
     cdef Py_ssize_t rows = 0
     cdef int column = 0
+    cdef dict named = {}
     table = np.empty((16, width))
     cdef double[:, ::1] out = table
     while True:
@@ -75,11 +81,53 @@ def plain_rows(bytes text, Py_ssize_t at, int width):
                 out = table
             continue
         after = read_number(p, &out[rows, column]) if column < width else NULL
+        if after == NULL and column < width and is_letter(p[0]):
+            after = p
+            while is_letter(after[0]) or is_digit(after[0]) or after[0] == c'_':
+                after += 1
+            name = p[:after - p]
+            if name not in named:
+                named[name] = number_named(name)
+            if named[name] is None:
+                break
+            out[rows, column] = named[name]
         if after == NULL or not (is_blank(after[0]) or after[0] in b",;\n%"):
             break
         p = after + (after[0] == c',')
         column += 1
     return table[:rows], at
+
+
+def plain_cells(bytes text, double[::1] out):
+    """Whether a line is exactly len(out) plain numbers with commas between them. If so, they are now in `out`."""
+    cdef const char* p = text
+    cdef const char* end = p + len(text)
+    cdef Py_ssize_t k
+    for k in range(out.shape[0]):
+        while is_blank(p[0]):
+            p += 1
+        p = read_number(p, &out[k])
+        if p == NULL or (k + 1 < out.shape[0] and p[0] != c','):
+            return False
+        p += k + 1 < out.shape[0]
+    while is_blank(p[0]) or p[0] == c',' or p[0] == c'\n':
+        p += 1
+    return p == end
+
+
+def count_bytes(const unsigned char[::1] data, bytes wanted):
+    """How often each of the `wanted` bytes occurs."""
+    cdef const unsigned char* at = &data[0]
+    cdef unsigned char byte
+    cdef unsigned int count
+    cdef Py_ssize_t k
+    counts = []
+    for byte in wanted:
+        count = 0
+        for k in range(data.shape[0]):
+            count += at[k] == byte
+        counts.append(count)
+    return counts
 
 
 def take_columns(const double[:, :] table, const int[::1] columns):

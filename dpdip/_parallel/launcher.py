@@ -34,10 +34,19 @@ def launched_rank() -> int:
     return _first((*_RANKS, "SLURM_PROCID")) or 0
 
 
+def _may_be_slurms_shell() -> bool:
+    """`srun --pty` counts all its tasks in the step, but a command typed there is not one of them."""
+    by_mpiexec = is_open_mpi() or "MPI_LOCALNRANKS" in os.environ
+    has_terminal = os.isatty(0) or any(name.startswith("SLURM_PTY_") for name in os.environ)
+    return "SLURM_STEP_NUM_TASKS" in os.environ and has_terminal and not by_mpiexec and launched_rank() == 0
+
+
 def launched_world() -> "MpiCommunicator | None":
     """The job's communicator. None, and MPI is never loaded, for a process that runs alone."""
     size = _first(_SIZES)
     if size == 1 or (size is None and _first(_RANKS) is None):
+        return None
+    if _may_be_slurms_shell() and (os.isatty(0) or _first(_RANKS) is None):
         return None
     try:
         import mpi4py

@@ -89,6 +89,8 @@ class MpiCommunicator(Communicator):
         self._wait(MPI.Request.Testall, [self._comm.Iallreduce(MPI.IN_PLACE, values, op) for values, op in parts])
 
     def _swap(self, outgoing: dict[int, Any], sources: Sequence[int]) -> dict[int, Any]:
+        """Much as `mpi4py.util.pkl5` does. But that has no `irecv`, and once it has matched a header it blocks
+        until the arrays come, deaf to the alarm and to signals."""
         requests = []
         for rank, value in outgoing.items():
             arrays: list[memoryview] = []

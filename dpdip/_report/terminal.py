@@ -10,6 +10,7 @@ import numpy as np
 from dpdip._grid.columns import Branch
 from dpdip._ipm.outcome import Listener, Overview
 from dpdip._parallel.launcher import is_open_mpi
+from dpdip._report.diagnosis import island_text, limit_name, limit_place
 from dpdip._report.files import writing
 from dpdip._report.result import Result
 from dpdip._report.tables import Layout
@@ -17,13 +18,6 @@ from dpdip._version import __version__
 
 _ROWS = 8  # of each list; the files have them all
 CONGESTED = 1e-3  # $/MWh
-_LIMITS = {
-    "rate_a": "rating of branch", "angmin": "ANGMIN of branch", "angmax": "ANGMAX of branch",
-    "pmin": "PMIN of generator", "pmax": "PMAX of generator",
-    "dcline_pmin": "PMIN of DC line", "dcline_pmax": "PMAX of DC line",
-    "no_pmin": "generator without PMIN", "no_pmax": "generator without PMAX",
-    "branch": "branch", "reference": "reference angle",
-}  # fmt: skip
 
 
 def printable(text: str) -> str:
@@ -169,11 +163,7 @@ class Terminal(Listener):
 
     def _diagnosis(self, diagnosis: dict[str, Any]) -> None:
         for island in diagnosis.get("islands", [])[:_ROWS]:
-            self._say(
-                f"the island of bus {island['lowest_bus']} ({island['buses']:,} buses) "
-                f"has {island['load_mw']:.6g} MW of load, "
-                f"and can be given {island['least_supply_mw']:.6g} to {island['most_supply_mw']:.6g} MW"
-            )
+            self._say(island_text(island))
         if buses := diagnosis.get("buses"):
             amounts = [
                 f"{abs(bus['imbalance_mw']):.4g} MW {'short' if bus['imbalance_mw'] > 0 else 'over'}" for bus in buses
@@ -181,9 +171,7 @@ class Terminal(Listener):
             self._say("")
             self._table({"bus": [bus["id"] for bus in buses], "imbalance": amounts})
         if limits := diagnosis.get("limits"):
-            names = [f"{_LIMITS[limit['kind']]} {limit.get('row', '')}".strip() for limit in limits]
-            places = [f"{limit['from']} to {limit['to']}" if "from" in limit else limit["bus"] for limit in limits]
-            columns: dict[str, Any] = {"cause": names, "at bus": places}
+            columns: dict[str, Any] = {"cause": list(map(limit_name, limits)), "at bus": list(map(limit_place, limits))}
             if "relief" in limits[0]:
                 columns["relief"] = [
                     f"{limit['relief']:.3g} MW per {'degree' if limit['kind'].startswith('ang') else 'MW'}"

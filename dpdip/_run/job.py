@@ -15,6 +15,7 @@ from dpdip._errors import CaseError
 from dpdip._grid.areas import Area
 from dpdip._io.cases import Source, read_case
 from dpdip._io.library import is_library_name
+from dpdip._io.sources import is_table
 from dpdip._ipm.outcome import Listener, Progress
 from dpdip._ipm.site import Site
 from dpdip._ipm.standard.solver import StandardSolver
@@ -28,7 +29,7 @@ from dpdip._run.demands import each_scenario
 from dpdip._run.whole import WholeCase
 
 if TYPE_CHECKING:
-    from dpdip._io.loads import Loads, Scenarios
+    from dpdip._io.loads import Loads, LoadSource
     from dpdip._io.settings import Setting
     from dpdip._ipm.paper.solver import PaperSolver
     from dpdip._run.split import OwnArea
@@ -88,7 +89,8 @@ class _Rank:
         self._job, self._in_process = job, in_process
         self._input: WholeCase | OwnArea | None = None  # on the ranks that read a file
         self._briefing: _Briefing | None = None
-        self._scenarios: Scenarios | None = None
+        self._scenarios: LoadSource | None = None
+        self._warnings: list[str] = []
         self._clock, self._read_seconds = perf_counter(), 0.0
 
     def read(self, ranks: int | None) -> int:
@@ -97,13 +99,12 @@ class _Rank:
         if options.settings is not None:
             from dpdip._io.settings import read_settings
 
-            settings = read_settings(Path(options.settings))
-        self._read_scenarios()
+            settings = read_settings(options.settings, self._warnings)
         if isinstance(job.source, str | os.PathLike) and is_folder(job.source):
             folder = Path(job.source)
             self._input = self._read_own_area(folder, 0, options)
             count = len(self._input.labels)
-            if ranks not in (None, count) or options.areas not in (None, count):
+            if ranks not in (None, count) or is_table(options.areas) or options.areas not in (None, count):
                 given = f"there are {ranks} ranks" if ranks not in (None, count) else f"--areas is {options.areas}"
                 raise CaseError(f"{folder} holds {count} areas, one for each rank, but {given}")
             self._read_seconds = self._lap()
@@ -111,6 +112,7 @@ class _Rank:
             case = read_case(job.source)
             self._read_seconds = self._lap()
             self._input = WholeCase(case, options, ranks)
+        self._read_scenarios()
         labels = self._input.labels
         self._briefing = _Briefing(self._input.case.name, labels, options, folder, settings, job.loads is not None)
         return len(labels)
@@ -133,7 +135,8 @@ class _Rank:
             solver = _solver(site, progress, briefing)
 
         layout, warnings = (self._input.layout, self._input.warnings) if self._input else (None, [])
-        warnings = (briefing.options.warnings() if comm.is_root else []) + warnings
+        warnings = (briefing.options.warnings() if comm.is_root else []) + warnings + self._warnings
+        warnings += self._scenarios.warnings if self._scenarios and comm.is_root else []
         collector = Collector(site, briefing.labels, layout, is_split)
         count = self._scenarios.count if self._scenarios else None
         if overview := collector.overview(briefing.name, solver.system.rows.boundary.halo.own, warnings, count):
@@ -142,7 +145,8 @@ class _Rank:
 
         demands: Iterable[tuple[str | None, Floats]] = [(None, site.buses.demand_mw)]
         if briefing.has_scenarios:
-            demands = each_scenario(comm, self._scenarios, self._input.demands() if self._input else None, is_split)
+            rows = self._input.bus_rows() if self._input else []
+            demands = each_scenario(comm, self._scenarios, layout.case if layout else None, rows, is_split)
         for label, demand_mw in demands:
             progress.restart()
             with np.errstate(all="ignore"):
@@ -186,9 +190,10 @@ class _Rank:
 
     def _read_scenarios(self) -> None:
         if self._job.loads is not None:
-            from dpdip._io.loads import Scenarios
+            from dpdip._io.loads import LoadSource
 
-            self._scenarios = Scenarios(self._job.loads)
+            case = self._input.case if isinstance(self._input, WholeCase) else None
+            self._scenarios = LoadSource(self._job.loads, case, self._job.options.loads_by)
 
     @staticmethod
     def _read_own_area(folder: Path, rank: int, options: Options) -> "OwnArea":

@@ -16,7 +16,6 @@ from dpdip._kernels import graph
 from dpdip._options import Options
 from dpdip._parallel.communicator import Communicator
 from dpdip._report.tables import Layout
-from dpdip._run.demands import Demands
 
 _COMPARED: dict[str, list[IntEnum]] = {
     "branch": [
@@ -61,8 +60,9 @@ class OwnArea:
         self.area = replace(area, network=network)
         self.layout = self._own_rows(self.labels[rank])
 
-    def demands(self) -> Demands:
-        return Demands(self.layout.case, self.area.network.buses.take(slice(self.area.own)), [slice(None)])
+    def bus_rows(self) -> list[Indices]:
+        assert self.layout.rows
+        return [indices(np.searchsorted(self.layout.rows["bus"], self.area.network.buses.row[: self.area.own]))]
 
     def check_against_neighbours(self, comm: Communicator) -> None:
         source = self.case.source

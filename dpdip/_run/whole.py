@@ -1,11 +1,12 @@
 """A case that the root reads whole, and hands out."""
 
-import os
 from collections.abc import Iterator
-from pathlib import Path
+from numbers import Integral
+from typing import Any
 
 import numpy as np
 
+from dpdip._arrays import Indices
 from dpdip._errors import CaseError
 from dpdip._grid import partition
 from dpdip._grid.areas import Area, cut_areas
@@ -13,7 +14,6 @@ from dpdip._grid.case import Case
 from dpdip._grid.network import Network, build_network
 from dpdip._options import Options
 from dpdip._report.tables import Layout
-from dpdip._run.demands import Demands
 
 
 class WholeCase:
@@ -22,21 +22,22 @@ class WholeCase:
     def __init__(self, case: Case, options: Options, ranks: int | None) -> None:
         self.case = case
         network, self.warnings = build_network(case, options.branch_model, options.dclines)
-        self.partition = _choose_areas(case, network, options.areas, ranks)
+        self.partition = _choose_areas(case, network, options.areas, ranks, self.warnings)
         self.labels: list[int] = self.partition.labels.tolist()
         if ranks not in (None, len(self.labels)):
             count = len(self.labels)
             raise CaseError(
-                f"--areas {options.areas} gives {count} {'area' if count == 1 else 'areas'}, and there are {ranks} "
+                f"--areas gives {count} {'area' if count == 1 else 'areas'}, and there are {ranks} "
                 f"ranks: each rank owns one area, so start {count} or leave out --areas"
             )
         self.layout = Layout(case, self.partition.label_by_row)
         self._network: Network | None = network
         self._buses = network.buses
 
-    def demands(self) -> Demands:
+    def bus_rows(self) -> list[Indices]:
+        """Each area's."""
         order = np.argsort(self.partition.owner, kind="stable")
-        return Demands(self.case, self._buses, np.split(order, np.cumsum(np.bincount(self.partition.owner))[:-1]))
+        return np.split(self._buses.row[order], np.cumsum(np.bincount(self.partition.owner))[:-1])
 
     def hand_out(self) -> Iterator[tuple[int, Area]]:
         """Each rank with its area, the root last. The network is then let go: only the case stays."""
@@ -47,15 +48,15 @@ class WholeCase:
 
 
 def _choose_areas(
-    case: Case, network: Network, areas: int | str | os.PathLike[str] | None, ranks: int | None
+    case: Case, network: Network, areas: Any, ranks: int | None, warnings: list[str]
 ) -> partition.Partition:
     if areas is None:
         fits = ranks is not None and partition.count_case_areas(case, network) == ranks
         areas = "case" if fits else ranks or 1
-    if areas == "case":
+    if isinstance(areas, Integral):
+        return partition.by_metis(case, network, int(areas))
+    if isinstance(areas, str) and areas == "case":
         return partition.by_case(case, network)
-    if isinstance(areas, str | os.PathLike):
-        from dpdip._io.area_map import read_area_map
+    from dpdip._io.area_map import read_area_map
 
-        return partition.by_labels(read_area_map(Path(areas), case, network), network)
-    return partition.by_metis(case, network, int(areas))
+    return partition.by_labels(read_area_map(areas, case, network, warnings), network)

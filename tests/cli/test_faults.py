@@ -109,3 +109,9 @@ def test_a_rank_that_is_signalled_while_it_leaves_stays_quiet():
 
 def test_a_launcher_without_an_mpi_library_is_named():
     assert_one_error(dpdip_command("case9", ranks=2, env={"MPI4PY_LIBMPI": "/no/such/library"}), 2, "no MPI library")
+
+
+def test_a_command_typed_in_an_srun_shell_runs_alone():
+    shell = {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0", "SLURM_PTY_PORT": "40000"}
+    assert "optimal: 5216.03" in dpdip_command("case9", env=shell).stdout
+    assert "on 2 MPI ranks" in dpdip_command("case9", ranks=2, env=shell).stdout

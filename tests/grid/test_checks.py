@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 import dpdip
 from dpdip import CaseError
 from tests.grids import piecewise, polynomial
-from tests.samples import THREE
+from tests.samples import THREE, THREE_COST
 
 
 @pytest.mark.parametrize(
@@ -79,3 +79,31 @@ def test_any_numbers_give_a_status_or_a_case_error(edits, options):
         assert str(error).startswith(("the case: ", "branch row"))
     else:
         assert (result.status == "optimal") == (result.objective is not None and np.isfinite(result.objective))
+
+
+@pytest.mark.parametrize(
+    ("table", "place", "value", "words"),
+    [
+        ("bus", (2, 1), 0, "bus row 3: BUS_TYPE is 0"),
+        ("branch", (0, 5), np.nan, "branch row 1: RATE_A is NaN"),
+        ("branch", (0, 11), 0, "is none in PYPOWER"),
+    ],
+)
+def test_sloppy_data_whose_meaning_is_plain_gets_a_warning(table, place, value, words):
+    case = dpdip.load_case(THREE)
+    case[table][place] = value
+    with pytest.warns(UserWarning, match=words):
+        assert dpdip.solve(case).objective == pytest.approx(THREE_COST)
+
+
+def test_a_repeated_or_reversed_cost_point_gets_a_warning():
+    costs = [piecewise((200, 2000), (100, 1000), (0, 0)), piecewise((0, 0), (200, 6000), (200, 6000))]
+    with pytest.warns(UserWarning, match=r"piecewise costs \(2\) repeat"):
+        assert dpdip.solve(dpdip.load_case(THREE) | {"gencost": costs}).objective == pytest.approx(THREE_COST)
+
+
+@pytest.mark.parametrize("field", ["storage", "if", "reserves", "softlims"])
+def test_what_is_left_out_is_named(field):
+    with pytest.warns(UserWarning, match=f"'{field}'"):
+        dpdip.solve(dpdip.load_case(THREE) | {field: {"map": np.ones((1, 2))}})
+    assert dpdip.solve(dpdip.load_case(THREE) | {field: np.zeros((0, 17))}).warnings == []

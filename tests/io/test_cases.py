@@ -91,3 +91,56 @@ def test_a_pipe_is_refused_rather_than_waited_for(tmp_path):
     os.mkfifo(tmp_path / "pipe.m")
     with pytest.raises(CaseError, match="not a regular file"):
         dpdip.load_case(tmp_path / "pipe.m")
+
+
+RAW = """0, 100.00{revision}
+a transformer of three windings beside a line
+
+{buses}
+0 / END OF BUS DATA
+2,'1 ',1,1,1,100.0,0.0,0.0,0.0,0.0,0.0,1
+0 / END OF LOAD DATA
+{shunts}1,'1 ',0,0,99,-99,1.0,0,100,0,1,0,0,1,1,100,200,0,1,1
+2,'1 ',0,0,99,-99,1.0,0,100,0,1,0,0,1,1,100,200,0,1,1
+0 / END OF GENERATOR DATA
+1,2,'1 ',0,0.1,0,40,0,0,0,0,0,0,1
+0 / END OF BRANCH DATA
+1,2,3,'1 ',1,1,1,0,0,2,'T',{status},1,1.0
+0,0.3,100,0,0.4,100,0,0.5,100,1.0,0.0
+1.0,0,0,200,0,0,0,0,1.1,0.9,1.1,0.9,33,0,0,0
+1.0,0,0,200,0,0,0,0,1.1,0.9,1.1,0.9,33,0,0,0
+1.0,0,0,200,0,0,0,0,1.1,0.9,1.1,0.9,33,0,0,0
+0 / END OF TRANSFORMER DATA
+0 / END OF AREA DATA
+Q
+"""
+
+
+@pytest.mark.filterwarnings("ignore:converting")
+@pytest.mark.parametrize("revision", [None, 29, 30, 31, 32, 33])
+@pytest.mark.parametrize(("status", "imported"), [(1, 40 + 40 / 3), (3, 40 + 40 / 3), (2, 40), (0, 40)])
+def test_a_three_winding_transformer_is_a_star_in_every_revision(write, revision, status, imported):
+    """The path through the transformer has three times the line's reactance. Bus 2 has a shunt of 5 MW."""
+    is_old = (revision or 30) < 31
+    buses = [
+        f"{k},'B{k}',230.0,{4 - k}," + f"{5 * (k == 2)},0," * is_old + "1,1," + ("1.0,0.0,1" if is_old else "1,1.0,0.0")
+        for k in (1, 2, 3)
+    ]
+    text = RAW.format(
+        revision=f", {revision}" if revision else "",
+        buses="\n".join(buses),
+        shunts="" if is_old else "2,'1',1,5,0\n0 / END OF FIXED SHUNT DATA\n",
+        status=status,
+    )
+    case = dpdip.load_case(write("star.raw", text)) | {"gencost": dpdip.load_case(THREE)["gencost"]}
+    assert dpdip.solve(case).objective == approx(10 * imported + 30 * (105 - imported))
+
+
+@pytest.mark.filterwarnings("ignore:converting")
+def test_a_closed_switch_joins_its_buses(tmp_path):
+    path = converted(tmp_path, "powermodels-json", ".json")
+    fields = json.loads(path.read_text(encoding="utf-8"))
+    fields["switch"] = {"1": {"index": 1, "f_bus": 1, "t_bus": 3, "state": 1, "status": 1, "thermal_rating": 1.2}}
+    path.write_text(json.dumps(fields))
+    result = dpdip.solve(path)
+    assert (result.objective, result.branch["flow_mw"][-1]) == (approx(90 * 10 + 60 * 30), approx(120))

@@ -13,6 +13,7 @@ _TOKEN = re.compile(
       | (?P<symbol>\.[*/^']|[=~!<>]=|&&|\|\||[\x00-\x7f]|[\x80-\xff]+)""",
     re.VERBOSE,
 )
+_ASSIGNMENT = re.compile(rb"[ \t]*=(?!=)")
 _VALUE_ENDS = (")", "]", "}", "'", ".'")
 
 
@@ -21,15 +22,24 @@ class Lexer:
 
     def __init__(self, text: str) -> None:
         self.source = text.encode("utf-8", "replace")
+        self.steps = 0  # tokens read
+        self._lines: dict[int, int] = {}
         self.jump(0)
 
     def jump(self, offset: int) -> None:
         self.kind, self.word, self.end = "symbol", "", offset
         self.advance()
 
+    def mark(self) -> tuple[str, str, int, int, bool]:
+        return self.kind, self.word, self.start, self.end, self.spaced
+
+    def resume(self, mark: tuple[str, str, int, int, bool]) -> None:
+        self.kind, self.word, self.start, self.end, self.spaced = mark
+
     def advance(self) -> str:
         """Move to the next token, and return the word just left."""
         left, after_value = self.word, self.kind != "symbol" or self.word in _VALUE_ENDS
+        self.steps += 1
         self.start = self._skip_blanks(self.end)
         self.spaced = self.start > self.end
         match = _TOKEN.match(self.source, self.start)
@@ -64,8 +74,15 @@ class Lexer:
     def space_follows(self) -> bool:
         return self.source[self.end : self.end + 1] in b" \t" or self.source.startswith(b"...", self.end)
 
+    @property
+    def is_assigned(self) -> bool:
+        """Whether a lone = follows this token."""
+        return bool(_ASSIGNMENT.match(self.source, self.end))
+
     def line(self, offset: int) -> int:
-        return self.source.count(b"\n", 0, offset) + 1
+        if offset not in self._lines:  # a loop may ask again and again
+            self._lines[offset] = self.source.count(b"\n", 0, offset) + 1
+        return self._lines[offset]
 
     def error(self, message: str, offset: int | None = None) -> CaseError:
         return CaseError(f"line {self.line(self.start if offset is None else offset)}: {message}")

@@ -1,39 +1,43 @@
-"""Follows a case file's statements, and refuses any that it does not know and that could change the data."""
+"""Follows a file's statements, and refuses any that it does not know and that could change the data."""
 
 import re
+from collections.abc import Callable, Iterator
+from fnmatch import fnmatchcase
 from typing import Any
 
 import numpy as np
 
 from dpdip._grid import columns
-from dpdip._io.matlab.expressions import MAX_NESTING, Evaluator
+from dpdip._io.matlab.budget import MAX_NESTING, Budget, InvalidError
+from dpdip._io.matlab.expressions import Evaluator
 from dpdip._io.matlab.lexer import Lexer
-from dpdip._io.matlab.values import InvalidError, Unknown, UnsupportedError, Value
+from dpdip._io.matlab.values import Matrix, Unknown, UnsupportedError, Value, as_matrix
 
 _DATA = ("version", "baseMVA", *columns.TABLES, *columns.USER_EXTENSIONS)
-_ONLY_PRINT = {"disp", "display", "fprintf", "warning", "format", "clc", "tic", "toc"}
+_HARMLESS = {"disp", "display", "fprintf", "printf", "warning", "assert", "format", "clc", "close", "tic", "toc"}
 # These reach variables without naming them, or leave MATLAB altogether.
 _SIDE_EFFECTS = {"eval", "evalc", "evalin", "assignin", "feval", "load", "run", "system", "unix", "dos"}
 _BLOCKS = {"if", "for", "parfor", "while", "switch", "try"}
 _ENDS = {"end", "endif", "endfor", "endwhile", "endswitch", "end_try_catch", "endfunction"}
+_BRANCHES = {"else", "elseif", "case", "otherwise"}
 _NAME_LIST = re.compile(rb"\[(?:[\w\s,~.]|%[^\n]*\n)*\]\s*=(?!=)")
+_BYTES_PER_STEP = 40  # of comments and tables, which a loop passes in bulk
 
 
-def read_struct(text: str) -> dict[str, Any]:
-    """The case that the file would return: its fields, as matrices, strings and lists."""
-    with np.errstate(all="ignore"):
-        return _Interpreter(text).run()
+class Interpreter:
+    """`load` gives the case of a name, or None."""
 
-
-class _Interpreter:
-    def __init__(self, text: str) -> None:
-        self._lexer = Lexer(text)
+    def __init__(self, text: str, budget: Budget, load: Callable[[str], Value]) -> None:
+        self._lexer, self._budget = Lexer(text), budget
         self._variables: dict[str, Value] = {}
-        self._evaluator = Evaluator(self._lexer, self._variables)
+        self._evaluator = Evaluator(self._lexer, self._variables, budget, load)
+        self._math = self._evaluator.arithmetic
         self._outputs: list[str] = []
-        self._returned = False
+        self._leaving: str | None = None  # return, break or continue, on its way out of the blocks
+        #: By variable and fields, the matrices that nothing else refers to. A loop changes those in place.
+        self._unshared: dict[tuple[str, ...], Matrix] = {}
 
-    def run(self) -> dict[str, Any]:
+    def run(self) -> None:
         lexer = self._lexer
         self._skip_separators()
         is_function = lexer.accept("function")
@@ -41,9 +45,12 @@ class _Interpreter:
             self._outputs = self._name_list() if lexer.word == "[" else [lexer.name()]
             self._skip_statement()
         self._block()
-        if not (self._returned or lexer.word in ("", "function") or (is_function and lexer.word in _ENDS)):
+        if self._leaving in ("break", "continue"):
+            raise lexer.error(f"this '{self._leaving}' belongs to no loop")
+        if not (self._leaving or lexer.word in ("", "function") or (is_function and lexer.word in _ENDS)):
             raise lexer.error(f"this '{lexer.word}' belongs to no block")
 
+    def case(self) -> dict[str, Any]:
         structs = [v for v in self._variables.values() if isinstance(v, dict) and "bus" in v]
         if len(self._outputs) == 1:
             case = self._variables.get(self._outputs[0])
@@ -55,15 +62,15 @@ class _Interpreter:
             return {}
         for name in _DATA:
             if isinstance(case.get(name), Unknown):
-                raise lexer.error(f"cannot work out '{name}': {case[name].reason}")
+                raise self._lexer.error(f"cannot work out '{name}': {case[name].reason}")
         return case
 
     def _block(self) -> None:
         """Follow statements up to a word that ends the block."""
         lexer = self._lexer
-        while not self._returned:
+        while not self._leaving:
             self._skip_separators()
-            if lexer.word in _ENDS or lexer.word in ("", "else", "elseif", "function"):
+            if lexer.word in _ENDS or lexer.word in _BRANCHES or lexer.word in ("", "function"):
                 return
             begin = lexer.start
             try:
@@ -79,21 +86,27 @@ class _Interpreter:
             self._unpack(self._name_list())
         elif lexer.kind != "name":
             raise lexer.unexpected("a MATLAB statement")
-        elif lexer.word == "if":
-            self._conditional()
-            return
         elif lexer.word in _BLOCKS:
-            raise UnsupportedError(f"'{lexer.word}' blocks are not supported")
-        elif lexer.accept("return"):
-            self._returned = True
+            if lexer.word == "try":
+                raise UnsupportedError("'try' blocks are not supported")
+            with self._budget.nested():
+                self._choice() if lexer.word in ("if", "switch") else self._loop()
+            return
+        elif lexer.word in ("return", "break", "continue"):
+            self._leaving = lexer.advance()
+        elif lexer.word in self._variables:
+            self._assignment()
         elif lexer.accept("define_constants"):
             for names in columns.INDEX_FUNCTIONS.values():
-                self._variables.update({name: np.array([[float(n)]]) for name, n in names.items()})
-        elif lexer.word in _ONLY_PRINT and lexer.word not in self._variables:
+                self._budget.spend(100 * len(names))
+                self._variables.update({name: as_matrix(number) for name, number in names.items()})
+        elif lexer.word in ("clear", "clearvars"):
+            self._clear()
+        elif lexer.word in _HARMLESS and not lexer.is_assigned:
             self._skip_statement(harmless=True)
         else:
             self._assignment()
-        if not lexer.at_statement_end:
+        if not (lexer.at_statement_end or lexer.word in _ENDS):
             raise lexer.unexpected("the end of the statement")
 
     def _assignment(self) -> None:
@@ -108,11 +121,19 @@ class _Interpreter:
         try:
             old = self._lookup(path)
             subscripts = self._evaluator.arguments(old) if lexer.word == "(" else None
+            operator = lexer.advance() if lexer.word in ("+", "-", "*", "/") and lexer.is_assigned else ""
             if not lexer.accept("="):
                 raise UnsupportedError(f"'{path[0]}' starts a statement that is not supported")
             value = self._evaluator.expression()
+            if operator:  # Octave's +=
+                value = self._math.binary(
+                    operator, old if subscripts is None else self._math.select(old, subscripts), value
+                )
             if subscripts is not None:
-                value = self._evaluator.arithmetic.replace(old, subscripts, value)
+                value = self._math.replace(old, subscripts, value, in_place=self._unshared.get(tuple(path)) is old)
+                self._unshared[tuple(path)] = value
+                self._store(path, value)
+                return
         except UnsupportedError as error:
             failed = lexer.start
             lexer.jump(begin)
@@ -120,6 +141,19 @@ class _Interpreter:
                 lexer.jump(failed)
                 raise
             value = Unknown(f"{error} (line {lexer.line(begin)})")
+        self._bind(path, value)
+
+    def _bind(self, path: list[str], value: Value) -> None:
+        """Set a variable to a value that may be, or may hold, another's."""
+        self._budget.weigh(_with_field(None, path[1:], value))
+        self._budget.spend(20 * len(self._unshared))
+        if isinstance(value, dict | list):
+            self._unshared.clear()
+        elif isinstance(value, np.ndarray):
+            self._unshared = {key: own for key, own in self._unshared.items() if not np.may_share_memory(own, value)}
+        self._store(path, value)
+
+    def _store(self, path: list[str], value: Value) -> None:
         self._variables[path[0]] = _with_field(self._variables.get(path[0]), path[1:], value)
 
     def _lookup(self, path: list[str]) -> Value:
@@ -142,64 +176,126 @@ class _Interpreter:
         return names
 
     def _unpack(self, names: list[str]) -> None:
-        """[PQ, PV, ...] = idx_bus, and its kin."""
+        """[PQ, PV, ...] = idx_bus, [rows, columns] = size(x), and their kin."""
         lexer = self._lexer
         lexer.expect("=")
-        function = lexer.word
-        numbers = list(columns.INDEX_FUNCTIONS.get(function, {}).values())
-        if len(names) <= len(numbers):
-            lexer.advance()
-            if lexer.accept("("):
-                lexer.expect(")")
-            self._variables.update({name: np.array([[float(n)]]) for name, n in zip(names, numbers, strict=False)})
-            return
-        reason = f"several results of '{function}' are not supported"
-        if any(self._holds_data([name]) for name in names):
-            raise UnsupportedError(reason)
-        self._variables.update(dict.fromkeys(names, Unknown(f"{reason} (line {lexer.line(lexer.start)})")))
-        self._skip_statement(harmless=True)
+        begin = lexer.start
+        try:
+            values = self._evaluator.results(len(names))
+        except UnsupportedError as error:
+            if any(self._holds_data([name]) for name in names):
+                raise
+            lexer.jump(begin)
+            self._skip_statement(harmless=True)
+            values = [Unknown(f"{error} (line {lexer.line(begin)})")] * len(names)
+        for name, value in zip(names, values, strict=True):
+            self._bind([name], value)
 
-    def _conditional(self) -> None:
-        lexer, opened, taken = self._lexer, self._lexer.start, False
-        with self._evaluator.nested():
-            while lexer.word not in _ENDS and not self._returned:
-                if lexer.word not in ("if", "elseif", "else"):
-                    raise lexer.error("this 'if' has no 'end'", opened)
-                if (lexer.advance() == "else" or self._condition(skip=taken)) and not taken:
-                    taken = True
-                    self._block()
-                else:
-                    self._skip_block()
+    def _clear(self) -> None:
+        lexer, begin = self._lexer, self._lexer.end
+        self._skip_statement(harmless=True)
+        text = re.sub(r"[%#].*", "", lexer.source[begin : lexer.start].decode(errors="replace"))
+        if not re.fullmatch(r"""[\w\s*-]*|\s*\((\s*['"][\w*-]+['"]\s*,?)*\s*\)\s*""", text) or "-regexp" in text:
+            raise UnsupportedError("this form of 'clear' is not supported")
+        named, _, spared = (re.findall(r"[\w*-]+", part) for part in text.partition("-except"))
+        named = ["*"] if not named or named[0].lstrip("-") in ("all", "variables") else named
+        self._budget.spend(100 * len(self._variables) * len(named + spared))
+        for name in list(self._variables):
+            if any(fnmatchcase(name, each) for each in named) and not any(fnmatchcase(name, each) for each in spared):
+                del self._variables[name]
+
+    def _choice(self) -> None:
+        """`if` or `switch`: follow the first branch that applies, and pass over the rest."""
+        lexer, opened, kind, taken = self._lexer, self._lexer.start, self._lexer.word, False
+        subject = None
+        if lexer.accept("switch"):
+            subject = self._evaluator.expression()
+            self._skip_separators()
+        while lexer.word not in _ENDS:
+            if lexer.word not in (("if", "elseif", "else") if kind == "if" else ("case", "otherwise")):
+                raise lexer.error(f"this '{kind}' has no 'end'", opened)
+            is_last = lexer.advance() in ("else", "otherwise")
+            if not taken and (is_last or self._applies(subject)):
+                taken = True
+                self._block()
+                if self._leaving == "return":
+                    return
+            self._skip_block()
         lexer.advance()
 
-    def _condition(self, skip: bool) -> bool:
-        if skip:
-            self._skip_statement()
-            return False
-        value = self._evaluator.arithmetic.numbers(self._evaluator.expression())
-        return bool(value.size and value.all())
+    def _applies(self, subject: Value) -> bool:
+        value = self._evaluator.expression()
+        if subject is None:
+            return self._math.truth(value)
+        rows = value if isinstance(value, list) else [value]
+        options = [item for row in rows for item in (row if isinstance(row, list) else [row])]
+        return any(np.array_equal(option, subject) for option in options if isinstance(option, str | np.ndarray))
+
+    def _loop(self) -> None:
+        lexer, opened, kind = self._lexer, self._lexer.start, self._lexer.advance()
+        turns = self._while(lexer.start) if kind == "while" else self._for()
+        counted = lexer.steps
+        for _ in turns:
+            self._block()
+            if self._leaving == "return":
+                return
+            steps, counted = lexer.steps - counted, lexer.steps
+            lexer.steps = counted = counted - steps  # an outer loop need not pay for them again
+            self._budget.repeat(steps + 5 + (lexer.start - opened) // _BYTES_PER_STEP)
+            leaving, self._leaving = self._leaving, None
+            if leaving == "break":
+                break
+        self._skip_block()
+        if lexer.word not in _ENDS:
+            raise lexer.error(f"this '{kind}' has no 'end'", opened)
+        lexer.advance()
+
+    def _while(self, condition: int) -> Iterator[None]:
+        while self._applies(None):
+            yield
+            self._lexer.jump(condition)
+
+    def _for(self) -> Iterator[None]:
+        lexer = self._lexer
+        is_bracketed = lexer.accept("(")
+        name = lexer.name()
+        lexer.expect("=")
+        values = self._math.numbers(self._evaluator.expression()).copy()
+        if is_bracketed:
+            lexer.expect(")")
+        body = lexer.start
+        for k in range(values.shape[1] if values.size else 0):
+            lexer.jump(body)
+            self._variables[name] = values[:, k : k + 1]
+            yield
 
     def _skip_block(self) -> None:
         lexer, depth = self._lexer, 0
         while True:
             self._skip_separators()
-            if lexer.kind == "eof" or (depth == 0 and (lexer.word in _ENDS or lexer.word in ("else", "elseif"))):
+            if lexer.kind == "eof" or (depth == 0 and (lexer.word in _ENDS or lexer.word in _BRANCHES)):
                 return
             depth += (lexer.word in _BLOCKS) - (lexer.word in _ENDS)
-            self._skip_statement()
+            if lexer.word in ("else", "otherwise", "try"):  # a statement may follow on the same line
+                lexer.advance()
+            else:
+                self._skip_statement()
 
     def _skip_statement(self, harmless: bool = False) -> set[str]:
         """Pass over a statement, and return the words outside its brackets."""
         lexer, begin, depth, words = self._lexer, self._lexer.start, 0, set()
+        last = ""
         while depth > 0 or not lexer.at_statement_end:
             if lexer.kind == "eof":
                 raise lexer.error("a bracket in this statement is never closed: is the file cut short?", begin)
             if harmless and lexer.word in _SIDE_EFFECTS:
                 raise UnsupportedError(f"'{lexer.word}' is not supported")
+            if depth == 0 and last not in ("", ".") and (lexer.word in _ENDS or lexer.word in _BLOCKS):
+                break  # as in `if done break end`
             depth += (lexer.word in ("(", "[", "{")) - (lexer.word in (")", "]", "}"))
             if depth == 0:
                 words.add(lexer.word)
-            lexer.advance()
+            last = lexer.advance()
         return words
 
     def _skip_separators(self) -> None:

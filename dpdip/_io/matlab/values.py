@@ -8,12 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dpdip._io.matlab.budget import Budget, InvalidError
+
 Matrix = NDArray[Any]
 Value = Any  # a Matrix, a str, a list (cell array), a dict (struct), an Unknown, or slice(None) for ':'
-
-
-class InvalidError(Exception):
-    """MATLAB would refuse this too, or it is past a limit."""
 
 
 class UnsupportedError(Exception):
@@ -27,77 +25,68 @@ class Unknown:
     reason: str
 
 
-CONSTANTS = {"pi": math.pi, "Inf": math.inf, "inf": math.inf, "NaN": math.nan, "nan": math.nan}
-CONSTANTS |= {"eps": 2.0**-52, "true": True, "false": False}
-
 _ELEMENTWISE: dict[str, Callable[..., Any]] = {
     "+": np.add, "-": np.subtract, ".*": np.multiply, "./": np.divide, ".^": np.power,
     "==": np.equal, "~=": np.not_equal, "!=": np.not_equal,
     "<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal,
-    "&": np.logical_and, "&&": np.logical_and, "|": np.logical_or, "||": np.logical_or,
+    "&": np.logical_and, "|": np.logical_or,
 }  # fmt: skip
-_UNARY: dict[str, Callable[..., Any]] = {
-    "sqrt": np.sqrt, "exp": np.exp, "log": np.log, "log10": np.log10, "abs": np.abs, "sign": np.sign,
-    "sin": np.sin, "cos": np.cos, "tan": np.tan, "asin": np.arcsin, "acos": np.arccos, "atan": np.arctan,
-    "floor": np.floor, "ceil": np.ceil, "round": lambda x: np.trunc(x + np.copysign(0.5, x)),
-    "isinf": np.isinf, "isnan": np.isnan, "isempty": lambda x: x.size == 0, "numel": np.size,
-    "length": lambda x: max(x.shape) if x.size else 0, "size": np.shape,
-}  # fmt: skip
+
+
+def as_matrix(value: Any) -> Matrix:
+    matrix = np.atleast_2d(value)
+    return matrix if matrix.dtype == bool else matrix.astype(float, copy=False)
 
 
 class Arithmetic:
-    """Operations on values, within a budget of array entries, so that no file can exhaust time or memory."""
+    """MATLAB's operators and indexing, each paid for from the budget."""
 
-    def __init__(self, budget: int) -> None:
-        self._budget = budget
-
-    def spend(self, entries: float) -> None:
-        if not entries <= self._budget:
-            raise InvalidError("the file computes far more numbers than any case needs")
-        self._budget -= int(entries)
+    def __init__(self, budget: Budget) -> None:
+        self.budget, self.spend = budget, budget.spend
 
     def numbers(self, value: Value) -> Matrix:
-        if not isinstance(value, np.ndarray):
+        if not isinstance(value, np.ndarray) or value.ndim != 2 or value.dtype.kind not in "biuf":
             raise UnsupportedError("only numbers can be used here")
         self.spend(value.size)
         return value.astype(float, copy=False)
 
+    def truth(self, value: Value) -> bool:
+        return bool(self.numbers(value).size and value.all())
+
     def binary(self, operator: str, left: Value, right: Value) -> Matrix:
-        a, b = self.numbers(left), self.numbers(right)
         if operator in ("*", "/", "^"):
-            if not {"*": a.size == 1 or b.size == 1, "/": b.size == 1, "^": a.size == b.size == 1}[operator]:
+            a, b = self.numbers(left), self.numbers(right)
+            if operator == "*" and a.size != 1 and b.size != 1:
+                if a.shape[1] != len(b):
+                    raise InvalidError(f"sizes {a.shape} and {b.shape} cannot be multiplied")
+                self.spend(float(len(a)) * b.shape[1] * (1 + len(b) / 20))
+                return a @ b
+            if operator != "*" and (b.size != 1 or (operator == "^" and a.size != 1)):
                 raise UnsupportedError(f"'{operator}' between matrices is not supported")
             operator = "." + operator
-        if any(m != n and 1 not in (m, n) for m, n in zip(a.shape, b.shape, strict=True)):
-            raise InvalidError(f"sizes {a.shape} and {b.shape} do not agree")
-        self.spend(math.prod(map(max, a.shape, b.shape)))
-        return _ELEMENTWISE[operator](a, b)
+        return self.broadcast(_ELEMENTWISE[operator], left, right)
+
+    def broadcast(self, function: Callable[..., Any], left: Value, right: Value) -> Matrix:
+        a, b = self.numbers(left), self.numbers(right)
+        if a.shape != b.shape:
+            if any(m != n and 1 not in (m, n) for m, n in zip(a.shape, b.shape, strict=True)):
+                raise InvalidError(f"sizes {a.shape} and {b.shape} do not agree")
+            self.spend(math.prod(map(max, a.shape, b.shape)))
+        return function(a, b)
 
     def span(self, limits: list[Value]) -> Matrix:
         """first:last or first:step:last."""
-        first, *steps, last = map(self._scalar, limits)
+        first, *steps, last = map(self.scalar, limits)
         step = steps[0] if steps else 1.0
         count = max(np.floor((last - first) / step + 1e-10) + 1, 0) if step else 0
         self.spend(count)
         return first + step * np.arange(count, dtype=float)[None, :]
 
-    def call(self, name: str, arguments: list[Value]) -> Matrix:
-        if name in _UNARY and len(arguments) == 1:
-            result = np.atleast_2d(_UNARY[name](self.numbers(arguments[0])))
-            return result if result.dtype == bool else result.astype(float)
-        if name == "size" and len(arguments) == 2 and self._scalar(arguments[1]) in (1, 2):
-            return self.call(name, arguments[:1])[:, [int(self._scalar(arguments[1])) - 1]]
-        if name == "find" and len(arguments) == 1:
-            found = np.flatnonzero(self.numbers(arguments[0]).T) + 1.0
-            return found[None, :] if len(arguments[0]) == 1 else found[:, None]
-        if name in ("zeros", "ones") and len(arguments) == 2:
-            rows, columns = (max(self._scalar(argument), 0) for argument in arguments)
-            self.spend((rows + 1) * (columns + 1))
-            return np.full((int(rows), int(columns)), float(name == "ones"))
-        raise UnsupportedError(f"'{name}' is not a variable or a supported function")
-
-    def join(self, parts: list[Value], axis: int) -> Matrix:
+    def join(self, parts: list[Value], axis: int) -> Value:
         """[a; b] along axis 0, [a, b] along axis 1."""
+        if parts and all(isinstance(part, str) for part in parts) and (axis == 1 or len(parts) == 1):
+            self.spend(sum(map(len, parts)))
+            return "".join(parts)
         filled = [part for part in map(self.numbers, parts) if part.size]
         if len({part.shape[1 - axis] for part in filled}) > 1:
             raise InvalidError("the parts of this row differ in height")
@@ -112,52 +101,78 @@ class Arithmetic:
         where = [self._positions(s, size, grow=False) for s, size in zip(subscripts, shape, strict=True)]
         self.spend(math.prod(map(len, where)))
         if len(where) == 2:
-            return matrix[np.ix_(*where)]
+            return matrix[where[0][:, None], where[1]]
         picked = matrix.T.flat[where[0]]
+        if not isinstance(subscripts[0], slice) and min(subscripts[0].shape) > 1 and subscripts[0].dtype != bool:
+            return picked.reshape(subscripts[0].shape, order="F")
         like = matrix if 1 in matrix.shape and matrix.size > 1 else subscripts[0]
         if isinstance(subscripts[0], slice) or len(like) != 1:
             return picked[:, None]
         return picked[None, :]
 
-    def replace(self, matrix: Value, subscripts: list[Value], value: Value) -> Matrix:
-        """A copy of `matrix` after matrix(subscripts) = value. It grows to fit; [] deletes."""
+    def replace(self, matrix: Value, subscripts: list[Value], value: Value, in_place: bool) -> Matrix:
+        """`matrix` after matrix(subscripts) = value: a copy, unless it may change `in_place`. It grows to fit."""
         shape, new = self._shape(matrix, subscripts), self.numbers(value)
-        grow = len(shape) == 2 and new.shape != (0, 0)
+        if new.shape == (0, 0):
+            return self._without(matrix, shape, subscripts)
+        if matrix.shape == (0, 0) and len(shape) == 2:  # a colon then takes its length from the value
+            lengths = new.shape if all(isinstance(each, slice) for each in subscripts) else (new.size,) * 2
+            shape = tuple(n * isinstance(each, slice) for n, each in zip(lengths, subscripts, strict=True))
+        grow = len(shape) == 2 or min(matrix.shape) <= 1
         where = [self._positions(s, size, grow) for s, size in zip(subscripts, shape, strict=True)]
         counts = [len(positions) for positions in where]
-        self.spend(matrix.size + math.prod(counts))
-        if new.shape == (0, 0):
-            whole = [isinstance(subscript, slice) for subscript in subscripts]
-            if len(whole) != 2 or not any(whole):
-                raise UnsupportedError("only whole rows or columns can be deleted")
-            return np.delete(matrix, where[0], 0) if whole[1] else np.delete(matrix, where[1], 1)
+        self.spend(math.prod(counts))
         fits = new.size == counts[0] if len(counts) == 1 else _squeezed(new.shape) == _squeezed(counts)
         if new.size != 1 and not fits:
             raise InvalidError(f"cannot put {new.shape} values into {tuple(counts)} places")
-        if len(where) == 1:
-            result = matrix.astype(float)
-            result.T.flat[where[0]] = new.T.ravel()
-            return result
-        size = [max(old, positions.max(initial=-1) + 1) for old, positions in zip(shape, where, strict=True)]
-        self.spend(math.prod(map(float, size)))
-        result = np.zeros(size)
-        result[: shape[0], : shape[1]] = matrix
-        result[np.ix_(*where)] = new if new.size == 1 else new.reshape(counts)
-        return result
 
-    def _scalar(self, value: Value) -> float:
+        size = tuple(max(old, int(at.max(initial=-1)) + 1) for old, at in zip(shape, where, strict=True))
+        if len(size) == 1:
+            is_column = matrix.shape[1] == 1 and len(matrix) > 1
+            size = matrix.shape if size == shape else (size[0], 1) if is_column else (1, size[0])
+        kind = bool if value.dtype == bool and (matrix.dtype == bool or not matrix.size) else float
+        if not (in_place and size == matrix.shape and matrix.dtype == kind):
+            self.spend(math.prod(map(float, size)) + sum(size))
+            matrix, old = np.zeros(size, kind), matrix
+            if old.size:
+                matrix[: len(old), : old.shape[1]] = old
+        if len(where) == 1:
+            matrix.T.flat[where[0]] = new.T.flatten()
+        else:
+            matrix[where[0][:, None], where[1]] = new.copy() if new.size == 1 else new.reshape(counts).copy()
+        return matrix
+
+    def _without(self, matrix: Matrix, shape: tuple[int, ...], subscripts: list[Value]) -> Matrix:
+        """matrix(subscripts) = []."""
+        where = [self._positions(s, size, grow=False) for s, size in zip(subscripts, shape, strict=True)]
+        whole = [isinstance(subscript, slice) for subscript in subscripts]
+        self.spend(matrix.size)
+        if not all(map(len, where)):
+            return matrix.copy()
+        if len(where) == 1 and 1 in matrix.shape:
+            return np.delete(matrix, where[0], int(len(matrix) == 1))
+        if len(whole) != 2 or not any(whole):
+            raise UnsupportedError("only whole rows or columns can be deleted")
+        return np.delete(matrix, where[0], 0) if whole[1] else np.delete(matrix, where[1], 1)
+
+    def scalar(self, value: Value) -> float:
         if self.numbers(value).size != 1:
             raise InvalidError("expected a single number")
         return float(value[0, 0])
 
     def _shape(self, matrix: Value, subscripts: list[Value]) -> tuple[int, ...]:
-        if not isinstance(matrix, np.ndarray) or len(subscripts) not in (1, 2):
+        if not isinstance(matrix, np.ndarray) or matrix.ndim != 2 or len(subscripts) not in (1, 2):
             raise UnsupportedError("only matrices can be indexed, by one or two subscripts")
         return matrix.shape if len(subscripts) == 2 else (matrix.size,)
 
     def _positions(self, subscript: Value, size: int, grow: bool) -> Matrix:
         if isinstance(subscript, slice):
+            self.spend(size)
             return np.arange(size)
+        if isinstance(subscript, np.ndarray) and subscript.size == 1 and subscript.dtype == float:  # as in most loops
+            number = subscript.item()
+            if 1 <= number <= size and number.is_integer():
+                return np.array([int(number) - 1])
         numbers = self.numbers(subscript).T.ravel()
         if subscript.dtype == bool:
             numbers = np.flatnonzero(numbers) + 1.0

@@ -114,6 +114,13 @@ class Iterate:
         np.subtract(marginal, self.unit_residual, out=self.unit_residual)
         return sums
 
+    def widen_lines(self, width: float) -> None:
+        """A line's limits may be so close that the case is feasible only to within the tolerance. Use that."""
+        low, high = self.bound[:, self.of_lines]
+        extra = np.where(high >= low, 0.5 * np.maximum(width - (high - low), 0.0), 0.0)
+        low -= extra
+        high += extra
+
     def follow_prices(self, highest_price: float, most: float) -> bool:
         """Move the price level if it is far from the prices. The residuals are then out of date."""
         level = max(min(highest_price / _ORDINARY_PRICE, most), 1.0)

@@ -73,6 +73,7 @@ class StandardSolver:
                 stop, now = self._optimize(may_doubt=False)
         if stop is _Stop.BREAKDOWN:
             progress.listener.note("Progress has stopped: starting again, further from the limits")
+            point.widen_lines(0.9 * progress.options.tol)
             cold_start(point, self._kkt, _RESTART_CAUTION)
             stop, now = self._optimize(may_doubt=False)
 

@@ -88,3 +88,36 @@ def test_angle_limits_can_be_ignored():
 def test_an_infeasible_case_is_no_success(capfd):
     assert dpdip.rundcopf(congested("case9", 10))["success"] is False
     assert "Did not converge" in capfd.readouterr().out
+
+
+def test_a_single_zero_angle_limit_is_none_as_in_pypower():
+    case = dpdip.load_case("case9")
+    case["branch"][2, 11:13] = 0, 360
+    with pytest.warns(UserWarning, match="as in PYPOWER"):
+        assert dpdip.rundcopf(case, QUIET)["f"] == approx(pypower.rundcopf(copy.deepcopy(case), QUIET)["f"])
+    with pytest.warns(UserWarning, match="none in PYPOWER"):
+        assert dpdip.solve(case).objective == approx(7120.42, abs=0.01)
+
+
+@pytest.mark.parametrize(("table", "place", "value"), [("branch", (2, 10), 2), ("gencost", (0, 3), 1)])
+def test_pypowers_other_readings(table, place, value):
+    case = dpdip.load_case("case9")
+    case[table][place] = value
+    with pytest.warns(UserWarning, match="as in PYPOWER"):
+        assert dpdip.rundcopf(case, QUIET)["f"] == approx(pypower.rundcopf(copy.deepcopy(case), QUIET)["f"], rel=1e-7)
+
+
+def test_a_version_1_program(write):
+    program = "def old():\n from pypower.api import case9\n c = case9()\n"
+    program += " return 100, c['bus'], c['gen'][:, :10], c['branch'][:, :11], array([[1, 5]]), c['gencost']\n"
+    assert dpdip.rundcopf(str(write("old.py", program)), QUIET)["f"] == approx(5216.0266)
+
+
+def test_an_extension_that_was_switched_off_is_none():
+    case = dpdip.load_case("case9") | {"userfcn": {"ext2int": [], "formulation": []}}
+    assert dpdip.rundcopf(case, QUIET)["f"] == approx(5216.0266)
+
+
+def test_the_report_file_is_made_even_if_it_stays_empty(tmp_path):
+    dpdip.rundcopf("case9", QUIET, str(tmp_path / "report.txt"))
+    assert (tmp_path / "report.txt").read_text() == ""

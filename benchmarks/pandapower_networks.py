@@ -1,0 +1,77 @@
+"""Every network of pandapower.networks that needs no arguments, by dpdip.rundcopp and by pandapower's own.
+
+    python -m benchmarks.pandapower_networks [NAME ...]
+
+Costs must agree within 1e-6. Result tables are compared too; where they differ at an equal cost, the optimum
+is not unique, and dpdip's is held to the optimality conditions instead.
+"""
+
+import copy
+import inspect
+import logging
+import sys
+import warnings
+
+import numpy as np
+import pandapower
+import pandapower.networks
+
+import dpdip
+from benchmarks.verify import violations
+from dpdip._io.cases import read_case
+from dpdip._report.solved_case import solved_case
+
+# Tighter than pandapower's defaults, which leave outputs a tenth of a MW from their optimum.
+TIGHT = {f"PDIPM_{name}TOL": 1e-9 for name in ("FEAS", "GRAD", "COMP", "COST")}
+
+
+def networks(names):
+    for name, make in inspect.getmembers(pandapower.networks, inspect.isfunction):
+        needs = [each for each in inspect.signature(make).parameters.values() if each.default is each.empty]
+        is_free = all(each.kind in (each.VAR_KEYWORD, each.VAR_POSITIONAL) for each in needs)
+        if make.__module__.startswith("pandapower.networks") and is_free and name in (names or [name]):
+            net = make()
+            if isinstance(net, pandapower.pandapowerNet) and len(net.bus):
+                yield name, net
+
+
+def differing_tables(ours, theirs, tolerance=1e-3):
+    def is_same(a, b):
+        return a.shape == b.shape and np.allclose(a.astype(float), b.astype(float), 1e-5, tolerance, equal_nan=True)
+
+    names = [name for name in theirs if name.startswith("res_") and hasattr(theirs[name], "columns")]
+    return [name for name in names if not is_same(ours[name], theirs[name])]
+
+
+def converged(run, net, *choices):
+    for options in choices:
+        solved = copy.deepcopy(net)
+        try:
+            run(solved, **options)
+        except Exception:
+            continue
+        return solved
+
+
+def main():
+    warnings.simplefilter("ignore")
+    logging.disable(logging.CRITICAL)
+    counts = dict.fromkeys(["same tables", "same cost, another optimum", "pandapower has none", "WRONG"], 0)
+    for name, net in networks(sys.argv[1:]):
+        ours, theirs = converged(dpdip.rundcopp, net, {}), converged(pandapower.rundcopp, net, TIGHT, {})
+        verdict, tables = "pandapower has none", []
+        if theirs:
+            is_right = ours and abs(ours.res_cost - theirs.res_cost) <= 1e-6 * max(abs(theirs.res_cost), 1)
+            tables = differing_tables(ours, theirs) if is_right else []
+            if tables:
+                case = read_case(net)
+                is_right = not violations(solved_case(case, dpdip.solve(case)), dclines=True)
+            verdict = "WRONG" if not is_right else "same cost, another optimum" if tables else "same tables"
+        counts[verdict] += 1
+        print(f"{name:<45}{ours.res_cost if ours else np.nan:18.10g}  {verdict} {' '.join(tables)}", flush=True)
+    print(counts)
+    return int(counts["WRONG"] > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

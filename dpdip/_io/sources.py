@@ -1,0 +1,22 @@
+"""What can stand for a table: a file, or a DataFrame."""
+
+import os
+import sys
+from typing import TYPE_CHECKING, TypeAlias
+
+if TYPE_CHECKING:
+    import pandas
+
+TableSource: TypeAlias = "str | os.PathLike[str] | pandas.DataFrame"
+
+
+def is_table(source: object) -> bool:
+    pandas = sys.modules.get("pandas")  # whoever has a DataFrame has imported it
+    return isinstance(source, str | os.PathLike) or bool(
+        pandas and isinstance(source, pandas.DataFrame | pandas.Series)
+    )
+
+
+def source_name(source: object, keyword: str) -> str:
+    """What messages call it."""
+    return os.fspath(source) if isinstance(source, str | os.PathLike) else keyword

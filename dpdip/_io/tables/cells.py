@@ -1,0 +1,97 @@
+"""Cells as spreadsheets and people write them."""
+
+import re
+from collections.abc import Iterable
+
+from dpdip._errors import CaseError
+
+_PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE | re.ASCII)
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{group} '’\u00a0\u202f]\d{{3}})+([{mark}]\d*)?")
+    for mark, group in (".,", ",.")
+}
+_ALIKE = 5.0  # a reading within this factor of the case's own value is a likely one
+
+
+class Exact(str):
+    """The text of a cell that was stored as a number, and so has one reading."""
+
+
+def trimmed(cells: Iterable[str]) -> list[str]:
+    row = [cell if isinstance(cell, Exact) else cell.strip(" \t\u00a0\u200b\ufeff\x1a") for cell in cells]
+    while row and not row[-1]:
+        row.pop()
+    return row
+
+
+def heading(cell: str) -> str:
+    """A header cell without case, spacing or punctuation."""
+    return re.sub(r"[\W_]+", "", cell.casefold())
+
+
+def readings(cell: str) -> dict[str, float]:
+    """The cell's number, by each decimal mark that would make it one."""
+    text = cell.replace("\u2212", "-").removeprefix("'")
+    marks = "." if isinstance(cell, Exact) else ".,"
+    return {mark: value for mark in marks if (value := _read(text, mark)) is not None}
+
+
+def is_number(cell: str) -> bool:
+    return bool(readings(cell.rstrip("% \u00a0")))
+
+
+class Notation:
+    """Which mark is the decimal one. 1,234 and 1.234 have two readings, so those cells wait for the whole table."""
+
+    def __init__(self, delimiter: str) -> None:
+        self._delimiter = delimiter
+        self._shown: set[str] = set()  # by cells with one reading, such as 0,5
+        self._likely: set[str] = set()  # by the size of the case's own values
+
+    def read(self, cell: str, typical: float = 0.0) -> float | None:
+        """None if the cell has to wait."""
+        found = readings(cell)
+        if not found:
+            raise CaseError(f"{cell[:40]!r} is not a number" if cell else "a cell is empty")
+        if len(set(found.values())) > 1:
+            self._likely |= {mark for mark, value in found.items() if typical / _ALIKE < abs(value) < typical * _ALIKE}
+            return None
+        if len(found) == 1 and not isinstance(cell, Exact):
+            self._shown |= set(found)
+        return next(iter(found.values()))
+
+    @property
+    def is_shown(self) -> bool:
+        return bool(self._shown)
+
+    def saw_point(self) -> None:
+        self._shown.add(".")
+
+    def settle(self, cell: str, warnings: list[str]) -> float:
+        """The number in a cell that had to wait, now that the rest has been read."""
+        found, mark = readings(cell), "," if "," in cell else "."
+        if mark == "." and self._delimiter == "," and self._shown != {","}:
+            return found["."]
+        if len(self._shown) == 1:
+            return found[next(iter(self._shown))]
+        if len(self._likely) == 1:
+            (decimal,) = self._likely
+            if decimal != mark and not any("thousands" in warning for warning in warnings):
+                warnings.append(f"{cell!r} is read as {found[decimal]:g}: beside the case, '{mark}' marks thousands")
+            return found[decimal]
+        if not self._likely and (mark == ",") == (self._delimiter == ";"):
+            return found[mark]
+        separator = "comma" if mark == "," else "point"
+        raise CaseError(
+            f"{cell!r} could be {found['.']:g} or {found[',']:g}: write it without a {separator}, "
+            "or with another number of decimals"
+        )
+
+
+def _read(text: str, mark: str) -> float | None:
+    if _GROUPED[mark].fullmatch(text):
+        text = re.sub(rf"[^-+\d{mark}]", "", text)
+    elif mark == "," and "." in text:
+        return None
+    text = text.replace(mark, ".")
+    return float(text) if _PLAIN.fullmatch(text) else None

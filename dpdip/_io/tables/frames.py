@@ -1,0 +1,83 @@
+"""DataFrames, and Parquet files by way of them."""
+
+from collections.abc import Iterator
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dpdip._errors import CaseError
+from dpdip._io.tables.cells import Exact, trimmed
+from dpdip._io.tables.sheets import MAX_UNPACKED_BYTES, Row, Sheet, check_size
+from dpdip._io.text import open_bytes
+
+_ROWS_AT_ONCE = 64
+
+
+class FrameSheet(Sheet):
+    """The index comes first, as columns."""
+
+    unit, has_titles = "row", False
+
+    def __init__(self, frame: Any, name: str) -> None:
+        super().__init__(name)
+        self._frame = frame = frame.to_frame("" if frame.name is None else frame.name) if frame.ndim == 1 else frame
+        check_size(len(frame), frame.size)
+        index = frame.index
+        self.index_columns = index.nlevels
+        self.only_counts = index.names == [None] and index.dtype.kind in "iu"
+        titles = (" ".join(map(_text, name)) if isinstance(name, tuple) else _text(name) for name in frame.columns)
+        self._header = [*map(_text, index.names), *titles]
+
+    def rows(self, after: int = -1, labels: int = 0, width: int = 0) -> Iterator[Row]:
+        if after < 0:
+            yield Row(0, [cell.strip() for cell in self._header])
+        levels = self._frame.index.nlevels
+        numbers = self._frame.iloc[:, max(labels - levels, 0) :]
+        in_bulk = (
+            labels >= levels and width == numbers.shape[1] > 0 and all(t.kind in "iuf" for t in set(numbers.dtypes))
+        )
+        matrix = numbers.to_numpy(float, na_value=np.nan) if in_bulk else None
+        texts = self._frame.iloc[:, : labels - levels] if in_bulk else self._frame
+        for first in range(max(after, 0), len(texts), _ROWS_AT_ONCE):
+            part = texts.iloc[first : first + _ROWS_AT_ONCE]
+            values = None if matrix is None else np.ascontiguousarray(matrix[first : first + _ROWS_AT_ONCE])
+            for k, (key, items) in enumerate(zip(part.index, part.to_numpy(object).tolist(), strict=True)):
+                cells = [*map(_text, key if levels > 1 else [key]), *map(_text, items)]
+                if values is not None and not np.isnan(values[k]).any():
+                    yield Row(first + k + 1, cells, values[k])
+                elif len(row := trimmed([*cells, *map(_text, () if values is None else values[k])])) > levels:
+                    yield Row(first + k + 1, row)
+                else:
+                    yield Row(first + k + 1, cells[:levels])
+
+
+def parquet_sheet(path: Path) -> FrameSheet:
+    try:
+        import pandas  # noqa: F401
+        import pyarrow.parquet
+    except ImportError:
+        raise CaseError("Parquet files are read by pyarrow and pandas: `pip install pyarrow pandas`") from None
+    with open_bytes(path, MAX_UNPACKED_BYTES) as file:
+        try:
+            about = pyarrow.parquet.read_metadata(file)
+            chunks = [
+                about.row_group(g).column(c) for g in range(about.num_row_groups) for c in range(about.num_columns)
+            ]
+            # A run of equal values takes next to no room in the file, and 8 bytes each in memory.
+            unpacked = sum(max(chunk.total_uncompressed_size, 8 * chunk.num_values) for chunk in chunks)
+            check_size(about.num_rows, 0, unpacked)
+            texts = {chunk.path_in_schema for chunk in chunks if chunk.physical_type == "BYTE_ARRAY"}
+            table = pyarrow.parquet.ParquetFile(file, read_dictionary=list(texts)).read(use_threads=False)
+            return FrameSheet(table.to_pandas(use_threads=False), str(path))
+        except (CaseError, MemoryError):
+            raise
+        except Exception as error:  # pyarrow has no one exception for a damaged file
+            raise CaseError(f"it is not a readable Parquet file ({str(error)[:100]})") from None
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return "" if value != value else Exact(str(value).removesuffix(".0"))
+    return "" if value is None or type(value).__name__ in ("NAType", "NaTType") else str(value)
