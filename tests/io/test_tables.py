@@ -76,6 +76,7 @@ def test_a_table_means_what_its_author_meant(write, text, expected):
         ("hour;1\n1;1.050\n", "'1.050' could be 1.05 or 1050"),
         (",1,2,3\n2,5,6,7\n4,7,8,9\n", "could be on its side"),
         ("hour,area 9\n1,5\n", "area 9 is not in the case"),
+        ("hour,2,4\nam,1,2\npm,3,4\nTotal,4,6\n", "sum of the others"),
         ("hour,4\n1,50%\n", "percentage"),
     ],
 )

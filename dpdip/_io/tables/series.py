@@ -113,9 +113,13 @@ class _Reader:
         """The sheet turned, if its rows are the things that vary."""
         vocabulary, lead = self._vocabulary, self._lead
         for at, row in enumerate(lead[:-1] if self._sheet.has_titles else lead[:1]):
+            if at and len(lead[at - 1].cells) >= self._width and self._strength(at - 1):
+                break  # that was a header
             below = [each.cells[0] for each in lead[at + 1 :]]
             corner, columns = heading(row.cells[0]), [vocabulary.column(cell) for cell in below]
             if len(row.cells) < max(self._width, 2) or not below or None in columns or vocabulary.column(row.cells[0]):
+                continue
+            if at and heading(below[-1]) in _SUMS and corner not in vocabulary.row_words:
                 continue
             if corner in vocabulary.row_words:
                 return _TurnedSheet(self._sheet, row, vocabulary.row_words[corner])
