@@ -82,8 +82,10 @@ def traced(name, _):
     from dpdip._ipm.site import Site
     from dpdip._newton.schur import Schur
     from dpdip._options import Options
+    from dpdip._report.writers.writer import Writer
     from dpdip._run.collect import Collector
-    from dpdip._run.job import Job, run
+    from dpdip._run.job import run
+    from dpdip._run.plan import Job
 
     comm, (root, areas, boundary) = MPI.COMM_WORLD, PARTS
     tracer = trace.tracing_communicator(comm)
@@ -106,7 +108,10 @@ def traced(name, _):
 
     def solve(case):
         tracer.begin(root)
-        (result,) = run(Job(case, Options(newton="schur")), tracer)
+        writer, results = Writer(), []
+        writer.add = results.append
+        list(run(Job(case, Options(newton="schur"), writer=lambda _: writer), tracer))
+        result = results[0] if results else None
         tracer.enter(root)
         return result, None if tracemalloc.is_tracing() else comm.gather(tracer.events)
 

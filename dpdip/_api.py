@@ -1,78 +1,152 @@
 """The Python interface."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import fields
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from threadpoolctl import ThreadpoolController
 
 from dpdip._errors import CaseError
 from dpdip._io.cases import Source, read_case
-from dpdip._options import Options
+from dpdip._options import Options, in_keywords
 from dpdip._report.result import Result
-from dpdip._run.job import Job, run
+from dpdip._run.job import run
+from dpdip._run.plan import Job, SeriesInputs
 
 if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
     from dpdip._io.loads import Loads
+    from dpdip._io.sources import TableSource
+
+Newton = Literal["auto", "splitting", "accelerated", "schur"]
 
 
 def load_case(case: Source) -> dict[str, Any]:
-    """A name, a file or a dict, as a PYPOWER case dict of its own."""
+    """A name, a file, a dict or a pandapower network, as a PYPOWER case dict of its own."""
     loaded = read_case(case)
     for warning in loaded.warnings:
         warnings.warn(warning, stacklevel=2)
     return loaded.as_dict()
 
 
-def solve(case: Source | None, *, comm: Any = None, **options: Any) -> Result:
-    """Solve a DC optimal power flow.
+def solve(
+    case: Source | None,
+    *,
+    comm: Any = None,
+    areas: "int | TableSource | None" = None,
+    formulation: Literal["standard", "paper"] = "standard",
+    branch_model: Literal["matpower", "powermodels"] = "matpower",
+    dclines: bool = False,
+    settings: "TableSource | None" = None,
+    tables: Sequence[str] | None = None,
+    newton: Newton = "auto",
+    tol: float = Options.tol,
+    max_iter: int = Options.max_iter,
+    inner_tol: float | Literal["adaptive"] = Options.inner_tol,  # type: ignore[assignment]
+    max_inner: int = Options.max_inner,
+    tau: float = Options.tau,
+    **unknown: object,
+) -> Result:
+    """Solve a DC optimal power flow. Bad input raises CaseError. An infeasible case is a status, not an error.
 
-    `case` is a name, a file, a PYPOWER dict, or a folder written by `--split`. The options are the command
-    line's: areas, newton, formulation, branch_model, dclines, tol, max_iter, inner_tol, max_inner, tau and
-    settings.
-
-    With an mpi4py communicator the call is collective: each rank owns one area and gets the result. The
-    root's case and options count, so the others may pass None for the case.
-
-    Bad input raises CaseError, on every rank. An infeasible case is a status, not an error.
+    Args:
+        case: A name, a file, a PYPOWER dict, a pandapower network, or a folder written by `--split`.
+        comm: An mpi4py communicator. The call is then collective, and every rank gets the result or the error.
+            The root's case and options count, so the others may pass None for the case.
+        areas: How many, "case" for the case's own, or a table of bus and area. By default one for each rank.
+        formulation: MATPOWER's problem, or Minot and Li's.
+        branch_model: How a branch's flow follows from the angles.
+        dclines: Whether the case's DC lines are modelled.
+        settings: Weights, targets and bounds for the paper formulation.
+        tables: Which of "area", "bus", "gen", "branch" and "dcline" to build. The others are None.
+        newton: How the areas solve for the Newton step.
+        tol: On the residuals and the relative gap.
+        max_iter: The most interior-point iterations.
+        inner_tol: For each inner iteration.
+        max_inner: The most inner iterations in one linear solve.
+        tau: The splitting's τ.
     """
-    (result,) = _results(case, None, comm, options)
+    _, result = _results(case, None, comm, _given(locals()))
+    assert result is not None
     return result
 
 
-def solve_scenarios(case: Source | None, loads: "Loads", *, comm: Any = None, **options: Any) -> Iterator[Result]:
-    """Solve the case for one load after another, yielding each result as it comes.
+def solve_scenarios(
+    case: Source | None,
+    loads: "Loads | None" = None,
+    *,
+    loads_by: Literal["bus", "area", "zone"] | None = None,
+    available: "TableSource | Sequence[TableSource] | None" = None,
+    changes: "TableSource | ArrayLike | None" = None,
+    tables: Sequence[str] | None = None,
+    comm: Any = None,
+    areas: "int | TableSource | None" = None,
+    formulation: Literal["standard", "paper"] = "standard",
+    branch_model: Literal["matpower", "powermodels"] = "matpower",
+    dclines: bool = False,
+    settings: "TableSource | None" = None,
+    newton: Newton = "auto",
+    tol: float = Options.tol,
+    max_iter: int = Options.max_iter,
+    inner_tol: float | Literal["adaptive"] = Options.inner_tol,  # type: ignore[assignment]
+    max_inner: int = Options.max_inner,
+    tau: float = Options.tau,
+    **unknown: object,
+) -> Iterator[Result]:
+    """Solve the case for one scenario after another. The inputs are checked now, and results come in their order.
 
-    `loads` is a CSV file as `--loads` takes, or a mapping, or an iterable of pairs, from a label to either
-    a scale on every demand or a mapping from bus numbers to MW. The rest is as for `solve`.
+    Args:
+        loads: A table with a row for each scenario. Or a mapping, or an iterable of pairs, from a label to either a
+            scale on every demand or a mapping from bus numbers to MW.
+        loads_by: What the bare numbers that head its columns are.
+        available: One or more tables of the most that generators can give, by name or row.
+        changes: A MATPOWER change table, in which each label is a scenario.
+        areas: With `comm`, its ranks form teams of this many, which share out the scenarios.
+
+    The rest is as for `solve`.
     """
-    return _results(case, () if loads is None else loads, comm, options)
+    results = _results(case, SeriesInputs(loads, available, changes), comm, _given(locals()))
+    next(results)
+    return results  # type: ignore[return-value]
 
 
-def _results(case: Source | None, loads: "Loads | None", comm: Any, options: dict[str, Any]) -> Iterator[Result]:
-    with ExitStack() as stack:
-        if comm is None:
-            checked = _checked(options)
-        else:
-            from dpdip._parallel.mpi import MpiCommunicator
+def _given(arguments: dict[str, Any]) -> dict[str, Any]:
+    return {each.name: arguments[each.name] for each in fields(Options) if each.name in arguments} | arguments[
+        "unknown"
+    ]
 
-            comm = stack.enter_context(closing(MpiCommunicator(comm)))
-            with comm.together():
+
+def _results(
+    case: Source | None, series: SeriesInputs | None, comm: Any, options: dict[str, Any]
+) -> Iterator[Result | None]:
+    """None once all is read and set up, then each result."""
+    try:
+        with ExitStack() as stack:
+            if comm is None:
                 checked = _checked(options)
-        results = stack.enter_context(closing(run(Job(case, checked, loads, share=True), comm)))
-        has_warned = comm is not None and not comm.is_root
-        while True:
-            with _blas().limit(limits=1, user_api="blas"):  # short vectors, and cores shared between areas
-                result = next(results, None)
-            if result is None:
-                return
-            for warning in () if has_warned else result.warnings:
-                warnings.warn(warning, stacklevel=3)
-            has_warned = True
-            yield result
+            else:
+                from dpdip._parallel.mpi import MpiCommunicator
+
+                comm = stack.enter_context(closing(MpiCommunicator(comm)))
+                with comm.together():
+                    checked = _checked(options)
+            rounds = stack.enter_context(closing(run(Job(case, checked, series), comm)))
+            has_warned, is_set_up = comm is not None and not comm.is_root, False
+            while True:
+                with _blas().limit(limits=1, user_api="blas"):  # short vectors, and cores shared between areas
+                    results = next(rounds, None)
+                if results is None:
+                    return
+                for warning in results[0].warnings if results and not has_warned else ():
+                    warnings.warn(warning, stacklevel=2 if series else 3)
+                yield from results if is_set_up else [None]
+                has_warned, is_set_up = has_warned or bool(results), True
+    except CaseError as error:
+        raise CaseError(in_keywords(str(error))) from None
 
 
 def _checked(options: dict[str, Any]) -> Options:

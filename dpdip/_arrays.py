@@ -45,3 +45,15 @@ def indices(values: Any) -> Indices:
 def sum_at(index: NDArray[Any], values: NDArray[Any], size: int) -> Floats:
     """out[i] is the sum of the values whose index is i."""
     return np.asarray(np.bincount(index, values, size), dtype=float)
+
+
+def fingerprint(*values: object) -> str:
+    """Of arrays, and of anything else by its repr."""
+    import hashlib
+
+    digest = hashlib.sha256()
+    for value in values:
+        digest.update(
+            np.ascontiguousarray(value).ravel().data if isinstance(value, np.ndarray) else repr(value).encode()
+        )
+    return digest.hexdigest()[:32]

@@ -14,6 +14,10 @@ class RunError(RuntimeError):
     """The run cannot go on, through no fault of the input: a rank failed, or a disk is full."""
 
 
+class AlarmError(RunError):
+    """Another rank has failed, and will take no part in whatever comes next."""
+
+
 @contextmanager
 def located(where: object) -> Iterator[None]:
     """Prefix the message of any CaseError raised inside with where it arose."""

@@ -1,6 +1,8 @@
 """The solver's options, checked once. The command line and the Python API share them."""
 
 import math
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 
@@ -13,6 +15,7 @@ CHOICES = {
     "branch_model": ("matpower", "powermodels"),
     "loads_by": ("bus", "area", "zone"),
 }
+TABLES = ("summary", "area", "bus", "gen", "branch", "dcline")
 TIGHT_INNER_TOL = 1e-10  # the note's
 
 
@@ -30,6 +33,7 @@ class Options:
     tau: float = 0.5
     settings: "TableSource | None" = None
     loads_by: str | None = None
+    tables: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -44,10 +48,12 @@ class Options:
         self._require("max_inner", _is_count(self.max_inner), "a whole number, 1 or more")
         self._require("tau", isinstance(self.tau, Real) and 0 <= float(self.tau) < math.inf, "0 or more")
         self._require("settings", self.settings is None or is_table(self.settings), "a file")
+        are_known = isinstance(self.tables, list | tuple | set) and all(name in TABLES for name in self.tables)
+        self._require("tables", self.tables is None or are_known, f"a list of some of {', '.join(TABLES)}")
         if self.formulation == "standard" and self.newton == "splitting":
             raise CaseError(
                 "--newton splitting needs the positive definite system of --formulation paper; "
-                "for the standard formulation use --newton accelerated or schur"
+                "for the standard formulation use --newton accelerated or --newton schur"
             )
         if self.formulation == "standard" and self.settings is not None:
             raise CaseError("--settings belongs to --formulation paper")
@@ -66,6 +72,18 @@ class Options:
     def _require(self, name: str, holds: bool, what: str) -> None:
         if not holds:
             raise CaseError(f"--{name.replace('_', '-')} must be {what}, not {getattr(self, name)!r}")
+
+
+def in_keywords(message: str) -> str:
+    """A message that names the command line's flags, for a caller in Python."""
+
+    def keyword(match: re.Match[str]) -> str:
+        name = match[1].replace("-", "_")
+        if name not in (*Options.__dataclass_fields__, "loads", "available", "changes"):
+            return match[0]
+        return f"{name}={match[3]!r}" if match[3] in CHOICES.get(name, ()) else name + (match[2] or "")
+
+    return re.sub(r"(?<![\w/'-])--([a-z]+(?:-[a-z]+)*)( ([a-z]+))?", keyword, message)
 
 
 def _is_count(value: object) -> bool:

@@ -44,13 +44,13 @@ def test_the_callers_case_is_untouched(options):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"newton": "splitting"}, "use --newton accelerated or schur"),
-        ({"newton": "fast"}, "--newton must be one of"),
-        ({"areas": 0}, "--areas must be"),
-        ({"areas": 2.5}, "--areas must be"),
-        ({"tol": float("nan")}, "--tol must be"),
-        ({"max_iter": 0}, "--max-iter must be"),
-        ({"tau": -1}, "--tau must be"),
+        ({"newton": "splitting"}, "use newton='accelerated' or newton='schur'"),
+        ({"newton": "fast"}, "^newton must be one of"),
+        ({"areas": 0}, "^areas must be"),
+        ({"areas": 2.5}, "^areas must be"),
+        ({"tol": float("nan")}, "^tol must be"),
+        ({"max_iter": 0}, "^max_iter must be"),
+        ({"tau": -1}, "^tau must be"),
         ({"tolerance": 1}, "'tolerance' is not an option"),
     ],
 )

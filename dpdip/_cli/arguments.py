@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from dpdip._errors import CaseError
-from dpdip._options import CHOICES, Options
+from dpdip._options import CHOICES, TABLES, Options
 
 
 class _Parser(argparse.ArgumentParser):
@@ -44,14 +44,19 @@ def parser() -> argparse.ArgumentParser:
         "--areas",
         type=_number_or_word(int),
         metavar="N|case|FILE",
-        help="N by METIS, the case's own, or bus,area rows (default: one per rank)",
+        help="N by METIS, the case's own, or bus,area rows (default: one per rank). A series gets ranks / N teams",
     )
     add("--formulation", choices=CHOICES["formulation"], help="MATPOWER's problem (default), or Minot and Li's")
     add("--branch-model", choices=CHOICES["branch_model"], help="how a branch's flow is computed (default: matpower)")
     add("--dclines", action="store_true", help="model the case's DC lines")
     add("--settings", metavar="FILE", help="weights, targets and bounds for --formulation paper")
+
+    add = command.add_argument_group("series").add_argument
     add("--loads", type=Path, metavar="FILE", help="solve one scenario per row")
     add("--loads-by", choices=CHOICES["loads_by"], help="what the bare numbers that head its columns are")
+    add("--available", type=Path, action="append", metavar="FILE", help="generators' PMAX by scenario; may be repeated")
+    add("--changes", type=Path, metavar="FILE.m", help="a MATPOWER change table, with a scenario for each label")
+    add("--resume", action="store_true", help="go on after the last whole scenario in the --csv or --parquet folder")
 
     add = command.add_argument_group("solver").add_argument
     add("--newton", choices=CHOICES["newton"], help="how the areas solve for the Newton step (default: auto)")
@@ -69,6 +74,13 @@ def parser() -> argparse.ArgumentParser:
     add = command.add_argument_group("output").add_argument
     add("--json", type=Path, metavar="PATH", help="the result; - is standard output")
     add("--csv", type=Path, metavar="DIR", help="bus.csv, gen.csv, branch.csv, area.csv and summary.csv")
+    add("--parquet", type=Path, metavar="DIR", help="the same tables as Parquet")
+    add(
+        "--tables",
+        type=lambda text: text.replace(",", " ").split(),
+        metavar="A,B",
+        help=f"only these of {', '.join(TABLES)}",
+    )
     add("--save", type=Path, metavar="PATH", help="the solved case, as .m or .mat")
     add("--plot", type=Path, metavar="PATH", help="a figure, in the format of its extension")
     add("--split", type=Path, metavar="DIR", help="write one file per area, and stop")
@@ -78,8 +90,14 @@ def parser() -> argparse.ArgumentParser:
     return command
 
 
+def is_series(arguments: argparse.Namespace) -> bool:
+    return bool(arguments.loads or arguments.available or arguments.changes)
+
+
 def options_from(arguments: argparse.Namespace) -> Options:
     if arguments.case is None:
         raise CaseError("no case was given: try `python -m dpdip case118` (see --help)")
+    if arguments.loads_by and not arguments.loads:
+        raise CaseError("--loads-by says how to read --loads, which was not given")
     given = {option.name: getattr(arguments, option.name) for option in fields(Options)}
     return Options(**{name: value for name, value in given.items() if value is not None})

@@ -5,22 +5,26 @@ import signal
 import sys
 import time
 from argparse import Namespace
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from types import FrameType
 from typing import TYPE_CHECKING, NoReturn
 
-from dpdip._cli.arguments import options_from, parser
-from dpdip._cli.outputs import STDOUT, Outputs, check_outputs
+from dpdip._cli.arguments import is_series, options_from, parser
+from dpdip._cli.outputs import check_outputs, wanted_tables, writers
 from dpdip._errors import CaseError, describe
 from dpdip._options import Options
 from dpdip._parallel.communicator import Communicator
 from dpdip._parallel.launcher import launched_rank, launched_world
 from dpdip._parallel.threads import ThreadCommunicator
-from dpdip._report.result import Result
-from dpdip._report.tables import Layout
+from dpdip._report.files import STDOUT
 from dpdip._report.terminal import Terminal, complain
-from dpdip._run.job import Job, is_folder, run
+from dpdip._report.writers.screen import Screen, SeriesScreen
+from dpdip._report.writers.writer import Seat, Writer
+from dpdip._run.job import run
+from dpdip._run.plan import Job, SeriesInputs, is_folder
 from dpdip._version import __version__
 
 if TYPE_CHECKING:
@@ -105,28 +109,21 @@ def _execute(argv: list[str], comm: Communicator) -> int:
 
 def _solve(arguments: Namespace, options: Options, comm: Communicator) -> int:
     stream = None if arguments.quiet else sys.stderr if arguments.json == STDOUT else sys.stdout
+    series = SeriesInputs(arguments.loads, arguments.available, arguments.changes) if is_series(arguments) else None
     terminal = Terminal(
-        stream, f"on {comm.size} MPI ranks" if comm.size > 1 else "in one process", bool(arguments.loads)
+        stream, comm.size, series is not None, may_form_teams=arguments.areas is None and not is_folder(arguments.case)
     )
-    outputs: dict[int, Outputs] = {}  # by rank: one process may run several
+    screens: list[Screen] = []
 
-    def deliver(result: Result, layout: Layout, rank: int) -> None:
-        if rank == 0:
-            terminal.finish(result, layout)
-            if result.objective is None and stream is None:
-                complain(result.status.replace("_", " "), f"{result.label}: " * bool(result.label) + result.message)
-        outputs.setdefault(rank, Outputs(arguments, rank)).add(result, layout)
+    def writer(seat: Seat) -> Writer:
+        if seat.rank:
+            return writers(arguments, seat, None)
+        screens.append(SeriesScreen(terminal, seat) if series else Screen(terminal, seat))
+        return writers(arguments, seat, screens[0])
 
-    try:
-        job = Job(arguments.case, options, arguments.loads, terminal, deliver)
-        statuses = {_EXIT_STATUS.get(result.status, NO_ANSWER) for result in run(job, comm)}
-        with comm.together():
-            for output in outputs.values():
-                output.finish()
-            terminal.close()
-    finally:
-        for output in outputs.values():
-            output.discard()
+    options = replace(options, tables=wanted_tables(arguments))
+    deque(run(Job(arguments.case, options, series, terminal, writer), comm), 0)
+    statuses = comm.broadcast({_EXIT_STATUS.get(status, NO_ANSWER) for screen in screens for status in screen.statuses})
     return NO_ANSWER if NO_ANSWER in statuses else max(statuses)
 
 

@@ -1,53 +1,59 @@
 """The files that a command was asked for."""
 
+import importlib.util
 import os
-import sys
 from argparse import Namespace
-from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO
 
+from dpdip._cli.arguments import is_series
 from dpdip._errors import CaseError
+from dpdip._options import TABLES
 from dpdip._report import formats, matpower
-from dpdip._report.files import Staging, append_together, check_writable, writing
-from dpdip._report.result import FORMAT_VERSION, Result
-from dpdip._report.solved_case import solved_case
-from dpdip._report.tables import TABLE_NAMES, Layout
-from dpdip._report.terminal import complain
+from dpdip._report.files import STDOUT, check_writable
+from dpdip._report.tables import TABLE_NAMES
+from dpdip._report.writers.folders import Folder, table_paths
+from dpdip._report.writers.series import Figure, Json, Resumable
+from dpdip._report.writers.single import Files
+from dpdip._report.writers.writer import Seat, Writer, Writers
 
-if TYPE_CHECKING:
-    from dpdip._report.figure import Timeline
-
-STDOUT = Path("-")
+_KINDS = ("csv", "parquet")
 
 
 def check_outputs(arguments: Namespace, is_split: bool, is_root: bool) -> None:
     """Everything that would stop the results from being written, before any time is spent on them."""
-    asked = {name: path for name in ("json", "csv", "save", "plot") if (path := getattr(arguments, name))}
-    if arguments.split and (asked or arguments.loads or is_split):
-        raise CaseError("--split writes the areas of a whole case and stops: it takes no --loads and no other output")
-    if arguments.save and (arguments.loads or is_split):
-        raise CaseError("--save holds one whole case, so it cannot go with --loads or a split case; use --csv")
+    asked = {name: path for name in ("json", *_KINDS, "save", "plot") if (path := getattr(arguments, name))}
+    folders = {kind: asked[kind] for kind in _KINDS if kind in asked}
+    if arguments.split and (asked or is_series(arguments) or is_split):
+        raise CaseError("--split writes the areas of a whole case and stops: it takes no series and no other output")
+    if arguments.save and (is_series(arguments) or is_split):
+        raise CaseError(
+            "--save holds one whole case, so it cannot go with --loads, a series or a split case; use --csv"
+        )
+    if arguments.resume and (is_split or not folders or not is_series(arguments)):
+        raise CaseError("--resume goes on with a series in a --csv or --parquet folder, and not for a split case")
+    if arguments.parquet and not importlib.util.find_spec("pyarrow"):
+        raise CaseError("--parquet writes with pyarrow: `pip install pyarrow`")
     if arguments.save and arguments.save.suffix.lower() not in matpower.SUFFIXES:
         raise CaseError(f"--save {arguments.save}: the name must end in .m or .mat")
-    for folder in (arguments.csv, arguments.split):
+    for folder in (*folders.values(), arguments.split):
         if folder and (is_root or is_split):
             check_writable(folder, folder=True)
     if not is_root:
         return
 
-    files = [(f"--{name}", path) for name, path in asked.items() if name != "csv" and (name, path) != ("json", STDOUT)]
-    if arguments.csv and arguments.csv.exists():
-        files += [("--csv", arguments.csv / f"{name}.csv") for name in (*TABLE_NAMES, "area", "summary")]
-    inputs = [arguments.case, arguments.loads, arguments.settings, arguments.areas]
+    files = [
+        (f"--{name}", path) for name, path in asked.items() if name not in _KINDS and (name, path) != ("json", STDOUT)
+    ]
+    files += [
+        (f"--{kind}", path) for kind, folder in folders.items() if folder.exists() for path in table_paths(folder, kind)
+    ]
+    inputs = [arguments.case, arguments.loads, arguments.settings, arguments.areas, arguments.changes]
+    inputs += arguments.available or []
     taken = {os.path.realpath(path): "an input" for path in inputs if isinstance(path, str | Path)}
+    to_be_made = [os.path.abspath(folder) for folder in folders.values() if not folder.exists()]
     for option, path in files:
-        if not (
-            arguments.csv
-            and os.path.abspath(path.parent) == os.path.abspath(arguments.csv)
-            and not path.parent.exists()
-        ):
-            check_writable(path)
+        if os.path.abspath(path.parent) not in to_be_made:
+            check_writable(path, folder=option == "--parquet" and path.is_dir())
         real = os.path.realpath(path)
         if real in taken and not (option == "--save" and taken[real] == "an input") and real != os.devnull:
             raise CaseError(f"{option} would overwrite {path}, which is {taken[real]}")
@@ -60,72 +66,46 @@ def check_outputs(arguments: Namespace, is_split: bool, is_root: bool) -> None:
         check_format(arguments.plot)
 
 
-class Outputs:
-    """One rank's. Scenarios' CSV rows are appended as they come; all else appears whole, at `finish`."""
+def wanted_tables(arguments: Namespace) -> list[str] | None:
+    """Those that must be built. The report on one solve needs them all."""
+    if not is_series(arguments):
+        return None
+    return arguments.tables if arguments.json or arguments.csv or arguments.parquet else []
 
-    def __init__(self, arguments: Namespace, rank: int) -> None:
-        self._arguments, self._rank = arguments, rank
-        self._staging = Staging()
-        self._json: BinaryIO | None = None
-        self._timeline: Timeline | None = None
-        self._count = 0
 
-    def add(self, result: Result, layout: Layout) -> None:
-        arguments = self._arguments
-        if arguments.csv:
-            self._add_csv(result, layout)
-        if self._rank == 0:
-            if arguments.json:
-                opening = f'{{"format_version": {FORMAT_VERSION}, "scenarios": [\n' if arguments.loads else ""
-                self._add_json((",\n" if self._count else opening) + formats.json_text(result, layout.rows is not None))
-            if arguments.save and result.objective is None:
-                complain("warning", f"{arguments.save} is not written, because there is no solution to save")
-            elif arguments.save:
-                self._staging.write(
-                    arguments.save, matpower.case_bytes(solved_case(layout.case, result), arguments.save)
-                )
-            if arguments.plot:
-                self._add_figure(result, layout)
-        self._count += 1
+def writers(arguments: Namespace, seat: Seat, screen: Writer | None) -> Writer:
+    """This rank's. Only the root has a `screen`."""
+    json = arguments.json if seat.rank == 0 or seat.layout.rows is None else None
+    folders = [
+        (place, kind, names)
+        for kind in _KINDS
+        if getattr(arguments, kind)
+        for place, names in _places(getattr(arguments, kind), arguments.tables, seat).items()
+    ]
+    if seat.is_series:
+        encode = formats.Tables(seat.layout).json if json and seat.layout.rows is None else None
+        growing = [Folder(*each, seat, None if k else encode) for k, each in enumerate(folders)]
+        files = [Json(json, seat, growing[0] if growing and encode else None)] if json else []
+        listeners = [Figure(arguments.plot, seat.layout.case.name)] if arguments.plot and screen else []
+        return Resumable(seat, files, growing, [*listeners, screen] if screen else [], arguments.resume)
 
-    def finish(self) -> None:
-        if self._timeline:
-            self._staging.write(self._arguments.plot, self._timeline.draw(self._arguments.plot))
-        if self._json:
-            self._add_json("\n]}\n" if self._arguments.loads else "\n")
-        self._staging.commit()
+    single = Files(seat.layout)
+    for each in folders:
+        single.want_tables(*each)
+    if json:
+        single.want_json(json, arguments.tables)
+    if screen and arguments.save:
+        single.want_case(arguments.save)
+    if screen and arguments.plot:
+        single.want_figure(arguments.plot)
+    return Writers([screen, single] if screen else [single])
 
-    def discard(self) -> None:
-        self._staging.discard()
 
-    def _add_json(self, text: str) -> None:
-        path = self._arguments.json
-        self._json = self._json or (sys.stdout.buffer if path == STDOUT else self._staging.open(path))
-        with writing("standard output" if path == STDOUT else path):
-            self._json.write(text.encode())
-            self._json.flush()
-
-    def _add_csv(self, result: Result, layout: Layout) -> None:
-        folder = self._arguments.csv
-        own = folder if layout.rows is None else folder / f"area-{self._rank + 1}"
-        tables = {own / f"{name}.csv": table for name, table in formats.csv_tables(result).items()}
-        if self._rank == 0:  # the summary comes last: a scenario that is in it is whole in the others
-            tables |= {folder / f"{name}.csv": table for name, table in formats.csv_totals(result).items()}
-        contents = {
-            path: formats.csv_bytes(table, result.label, header=not self._count) for path, table in tables.items()
-        }
-        if self._count:
-            append_together(contents)
-            return
-        with Staging() if self._arguments.loads else nullcontext(self._staging) as staging:
-            for path, content in contents.items():
-                staging.write(path, content)
-
-    def _add_figure(self, result: Result, layout: Layout) -> None:
-        from dpdip._report import figure
-
-        if self._arguments.loads:
-            self._timeline = self._timeline or figure.Timeline()
-            self._timeline.add(result)
-        else:
-            self._staging.write(self._arguments.plot, figure.draw(result, layout, self._arguments.plot))
+def _places(folder: Path, asked: list[str] | None, seat: Seat) -> dict[Path, list[str]]:
+    """The tables that this rank writes, by folder. Each area of a split case has its own."""
+    names = [name for name in TABLES if asked is None or name in asked]
+    names = [name for name in names if name != "dcline" or len(seat.layout.case.tables[name])]
+    if seat.layout.rows is None:
+        return {folder: names}
+    places = {folder / f"area-{seat.rank + 1}": [name for name in names if name in TABLE_NAMES]}
+    return places | ({folder: [name for name in names if name not in TABLE_NAMES]} if seat.rank == 0 else {})

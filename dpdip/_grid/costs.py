@@ -1,6 +1,6 @@
 """Cost curves, cut into pieces that are each quadratic or linear."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -77,6 +77,28 @@ def cut_costs(name: str, table: Floats, rows: Indices, low_mw: Floats, high_mw: 
     owner, low, high, slope, offset, first, last = np.array(segments).T.copy()
     straight = Pieces(indices(owner), low, high, 0 * slope, slope, offset, first > 0, last > 0)
     return pieces.take(~is_piecewise).followed_by(straight)
+
+
+class Curves:
+    """Pieces that were cut between infinite limits, and so can be put between any."""
+
+    def __init__(self, pieces: Pieces) -> None:
+        self._pieces, self._start = pieces, np.zeros(len(pieces))
+        for k in np.flatnonzero(~pieces.is_first):
+            self._start[k] = self._start[k - 1] + pieces.high_mw[k - 1]
+
+    def within(self, is_live: Mask, low_mw: Floats, high_mw: Floats) -> Pieces:
+        """The arguments go by the device's row. One that is not live is held at 0, and costs nothing."""
+        pieces, live = self._pieces, is_live[self._pieces.device]
+        low, high = low_mw[pieces.device] - self._start, high_mw[pieces.device] - self._start
+        return replace(
+            pieces,
+            low_mw=np.where(live, np.minimum(np.maximum(low, pieces.low_mw), pieces.high_mw), 0.0),
+            high_mw=np.where(live, np.minimum(np.maximum(high, pieces.low_mw), pieces.high_mw), 0.0),
+            constant=pieces.constant * live,
+            is_first=live & (low >= pieces.low_mw) & (low < pieces.high_mw),
+            is_last=live & (high > pieces.low_mw) & (high <= pieces.high_mw),
+        )
 
 
 def _tidied(points: Floats) -> Floats:

@@ -10,7 +10,7 @@ from dpdip._errors import CaseError, located
 from dpdip._grid.case import Case, name_rows, refuse_rows
 from dpdip._grid.columns import ISOLATED, LEFT_OUT, POLYNOMIAL, REFERENCE, USER_EXTENSIONS, Branch, Bus, DcLine, Gen
 from dpdip._grid.costs import Pieces, cut_costs
-from dpdip._kernels import graph
+from dpdip._kernels import graph, scan
 
 MAX_BUS_NUMBER = 2**53 - 1  # past it, floats no longer tell neighbours apart
 _UNLIMITED_MW = 1e10
@@ -169,14 +169,9 @@ class _Reader:
         return every.take(live)
 
     def offers(self) -> Offers:
-        at, status, high, low = self._case.columns("gen", Gen.GEN_BUS, Gen.GEN_STATUS, Gen.PMAX, Gen.PMIN)
+        at = self._case.tables["gen"][:, Gen.GEN_BUS]
         bus = self._find("gen", at)
-        refuse_rows("gen", np.isnan(status), "GEN_STATUS is NaN")
-        live = (status > 0) & (bus >= 0)
-        is_rounding = live & (low > high) & (low - high <= _ROUNDING * np.abs(high).clip(1.0, 1e6))
-        self._note("gen", is_rounding, "PMIN is above PMAX by no more than rounding, and is read as equal to it")
-        low[is_rounding] = high[is_rounding]
-        _require_ordered("gen", live, Gen.PMIN, low, Gen.PMAX, high)
+        live, low, high = generator_limits(self._case.tables["gen"], bus >= 0, self.warnings)
         costs = self._case.tables["gencost"]
         if len(at) and not len(costs):
             raise CaseError("the case has no generator costs (gencost), so there is nothing to optimize")
@@ -215,6 +210,19 @@ class _Reader:
     def _pieces(self, name: str, costs: Floats, live: Mask, low: Floats, high: Floats) -> Pieces:
         rows = indices(np.flatnonzero(live))
         return cut_costs(name, costs, rows, low[rows], high[rows], self.warnings)
+
+
+def generator_limits(gen: Floats, is_connected: Mask, warnings: list[str]) -> tuple[Mask, Floats, Floats]:
+    """Which rows of a gen table are in service, and their PMIN and PMAX."""
+    status, high, low = scan.take_columns(gen, indices([Gen.GEN_STATUS, Gen.PMAX, Gen.PMIN]))
+    refuse_rows("gen", np.isnan(status), "GEN_STATUS is NaN")
+    live = (status > 0) & is_connected
+    is_rounding = live & (low > high) & (low <= high + _ROUNDING * np.abs(high).clip(1.0, 1e6))
+    if is_rounding.any():
+        warnings.append(f"{name_rows('gen', is_rounding)}: PMIN is above PMAX by mere rounding, and is read as equal")
+        low[is_rounding] = high[is_rounding]
+    _require_ordered("gen", live, Gen.PMIN, low, Gen.PMAX, high)
+    return live, low, high
 
 
 def _require_finite(table: str, live: Mask, columns: dict[IntEnum, Floats]) -> None:

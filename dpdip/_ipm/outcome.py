@@ -28,6 +28,7 @@ class Outcome:
     #: By table, columns of results for the rows named in column "row". Pieces of one device share a row.
     tables: dict[str, Columns] = field(default_factory=dict)
     diagnosis: dict[str, Any] | None = None
+    solved_by: str = "interior_point"
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Overview:
     areas: Columns  # a row per area: its number, size and neighbours
     warnings: list[str]
     scenarios: int | None  # how many, if that is known
+    teams: int
 
 
 class Listener:

@@ -1,9 +1,12 @@
 """An area's place among the others, which every formulation starts from."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dpdip._arrays import Columns, Floats
 from dpdip._grid.areas import Area
+from dpdip._grid.network import Offers
 from dpdip._parallel.communicator import Communicator
 from dpdip._parallel.halo import Halo
 from dpdip._parallel.islands import Islands
@@ -22,6 +25,9 @@ class Site:
         self.islands = Islands(self.halo, branches.start, branches.end)
         self.references = self.islands.references(self.buses.is_reference)
 
+    def set_offers(self, offers: Offers) -> None:
+        self.area = replace(self.area, network=replace(self.area.network, offers=offers))
+
     def warnings(self) -> list[str]:
         """On references, over all areas."""
         buses, is_alone = self.references.buses, self.references.is_alone
@@ -37,7 +43,8 @@ class Site:
         """For each of `values`, given at own buses: its mean over the references of each bus's island."""
         buses = self.references.buses
         count, *sums = self.islands.totals(buses, np.ones(len(buses)), *(column[buses] for column in values))
-        return (np.array(sums) / count).take(self.islands.of_bus, axis=1)
+        means = np.array(sums) / count
+        return means.take(self.islands.of_bus, axis=1) if len(count) > 1 else means.repeat(self.area.own, axis=1)
 
     def bus_results(self, angle_rad: Floats, price: Floats) -> Columns:
         """Turning an island changes no flow, so its reference is set to the given angle exactly."""

@@ -134,6 +134,19 @@ KERNEL void barrier_recentre(sides b, const double *dv, const double *old, doubl
     }
 }
 
+/* Slacks and duals for a point that was found some other way. `net` goes to a side only if that side is finite. */
+KERNEL void barrier_place(sides b, const double *v, const double *net) {
+#pragma omp simd
+    for (ptrdiff_t i = 0; i < b.n; i++) {
+        ptrdiff_t j = b.n + i;
+        double below = v[i] - b.bound[i], above = b.bound[j] - v[i];
+        b.s[i] = below < INFINITY ? larger(below, 1e-40) : 1.0;
+        b.s[j] = above < INFINITY ? larger(above, 1e-40) : 1.0;
+        b.z[i] = below < INFINITY ? larger(-net[i], 1e-40) : 0.0;
+        b.z[j] = above < INFINITY ? larger(net[i], 1e-40) : 0.0;
+    }
+}
+
 KERNEL void barrier_advance(sides b, const double *dv, const double *target, double primal, double dual) {
 #pragma omp simd
     for (ptrdiff_t i = 0; i < b.n; i++) {

@@ -15,6 +15,7 @@ cdef extern from "barrier.h" nogil:
     void barrier_ratios(sides, double*, double*, double*)
     void barrier_correct(sides, double*, double, double, double*, double*)
     void barrier_recentre(sides, double*, double*, double, double, double, double, double*, double*)
+    void barrier_place(sides, double*, double*)
     void barrier_advance(sides, double*, double*, double, double)
 
 
@@ -52,6 +53,10 @@ cdef class Barrier:
                  double[:, ::1] target, double[::1] pull):
         with nogil:
             barrier_recentre(self.b, &dv[0], &old[0, 0], primal, dual, least, most, &target[0, 0], &pull[0])
+
+    def place(self, double[::1] v, double[::1] net):
+        with nogil:
+            barrier_place(self.b, &v[0], &net[0])
 
     def advance(self, double[::1] dv, double[:, ::1] target, double primal, double dual):
         with nogil:

@@ -6,6 +6,8 @@ those: stationarity in the angle, and the balance of power.
 
 from libc.math cimport INFINITY, fabs
 
+import numpy as np
+
 cdef enum:
     ANGLE = 0
     PRICE = 1
@@ -164,6 +166,25 @@ def summarize(const double[:, ::1] nodal, const double[::1] angle_scale, const d
             highest = max(highest, fabs(x[i, PRICE]))
             payment += x[i, PRICE] * load[i]
     return *largest(nodal, angle_scale), turning, trading, highest, payment
+
+
+def violations(const double[::1] value, const double[::1] low, const double[::1] high, double tolerance):
+    """Which values are past a limit by more than the tolerance, and by how much."""
+    cdef Py_ssize_t k
+    found = [k for k in range(low.shape[0]) if (value[k] - high[k] > tolerance) | (low[k] - value[k] > tolerance)]
+    return np.array(found, int), np.array([max(value[k] - high[k], low[k] - value[k]) for k in found])
+
+
+def flows(const int[::1] start, const int[::1] end, const double[::1] susceptance, const double[::1] shift,
+          const double[:, ::1] x):
+    """susceptance · (θ_start - θ_end - shift) for each branch."""
+    result = np.empty(start.shape[0])
+    cdef double[::1] out = result
+    cdef Py_ssize_t k
+    with nogil:
+        for k in range(start.shape[0]):
+            out[k] = susceptance[k] * (x[start[k], ANGLE] - x[end[k], ANGLE] - shift[k])
+    return result
 
 
 def add_step(double[:, ::1] x, const double[:, ::1] dx, double primal, double dual):

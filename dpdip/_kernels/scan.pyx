@@ -1,6 +1,6 @@
-"""Bulk reading: the plain rows of a MATLAB matrix, and columns out of a table."""
+"""Text in bulk: the plain rows of a MATLAB matrix or a CSV file, and columns out of a table."""
 
-from libc.string cimport memchr
+from libc.string cimport memchr, memcpy
 
 import numpy as np
 
@@ -128,6 +128,45 @@ def count_bytes(const unsigned char[::1] data, bytes wanted):
             count += at[k] == byte
         counts.append(count)
     return counts
+
+
+def csv_rows(Py_ssize_t count, bytes label, bytes keys, bytes numbers, bytes tails, const long long[::1] tail_ends):
+    """Lines of CSV from two JSON arrays of rows, between a label and each row's tail. A null becomes nothing."""
+    cdef bytearray text = bytearray(count * len(label) + len(keys) + len(numbers) + len(tails))
+    cdef char* begin = text
+    cdef char* out = begin
+    cdef const char* sources[2]
+    cdef const char* close
+    cdef const char* ends[2]
+    cdef Py_ssize_t row, k, size, done = 0, label_size = len(label)
+    cdef bint has_nulls = b"n" in numbers
+    sources[0], sources[1] = <const char*>keys + 2, <const char*>numbers + 2
+    ends[0], ends[1] = <const char*>keys + len(keys), <const char*>numbers + len(numbers)
+    for row in range(count):
+        memcpy(out, <const char*>label, label_size)
+        out += label_size
+        for k in range(2):
+            close = <const char*>memchr(sources[k], c']', ends[k] - sources[k])
+            size = close - sources[k]
+            memcpy(out, sources[k], size)
+            if k and has_nulls:
+                size = drop_nulls(out, size)
+            out[size] = c','
+            out += size + (k == 0)
+            sources[k] = close + 3
+        memcpy(out, <const char*>tails + done, tail_ends[row] - done)
+        out += tail_ends[row] - done
+        done = tail_ends[row]
+    del text[out - begin:]
+    return text
+
+
+cdef inline Py_ssize_t drop_nulls(char* text, Py_ssize_t size) noexcept:
+    cdef Py_ssize_t k, kept = 0
+    for k in range(size):
+        text[kept] = text[k]
+        kept += text[k] < c'l'
+    return kept
 
 
 def take_columns(const double[:, :] table, const int[::1] columns):

@@ -2,14 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
 
 from dpdip._arrays import Floats
-from dpdip._errors import CaseError, RunError, describe
+from dpdip._errors import AlarmError, CaseError, RunError, describe
 
 T = TypeVar("T")
 Buffers = dict[int, Floats]  # by the other rank
@@ -83,7 +83,7 @@ class Communicator(ABC):
         return received[0]
 
     def broadcast(self, value: T) -> T:
-        return self.scatter([value] * self.size)
+        return self.scatter([value] * self.size) if self.size > 1 else value
 
     def allgather(self, value: T) -> list[T]:
         return self.broadcast(self.gather(value))
@@ -94,12 +94,18 @@ class Communicator(ABC):
         own: Exception | None = None
         try:
             yield
+        except AlarmError:
+            raise
         except (CaseError, RunError) as error:
             own = error
-        first = self.broadcast(next(filter(None, self.gather(own)), None))
+        first = self.broadcast(next(filter(None, self.gather(own)), None)) if self.size > 1 else own
         if first is not None:
             self.known_error = first
             raise first
+
+    def teams(self, count: int) -> "AbstractContextManager[tuple[Communicator, Communicator]]":
+        """This rank's team of neighbouring ranks, and the ranks that have its place in every team."""
+        raise NotImplementedError("only MPI ranks form teams")
 
     @contextmanager
     def watched(self) -> Iterator[None]:
@@ -112,7 +118,7 @@ class Communicator(ABC):
             raise
 
     def _alarmed(self, message: str) -> BaseException:
-        self.known_error = RunError(message)
+        self.known_error = AlarmError(message)
         return self.known_error
 
     @abstractmethod

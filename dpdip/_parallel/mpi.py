@@ -3,7 +3,10 @@
 import os
 import pickle
 import time
-from collections.abc import Callable, Sequence
+import weakref
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from itertools import chain
 from typing import Any, NoReturn
 
 import numpy as np
@@ -23,22 +26,35 @@ class MpiCommunicator(Communicator):
     """Every wait polls and yields. That is faster than blocking when ranks share cores, lets Python
     see signals, and lets a rank hear that another has failed."""
 
-    def __init__(self, comm: Any) -> None:
+    def __init__(self, comm: Any, whole: "MpiCommunicator | None" = None) -> None:
         if not isinstance(comm, MPI.Intracomm) or comm == MPI.COMM_NULL:
             raise CaseError(f"comm must be an mpi4py intracommunicator, not {comm!r}")
         super().__init__(comm.rank, comm.size)
         self._comm = comm.Dup()  # our messages never meet the caller's
-        self._persistent: list[MPI.Prequest] = []
+        self._whole = whole or self  # the communicator on which alarms travel
+        self._persistent: list[tuple[weakref.ref[Any], list[MPI.Prequest]]] = []
         self._unfinished: list[Any] = []
         self.broken = False  # an alarm has left operations pending
 
     def close(self) -> None:
-        if self.broken:
+        if self._whole.broken:
             _ABANDONED.append(self)
             return
-        for request in self._persistent:
-            request.Free()
+        for _, requests in self._persistent:
+            for request in requests:
+                request.Free()
         self._comm.Free()
+
+    @contextmanager
+    def teams(self, count: int) -> Iterator[tuple[Communicator, Communicator]]:
+        with ExitStack() as stack:
+            parts = []
+            for colour in divmod(self.rank, self.size // count):
+                split = self._comm.Split(colour, self.rank)
+                parts.append(stack.enter_context(closing(MpiCommunicator(split, self))))
+                split.Free()
+            with self.watched():  # before they are closed
+                yield parts[0], parts[1]
 
     def abort(self, status: int, explain: Callable[[], None]) -> NoReturn:
         """End every rank of the job, without MPI's own report of it. The root explains, if it is alive to."""
@@ -60,9 +76,9 @@ class MpiCommunicator(Communicator):
                 os.sched_yield()
                 polls += 1
                 if polls % _POLLS_PER_CHECK == 0:
-                    if alarm := self._comm.improbe(tag=_ALARM):
-                        self.broken = True
-                        raise self._alarmed(alarm.recv())
+                    if alarm := self._whole._comm.improbe(tag=_ALARM):
+                        self._whole.broken = True
+                        raise self._whole._alarmed(alarm.recv())
                     since = since or time.monotonic()
                     if time.monotonic() - since > _SPIN_SECONDS:
                         time.sleep(0.001)
@@ -74,7 +90,6 @@ class MpiCommunicator(Communicator):
     def _connect(self, sends: Buffers, receives: Buffers) -> Callable[[], None]:
         requests = [self._comm.Recv_init(buffer, rank, _VECTOR) for rank, buffer in receives.items()]
         requests += [self._comm.Send_init(buffer, rank, _VECTOR) for rank, buffer in sends.items()]
-        self._persistent += requests
         start, test = MPI.Prequest.Startall, MPI.Request.Testall
 
         def transfer() -> None:
@@ -82,6 +97,12 @@ class MpiCommunicator(Communicator):
             if not test(requests):
                 self._wait(test, requests)
 
+        # A series may set its solver up again and again, so the requests of channels that are gone are freed.
+        gone = [each for user, each in self._persistent if user() is None]
+        self._persistent = [entry for entry in self._persistent if not any(entry[1] is each for each in gone)]
+        for request in chain(*gone):
+            request.Free()
+        self._persistent.append((weakref.ref(transfer), requests))
         return transfer
 
     def _reduce(self, sums: Floats, maxima: Floats) -> None:
@@ -110,6 +131,8 @@ class MpiCommunicator(Communicator):
         return pickle.loads(header, buffers=arrays)
 
     def _alarm(self, message: str) -> None:
+        if self.broken:
+            return
         self.broken = self.size > 1
         others = (rank for rank in range(self.size) if rank != self.rank)
         self._unfinished += [self._comm.isend(message[:1000], rank, _ALARM) for rank in others]

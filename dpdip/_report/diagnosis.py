@@ -40,3 +40,24 @@ def explain(result: Result, most: int = 5) -> str:
             "at fault: " + ", ".join(f"{limit_name(each)} (bus {limit_place(each)})" for each in limits[:most])
         )
     return "; ".join(parts)
+
+
+def cause_of(result: Result) -> str:
+    """The same words for scenarios that fail in the same way. Empty for an optimum."""
+    diagnosis = result.diagnosis
+    if not diagnosis or result.status != "infeasible":
+        return "" if result.objective is not None else result.status.replace("_", " ")
+    if islands := diagnosis["islands"]:
+        is_short = islands[0]["load_mw"] > islands[0]["most_supply_mw"]
+        where = (
+            ""
+            if 2 * islands[0]["buses"] > (result._digest.buses if result._digest else 0)
+            else f" in the island of bus {islands[0]['lowest_bus']}"
+        )
+        return (
+            "more load than all units give at PMAX" if is_short else "less load than all units give at PMIN"
+        ) + where
+    if diagnosis["least_imbalance_mw"] is None:
+        return "limits that contradict each other"
+    lines = [limit for limit in diagnosis["limits"] if "from" in limit]
+    return f"the {limit_name(lines[0])} (bus {limit_place(lines[0])})" if lines else "the generators' limits"

@@ -16,12 +16,14 @@ from matplotlib.ticker import MaxNLocator
 
 from dpdip._errors import CaseError
 from dpdip._grid.columns import Branch
-from dpdip._report.result import Result
+from dpdip._report.result import CONGESTED, Result
 from dpdip._report.tables import Layout
-from dpdip._report.terminal import CONGESTED, printable
+from dpdip._report.terminal import printable
+from dpdip._report.writers.writer import Brief
 
 _BLUE, _ORANGE, _GREEN, _GREY = "#0072b2", "#d55e00", "#009e73", "#999999"  # Okabe and Ito's colours
 _BARS = 12
+_MOST_POINTS = 750
 _STYLE: Any = {
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -61,38 +63,55 @@ def draw(result: Result, layout: Layout, path: Path) -> bytes:
 class Timeline:
     """Keeps four numbers and a label for each scenario."""
 
-    def __init__(self) -> None:
-        self._case = ""
+    def __init__(self, case: str) -> None:
+        self._case = case
         self._labels: list[str] = []
-        self._rows: list[tuple[float, ...]] = []
+        self._rows: list[tuple[float | None, ...]] = []
 
-    def add(self, result: Result) -> None:
-        area, cost = result.area, np.nan if result.objective is None else result.objective
-        self._case = result.case
-        self._labels.append(result.label or "")
-        self._rows.append((cost, area["load_mw"].sum(), area["lmp_min"].min(), area["lmp_max"].max()))
+    def add(self, brief: Brief) -> None:
+        self._labels.append(brief.label)
+        self._rows.append((brief.objective, brief.load_mw, brief.lowest_price, brief.highest_price))
 
     def draw(self, path: Path) -> bytes:
-        cost, load, lowest, highest = np.array(self._rows).T
-        at, failed = np.arange(len(cost)), np.flatnonzero(np.isnan(cost))
-        line: dict[str, Any] = {"marker": "o", "markersize": 3} if len(at) <= 200 else {"linewidth": 0.6}
+        cost, load, lowest, highest = np.array(self._rows, float).T
+        step = 1 if len(cost) <= _MOST_POINTS else 24 * -(-len(cost) // (24 * _MOST_POINTS))  # whole days of hours
+        has_failures = bool(np.isnan(cost).any())
         with matplotlib.rc_context(_STYLE):
-            figure = _figure(f"{self._case}: {len(at):,} scenarios")
-            top, middle, bottom = figure.subplots(3, 1, sharex=True)
-            top.plot(at, load, color=_GREY, **line)
-            top.set(title="Load", ylabel="MW")
-            middle.plot(at, cost, color=_BLUE, **line)
-            middle.set(title="Cost", ylabel="$/h")
-            bottom.fill_between(at, lowest, highest, color=_GREY, alpha=0.2, linewidth=0)
-            bottom.plot(at, highest, color=_ORANGE, label="highest", **line)
-            bottom.plot(at, lowest, color=_GREEN, label="lowest", **line)
-            bottom.set(title="Prices", ylabel="$/MWh")
-            _legend(bottom)
-            if len(failed):
-                top.plot(failed, load[failed], "x", color=_ORANGE, label=f"no optimum ({len(failed):,})")
-                _legend(top)
-            _label_some(bottom, self._labels, 12, rotation=30, horizontalalignment="right")
+            each = f", as the range and the median of each {step}" * (step > 1)
+            figure = _figure(f"{self._case}: {len(cost):,} scenarios{each}")
+            heights = [3, 3, 3, 1][: 3 + has_failures]
+            panels = figure.subplots(len(heights), 1, sharex=True, height_ratios=heights)
+            _band(panels[0], load, step, _GREY)
+            panels[0].set(title="Load", ylabel="MW")
+            _band(panels[1], cost, step, _BLUE)
+            panels[1].set(title="Cost", ylabel="$/h")
+            _band(panels[2], highest, step, _ORANGE, "highest")
+            _band(panels[2], lowest, step, _GREEN, "lowest")
+            panels[2].set(title="Prices", ylabel="$/MWh")
+            _legend(panels[2])
+            if has_failures:
+                at, failed = _groups(1.0 * np.isnan(cost), step)
+                panels[3].bar(at, 100 * np.nanmean(failed, axis=1), step, color=_ORANGE, linewidth=0)
+                panels[3].set(
+                    title=f"Share with no optimum ({np.count_nonzero(np.isnan(cost)):,})", ylabel="%", ylim=(0, 100)
+                )
+            _label_some(panels[-1], self._labels, 12, rotation=30, horizontalalignment="right")
             return _saved(figure, path)
+
+
+def _groups(values: Any, step: int) -> tuple[Any, Any]:
+    """The middle of each `step` values, and those as a row."""
+    rows = np.pad(values, (0, -len(values) % step), constant_values=np.nan).reshape(-1, step)
+    return step * np.arange(len(rows)) + (step - 1) / 2, rows
+
+
+def _band(axes: Axes, values: Any, step: int, colour: str, label: str | None = None) -> None:
+    at, rows = _groups(values, step)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # on a day without an optimum
+        low, middle, high = np.nanquantile(rows, [0, 0.5, 1], axis=1)
+    axes.fill_between(at, low, high, color=colour, alpha=0.25, linewidth=0)
+    axes.plot(at, middle, color=colour, label=label, linewidth=1, marker="o", markersize=3 if len(at) <= 200 else 1)
 
 
 def _figure(title: str) -> Figure:

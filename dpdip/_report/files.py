@@ -9,6 +9,8 @@ from typing import BinaryIO
 
 from dpdip._errors import CaseError, RunError
 
+STDOUT = Path("-")
+
 
 def check_writable(path: Path, folder: bool = False) -> None:
     """Find out before solving, by trying: permissions alone do not tell. A folder may be one still to be made."""
@@ -19,11 +21,11 @@ def check_writable(path: Path, folder: bool = False) -> None:
             raise CaseError(f"cannot write {path}: it is a folder")
         elif path.exists() and not os.access(path, os.W_OK):
             raise CaseError(f"cannot write {path}: it is read-only")
-        elif _is_stream(path):
+        elif is_stream(path):
             return
         else:
             place = Path(os.path.realpath(path)).parent
-        probe = _beside(place / "probe")
+        probe = beside(place / "probe")
         probe.touch(exist_ok=False)
         probe.unlink()
     except OSError as error:
@@ -57,12 +59,12 @@ class Staging:
 
     def open(self, path: Path) -> BinaryIO:
         with writing(path):
-            target = path if _is_stream(path) else Path(os.path.realpath(path))
+            target = path if is_stream(path) else Path(os.path.realpath(path))
             target.parent.mkdir(parents=True, exist_ok=True)
-            temporary = target if _is_stream(target) else _beside(target)
+            temporary = target if is_stream(target) else beside(target)
             file = open(temporary, "wb")  # noqa: SIM115
             self._open.append((file, temporary, target))
-            if temporary != target and target.exists():
+            if temporary != target and target.is_file():
                 temporary.chmod(stat.S_IMODE(target.stat().st_mode))
         return file
 
@@ -93,25 +95,10 @@ class Staging:
         self._open.clear()
 
 
-def append_together(contents: dict[Path, bytes]) -> None:
-    """Append to all the files or, if that fails or is interrupted, to none."""
-    sizes = {}
-    try:
-        for path, content in contents.items():
-            with writing(path), open(path, "ab") as file:
-                sizes[path] = file.tell()
-                file.write(content)
-    except BaseException:
-        for path, size in sizes.items():
-            with suppress(OSError):
-                os.truncate(path, size)
-        raise
-
-
-def _is_stream(path: Path) -> bool:
+def is_stream(path: Path) -> bool:
     """A device or a pipe, which is written to and never replaced."""
     return path.exists() and not path.is_file() and not path.is_dir()
 
 
-def _beside(path: Path) -> Path:
+def beside(path: Path) -> Path:
     return path.with_name(f".{path.name[:100]}.{os.urandom(4).hex()}.tmp")

@@ -1,89 +1,108 @@
-"""A result as JSON and as CSV."""
+"""A result as JSON and as CSV. orjson writes the numbers of both."""
 
 import csv
 import io
-import json
-import math
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from dpdip._arrays import Columns
-from dpdip._report.result import Result
-from dpdip._report.tables import TABLE_NAMES
+from dpdip._arrays import Columns, Integers
+from dpdip._kernels import scan
+from dpdip._options import TABLES
+from dpdip._report.result import FORMAT_VERSION, Result
+from dpdip._report.tables import TABLE_NAMES, Layout
 
 _ORDER = (
-    *("format_version", "label", "case", "status", "message", "objective", "areas", "newton", "iterations"),
-    *(
-        "inner_iterations",
-        "seconds",
-        "traffic",
-        "warnings",
-        "diagnosis",
-        "area",
-        "interchange",
-        *TABLE_NAMES,
-        "history",
-    ),
+    *("format_version", "label", "case", "status", "message", "objective", "areas", "newton", "solved_by"),
+    *("iterations", "inner_iterations", "seconds", "traffic", "warnings", "diagnosis", "area", "interchange"),
+    *(*TABLE_NAMES, "history"),
 )
+JSON_JOINT, JSON_END = 2, b"\n]}\n"
 
 
-def json_text(result: Result, totals_only: bool) -> str:
+def json_bytes(result: Result, totals_only: bool, tables: Sequence[str] | None = None) -> bytes:
     """Strict JSON, with a line for each field."""
-    skipped = [name for name in ("label", "diagnosis") if getattr(result, name) is None]
-    names = [name for name in _ORDER if name not in skipped and not (totals_only and name in TABLE_NAMES)]
-    lines = (f'"{name}": {json.dumps(_plain(getattr(result, name)), allow_nan=False)}' for name in names)
-    return "{" + ",\n ".join(lines) + "}"
+    skipped = set(TABLE_NAMES if totals_only else ()) | set(() if tables is None else set(TABLES) - set(tables))
+    skipped |= {"interchange"} if "area" in skipped else set()
+    names = [
+        name for name in _ORDER if name not in skipped and (name == "objective" or getattr(result, name) is not None)
+    ]
+    return b"{" + b",\n ".join(b'"%s": %s' % (name.encode(), _dumps(getattr(result, name))) for name in names) + b"}"
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray):
-        items = value.tolist()
-        for k in np.flatnonzero(~np.isfinite(value)) if value.dtype == float else ():
-            items[k] = None
-        return items
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+def _dumps(value: Any) -> bytes:
+    import orjson
+
+    try:
+        return orjson.dumps(value, default=lambda array: array.tolist(), option=orjson.OPT_SERIALIZE_NUMPY)
+    except TypeError:  # text from a file name that is not UTF-8
+        return _dumps([_repaired(each) for each in value] if isinstance(value, list) else _repaired(value))
 
 
-def csv_tables(result: Result) -> dict[str, Columns]:
-    """By file name, with the same columns whatever the status."""
-    tables = {name: dict(getattr(result, name)) for name in TABLE_NAMES}
-    tables["bus"].pop("injection_mw", None)
-    balanced = 0 * result.bus["lmp"] + 0.0
-    tables["bus"]["imbalance_mw"] = result.bus.get("imbalance_mw", balanced)
-    if not len(result.dcline["from"]):
-        del tables["dcline"]
-    return tables
+def _repaired(text: str) -> str:
+    return text.encode("utf-8", "replace").decode()
 
 
-def csv_totals(result: Result) -> dict[str, Columns]:
-    neighbours = np.array([" ".join(map(str, labels)) for labels in result.area["neighbours"]], dtype=object)
-    least = (result.diagnosis or {}).get("least_imbalance_mw")
-    summary = {
-        "status": result.status,
-        "objective": result.objective,
-        "least_imbalance_mw": least,
-        "iterations": result.iterations,
-    }
-    return {
-        "area": result.area | {"neighbours": neighbours},
-        "summary": {name: np.array([value], dtype=object) for name, value in summary.items()},
-    }
+def table_columns(result: Result, name: str) -> Columns:
+    """A table as files have it, with the same columns whatever the status."""
+    if name == "summary":
+        least = (result.diagnosis or {}).get("least_imbalance_mw")
+        numbers = {"objective": np.array([result.objective], float), "least_imbalance_mw": np.array([least], float)}
+        return {"status": np.array([result.status], object)} | numbers | {"iterations": np.array([result.iterations])}
+    table = dict(getattr(result, name))
+    if name == "area":
+        table["neighbours"] = np.array([" ".join(map(str, labels)) for labels in table["neighbours"]], dtype=object)
+    if name == "bus":
+        table.pop("injection_mw", None)
+        table["imbalance_mw"] = table.pop("imbalance_mw") if "imbalance_mw" in table else 0 * table["lmp"] + 0.0
+    return table | ({"name": result._names[name]} if name in result._names else {})
 
 
-def csv_bytes(table: Columns, label: str | None, header: bool) -> bytes:
-    columns = {name: _plain(values) for name, values in table.items()}
-    if label is not None:
-        # A spreadsheet would run a cell that starts like a formula. The apostrophe keeps it text.
-        is_formula = label.lstrip().startswith(("=", "+", "-", "@")) or label.startswith(("\t", "\r"))
-        columns = {"label": ["'" * is_formula + label] * len(next(iter(table.values())))} | columns
+class Tables:
+    """Encodes results that share a layout. Each method gives what opens the file, then the result's own part."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._is_split = layout.rows is not None
+        self._fixed: dict[str, tuple[bytes, bytes, bytes, Integers]] = {}  # what no result changes
+
+    def columns(self, name: str, result: Result) -> Columns:
+        return table_columns(result, name)
+
+    def json(self, result: Result) -> tuple[bytes, bytes]:
+        return b'{"format_version": %d, "scenarios": [\n' % FORMAT_VERSION, b",\n" + json_bytes(result, self._is_split)
+
+    def csv(self, name: str, result: Result) -> tuple[bytes, bytes]:
+        table = table_columns(result, name)
+        labels = [] if result.label is None else [_as_text(result.label)]
+        if name not in TABLE_NAMES:
+            rows = zip(
+                *([None if item != item else item for item in column.tolist()] for column in table.values()),
+                strict=True,
+            )
+            return _lines([["label"] * len(labels) + list(table)]), _lines([*labels, *row] for row in rows)
+
+        numbers = [column for column in table.values() if column.dtype == float]
+        if name not in self._fixed:
+            keys = _dumps(np.column_stack([column for column in table.values() if column.dtype.kind == "i"]))
+            tails = (
+                [_lines([["", _as_text(each)]]) for each in table["name"]]
+                if "name" in table
+                else [b"\n"] * len(numbers[0])
+            )
+            ends = np.cumsum([len(tail) for tail in tails], dtype=np.int64)
+            self._fixed[name] = _lines([["label"] * len(labels) + list(table)]), keys, b"".join(tails), ends
+        header, keys, tails_text, ends = self._fixed[name]
+        label = _lines([[*labels, ""]])[:-1] if labels else b""
+        return header, scan.csv_rows(len(ends), label, keys, _dumps(np.column_stack(numbers)), tails_text, ends)
+
+
+def _as_text(text: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula. The apostrophe keeps it text."""
+    return "'" * (text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))) + text
+
+
+def _lines(rows: Iterable[Iterable[Any]]) -> bytes:
     text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    if header:
-        writer.writerow(columns)
-    writer.writerows(zip(*columns.values(), strict=True))
+    csv.writer(text, lineterminator="\n").writerows(rows)
     return text.getvalue().encode("utf-8", "replace")

@@ -1,17 +1,32 @@
 """The result of a solve."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from dpdip._arrays import Columns
 
+if TYPE_CHECKING:
+    import pandas
+
 FORMAT_VERSION = 1
+CONGESTED = 1e-3  # $/MWh: the least shadow price of a branch that is said to bind
+
+
+class Digest(NamedTuple):
+    """What a series' summary needs of a result, whichever tables were built."""
+
+    buses: int
+    load_mw: float
+    lowest_price: float
+    highest_price: float
+    binding: list[int]  # rows of the branch table, from 0
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
     """The fields of the JSON result. A table maps column names to NumPy arrays, with NaN where there is no
-    value. `bus`, `gen`, `branch` and `dcline` have an entry for each row of the input, in its order."""
+    value. `bus`, `gen`, `branch` and `dcline` have an entry for each row of the input, in its order. A table that
+    `tables` left out is None."""
 
     __module__ = "dpdip"
 
@@ -38,6 +53,28 @@ class Result:
     format_version: int = FORMAT_VERSION
     #: By table, the signed prices of limits: positive at the upper one. A solved case is made from them.
     _prices: dict[str, Columns] = field(default_factory=dict)
+    solved_by: str = "interior_point"  # or continuation
+    _names: Columns = field(default_factory=dict)  # by table
+    _digest: Digest | None = None
+
+    def to_pandas(self) -> "dict[str, pandas.DataFrame]":
+        """Each table that was built, and a summary of one row. Names from the case are the last column."""
+        try:
+            import pandas
+        except ImportError:
+            raise ImportError("to_pandas() needs pandas: `pip install pandas`") from None
+        from dpdip._report.formats import table_columns
+
+        tables = {name: getattr(self, name) for name in ("bus", "gen", "branch", "dcline", "area", "interchange")}
+        named = {
+            name: table | ({"name": self._names[name]} if name in self._names else {})
+            for name, table in tables.items()
+            if table
+        }
+        return {
+            name: pandas.DataFrame(table)
+            for name, table in (named | {"summary": table_columns(self, "summary")}).items()
+        }
 
     def __repr__(self) -> str:
         label = "" if self.label is None else f" {self.label!r}"

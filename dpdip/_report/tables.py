@@ -1,12 +1,13 @@
 """Results by area, put back into the rows of the input."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from dpdip._arrays import Columns, Floats, Integers
+from dpdip._arrays import Columns, Floats, Integers, sum_at
 from dpdip._grid.case import Case
 from dpdip._grid.columns import Branch, Bus, DcLine, Gen
 
@@ -33,40 +34,56 @@ class Layout:
         }
         return keys if self.rows is None else {name: {"row": self.rows[name] + 1} | keys[name] for name in keys}
 
-    def fill(self, areas: list[dict[str, Columns]], is_solved: bool) -> dict[str, Any]:
+    @cached_property
+    def _names(self) -> Columns:
+        found = {table: self.case.names(table) for table in TABLE_NAMES}
+        return {table: np.array(names, object) for table, names in found.items() if names}
+
+    def fill(self, areas: list[dict[str, Columns]], is_solved: bool, wanted: Sequence[str] | None) -> dict[str, Any]:
         """The tables of a result. In a solved case, what is out of service has no price and carries nothing."""
 
         def column(table: str, name: str) -> Floats:
-            values = np.full(len(self.case.tables[table]), 0.0 if is_solved and table != "bus" else np.nan)
-            for part in (area[table] for area in areas if name in area.get(table, ())):
+            size, parts = len(self.case.tables[table]), [area[table] for area in areas if name in area.get(table, ())]
+            is_pieced = table in ("gen", "dcline")  # the pieces of a cost curve add up
+            if len(parts) == 1 and len(parts[0]["row"]) == size and not is_pieced:
+                return parts[0][name]
+            values = np.full(size, 0.0 if is_solved and table != "bus" else np.nan)
+            for part in parts if size else ():
                 rows = part["row"] if self.rows is None else np.searchsorted(self.rows[table], part["row"])
-                if table in ("gen", "dcline"):  # the pieces of a cost curve add up
-                    np.add.at(values, rows, part[name])
+                if is_pieced:
+                    values += sum_at(rows, part[name], size)
                 else:
                     values[rows] = part[name]
             return values
 
-        bus = {name: column("bus", name) for name in ("angle_deg", "lmp", "lmp_energy")}
-        bus["lmp_congestion"] = bus["lmp"] - bus["lmp_energy"]
-        bus |= {
-            name: column("bus", name) for name in ("injection_mw", "imbalance_mw") if name in areas[0].get("bus", ())
+        def built(table: str) -> Columns:
+            if table == "bus":
+                bus = {name: column("bus", name) for name in ("angle_deg", "lmp", "lmp_energy")}
+                more = (name for name in ("injection_mw", "imbalance_mw") if name in areas[0].get("bus", ()))
+                return (
+                    bus
+                    | {"lmp_congestion": bus["lmp"] - bus["lmp_energy"]}
+                    | {name: column("bus", name) for name in more}
+                )
+            prices[table] = {"limit": column(table, "limit_price")}
+            if table == "branch":
+                prices[table]["angle"] = column(table, "angle_price")
+                return {"flow_mw": column(table, "flow_mw"), "shadow_price": np.abs(prices[table]["limit"])}
+            return {name: column(table, name) for name in (["p_mw"] if table == "gen" else ["from_mw", "to_mw"])}
+
+        prices: dict[str, Columns] = {}
+        tables = {
+            table: {key: values.copy() for key, values in self._keys[table].items()} | built(table)
+            for table in TABLE_NAMES
+            if wanted is None or table in wanted
         }
-        prices = {name: {"limit": column(name, "limit_price")} for name in ("gen", "branch", "dcline")}
-        prices["branch"]["angle"] = column("branch", "angle_price")
-        results = {
-            "bus": bus,
-            "gen": {"p_mw": column("gen", "p_mw")},
-            "branch": {"flow_mw": column("branch", "flow_mw"), "shadow_price": np.abs(prices["branch"]["limit"])},
-            "dcline": {name: column("dcline", name) for name in ("from_mw", "to_mw")},
-        }
-        keys = {name: {key: values.copy() for key, values in self._keys[name].items()} for name in results}
-        return {name: keys[name] | results[name] for name in results} | {"_prices": prices}
+        return dict.fromkeys(TABLE_NAMES) | tables | {"_prices": prices, "_names": self._names}
 
 
-def join_areas(areas: list[dict[str, Any]]) -> dict[str, Columns]:
+def join_areas(areas: list[dict[str, Any]]) -> dict[str, Any]:
     """The tables of a split case's areas as one, for when a single process has them all."""
     joined = {}
-    for name in TABLE_NAMES if areas else ():
+    for name in (name for name in TABLE_NAMES if areas and areas[0][name] is not None):
         order = np.argsort(np.concatenate([area[name]["row"] for area in areas]))
         joined[name] = {key: np.concatenate([area[name][key] for area in areas])[order] for key in areas[0][name]}
     return joined

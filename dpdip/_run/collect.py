@@ -1,58 +1,66 @@
 """From each area's outcome to a result."""
 
-from collections.abc import Callable
-from dataclasses import asdict
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from dpdip._arrays import Floats
-from dpdip._ipm.outcome import Outcome, Overview
+import numpy as np
+
+from dpdip._arrays import Columns, Floats
+from dpdip._ipm.outcome import Outcome
 from dpdip._ipm.site import Site
-from dpdip._parallel.communicator import Traffic
+from dpdip._report.result import CONGESTED, Digest
 from dpdip._report.tables import Layout
 from dpdip._run import totals
 
-
-class Collector:
-    """The root gets totals from every area, and tables too unless the case is split.
-
-    `layout` is given on the ranks that report tables.
-    """
-
-    def __init__(self, site: Site, labels: list[int], layout: Layout | None, is_split: bool) -> None:
-        self._site, self._labels, self._layout, self._is_split = site, labels, layout, is_split
-        self._overview: Overview | None = None
-
-    def overview(self, name: str, boundary: int, warnings: list[str], scenarios: int | None) -> Overview | None:
-        """On the root, what is about to be solved, with every rank's `warnings`."""
-        shared = self._site.warnings()
-        if parts := self._site.comm.gather((totals.describe_area(self._site, self._labels, boundary), warnings)):
-            warnings = [warning for _, found in parts for warning in found] + shared
-            self._overview = Overview(name, totals.as_columns([area for area, _ in parts]), warnings, scenarios)
-        return self._overview
-
-    def collect(self, outcome: Outcome, demand_mw: Floats) -> tuple[dict[str, Any], dict[str, Any]]:
-        """Fields of the result: the totals, which only the root gets, and this rank's tables."""
-        site, diagnosis = self._site, outcome.diagnosis
-        if diagnosis and self._is_split:  # a bus's imbalance may be its load
-            diagnosis = diagnosis | {"buses": []}
-        sums = totals.area_totals(site, outcome, demand_mw), totals.tie_flows(site, outcome, self._labels)
-        sent = asdict(site.comm.traffic)
-        parts = site.comm.gather((*sums, diagnosis, sent, {} if self._is_split else outcome.tables))
-        vars(site.comm.traffic).update(asdict(Traffic()))
-
-        fields, pieces = {}, [outcome.tables]
-        if self._overview:
-            areas, flows, diagnoses, traffic, others = map(list, zip(*parts, strict=True))
-            pieces = pieces if self._is_split else others
-            fields = {
-                "area": self._overview.areas | totals.as_columns(areas),
-                "interchange": totals.interchange(flows),
-                "diagnosis": diagnosis and totals.merge_diagnoses(diagnoses),
-                "warnings": self._overview.warnings,
-                "traffic": {name: _OVER_RANKS[name](each[name] for each in traffic) for name in sent},
-            }
-        return fields, self._layout.fill(pieces, outcome.objective is not None) if self._layout else {}
-
-
 # All ranks take part in the same rounds, but each sends its own messages.
 _OVER_RANKS: dict[str, Callable[..., int]] = {"messages": sum, "bytes": sum, "exchanges": max, "allreduces": max}
+
+
+class Collector:
+    """The leader gets totals from every area, and tables too unless the case is split.
+
+    `layout` is given on the ranks that report tables. Only the `wanted` ones are built.
+    """
+
+    def __init__(self, labels: list[int], layout: Layout | None, is_split: bool, wanted: Sequence[str] | None) -> None:
+        self._labels, self._layout, self._is_split, self._wanted = labels, layout, is_split, wanted
+        self._survey: tuple[Columns, list[str]] | None = None
+
+    def survey(self, site: Site, boundary: int, warnings: list[str]) -> tuple[Columns, list[str]] | None:
+        """On the leader: a row for each area, and every rank's `warnings`."""
+        shared = site.warnings()
+        if parts := site.comm.gather((totals.describe_area(site, self._labels, boundary), warnings)):
+            warnings = [warning for _, found in parts for warning in found] + shared
+            self._survey = totals.as_columns([area for area, _ in parts]), warnings
+        return self._survey
+
+    def collect(self, site: Site, outcome: Outcome, demand_mw: Floats) -> dict[str, Any]:
+        """Fields of this rank's result."""
+        diagnosis, is_split = outcome.diagnosis, self._is_split
+        if diagnosis and is_split:  # a bus's imbalance may be its load
+            diagnosis = diagnosis | {"buses": []}
+        sums = totals.area_totals(site, outcome, demand_mw), totals.tie_flows(site, outcome, self._labels)
+        sent = dict(vars(site.comm.traffic))
+        parts = site.comm.gather((*sums, diagnosis, sent, {} if is_split else outcome.tables))
+        vars(site.comm.traffic).update(dict.fromkeys(sent, 0))
+
+        fields, pieces = dict[str, Any](), [outcome.tables]
+        if self._survey:
+            areas, flows, diagnoses, traffic, others = map(list, zip(*parts, strict=True))
+            pieces, has_areas = pieces if is_split else others, self._wanted is None or "area" in self._wanted
+            branches = [tables["branch"] for tables in others if "limit_price" in tables.get("branch", ())]
+            fields = {
+                "area": self._survey[0] | totals.as_columns(areas) if has_areas else None,
+                "interchange": totals.interchange(flows) if has_areas else None,
+                "diagnosis": diagnosis and totals.merge_diagnoses(diagnoses),
+                "warnings": self._survey[1],
+                "traffic": {name: _OVER_RANKS[name](each[name] for each in traffic) for name in sent},
+                "_digest": Digest(
+                    int(self._survey[0]["buses"].sum()),
+                    sum(area["load_mw"] for area in areas),
+                    float(min(area["lmp_min"] for area in areas)),
+                    float(max(area["lmp_max"] for area in areas)),
+                    [row for each in branches for row in each["row"][np.abs(each["limit_price"]) > CONGESTED].tolist()],
+                ),
+            }
+        return fields | (self._layout.fill(pieces, outcome.objective is not None, self._wanted) if self._layout else {})

@@ -3,12 +3,13 @@
 from dataclasses import replace
 from enum import IntEnum
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dpdip._arrays import Indices, indices
-from dpdip._errors import CaseError
-from dpdip._grid.areas import cut_areas
+from dpdip._errors import CaseError, located
+from dpdip._grid.areas import Area, cut_areas
 from dpdip._grid.columns import TABLES, Branch, DcLine
 from dpdip._grid.network import Network, build_network
 from dpdip._io.area_files import read_area_file
@@ -16,6 +17,11 @@ from dpdip._kernels import graph
 from dpdip._options import Options
 from dpdip._parallel.communicator import Communicator
 from dpdip._report.tables import Layout
+from dpdip._run.demands import Demands, check_alike
+from dpdip._run.part import Part, Update
+
+if TYPE_CHECKING:
+    from dpdip._run.scenarios import Scenario
 
 _COMPARED: dict[str, list[IntEnum]] = {
     "branch": [
@@ -31,7 +37,7 @@ _COMPARED: dict[str, list[IntEnum]] = {
 _Ties = dict[tuple[str, int], dict[str, float]]  # by table and row
 
 
-class OwnArea:
+class OwnArea(Part):
     def __init__(self, folder: Path, rank: int, options: Options) -> None:
         self._file = file = read_area_file(folder, rank)
         self.case, self.labels = file.case, file.labels
@@ -57,14 +63,24 @@ class OwnArea:
             offers=replace(network.offers, device=rows["gen"][network.offers.device]),
             transfers=replace(network.transfers, device=rows["dcline"][network.transfers.device]),
         )
-        self.area = replace(area, network=network)
-        self.layout = self._own_rows(self.labels[rank])
+        self._area = replace(area, network=network)
+        self.layout = self._layout = self._own_rows(self.labels[rank])
+        self._demands: Demands | None = None
 
-    def bus_rows(self) -> list[Indices]:
-        assert self.layout.rows
-        return [indices(np.searchsorted(self.layout.rows["bus"], self.area.network.buses.row[: self.area.own]))]
+    def area(self, team: Communicator) -> Area:
+        self._check_against_neighbours(team)
+        return self._area
 
-    def check_against_neighbours(self, comm: Communicator) -> None:
+    def update(self, team: Communicator, scenario: "Scenario | None") -> Update:
+        assert scenario and scenario.loads and self._layout.rows
+        case, buses = self._layout.case, self._area.network.buses.row[: self._area.own]
+        self._demands = self._demands or Demands(case, lambda sums: team.allreduce(sums)[0])
+        check_alike(team, scenario.loads, case)
+        with team.together(), located(f"scenario {scenario.label}"):
+            demand = self._demands.of(scenario.loads)
+        return Update(scenario.label, demand[np.searchsorted(self._layout.rows["bus"], buses)])
+
+    def _check_against_neighbours(self, comm: Communicator) -> None:
         source = self.case.source
         heads = comm.allgather((source, self.case.base_mva, self.labels, list(self._ties)))
         neighbours = [rank for rank, head in enumerate(heads) if rank in self._ties or comm.rank in head[3]]

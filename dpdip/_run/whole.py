@@ -1,50 +1,68 @@
-"""A case that the root reads whole, and hands out."""
+"""A case that a team's leader holds whole, and hands out."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from dpdip._arrays import Indices
 from dpdip._errors import CaseError
 from dpdip._grid import partition
 from dpdip._grid.areas import Area, cut_areas
 from dpdip._grid.case import Case
 from dpdip._grid.network import Network, build_network
 from dpdip._options import Options
+from dpdip._parallel.communicator import Communicator
 from dpdip._report.tables import Layout
+from dpdip._run.part import Part, Update
+
+if TYPE_CHECKING:
+    from dpdip._run.scenarios import Scenario
+    from dpdip._run.variation import Variation
 
 
-class WholeCase:
+class WholeCase(Part):
     """`ranks` is the size of the MPI job, or None in one process, where any number of areas will do."""
 
-    def __init__(self, case: Case, options: Options, ranks: int | None) -> None:
-        self.case = case
+    def __init__(self, case: Case, options: Options, ranks: int | None, is_series: bool = False) -> None:
+        self.case, self._options = case, options
         network, self.warnings = build_network(case, options.branch_model, options.dclines)
         self.partition = _choose_areas(case, network, options.areas, ranks, self.warnings)
         self.labels: list[int] = self.partition.labels.tolist()
-        if ranks not in (None, len(self.labels)):
-            count = len(self.labels)
+        count = len(self.labels)
+        if ranks not in (None, count) and not (is_series and ranks and ranks % count == 0):
+            wanted = f"a multiple of {count}" if is_series else str(count)
             raise CaseError(
                 f"--areas gives {count} {'area' if count == 1 else 'areas'}, and there are {ranks} "
-                f"ranks: each rank owns one area, so start {count} or leave out --areas"
+                f"ranks: each rank owns one area, so start {wanted} or leave out --areas"
             )
         self.layout = Layout(case, self.partition.label_by_row)
         self._network: Network | None = network
         self._buses = network.buses
 
-    def bus_rows(self) -> list[Indices]:
-        """Each area's."""
-        order = np.argsort(self.partition.owner, kind="stable")
-        return np.split(self._buses.row[order], np.cumsum(np.bincount(self.partition.owner))[:-1])
-
     def hand_out(self) -> Iterator[tuple[int, Area]]:
-        """Each rank with its area, the root last. The network is then let go: only the case stays."""
+        """Each rank with its area, the leader last. The network is then let go: only the case stays."""
         network, self._network = self._network, None
         assert network is not None
         ranks = range(len(self.labels) - 1, -1, -1)
         return zip(ranks, cut_areas(network, self.partition.owner, len(ranks), ranks), strict=True)
+
+    def area(self, team: Communicator) -> Area:
+        for rank, area in self.hand_out():
+            if rank != team.rank:
+                team.swap({rank: area}, ())
+        return area
+
+    def update(self, team: Communicator, scenario: "Scenario | None") -> Update:
+        assert scenario is not None
+        with team.together():
+            updates = self._variation.updates(scenario)
+        return team.scatter(updates)
+
+    @cached_property
+    def _variation(self) -> "Variation":
+        from dpdip._run.variation import Variation
+
+        return Variation(self.case, self._buses, self.partition, self._options)
 
 
 def _choose_areas(

@@ -50,6 +50,11 @@ class Interpreter:
         if not (self._leaving or lexer.word in ("", "function") or (is_function and lexer.word in _ENDS)):
             raise lexer.error(f"this '{lexer.word}' belongs to no block")
 
+    def results(self) -> dict[str, Value]:
+        """What a function returns, or all that a script has set."""
+        found = {name: value for name, value in self._variables.items() if name in (self._outputs or [name])}
+        return {name: value for name, value in found.items() if isinstance(value, np.ndarray)}
+
     def case(self) -> dict[str, Any]:
         structs = [v for v in self._variables.values() if isinstance(v, dict) and "bus" in v]
         if len(self._outputs) == 1:

@@ -9,7 +9,7 @@ from dpdip._ipm.outcome import Outcome, Status
 from dpdip._ipm.site import Site
 from dpdip._ipm.standard.iterate import Iterate, Measures
 from dpdip._ipm.standard.rows import Kind, identify
-from dpdip._ipm.standard.solution import device_results
+from dpdip._ipm.standard.solution import Readout
 from dpdip._kernels import network
 
 IMBALANCE_GAP = 1e-5  # the relative accuracy of the least imbalance
@@ -72,14 +72,15 @@ def limits_conflict(point: Iterate, duals: Floats, multipliers: Floats) -> bool:
     return bool(value > max(_ABSURD_ANGLE_RAD * force, 1e-9 * size))
 
 
-def imbalance(site: Site, point: Iterate, now: Measures, demand_mw: Floats) -> Outcome:
+def imbalance(readout: Readout, now: Measures, demand_mw: Floats) -> Outcome:
+    site, point = readout.site, readout.point
     base, own = site.area.network.base_mva, site.area.own
     least, short = now.objective * base, point.power[-2 * own : -own] - point.power[-own:]
-    short = base * np.where(np.abs(short) > 100 * now.mu, short, 0.0)  # the barrier alone leaves about mu
+    short = base * np.where(np.abs(short) > 100 * now.mu + 1e-10, short, 0.0)  # the barrier alone leaves about mu
     found = {
         "least_imbalance_mw": least,
         "buses": [{"id": int(site.buses.id[k]), "imbalance_mw": float(short[k])} for k in np.flatnonzero(short)],
-        "limits": _limits(site, device_results(site, point, priced=False)),
+        "limits": _limits(site, readout.devices(priced=False, with_flows=False)),
         "islands": _short_islands(site, demand_mw),
     }
     message = f"no dispatch balances every bus within the limits: the least total imbalance is {least:.6g} MW"
@@ -108,7 +109,7 @@ def conflict(site: Site, point: Iterate, duals: Floats, multipliers: Floats) -> 
 
 
 def unbounded(site: Site, point: Iterate) -> Outcome:
-    table = device_results(site, point)["gen"]
+    table = Readout(site, point).devices()["gen"]
     largest = site.comm.allreduce(maxima=[np.abs(table["p_mw"]).max(initial=0.0)])[1][0]
     runaway = np.flatnonzero(np.abs(table["p_mw"]) > _RELEVANT * largest)
     at = site.halo.ids[site.area.network.offers.bus]
@@ -138,11 +139,15 @@ def _limits(site: Site, tables: dict[str, Columns]) -> list[dict[str, Any]]:
     limits = []
     for table, column, kinds, places in sources:
         price, rows = tables[table][column], tables[table]["row"]
-        for k in np.flatnonzero(np.abs(price) > _RELEVANT):
-            where = {name: int(ids[buses[k]]) for name, buses in places.items()}
-            limits.append(
-                {"kind": kinds[int(price[k] > 0)], "row": int(rows[k]) + 1} | where | {"relief": abs(float(price[k]))}
-            )
+        at = np.flatnonzero(np.abs(price) > _RELEVANT)
+        names = "kind", "row", *places, "relief"
+        columns = (
+            np.take(kinds, price[at] > 0),
+            rows[at] + 1,
+            *(ids[buses[at]] for buses in places.values()),
+            np.abs(price[at]),
+        )
+        limits += [dict(zip(names, each, strict=True)) for each in zip(*(c.tolist() for c in columns), strict=True)]
     return limits
 
 

@@ -6,6 +6,7 @@ from math import inf, isfinite
 import numpy as np
 
 from dpdip._arrays import Floats
+from dpdip._grid.network import Network, Offers
 from dpdip._ipm.standard.problem import Problem, Units
 from dpdip._ipm.standard.rows import Terms
 from dpdip._kernels import barrier, network
@@ -78,6 +79,8 @@ class Iterate:
         self.unit_residual = np.empty(len(units))
         self.weight, self.net, self.pull = np.empty((3, count))
         self.barrier = barrier.Barrier(self.bound, self.slack, self.dual)
+        self.constant = problem.constant
+        self._offers: Offers | None = None
         self.damping = DAMPING
         self.mu = 0.0  # about the mean of slack × dual, known before they are measured
         self.price_level = 1.0  # regularization is in units of price, so it follows prices that very dear units set
@@ -114,6 +117,19 @@ class Iterate:
         np.subtract(marginal, self.unit_residual, out=self.unit_residual)
         return sums
 
+    def set_offers(self, grid: Network) -> None:
+        """Take the limits and constant costs of the generators, in a problem that has kept every unit."""
+        offers, problem = grid.offers, self.problem
+        if offers is not self._offers:
+            self._offers, self.bound[:, : len(offers)] = (
+                offers,
+                np.array([offers.low_mw, offers.high_mw]) / grid.base_mva,
+            )
+            if problem.units is problem.offered:
+                self.constant = (offers.constant.sum() + grid.transfers.constant.sum()) / (
+                    grid.base_mva * problem.cost_unit
+                )
+
     def widen_lines(self, width: float) -> None:
         """A line's limits may be so close that the case is feasible only to within the tolerance. Use that."""
         low, high = self.bound[:, self.of_lines]
@@ -146,7 +162,7 @@ class Iterate:
             trading + worth,
             turning,
             unit_error @ volume,
-            problem.constant,
+            self.constant,
             np.abs(units.slope) @ volume,
             volume.sum(),
         ]

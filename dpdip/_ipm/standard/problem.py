@@ -75,7 +75,8 @@ class Problem:
         np.add(self.steady_load[: len(demand)], demand, out=self.load[: len(demand)])
 
 
-def least_cost_problem(site: Site) -> Problem:
+def least_cost_problem(site: Site, keeps_fixed: bool = False) -> Problem:
+    """Units that cannot move become load, unless the problem `keeps_fixed` ones for limits that will change."""
     area, base = site.area, site.area.network.base_mva
     network = area.network
     offers, transfers, branches = network.offers, area.owned(network.transfers), area.owned(network.branches)
@@ -104,6 +105,7 @@ def least_cost_problem(site: Site) -> Problem:
     terminals = terminals.followed_by(replace(rows.outputs, row=row_node[rows.outputs.row]))
 
     is_free = ~(offered.high - offered.low <= 1e-2 * _NARROWEST + _SAME_VALUE * np.abs(offered.low).clip(max=1e3))
+    is_free |= keeps_fixed
     fixed = np.where(is_free, 0.0, offered.low)
     constant = column("constant", 0.0).sum() / (base * cost_unit)
     constant += (0.5 * offered.curvature * fixed + offered.slope) @ fixed

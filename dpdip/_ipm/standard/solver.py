@@ -6,6 +6,7 @@ from math import isfinite, sqrt
 import numpy as np
 
 from dpdip._arrays import Floats
+from dpdip._grid.network import Offers
 from dpdip._ipm.outcome import Outcome, Progress, Status
 from dpdip._ipm.site import Site
 from dpdip._ipm.standard import diagnosis
@@ -13,7 +14,7 @@ from dpdip._ipm.standard.iterate import Iterate, Measures
 from dpdip._ipm.standard.kkt import Kkt
 from dpdip._ipm.standard.mehrotra import take_step
 from dpdip._ipm.standard.problem import least_cost_problem, least_imbalance_problem
-from dpdip._ipm.standard.solution import optimum
+from dpdip._ipm.standard.solution import Readout
 from dpdip._ipm.standard.start import cold_start, warm_start
 from dpdip._newton.boundary import InnerLimitError
 
@@ -38,7 +39,15 @@ class StandardSolver:
 
     def __init__(self, site: Site, progress: Progress) -> None:
         self._site, self._progress = site, progress
-        self._problem = least_cost_problem(site)
+        self._set_up()
+
+    def set_offers(self, offers: Offers) -> None:
+        """The same pieces, between other limits. Those decide which units there are."""
+        self._site.set_offers(offers)
+        self._set_up()
+
+    def _set_up(self) -> None:
+        progress, self._problem = self._progress, least_cost_problem(self._site)
         self._kkt = Kkt(self._problem, progress.options.newton, progress.rule, progress.listener.note)
         self.system = self._kkt.system
         self.point = Iterate(self._problem, self._kkt.angle_scale)
@@ -79,7 +88,7 @@ class StandardSolver:
 
         if stop is _Stop.CONVERGED:
             self._solved_load = self._problem.load.copy()
-            return optimum(self._site, point, now)
+            return Readout(self._site, point).optimum(now)
         if stop is _Stop.RAY:
             return diagnosis.unbounded(self._site, point)
         if stop is _Stop.LIMIT:
@@ -137,7 +146,7 @@ class StandardSolver:
                 progress.listener.note("It is feasible")
                 return None
             if diagnosis.is_least_imbalance(trail, negligible):
-                return diagnosis.imbalance(site, point, now, demand_mw)
+                return diagnosis.imbalance(Readout(site, point), now, demand_mw)
             before, duals = duals, diagnosis.limit_duals(point)
             growth = np.maximum(duals[0] - before[0], 0.0), duals[1] - before[1]
             if now.primal_residual > negligible and diagnosis.limits_conflict(point, *growth):

@@ -1,0 +1,85 @@
+"""A dual active-set method for a separable cost and a few dense rows:
+
+    minimize Σ ½ curvature p² + slope p    with    low ≤ p ≤ high,    row_low ≤ matrix p + constant ≤ row_high
+
+Given the rows' prices, each unit's best output follows from its revenue, so any prices are a start. The dual is
+concave and piecewise quadratic, with a ridge wherever a linear unit's revenue equals its cost or a row's price is
+zero. The method climbs along ridges, by Newton's direction and an exact line search. With linear costs that is the
+dual simplex method with bound flipping.
+"""
+
+from enum import Enum, auto
+
+import numpy as np
+
+from dpdip._arrays import Floats, Mask
+from dpdip._kernels import ascent
+
+_TIE = 1e-11  # relative; a marginal unit whose revenue has drifted further from its cost has to be found again
+
+
+class End(Enum):
+    SOLVED = auto()
+    INFEASIBLE = auto()
+    STUCK = auto()
+
+
+class DenseProblem:
+    """Its arrays are the method's whole state. The caller keeps `revenue` and `value` true to the prices and power."""
+
+    def __init__(self, units: int) -> None:
+        self._units = np.zeros((7, units))
+        self.power, self.revenue, self.side, self.low, self.high, self.slope, self.curvature = self._units
+        self.side[:] = -1
+        self.count = 0
+        self._rows, self._matrix = np.zeros((5, 0)), np.zeros((0, units))
+        self._resize(32)
+
+    def _resize(self, room: int) -> None:
+        rows, matrix = np.zeros((5, room)), np.empty((room, self._units.shape[1]))
+        rows[:, : self.count], matrix[: self.count] = self._rows[:, : self.count], self._matrix[: self.count]
+        self._rows, self._matrix, self._kernel = rows, matrix, ascent.Ascent(self._units, rows, matrix)
+        self._set_count(self.count)
+
+    def _set_count(self, count: int) -> None:
+        self.count = self._kernel.rows = count
+        self.value, self.price, self.row_side = self._rows[:3, :count]
+
+    def add_row(self, factors: Floats, low: float, high: float, value: float = 0.0) -> None:
+        if self.count == len(self._matrix):
+            self._resize(2 * self.count)
+        self._matrix[self.count], self._rows[:, self.count] = factors, (value, 0.0, low == high, low, high)
+        self._set_count(self.count + 1)
+
+    def keep_rows(self, kept: Mask) -> None:
+        at = np.flatnonzero(kept)
+        self._rows[:, : len(at)], self._matrix[: len(at)] = self._rows[:, at], self._matrix[at]
+        self._set_count(len(at))
+
+    def saved(self) -> tuple[Floats, Floats]:
+        return self._units[:3].copy(), self._rows[:3, : self.count].copy()
+
+    def restore(self, saved: tuple[Floats, Floats]) -> None:
+        """Rows that were added since then stay, and do not bind."""
+        self._units[:3], self._rows[:3] = saved[0], 0.0
+        self._rows[:3, : saved[1].shape[1]] = saved[1]
+
+    def respond(self) -> None:
+        self._kernel.respond(_TIE)
+
+    def climb(self, tolerance: float, most_steps: int) -> tuple[End, int]:
+        """Returns how it ended, and after how many steps."""
+        kernel = self._kernel
+        for steps in range(most_steps):
+            lack = kernel.factorize()
+            if lack < 0:
+                break
+            if lack <= tolerance:  # the top of this ridge: leave it if a marginal unit or a row is past a limit
+                kernel.balance()
+                if not kernel.enforce_worst(tolerance):
+                    return End.SOLVED, steps
+            elif not (rise := kernel.aim()) > 0:
+                break
+            elif not kernel.search(rise):
+                return End.INFEASIBLE, steps
+        return End.STUCK, most_steps

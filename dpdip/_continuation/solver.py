@@ -1,0 +1,103 @@
+"""Chooses, for each scenario, between continuation and the interior-point method."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from dpdip._arrays import Floats
+from dpdip._continuation.ascent import End
+from dpdip._continuation.reduced import MOST_ROWS, Reduced
+from dpdip._grid.network import Offers
+from dpdip._ipm.outcome import Outcome, Progress, Status
+from dpdip._ipm.site import Site
+from dpdip._ipm.standard import diagnosis
+from dpdip._ipm.standard.iterate import Iterate
+from dpdip._ipm.standard.problem import Problem, least_cost_problem, least_imbalance_problem
+from dpdip._ipm.standard.solution import Readout
+from dpdip._ipm.standard.solver import StandardSolver
+from dpdip._newton.laplacian import Laplacian
+
+_LONGEST_REST = 64  # scenarios for which continuation is not tried, where it keeps failing
+
+
+class ContinuingSolver:
+    """For a team of one rank. Whichever method answers, the answer passes the same check of the whole problem."""
+
+    def __init__(self, site: Site, progress: Progress) -> None:
+        self._site, self._progress = site, progress
+        self._interior = StandardSolver(site, progress)
+        self._angle_scale = self._interior.point.angle_scale
+        self.system = self._interior.system
+        self._offers: Offers | None = None  # if they are newer than the interior-point method's
+        self._optimum: Iterate | None = None  # the interior-point method's, until continuation takes it over
+        self._is_started = self._has_solved = False
+        self._rest = self._failures = 0
+
+    @cached_property
+    def _problem(self) -> Problem:
+        return least_cost_problem(self._site, keeps_fixed=True)
+
+    @cached_property
+    def _laplacian(self) -> Laplacian:
+        lines = self._problem.lines
+        return Laplacian(self._problem.halo.size, lines.start, lines.end, lines.susceptance)
+
+    @cached_property
+    def _cost(self) -> tuple[Reduced, Readout]:
+        point = Iterate(self._problem, self._angle_scale)
+        return Reduced(point, self._laplacian, 0.1 * self._progress.options.tol), Readout(self._site, point)
+
+    @cached_property
+    def _imbalance(self) -> tuple[Reduced, Readout]:
+        point = Iterate(least_imbalance_problem(self._problem, self._site.area.own), self._angle_scale)
+        return Reduced(point, self._laplacian, 10 * self._progress.options.tol), Readout(self._site, point)
+
+    def set_offers(self, offers: Offers) -> None:
+        """The same pieces, between other limits."""
+        self._site.set_offers(offers)
+        self._offers = offers
+
+    def solve(self, demand_mw: Floats) -> Outcome:
+        if self._rest:
+            self._rest -= 1
+        elif self._has_solved and self._laplacian.parts < MOST_ROWS // 2 and len(self._problem.units):
+            if outcome := self._continue(demand_mw):
+                self._failures = 0
+                return replace(outcome, solved_by="continuation")
+            self._failures += self._is_started
+            self._rest = min(2**self._failures // 8, _LONGEST_REST)
+        if self._offers is not None:
+            self._interior, self._offers = StandardSolver(self._site, self._progress), None
+        outcome, self._has_solved = self._interior.solve(demand_mw), True
+        self._optimum = self._interior.point if outcome.status is Status.OPTIMAL else None
+        return outcome
+
+    def _continue(self, demand_mw: Floats) -> Outcome | None:
+        (cost, readout), tolerance = self._cost, self._progress.options.tol
+        self._problem.set_demand(demand_mw / self._site.area.network.base_mva)
+        cost.point.set_offers(self._site.area.network)
+        if self._optimum:
+            self._is_started, self._optimum = cost.start_from(self._optimum), None
+        if self._is_started and not self._is_plainly_short(cost.point):
+            end = cost.solve(tolerance)
+            if end is End.SOLVED and (now := cost.point.measure()).error <= tolerance:
+                return readout.optimum(now, self._progress.options.tables)
+            if end is not End.INFEASIBLE:
+                return None
+
+        (least, readout), negligible = self._imbalance, 10 * tolerance
+        least.point.set_offers(self._site.area.network)
+        if least.solve(tolerance) is End.SOLVED and diagnosis.is_least_imbalance(
+            [now := least.point.measure()], negligible
+        ):
+            return diagnosis.imbalance(readout, now, demand_mw)
+        return None
+
+    def _is_plainly_short(self, point: Iterate) -> bool:
+        """Whether the units cannot meet the total load, whatever the lines do."""
+        problem = point.problem
+        if len(problem.terminals):
+            return False
+        low, high = point.bound[:, point.of_units].sum(axis=1)
+        return not low <= np.sum(problem.load) <= high

@@ -1,0 +1,126 @@
+"""The terminal as a writer: one result in full, or a series as its progress and one summary."""
+
+from collections import Counter
+from collections.abc import Sequence
+from time import monotonic
+
+from dpdip._grid.columns import Branch
+from dpdip._report.result import Result
+from dpdip._report.terminal import Terminal, complain, printable
+from dpdip._report.writers.writer import Brief, Seat, Writer
+
+_FEW = 48  # scenarios, which get a line each
+_FIRST_FAILURES = 5  # of a longer series, which get one too
+
+
+class Screen(Writer):
+    def __init__(self, terminal: Terminal, seat: Seat) -> None:
+        self._terminal, self._layout = terminal, seat.layout
+        self.statuses: Counter[str] = Counter()
+
+    def add(self, result: Result) -> None:
+        self.statuses[result.status] += 1
+        self._terminal.finish(result, self._layout)
+        if result.objective is None and self._terminal.is_quiet:
+            complain(result.status.replace("_", " "), result.message)
+
+
+class SeriesScreen(Screen):
+    def __init__(self, terminal: Terminal, seat: Seat) -> None:
+        super().__init__(terminal, seat)
+        self._teams, self._started, self._ahead = seat.leaders.size, monotonic(), 0
+        self._cost, self._methods, self._binding = 0.0, Counter[str](), Counter[int]()
+        self._lowest, self._highest = (float("inf"), ""), (float("-inf"), "")
+        self._causes: Counter[str] = Counter()
+        self._first_with: dict[str, str] = {}
+
+    def add(self, result: Result) -> None:
+        """The other teams are taken to be as far as this one."""
+        self._ahead += self._teams
+        self._terminal.passing(self._progress)
+
+    def _progress(self) -> str:
+        total = self._terminal.scenarios or 1
+        done = min(self.statuses.total() + self._ahead, total)
+        left = (monotonic() - self._started) / max(done - self.done, 1) * (total - done)
+        return f"[{'#' * (30 * done // total):<30}] {done:,}/{total:,}" + f", {_duration(left)} left" * (done < total)
+
+    def commit(self, briefs: Sequence[Brief]) -> None:
+        self._ahead = 0
+        for brief in briefs:
+            self.statuses[brief.status] += 1
+            if brief.objective is None or brief.lowest_price is None or brief.highest_price is None:
+                self._causes[brief.cause] += 1
+                self._first_with.setdefault(brief.cause, brief.label)
+            else:
+                self._cost += brief.objective
+                self._binding.update(brief.binding)
+                self._lowest = min(self._lowest, (brief.lowest_price, brief.label), key=lambda pair: pair[0])
+                self._highest = max(self._highest, (brief.highest_price, brief.label), key=lambda pair: pair[0])
+            self._methods[brief.solved_by] += 1
+            if self.statuses.total() > self.done:
+                self._tell(brief)
+
+    def _tell(self, brief: Brief) -> None:
+        terminal, label, status = self._terminal, printable(brief.label), brief.status.replace("_", " ")
+        are_few = (terminal.scenarios or 0) <= _FEW
+        if brief.objective is not None:
+            if are_few:
+                prices = f"{brief.lowest_price:.2f} to {brief.highest_price:.2f} $/MWh"
+                how = "by continuation" if brief.solved_by == "continuation" else f"{brief.iterations} iterations"
+                terminal.say(f"{label}: {brief.objective:.2f} $/h, prices {prices}, {how}")
+        elif are_few or self._causes.total() <= _FIRST_FAILURES:
+            terminal.say(f"{label}: {terminal.styled(status, '1;31')}: {brief.message}")
+            if terminal.is_quiet:
+                complain(status, f"{brief.label}: " * bool(brief.label) + brief.message)
+
+    def close(self) -> None:
+        terminal, total, optimal = self._terminal, self.statuses.total(), self.statuses["optimal"]
+        counts = ", ".join(f"{count:,} {status.replace('_', ' ')}" for status, count in self.statuses.items())
+        earlier = f" ({self.done:,} of them done before)" if self.done else ""
+        terminal.say(
+            self._progress(), "", f"{total:,} scenarios{earlier} in {monotonic() - self._started:.2f} s: {counts}"
+        )
+        if terminal.is_quiet and total > _FEW and self._causes.total() > _FIRST_FAILURES:
+            complain("warning", f"of {total:,} scenarios, {counts}")
+        if continued := self._methods["continuation"]:
+            terminal.say(f"{continued:,} by continuation, {total - continued:,} by the interior-point method")
+        if optimal:
+            (low, low_at), (high, high_at) = self._lowest, self._highest
+            whose = f" over the {optimal:,} optimal ones" if optimal < total else ""
+            terminal.say(
+                f"total cost {terminal.styled(f'{self._cost:,.2f} $', '1')}{whose}, at an hour each",
+                f"prices {round(low, 2) + 0.0:.2f} ({printable(low_at)}) to {high:.2f} $/MWh ({printable(high_at)})",
+            )
+        if self._binding:
+            rows, counts_by_row = zip(*self._binding.most_common(), strict=True)
+            ends = self._layout.case.tables["branch"][list(rows)]
+            terminal.say("", "the branches that bind most often:")
+            terminal.table(
+                {"branch": [row + 1 for row in rows]}
+                | {"from": ends[:, Branch.F_BUS].astype(int), "to": ends[:, Branch.T_BUS].astype(int)}
+                | {
+                    "scenarios": [f"{count:,}" for count in counts_by_row],
+                    "share": [f"{count / total:.1%}" for count in counts_by_row],
+                }
+            )
+        if self._causes:
+            causes = self._causes.most_common()
+            terminal.say("", "without an optimum:")
+            terminal.table(
+                {
+                    "scenarios": [f"{count:,}" for _, count in causes],
+                    "the first": [printable(self._first_with[cause])[:24] for cause, _ in causes],
+                    "cause": [cause for cause, _ in causes],
+                }
+            )
+
+
+def _duration(seconds: float) -> str:
+    return (
+        f"{seconds:.0f} s"
+        if seconds < 120
+        else f"{seconds / 60:.0f} min"
+        if seconds < 7200
+        else f"{seconds / 3600:.1f} h"
+    )

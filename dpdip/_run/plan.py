@@ -1,0 +1,127 @@
+"""What is asked, and what the root makes of it before the other ranks can start."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from time import perf_counter
+from typing import TYPE_CHECKING, Any
+
+from dpdip._arrays import fingerprint
+from dpdip._errors import CaseError
+from dpdip._io.cases import Source, read_case
+from dpdip._io.library import is_library_name
+from dpdip._io.sources import is_table
+from dpdip._ipm.outcome import Listener
+from dpdip._options import Options
+from dpdip._report.writers.writer import Seat, Writer
+from dpdip._run.whole import WholeCase
+
+if TYPE_CHECKING:
+    from dpdip._io.settings import Setting
+    from dpdip._run.scenarios import Scenarios
+    from dpdip._run.split import OwnArea
+
+
+@dataclass(frozen=True)
+class SeriesInputs:
+    loads: Any = None
+    available: Any = None
+    changes: Any = None
+
+
+@dataclass(frozen=True)
+class Job:
+    """`writer` is made on each rank that has tables. Without one, every rank gets every result instead."""
+
+    source: Source | None
+    options: Options
+    series: SeriesInputs | None = None
+    listener: Listener = Listener()  # noqa: RUF009
+    writer: Callable[[Seat], Writer] | None = None
+
+
+@dataclass(frozen=True)
+class Briefing:
+    """What the root tells the others."""
+
+    name: str
+    labels: list[int]  # of a team's areas
+    options: Options
+    folder: Path | None  # of a split case
+    settings: "list[Setting]"
+    is_series: bool
+
+
+def is_folder(source: object) -> bool:
+    """A folder that happens to share its name with a library case does not hide that case."""
+    if not isinstance(source, str | os.PathLike) or not os.path.isdir(source):
+        return False
+    return os.path.exists(os.path.join(source, "area-1.json")) or not is_library_name(os.fspath(source))
+
+
+class Plan:
+    """Every input, read and checked. `ranks` is the size of the MPI job, or None in one process."""
+
+    def __init__(self, job: Job, ranks: int | None) -> None:
+        options, started = job.options, perf_counter()
+        self.warnings, settings = options.warnings(), []
+        if options.settings is not None:
+            from dpdip._io.settings import read_settings
+
+            settings = read_settings(options.settings, self.warnings)
+        folder = Path(job.source) if isinstance(job.source, str | os.PathLike) and is_folder(job.source) else None
+        varying = [name for name in ("available", "changes") if getattr(job.series, name, None) is not None]
+        if varying and (folder or options.formulation == "paper"):
+            raise CaseError(f"--{varying[0]} cannot go with {'a split case' if folder else '--formulation paper'}")
+        self.part: WholeCase | OwnArea
+        if folder:
+            self.part, self.scenarios = read_own_area(job, folder, 0, options)
+            count = len(self.part.labels)
+            if ranks not in (None, count) or is_table(options.areas) or options.areas not in (None, count):
+                given = f"there are {ranks} ranks" if ranks not in (None, count) else "--areas asks for others"
+                raise CaseError(f"{folder} holds {count} areas, one for each rank, but {given}")
+            self.read_at = perf_counter()
+        else:
+            case = read_case(job.source)
+            self.read_at = perf_counter()
+            self.part = WholeCase(case, options, ranks, job.series is not None)
+            before = perf_counter()
+            self.scenarios = _read_scenarios(job, case, options)
+            self.read_at += perf_counter() - before
+        self.read_seconds = self.read_at - started
+        self.warnings += self.scenarios.warnings if self.scenarios else []
+        self.briefing = Briefing(
+            self.part.case.name, self.part.labels, options, folder, settings, job.series is not None
+        )
+
+    def fingerprints(self) -> dict[str, str]:
+        """What must be the same for a series to be resumed."""
+        case, options = self.part.case, self.briefing.options
+        assert self.scenarios is not None
+        names = [case.names(table) for table in case.tables]
+        model = {name: str(getattr(options, name)) for name in ("formulation", "branch_model", "dclines", "tol")}
+        return (
+            {"the case": fingerprint(case.base_mva, names, *case.tables.values())}
+            | self.scenarios.fingerprints()
+            | {
+                "the settings": fingerprint(
+                    [(each.element, each.number, each.values) for each in self.briefing.settings]
+                )
+            }
+            | {f"--{name.replace('_', '-')}": value for name, value in model.items()}
+        )
+
+
+def read_own_area(job: Job, folder: Path, rank: int, options: Options) -> "tuple[OwnArea, Scenarios | None]":
+    from dpdip._run.split import OwnArea
+
+    return OwnArea(folder, rank, options), _read_scenarios(job, None, options)
+
+
+def _read_scenarios(job: Job, case: Any, options: Options) -> "Scenarios | None":
+    if job.series is None:
+        return None
+    from dpdip._run.scenarios import Scenarios
+
+    return Scenarios(job.series, case, options.loads_by)

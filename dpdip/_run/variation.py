@@ -1,0 +1,94 @@
+"""What a scenario makes of a whole case, and the least that each area must be told of it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dpdip._arrays import Floats, Mask
+from dpdip._errors import CaseError, located
+from dpdip._grid.areas import Area, cut_areas
+from dpdip._grid.case import Case
+from dpdip._grid.changes import Changer
+from dpdip._grid.columns import Gen
+from dpdip._grid.costs import Curves, Pieces
+from dpdip._grid.network import Buses, build_network, generator_limits
+from dpdip._grid.partition import Partition
+from dpdip._options import Options
+from dpdip._run.demands import Demands
+from dpdip._run.part import Update
+from dpdip._run.scenarios import Scenario
+
+
+class Variation:
+    """New demands and new limits on generators leave the areas as they are. Any other change builds them anew."""
+
+    def __init__(self, case: Case, buses: Buses, partition: Partition, options: Options) -> None:
+        self._case, self._owner, self._options = case, partition.owner, options
+        self._count = len(partition.labels)
+        self._bus_rows = [buses.row[self._owner == rank] for rank in range(self._count)]
+        self._is_connected = np.isin(case.tables["gen"][:, Gen.GEN_BUS], buses.id)
+        self._demands, self._changer = Demands(case), Changer(case)
+        self._built_from: dict[str, Floats] = {}  # the tables, other than gen, that differ from the case's
+        self._may_run: Mask | None = None  # once generators vary: those that have pieces
+        self._last_gen = case.tables["gen"]
+
+    def updates(self, scenario: Scenario) -> list[Update]:
+        """For each rank of the team."""
+        with located(f"scenario {scenario.label}"):
+            demand, changed = self._apply(scenario)
+            gen = changed.pop("gen", self._case.tables["gen"])
+            areas: list[Area | None] = [None] * self._count
+            pieces: list[Pieces | None] = [None] * self._count
+            is_same = changed.keys() == self._built_from.keys()
+            is_same = is_same and all(
+                np.array_equal(table, self._built_from[name], True) for name, table in changed.items()
+            )
+            if gen is not self._last_gen or (self._may_run is not None and not is_same):
+                live, low, high = generator_limits(gen, self._is_connected, [])
+                if self._may_run is None or (live & ~self._may_run).any():
+                    self._may_run, is_same = live if self._may_run is None else live | self._may_run, False
+                areas = areas if is_same else self._build(changed)
+                within = self._curves.within(live, low, high)
+                pieces = [within.take(rows) for rows in self._piece_rows]
+            elif not is_same:
+                areas = self._build(changed)
+            self._last_gen = gen
+        whole = len(demand) == len(self._owner) and self._count == 1
+        return [
+            Update(scenario.label, demand if whole else demand[rows], pieces[rank], areas[rank])
+            for rank, rows in enumerate(self._bus_rows)
+        ]
+
+    def _apply(self, scenario: Scenario) -> tuple[Floats, dict[str, Floats]]:
+        demand, changed = self._demands.of(scenario.loads), {}
+        if scenario.available:
+            rows, most = scenario.available
+            gen = changed["gen"] = self._case.tables["gen"][:, : Gen.PC1].copy()
+            gen[rows, Gen.GEN_STATUS], gen[rows, Gen.PMAX], gen[rows, Gen.PMIN] = (
+                1,
+                most,
+                np.minimum(gen[rows, Gen.PMIN], most),
+            )
+        if scenario.changes is not None:
+            with np.errstate(all="ignore"):
+                self._changer.apply(scenario.changes, demand, changed)
+            if not np.isfinite(demand[np.concatenate(self._bus_rows)].sum()):
+                raise CaseError("a load is not finite")
+        return demand, changed
+
+    def _build(self, changed: dict[str, Floats]) -> list[Area | None]:
+        tables, self._built_from = self._case.tables | changed, changed
+        if self._may_run is not None:
+            tables["gen"] = tables["gen"].copy()
+            tables["gen"][:, Gen.GEN_STATUS], tables["gen"][:, Gen.PMAX : Gen.PMIN + 1] = (
+                self._may_run,
+                (np.inf, -np.inf),
+            )
+        network, _ = build_network(
+            replace(self._case, tables=tables), self._options.branch_model, self._options.dclines
+        )
+        if self._may_run is not None:
+            offers = network.offers
+            self._curves = Curves(offers)
+            self._piece_rows = [self._owner[offers.bus] == rank for rank in range(self._count)]
+        return list(cut_areas(network, self._owner, self._count, range(self._count)))
