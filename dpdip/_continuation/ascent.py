@@ -27,10 +27,11 @@ class End(Enum):
 class DenseProblem:
     """Its arrays are the method's whole state. The caller keeps `revenue` and `value` true to the prices and power."""
 
-    def __init__(self, units: int) -> None:
+    def __init__(self, slope: Floats, curvature: Floats) -> None:
+        units = len(slope)
         self._units = np.zeros((7, units))
         self.power, self.revenue, self.side, self.low, self.high, self.slope, self.curvature = self._units
-        self.side[:] = -1
+        self.side[:], self.slope[:], self.curvature[:] = -1, slope, curvature
         self.count = 0
         self._rows, self._matrix = np.zeros((5, 0)), np.zeros((0, units))
         self._resize(32)

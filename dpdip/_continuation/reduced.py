@@ -28,17 +28,16 @@ class Reduced:
         problem, part, self._size = point.problem, laplacian.part, len(point.power)
         self._lines = lines = problem.lines.take(slice(problem.limited))
         turns = len(problem.couplings) or (part[lines.start] != part[lines.end]).any()
-        self._dense = dense = DenseProblem(self._size + laplacian.parts * bool(turns))
+        slope, turning = problem.units.slope, (0, laplacian.parts * bool(turns))
         # Ties between costs would let the method circle. They are broken by less than the tolerance.
-        dense.slope[: self._size] = problem.units.slope
-        dense.slope += nudge * np.maximum(np.abs(dense.slope), 1e-2) * (np.arange(len(dense.slope)) * 0.6180339887 % 1)
-        dense.slope[self._size :] = 0.0
-        dense.curvature[: self._size] = problem.units.curvature
+        slope = slope + nudge * np.maximum(np.abs(slope), 1e-2) * (np.arange(len(slope)) * 0.6180339887 % 1)
+        self._dense = dense = DenseProblem(np.pad(slope, turning), np.pad(problem.units.curvature, turning))
         dense.low[self._size :], dense.high[self._size :] = -_TURN_RAD, _TURN_RAD
 
         self._nodal, self._x = np.zeros((2, len(part), 2))
         self._watched, self._last_bound, self._solves = np.zeros(0, int), np.zeros(0, int), 0
-        self._net = np.zeros(len(point.values))
+        self._limits_of: object = self
+        point.is_vertex = True
         for k in range(laplacian.parts):
             terms = problem.couplings.take(problem.couplings.row == laplacian.grounded[k])
             dense.add_row(self._factors(sum_at(terms.at, terms.weight, len(part)), part == k), 0.0, 0.0)
@@ -47,7 +46,8 @@ class Reduced:
     def _factors(self, weights: Floats, balances: Floats | float = 0.0) -> Floats:
         """What each unit adds to Σ weights · θ + Σ balances · injection."""
         factors = np.empty(len(self._dense.power))
-        self._laplacian.solve(weights, self._x[:, 1])
+        self._nodal[:, 0] = weights
+        self._laplacian.solve(self._nodal, self._x)
         self._x[:, 1] += balances
         self.point.units.revenues(self._x, factors)
         if len(factors) > self._size:
@@ -80,7 +80,7 @@ class Reduced:
         dense.side[:], dense.price[parts:] = -1, -net[self._watched]
         dense.row_side[parts:] = np.sign(net[self._watched])
         dense.price[:parts] = optimum.x[self._laplacian.grounded, 1]
-        self._spread_prices()
+        self._flow(with_prices=True)
         return True
 
     def _forget(self, kept: np.ndarray) -> None:
@@ -93,22 +93,23 @@ class Reduced:
         self._solves += 1
         if self._solves % 50 == 0:
             self._forget((self._last_bound > self._solves - _IDLE) | (dense.row_side[parts:] != 0))
-        far = 10 * np.abs(point.problem.load).sum() + 100  # for an infinite limit; an answer at it fails its check
-        np.maximum(point.bound[0, :size], -far, out=dense.low[:size])
-        np.minimum(point.bound[1, :size], far, out=dense.high[:size])
+        if self._limits_of is not point.offers:
+            self._limits_of, far = point.offers, 100 * np.abs(point.problem.load).sum() + 100
+            # An answer that lies at the stand-in for an infinite limit fails its check.
+            np.maximum(point.bound[0, :size], -far, out=dense.low[:size])
+            np.minimum(point.bound[1, :size], far, out=dense.high[:size])
         saved, self.steps = dense.saved(), 0
         dense.respond()
-        self._flow()
+        self._flow(with_prices=False)
         while True:
             end, steps = dense.climb(0.01 * tolerance, _MOST_STEPS - self.steps)
             self.steps += steps + 1
             if end is not End.SOLVED:
                 break
-            self._flow()
+            self._flow(with_prices=True)
             lines, excess = network.violations(point.values[size:], self._lines.low, self._lines.high, 0.5 * tolerance)
             if not len(lines):
                 self._last_bound[dense.row_side[parts:] != 0] = self._solves
-                self._spread_prices()
                 self._set_duals()
                 return end
             new = lines[np.argsort(-excess)]
@@ -119,40 +120,39 @@ class Reduced:
         dense.restore(saved)
         return end
 
-    def _flow(self) -> None:
-        """The angles, flows and rows' values for the present outputs."""
+    def _flow(self, with_prices: bool) -> None:
+        """Angles, flows and rows' values from the outputs; and the nodes' prices and units' revenues from the rows'."""
         point, dense, laplacian, nodal = self.point, self._dense, self._laplacian, self._nodal
-        point.power[...] = dense.power[: self._size]
-        np.negative(point.problem.load, out=nodal[:, 1])
+        parts, size, terms = laplacian.parts, self._size, point.problem.couplings
+        point.power[...] = dense.power[:size]
+        network.load_balances(point.problem.load, nodal)
         point.units.add_injections(point.power, nodal)
-        laplacian.solve(nodal[:, 1], point.x[:, 0])
-        if len(dense.power) > self._size:
-            point.x[:, 0] += dense.power[self._size :][laplacian.part]
-            terms = point.problem.couplings
+        if with_prices:
+            network.add_pulls(
+                self._watched, dense.price[parts:], self._lines.start, self._lines.end, self._lines.scale, nodal
+            )
+            if len(terms):
+                np.add.at(nodal[:, 0], terms.at, terms.weight * dense.price[laplacian.part[terms.row]])
+        laplacian.solve(nodal, point.x)
+        if len(dense.power) > size:
+            point.x[:, 0] += dense.power[size:][laplacian.part]
             np.add.at(nodal[:, 1], terms.row, terms.weight * point.x[terms.at, 0])
+        network.sum_balances(nodal, laplacian.part, dense.value[:parts])
+        if not with_prices:
+            network.some_values(
+                self._watched, self._lines.start, self._lines.end, self._lines.scale, point.x, dense.value[parts:]
+            )
+            return
         point.lines.values(point.x, point.values[point.of_lines])
-        parts = laplacian.parts
-        dense.value[:parts] = nodal[:, 1].sum() if parts == 1 else sum_at(laplacian.part, nodal[:, 1], parts)
-        dense.value[parts:] = point.values[self._size + self._watched]
-
-    def _spread_prices(self) -> None:
-        """From the rows' prices to the nodes', and to the units' revenues."""
-        point, dense, laplacian, lines = self.point, self._dense, self._laplacian, self._lines
-        watched, terms, parts = self._watched, point.problem.couplings, laplacian.parts
-        forces, pull = np.zeros(len(self._nodal)), dense.price[parts:] * lines.scale[watched]
-        np.add.at(forces, lines.start[watched], pull)
-        np.add.at(forces, lines.end[watched], -pull)
-        if len(dense.power) > self._size:
-            np.add.at(forces, terms.at, terms.weight * dense.price[laplacian.part[terms.row]])
-            dense.revenue[self._size :] = sum_at(laplacian.part, forces, parts)
-        laplacian.solve(forces, point.x[:, 1])
+        dense.value[parts:] = point.values[point.of_lines][self._watched]
         point.x[:, 1] += dense.price[0] if parts == 1 else dense.price[laplacian.part]
         point.units.revenues(point.x, dense.revenue)
+        if len(dense.power) > size:
+            dense.revenue[size:] = sum_at(laplacian.part, nodal[:, 0], parts)
 
     def _set_duals(self) -> None:
         point, dense, size = self.point, self._dense, self._size
-        units, net = point.problem.units, self._net
-        net.fill(0.0)
-        net[:size] = (dense.revenue[:size] - units.slope - units.curvature * point.power) * (dense.side[:size] != 0)
-        net[size + self._watched] = -dense.price[self._laplacian.parts :]
-        point.barrier.place(point.values, net)
+        units, net = point.problem.units, point.net
+        net[:size] = (dense.revenue[:size] - units.slope - units.curvature * point.power) * np.abs(dense.side[:size])
+        net[size:] = 0.0
+        net[size:][self._watched] = -dense.price[self._laplacian.parts :]

@@ -1,6 +1,5 @@
 """Chooses, for each scenario, between continuation and the interior-point method."""
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -31,7 +30,7 @@ class ContinuingSolver:
         self.system = self._interior.system
         self._offers: Offers | None = None  # if they are newer than the interior-point method's
         self._optimum: Iterate | None = None  # the interior-point method's, until continuation takes it over
-        self._is_started = self._has_solved = False
+        self._is_started = self._has_solved = self._was_short = False
         self._rest = self._failures = 0
 
     @cached_property
@@ -64,7 +63,8 @@ class ContinuingSolver:
         elif self._has_solved and self._laplacian.parts < MOST_ROWS // 2 and len(self._problem.units):
             if outcome := self._continue(demand_mw):
                 self._failures = 0
-                return replace(outcome, solved_by="continuation")
+                outcome.solved_by = "continuation"
+                return outcome
             self._failures += self._is_started
             self._rest = min(2**self._failures // 8, _LONGEST_REST)
         if self._offers is not None:
@@ -79,14 +79,14 @@ class ContinuingSolver:
         cost.point.set_offers(self._site.area.network)
         if self._optimum:
             self._is_started, self._optimum = cost.start_from(self._optimum), None
-        if self._is_started and not self._is_plainly_short(cost.point):
-            end = cost.solve(tolerance)
+        if self._is_started and not (self._was_short and self._is_plainly_short(cost.point)):
+            end, self._was_short = cost.solve(tolerance), False
             if end is End.SOLVED and (now := cost.point.measure()).error <= tolerance:
                 return readout.optimum(now, self._progress.options.tables)
             if end is not End.INFEASIBLE:
                 return None
 
-        (least, readout), negligible = self._imbalance, 10 * tolerance
+        (least, readout), negligible, self._was_short = self._imbalance, 10 * tolerance, True
         least.point.set_offers(self._site.area.network)
         if least.solve(tolerance) is End.SOLVED and diagnosis.is_least_imbalance(
             [now := least.point.measure()], negligible

@@ -4,7 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -22,6 +22,7 @@ from dpdip._io.tables.series import Column, Series, Vocabulary, read_series
 Loads: TypeAlias = "TableSource | Mapping[Any, Any] | Iterable[tuple[Any, Any]]"
 
 GROUPS = {"bus": Bus.BUS_I, "area": Bus.BUS_AREA, "zone": Bus.ZONE}
+_ALSO = {"number": "bus"}  # a bare number that has been settled is a bus
 _PLURALS = {"bus": "buses", "area": "areas", "zone": "zones"}
 _NUMBERED = re.compile(r"(?:(?:pd?|load|demand)[ _]?)?(bus|node|area|zone)?[ _#-]*(\d{1,16})(?:[.,]0+)?", re.IGNORECASE)
 _LOAD = "(system|total|load|demand|pd|of|peak)"
@@ -135,7 +136,7 @@ class _Vocabulary(Vocabulary):
 
     def settle(self, columns: list[Column], cells: list[str], warnings: list[str]) -> list[Column]:
         for column, cell in zip(columns, cells, strict=True):
-            if column.is_alone and len(columns) > 1:
+            if column.kind != "number" and column.is_alone and len(columns) > 1:
                 other = next(each for each in cells if each is not cell)
                 raise CaseError(
                     f"{cell[:40]!r} must be the only column after the labels, and {other[:40]!r} is another"
@@ -143,12 +144,14 @@ class _Vocabulary(Vocabulary):
             if column.number < 0:
                 raise CaseError(f"several buses are named {cell[:40]!r}: give its number instead")
         kind = self._kind_of_bare([column.number for column in columns if column.kind == "number"], warnings)
-        columns = [replace(column, kind=kind) if column.kind == "number" else column for column in columns]
-        for (kind, number), count in Counter((column.kind, column.number) for column in columns).items():
-            if count > 1:
-                raise CaseError(f"{kind} {number} heads two columns")
-            if self._case and kind in GROUPS and number not in self._known(kind):
-                raise CaseError(f"{kind} {number} is not in the case")
+        if kind != "bus":
+            columns = [column._replace(kind=kind) if column.kind == "number" else column for column in columns]
+        for kind in GROUPS:
+            numbers = [column.number for column in columns if _ALSO.get(column.kind, column.kind) == kind]
+            if len(set(numbers)) < len(numbers):
+                raise CaseError(f"{kind} {Counter(numbers).most_common(1)[0][0]} heads two columns")
+            if numbers and self._case and (unknown := set(numbers) - self._known(kind).keys()):
+                raise CaseError(f"{kind} {next(each for each in numbers if each in unknown)} is not in the case")
         if {"area", "zone"} <= {column.kind for column in columns}:
             raise CaseError("it has columns for both areas and zones, which may overlap: keep one kind")
         return columns
@@ -156,7 +159,7 @@ class _Vocabulary(Vocabulary):
     def _kind_of_bare(self, numbers: list[int], warnings: list[str]) -> str:
         if self._by or not numbers or not self._case:
             return self._by or "bus"
-        kinds = [kind for kind in GROUPS if all(number in self._known(kind) for number in numbers)] or ["bus"]
+        kinds = [kind for kind in GROUPS if all(map(self._known(kind).__contains__, numbers))] or ["bus"]
         shown = ", ".join(map(str, numbers[:5])) + ", ..." * (len(numbers) > 5)
         if kinds[0] != "bus":
             warnings.append(f"the columns {shown} are not all buses, so they are read as {_PLURALS[kinds[0]]}")
@@ -175,7 +178,7 @@ class _Vocabulary(Vocabulary):
                 raise CaseError("bus numbers are whole numbers")
             if (column := self.column(str(int(key) if isinstance(key, Real) else key))) is None:  # type: ignore[call-overload]
                 raise CaseError(f"{str(key)[:40]!r} is not {self.expected}")
-            columns.append(replace(column, kind=self._by or "bus") if column.kind == "number" else column)
+            columns.append(column._replace(kind=self._by or "bus") if column.kind == "number" else column)
         return self.settle(columns, list(map(str, keys)), [])
 
     def typical(self, column: Column) -> float:
@@ -184,7 +187,7 @@ class _Vocabulary(Vocabulary):
         return abs(
             sum(self._known("area").values())
             if column.kind == "total"
-            else self._known(column.kind).get(column.number, 0)
+            else self._known(_ALSO.get(column.kind, column.kind)).get(column.number, 0)
         )
 
     def check(self, columns: list[Column], values: Floats) -> None:

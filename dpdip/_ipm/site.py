@@ -43,10 +43,18 @@ class Site:
         """For each of `values`, given at own buses: its mean over the references of each bus's island."""
         buses = self.references.buses
         count, *sums = self.islands.totals(buses, np.ones(len(buses)), *(column[buses] for column in values))
-        means = np.array(sums) / count
-        return means.take(self.islands.of_bus, axis=1) if len(count) > 1 else means.repeat(self.area.own, axis=1)
+        return (np.array(sums) / count).take(self.islands.of_bus, axis=1)
 
     def bus_results(self, angle_rad: Floats, price: Floats) -> Columns:
         """Turning an island changes no flow, so its reference is set to the given angle exactly."""
-        drift, energy = self.at_reference(angle_rad - self.buses.angle_rad, price)
-        return {"row": self.buses.row, "angle_deg": np.rad2deg(angle_rad - drift), "lmp": price, "lmp_energy": energy}
+        buses = self.references.buses
+        if self.comm.size == len(buses) == 1:  # as in most series
+            drift, energy = angle_rad[buses[0]] - self.buses.angle_rad[buses[0]], np.full(len(price), price[buses[0]])
+        else:
+            drift, energy = self.at_reference(angle_rad - self.buses.angle_rad, price)
+        return {
+            "row": self.buses.row,
+            "angle_deg": (angle_rad - drift) * (180 / np.pi),
+            "lmp": price,
+            "lmp_energy": energy,
+        }

@@ -23,8 +23,9 @@ cdef class Ascent:
     cdef double[::1] power, revenue, side, low, high, slope, curvature
     cdef double[::1] value, price, row_side, row_low, row_high
     cdef double[::1] rate, step, gradient, direction, factor, basis, hessian, work, key
-    cdef int[::1] binding, marginal, order, event
+    cdef int[::1] binding, marginal, order, event, curved
     cdef int n, m, l, events
+    cdef double horizon  # about how far the last search went
     cdef public int rows
 
     def __init__(self, double[:, ::1] units, double[:, ::1] rows, double[:, ::1] matrix):
@@ -35,7 +36,12 @@ cdef class Ascent:
         self.rate, self.step = np.empty((2, self.n))
         self.gradient, self.direction, self.work = np.empty((3, size))
         self.factor, self.basis, self.hessian = np.empty((3, size * size))
-        self.binding, self.marginal, self.order = np.empty((3, size), np.intc)
+        self.binding, self.order = np.empty((2, size), np.intc)
+        self.marginal, self.horizon = np.empty(self.n + 1, np.intc), 1e-3
+        self.curved = np.flatnonzero(self.curvature).astype(np.intc)
+        for j in np.flatnonzero(~np.asarray(units)[[2, 6]].any(axis=0)):
+            self.marginal[self.l] = j
+            self.l += 1
         self.key, self.event = np.empty(2 * self.n + size), np.empty(2 * self.n + size, np.intc)
 
     def respond(self, double tie):
@@ -43,6 +49,7 @@ cdef class Ascent:
         cdef Py_ssize_t j
         cdef double profit
         with nogil:
+            self.l = 0
             for j in range(self.n):
                 profit = self.revenue[j] - self.slope[j]
                 if self.curvature[j] > 0:
@@ -52,6 +59,9 @@ cdef class Ascent:
                     self.side[j] = 1 if profit > 0 else -1
                 if self.side[j] != 0:
                     self.power[j] = self.high[j] if self.side[j] > 0 else self.low[j]
+                else:
+                    self.marginal[self.l] = j
+                    self.l += 1
 
     cdef inline double _wanted(self, Py_ssize_t j) noexcept nogil:
         cdef double power = (self.revenue[j] - self.slope[j]) / self.curvature[j]
@@ -69,20 +79,16 @@ cdef class Ascent:
     def factorize(self):
         """Eliminate the marginal units from the binding rows. Returns the most that a row then still lacks,
         or -1 if those units are not independent."""
-        cdef int r, j, k, m = 0, l = 0, width
+        cdef int r, j, k, m = 0, l = self.l, width
         cdef double worst = 0
         cdef double* a = &self.factor[0]
         for r in range(self.rows):
             if self.row_side[r] != 0:
                 self.binding[m] = r
                 m += 1
-        for j in range(self.n):
-            if self.side[j] == 0 and self.curvature[j] == 0:
-                if l == m:
-                    return -1.0
-                self.marginal[l] = j
-                l += 1
-        self.m, self.l, width = m, l, l + 1
+        if l > m:
+            return -1.0
+        self.m, width = m, l + 1
         for k in range(m):
             r = self.binding[k]
             for j in range(l):
@@ -108,13 +114,13 @@ cdef class Ascent:
 
     def enforce_worst(self, double tolerance):
         """Hold the marginal unit or the slack row that is furthest past a limit at it. False if none is."""
-        cdef int k, j, unit = -1, row = -1
+        cdef int k, j, unit = -1, row = -1, place = 0
         cdef double excess
         for k in range(self.l):
             j = self.marginal[k]
             excess = max(self.power[j] - self.high[j], self.low[j] - self.power[j])
             if excess > tolerance:
-                tolerance, unit = excess, j
+                tolerance, unit, place = excess, j, k
         for k in range(self.rows):
             excess = max(self.value[k] - self.row_high[k], self.row_low[k] - self.value[k])
             if excess > tolerance and self.row_side[k] == 0:
@@ -122,6 +128,8 @@ cdef class Ascent:
         if row >= 0:
             self.row_side[row] = 1 if self.value[row] > self.row_high[row] else -1
         elif unit >= 0:
+            self.l -= 1
+            self.marginal[place] = self.marginal[self.l]
             self.side[unit] = 1 if self.power[unit] > self.high[unit] else -1
             self._move(unit, self.high[unit] if self.side[unit] > 0 else self.low[unit])
         return row >= 0 or unit >= 0
@@ -129,7 +137,7 @@ cdef class Ascent:
     def aim(self):
         """Newton's direction for the rows' prices, among those that keep the marginal units marginal.
         Where no curved unit responds, that is the steepest one. Returns the dual's slope along it."""
-        cdef int m = self.m, l = self.l, z = m - l, width = l + 1, i, j, k
+        cdef int m = self.m, l = self.l, z = m - l, width = l + 1, c, i, j, k
         cdef double* a = &self.factor[0]
         cdef double* basis = &self.basis[0]  # m × z, of those directions
         cdef double* h = &self.hessian[0]
@@ -147,8 +155,9 @@ cdef class Ascent:
                     add_multiple(z, -a[i * width + k], basis + i * z, basis + k * z)
         for k in range(z * (z + 1)):
             h[k] = 0
-        for j in range(self.n if z > 1 else 0):
-            if self.side[j] == 0 and self.curvature[j] > 0:
+        for c in range(self.curved.shape[0] if z > 1 else 0):
+            j = self.curved[c]
+            if self.side[j] == 0:
                 for k in range(z):
                     w[k] = self.matrix[self.binding[l + k], j]
                 for i in range(l):
@@ -183,24 +192,22 @@ cdef class Ascent:
         """Go along the direction for as long as the dual rises. On the way, units cross from one limit to the
         other; the one that stops it becomes marginal. False if it rises without end."""
         cdef int n = self.n, j, k, r, stopper = -1
-        cdef double at = 0, bend = 0, reach, rate, small = 1e-12 * rise
+        cdef double seen = -1, at = 0, bend = 0, reach, rate, small = 1e-12 * rise
         meeting_steps(n, &self.rate[0], &self.revenue[0], &self.slope[0], &self.curvature[0], &self.power[0],
                       &self.side[0], NO_RATE, &self.step[0])
         # An event is a unit that starts to move, n more for a curved one that stops, or 2n more for a row.
         self.events = 0
-        for j in range(n):
-            self.key[self.events], self.event[self.events] = self.step[j], j
-            self.events += (self.step[j] < INFINITY) & (self.high[j] > self.low[j])
         for k in range(self.m):
             r = self.binding[k]
             if self.row_side[r] * self.direction[k] > NO_RATE and self.row_high[r] > self.row_low[r]:
                 self.key[self.events], self.event[self.events] = max(-self.price[r] / self.direction[k], 0), 2 * n + k
                 self.events += 1
-        for k in range(self.events // 2 - 1, -1, -1):
-            self._sink(k)
 
         while True:
             reach = at + rise / bend if bend > 0 else INFINITY
+            if seen < reach and not (self.events and self.key[0] <= seen):  # few searches go far, so look by stages
+                seen = self._look(seen, 4 * self.horizon if seen < 0 else 32 * seen if seen < 1e3 * self.horizon else INFINITY)
+                continue
             if not self.events or reach <= self.key[0]:
                 break
             rise -= bend * (self.key[0] - at)
@@ -238,14 +245,28 @@ cdef class Ascent:
         add_multiple(n, reach, &self.rate[0], &self.revenue[0])
         for k in range(self.m):
             self.price[self.binding[k]] += reach * self.direction[k]
-        for j in range(n):
-            if self.curvature[j] > 0:
-                self._move(j, self._wanted(j))
+        for k in range(self.curved.shape[0]):
+            self._move(self.curved[k], self._wanted(self.curved[k]))
+        self.horizon = max(0.7 * self.horizon + 0.3 * reach, 1e-9)
         if stopper >= n:
             self.row_side[r] = self.price[r] = 0
         elif stopper >= 0:
-            self.side[stopper] = 0
+            self.side[stopper], self.marginal[self.l] = 0, stopper
+            self.l += 1
         return True
+
+    cdef double _look(self, double near, double far) noexcept:
+        """Add the units whose steps lie past `near` and up to `far` to the heap of events. Returns `far`."""
+        cdef const double* step = &self.step[0]
+        cdef double limit = min(far, 1e300)
+        cdef int j
+        for j in range(self.n):
+            if step[j] <= limit and step[j] > near and self.high[j] > self.low[j]:
+                self.key[self.events], self.event[self.events] = step[j], j
+                self.events += 1
+        for j in range(self.events // 2 - 1, -1, -1):
+            self._sink(j)
+        return far
 
     cdef inline void _sink(self, int at) noexcept nogil:
         """Restore the heap of events below `at`."""

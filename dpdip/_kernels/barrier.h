@@ -134,17 +134,21 @@ KERNEL void barrier_recentre(sides b, const double *dv, const double *old, doubl
     }
 }
 
-/* Slacks and duals for a point that was found some other way. `net` goes to a side only if that side is finite. */
-KERNEL void barrier_place(sides b, const double *v, const double *net) {
-#pragma omp simd
+/* The sums of `barrier_measure` for a point that was found some other way, and has net duals but no slacks.
+ * A net dual that has no finite side to go to is set to 0, and so shows as a residual of stationarity. */
+KERNEL void barrier_check(sides b, const double *v, double *net, double *out) {
+    double gap = 0, dual = 0, worst = 0;
+#pragma omp simd reduction(+ : gap, dual) reduction(max : worst)
     for (ptrdiff_t i = 0; i < b.n; i++) {
-        ptrdiff_t j = b.n + i;
-        double below = v[i] - b.bound[i], above = b.bound[j] - v[i];
-        b.s[i] = below < INFINITY ? larger(below, 1e-40) : 1.0;
-        b.s[j] = above < INFINITY ? larger(above, 1e-40) : 1.0;
-        b.z[i] = below < INFINITY ? larger(-net[i], 1e-40) : 0.0;
-        b.z[j] = above < INFINITY ? larger(net[i], 1e-40) : 0.0;
+        double low = b.bound[i], high = b.bound[b.n + i], limit = net[i] > 0 ? high : low;
+        int is_finite = fabs(limit) < INFINITY;
+        net[i] = is_finite ? net[i] : 0.0;
+        limit = is_finite ? limit : 0.0;
+        gap += fabs(net[i] * (limit - v[i]));
+        dual -= net[i] * limit;
+        worst = larger(worst, larger(low - v[i], v[i] - high));
     }
+    out[0] = gap, out[1] = dual, out[2] = worst, out[3] = 0;
 }
 
 KERNEL void barrier_advance(sides b, const double *dv, const double *target, double primal, double dual) {

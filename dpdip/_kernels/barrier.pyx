@@ -15,7 +15,7 @@ cdef extern from "barrier.h" nogil:
     void barrier_ratios(sides, double*, double*, double*)
     void barrier_correct(sides, double*, double, double, double*, double*)
     void barrier_recentre(sides, double*, double*, double, double, double, double, double*, double*)
-    void barrier_place(sides, double*, double*)
+    void barrier_check(sides, double*, double*, double*)
     void barrier_advance(sides, double*, double*, double, double)
 
 
@@ -54,9 +54,11 @@ cdef class Barrier:
         with nogil:
             barrier_recentre(self.b, &dv[0], &old[0, 0], primal, dual, least, most, &target[0, 0], &pull[0])
 
-    def place(self, double[::1] v, double[::1] net):
+    def check(self, double[::1] v, double[::1] net):
+        cdef double[4] out
         with nogil:
-            barrier_place(self.b, &v[0], &net[0])
+            barrier_check(self.b, &v[0], &net[0], out)
+        return out
 
     def advance(self, double[::1] dv, double[:, ::1] target, double primal, double dual):
         with nogil:

@@ -2,6 +2,10 @@
 
 import numpy as np
 
+cdef extern from "laplacian.h" nogil:
+    void substitute_pairs(Py_ssize_t, Py_ssize_t, const int*, const int*, const int*, const int*, const double*,
+                          const double*, const double*, double*, double*)
+
 
 def factorize(const int[::1] start, const int[::1] row, double[::1] value, double[::1] ground):
     """In: the weight of each edge below the diagonal, and each node's weight to the ground, in `ground`.
@@ -29,29 +33,18 @@ cdef class Substitution:
 
     cdef const int[::1] order, position, row, column
     cdef const double[::1] value, inverse
-    cdef double[::1] work
+    cdef double[:, ::1] work
 
     def __init__(self, order, position, row, column, value, inverse):
         self.order, self.position, self.row, self.column = order, position, row, column
-        self.value, self.inverse, self.work = value, inverse, np.empty(len(order))
+        self.value, self.inverse, self.work = value, inverse, np.empty((len(order), 2))
 
-    def solve(self, const double[:] rhs, double[:] out):
-        cdef double* x = &self.work[0]
-        cdef const int* row = &self.row[0]
-        cdef const int* column = &self.column[0]
-        cdef const double* value = &self.value[0]
-        cdef Py_ssize_t k, size = self.order.shape[0], entries = self.row.shape[0]
+    def solve(self, const double[:, ::1] rhs, double[:, ::1] out):
+        """Two systems at once, for the cost of one. Each column of `out` solves for the other one of `rhs`,
+        as angles follow from the balance rows of a nodal array and prices from its angle rows."""
         with nogil:
-            for k in range(size):
-                x[k] = rhs[self.order[k]]
-            for k in range(entries):
-                x[row[k]] += value[k] * x[column[k]]
-            for k in range(size):
-                x[k] *= self.inverse[k]
-            for k in range(entries - 1, -1, -1):
-                x[column[k]] += value[k] * x[row[k]]
-            for k in range(size):
-                out[k] = x[self.position[k]]
+            substitute_pairs(self.order.shape[0], self.row.shape[0], &self.order[0], &self.position[0], &self.row[0],
+                             &self.column[0], &self.value[0], &self.inverse[0], &rhs[0, 0], &self.work[0, 0], &out[0, 0])
 
 
 def levels(const int[::1] start, const int[::1] row):

@@ -187,6 +187,67 @@ def flows(const int[::1] start, const int[::1] end, const double[::1] susceptanc
     return result
 
 
+def some_values(const long[::1] lines, const int[::1] start, const int[::1] end, const double[::1] scale,
+                const double[:, ::1] x, double[::1] out):
+    """`Lines.values`, for these lines only."""
+    cdef Py_ssize_t k
+    for k in range(lines.shape[0]):
+        out[k] = scale[lines[k]] * (x[start[lines[k]], ANGLE] - x[end[lines[k]], ANGLE])
+
+
+def add_pulls(const long[::1] lines, const double[::1] price, const int[::1] start, const int[::1] end,
+              const double[::1] scale, double[:, ::1] nodal):
+    """Add the transpose of `some_values`, applied to `price`, to the angle rows."""
+    cdef Py_ssize_t k
+    for k in range(lines.shape[0]):
+        nodal[start[lines[k]], ANGLE] += scale[lines[k]] * price[k]
+        nodal[end[lines[k]], ANGLE] -= scale[lines[k]] * price[k]
+
+
+def load_balances(const double[::1] load, double[:, ::1] nodal):
+    """Start a nodal array with nothing but minus the load."""
+    cdef double* row = &nodal[0, 0]
+    cdef const double* demand = &load[0]
+    cdef Py_ssize_t i
+    for i in range(load.shape[0]):
+        row[2 * i + ANGLE], row[2 * i + PRICE] = 0.0, -demand[i]
+
+
+def sum_balances(const double[:, ::1] nodal, const int[::1] part, double[::1] out):
+    """Over each part of the grid."""
+    cdef Py_ssize_t i, size = part.shape[0]
+    cdef double a = 0, b = 0
+    out[:] = 0
+    if out.shape[0] > 1:
+        for i in range(size):
+            out[part[i]] += nodal[i, PRICE]
+        return
+    for i in range(1, size, 2):
+        a, b = a + nodal[i - 1, PRICE], b + nodal[i, PRICE]
+    out[0] = a + b + (nodal[size - 1, PRICE] if size % 2 else 0.0)
+
+
+def past(const double[::1] values, const int[::1] rows, double least):
+    """The rows whose values are further than `least` from 0."""
+    cdef Py_ssize_t k
+    return [rows[k] for k in range(values.shape[0]) if fabs(values[k]) > least]
+
+
+def branch_prices(const double[::1] net, const int[::1] branch, const double[::1] scale, double cost_unit,
+                  const double[::1] susceptance, const double[:, ::1] is_rating, double per_degree, double[:, ::1] out):
+    """Each limited line's net dual, as the price of its branch's rating in out[0] or of its angle limit in out[1].
+    `is_rating` tells which of them is the tighter, below and above."""
+    cdef Py_ssize_t k
+    cdef double worth
+    for k in range(net.shape[0]):
+        if net[k] != 0:
+            worth = net[k] * scale[k] * cost_unit
+            if is_rating[worth > 0, branch[k]]:
+                out[0, branch[k]] = worth / susceptance[branch[k]]
+            else:
+                out[1, branch[k]] = worth * per_degree
+
+
 def add_step(double[:, ::1] x, const double[:, ::1] dx, double primal, double dual):
     cdef Py_ssize_t i
     with nogil:

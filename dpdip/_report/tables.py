@@ -45,10 +45,15 @@ class Layout:
         def column(table: str, name: str) -> Floats:
             size, parts = len(self.case.tables[table]), [area[table] for area in areas if name in area.get(table, ())]
             is_pieced = table in ("gen", "dcline")  # the pieces of a cost curve add up
-            if len(parts) == 1 and len(parts[0]["row"]) == size and not is_pieced:
-                return parts[0][name]
+            if not size:
+                return np.empty(0)
+            if len(parts) == 1 and self.rows is None:
+                if is_pieced:
+                    return sum_at(parts[0]["row"], parts[0][name], size)
+                if len(parts[0]["row"]) == size:
+                    return parts[0][name]
             values = np.full(size, 0.0 if is_solved and table != "bus" else np.nan)
-            for part in parts if size else ():
+            for part in parts:
                 rows = part["row"] if self.rows is None else np.searchsorted(self.rows[table], part["row"])
                 if is_pieced:
                     values += sum_at(rows, part[name], size)

@@ -3,11 +3,10 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
-
 from dpdip._arrays import Columns, Floats
 from dpdip._ipm.outcome import Outcome
 from dpdip._ipm.site import Site
+from dpdip._kernels import network
 from dpdip._report.result import CONGESTED, Digest
 from dpdip._report.tables import Layout
 from dpdip._run import totals
@@ -60,7 +59,7 @@ class Collector:
                     sum(area["load_mw"] for area in areas),
                     float(min(area["lmp_min"] for area in areas)),
                     float(max(area["lmp_max"] for area in areas)),
-                    [row for each in branches for row in each["row"][np.abs(each["limit_price"]) > CONGESTED].tolist()],
+                    [row for each in branches for row in network.past(each["limit_price"], each["row"], CONGESTED)],
                 ),
             }
         return fields | (self._layout.fill(pieces, outcome.objective is not None, self._wanted) if self._layout else {})

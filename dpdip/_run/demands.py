@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from dpdip._io.loads import LoadRow
     from dpdip._io.tables.series import Column
 
+_BUSES = ("bus", "number")
 _GROUPS = {"area": Bus.BUS_AREA, "zone": Bus.ZONE}
 
 
@@ -36,7 +37,7 @@ class Demands:
         if row.columns and row.columns[0].kind == "scale":
             return usual * row.values[0]
         demand = usual.copy()
-        demand[self._set_rows] = row.values[self._set_by]
+        demand[self._set_rows] = row.values if len(self._set_by) == len(row.values) else row.values[self._set_by]
         if len(self._groups):
             wanted, size = row.values[self._groups], len(self._groups) + 1
             given = sum_at(self._group[self._set_rows], row.values[self._set_by], size)
@@ -52,9 +53,12 @@ class Demands:
         """A group's buses are scaled to its column, but for those that have a column of their own."""
         self._columns = columns
         kinds, numbers = np.array([each.kind for each in columns]), np.array([each.number for each in columns], float)
-        buses, self._groups = np.flatnonzero(kinds == "bus"), np.flatnonzero(np.isin(kinds, ("total", *_GROUPS)))
+        buses, self._groups = (
+            np.flatnonzero(np.isin(kinds, _BUSES)),
+            np.flatnonzero(np.isin(kinds, ("total", *_GROUPS))),
+        )
         rows = graph.lookup(self._bus[:, Bus.BUS_I].copy(), numbers[buses])
-        self._set_rows, self._set_by = rows[rows >= 0], buses[rows >= 0]
+        self._set_rows, self._set_by = rows[rows >= 0].astype(np.intp), buses[rows >= 0]
         kind = kinds[self._groups[0]] if len(self._groups) else "total"
         group = np.zeros(len(self._bus), int)
         if kind != "total":
@@ -66,8 +70,8 @@ class Demands:
 
 def check_alike(comm: Communicator, row: "LoadRow", case: Case) -> None:
     """Each area of a split case has read a row of its own file. Only labels and bus numbers are compared."""
-    buses = np.array([column.number for column in row.columns if column.kind == "bus"], float)
-    groups = [(column.kind, column.number) for column in row.columns if column.kind not in ("bus", "scale")]
+    buses = np.array([column.number for column in row.columns if column.kind in _BUSES], float)
+    groups = [(column.kind, column.number) for column in row.columns if column.kind not in (*_BUSES, "scale")]
     heads = comm.allgather(((row.label, groups), buses[np.isin(buses, case.tables["bus"][:, Bus.BUS_I])]))
     with comm.together():
         if heads[0][0] != heads[comm.rank][0]:

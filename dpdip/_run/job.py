@@ -3,7 +3,7 @@
 import os
 from collections import deque
 from collections.abc import Generator, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
@@ -64,7 +64,7 @@ def _serve(job: Job, plan: Plan | None, world: Communicator, in_process: bool) -
 
         for scenarios_here in rounds.each(skipped=writer.done):
             results, briefs = [], []
-            with world.together():
+            with world.together() if teams > 1 else nullcontext():  # a team's error is the job's
                 for scenario in scenarios_here:
                     result = team.solve(scenario)
                     if job.writer is None:

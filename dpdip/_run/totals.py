@@ -54,6 +54,8 @@ def interchange(flows: list[dict[tuple[int, int], float]]) -> Columns:
     net: dict[tuple[int, int], float] = {}
     for pair, mw in (item for area in flows for item in area.items()):
         net[pair] = net.get(pair, 0.0) + mw
+    if not net:
+        return {"from": np.empty(0, np.int64), "to": np.empty(0, np.int64), "flow_mw": np.empty(0)}
     pairs = np.array(sorted(net), dtype=np.int64).reshape(-1, 2)
     return {"from": pairs[:, 0], "to": pairs[:, 1], "flow_mw": np.array([net[pair] for pair in sorted(net)], float)}
 

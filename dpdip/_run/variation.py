@@ -89,6 +89,6 @@ class Variation:
         )
         if self._may_run is not None:
             offers = network.offers
-            self._curves = Curves(offers)
+            self._curves = Curves(Pieces(**{name: column for name, column in vars(offers).items() if name != "bus"}))
             self._piece_rows = [self._owner[offers.bus] == rank for rank in range(self._count)]
         return list(cut_areas(network, self._owner, self._count, range(self._count)))

@@ -61,3 +61,13 @@ def test_scenarios_and_the_paper_formulation():
             for comm in (WORLD, None)
         )
         assert shared == approx(alone)
+
+
+@pytest.mark.parametrize("areas", [count for count in (1, 2) if WORLD.size % count == 0])
+def test_teams_give_every_rank_each_result_in_order(areas):
+    loads = {hour: 0.8 + 0.5 * np.sin(hour) for hour in range(45)}
+    shared = list(dpdip.solve_scenarios("case30", loads, comm=WORLD, areas=areas, newton="schur"))
+    assert [(each.label, each.areas) for each in shared] == [(str(hour), areas) for hour in loads]
+    assert [each.objective for each in shared] == approx(
+        [each.objective for each in dpdip.solve_scenarios("case30", loads)]
+    )

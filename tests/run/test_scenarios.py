@@ -68,3 +68,55 @@ def test_memory_does_not_grow_with_the_rows(write, tmp_path):
 
     peak(1)
     assert peak(100) < 1.3 * peak(10)
+
+
+def test_the_arguments_are_checked_at_the_call():
+    with pytest.raises(dpdip.CaseError, match="bus 99 is not in the case"):
+        dpdip.solve_scenarios(THREE, {"a": 1.0, "b": {99: 5}})
+    with pytest.raises(dpdip.CaseError, match=r"^there are no scenarios: give loads, available or changes"):
+        dpdip.solve_scenarios(THREE)
+
+
+def test_an_iterator_of_loads_may_follow_the_results():
+    costs = [500]
+    for result in dpdip.solve_scenarios(THREE, ((k, costs[-1] / 1000) for k in range(2))):
+        costs += [result.objective]
+    assert costs == approx([500, 750, 1125])
+
+
+def test_only_the_tables_that_were_asked_for_are_built():
+    for result in dpdip.solve_scenarios(THREE, {"a": 1, "b": 1}, tables=["bus"]):
+        assert (result.gen, result.branch, result.area) == (None, None, None)
+        frames = result.to_pandas()
+        assert frames.keys() == {"bus", "summary"}
+        assert frames["bus"].iloc[2, -2:].tolist() == [approx(40), "O'Hare"]
+        assert frames["summary"].objective[0] == approx(THREE_COST)
+
+
+def named_three():
+    case = dpdip.load_case(THREE) | {"gen_name": [["wind", "WT"], ["gas", "CT"]]}
+    case["gen"][0, [7, 9]] = 0, 20
+    return case
+
+
+@pytest.mark.parametrize("areas", [1, 2])
+def test_availability_replaces_pmax_lowers_pmin_and_starts_the_unit(write, areas):
+    wind = write("wind.csv", "Year,Month,Day,Period,wind\n2031,1,1,1,5\n2031,1,1,2,60\n2031,1,1,3,0\n")
+    loads = write("loads.csv", "time,scale\n2031-01-01 01:00,1\n2031-01-01 02:00,0.5\n2031-01-01 03:00,0.5\n")
+    results = dpdip.solve_scenarios(named_three(), loads, available=wind, areas=areas)
+    assert [each.objective for each in results] == approx([50 + 145 * 30, 600 + 15 * 30, 75 * 30])
+
+
+@pytest.mark.parametrize(
+    ("texts", "message"),
+    [
+        (["hour,sun\n1,5\n"], "'sun' where a generator's name or row belongs"),
+        (["hour,3\n1,5\n"], "no generator 3"),
+        (["hour,wind\n1,5\n", "hour,1\n1,5\n"], "generator 1 has a column in"),
+        (["hour,wind\n1,5\n", "hour,gas\n2,5\n"], "scenario 1 is '2' in"),
+        (["hour,wind\n1,5\n", "hour,gas\n1,5\n2,5\n"], "has 2 scenarios"),
+    ],
+)
+def test_availability_that_does_not_fit_is_named(write, texts, message):
+    with pytest.raises(dpdip.CaseError, match=message):
+        dpdip.solve_scenarios(named_three(), available=[write(f"{k}.csv", text) for k, text in enumerate(texts)])

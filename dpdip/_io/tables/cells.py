@@ -16,6 +16,8 @@ _ALIKE = 5.0  # a reading within this factor of the case's own value is a likely
 class Exact(str):
     """The text of a cell that was stored as a number, and so has one reading."""
 
+    __slots__ = ()
+
 
 def trimmed(cells: Iterable[str]) -> list[str]:
     row = [cell if isinstance(cell, Exact) else cell.strip(" \t\u00a0\u200b\ufeff\x1a") for cell in cells]

@@ -25,10 +25,15 @@ class FrameSheet(Sheet):
         self._frame = frame = frame.to_frame("" if frame.name is None else frame.name) if frame.ndim == 1 else frame
         check_size(len(frame), frame.size)
         index = frame.index
-        self.index_columns = index.nlevels
+        self.index_columns, self.length = index.nlevels, len(frame)
         self.only_counts = index.names == [None] and index.dtype.kind in "iu"
-        titles = (" ".join(map(_text, name)) if isinstance(name, tuple) else _text(name) for name in frame.columns)
+        names = frame.columns.tolist()
+        titles = map(str, names) if frame.columns.dtype.kind in "iu" else map(_title, names)
         self._header = [*map(_text, index.names), *titles]
+
+    def lead(self) -> list[Row]:
+        """The header is known, so the rows under it need only their first cells."""
+        return [next(self.rows()), *FrameSheet(self._frame.iloc[:50, :2], self.name).rows(0)]
 
     def rows(self, after: int = -1, labels: int = 0, width: int = 0) -> Iterator[Row]:
         if after < 0:
@@ -40,12 +45,13 @@ class FrameSheet(Sheet):
         )
         matrix = numbers.to_numpy(float, na_value=np.nan) if in_bulk else None
         texts = self._frame.iloc[:, : labels - levels] if in_bulk else self._frame
-        for first in range(max(after, 0), len(texts), _ROWS_AT_ONCE):
-            part = texts.iloc[first : first + _ROWS_AT_ONCE]
-            values = None if matrix is None else np.ascontiguousarray(matrix[first : first + _ROWS_AT_ONCE])
+        step = min(_ROWS_AT_ONCE, 2**12 // (texts.shape[1] + 1) + 1)
+        for first in range(max(after, 0), len(texts), step):
+            part = texts.iloc[first : first + step]
+            values = None if matrix is None else np.ascontiguousarray(matrix[first : first + step])
             for k, (key, items) in enumerate(zip(part.index, part.to_numpy(object).tolist(), strict=True)):
                 cells = [*map(_text, key if levels > 1 else [key]), *map(_text, items)]
-                if values is not None and not np.isnan(values[k]).any():
+                if values is not None and not np.isnan(values[k].sum()):
                     yield Row(first + k + 1, cells, values[k])
                 elif len(row := trimmed([*cells, *map(_text, () if values is None else values[k])])) > levels:
                     yield Row(first + k + 1, row)
@@ -77,7 +83,11 @@ def parquet_sheet(path: Path) -> FrameSheet:
             raise CaseError(f"it is not a readable Parquet file ({str(error)[:100]})") from None
 
 
+def _title(name: Any) -> str:
+    return " ".join(map(_text, name)) if isinstance(name, tuple) else _text(name)
+
+
 def _text(value: Any) -> str:
-    if isinstance(value, Real) and not isinstance(value, bool):
+    if isinstance(value, float | int | Real) and not isinstance(value, bool):
         return "" if value != value else Exact(str(value).removesuffix(".0"))
     return "" if value is None or type(value).__name__ in ("NAType", "NaTType") else str(value)

@@ -5,7 +5,9 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import islice, pairwise
+from functools import cache
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,11 +24,9 @@ _TIME = re.compile(
 )
 _OTHER_LABELS = {"label", "scenario", "case", "name", "id", "index", "run", "sample", "unnamed0"}
 _SUMS = {"total", "totals", "sum", "grandtotal"}
-_LEAD = 50  # rows among which the header is
 
 
-@dataclass(frozen=True)
-class Column:
+class Column(NamedTuple):
     kind: str  # "number" for a bare one, until the vocabulary has settled what it counts
     number: int = 0
     factor: float = 1.0  # to MW, or to a plain scale
@@ -103,11 +103,11 @@ class _TurnedSheet(Sheet):
 class _Reader:
     def __init__(self, sheet: Sheet, vocabulary: Vocabulary) -> None:
         self._sheet, self._vocabulary = sheet, vocabulary
-        self._lead = _lead(sheet)
+        self._lead = sheet.lead()
         if not self._lead:
             raise CaseError(f"it needs a header: a label's column, then {vocabulary.expected}")
         widths = Counter(len(row.cells) for row in self._lead[len(self._lead) // 2 :])
-        self._width = widths.most_common(1)[0][0]
+        self._width = widths.most_common(1)[0][0] if sheet.has_titles else len(self._lead[0].cells)
 
     def on_its_side(self) -> Sheet | None:
         """The sheet turned, if its rows are the things that vary."""
@@ -144,10 +144,10 @@ class _Reader:
             found = self._columns(header.cells[count:])
         columns = vocabulary.settle(found, header.cells[count:], warnings)
 
-        notation, typical = Notation(sheet.delimiter), [vocabulary.typical(column) for column in columns]
+        notation, typical = Notation(sheet.delimiter), cache(vocabulary.typical)
         factors = np.array([column.factor for column in columns])
         labels, lines, waiting = list[str](), list[int](), list[tuple[int, int, str, float]]()
-        values = np.empty((16, len(columns)))
+        values = np.empty((sheet.length or 16, len(columns)))
         for row in sheet.rows(header.line, count, len(columns)):
             if _repeats(row, header) or _is_units(row.cells[count:]):
                 continue
@@ -168,7 +168,7 @@ class _Reader:
                     raise CaseError(f"it has {have}, and the header calls for {len(columns)}")
                 for k, cell in enumerate(row.cells[count:]):
                     text, factor = _without_percent(cell, columns[k])
-                    value = notation.read(text, typical[k] / factor)
+                    value = notation.read(text, typical(columns[k]) / factor)
                     values[len(labels), k] = factor * (value or 0.0)
                     waiting += [(len(labels), k, text, factor)] if value is None else []
             except CaseError as error:
@@ -270,16 +270,6 @@ class _Reader:
                 f"the header has {repr(cell[:40]) if cell else 'nothing'} where {vocabulary.expected} belongs"
             )
         return [column for column in found if column]
-
-
-def _lead(sheet: Sheet) -> list[Row]:
-    """The first rows, but fewer of a very wide table."""
-    rows, cells = [], 0
-    for row in islice(sheet.rows(), _LEAD):
-        rows.append(row)
-        if (cells := cells + len(row.cells)) > 20_000 and len(rows) > 3:
-            break
-    return rows
 
 
 def _is_label(cell: str) -> bool:

@@ -36,6 +36,7 @@ class Sheet(ABC):
     delimiter = ""
     unit = "line"  # what an error calls a row
     has_titles = True  # whether anything can come before the header
+    length = 0  # in rows, if that is known
     index_columns = 0  # how many columns are labels for certain
     only_counts = False  # whether those say nothing, as a DataFrame's default index does
 
@@ -46,6 +47,15 @@ class Sheet(ABC):
     @abstractmethod
     def rows(self, after: int = -1, labels: int = 0, width: int = 0) -> Iterator[Row]:
         """Without blank rows, from the line `after`. It may read `width` numbers past `labels` cells in bulk."""
+
+    def lead(self) -> list[Row]:
+        """The first rows, among which the header is. A very wide table gives fewer."""
+        rows, cells = [], 0
+        for row in islice(self.rows(), 50):
+            rows.append(row)
+            if (cells := cells + len(row.cells)) > 20_000 and len(rows) > 3:
+                break
+        return rows
 
     def place(self, line: int) -> str:
         return f"{self.unit} {line}" if line else "the header"

@@ -137,7 +137,7 @@ def _limits(site: Site, tables: dict[str, Columns]) -> list[dict[str, Any]]:
         ("gen", "limit_price", ("pmin", "pmax"), {"bus": grid.offers.bus}),
     ]
     limits = []
-    for table, column, kinds, places in sources:
+    for table, column, kinds, places in (source for source in sources if source[0] in tables):
         price, rows = tables[table][column], tables[table]["row"]
         at = np.flatnonzero(np.abs(price) > _RELEVANT)
         names = "kind", "row", *places, "relief"

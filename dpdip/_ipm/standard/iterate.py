@@ -79,8 +79,9 @@ class Iterate:
         self.unit_residual = np.empty(len(units))
         self.weight, self.net, self.pull = np.empty((3, count))
         self.barrier = barrier.Barrier(self.bound, self.slack, self.dual)
+        self.is_vertex = False  # then `net` is given, and there are no slacks
         self.constant = problem.constant
-        self._offers: Offers | None = None
+        self.offers: Offers | None = None
         self.damping = DAMPING
         self.mu = 0.0  # about the mean of slack × dual, known before they are measured
         self.price_level = 1.0  # regularization is in units of price, so it follows prices that very dear units set
@@ -104,12 +105,15 @@ class Iterate:
         """Afresh from the variables. Returns this area's sums and worst violation, as `barrier_measure` has them."""
         units = self.problem.units
         self.lines.values(self.x, self.values[self.of_lines])
-        sums = self.barrier.measure(
-            self.values, self.damping, self.price_level, self.mu, self.weight, self.net, self.pull
+        sums = (
+            self.barrier.check(self.values, self.net)
+            if self.is_vertex
+            else self.barrier.measure(
+                self.values, self.damping, self.price_level, self.mu, self.weight, self.net, self.pull
+            )
         )
 
-        self.shortfall[:, 0] = 0.0
-        np.negative(self.problem.load, out=self.shortfall[:, 1])
+        network.load_balances(self.problem.load, self.shortfall)
         self.add_terms(self.x, self.power, self.net[self.of_lines], self.shortfall)
 
         self.units.revenues(self.x, self.unit_residual)
@@ -120,8 +124,8 @@ class Iterate:
     def set_offers(self, grid: Network) -> None:
         """Take the limits and constant costs of the generators, in a problem that has kept every unit."""
         offers, problem = grid.offers, self.problem
-        if offers is not self._offers:
-            self._offers, self.bound[:, : len(offers)] = (
+        if offers is not self.offers:
+            self.offers, self.bound[:, : len(offers)] = (
                 offers,
                 np.array([offers.low_mw, offers.high_mw]) / grid.base_mva,
             )

@@ -12,8 +12,6 @@ from dpdip._ipm.standard.iterate import Iterate, Measures, unit_kernel
 from dpdip._ipm.standard.switches import is_switch
 from dpdip._kernels import network
 
-_NO_PRICE = 1e-30  # what a limit has in place of 0, where it is known not to bind
-
 
 class Readout:
     """A limit's price is positive at the upper limit and negative at the lower one."""
@@ -25,6 +23,8 @@ class Readout:
         self._transfers = site.area.owned(site.area.network.transfers)
         self._closed = np.flatnonzero(is_switch(branches))
         self._flow_terms = problem.node[branches.start], problem.node[branches.end], self._base * branches.susceptance
+        room = np.array([branches.shift_rad - branches.min_angle_rad, branches.max_angle_rad - branches.shift_rad])
+        self._is_rating = 1.0 * (branches.rating_mw < room * np.abs(self._flow_terms[2]))
         self._offered = unit_kernel(problem.offered, problem.offered_terminals)
 
     def optimum(self, now: Measures, wanted: Container[str] | None = None) -> Outcome:
@@ -56,32 +56,28 @@ class Readout:
 
         offers, transfers = self.site.area.network.offers, self._transfers
         gens, lines = slice(len(offers)), slice(len(offers), len(offers) + len(transfers))
-        delivered = {"to_mw": transfers.gain * mw[lines] - transfers.loss_mw}
         branch = self._branch_prices(price[lines.stop :])
         if with_flows:
             branch["flow_mw"] = network.flows(*self._flow_terms, self._branches.shift_rad, point.x)
             branch["flow_mw"][self._closed] = mw[lines.stop :]
-        return {
-            "gen": _devices(offers, "p_mw", mw[gens], price[gens]),
-            "dcline": _devices(transfers, "from_mw", mw[lines], price[lines]) | delivered,
-            "branch": branch,
-        }
+        tables = {"gen": _devices(offers, "p_mw", mw[gens], price[gens]), "branch": branch}
+        if len(transfers):
+            delivered = {"to_mw": transfers.gain * mw[lines] - transfers.loss_mw}
+            tables["dcline"] = _devices(transfers, "from_mw", mw[lines], price[lines]) | delivered
+        return tables
 
     def _branch_prices(self, switch_price: Floats) -> Columns:
         """From what one more radian across each is worth, and whether its rating or its angle limit withholds it."""
-        problem, branches, net = self.point.problem, self._branches, self.point.net[self.point.of_lines]
-        priced = np.flatnonzero(np.abs(net) > _NO_PRICE)
-        at = np.concatenate([problem.lines.branch[priced], self._closed])
-        susceptance, shift = branches.susceptance[at], branches.shift_rad[at]
-        worth = np.concatenate([net[priced] * problem.lines.scale[priced] * problem.cost_unit, switch_price])
-        flow_price = worth.copy()
-        flow_price[: len(priced)] /= susceptance[: len(priced)]
-        worth[len(priced) :] *= susceptance[len(priced) :]
-        room = np.where(worth > 0, branches.max_angle_rad[at] - shift, shift - branches.min_angle_rad[at])
-        is_rating = (branches.rating_mw[at] < room * (self._base * np.abs(susceptance))) | np.isinf(susceptance)
-        prices = np.zeros((2, len(branches)))
-        prices[0, at] = np.where(is_rating, flow_price, 0.0)
-        prices[1, at] = np.where(is_rating, 0.0, worth * (self._base * np.pi / 180))
+        problem, branches, closed = self.point.problem, self._branches, self._closed
+        prices, per_degree = np.zeros((2, len(branches))), self._base * np.pi / 180
+        net, lines = self.point.net[self.point.of_lines], problem.lines
+        network.branch_prices(
+            net, lines.branch, lines.scale, problem.cost_unit, branches.susceptance, self._is_rating, per_degree, prices
+        )
+        if len(closed):
+            worth = switch_price * branches.susceptance[closed]
+            is_rating = (self._is_rating[(worth > 0) * 1, closed] > 0) | np.isinf(branches.susceptance[closed])
+            prices[:, closed] = np.where(is_rating, switch_price, 0.0), np.where(is_rating, 0.0, worth * per_degree)
         return {"row": branches.row, "limit_price": prices[0], "angle_price": prices[1]}
 
 
