@@ -71,6 +71,7 @@ class DenseProblem:
     def climb(self, tolerance: float, most_steps: int) -> tuple[End, int]:
         """Returns how it ended, and after how many steps."""
         kernel = self._kernel
+        kernel.gather()
         for steps in range(most_steps):
             lack = kernel.factorize()
             if lack < 0:

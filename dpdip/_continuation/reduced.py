@@ -12,7 +12,7 @@ MOST_ROWS = 1000  # past that, dense algebra loses to the interior-point method
 _MOST_ENTRIES = 2**25
 _MOST_STEPS = 3000
 _AT_ONCE = 20  # violated lines added in one round
-_IDLE = 200  # solves for which a row may fail to bind before it is dropped
+_IDLE = 100  # solves for which a row may fail to bind before it is dropped
 _TURN_RAD = 20.0
 
 
@@ -108,11 +108,11 @@ class Reduced:
                 break
             self._flow(with_prices=True)
             lines, excess = network.violations(point.values[size:], self._lines.low, self._lines.high, 0.5 * tolerance)
-            if not len(lines):
+            if not lines:
                 self._last_bound[dense.row_side[parts:] != 0] = self._solves
                 self._set_duals()
                 return end
-            new = lines[np.argsort(-excess)]
+            new = np.take(lines, np.argsort(excess)[::-1])
             if not self._watch(new[~np.isin(new, self._watched)][:_AT_ONCE]):
                 end = End.STUCK
                 break
@@ -145,7 +145,7 @@ class Reduced:
             return
         point.lines.values(point.x, point.values[point.of_lines])
         dense.value[parts:] = point.values[point.of_lines][self._watched]
-        point.x[:, 1] += dense.price[0] if parts == 1 else dense.price[laplacian.part]
+        network.add_prices(dense.price, laplacian.part, point.x)
         point.units.revenues(point.x, dense.revenue)
         if len(dense.power) > size:
             dense.revenue[size:] = sum_at(laplacian.part, nodal[:, 0], parts)
@@ -153,6 +153,5 @@ class Reduced:
     def _set_duals(self) -> None:
         point, dense, size = self.point, self._dense, self._size
         units, net = point.problem.units, point.net
-        net[:size] = (dense.revenue[:size] - units.slope - units.curvature * point.power) * np.abs(dense.side[:size])
-        net[size:] = 0.0
+        network.limit_duals(dense.revenue, units.slope, units.curvature, point.power, dense.side, net)
         net[size:][self._watched] = -dense.price[self._laplacian.parts :]

@@ -38,8 +38,9 @@ KERNEL int eliminate(int height, int width, int pivots, double *a, int *order, d
                 top[j] = a[best * width + j], a[best * width + j] = t;
             }
         }
+        double inverse = 1 / top[k];
         for (int i = k + 1; i < height; i++) {
-            double *restrict row = a + i * width, multiplier = row[k] /= top[k];
+            double *restrict row = a + i * width, multiplier = row[k] *= inverse;
             if (multiplier != 0)
                 for (int j = k + 1; j < width; j++) row[j] -= multiplier * top[j];
         }

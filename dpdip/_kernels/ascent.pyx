@@ -19,7 +19,7 @@ cdef double NO_RATE = 1e-10  # of the direction's largest entry: rounding, and n
 
 
 cdef class Ascent:
-    cdef double[:, ::1] matrix
+    cdef double[:, ::1] matrix, columns  # the latter has the marginal units', each in one piece
     cdef double[::1] power, revenue, side, low, high, slope, curvature
     cdef double[::1] value, price, row_side, row_low, row_high
     cdef double[::1] rate, step, gradient, direction, factor, basis, hessian, work, key
@@ -43,6 +43,18 @@ cdef class Ascent:
             self.marginal[self.l] = j
             self.l += 1
         self.key, self.event = np.empty(2 * self.n + size), np.empty(2 * self.n + size, np.intc)
+        self.columns = np.empty((size, size))
+
+    def gather(self):
+        """Copy the marginal units' columns. Call this before the steps, since the rows may have changed."""
+        cdef int k
+        for k in range(min(self.l, self.rows)):
+            self._gather(k)
+
+    cdef inline void _gather(self, int k) noexcept:
+        cdef int r
+        for r in range(self.rows):
+            self.columns[k, r] = self.matrix[r, self.marginal[k]]
 
     def respond(self, double tie):
         """Put each unit where its revenue wants it. Within `tie` of its cost, a linear one keeps its side."""
@@ -92,7 +104,7 @@ cdef class Ascent:
         for k in range(m):
             r = self.binding[k]
             for j in range(l):
-                a[k * width + j] = self.matrix[r, self.marginal[j]]
+                a[k * width + j] = self.columns[j, r]
             a[k * width + l] = (self.row_high[r] if self.row_side[r] > 0 else self.row_low[r]) - self.value[r]
         if not eliminate(m, width, l, a, &self.binding[0], 1e-13):
             return -1.0
@@ -110,7 +122,8 @@ cdef class Ascent:
             for j in range(k + 1, l):
                 change[k] -= a[k * (l + 1) + j] * change[j]
             change[k] /= a[k * (l + 1) + k]
-            self._move(self.marginal[k], self.power[self.marginal[k]] + change[k])
+            self.power[self.marginal[k]] += change[k]
+            add_multiple(self.rows, change[k], &self.columns[k, 0], &self.value[0])
 
     def enforce_worst(self, double tolerance):
         """Hold the marginal unit or the slack row that is furthest past a limit at it. False if none is."""
@@ -130,6 +143,8 @@ cdef class Ascent:
         elif unit >= 0:
             self.l -= 1
             self.marginal[place] = self.marginal[self.l]
+            for k in range(self.rows):
+                self.columns[place, k] = self.columns[self.l, k]
             self.side[unit] = 1 if self.power[unit] > self.high[unit] else -1
             self._move(unit, self.high[unit] if self.side[unit] > 0 else self.low[unit])
         return row >= 0 or unit >= 0
@@ -252,6 +267,7 @@ cdef class Ascent:
             self.row_side[r] = self.price[r] = 0
         elif stopper >= 0:
             self.side[stopper], self.marginal[self.l] = 0, stopper
+            self._gather(self.l)
             self.l += 1
         return True
 

@@ -8,6 +8,11 @@ from libc.math cimport INFINITY, fabs
 
 import numpy as np
 
+cdef extern from "network.h" nogil:
+    void subtract_line_terms(Py_ssize_t, Py_ssize_t, const int*, const int*, const double*, const double*,
+                             const double*, const double*, double*)
+    void line_values(Py_ssize_t, const int*, const int*, const double*, const double*, const double*, double*)
+
 cdef enum:
     ANGLE = 0
     PRICE = 1
@@ -25,14 +30,8 @@ cdef class Lines:
 
     def values(self, const double[:, ::1] x, double[::1] out):
         """The limited quantities."""
-        cdef const int* start = &self.start[0]
-        cdef const int* end = &self.end[0]
-        cdef const double* scale = &self.scale[0]
-        cdef const double* at = &x[0, 0]
-        cdef Py_ssize_t k
         with nogil:
-            for k in range(self.scale.shape[0]):
-                out[k] = scale[k] * (at[2 * start[k]] - at[2 * end[k]])
+            line_values(self.scale.shape[0], &self.start[0], &self.end[0], &self.scale[0], NULL, &x[0, 0], &out[0])
 
     def subtract_forces(self, const double[::1] force, double[:, ::1] out):
         """Take the transpose of `values`, applied to `force`, from the angle rows."""
@@ -52,17 +51,12 @@ cdef class Lines:
         """`subtract_forces`, and take B y from the angle rows and B θ from the balance rows."""
         cdef const double* at = &x[0, 0]
         cdef double* row = &out[0, 0]
-        cdef double flow, term
-        cdef Py_ssize_t k, i, j, limited = self.scale.shape[0]
+        cdef const int* start = &self.start[0]
+        cdef const int* end = &self.end[0]
+        cdef const double* susceptance = &self.susceptance[0]
+        cdef const double* scale = &self.scale[0]
         with nogil:
-            for k in range(self.start.shape[0]):
-                i, j = 2 * self.start[k], 2 * self.end[k]
-                flow = self.susceptance[k] * (at[i + ANGLE] - at[j + ANGLE])
-                term = self.susceptance[k] * (at[i + PRICE] - at[j + PRICE])
-                if k < limited:
-                    term += self.scale[k] * force[k]
-                row[i + ANGLE], row[i + PRICE] = row[i + ANGLE] - term, row[i + PRICE] - flow
-                row[j + ANGLE], row[j + PRICE] = row[j + ANGLE] + term, row[j + PRICE] + flow
+            subtract_line_terms(self.start.shape[0], self.scale.shape[0], start, end, susceptance, scale, &force[0], at, row)
 
     def assemble(self, const double[::1] weight, const int[::1] slot, double[:, ::1] blocks):
         """Take [[h, b], [b, 0]] from each line's block. That is all: ldl.h infers the diagonal's share."""
@@ -171,8 +165,12 @@ def summarize(const double[:, ::1] nodal, const double[::1] angle_scale, const d
 def violations(const double[::1] value, const double[::1] low, const double[::1] high, double tolerance):
     """Which values are past a limit by more than the tolerance, and by how much."""
     cdef Py_ssize_t k
-    found = [k for k in range(low.shape[0]) if (value[k] - high[k] > tolerance) | (low[k] - value[k] > tolerance)]
-    return np.array(found, int), np.array([max(value[k] - high[k], low[k] - value[k]) for k in found])
+    cdef list found = [], excess = []
+    for k in range(low.shape[0]):
+        if (value[k] - high[k] > tolerance) | (low[k] - value[k] > tolerance):
+            found.append(k)
+            excess.append(max(value[k] - high[k], low[k] - value[k]))
+    return found, excess
 
 
 def flows(const int[::1] start, const int[::1] end, const double[::1] susceptance, const double[::1] shift,
@@ -180,10 +178,8 @@ def flows(const int[::1] start, const int[::1] end, const double[::1] susceptanc
     """susceptance · (θ_start - θ_end - shift) for each branch."""
     result = np.empty(start.shape[0])
     cdef double[::1] out = result
-    cdef Py_ssize_t k
     with nogil:
-        for k in range(start.shape[0]):
-            out[k] = susceptance[k] * (x[start[k], ANGLE] - x[end[k], ANGLE] - shift[k])
+        line_values(start.shape[0], &start[0], &end[0], &susceptance[0], &shift[0], &x[0, 0], &out[0])
     return result
 
 
@@ -227,10 +223,57 @@ def sum_balances(const double[:, ::1] nodal, const int[::1] part, double[::1] ou
     out[0] = a + b + (nodal[size - 1, PRICE] if size % 2 else 0.0)
 
 
+def add_prices(const double[::1] price, const int[::1] part, double[:, ::1] x):
+    """Add each part's price to its nodes'."""
+    cdef Py_ssize_t i
+    for i in range(part.shape[0]):
+        x[i, PRICE] += price[part[i]]
+
+
+def limit_duals(const double[::1] revenue, const double[::1] slope, const double[::1] curvature,
+                const double[::1] power, const double[::1] side, double[::1] net):
+    """What each unit that is at a limit would gain by moving up. The rest of `net` becomes 0."""
+    cdef Py_ssize_t k
+    for k in range(power.shape[0]):
+        net[k] = (revenue[k] - slope[k] - curvature[k] * power[k]) * fabs(side[k])
+    net[power.shape[0]:] = 0
+
+
+def unit_sums(const double[::1] slope, const double[::1] curvature, const double[::1] power,
+              const double[::1] residual):
+    """The sums of the quadratic and the linear costs, of |residual p|, |slope p| and |p|; the largest |residual| and |p|."""
+    cdef double quadratic = 0, linear = 0, unsettled = 0, turnover = 0, output = 0, worst = 0, most = 0, p
+    cdef Py_ssize_t k
+    with nogil:
+        for k in range(power.shape[0]):
+            p = power[k]
+            quadratic += 0.5 * curvature[k] * p * p
+            linear += slope[k] * p
+            unsettled += fabs(residual[k] * p)
+            turnover += fabs(slope[k] * p)
+            output += fabs(p)
+            worst, most = max(worst, fabs(residual[k])), max(most, fabs(p))
+    return quadratic, linear, unsettled, turnover, output, worst, most
+
+
+def own_limit_prices(const double[::1] price, const unsigned char[::1] is_first, const unsigned char[::1] is_last):
+    """The prices of pieces' limits, but 0 where that limit is only a corner of the device's cost curve."""
+    result = np.empty(price.shape[0])
+    cdef double[::1] out = result
+    cdef Py_ssize_t k
+    for k in range(price.shape[0]):
+        out[k] = price[k] * (is_last[k] if price[k] > 0 else is_first[k])
+    return result
+
+
 def past(const double[::1] values, const int[::1] rows, double least):
     """The rows whose values are further than `least` from 0."""
     cdef Py_ssize_t k
-    return [rows[k] for k in range(values.shape[0]) if fabs(values[k]) > least]
+    cdef list found = []
+    for k in range(values.shape[0]):
+        if fabs(values[k]) > least:
+            found.append(rows[k])
+    return found
 
 
 def branch_prices(const double[::1] net, const int[::1] branch, const double[::1] scale, double cost_unit,

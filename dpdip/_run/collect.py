@@ -43,7 +43,8 @@ class Collector:
         parts = site.comm.gather((*sums, diagnosis, sent, {} if is_split else outcome.tables))
         vars(site.comm.traffic).update(dict.fromkeys(sent, 0))
 
-        fields, pieces = dict[str, Any](), [outcome.tables]
+        fields: dict[str, Any] = {}
+        pieces = [outcome.tables]
         if self._survey:
             areas, flows, diagnoses, traffic, others = map(list, zip(*parts, strict=True))
             pieces, has_areas = pieces if is_split else others, self._wanted is None or "area" in self._wanted

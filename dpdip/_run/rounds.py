@@ -37,7 +37,11 @@ class Rounds:
         rows = sum(len(layout.case.tables[name]) for name in wanted) if layout else 0
         self._longest = max(_MOST_ROWS // max(rows, 256) // (1 if is_written else self._teams), 1)
         if not is_written and self._teams == 1:  # an iterator's next scenario may depend on the last result
-            self._longest = min(self._longest, _FIRST_RUN) if scenarios and scenarios.count else 1
+            self._longest = (
+                min(self._longest, _FIRST_RUN, 2**15 // rows + 1 if rows else _FIRST_RUN)
+                if scenarios and scenarios.count
+                else 1
+            )
 
     def each(self, skipped: int) -> "Iterator[Sequence[Scenario | None]]":
         """Collective. This team's runs, with None for each scenario on a rank that has read none."""

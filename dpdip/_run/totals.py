@@ -36,7 +36,8 @@ def area_totals(site: Site, outcome: Outcome, demand_mw: Floats) -> dict[str, fl
 
 def tie_flows(site: Site, outcome: Outcome, labels: list[int]) -> dict[tuple[int, int], float]:
     """The net flow on the ties that this area owns, from the lower-numbered area of each pair to the higher."""
-    area, flows = site.area, dict[tuple[int, int], float]()
+    area = site.area
+    flows: dict[tuple[int, int], float] = {}
     if outcome.cost is None or not site.halo.neighbours:
         return flows
     branches, transfers = area.network.branches, area.network.transfers

@@ -79,8 +79,8 @@ class Iterate:
         self.unit_residual = np.empty(len(units))
         self.weight, self.net, self.pull = np.empty((3, count))
         self.barrier = barrier.Barrier(self.bound, self.slack, self.dual)
-        self.is_vertex = False  # then `net` is given, and there are no slacks
-        self.constant = problem.constant
+        self.is_vertex = False  # then `net` and the lines' values are given, and there are no slacks
+        self.cost = self.constant = problem.constant  # this area's share of the objective, and of its fixed part
         self.offers: Offers | None = None
         self.damping = DAMPING
         self.mu = 0.0  # about the mean of slack × dual, known before they are measured
@@ -104,7 +104,8 @@ class Iterate:
     def compute_residuals(self) -> list[float]:
         """Afresh from the variables. Returns this area's sums and worst violation, as `barrier_measure` has them."""
         units = self.problem.units
-        self.lines.values(self.x, self.values[self.of_lines])
+        if not self.is_vertex:
+            self.lines.values(self.x, self.values[self.of_lines])
         sums = (
             self.barrier.check(self.values, self.net)
             if self.is_vertex
@@ -154,30 +155,15 @@ class Iterate:
         stationarity, imbalance, turning, trading, highest_price, payment = network.summarize(
             self.shortfall, self.angle_scale, self.x, problem.load
         )
-        quadratic, volume, unit_error = (
-            0.5 * (units.curvature * power) @ power,
-            np.abs(power),
-            np.abs(self.unit_residual),
+        quadratic, linear, *unit_terms, unit_error, most = network.unit_sums(
+            units.slope, units.curvature, power, self.unit_residual
         )
-        sums = [
-            quadratic + units.slope @ power,
-            dual_objective + payment - quadratic,
-            products,
-            trading + worth,
-            turning,
-            unit_error @ volume,
-            self.constant,
-            np.abs(units.slope) @ volume,
-            volume.sum(),
-        ]
-        maxima = [
-            max(imbalance, violation),
-            max(stationarity, unit_error.max(initial=0.0)),
-            highest_price,
-            volume.max(initial=0.0),
-        ]
+        self.cost = quadratic + linear + self.constant
+        sums = [quadratic + linear, dual_objective + payment - quadratic, products, trading + worth, turning]
+        sums += [self.constant, *unit_terms]
+        maxima = [max(imbalance, violation), max(stationarity, unit_error), highest_price, most]
         totals, (primal, dual, price, most) = (a.tolist() for a in self.halo.comm.allreduce(sums, maxima))
-        cost, bound, products, infeasible, turning, unsettled, constant, turnover, output = totals
+        cost, bound, products, infeasible, turning, constant, unsettled, turnover, output = totals
 
         # The cost less its dual bound is the sum of these four. Each is taken alone, so that none can hide another.
         error = products + abs(infeasible) + abs(turning) + unsettled

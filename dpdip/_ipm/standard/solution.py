@@ -25,25 +25,25 @@ class Readout:
         self._flow_terms = problem.node[branches.start], problem.node[branches.end], self._base * branches.susceptance
         room = np.array([branches.shift_rad - branches.min_angle_rad, branches.max_angle_rad - branches.shift_rad])
         self._is_rating = 1.0 * (branches.rating_mw < room * np.abs(self._flow_terms[2]))
+        self._free = slice(np.count_nonzero(problem.is_free))
         self._offered = unit_kernel(problem.offered, problem.offered_terminals)
 
     def optimum(self, now: Measures, wanted: Container[str] | None = None) -> Outcome:
         """A table that is not `wanted` has only the columns that the totals need."""
         point, problem, own = self.point, self.point.problem, self.site.area.own
         dollars = problem.cost_unit * self._base
-        cost = (0.5 * problem.units.curvature * point.power + problem.units.slope) @ point.power + point.constant
         tables, price = (
             self.devices(with_flows=wanted is None or "branch" in wanted),
             point.x[:own, 1] * problem.cost_unit,
         )
         is_wanted = wanted is None or "bus" in wanted
         tables["bus"] = self.site.bus_results(point.x[:own, 0], price) if is_wanted else {"lmp": price}
-        return Outcome(Status.OPTIMAL, "", now.objective * dollars, float(cost * dollars), tables)
+        return Outcome(Status.OPTIMAL, "", now.objective * dollars, point.cost * dollars, tables)
 
     def devices(self, priced: bool = True, with_flows: bool = True) -> dict[str, Columns]:
         """Output and the prices of limits, for generators, DC lines and branches."""
         point, problem, offered = self.point, self.point.problem, self.point.problem.offered
-        free = slice(np.count_nonzero(problem.is_free))
+        free = self._free
         power, price = point.power[free], point.net[free]
         if len(power) < len(offered):
             # A unit that cannot move has no dual of its own: its limit is worth what it would gain by moving.
@@ -82,5 +82,5 @@ class Readout:
 
 
 def _devices(pieces: Pieces, name: str, mw: Floats, price: Floats) -> Columns:
-    is_own_limit = np.where(price > 0, pieces.is_last, pieces.is_first)  # not a corner of the cost curve
-    return {"row": pieces.device, name: mw, "limit_price": price * is_own_limit}
+    own = network.own_limit_prices(price, pieces.is_first.view(np.uint8), pieces.is_last.view(np.uint8))
+    return {"row": pieces.device, name: mw, "limit_price": own}
