@@ -21,7 +21,7 @@ from threadpoolctl import threadpool_limits
 
 import dpdip
 from benchmarks import grids
-from benchmarks.harness import launch, machine, print_table, start
+from benchmarks.harness import PEAK, launch, machine, print_table, start
 from benchmarks.model import Model
 from benchmarks.simplex import Simplex
 
@@ -170,7 +170,7 @@ def teams(runs):
 
 def length(_):
     rows = []
-    program = "import resource, sys; from dpdip.__main__ import main; main(); print(resource.getrusage(0).ru_maxrss)"
+    program = PEAK
     with tempfile.TemporaryDirectory() as scratch:
         for hours in (876, 8760):
             arguments = [grids.MEDIUM, "--loads", write_profile(scratch, hours), "--csv", Path(scratch) / str(hours)]

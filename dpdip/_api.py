@@ -43,6 +43,11 @@ def solve(
     dclines: bool = False,
     settings: "TableSource | None" = None,
     tables: Sequence[str] | None = None,
+    contingencies: "Literal['all'] | TableSource | None" = None,
+    emergency: Literal["a", "b", "c"] | float = "a",
+    overload_cost: float | None = None,
+    shed_cost: float | None = None,
+    interfaces: bool = False,
     newton: Newton = "auto",
     tol: float = Options.tol,
     max_iter: int = Options.max_iter,
@@ -63,6 +68,11 @@ def solve(
         dclines: Whether the case's DC lines are modelled.
         settings: Weights, targets and bounds for the paper formulation.
         tables: Which of "area", "bus", "gen", "branch" and "dcline" to build. The others are None.
+        contingencies: "all" for each branch in turn, a table of label, branch and gen, or a change table.
+        emergency: The rating after an outage: RATE_A, RATE_B, RATE_C, or a factor on RATE_A.
+        overload_cost: In $/MWh. Ratings may then be passed.
+        shed_cost: In $/MWh. Load may then be shed.
+        interfaces: Whether the case's interface limits are enforced.
         newton: How the areas solve for the Newton step.
         tol: On the residuals and the relative gap.
         max_iter: The most interior-point iterations.
@@ -89,6 +99,11 @@ def solve_scenarios(
     branch_model: Literal["matpower", "powermodels"] = "matpower",
     dclines: bool = False,
     settings: "TableSource | None" = None,
+    contingencies: "Literal['all'] | TableSource | None" = None,
+    emergency: Literal["a", "b", "c"] | float = "a",
+    overload_cost: float | None = None,
+    shed_cost: float | None = None,
+    interfaces: bool = False,
     newton: Newton = "auto",
     tol: float = Options.tol,
     max_iter: int = Options.max_iter,

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
+from typing import Any
 
 from dpdip._errors import CaseError
 from dpdip._io.sources import TableSource, is_table
@@ -15,7 +16,7 @@ CHOICES = {
     "branch_model": ("matpower", "powermodels"),
     "loads_by": ("bus", "area", "zone"),
 }
-TABLES = ("summary", "area", "bus", "gen", "branch", "dcline")
+TABLES = ("summary", "area", "bus", "gen", "branch", "dcline", "security")
 TIGHT_INNER_TOL = 1e-10  # the note's
 
 
@@ -34,6 +35,11 @@ class Options:
     settings: "TableSource | None" = None
     loads_by: str | None = None
     tables: Sequence[str] | None = None
+    contingencies: Any = None
+    emergency: str | float = "a"
+    overload_cost: float | None = None
+    shed_cost: float | None = None
+    interfaces: bool = False
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -50,6 +56,20 @@ class Options:
         self._require("settings", self.settings is None or is_table(self.settings), "a file")
         are_known = isinstance(self.tables, list | tuple | set) and all(name in TABLES for name in self.tables)
         self._require("tables", self.tables is None or are_known, f"a list of some of {', '.join(TABLES)}")
+        is_rating = (
+            self.emergency in ("a", "b", "c") if isinstance(self.emergency, str) else _is_positive(self.emergency)
+        )
+        self._require("emergency", is_rating, "a, b, c or a positive factor")
+        for name in ("overload_cost", "shed_cost"):
+            price = getattr(self, name)
+            self._require(
+                name, price is None or _is_positive(price) or (name == "shed_cost" and price == 0), "a positive price"
+            )
+        self._require("interfaces", self.interfaces in (True, False), "True or False")
+        if self.emergency != "a" and self.contingencies is None:
+            raise CaseError("--emergency is the rating after an outage, and so needs --contingencies")
+        if self.formulation == "paper" and self.study_flag:
+            raise CaseError(f"{self.study_flag} cannot go with --formulation paper")
         if self.formulation == "standard" and self.newton == "splitting":
             raise CaseError(
                 "--newton splitting needs the positive definite system of --formulation paper; "
@@ -63,6 +83,16 @@ class Options:
     @property
     def adapts(self) -> bool:
         return self.inner_tol == "adaptive"
+
+    @property
+    def has_security(self) -> bool:
+        return any(option is not None for option in (self.contingencies, self.overload_cost, self.shed_cost))
+
+    @property
+    def study_flag(self) -> str:
+        """The first option given that adds limits or prices to the case's own."""
+        given = [name for name in ("contingencies", "overload_cost", "shed_cost") if getattr(self, name) is not None]
+        return "".join(f"--{name.replace('_', '-')}" for name in (given + ["interfaces"] * self.interfaces)[:1])
 
     def warnings(self) -> list[str]:
         if self.tau < 0.5 and self.newton == "splitting":
@@ -88,6 +118,10 @@ def in_keywords(message: str) -> str:
 
 def _is_count(value: object) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 1
+
+
+def _is_positive(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < math.inf
 
 
 def _is_fraction(value: object) -> bool:

@@ -24,6 +24,10 @@ def _number_or_word(kind: type) -> Any:
     return convert
 
 
+def _rating(text: str) -> Any:
+    return _number_or_word(float)(text.lower())
+
+
 def parser() -> argparse.ArgumentParser:
     """It never prints or exits: under MPI only the root may."""
     command = _Parser(
@@ -57,6 +61,13 @@ def parser() -> argparse.ArgumentParser:
     add("--available", type=Path, action="append", metavar="FILE", help="generators' PMAX by scenario; may be repeated")
     add("--changes", type=Path, metavar="FILE.m", help="a MATPOWER change table, with a scenario for each label")
     add("--resume", action="store_true", help="go on after the last whole scenario in the --csv or --parquet folder")
+
+    add = command.add_argument_group("security").add_argument
+    add("--contingencies", metavar="all|FILE", help="hold every rating after each branch's outage, or those listed")
+    add("--emergency", type=_rating, metavar="a|b|c|FACTOR", help="the rating after an outage (default: RATE_A)")
+    add("--overload-cost", type=float, metavar="PRICE", help="let ratings be passed, at this many $/MWh")
+    add("--shed-cost", type=float, metavar="PRICE", help="let load be shed, at this many $/MWh")
+    add("--interfaces", action="store_true", help="enforce the case's interface limits, mpc.if")
 
     add = command.add_argument_group("solver").add_argument
     add("--newton", choices=CHOICES["newton"], help="how the areas solve for the Newton step (default: auto)")

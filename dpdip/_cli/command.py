@@ -24,7 +24,7 @@ from dpdip._report.terminal import Terminal, complain
 from dpdip._report.writers.screen import Screen, SeriesScreen
 from dpdip._report.writers.writer import Seat, Writer
 from dpdip._run.job import run
-from dpdip._run.plan import Job, SeriesInputs, is_folder
+from dpdip._run.plan import Job, SeriesInputs, is_folder, read_study
 from dpdip._version import __version__
 
 if TYPE_CHECKING:
@@ -134,6 +134,9 @@ def _split(arguments: Namespace, options: Options, ranks: int) -> None:
     from dpdip._run.whole import WholeCase
 
     whole = WholeCase(read_case(arguments.case), options, ranks if ranks > 1 else None)
+    if read_study(whole.case, options, []):
+        what = options.study_flag or "its field 'A' adds constraints, and that"
+        raise CaseError(f"{what} cannot go with --split, since no rank of a split case may hold the whole grid")
     count = len(whole.labels)
     for warning in whole.warnings:
         complain("warning", warning)

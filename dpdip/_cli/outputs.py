@@ -47,7 +47,14 @@ def check_outputs(arguments: Namespace, is_split: bool, is_root: bool) -> None:
     files += [
         (f"--{kind}", path) for kind, folder in folders.items() if folder.exists() for path in table_paths(folder, kind)
     ]
-    inputs = [arguments.case, arguments.loads, arguments.settings, arguments.areas, arguments.changes]
+    inputs = [
+        arguments.case,
+        arguments.loads,
+        arguments.settings,
+        arguments.areas,
+        arguments.changes,
+        arguments.contingencies,
+    ]
     inputs += arguments.available or []
     taken = {os.path.realpath(path): "an input" for path in inputs if isinstance(path, str | Path)}
     to_be_made = [os.path.abspath(folder) for folder in folders.values() if not folder.exists()]
@@ -80,7 +87,7 @@ def writers(arguments: Namespace, seat: Seat, screen: Writer | None) -> Writer:
         (place, kind, names)
         for kind in _KINDS
         if getattr(arguments, kind)
-        for place, names in _places(getattr(arguments, kind), arguments.tables, seat).items()
+        for place, names in _places(getattr(arguments, kind), arguments, seat).items()
     ]
     if seat.is_series:
         encode = formats.Tables(seat.layout).json if json and seat.layout.rows is None else None
@@ -101,10 +108,14 @@ def writers(arguments: Namespace, seat: Seat, screen: Writer | None) -> Writer:
     return Writers([screen, single] if screen else [single])
 
 
-def _places(folder: Path, asked: list[str] | None, seat: Seat) -> dict[Path, list[str]]:
+def _places(folder: Path, arguments: Namespace, seat: Seat) -> dict[Path, list[str]]:
     """The tables that this rank writes, by folder. Each area of a split case has its own."""
-    names = [name for name in TABLES if asked is None or name in asked]
-    names = [name for name in names if name != "dcline" or len(seat.layout.case.tables[name])]
+    absent = {"dcline": not len(seat.layout.case.tables["dcline"]), "security": not arguments.contingencies}
+    names = [
+        name
+        for name in TABLES
+        if name in (TABLES if arguments.tables is None else arguments.tables) and not absent.get(name)
+    ]
     if seat.layout.rows is None:
         return {folder: names}
     places = {folder / f"area-{seat.rank + 1}": [name for name in names if name in TABLE_NAMES]}

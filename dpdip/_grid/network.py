@@ -10,7 +10,9 @@ from dpdip._errors import CaseError, located
 from dpdip._grid.case import Case, name_rows, refuse_rows
 from dpdip._grid.columns import ISOLATED, LEFT_OUT, POLYNOMIAL, REFERENCE, USER_EXTENSIONS, Branch, Bus, DcLine, Gen
 from dpdip._grid.costs import Pieces, cut_costs
+from dpdip._grid.study import emergency_ratings
 from dpdip._kernels import graph, scan
+from dpdip._options import Options
 
 MAX_BUS_NUMBER = 2**53 - 1  # past it, floats no longer tell neighbours apart
 _UNLIMITED_MW = 1e10
@@ -37,6 +39,7 @@ class Branches(Table):
     susceptance: Floats  # infinite for a closed switch
     shift_rad: Floats
     rating_mw: Floats  # absent limits are infinite
+    emergency_mw: Floats  # after an outage
     min_angle_rad: Floats
     max_angle_rad: Floats
 
@@ -67,32 +70,33 @@ class Network:
     transfers: Transfers
 
 
-def build_network(case: Case, branch_model: str, dclines: bool) -> tuple[Network, list[str]]:
+def build_network(case: Case, options: Options) -> tuple[Network, list[str]]:
     """The case's network, and a warning for each thing that it leaves out or changes."""
     with located(case.source), np.errstate(all="ignore"):
         for name in USER_EXTENSIONS:
-            if _holds_anything(case.extras.get(name)):
+            if name != "A" and holds_anything(case.extras.get(name)):
                 raise CaseError(f"its field '{name}' adds constraints or costs, which dpdip does not model")
         reader = _Reader(case)
         network = Network(
             case.base_mva,
             reader.buses,
-            reader.branches(branch_model),
+            reader.branches(options.branch_model, options.emergency),
             reader.offers(),
-            reader.transfers(dclines or case.has_live_dclines),
+            reader.transfers(options.dclines or case.has_live_dclines),
         )
     left_out = [
         f"the case's {what} (its field '{name}') are left out, which may change the optimum"
+        + "; --interfaces enforces them" * (name == "if")
         for name, what in LEFT_OUT.items()
-        if _holds_anything(case.extras.get(name))
+        if holds_anything(case.extras.get(name)) and not (name == "if" and options.interfaces)
     ]
     return network, reader.warnings + left_out
 
 
-def _holds_anything(value: object) -> bool:
+def holds_anything(value: object) -> bool:
     """PYPOWER leaves a dict of empty lists behind when an extension is switched off."""
     if isinstance(value, dict | list | tuple):
-        return any(map(_holds_anything, value.values() if isinstance(value, dict) else value))
+        return any(map(holds_anything, value.values() if isinstance(value, dict) else value))
     return value is not None and 0 not in getattr(value, "shape", ())
 
 
@@ -141,7 +145,7 @@ class _Reader:
         refuse_rows(table, live & (start == end), "it joins bus {} to itself", starts)
         return start, end, live
 
-    def branches(self, model: str) -> Branches:
+    def branches(self, model: str, emergency: str | float) -> Branches:
         starts, ends, r, x, rating, tap, shift, status, least, most = self._case.columns(
             "branch", Branch.F_BUS, Branch.T_BUS, Branch.BR_R, Branch.BR_X, Branch.RATE_A,
             Branch.TAP, Branch.SHIFT, Branch.BR_STATUS, Branch.ANGMIN, Branch.ANGMAX,
@@ -165,7 +169,8 @@ class _Reader:
             susceptance = 1 / (x * tap)
         radians = np.pi / 180
         rows = np.arange(len(x), dtype=np.intc)
-        every = Branches(rows, start, end, susceptance, shift * radians, rating, least * radians, most * radians)
+        limits = rating, emergency_ratings(self._case, emergency, rating), least * radians, most * radians
+        every = Branches(rows, start, end, susceptance, shift * radians, *limits)
         return every.take(live)
 
     def offers(self) -> Offers:

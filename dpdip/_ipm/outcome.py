@@ -29,6 +29,7 @@ class Outcome:
     tables: dict[str, Columns] = field(default_factory=dict)
     diagnosis: dict[str, Any] | None = None
     solved_by: str = "interior_point"
+    security: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,8 @@ class Listener:
 
     def inner(self, count: int, error: float) -> None: ...
 
+    def screening(self, done: int, total: int) -> None: ...
+
     def note(self, text: str) -> None: ...
 
 
@@ -65,11 +68,15 @@ class Progress:
 
     def restart(self) -> None:
         self.history: list[dict[str, Any]] = []
-        self.rule.iterations = self._counted = 0
+        self.rule.iterations = self._counted = self._earlier = 0
+
+    def begin_round(self) -> None:
+        """Each solve of a study has the whole limit on iterations."""
+        self._earlier = len(self.history)
 
     @property
     def exhausted(self) -> bool:
-        return len(self.history) >= self.options.max_iter
+        return len(self.history) - self._earlier >= self.options.max_iter
 
     def record(self, phase: str, objective: float, primal: float, dual: float, gap: float) -> None:
         inner, self._counted = self.rule.iterations - self._counted, self.rule.iterations

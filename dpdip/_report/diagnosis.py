@@ -10,15 +10,17 @@ _LIMITS = {
     "dcline_pmin": "PMIN of DC line", "dcline_pmax": "PMAX of DC line",
     "no_pmin": "generator without PMIN", "no_pmax": "generator without PMAX",
     "branch": "branch", "reference": "reference angle",
+    "outage": "rating of branch", "interface": "limit of interface", "constraint": "user's constraint",
 }  # fmt: skip
 
 
 def limit_name(limit: dict[str, Any]) -> str:
-    return f"{_LIMITS[limit['kind']]} {limit.get('row', '')}".strip()
+    after = f" after outage {limit['outage'][:40]}" if "outage" in limit else ""
+    return f"{_LIMITS[limit['kind']]} {limit.get('row', '')}{after}".strip()
 
 
 def limit_place(limit: dict[str, Any]) -> str:
-    return f"{limit['from']} to {limit['to']}" if "from" in limit else str(limit["bus"])
+    return f"{limit['from']} to {limit['to']}" if "from" in limit else str(limit.get("bus", "-"))
 
 
 def island_text(island: dict[str, Any]) -> str:
@@ -59,5 +61,5 @@ def cause_of(result: Result) -> str:
         ) + where
     if diagnosis["least_imbalance_mw"] is None:
         return "limits that contradict each other"
-    lines = [limit for limit in diagnosis["limits"] if "from" in limit]
+    lines = [limit for limit in diagnosis["limits"] if "bus" not in limit]
     return f"the {limit_name(lines[0])} (bus {limit_place(lines[0])})" if lines else "the generators' limits"

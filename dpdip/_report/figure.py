@@ -52,7 +52,12 @@ def draw(result: Result, layout: Layout, path: Path) -> bytes:
             figure.set_figheight(4)
             _imbalances(right, result)
         else:
-            (left, prices), (branches, ties) = figure.subplots(2, 2)
+            is_secure = "overload_mw" in result.branch
+            (left, prices), (branches, ties), *security = figure.subplots(2 + is_secure, 2)
+            for pairs, relief in security:
+                figure.set_figheight(11)
+                _binding(pairs, result)
+                _relief(relief, result)
             _prices(prices, result, layout)
             _loading(branches, result, layout)
             _interchange(ties, result)
@@ -184,6 +189,25 @@ def _interchange(axes: Axes, result: Result) -> None:
     names = [f"{start[k]} → {end[k]}" if mw[k] >= 0 else f"{end[k]} → {start[k]}" for k in rows]
     axes.set_title("Flows between areas" + f" (the largest {_BARS} of {len(mw):,})" * (len(mw) > _BARS))
     _bars(axes, names, np.abs(mw[rows]), [f"{abs(mw[k]):,.1f}" for k in rows], [False] * len(rows), "MW")
+
+
+def _binding(axes: Axes, result: Result) -> None:
+    binding = (result.security or {}).get("binding", dict.fromkeys(("branch", "outage", "shadow_price"), np.zeros(0)))
+    price = binding["shadow_price"][:_BARS]
+    names = [
+        f"{row} after {printable(label)[:20]}"
+        for row, label in zip(binding["branch"][:_BARS], binding["outage"], strict=False)
+    ]
+    axes.set_title(f"Branches that bind after an outage ({len(binding['branch']):,} pairs)")
+    _bars(axes, names, price, [f"{each:,.2f}" for each in price], [True] * len(price), "$/MWh")
+
+
+def _relief(axes: Axes, result: Result) -> None:
+    branches, mw = len(result.branch["from"]), np.nan_to_num(np.r_[result.branch["overload_mw"], result.bus["shed_mw"]])
+    at = np.argsort(-mw)[: min(np.count_nonzero(mw > 1e-3), _BARS)]
+    names = [f"branch {k + 1}" if k < branches else f"bus {result.bus['id'][k - branches]}" for k in at]
+    axes.set_title(f"Overloads ({mw[:branches].sum():,.1f} MW) and shed load ({mw[branches:].sum():,.1f} MW)")
+    _bars(axes, names, mw[at], [f"{each:,.1f}" for each in mw[at]], at >= branches, "MW")
 
 
 def _imbalances(axes: Axes, result: Result) -> None:

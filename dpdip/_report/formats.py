@@ -16,7 +16,7 @@ from dpdip._report.tables import TABLE_NAMES, Layout
 _ORDER = (
     *("format_version", "label", "case", "status", "message", "objective", "areas", "newton", "solved_by"),
     *("iterations", "inner_iterations", "seconds", "traffic", "warnings", "diagnosis", "area", "interchange"),
-    *(*TABLE_NAMES, "history"),
+    *(*TABLE_NAMES, "security", "history"),
 )
 JSON_JOINT, JSON_END = 2, b"\n]}\n"
 
@@ -50,12 +50,15 @@ def table_columns(result: Result, name: str) -> Columns:
         least = (result.diagnosis or {}).get("least_imbalance_mw")
         numbers = {"objective": np.array([result.objective], float), "least_imbalance_mw": np.array([least], float)}
         return {"status": np.array([result.status], object)} | numbers | {"iterations": np.array([result.iterations])}
+    if name == "security":
+        return dict((result.security or {})["binding"])
     table = dict(getattr(result, name))
     if name == "area":
         table["neighbours"] = np.array([" ".join(map(str, labels)) for labels in table["neighbours"]], dtype=object)
     if name == "bus":
         table.pop("injection_mw", None)
         table["imbalance_mw"] = table.pop("imbalance_mw") if "imbalance_mw" in table else 0 * table["lmp"] + 0.0
+        table |= {"shed_mw": table.pop("shed_mw")} if "shed_mw" in table else {}
     return table | ({"name": result._names[name]} if name in result._names else {})
 
 
@@ -75,6 +78,8 @@ class Tables:
     def csv(self, name: str, result: Result) -> tuple[bytes, bytes]:
         table = table_columns(result, name)
         labels = [] if result.label is None else [_as_text(result.label)]
+        if name == "security":
+            table["outage"] = np.array(list(map(_as_text, table["outage"])), object)
         if name not in TABLE_NAMES:
             rows = zip(
                 *([None if item != item else item for item in column.tolist()] for column in table.values()),

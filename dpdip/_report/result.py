@@ -54,6 +54,7 @@ class Result:
     #: By table, the signed prices of limits: positive at the upper one. A solved case is made from them.
     _prices: dict[str, Columns] = field(default_factory=dict)
     solved_by: str = "interior_point"  # or continuation
+    security: dict[str, Any] | None = None  # with contingencies
     _names: Columns = field(default_factory=dict)  # by table
     _digest: Digest | None = None
 
@@ -66,6 +67,7 @@ class Result:
         from dpdip._report.formats import table_columns
 
         tables = {name: getattr(self, name) for name in ("bus", "gen", "branch", "dcline", "area", "interchange")}
+        tables["security"] = self.security and self.security["binding"]
         named = {
             name: table | ({"name": self._names[name]} if name in self._names else {})
             for name, table in tables.items()

@@ -64,7 +64,7 @@ class Layout:
         def built(table: str) -> Columns:
             if table == "bus":
                 bus = {name: column("bus", name) for name in ("angle_deg", "lmp", "lmp_energy")}
-                more = (name for name in ("injection_mw", "imbalance_mw") if name in areas[0].get("bus", ()))
+                more = (name for name in ("injection_mw", "imbalance_mw", "shed_mw") if name in areas[0].get("bus", ()))
                 return (
                     bus
                     | {"lmp_congestion": bus["lmp"] - bus["lmp_energy"]}
@@ -73,7 +73,10 @@ class Layout:
             prices[table] = {"limit": column(table, "limit_price")}
             if table == "branch":
                 prices[table]["angle"] = column(table, "angle_price")
-                return {"flow_mw": column(table, "flow_mw"), "shadow_price": np.abs(prices[table]["limit"])}
+                branch = {"flow_mw": column(table, "flow_mw"), "shadow_price": np.abs(prices[table]["limit"])}
+                return branch | {
+                    name: column(table, name) for name in ["overload_mw"] if name in areas[0].get(table, ())
+                }
             return {name: column(table, name) for name in (["p_mw"] if table == "gen" else ["from_mw", "to_mw"])}
 
         prices: dict[str, Columns] = {}

@@ -19,6 +19,7 @@ from dpdip._version import __version__
 
 _ROWS = 8  # of each list; the files have them all
 _LONG_SERIES = 48
+_SHOWN_MW = 1e-3
 
 
 def printable(text: str) -> str:
@@ -84,6 +85,10 @@ class Terminal(Listener):
         if not self._has_scenarios:
             self.passing(lambda: f"      inner iteration {count:,}: error {error:.1e}")
 
+    def screening(self, done: int, total: int) -> None:
+        if not self._has_scenarios:
+            self.passing(lambda: f"      screening outages: {100 * done // total}%")
+
     def finish(self, result: Result, layout: Layout) -> None:
         self.say("")
         if result.objective is None:
@@ -108,6 +113,7 @@ class Terminal(Listener):
         )
         if layout.rows is None:
             self._congestion(result, layout)
+            self._security(result)
         self.say("")
         columns = {
             "cost $/h": "cost",
@@ -145,6 +151,34 @@ class Terminal(Listener):
                 }
             )
 
+    def _security(self, result: Result) -> None:
+        branch, bus = result.branch, result.bus
+        if security := result.security:
+            binding, skipped = security["binding"], security["skipped"]
+            self.say("", f"secure against {security['outages']:,} outages, after {security['rounds']} rounds")
+            if skipped:
+                some = printable(", ".join(skipped[:_ROWS])) + ", ..." * (len(skipped) > _ROWS)
+                self.say(f"skipped, since they split an island or leave it no generator: {len(skipped):,} ({some})")
+            self.say(f"limits that bind after an outage: {len(binding['branch']) or 'none'}")
+            if len(rows := binding["branch"] - 1):
+                columns = {"branch": rows + 1, "from": branch["from"][rows], "to": branch["to"][rows]}
+                columns["after outage"] = [printable(label)[:24] for label in binding["outage"]]
+                self.say("")
+                self.table(columns | {"flow MW": binding["flow_mw"], "shadow $/MWh": binding["shadow_price"]})
+        for table, name, what, keys in [
+            (
+                branch,
+                "overload_mw",
+                "overloaded branches",
+                {"branch": np.arange(len(branch["from"])) + 1, "from": branch["from"], "to": branch["to"]},
+            ),
+            (bus, "shed_mw", "buses that shed load", {"bus": bus["id"]}),
+        ]:
+            mw = np.nan_to_num(table.get(name, np.zeros(0)))
+            if len(rows := np.argsort(-mw)[: np.count_nonzero(mw >= _SHOWN_MW)]):
+                self.say("", f"{what}: {len(rows):,}, by {mw.sum():,.2f} MW in all", "")
+                self.table({key: values[rows] for key, values in keys.items()} | {"MW": mw[rows]})
+
     def _diagnosis(self, diagnosis: dict[str, Any]) -> None:
         for island in diagnosis.get("islands", [])[:_ROWS]:
             self.say(island_text(island))
@@ -155,7 +189,10 @@ class Terminal(Listener):
             self.say("")
             self.table({"bus": [bus["id"] for bus in buses], "imbalance": amounts})
         if limits := diagnosis.get("limits"):
-            columns: dict[str, Any] = {"cause": list(map(limit_name, limits)), "at bus": list(map(limit_place, limits))}
+            columns: dict[str, Any] = {
+                "cause": [printable(limit_name(limit)) for limit in limits],
+                "at bus": list(map(limit_place, limits)),
+            }
             if "relief" in limits[0]:
                 columns["relief"] = [
                     f"{limit['relief']:.3g} MW per {'degree' if limit['kind'].startswith('ang') else 'MW'}"

@@ -49,6 +49,9 @@ class Collector:
             areas, flows, diagnoses, traffic, others = map(list, zip(*parts, strict=True))
             pieces, has_areas = pieces if is_split else others, self._wanted is None or "area" in self._wanted
             branches = [tables["branch"] for tables in others if "limit_price" in tables.get("branch", ())]
+            binding = [row for each in branches for row in network.past(each["limit_price"], each["row"], CONGESTED)]
+            if outcome.security:
+                binding = sorted({*binding, *(outcome.security["binding"]["branch"] - 1).tolist()})
             fields = {
                 "area": self._survey[0] | totals.as_columns(areas) if has_areas else None,
                 "interchange": totals.interchange(flows) if has_areas else None,
@@ -60,7 +63,7 @@ class Collector:
                     sum(area["load_mw"] for area in areas),
                     float(min(area["lmp_min"] for area in areas)),
                     float(max(area["lmp_max"] for area in areas)),
-                    [row for each in branches for row in network.past(each["limit_price"], each["row"], CONGESTED)],
+                    binding,
                 ),
             }
         return fields | (self._layout.fill(pieces, outcome.objective is not None, self._wanted) if self._layout else {})

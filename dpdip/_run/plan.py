@@ -3,12 +3,16 @@
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
 from dpdip._arrays import fingerprint
-from dpdip._errors import CaseError
+from dpdip._errors import CaseError, located
+from dpdip._grid.case import Case
+from dpdip._grid.network import holds_anything
+from dpdip._grid.study import Constraints, Study
 from dpdip._io.cases import Source, read_case
 from dpdip._io.library import is_library_name
 from dpdip._io.sources import is_table
@@ -51,6 +55,7 @@ class Briefing:
     folder: Path | None  # of a split case
     settings: "list[Setting]"
     is_series: bool
+    study: Study | None
 
 
 def is_folder(source: object) -> bool:
@@ -74,6 +79,11 @@ class Plan:
         varying = [name for name in ("available", "changes") if getattr(job.series, name, None) is not None]
         if varying and (folder or options.formulation == "paper"):
             raise CaseError(f"--{varying[0]} cannot go with {'a split case' if folder else '--formulation paper'}")
+        if folder and options.study_flag:
+            raise CaseError(
+                f"{options.study_flag} cannot go with a split case, since no rank of it may hold the whole grid"
+            )
+        study = None
         self.part: WholeCase | OwnArea
         if folder:
             self.part, self.scenarios = read_own_area(job, folder, 0, options)
@@ -88,11 +98,12 @@ class Plan:
             self.part = WholeCase(case, options, ranks, job.series is not None)
             before = perf_counter()
             self.scenarios = _read_scenarios(job, case, options)
+            study = read_study(case, options, self.warnings)
             self.read_at += perf_counter() - before
         self.read_seconds = self.read_at - started
         self.warnings += self.scenarios.warnings if self.scenarios else []
         self.briefing = Briefing(
-            self.part.case.name, self.part.labels, options, folder, settings, job.series is not None
+            self.part.case.name, self.part.labels, options, folder, settings, job.series is not None, study
         )
 
     def fingerprints(self) -> dict[str, str]:
@@ -101,6 +112,14 @@ class Plan:
         assert self.scenarios is not None
         names = [case.names(table) for table in case.tables]
         model = {name: str(getattr(options, name)) for name in ("formulation", "branch_model", "dclines", "tol")}
+        if study := self.briefing.study:
+            listed = vars(study.contingencies).values() if study.contingencies else ()
+            limits = study.constraints
+            model["contingencies"] = fingerprint(*listed)
+            model["interfaces"] = fingerprint(
+                limits.low, limits.high, *chain(*map(limits.terms, ("bus", "gen", "branch")))
+            )
+            model |= {name: str(getattr(options, name)) for name in ("emergency", "overload_cost", "shed_cost")}
         return (
             {"the case": fingerprint(case.base_mva, names, *case.tables.values())}
             | self.scenarios.fingerprints()
@@ -111,6 +130,25 @@ class Plan:
             }
             | {f"--{name.replace('_', '-')}": value for name, value in model.items()}
         )
+
+
+def read_study(case: Case, options: Options, warnings: list[str]) -> Study | None:
+    has_users = holds_anything(case.extras.get("A"))
+    if not (options.study_flag or has_users):
+        return None
+    constraints, contingencies = Constraints(), None
+    with located(case.source):
+        if has_users and options.formulation == "paper":
+            raise CaseError("its field 'A' adds constraints, which --formulation paper does not model")
+        if options.interfaces:
+            constraints.add_interfaces(case)
+        if has_users:
+            constraints.add_users(case)
+    if options.contingencies is not None:
+        from dpdip._io.contingencies import read_contingencies
+
+        contingencies = read_contingencies(options.contingencies, case, warnings)
+    return Study(contingencies, constraints)
 
 
 def read_own_area(job: Job, folder: Path, rank: int, options: Options) -> "tuple[OwnArea, Scenarios | None]":

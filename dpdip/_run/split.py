@@ -41,7 +41,7 @@ class OwnArea(Part):
     def __init__(self, folder: Path, rank: int, options: Options) -> None:
         self._file = file = read_area_file(folder, rank)
         self.case, self.labels = file.case, file.labels
-        network, warnings = build_network(file.case, options.branch_model, options.dclines)
+        network, warnings = build_network(file.case, options)
         self.warnings = [f"area {self.labels[rank]}: {warning}" for warning in warnings]
         owner = indices(np.searchsorted(self.labels, file.bus_labels[network.buses.row]))
         if rank not in owner:

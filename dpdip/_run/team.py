@@ -46,6 +46,10 @@ class Team:
             from dpdip._ipm.paper.solver import PaperSolver
 
             self._solver = PaperSolver(site, self._progress, self._briefing.settings)
+        elif self._briefing.study:
+            from dpdip._security.solver import SecureSolver
+
+            self._solver = SecureSolver(site, self._progress, self._briefing.study)
         elif self._briefing.is_series and self.comm.size == 1:
             from dpdip._continuation.solver import ContinuingSolver
 
@@ -81,6 +85,7 @@ class Team:
             message=outcome.message,
             label=update.label,
             solved_by=outcome.solved_by,
+            security=outcome.security,
             **fields,
         )
 

@@ -28,6 +28,7 @@ def area_totals(site: Site, outcome: Outcome, demand_mw: Floats) -> dict[str, fl
     else:
         cost, generation = outcome.cost, tables["gen"]["p_mw"].sum()
         lowest, highest = tables["bus"]["lmp"].min(), tables["bus"]["lmp"].max()
+        load -= float(tables["bus"]["shed_mw"].sum()) if "shed_mw" in tables["bus"] else 0.0
         if "injection_mw" in tables["bus"]:  # the paper formulation moves loads too
             load = generation - tables["bus"]["injection_mw"].sum()
     totals = {"cost": cost, "generation_mw": generation, "load_mw": load, "net_export_mw": generation - load}
@@ -74,6 +75,12 @@ def merge_diagnoses(parts: list[dict[str, Any]]) -> dict[str, Any]:
         [item for part in parts for item in part[name]] for name in ("buses", "limits", "islands")
     )
     buses.sort(key=lambda bus: (-round(abs(bus["imbalance_mw"]), 4), bus["id"]))
-    limits.sort(key=lambda limit: ("from" not in limit, -round(limit.get("relief", 0.0), 3), limit.get("row", 0)))
+    limits.sort(
+        key=lambda limit: (
+            "from" not in limit and limit["kind"] not in ("interface", "constraint"),
+            -round(limit.get("relief", 0.0), 3),
+            limit.get("row", 0),
+        )
+    )
     islands.sort(key=lambda island: island["lowest_bus"])
     return parts[0] | {"buses": buses, "limits": limits, "islands": islands}

@@ -84,9 +84,7 @@ class Variation:
                 self._may_run,
                 (np.inf, -np.inf),
             )
-        network, _ = build_network(
-            replace(self._case, tables=tables), self._options.branch_model, self._options.dclines
-        )
+        network, _ = build_network(replace(self._case, tables=tables), self._options)
         if self._may_run is not None:
             offers = network.offers
             self._curves = Curves(Pieces(**{name: column for name, column in vars(offers).items() if name != "bus"}))

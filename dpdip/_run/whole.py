@@ -25,7 +25,7 @@ class WholeCase(Part):
 
     def __init__(self, case: Case, options: Options, ranks: int | None, is_series: bool = False) -> None:
         self.case, self._options = case, options
-        network, self.warnings = build_network(case, options.branch_model, options.dclines)
+        network, self.warnings = build_network(case, options)
         self.partition = _choose_areas(case, network, options.areas, ranks, self.warnings)
         self.labels: list[int] = self.partition.labels.tolist()
         count = len(self.labels)

@@ -98,6 +98,8 @@ def conflict(site: Site, point: Iterate, duals: Floats, multipliers: Floats) -> 
     for kind, number in map(identify, point.halo.ids[: point.halo.own][forces[1] > least].tolist()):
         if kind is Kind.REFERENCE:
             limits.append({"kind": "reference", "bus": int(site.buses.id[site.buses.row == number][0])})
+        elif kind is Kind.LIMIT:  # the study that added it names it
+            limits.append({"kind": "added", "number": number})
         else:
             involved.add(int((branches.row == number).argmax()))
     for k in sorted(involved):

@@ -5,7 +5,7 @@ from math import inf, isfinite
 
 import numpy as np
 
-from dpdip._arrays import Floats
+from dpdip._arrays import Floats, Integers
 from dpdip._grid.network import Network, Offers
 from dpdip._ipm.standard.problem import Problem, Units
 from dpdip._ipm.standard.rows import Terms
@@ -134,6 +134,12 @@ class Iterate:
                 self.constant = (offers.constant.sum() + grid.transfers.constant.sum()) / (
                     grid.base_mva * problem.cost_unit
                 )
+
+    def keys(self) -> Integers:
+        """For each bounded quantity, a number that it has in any problem of this area."""
+        problem = self.problem
+        units = np.concatenate([2 * np.arange(len(problem.offered) - len(problem.added)), problem.added])
+        return np.concatenate([units[problem.is_free], 2 * problem.lines.branch[: problem.limited] + 1])
 
     def widen_lines(self, width: float) -> None:
         """A line's limits may be so close that the case is feasible only to within the tolerance. Use that."""

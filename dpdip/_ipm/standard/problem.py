@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dpdip._arrays import Floats, Indices, Mask, Table, indices, sum_at
+from dpdip._arrays import Floats, Indices, Integers, Mask, Table, indices, sum_at
 from dpdip._grid.network import Branches
 from dpdip._ipm.site import Site
 from dpdip._ipm.standard.rows import Heads, Kind, Rows, Terms, add_nodes, row_ids
@@ -52,10 +52,24 @@ class Lines(Table):
 
 
 @dataclass(frozen=True)
+class Additions:
+    """A study's rows and units. Those units follow the area's own, and their slopes are in $/MWh.
+    Where a unit's `bus` is past the area's buses, it counts on through the rows."""
+
+    rows: Rows
+    units: Units
+    keys: Integers  # by which each unit is known in the next problem
+    slacks: int  # how many of the units, the last ones, only take up what their rows leave
+    pins_angles: bool  # whether a row depends on how its island is turned
+
+
+@dataclass(frozen=True)
 class Problem:
     halo: Halo  # of the nodes; its own ones are the buses, then the rows
     node: Indices  # of each bus of the area
-    offered: Units  # every unit: the area's offers, then its transfers, then its switches
+    offered: Units  # every unit: the area's offers, then its transfers, then its switches, then those added
+    added: Integers  # their keys
+    slacks: slice  # of the free units
     offered_terminals: Terms
     is_free: Mask  # which of those can move
     units: Units  # the ones that can
@@ -75,14 +89,17 @@ class Problem:
         np.add(self.steady_load[: len(demand)], demand, out=self.load[: len(demand)])
 
 
-def least_cost_problem(site: Site, keeps_fixed: bool = False) -> Problem:
+def least_cost_problem(site: Site, additions: Additions | None = None, keeps_fixed: bool = False) -> Problem:
     """Units that cannot move become load, unless the problem `keeps_fixed` ones for limits that will change."""
     area, base = site.area, site.area.network.base_mva
     network = area.network
     offers, transfers, branches = network.offers, area.owned(network.transfers), area.owned(network.branches)
     closed = is_switch(branches)
     switches, first_switch = branches.take(closed), len(offers) + len(transfers)
-    rows = switch_rows(switches, first_switch, site.halo).followed_by(_reference_rows(site))
+    rows = switch_rows(switches, first_switch, site.halo)
+    rows = rows.followed_by(_reference_rows(site, bool(additions and additions.pins_angles)))
+    first_added = len(rows.heads)
+    rows = rows.followed_by(additions.rows) if additions else rows
     halo, node, row_node = add_nodes(site.halo, rows.heads)
 
     def column(name: str, for_switches: Floats | float) -> Floats:
@@ -103,6 +120,11 @@ def least_cost_problem(site: Site, keeps_fixed: bool = False) -> Problem:
     sources = node[np.concatenate([transfers.start, switches.start])]
     terminals = Terms(sources, np.arange(len(offers), len(offered), dtype=np.intc), -np.ones(len(sources)))
     terminals = terminals.followed_by(replace(rows.outputs, row=row_node[rows.outputs.row]))
+
+    if additions:
+        added, places = additions.units, np.concatenate([node, row_node[first_added:]])
+        offered = offered.followed_by(replace(added, bus=places[added.bus], slope=added.slope / cost_unit))
+        dearest = max(dearest, site.comm.allreduce(maxima=[added.slope.max(initial=0.0)])[1][0] / cost_unit)
 
     is_free = ~(offered.high - offered.low <= 1e-2 * _NARROWEST + _SAME_VALUE * np.abs(offered.low).clip(max=1e3))
     is_free |= keeps_fixed
@@ -125,6 +147,10 @@ def least_cost_problem(site: Site, keeps_fixed: bool = False) -> Problem:
         halo=halo,
         node=node,
         offered=offered,
+        added=additions.keys if additions else np.zeros(0, np.int64),
+        slacks=slice(
+            *(np.count_nonzero(is_free[: len(is_free) - last]) for last in (additions.slacks if additions else 0, 0))
+        ),
         offered_terminals=terminals,
         is_free=is_free,
         units=offered.take(is_free),
@@ -166,9 +192,9 @@ def switch_limits(switches: Branches, base: float) -> tuple[Floats, Floats, Mask
     return np.where(merged, least, -switches.rating_mw), np.where(merged, most, switches.rating_mw), is_kept
 
 
-def _reference_rows(site: Site) -> Rows:
-    """An island turns freely, so only references that share one need an equation."""
-    buses = site.references.buses[~site.references.is_alone]
+def _reference_rows(site: Site, pins_all: bool) -> Rows:
+    """An island turns freely, so as a rule only references that share one need an equation."""
+    buses = site.references.buses[~site.references.is_alone | pins_all]
     rows, owner = np.arange(len(buses), dtype=np.intc), np.full(len(buses), site.comm.rank, np.intc)
     heads = Heads(row_ids(Kind.REFERENCE, site.buses.row[buses]), owner, ANGLE_SCALE * site.buses.angle_rad[buses])
     return Rows(heads, Terms(rows, buses, np.full(len(buses), ANGLE_SCALE)))

@@ -17,6 +17,10 @@ from dpdip._parallel.halo import Halo
 class Kind(IntEnum):
     SWITCH = 0  # numbered by the branch's row in the case
     REFERENCE = 1  # by the bus's row
+    LIMIT = 2  # one that a study adds, and its slack
+    # Units that a study adds. They have no rows, but are known by such numbers too.
+    SHED = 3
+    OVERLOAD = 4
 
 
 def row_ids(kind: Kind, numbers: NDArray[Any]) -> Integers:

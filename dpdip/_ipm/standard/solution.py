@@ -4,7 +4,7 @@ from collections.abc import Container
 
 import numpy as np
 
-from dpdip._arrays import Columns, Floats
+from dpdip._arrays import Columns, Floats, Integers
 from dpdip._grid.costs import Pieces
 from dpdip._ipm.outcome import Outcome, Status
 from dpdip._ipm.site import Site
@@ -40,8 +40,13 @@ class Readout:
         tables["bus"] = self.site.bus_results(point.x[:own, 0], price) if is_wanted else {"lmp": price}
         return Outcome(Status.OPTIMAL, "", now.objective * dollars, point.cost * dollars, tables)
 
-    def devices(self, priced: bool = True, with_flows: bool = True) -> dict[str, Columns]:
-        """Output and the prices of limits, for generators, DC lines and branches."""
+    def added(self) -> tuple[Integers, Floats, Floats]:
+        """The key, the MW and the price of the limit of each unit that a study has added."""
+        mw, price = self._units(priced=True)
+        first = len(mw) - len(self.point.problem.added)
+        return self.point.problem.added, mw[first:], price[first:]
+
+    def _units(self, priced: bool) -> tuple[Floats, Floats]:
         point, problem, offered = self.point, self.point.problem, self.point.problem.offered
         free = self._free
         power, price = point.power[free], point.net[free]
@@ -52,14 +57,18 @@ class Readout:
             if priced:
                 price -= offered.slope + offered.curvature * power
             power[problem.is_free], price[problem.is_free] = point.power[free], point.net[free]
-        mw, price = power * self._base, price * problem.cost_unit
+        return power * self._base, price * problem.cost_unit
 
+    def devices(self, priced: bool = True, with_flows: bool = True) -> dict[str, Columns]:
+        """Output and the prices of limits, for generators, DC lines and branches."""
+        mw, price = self._units(priced)
         offers, transfers = self.site.area.network.offers, self._transfers
         gens, lines = slice(len(offers)), slice(len(offers), len(offers) + len(transfers))
-        branch = self._branch_prices(price[lines.stop :])
+        switches = slice(lines.stop, lines.stop + len(self._closed))
+        branch = self._branch_prices(price[switches])
         if with_flows:
-            branch["flow_mw"] = network.flows(*self._flow_terms, self._branches.shift_rad, point.x)
-            branch["flow_mw"][self._closed] = mw[lines.stop :]
+            branch["flow_mw"] = network.flows(*self._flow_terms, self._branches.shift_rad, self.point.x)
+            branch["flow_mw"][self._closed] = mw[switches]
         tables = {"gen": _devices(offers, "p_mw", mw[gens], price[gens]), "branch": branch}
         if len(transfers):
             delivered = {"to_mw": transfers.gain * mw[lines] - transfers.loss_mw}

@@ -13,9 +13,9 @@ from dpdip._ipm.standard import diagnosis
 from dpdip._ipm.standard.iterate import Iterate, Measures
 from dpdip._ipm.standard.kkt import Kkt
 from dpdip._ipm.standard.mehrotra import take_step
-from dpdip._ipm.standard.problem import least_cost_problem, least_imbalance_problem
+from dpdip._ipm.standard.problem import Additions, least_cost_problem, least_imbalance_problem
 from dpdip._ipm.standard.solution import Readout
-from dpdip._ipm.standard.start import cold_start, warm_start
+from dpdip._ipm.standard.start import carry_over, cold_start, warm_start
 from dpdip._newton.boundary import InnerLimitError
 
 _PATIENCE = 25  # iterations without a new best error
@@ -37,26 +37,37 @@ class _Stop(Enum):
 class StandardSolver:
     """Set up once for an area; solves for one demand after another."""
 
-    def __init__(self, site: Site, progress: Progress) -> None:
-        self._site, self._progress = site, progress
+    def __init__(self, site: Site, progress: Progress, additions: Additions | None = None) -> None:
+        self.site, self._progress, self._additions = site, progress, additions
+        self.readout: Readout | None = None  # of the last optimum or least imbalance
         self._set_up()
 
     def set_offers(self, offers: Offers) -> None:
         """The same pieces, between other limits. Those decide which units there are."""
-        self._site.set_offers(offers)
+        self.site.set_offers(offers)
         self._set_up()
 
     def _set_up(self) -> None:
-        progress, self._problem = self._progress, least_cost_problem(self._site)
+        progress, self._problem = self._progress, least_cost_problem(self.site, self._additions)
         self._kkt = Kkt(self._problem, progress.options.newton, progress.rule, progress.listener.note)
         self.system = self._kkt.system
         self.point = Iterate(self._problem, self._kkt.angle_scale)
         self._solved_load: Floats | None = None  # the one that `point` is optimal for
+        self._demand, self._broken = np.zeros(0), 0.0
 
-    def solve(self, demand_mw: Floats) -> Outcome:
-        self._problem.set_demand(demand_mw / self._site.area.network.base_mva)
+    def start_from(self, earlier: "StandardSolver", broken: float) -> None:
+        """Start from its optimum, which breaks the limits that are new here by this much in all."""
+        if earlier._solved_load is not None:
+            self._problem.set_demand(earlier._demand)
+            carry_over(self.point, earlier.point)
+            self._solved_load, self._broken = self._problem.load.copy(), broken / self.site.comm.size
+
+    def solve(self, demand_mw: Floats, is_infeasible: bool = False) -> Outcome:
+        """If the case `is_infeasible` for certain, only its least imbalance is wanted."""
+        self.readout, self._demand = None, demand_mw / self.site.area.network.base_mva
+        self._problem.set_demand(self._demand)
         try:
-            outcome = self._solve(demand_mw)
+            outcome = (self._prove_infeasible(demand_mw) if is_infeasible else None) or self._solve(demand_mw)
         except InnerLimitError:
             return self._progress.out_of_inner_iterations()
         if outcome.status is Status.NUMERICAL_ERROR:
@@ -69,7 +80,8 @@ class StandardSolver:
         stop = _Stop.BREAKDOWN
         solved_load, self._solved_load = self._solved_load, None
         if solved_load is not None:
-            warm_start(point, np.abs(self._problem.load - solved_load).sum())
+            warm_start(point, np.abs(self._problem.load - solved_load).sum() + self._broken)
+            self._broken = 0.0
             stop, now = self._optimize(may_doubt=True)
         if stop not in (_Stop.CONVERGED, _Stop.LIMIT):
             cold_start(point, self._kkt)
@@ -88,9 +100,10 @@ class StandardSolver:
 
         if stop is _Stop.CONVERGED:
             self._solved_load = self._problem.load.copy()
-            return Readout(self._site, point).optimum(now)
+            self.readout = Readout(self.site, point)
+            return self.readout.optimum(now)
         if stop is _Stop.RAY:
-            return diagnosis.unbounded(self._site, point)
+            return diagnosis.unbounded(self.site, point)
         if stop is _Stop.LIMIT:
             return progress.out_of_iterations()
         return Outcome(
@@ -134,7 +147,7 @@ class StandardSolver:
 
     def _prove_infeasible(self, demand_mw: Floats) -> Outcome | None:
         """Minimize the total imbalance instead of the cost. None if that comes to nothing."""
-        site, progress = self._site, self._progress
+        site, progress = self.site, self._progress
         progress.listener.note("Is the case feasible? Minimizing the total imbalance, in MW")
         point = Iterate(least_imbalance_problem(self._problem, site.area.own), self._kkt.angle_scale)
         cold_start(point, self._kkt)
@@ -146,7 +159,8 @@ class StandardSolver:
                 progress.listener.note("It is feasible")
                 return None
             if diagnosis.is_least_imbalance(trail, negligible):
-                return diagnosis.imbalance(Readout(site, point), now, demand_mw)
+                self.readout = Readout(site, point)
+                return diagnosis.imbalance(self.readout, now, demand_mw)
             before, duals = duals, diagnosis.limit_duals(point)
             growth = np.maximum(duals[0] - before[0], 0.0), duals[1] - before[1]
             if now.primal_residual > negligible and diagnosis.limits_conflict(point, *growth):
@@ -162,7 +176,7 @@ class StandardSolver:
         self._progress.adapt(now.error, _LOOSEST_INNER_TOL)
         take_step(point, now, self._kkt, tolerance, wanted_gap)
         now = point.measure()
-        objective = now.objective * point.problem.cost_unit * self._site.area.network.base_mva
+        objective = now.objective * point.problem.cost_unit * self.site.area.network.base_mva
         self._progress.record(phase, objective, now.primal_residual, now.dual_residual, now.gap)
         return now
 

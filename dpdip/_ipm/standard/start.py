@@ -27,6 +27,9 @@ def cold_start(point: Iterate, kkt: Kkt, caution: float = 1.0) -> None:
     is_finite = np.isfinite(point.bound)
     reach = np.full(len(low), _FAR * load)
     reach[units][is_finite[0, units] != is_finite[1, units]] = load / buses
+    reach[problem.slacks] = np.minimum(
+        np.abs(point.bound[:, problem.slacks]).min(axis=0).clip(min=load / buses), _FAR * load
+    )
     nearest = np.minimum(np.maximum(low, 0.0), high)
     bottom, top = np.maximum(low, nearest - reach), np.minimum(high, nearest + reach)
     middle, half = 0.5 * (top + bottom), np.maximum(0.5 * (top - bottom), _LEAST_RANGE)
@@ -45,6 +48,7 @@ def cold_start(point: Iterate, kkt: Kkt, caution: float = 1.0) -> None:
     point.compute_residuals()
     np.divide(price, half, out=point.weight)
     point.weight[lines] *= _LINE_STIFFNESS
+    point.weight[problem.slacks] *= _LINE_STIFFNESS
     step = point.directions[0]
     step.pull[units] = 0.0
     np.multiply(point.weight[lines], point.values[lines] - middle[lines], out=step.pull[lines])
@@ -59,6 +63,28 @@ def cold_start(point: Iterate, kkt: Kkt, caution: float = 1.0) -> None:
         slack = np.maximum(room, half, out=point.slack[side])
         slack[~is_finite[side]] = 1.0
         np.multiply(np.maximum(push, 0.0, out=push) + point.mu / slack, is_finite[side], out=point.dual[side])
+
+
+def carry_over(point: Iterate, earlier: Iterate) -> None:
+    """Take the optimum of a problem that had other rows and units. A new row's slack starts at its limit."""
+    for target, source, ours, theirs in [
+        (point.x.T, earlier.x.T, point.halo.ids, earlier.halo.ids),
+        *(
+            (new, old, point.keys(), earlier.keys())
+            for new, old in [(point.values[None], earlier.values[None]), (point.dual, earlier.dual)]
+        ),
+    ]:
+        _, here, there = np.intersect1d(ours, theirs, assume_unique=True, return_indices=True)
+        target[:, here] = source[:, there]
+    is_new, slacks = ~np.isin(point.keys(), earlier.keys()), point.problem.slacks
+    point.compute_residuals()
+    values = point.values[slacks] + is_new[slacks] * point.shortfall[point.problem.units.bus[slacks], 1]
+    point.values[slacks] = np.clip(values, *point.bound[:, slacks])
+    is_finite = np.isfinite(point.bound)
+    point.slack[...] = np.where(is_finite, [point.values - point.bound[0], point.bound[1] - point.values], 1.0)
+    point.dual[0, point.of_units] += is_new[point.of_units] * point.problem.units.slope
+    point.dual *= is_finite
+    point.price_level = earlier.price_level
 
 
 def warm_start(point: Iterate, moved: float) -> None:

@@ -17,11 +17,11 @@ from dpdip._kernels import graph
 from dpdip._parallel.halo import Halo
 
 ANGLE_SCALE = 100.0  # turns an angle into a flow, as a line with x = 0.01 would
-_STIFFEST_LINE = 2e6  # per unit: its flow is good to about 1e-9
+STIFFEST_LINE = 2e6  # per unit: its flow is good to about 1e-9
 
 
 def is_switch(branches: Branches) -> Mask:
-    return np.abs(branches.susceptance) > _STIFFEST_LINE
+    return np.abs(branches.susceptance) > STIFFEST_LINE
 
 
 @dataclass(frozen=True)

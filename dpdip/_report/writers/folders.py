@@ -80,7 +80,8 @@ class Folder(Writer):
             if earlier := [path for path in table_paths(self._folder, self._kind) if path.exists()]:
                 raise CaseError(f"--resume finds {earlier[0]}, but no record of the series that wrote it")
             return {0: {}}
-        if changed := [name for name, mark in self._inputs().items() if head.get("inputs", {}).get(name) != mark]:
+        now, then = self._inputs(), head.get("inputs", {})
+        if changed := [name for name in now | then if now.get(name) != then.get(name)]:
             raise CaseError(
                 f"--resume cannot go on in {self._folder}: {' and '.join(changed)} changed since that run. "
                 "Leave out --resume to start again"

@@ -111,7 +111,7 @@ class SeriesScreen(Screen):
                 {
                     "scenarios": [f"{count:,}" for _, count in causes],
                     "the first": [printable(self._first_with[cause])[:24] for cause, _ in causes],
-                    "cause": [cause for cause, _ in causes],
+                    "cause": [printable(cause) for cause, _ in causes],
                 }
             )
 
