@@ -133,7 +133,7 @@ class SecureSolver:
         too_dear = price > (1 + 1e-7) * (options.overload_cost or 0) if options.overload_cost is not None else price < 0
         broken = np.count_nonzero(excess > 0) + np.count_nonzero(too_dear)
         if self._outages:
-            ending = f"{broken:,} limits are broken" if broken else "all hold"
+            ending = f"{broken:,} {'limit is' if broken == 1 else 'limits are'} broken" if broken else "all hold"
             self._progress.listener.note(f"Round {rounds}: of {self._outages.count:,} outages, {ending}")
         if broken:
             self._loosen(pairs, too_dear, flow)
