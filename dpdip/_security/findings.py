@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from dpdip._arrays import Columns, Floats
+from dpdip._arrays import Floats
 from dpdip._grid.study import Study
 from dpdip._ipm.outcome import Outcome, Status
-from dpdip._ipm.standard.rows import Kind
-from dpdip._ipm.standard.solver import StandardSolver
+from dpdip._ipm.site import Site
+from dpdip._ipm.standard.rows import Kind, identify
+from dpdip._ipm.standard.solution import Found
 from dpdip._options import Options
 from dpdip._security.grid import Grid
 from dpdip._security.limits import INTACT, NO_LINE, Limits
@@ -19,41 +20,23 @@ _TRACE_MW = 1e-6  # what the barrier leaves of an overload or a shedding that is
 
 
 class Findings:
-    """`devices` has the flows and outputs, if the solve ended at an optimum or at the least imbalance."""
-
     def __init__(
-        self,
-        solver: StandardSolver,
-        limits: Limits,
-        grid: Grid,
-        outages: Outages | None,
-        study: Study,
-        outcome: Outcome,
+        self, found: Found, site: Site, limits: Limits, grid: Grid, outages: Outages | None, study: Study
     ) -> None:
-        self._site, self._heading, self._grid, self._outages, self._study = (
-            solver.site,
-            limits.heading,
-            grid,
-            outages,
-            study,
-        )
-        area = self._site.area
+        self._site, self._heading, self._grid, self._outages, self._study = site, limits.heading, grid, outages, study
+        self._outcome, self.devices, area = found.outcome, found.devices, site.area
         self._branch_rows = area.owned(area.network.branches).row
         self.shed_mw, self.overload_mw = np.zeros(area.own), np.zeros(len(self._branch_rows))
         self._mw, self._price = np.zeros((2, len(limits.heading)))  # of the limits that this rank owns
-        self.devices: dict[str, Columns] | None = None
-        if (readout := solver.readout) is None:
-            return
-        self.devices = outcome.tables if outcome.status is Status.OPTIMAL else readout.devices(priced=False)
-        keys, mw, price = readout.added()
-        kind, number = np.divmod(-1 - keys, 1 << 32)
+        (kind, number), mw = identify(found.added.key), found.added.mw
         self.shed_mw[number[kind == Kind.SHED]] = mw[kind == Kind.SHED]
         self.overload_mw[grid.lines.place[number[kind == Kind.OVERLOAD]]] = mw[kind == Kind.OVERLOAD]
         at = np.searchsorted(limits.heading.number, number[kind == Kind.LIMIT])
-        self._mw[at], self._price[at] = mw[kind == Kind.LIMIT], price[kind == Kind.LIMIT]
+        self._mw[at], self._price[at] = mw[kind == Kind.LIMIT], found.added.price[kind == Kind.LIMIT]
 
-    def complete(self, outcome: Outcome, demand_mw: Floats, rounds: int, options: Options) -> Outcome:
+    def complete(self, demand_mw: Floats, rounds: int, options: Options) -> Outcome:
         """Collective."""
+        outcome = self._outcome
         heading, grid, is_optimal = self._heading, self._grid, outcome.status is Status.OPTIMAL
         tables, is_owned = outcome.tables, heading.owner == self._site.comm.rank
         if options.has_security:

@@ -43,12 +43,12 @@ class _Kept(Table):
 class Screening:
     """The ranks share out the outages, and each keeps the factors of its own."""
 
-    def __init__(self, grid: Grid, outages: Outages, comm: Communicator, report: Callable[[int, int], None]) -> None:
-        self._grid, self.outages, self._comm, self._report = grid, outages, comm, report
+    def __init__(self, grid: Grid, of_line: Indices, comm: Communicator, report: Callable[[int, int], None]) -> None:
+        self._of_line, self._comm, self._report = of_line, comm, report
         laplacian, count = grid.laplacian, len(grid.lines)
         ends = laplacian.position[grid.start], laplacian.position[grid.end]
         self._kernel = screen.Screen(*laplacian.factor, *ends, grid.susceptance)
-        self._singles = indices(np.flatnonzero(outages.of_line >= 0))
+        self._singles = indices(np.flatnonzero(of_line >= 0))
         # Neighbouring outages share most of their forward substitution, so they are dealt in blocks.
         self._is_ours = np.zeros(count, bool)
         self._is_ours[self._singles] = np.arange(len(self._singles)) // 64 % comm.size == comm.rank
@@ -57,16 +57,16 @@ class Screening:
         self._kept = _Kept(indices([]), indices([]), np.zeros(0))
         self.solves = 0  # by this rank
 
-    def find(self, flow: Floats, limit: Floats, near: Floats, generators: Generators | None) -> Pairs:
+    def find(self, outages: Outages, flow: Floats, limit: Floats, near: Floats, generators: Generators | None) -> Pairs:
         """Collective. This rank's share. If any outage takes a line past its `limit`, the worst one is in some
         rank's share. Pairs that are only past `near`, which is less, are listed where that comes cheap."""
         self._survey(flow)
         kept = self._kept.take(screen.past_limits(self._kept.line, self._kept.tripped, self._kept.factor, flow, near))
         after = flow[kept.line] + kept.factor * flow[kept.tripped]
-        found = Pairs(kept.line, self.outages.of_line[kept.tripped], after, kept.factor)
-        others = self.outages.others[self._comm.rank :: self._comm.size]
+        found = Pairs(kept.line, self._of_line[kept.tripped], after, kept.factor)
+        others = outages.others[self._comm.rank :: self._comm.size]
         return found.followed_by(
-            self._check_tight(flow, limit), *(self._check(k, flow, near, generators) for k in others)
+            self._check_tight(flow, limit), *(self._check(outages, k, flow, near, generators) for k in others)
         )
 
     def _survey(self, flow: Floats) -> None:
@@ -97,10 +97,10 @@ class Screening:
         swing = limit[line] - sign * flow[line]
         tripped, factor = self._kernel.worst(line, sign, flow * self._relay, self._relay, swing)
         self.solves += len(line)
-        return Pairs(line, self.outages.of_line[tripped], flow[line] + sign * swing, factor).take(tripped >= 0)
+        return Pairs(line, self._of_line[tripped], flow[line] + sign * swing, factor).take(tripped >= 0)
 
-    def _check(self, outage: int, flow: Floats, near: Floats, generators: Generators | None) -> Pairs:
-        after = self.outages.flows_after(outage, flow, generators)
+    def _check(self, outages: Outages, outage: int, flow: Floats, near: Floats, generators: Generators | None) -> Pairs:
+        after = outages.flows_after(outage, flow, generators)
         line = indices(np.flatnonzero(np.abs(after) > near))
         self.solves += 1
         return Pairs(line, np.full(len(line), outage, np.intc), after[line], np.zeros(len(line)))

@@ -80,7 +80,7 @@ def imbalance(readout: Readout, now: Measures, demand_mw: Floats) -> Outcome:
     found = {
         "least_imbalance_mw": least,
         "buses": [{"id": int(site.buses.id[k]), "imbalance_mw": float(short[k])} for k in np.flatnonzero(short)],
-        "limits": _limits(site, readout.devices(priced=False, with_flows=False)),
+        "limits": _limits(site, readout.devices(with_flows=False)),
         "islands": _short_islands(site, demand_mw),
     }
     message = f"no dispatch balances every bus within the limits: the least total imbalance is {least:.6g} MW"
@@ -95,13 +95,13 @@ def conflict(site: Site, point: Iterate, duals: Floats, multipliers: Floats) -> 
     branches, ids = site.area.network.branches, site.halo.ids
     involved = set(point.problem.lines.branch[: point.problem.limited][forces[0] > least].tolist())
     limits: list[dict[str, Any]] = []
-    for kind, number in map(identify, point.halo.ids[: point.halo.own][forces[1] > least].tolist()):
-        if kind is Kind.REFERENCE:
+    for kind, number in np.transpose(identify(point.halo.ids[: point.halo.own][forces[1] > least])).tolist():
+        if kind == Kind.REFERENCE:
             limits.append({"kind": "reference", "bus": int(site.buses.id[site.buses.row == number][0])})
-        elif kind is Kind.LIMIT:  # the study that added it names it
-            limits.append({"kind": "added", "number": number})
-        else:
+        elif kind == Kind.SWITCH:
             involved.add(int((branches.row == number).argmax()))
+        else:  # the study that added it names it
+            limits.append({"kind": "added", "row_kind": kind, "number": number})
     for k in sorted(involved):
         ends = {"from": int(ids[branches.start[k]]), "to": int(ids[branches.end[k]])}
         limits.append({"kind": "branch", "row": int(branches.row[k]) + 1} | ends)

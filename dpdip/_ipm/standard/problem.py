@@ -84,6 +84,7 @@ class Problem:
     constant: float
     cost_unit: float  # the $/MWh that a slope of 1 stands for
     dearest: float  # the steepest slope of all areas, to its order of magnitude
+    is_priced: bool = True  # whether the offered units' costs count
 
     def set_demand(self, demand: Floats) -> None:
         np.add(self.steady_load[: len(demand)], demand, out=self.load[: len(demand)])
@@ -177,7 +178,7 @@ def least_imbalance_problem(problem: Problem, buses: int) -> Problem:
     at = np.tile(np.arange(buses, dtype=np.intc), 2)
     relief = Units(at, np.repeat([1.0, -1.0], buses), 0 * ones, np.inf * ones, 0 * ones, ones)
     units = replace(problem.units, curvature=free, slope=free).followed_by(relief)
-    return replace(problem, units=units, constant=0.0, cost_unit=1.0, dearest=1.0)
+    return replace(problem, units=units, constant=0.0, cost_unit=1.0, dearest=1.0, is_priced=False)
 
 
 def switch_limits(switches: Branches, base: float) -> tuple[Floats, Floats, Mask]:

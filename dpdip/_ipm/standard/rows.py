@@ -28,9 +28,9 @@ def row_ids(kind: Kind, numbers: NDArray[Any]) -> Integers:
     return -1 - (kind << 32) - numbers.astype(np.int64)
 
 
-def identify(row_id: int) -> tuple[Kind, int]:
-    kind, number = divmod(-1 - row_id, 1 << 32)
-    return Kind(kind), number
+def identify(ids: Integers) -> tuple[Integers, Integers]:
+    """The kind and the number of each."""
+    return np.divmod(-1 - ids, 1 << 32)
 
 
 @dataclass(frozen=True)

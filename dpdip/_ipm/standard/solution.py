@@ -1,16 +1,42 @@
 """A point of the scaled problem, in the case's own rows and units."""
 
 from collections.abc import Container
+from dataclasses import dataclass
 
 import numpy as np
 
-from dpdip._arrays import Columns, Floats, Integers
+from dpdip._arrays import Columns, Floats, Integers, Table
 from dpdip._grid.costs import Pieces
 from dpdip._ipm.outcome import Outcome, Status
 from dpdip._ipm.site import Site
 from dpdip._ipm.standard.iterate import Iterate, Measures, unit_kernel
 from dpdip._ipm.standard.switches import is_switch
 from dpdip._kernels import network
+
+
+@dataclass(frozen=True)
+class Added(Table):
+    """The units that a study has added."""
+
+    key: Integers
+    mw: Floats
+    price: Floats  # of its limit
+
+
+@dataclass(frozen=True)
+class Found:
+    """`devices` has the flows and outputs, if the solve ended at an optimum or at the least imbalance."""
+
+    outcome: Outcome
+    devices: dict[str, Columns] | None
+    added: Added
+
+    @classmethod
+    def of(cls, outcome: Outcome, readout: "Readout | None") -> "Found":
+        if readout is None:
+            return cls(outcome, None, Added(np.zeros(0, np.int64), np.zeros(0), np.zeros(0)))
+        devices = outcome.tables if outcome.status is Status.OPTIMAL else readout.devices()
+        return cls(outcome, devices, readout.added())
 
 
 class Readout:
@@ -40,13 +66,12 @@ class Readout:
         tables["bus"] = self.site.bus_results(point.x[:own, 0], price) if is_wanted else {"lmp": price}
         return Outcome(Status.OPTIMAL, "", now.objective * dollars, point.cost * dollars, tables)
 
-    def added(self) -> tuple[Integers, Floats, Floats]:
-        """The key, the MW and the price of the limit of each unit that a study has added."""
-        mw, price = self._units(priced=True)
+    def added(self) -> Added:
+        mw, price = self._units()
         first = len(mw) - len(self.point.problem.added)
-        return self.point.problem.added, mw[first:], price[first:]
+        return Added(self.point.problem.added, mw[first:], price[first:])
 
-    def _units(self, priced: bool) -> tuple[Floats, Floats]:
+    def _units(self) -> tuple[Floats, Floats]:
         point, problem, offered = self.point, self.point.problem, self.point.problem.offered
         free = self._free
         power, price = point.power[free], point.net[free]
@@ -54,14 +79,14 @@ class Readout:
             # A unit that cannot move has no dual of its own: its limit is worth what it would gain by moving.
             power, price = offered.low.copy(), np.empty(len(offered))
             self._offered.revenues(point.x, price)
-            if priced:
+            if problem.is_priced:
                 price -= offered.slope + offered.curvature * power
             power[problem.is_free], price[problem.is_free] = point.power[free], point.net[free]
         return power * self._base, price * problem.cost_unit
 
-    def devices(self, priced: bool = True, with_flows: bool = True) -> dict[str, Columns]:
+    def devices(self, with_flows: bool = True) -> dict[str, Columns]:
         """Output and the prices of limits, for generators, DC lines and branches."""
-        mw, price = self._units(priced)
+        mw, price = self._units()
         offers, transfers = self.site.area.network.offers, self._transfers
         gens, lines = slice(len(offers)), slice(len(offers), len(offers) + len(transfers))
         switches = slice(lines.stop, lines.stop + len(self._closed))
