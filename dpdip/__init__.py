@@ -12,14 +12,29 @@ from dpdip._version import __version__
 if TYPE_CHECKING:
     from dpdip._adapters.pandapower import rundcopp
     from dpdip._adapters.pypower import rundcopf
-    from dpdip._api import load_case, solve, solve_scenarios
+    from dpdip._adapters.pypsa import optimize_pypsa
+    from dpdip._api import load_case, solve, solve_periods, solve_scenarios
     from dpdip._report.result import Result
+    from dpdip._report.schedule import Schedule
 
-__all__ = ["CaseError", "Result", "__version__", "load_case", "rundcopf", "rundcopp", "solve", "solve_scenarios"]
+__all__ = [
+    "CaseError",
+    "Result",
+    "Schedule",
+    "__version__",
+    "load_case",
+    "optimize_pypsa",
+    "rundcopf",
+    "rundcopp",
+    "solve",
+    "solve_periods",
+    "solve_scenarios",
+]
 
 # Loaded on first use, so that the command line can set NumPy's threads before NumPy starts.
 _HOMES = {"Result": "_report.result", "rundcopf": "_adapters.pypower", "rundcopp": "_adapters.pandapower"}
-_HOMES |= dict.fromkeys(["load_case", "solve", "solve_scenarios"], "_api")
+_HOMES |= {"Schedule": "_report.schedule", "optimize_pypsa": "_adapters.pypsa"}
+_HOMES |= dict.fromkeys(["load_case", "solve", "solve_periods", "solve_scenarios"], "_api")
 
 
 def __getattr__(name: str) -> Any:

@@ -13,6 +13,7 @@ from dpdip._errors import CaseError
 from dpdip._io.cases import Source, read_case
 from dpdip._options import Options, in_keywords
 from dpdip._report.result import Result
+from dpdip._report.schedule import Schedule
 from dpdip._run.job import run
 from dpdip._run.plan import Job, SeriesInputs
 
@@ -28,6 +29,8 @@ Newton = Literal["auto", "splitting", "accelerated", "schur"]
 def load_case(case: Source) -> dict[str, Any]:
     """A name, a file, a dict or a pandapower network, as a PYPOWER case dict of its own."""
     loaded = read_case(case)
+    if loaded.periods:
+        raise CaseError(f"{loaded.source} has periods of its own, which a PYPOWER case cannot hold")
     for warning in loaded.warnings:
         warnings.warn(warning, stacklevel=2)
     return loaded.as_dict()
@@ -81,7 +84,6 @@ def solve(
         tau: The splitting's τ.
     """
     _, result = _results(case, None, comm, _given(locals()))
-    assert result is not None
     return result
 
 
@@ -124,9 +126,54 @@ def solve_scenarios(
 
     The rest is as for `solve`.
     """
-    results = _results(case, SeriesInputs(loads, available, changes), comm, _given(locals()))
+    results = _results(case, {"loads": loads, "available": available, "changes": changes}, comm, _given(locals()))
     next(results)
-    return results  # type: ignore[return-value]
+    return results
+
+
+def solve_periods(
+    case: Source | None,
+    loads: "Loads | None" = None,
+    *,
+    loads_by: Literal["bus", "area", "zone"] | None = None,
+    available: "TableSource | Sequence[TableSource] | None" = None,
+    changes: "TableSource | ArrayLike | None" = None,
+    storage: "Literal['case'] | TableSource | None" = None,
+    ramps: "Literal['case'] | TableSource | None" = None,
+    hours: float = 1.0,
+    tables: Sequence[str] | None = None,
+    comm: Any = None,
+    areas: "int | TableSource | None" = None,
+    branch_model: Literal["matpower", "powermodels"] = "matpower",
+    dclines: bool = False,
+    contingencies: "Literal['all'] | TableSource | None" = None,
+    emergency: Literal["a", "b", "c"] | float = "a",
+    overload_cost: float | None = None,
+    shed_cost: float | None = None,
+    interfaces: bool = False,
+    newton: Newton = "auto",
+    tol: float = Options.tol,
+    max_iter: int = Options.max_iter,
+    inner_tol: float | Literal["adaptive"] = Options.inner_tol,  # type: ignore[assignment]
+    max_inner: int = Options.max_inner,
+    **unknown: object,
+) -> Schedule:
+    """Solve the rows of a series as consecutive periods of one problem.
+
+    Args:
+        case: As for `solve`. Or a PyPSA network, or its file or folder, which brings its own periods.
+        storage: A table of bus, power_mw and energy_mwh, and perhaps name, charge_efficiency, discharge_efficiency
+            and initial_mwh. "case" takes the case's own, as PowerModels lists them.
+        ramps: A table of gen, up_mw_per_h and down_mw_per_h. "case" takes twice RAMP_30.
+        hours: The length of a period.
+        areas: How many parts, cut in time or in space, whichever leaves the smaller boundary. "case" or a table
+            cuts by control area.
+
+    The rest is as for `solve_scenarios`.
+    """
+    series = {"loads": loads, "available": available, "changes": changes, "storage": storage, "ramps": ramps}
+    _, schedule = _results(case, series | {"hours": hours, "is_horizon": True}, comm, _given(locals()))
+    return schedule
 
 
 def _given(arguments: dict[str, Any]) -> dict[str, Any]:
@@ -135,21 +182,19 @@ def _given(arguments: dict[str, Any]) -> dict[str, Any]:
     ]
 
 
-def _results(
-    case: Source | None, series: SeriesInputs | None, comm: Any, options: dict[str, Any]
-) -> Iterator[Result | None]:
+def _results(case: Source | None, series: dict[str, Any] | None, comm: Any, options: dict[str, Any]) -> Iterator[Any]:
     """None once all is read and set up, then each result."""
     try:
         with ExitStack() as stack:
             if comm is None:
-                checked = _checked(options)
+                job = _job(case, series, options)
             else:
                 from dpdip._parallel.mpi import MpiCommunicator
 
                 comm = stack.enter_context(closing(MpiCommunicator(comm)))
                 with comm.together():
-                    checked = _checked(options)
-            rounds = stack.enter_context(closing(run(Job(case, checked, series), comm)))
+                    job = _job(case, series, options)
+            rounds = stack.enter_context(closing(run(job, comm)))
             has_warned, is_set_up = comm is not None and not comm.is_root, False
             while True:
                 with _blas().limit(limits=1, user_api="blas"):  # short vectors, and cores shared between areas
@@ -157,18 +202,20 @@ def _results(
                 if results is None:
                     return
                 for warning in results[0].warnings if results and not has_warned else ():
-                    warnings.warn(warning, stacklevel=2 if series else 3)
+                    warnings.warn(warning, stacklevel=2 if job.series and not job.series.is_horizon else 3)
                 yield from results if is_set_up else [None]
                 has_warned, is_set_up = has_warned or bool(results), True
     except CaseError as error:
         raise CaseError(in_keywords(str(error))) from None
 
 
-def _checked(options: dict[str, Any]) -> Options:
+def _job(case: Source | None, series: dict[str, Any] | None, options: dict[str, Any]) -> Job:
     known = [option.name for option in fields(Options)]
     if unknown := options.keys() - known:
+        if min(unknown) in ("storage", "ramps", "hours"):
+            raise CaseError(f"{min(unknown)!r} is not an option here: solve_periods() takes it")
         raise CaseError(f"{min(unknown)!r} is not an option; they are {', '.join(known)}")
-    return Options(**options)
+    return Job(case, Options(**options), None if series is None else SeriesInputs(**series))
 
 
 @cache

@@ -16,7 +16,7 @@ CHOICES = {
     "branch_model": ("matpower", "powermodels"),
     "loads_by": ("bus", "area", "zone"),
 }
-TABLES = ("summary", "area", "bus", "gen", "branch", "dcline", "security")
+TABLES = ("summary", "area", "bus", "gen", "branch", "dcline", "security", "storage")
 TIGHT_INNER_TOL = 1e-10  # the note's
 
 
@@ -57,13 +57,13 @@ class Options:
         are_known = isinstance(self.tables, list | tuple | set) and all(name in TABLES for name in self.tables)
         self._require("tables", self.tables is None or are_known, f"a list of some of {', '.join(TABLES)}")
         is_rating = (
-            self.emergency in ("a", "b", "c") if isinstance(self.emergency, str) else _is_positive(self.emergency)
+            self.emergency in ("a", "b", "c") if isinstance(self.emergency, str) else is_positive(self.emergency)
         )
         self._require("emergency", is_rating, "a, b, c or a positive factor")
         for name in ("overload_cost", "shed_cost"):
             price = getattr(self, name)
             self._require(
-                name, price is None or _is_positive(price) or (name == "shed_cost" and price == 0), "a positive price"
+                name, price is None or is_positive(price) or (name == "shed_cost" and price == 0), "a positive price"
             )
         self._require("interfaces", self.interfaces in (True, False), "True or False")
         if self.emergency != "a" and self.contingencies is None:
@@ -109,7 +109,7 @@ def in_keywords(message: str) -> str:
 
     def keyword(match: re.Match[str]) -> str:
         name = match[1].replace("-", "_")
-        if name not in (*Options.__dataclass_fields__, "loads", "available", "changes"):
+        if name not in (*Options.__dataclass_fields__, "loads", "available", "changes", "storage", "ramps", "hours"):
             return match[0]
         return f"{name}={match[3]!r}" if match[3] in CHOICES.get(name, ()) else name + (match[2] or "")
 
@@ -120,7 +120,7 @@ def _is_count(value: object) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 1
 
 
-def _is_positive(value: object) -> bool:
+def is_positive(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < math.inf
 
 

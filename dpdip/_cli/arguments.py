@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 
 from dpdip._errors import CaseError
 from dpdip._options import CHOICES, TABLES, Options
+from dpdip._run.plan import SeriesInputs
 
 
 class _Parser(argparse.ArgumentParser):
@@ -40,7 +41,8 @@ def parser() -> argparse.ArgumentParser:
     )
     command.add_argument(
         "case", nargs="?", metavar="CASE",
-        help="a .m, .mat, .raw or .json file, a PYPOWER, PGLib or MATPOWER name, or a folder written by --split",
+        help="a .m, .mat, .raw or .json file; a PYPOWER, PGLib or MATPOWER name; a PyPSA .nc file or CSV folder; "
+        "or a folder written by --split",
     )  # fmt: skip
 
     add = command.add_argument_group("model").add_argument
@@ -61,6 +63,11 @@ def parser() -> argparse.ArgumentParser:
     add("--available", type=Path, action="append", metavar="FILE", help="generators' PMAX by scenario; may be repeated")
     add("--changes", type=Path, metavar="FILE.m", help="a MATPOWER change table, with a scenario for each label")
     add("--resume", action="store_true", help="go on after the last whole scenario in the --csv or --parquet folder")
+
+    add = command.add_argument_group("coupled periods", "These make the rows of a series one problem.").add_argument
+    add("--storage", metavar="FILE|case", help="a row for each unit: bus, power_mw, energy_mwh, and perhaps more")
+    add("--ramps", metavar="FILE|case", help="rows of gen, up_mw_per_h, down_mw_per_h; or twice the case's RAMP_30")
+    add("--hours", type=float, metavar="H", help="the length of a period (default: 1)")
 
     add = command.add_argument_group("security").add_argument
     add("--contingencies", metavar="all|FILE", help="hold every rating after each branch's outage, or those listed")
@@ -101,8 +108,14 @@ def parser() -> argparse.ArgumentParser:
     return command
 
 
-def is_series(arguments: argparse.Namespace) -> bool:
-    return bool(arguments.loads or arguments.available or arguments.changes)
+def series_from(arguments: argparse.Namespace, has_own_periods: bool) -> SeriesInputs | None:
+    is_horizon = has_own_periods or arguments.storage is not None or arguments.ramps is not None
+    if arguments.hours is not None and not is_horizon:
+        raise CaseError("--hours is the length of the periods that --storage or --ramps couple, and neither was given")
+    if not (is_horizon or arguments.loads or arguments.available or arguments.changes):
+        return None
+    names = ("loads", "available", "changes", "storage", "ramps", "hours")
+    return SeriesInputs(is_horizon=is_horizon, **{name: getattr(arguments, name) for name in names})
 
 
 def options_from(arguments: argparse.Namespace) -> Options:

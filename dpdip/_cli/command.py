@@ -12,16 +12,17 @@ from dataclasses import replace
 from types import FrameType
 from typing import TYPE_CHECKING, NoReturn
 
-from dpdip._cli.arguments import is_series, options_from, parser
+from dpdip._cli.arguments import options_from, parser, series_from
 from dpdip._cli.outputs import check_outputs, wanted_tables, writers
 from dpdip._errors import CaseError, describe
+from dpdip._io.cases import is_pypsa, read_case
 from dpdip._options import Options
 from dpdip._parallel.communicator import Communicator
 from dpdip._parallel.launcher import launched_rank, launched_world
 from dpdip._parallel.threads import ThreadCommunicator
 from dpdip._report.files import STDOUT
 from dpdip._report.terminal import Terminal, complain
-from dpdip._report.writers.screen import Screen, SeriesScreen
+from dpdip._report.writers.screen import ScheduleScreen, Screen, SeriesScreen
 from dpdip._report.writers.writer import Seat, Writer
 from dpdip._run.job import run
 from dpdip._run.plan import Job, SeriesInputs, is_folder, read_study
@@ -92,36 +93,36 @@ def _execute(argv: list[str], comm: Communicator) -> int:
             stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     with comm.together():
         arguments = parser().parse_args(argv)
-        if not (arguments.help or arguments.version):
-            options = options_from(arguments)
-            check_outputs(arguments, is_folder(arguments.case), comm.is_root)
     if arguments.help or arguments.version:
         if comm.is_root:
             print(parser().format_help() if arguments.help else f"dpdip {__version__}")
         return OPTIMAL
+    has_own_periods = comm.broadcast(is_pypsa(arguments.case))  # only the root need see the file
+    with comm.together():
+        options, series = options_from(arguments), series_from(arguments, has_own_periods)
+        check_outputs(arguments, series, is_folder(arguments.case), comm.is_root)
     if arguments.split:
         with comm.together():
             if comm.is_root:
                 _split(arguments, options, comm.size)
         return OPTIMAL
-    return _solve(arguments, options, comm)
+    return _solve(arguments, options, series, comm)
 
 
-def _solve(arguments: Namespace, options: Options, comm: Communicator) -> int:
+def _solve(arguments: Namespace, options: Options, series: SeriesInputs | None, comm: Communicator) -> int:
     stream = None if arguments.quiet else sys.stderr if arguments.json == STDOUT else sys.stdout
-    series = SeriesInputs(arguments.loads, arguments.available, arguments.changes) if is_series(arguments) else None
-    terminal = Terminal(
-        stream, comm.size, series is not None, may_form_teams=arguments.areas is None and not is_folder(arguments.case)
-    )
+    kind = Screen if series is None else ScheduleScreen if series.is_horizon else SeriesScreen
+    may_form_teams = kind is SeriesScreen and arguments.areas is None and not is_folder(arguments.case)
+    terminal = Terminal(stream, comm.size, kind is SeriesScreen, may_form_teams)
     screens: list[Screen] = []
 
     def writer(seat: Seat) -> Writer:
         if seat.rank:
             return writers(arguments, seat, None)
-        screens.append(SeriesScreen(terminal, seat) if series else Screen(terminal, seat))
+        screens.append(kind(terminal, seat))
         return writers(arguments, seat, screens[0])
 
-    options = replace(options, tables=wanted_tables(arguments))
+    options = replace(options, tables=wanted_tables(arguments, series))
     deque(run(Job(arguments.case, options, series, terminal, writer), comm), 0)
     statuses = comm.broadcast({_EXIT_STATUS.get(status, NO_ANSWER) for screen in screens for status in screen.statuses})
     return NO_ANSWER if NO_ANSWER in statuses else max(statuses)
@@ -129,7 +130,6 @@ def _solve(arguments: Namespace, options: Options, comm: Communicator) -> int:
 
 def _split(arguments: Namespace, options: Options, ranks: int) -> None:
     from dpdip._io.area_files import area_path, area_texts
-    from dpdip._io.cases import read_case
     from dpdip._report.files import Staging
     from dpdip._run.whole import WholeCase
 

@@ -5,31 +5,33 @@ import os
 from argparse import Namespace
 from pathlib import Path
 
-from dpdip._cli.arguments import is_series
 from dpdip._errors import CaseError
 from dpdip._options import TABLES
 from dpdip._report import formats, matpower
 from dpdip._report.files import STDOUT, check_writable
 from dpdip._report.tables import TABLE_NAMES
 from dpdip._report.writers.folders import Folder, table_paths
-from dpdip._report.writers.series import Figure, Json, Resumable
+from dpdip._report.writers.series import Figure, Json, Resumable, ScheduleFigure
 from dpdip._report.writers.single import Files
 from dpdip._report.writers.writer import Seat, Writer, Writers
+from dpdip._run.plan import SeriesInputs
 
 _KINDS = ("csv", "parquet")
 
 
-def check_outputs(arguments: Namespace, is_split: bool, is_root: bool) -> None:
+def check_outputs(arguments: Namespace, series: SeriesInputs | None, is_split: bool, is_root: bool) -> None:
     """Everything that would stop the results from being written, before any time is spent on them."""
     asked = {name: path for name in ("json", *_KINDS, "save", "plot") if (path := getattr(arguments, name))}
     folders = {kind: asked[kind] for kind in _KINDS if kind in asked}
-    if arguments.split and (asked or is_series(arguments) or is_split):
+    if arguments.split and (asked or series or is_split):
         raise CaseError("--split writes the areas of a whole case and stops: it takes no series and no other output")
-    if arguments.save and (is_series(arguments) or is_split):
+    if arguments.save and (series or is_split):
         raise CaseError(
             "--save holds one whole case, so it cannot go with --loads, a series or a split case; use --csv"
         )
-    if arguments.resume and (is_split or not folders or not is_series(arguments)):
+    if arguments.resume and series and series.is_horizon:
+        raise CaseError("--resume has nothing to go on from: coupled periods are solved all at once")
+    if arguments.resume and (is_split or not folders or not series):
         raise CaseError("--resume goes on with a series in a --csv or --parquet folder, and not for a split case")
     if arguments.parquet and not importlib.util.find_spec("pyarrow"):
         raise CaseError("--parquet writes with pyarrow: `pip install pyarrow`")
@@ -47,15 +49,8 @@ def check_outputs(arguments: Namespace, is_split: bool, is_root: bool) -> None:
     files += [
         (f"--{kind}", path) for kind, folder in folders.items() if folder.exists() for path in table_paths(folder, kind)
     ]
-    inputs = [
-        arguments.case,
-        arguments.loads,
-        arguments.settings,
-        arguments.areas,
-        arguments.changes,
-        arguments.contingencies,
-    ]
-    inputs += arguments.available or []
+    names = ("case", "loads", "settings", "areas", "changes", "contingencies", "storage", "ramps")
+    inputs = [*(getattr(arguments, name) for name in names), *(arguments.available or [])]
     taken = {os.path.realpath(path): "an input" for path in inputs if isinstance(path, str | Path)}
     to_be_made = [os.path.abspath(folder) for folder in folders.values() if not folder.exists()]
     for option, path in files:
@@ -67,17 +62,18 @@ def check_outputs(arguments: Namespace, is_split: bool, is_root: bool) -> None:
         taken[real] = f"written by {option}"
     if arguments.plot:
         try:
-            from dpdip._report.figure import check_format
+            from dpdip._report.figures.drawing import check_format
         except ImportError:
             raise CaseError("--plot draws with matplotlib: `pip install matplotlib`") from None
         check_format(arguments.plot)
 
 
-def wanted_tables(arguments: Namespace) -> list[str] | None:
+def wanted_tables(arguments: Namespace, series: SeriesInputs | None) -> list[str] | None:
     """Those that must be built. The report on one solve needs them all."""
-    if not is_series(arguments):
+    written = arguments.tables if arguments.json or arguments.csv or arguments.parquet else []
+    if series is None or written is None:
         return None
-    return arguments.tables if arguments.json or arguments.csv or arguments.parquet else []
+    return [*written, *(ScheduleFigure.TABLES if series.is_horizon and arguments.plot else ())]
 
 
 def writers(arguments: Namespace, seat: Seat, screen: Writer | None) -> Writer:
@@ -89,6 +85,11 @@ def writers(arguments: Namespace, seat: Seat, screen: Writer | None) -> Writer:
         if getattr(arguments, kind)
         for place, names in _places(getattr(arguments, kind), arguments, seat).items()
     ]
+    if seat.is_horizon:
+        outputs: list[Writer] = [Folder(*each, seat) for each in folders]
+        outputs += [Json(json, seat, None, arguments.tables)] if json else []
+        outputs += [ScheduleFigure(arguments.plot, seat)] if arguments.plot else []
+        return Writers([screen, *outputs] if screen else outputs)
     if seat.is_series:
         encode = formats.Tables(seat.layout).json if json and seat.layout.rows is None else None
         growing = [Folder(*each, seat, None if k else encode) for k, each in enumerate(folders)]
@@ -111,6 +112,7 @@ def writers(arguments: Namespace, seat: Seat, screen: Writer | None) -> Writer:
 def _places(folder: Path, arguments: Namespace, seat: Seat) -> dict[Path, list[str]]:
     """The tables that this rank writes, by folder. Each area of a split case has its own."""
     absent = {"dcline": not len(seat.layout.case.tables["dcline"]), "security": not arguments.contingencies}
+    absent |= {"area": seat.is_horizon, "storage": not seat.layout.storage or not len(seat.layout.storage["bus"])}
     names = [
         name
         for name in TABLES

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from dpdip._arrays import Floats, Indices, Integers, Mask, indices
 from dpdip._errors import CaseError
 from dpdip._grid.columns import TABLES, Branch, Gen
+from dpdip._grid.horizon import OwnPeriods
 from dpdip._kernels import scan
 
 
@@ -25,6 +26,7 @@ class Case:
     extras: dict[str, Any] = field(default_factory=dict)  # names and other fields, kept for saving
     warnings: tuple[str, ...] = ()
     has_live_dclines: bool = False  # its format counts DC lines in, whatever the options
+    periods: OwnPeriods | None = None
 
     def columns(self, table: str, *wanted: IntEnum) -> Floats:
         return scan.take_columns(self.tables[table], indices(wanted))

@@ -16,6 +16,7 @@ from dpdip._options import Options
 
 MAX_BUS_NUMBER = 2**53 - 1  # past it, floats no longer tell neighbours apart
 _UNLIMITED_MW = 1e10
+_REMEDIES = {"if": "; --interfaces enforces them", "storage": "; --storage case models them over a series"}
 _ROUNDING = 1e-7  # relative, as of a number that was once in single precision
 
 
@@ -85,8 +86,7 @@ def build_network(case: Case, options: Options) -> tuple[Network, list[str]]:
             reader.transfers(options.dclines or case.has_live_dclines),
         )
     left_out = [
-        f"the case's {what} (its field '{name}') are left out, which may change the optimum"
-        + "; --interfaces enforces them" * (name == "if")
+        f"the case's {what} (its field '{name}') are left out, which may change the optimum" + _REMEDIES.get(name, "")
         for name, what in LEFT_OUT.items()
         if holds_anything(case.extras.get(name)) and not (name == "if" and options.interfaces)
     ]

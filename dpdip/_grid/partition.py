@@ -8,6 +8,7 @@ from dpdip._arrays import Floats, Indices, Integers, indices
 from dpdip._errors import CaseError, located
 from dpdip._grid.case import Case, refuse_rows
 from dpdip._grid.columns import Bus
+from dpdip._grid.horizon import Horizon
 from dpdip._grid.network import MAX_BUS_NUMBER, Network
 from dpdip._kernels import graph, multilevel
 
@@ -50,6 +51,25 @@ def by_metis(case: Case, network: Network, count: int) -> Partition:
     label_by_row = np.ones(len(case.tables["bus"]), np.int64)
     label_by_row[network.buses.row] = owner + 1
     return Partition(np.arange(1, count + 1), owner, label_by_row)
+
+
+def in_space_and_time(case: Case, network: Network, parts: int, horizon: Horizon, may_mix: bool) -> Partition:
+    """The areas that leave the smallest boundary, when the periods are cut into blocks to make up the `parts`.
+    Unless they `may_mix`, the cut is in space alone or in time alone."""
+    best: Partition | None = None
+    least = np.inf
+    for count in (count for count in range(1, parts + 1) if parts % count == 0 and parts <= count * horizon.count):
+        in_time = horizon.links * (parts // count - 1)
+        if in_time + 2 * (count - 1) * horizon.count >= least or not (may_mix or count in (1, parts)):
+            continue
+        if best and count > len(network.buses):
+            break
+        areas = by_metis(case, network, count)
+        ties = np.count_nonzero(areas.owner[network.branches.start] != areas.owner[network.branches.end])
+        if (boundary := in_time + 2 * ties * horizon.count) < least:
+            best, least = areas, boundary
+    assert best is not None
+    return best
 
 
 def _metis(network: Network, count: int) -> Indices:

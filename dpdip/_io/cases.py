@@ -14,9 +14,20 @@ from dpdip._io.text import read_text
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
 
+def is_pypsa(source: object) -> bool:
+    """A network, its netCDF file or its folder of CSV files."""
+    if not isinstance(source, str | os.PathLike):
+        return any(kind.__name__ == "Network" and kind.__module__.startswith("pypsa") for kind in type(source).__mro__)
+    return os.fspath(source).lower().endswith(".nc") or os.path.isfile(os.path.join(source, "buses.csv"))
+
+
 def read_case(source: object) -> Case:
     if isinstance(source, Case):
         return source
+    if is_pypsa(source):
+        from dpdip._adapters.pypsa import pypsa_case
+
+        return pypsa_case(source)
     if any(kind.__name__ == "pandapowerNet" for kind in type(source).__mro__):
         from dpdip._adapters.pandapower import pandapower_case
 
@@ -62,5 +73,5 @@ def read_case(source: object) -> Case:
         elif os.path.isdir(path):
             raise CaseError("it is a folder, not a case file")
         else:
-            raise CaseError("the name of a case file ends in .m, .mat, .raw or .json")
+            raise CaseError("the name of a case file ends in .m, .mat, .raw, .json or .nc")
         return shaped_case(fields, path.stem, text, warnings)

@@ -14,7 +14,6 @@ from dpdip._io.changes import read_changes
 from dpdip._io.library import find_change_table
 from dpdip._io.names import Buses, Names
 from dpdip._io.sources import is_table, source_name
-from dpdip._io.tables.cells import is_number
 from dpdip._io.tables.records import Record, read_records
 
 _COLUMNS = {
@@ -75,7 +74,7 @@ def _from_table(source: Any, case: Case, warnings: list[str]) -> list[_Element]:
         parallel.setdefault(frozenset(ends), []).append(row)
     for number, record in enumerate(records, 1):
         with record.located():
-            found = {table: _row(record, table, case, names[table]) for table in names if table in record.cells}
+            found = {table: names[table].row(record, table) for table in names if table in record.cells}
             if record.cells.keys() & {"from", "to", "circuit"}:
                 pair = [case.tables["bus"][buses.row(record, end), Bus.BUS_I] for end in ("from", "to")]
                 rows = parallel.get(frozenset(pair), [])
@@ -90,17 +89,6 @@ def _from_table(source: Any, case: Case, warnings: list[str]) -> list[_Element]:
                 raise CaseError("its label is empty" if found else "it names no branch and no generator")
             elements += [(str(record.cells.get("label", number)), table, row) for table, row in found.items()]
     return elements
-
-
-def _row(record: Record, table: str, case: Case, names: Names) -> int:
-    cell, size = record.cells[table], len(case.tables[table])
-    if not is_number(cell):
-        if len(rows := names.rows(cell)) != 1:
-            raise CaseError(f"{'more than one' if rows else 'no'} {table} of the case is named {cell[:40]!r}")
-        return rows[0]
-    if not 1 <= (row := record.whole_number(table)) <= size:
-        raise CaseError(f"the case has no {table} row {row}: its rows go from 1 to {size}")
-    return row - 1
 
 
 def _circuit(record: Record, pair: list[float], rows: list[int]) -> int:

@@ -34,6 +34,18 @@ class Names:
     def rows(self, name: str) -> list[int]:
         return (self._rows[0].get(name) or self._rows[1].get(_loose(name), [])) if name else []
 
+    def row(self, record: Record, column: str) -> int:
+        """The one that a record gives by its name, or by its number from 1."""
+        cell, table = record.cells.get(column, ""), self._table
+        if cell and not is_number(cell):
+            if len(rows := self.rows(cell)) != 1:
+                raise CaseError(f"{'more than one' if rows else 'no'} {table} of the case is named {cell[:40]!r}")
+            return rows[0]
+        size = len(self._case.tables[table]) if self._case else 0
+        if not 1 <= (row := record.whole_number(column)) <= size:
+            raise CaseError(f"the case has no {table} row {row}: its rows go from 1 to {size}")
+        return row - 1
+
 
 class Buses:
     """A record's bus, given by number or by name."""

@@ -41,6 +41,7 @@ class Overview:
     warnings: list[str]
     scenarios: int | None  # how many, if that is known
     teams: int
+    is_horizon: bool = False  # then the scenarios are periods, and each team has a block of them
 
 
 class Listener:

@@ -1,5 +1,6 @@
 """An area's place among the others, which every formulation starts from."""
 
+import copy
 from dataclasses import replace
 
 import numpy as np
@@ -13,8 +14,10 @@ from dpdip._parallel.islands import Islands
 
 
 class Site:
-    def __init__(self, area: Area, comm: Communicator) -> None:
-        self.area, self.comm = area, comm
+    """The area's own buses may be the same ones in several `periods`, one period after the other."""
+
+    def __init__(self, area: Area, comm: Communicator, periods: int = 1) -> None:
+        self.area, self.comm, self.periods = area, comm, periods
         self.buses = area.network.buses.take(slice(area.own))
         self.halo = Halo.of_joins(comm, area.network.buses.id, area.owner, area.own, *area.ties())
         branches = area.network.branches
@@ -24,6 +27,12 @@ class Site:
         branches = branches.take(joining)
         self.islands = Islands(self.halo, branches.start, branches.end)
         self.references = self.islands.references(self.buses.is_reference)
+
+    def with_area(self, area: Area) -> "Site":
+        """For an area with the same buses, and the same lines between them."""
+        site = copy.copy(self)
+        site.area = area
+        return site
 
     def set_offers(self, offers: Offers) -> None:
         self.area = replace(self.area, network=replace(self.area.network, offers=offers))

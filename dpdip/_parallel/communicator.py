@@ -103,9 +103,9 @@ class Communicator(ABC):
             self.known_error = first
             raise first
 
+    @abstractmethod
     def teams(self, count: int) -> "AbstractContextManager[tuple[Communicator, Communicator]]":
         """This rank's team of neighbouring ranks, and the ranks that have its place in every team."""
-        raise NotImplementedError("only MPI ranks form teams")
 
     @contextmanager
     def watched(self) -> Iterator[None]:

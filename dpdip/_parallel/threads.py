@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from queue import SimpleQueue
 from typing import Any
@@ -25,6 +25,10 @@ class ThreadCommunicator(Communicator):
         self._inboxes = inboxes or [SimpleQueue()]
         self._early: dict[int, list[Any]] = {}  # what came while we waited for another rank
         super().__init__(rank, len(self._inboxes))
+
+    def teams(self, count: int) -> AbstractContextManager[tuple[Communicator, Communicator]]:
+        assert count == self.size, "threads form only teams of one"
+        return nullcontext((ThreadCommunicator(), self))
 
     def _receive(self, source: int) -> Any:
         while not self._early.get(source):

@@ -11,6 +11,11 @@ _LIMITS = {
     "no_pmin": "generator without PMIN", "no_pmax": "generator without PMAX",
     "branch": "branch", "reference": "reference angle",
     "outage": "rating of branch", "interface": "limit of interface", "constraint": "user's constraint",
+    "ramp": "ramp limit of generator", "ramp_up": "ramp up of generator", "ramp_down": "ramp down of generator",
+    "dcline_ramp": "ramp limit of DC line",
+    "dcline_ramp_up": "ramp up of DC line", "dcline_ramp_down": "ramp down of DC line",
+    "charge": "charging power of storage unit", "discharge": "discharging power of storage unit",
+    "energy": "energy of storage unit", "energy_min": "empty storage unit", "energy_max": "full storage unit",
 }  # fmt: skip
 
 
@@ -21,6 +26,11 @@ def limit_name(limit: dict[str, Any]) -> str:
 
 def limit_place(limit: dict[str, Any]) -> str:
     return f"{limit['from']} to {limit['to']}" if "from" in limit else str(limit.get("bus", "-"))
+
+
+def relief_text(limit: dict[str, Any]) -> str:
+    unit = "degree" if limit["kind"].startswith("ang") else "MWh" if limit["kind"].startswith("energy") else "MW"
+    return f"{limit['relief']:.3g} MW per {unit}"
 
 
 def island_text(island: dict[str, Any]) -> str:

@@ -11,6 +11,7 @@ from dpdip._arrays import Columns, Integers
 from dpdip._kernels import scan
 from dpdip._options import TABLES
 from dpdip._report.result import FORMAT_VERSION, Result
+from dpdip._report.schedule import Period
 from dpdip._report.tables import TABLE_NAMES, Layout
 
 _ORDER = (
@@ -28,7 +29,11 @@ def json_bytes(result: Result, totals_only: bool, tables: Sequence[str] | None =
     names = [
         name for name in _ORDER if name not in skipped and (name == "objective" or getattr(result, name) is not None)
     ]
-    return b"{" + b",\n ".join(b'"%s": %s' % (name.encode(), _dumps(getattr(result, name))) for name in names) + b"}"
+    return b"{" + _fields(result, names) + b"}"
+
+
+def _fields(source: object, names: Iterable[str]) -> bytes:
+    return b",\n ".join(b'"%s": %s' % (name.encode(), _dumps(getattr(source, name))) for name in names)
 
 
 def _dumps(value: Any) -> bytes:
@@ -65,14 +70,21 @@ def table_columns(result: Result, name: str) -> Columns:
 class Tables:
     """Encodes results that share a layout. Each method gives what opens the file, then the result's own part."""
 
-    def __init__(self, layout: Layout) -> None:
-        self._is_split = layout.rows is not None
+    def __init__(self, layout: Layout, wanted: Sequence[str] | None = None) -> None:
+        self._is_split, self._head = layout.rows is not None, b""
+        self._unwanted = set() if wanted is None else set(TABLES) - set(wanted)
         self._fixed: dict[str, tuple[bytes, bytes, bytes, Integers]] = {}  # what no result changes
 
     def columns(self, name: str, result: Result) -> Columns:
         return table_columns(result, name)
 
     def json(self, result: Result) -> tuple[bytes, bytes]:
+        if isinstance(result, Period):
+            whole = [name for name in vars(result._schedule) if name not in ("periods", "format_version", "_turnover")]
+            self._head = (
+                self._head or b"{" + _fields(result._schedule, ["format_version", *whole]) + b',\n "periods": [\n'
+            )
+            return self._head, b",\n{" + _fields(result, (name for name in result if name not in self._unwanted)) + b"}"
         return b'{"format_version": %d, "scenarios": [\n' % FORMAT_VERSION, b",\n" + json_bytes(result, self._is_split)
 
     def csv(self, name: str, result: Result) -> tuple[bytes, bytes]:
@@ -80,7 +92,7 @@ class Tables:
         labels = [] if result.label is None else [_as_text(result.label)]
         if name == "security":
             table["outage"] = np.array(list(map(_as_text, table["outage"])), object)
-        if name not in TABLE_NAMES:
+        if name not in (*TABLE_NAMES, "storage"):
             rows = zip(
                 *([None if item != item else item for item in column.tolist()] for column in table.values()),
                 strict=True,

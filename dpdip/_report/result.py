@@ -12,6 +12,14 @@ FORMAT_VERSION = 1
 CONGESTED = 1e-3  # $/MWh: the least shadow price of a branch that is said to bind
 
 
+def require_pandas() -> Any:
+    try:
+        import pandas
+    except ImportError:
+        raise ImportError("to_pandas() needs pandas: `pip install pandas`") from None
+    return pandas
+
+
 class Digest(NamedTuple):
     """What a series' summary needs of a result, whichever tables were built."""
 
@@ -60,12 +68,9 @@ class Result:
 
     def to_pandas(self) -> "dict[str, pandas.DataFrame]":
         """Each table that was built, and a summary of one row. Names from the case are the last column."""
-        try:
-            import pandas
-        except ImportError:
-            raise ImportError("to_pandas() needs pandas: `pip install pandas`") from None
         from dpdip._report.formats import table_columns
 
+        pandas = require_pandas()
         tables = {name: getattr(self, name) for name in ("bus", "gen", "branch", "dcline", "area", "interchange")}
         tables["security"] = self.security and self.security["binding"]
         named = {

@@ -12,6 +12,7 @@ from dpdip._grid.case import Case
 from dpdip._grid.columns import Branch, Bus, DcLine, Gen
 
 TABLE_NAMES = ("bus", "gen", "branch", "dcline")
+_STORAGE = ("p_mw", "energy_mwh", "charge_mw", "discharge_mw")
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Layout:
     case: Case
     area_by_row: Integers
     rows: dict[str, Integers] | None = None
+    storage: Columns | None = None  # of a horizon: each unit's bus, and perhaps its name
 
     @cached_property
     def _keys(self) -> dict[str, Columns]:
@@ -32,18 +34,24 @@ class Layout:
             "branch": {"from": start, "to": end},
             "dcline": {"from": case.ids("dcline", DcLine.F_BUS), "to": case.ids("dcline", DcLine.T_BUS)},
         }
+        keys |= {} if self.storage is None else {"storage": {"bus": self.storage["bus"]}}
         return keys if self.rows is None else {name: {"row": self.rows[name] + 1} | keys[name] for name in keys}
 
     @cached_property
     def _names(self) -> Columns:
         found = {table: self.case.names(table) for table in TABLE_NAMES}
-        return {table: np.array(names, object) for table, names in found.items() if names}
+        names: Columns = {table: np.array(names, object) for table, names in found.items() if names}
+        return names | ({"storage": self.storage["name"]} if self.storage and "name" in self.storage else {})
+
+    @cached_property
+    def _sizes(self) -> dict[str, int]:
+        return {table: len(next(iter(keys.values()))) for table, keys in self._keys.items()}
 
     def fill(self, areas: list[dict[str, Columns]], is_solved: bool, wanted: Sequence[str] | None) -> dict[str, Any]:
         """The tables of a result. In a solved case, what is out of service has no price and carries nothing."""
 
         def column(table: str, name: str) -> Floats:
-            size, parts = len(self.case.tables[table]), [area[table] for area in areas if name in area.get(table, ())]
+            size, parts = self._sizes[table], [area[table] for area in areas if name in area.get(table, ())]
             is_pieced = table in ("gen", "dcline")  # the pieces of a cost curve add up
             if not size:
                 return np.empty(0)
@@ -70,6 +78,12 @@ class Layout:
                     | {"lmp_congestion": bus["lmp"] - bus["lmp_energy"]}
                     | {name: column("bus", name) for name in more}
                 )
+            if table == "storage":
+                return {
+                    name: column(table, name)
+                    for name in (*_STORAGE, "spill_mw")
+                    if name in areas[0].get(table, _STORAGE)
+                }
             prices[table] = {"limit": column(table, "limit_price")}
             if table == "branch":
                 prices[table]["angle"] = column(table, "angle_price")
@@ -82,10 +96,10 @@ class Layout:
         prices: dict[str, Columns] = {}
         tables = {
             table: {key: values.copy() for key, values in self._keys[table].items()} | built(table)
-            for table in TABLE_NAMES
+            for table in self._keys
             if wanted is None or table in wanted
         }
-        return dict.fromkeys(TABLE_NAMES) | tables | {"_prices": prices, "_names": self._names}
+        return dict.fromkeys(self._keys) | tables | {"_prices": prices, "_names": self._names}
 
 
 def join_areas(areas: list[dict[str, Any]]) -> dict[str, Any]:

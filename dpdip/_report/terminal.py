@@ -11,9 +11,10 @@ import numpy as np
 from dpdip._grid.columns import Branch
 from dpdip._ipm.outcome import Listener, Overview
 from dpdip._parallel.launcher import is_open_mpi
-from dpdip._report.diagnosis import island_text, limit_name, limit_place
+from dpdip._report.diagnosis import island_text, limit_name, limit_place, relief_text
 from dpdip._report.files import writing
 from dpdip._report.result import CONGESTED, Result
+from dpdip._report.schedule import Schedule
 from dpdip._report.tables import Layout
 from dpdip._version import __version__
 
@@ -43,14 +44,18 @@ class Terminal(Listener):
         self._has_colour = self._is_live and not os.environ.get("NO_COLOR")
         self._last_shown = monotonic()
         self.scenarios: int | None = None
+        self.warned: list[str] = []
 
     def begin(self, overview: Overview) -> None:
-        areas, self.scenarios = overview.areas, overview.scenarios
+        areas, self.scenarios, self.warned = overview.areas, overview.scenarios, overview.warnings
         sizes = ", ".join(f"{areas[name].sum():,} {name}" for name in ("buses", "generators", "branches"))
         self.say(f"{self.styled(f'dpdip {__version__}', '1')}  {printable(overview.case)}: {sizes}")
         for warning in overview.warnings:
             complain("warning", warning)
-        if overview.teams > 1:
+        if overview.is_horizon:
+            blocks = f", in {overview.teams} blocks" * (overview.teams > 1)
+            self.say(f"{overview.scenarios:,} period{'s' * (overview.scenarios != 1)} as one problem{blocks}")
+        elif overview.teams > 1:
             self.say(f"{overview.teams} teams of {len(areas['id'])} share out the scenarios")
         elif self._ranks > 1 and self._may_form_teams and (overview.scenarios or 0) >= _LONG_SERIES:
             self.say("hint: with --areas 1 each rank takes its own share of the scenarios, which is much faster")
@@ -92,10 +97,12 @@ class Terminal(Listener):
     def finish(self, result: Result, layout: Layout) -> None:
         self.say("")
         if result.objective is None:
-            self.say(f"{self.styled(result.status.replace('_', ' '), '1;31')}: {result.message}")
-            self._diagnosis(result.diagnosis or {})
+            self.failure(result)
         else:
             self._optimum(result, layout)
+        self.effort(result)
+
+    def effort(self, result: Result | Schedule) -> None:
         inner = f", {result.inner_iterations:,} inner ({result.newton})" if result.inner_iterations else ""
         times = f"read in {result.seconds['read']:.3f} s, solved in {result.seconds['solve']:.3f} s"
         self.say("", f"{result.iterations} iterations{inner}; {times}")
@@ -179,25 +186,32 @@ class Terminal(Listener):
                 self.say("", f"{what}: {len(rows):,}, by {mw.sum():,.2f} MW in all", "")
                 self.table({key: values[rows] for key, values in keys.items()} | {"MW": mw[rows]})
 
-    def _diagnosis(self, diagnosis: dict[str, Any]) -> None:
+    def failure(self, result: Result | Schedule) -> None:
+        self.say(f"{self.styled(result.status.replace('_', ' '), '1;31')}: {printable(result.message)}")
+        diagnosis = result.diagnosis or {}
+
+        def dates(items: list[dict[str, Any]]) -> dict[str, Any]:
+            return {"period": [printable(item["label"])[:24] for item in items]} if "label" in items[0] else {}
+
+        def amounts(items: list[dict[str, Any]]) -> dict[str, Any]:
+            mws = (item["imbalance_mw"] for item in items)
+            return {"imbalance": [f"{abs(mw):.4g} MW {'short' if mw > 0 else 'over'}" for mw in mws]}
+
         for island in diagnosis.get("islands", [])[:_ROWS]:
-            self.say(island_text(island))
-        if buses := diagnosis.get("buses"):
-            amounts = [
-                f"{abs(bus['imbalance_mw']):.4g} MW {'short' if bus['imbalance_mw'] > 0 else 'over'}" for bus in buses
-            ]
+            self.say(
+                "".join(f"in period {label}, " for label in dates([island]).get("period", ())) + island_text(island)
+            )
+        if len(periods := diagnosis.get("periods", ())) > 1:
             self.say("")
-            self.table({"bus": [bus["id"] for bus in buses], "imbalance": amounts})
+            self.table(dates(periods) | amounts(periods))
+        if buses := diagnosis.get("buses"):
+            self.say("")
+            self.table(dates(buses) | {"bus": [bus["id"] for bus in buses]} | amounts(buses))
         if limits := diagnosis.get("limits"):
-            columns: dict[str, Any] = {
-                "cause": [printable(limit_name(limit)) for limit in limits],
-                "at bus": list(map(limit_place, limits)),
-            }
+            columns = dates(limits) | {"cause": [printable(limit_name(limit)) for limit in limits]}
+            columns["at bus"] = list(map(limit_place, limits))
             if "relief" in limits[0]:
-                columns["relief"] = [
-                    f"{limit['relief']:.3g} MW per {'degree' if limit['kind'].startswith('ang') else 'MW'}"
-                    for limit in limits
-                ]
+                columns["relief"] = list(map(relief_text, limits))
             self.say("")
             self.table(columns)
 

@@ -1,6 +1,6 @@
 """From each area's outcome to a result."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from dpdip._arrays import Columns, Floats
@@ -11,8 +11,12 @@ from dpdip._report.result import CONGESTED, Digest
 from dpdip._report.tables import Layout
 from dpdip._run import totals
 
-# All ranks take part in the same rounds, but each sends its own messages.
-_OVER_RANKS: dict[str, Callable[..., int]] = {"messages": sum, "bytes": sum, "exchanges": max, "allreduces": max}
+
+def binding_rows(areas: list[dict[str, Columns]], security: dict[str, Any] | None) -> list[int]:
+    """Of the branch table, from 0."""
+    branches = [tables["branch"] for tables in areas if "limit_price" in tables.get("branch", ())]
+    binding = [row for each in branches for row in network.past(each["limit_price"], each["row"], CONGESTED)]
+    return sorted({*binding, *(security["binding"]["branch"] - 1).tolist()}) if security else binding
 
 
 class Collector:
@@ -48,22 +52,18 @@ class Collector:
         if self._survey:
             areas, flows, diagnoses, traffic, others = map(list, zip(*parts, strict=True))
             pieces, has_areas = pieces if is_split else others, self._wanted is None or "area" in self._wanted
-            branches = [tables["branch"] for tables in others if "limit_price" in tables.get("branch", ())]
-            binding = [row for each in branches for row in network.past(each["limit_price"], each["row"], CONGESTED)]
-            if outcome.security:
-                binding = sorted({*binding, *(outcome.security["binding"]["branch"] - 1).tolist()})
             fields = {
                 "area": self._survey[0] | totals.as_columns(areas) if has_areas else None,
                 "interchange": totals.interchange(flows) if has_areas else None,
                 "diagnosis": diagnosis and totals.merge_diagnoses(diagnoses),
                 "warnings": self._survey[1],
-                "traffic": {name: _OVER_RANKS[name](each[name] for each in traffic) for name in sent},
+                "traffic": totals.traffic(traffic),
                 "_digest": Digest(
                     int(self._survey[0]["buses"].sum()),
                     sum(area["load_mw"] for area in areas),
                     float(min(area["lmp_min"] for area in areas)),
                     float(max(area["lmp_max"] for area in areas)),
-                    binding,
+                    binding_rows(others, outcome.security),
                 ),
             }
         return fields | (self._layout.fill(pieces, outcome.objective is not None, self._wanted) if self._layout else {})

@@ -4,10 +4,13 @@ import os
 from collections import deque
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, nullcontext
+from copy import copy
 from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from dpdip._ipm.outcome import Listener
 from dpdip._parallel.communicator import Communicator
@@ -24,23 +27,25 @@ if TYPE_CHECKING:
     from dpdip._run.scenarios import Scenarios
 
 
-def run(job: Job, comm: Communicator | None) -> Generator[list[Result], None, None]:
+def run(job: Job, comm: Communicator | None) -> Generator[list[Any], None, None]:
     """Collective over `comm`, if there is one. Yields once when all is read and set up, then once for each round:
-    its results in the order of the input, unless a writer has taken them."""
+    its results in the order of the input, unless a writer has taken them. A horizon is one round, with a schedule."""
     if comm is not None and comm.size > 1:
         with comm.watched():
+            hosts = comm.gather(os.uname().nodename) if job.series and job.series.is_horizon else [""]
             with comm.together():
-                plan = Plan(job, comm.size) if comm.is_root else None
+                plan = Plan(job, comm.size, hosts.count(hosts[0])) if comm.is_root else None
             yield from _serve(job, plan, comm, in_process=False)
         return
     if job.series and isinstance(job.series.loads, Iterator) and is_folder(job.source):  # every area reads them
         job = replace(job, series=replace(job.series, loads=list(job.series.loads)))
     plan = Plan(job, None)
-    with thread_team(len(plan.briefing.labels), lambda comm: deque(_serve(job, None, comm, True), 0)) as comm:
+    size = len(plan.briefing.labels) * max(plan.briefing.blocks, 1)
+    with thread_team(size, lambda comm: deque(_serve(job, None, comm, True), 0)) as comm:
         yield from _serve(job, plan, comm, in_process=True)
 
 
-def _serve(job: Job, plan: Plan | None, world: Communicator, in_process: bool) -> Iterator[list[Result]]:
+def _serve(job: Job, plan: Plan | None, world: Communicator, in_process: bool) -> Iterator[list[Any]]:
     briefing = world.broadcast(plan.briefing if plan else None)
     assert briefing is not None
     teams = world.size // len(briefing.labels)
@@ -55,6 +60,17 @@ def _serve(job: Job, plan: Plan | None, world: Communicator, in_process: bool) -
                 writer = job.writer(Seat(world.rank, leaders, part.layout, briefing.is_series, marks))
                 stack.callback(writer.abandon)
                 writer.open()
+        if briefing.blocks:
+            from dpdip._run.horizon import HorizonRun
+
+            yield []
+            horizon = HorizonRun(world, comm, leaders, part, briefing)
+            with np.errstate(all="ignore"):
+                schedule = horizon.solve(plan, job.listener if plan else Listener())
+            if job.writer:
+                horizon.write(schedule, writer)
+            yield [] if job.writer else [horizon.whole(schedule, is_for_all=not in_process)]
+            return
         team = Team(comm, part, briefing, job.listener if plan else Listener())
         if plan:
             team.clock, team.read_seconds = plan.read_at, plan.read_seconds
@@ -95,7 +111,7 @@ def _own_part(
             return HandedPart(), None
         whole = leaders.broadcast(plan.part if plan else None)
         assert whole is not None
-        return whole, plan.scenarios if plan else None
+        return copy(whole) if briefing.blocks > 1 else whole, plan.scenarios if plan else None
     with team.together():  # by its own path, if it was given one: the hosts need not share a file system
         folder = Path(job.source) if isinstance(job.source, str | os.PathLike) else briefing.folder
         own = (plan.part, plan.scenarios) if plan else read_own_area(job, folder, team.rank, briefing.options)

@@ -1,7 +1,7 @@
 """Where a rank's part of the problem comes from: the one question that whole.py and split.py answer."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from dpdip._arrays import Floats
@@ -22,6 +22,13 @@ class Update:
     demand_mw: Floats
     pieces: Pieces | None = None  # the generators' pieces between new limits
     area: Area | None = None  # a new one, if more than that has changed
+
+    def applied(self, area: Area) -> Area:
+        """To the area of the scenario before."""
+        area = self.area or area
+        if self.pieces is None:
+            return area
+        return replace(area, network=replace(area.network, offers=replace(area.network.offers, **vars(self.pieces))))
 
 
 class Part(ABC):

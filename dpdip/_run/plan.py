@@ -13,16 +13,17 @@ from dpdip._errors import CaseError, located
 from dpdip._grid.case import Case
 from dpdip._grid.network import holds_anything
 from dpdip._grid.study import Constraints, Study
-from dpdip._io.cases import Source, read_case
+from dpdip._io.cases import Source, is_pypsa, read_case
 from dpdip._io.library import is_library_name
 from dpdip._io.sources import is_table
 from dpdip._ipm.outcome import Listener
-from dpdip._options import Options
+from dpdip._options import Options, is_positive
 from dpdip._report.writers.writer import Seat, Writer
 from dpdip._run.whole import WholeCase
 
 if TYPE_CHECKING:
     from dpdip._io.settings import Setting
+    from dpdip._run.periods import Periods
     from dpdip._run.scenarios import Scenarios
     from dpdip._run.split import OwnArea
 
@@ -32,6 +33,28 @@ class SeriesInputs:
     loads: Any = None
     available: Any = None
     changes: Any = None
+    is_horizon: bool = False  # then its rows are the periods of one problem
+    storage: Any = None
+    ramps: Any = None
+    hours: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.hours is not None and not is_positive(self.hours):
+            raise CaseError(f"--hours must be a positive number, not {self.hours!r}")
+        for name in ("storage", "ramps"):
+            if (given := getattr(self, name)) is not None and not is_table(given):
+                raise CaseError(f"--{name} must be 'case', a file or a DataFrame, not {type(given).__name__}")
+
+    @property
+    def period_hours(self) -> float:
+        return float(self.hours or 1.0)
+
+    def flags(self) -> list[str]:
+        """Those that were given."""
+        given = [
+            name for name in ("loads", "available", "changes", "storage", "ramps") if getattr(self, name) is not None
+        ]
+        return [f"--{name}" for name in given + ["hours"] * (self.period_hours != 1)]
 
 
 @dataclass(frozen=True)
@@ -56,19 +79,23 @@ class Briefing:
     settings: "list[Setting]"
     is_series: bool
     study: Study | None
+    blocks: int  # of a horizon's periods; 0 if there is no horizon
 
 
 def is_folder(source: object) -> bool:
     """A folder that happens to share its name with a library case does not hide that case."""
     if not isinstance(source, str | os.PathLike) or not os.path.isdir(source):
         return False
-    return os.path.exists(os.path.join(source, "area-1.json")) or not is_library_name(os.fspath(source))
+    return not is_pypsa(source) and (
+        os.path.exists(os.path.join(source, "area-1.json")) or not is_library_name(os.fspath(source))
+    )
 
 
 class Plan:
-    """Every input, read and checked. `ranks` is the size of the MPI job, or None in one process."""
+    """Every input, read and checked. `ranks` is the size of the MPI job, or None in one process.
+    So many `neighbours` among them share the root's host."""
 
-    def __init__(self, job: Job, ranks: int | None) -> None:
+    def __init__(self, job: Job, ranks: int | None, neighbours: int = 1) -> None:
         options, started = job.options, perf_counter()
         self.warnings, settings = options.warnings(), []
         if options.settings is not None:
@@ -76,16 +103,27 @@ class Plan:
 
             settings = read_settings(options.settings, self.warnings)
         folder = Path(job.source) if isinstance(job.source, str | os.PathLike) and is_folder(job.source) else None
-        varying = [name for name in ("available", "changes") if getattr(job.series, name, None) is not None]
+        varying = [flag for flag in job.series.flags() if flag != "--loads"] if job.series else []
         if varying and (folder or options.formulation == "paper"):
-            raise CaseError(f"--{varying[0]} cannot go with {'a split case' if folder else '--formulation paper'}")
+            raise CaseError(f"{varying[0]} cannot go with {'a split case' if folder else '--formulation paper'}")
         if folder and options.study_flag:
             raise CaseError(
                 f"{options.study_flag} cannot go with a split case, since no rank of it may hold the whole grid"
             )
-        study = None
+        study, blocks = None, 0
         self.part: WholeCase | OwnArea
-        if folder:
+        self.periods: Periods | None = None
+        self.scenarios: Scenarios | None = None
+        if job.series and job.series.is_horizon:
+            if folder:
+                raise CaseError("coupled periods cannot go with a split case")
+            from dpdip._run import periods
+
+            self.periods = periods.Periods(job.series, read_case(job.source), options, ranks, neighbours, self.warnings)
+            study = read_study(self.periods.case, options, self.warnings)
+            self.read_at = perf_counter()
+            self.part, blocks = self.periods.cut()
+        elif folder:
             self.part, self.scenarios = read_own_area(job, folder, 0, options)
             count = len(self.part.labels)
             if ranks not in (None, count) or is_table(options.areas) or options.areas not in (None, count):
@@ -103,7 +141,7 @@ class Plan:
         self.read_seconds = self.read_at - started
         self.warnings += self.scenarios.warnings if self.scenarios else []
         self.briefing = Briefing(
-            self.part.case.name, self.part.labels, options, folder, settings, job.series is not None, study
+            self.part.case.name, self.part.labels, options, folder, settings, job.series is not None, study, blocks
         )
 
     def fingerprints(self) -> dict[str, str]:

@@ -11,6 +11,7 @@ import numpy as np
 from dpdip._arrays import Floats, Integers, fingerprint
 from dpdip._errors import CaseError
 from dpdip._grid.case import Case
+from dpdip._grid.horizon import Profile
 from dpdip._io.loads import LoadRow, LoadSource
 from dpdip._io.sources import is_table, source_name
 
@@ -24,6 +25,7 @@ class Scenario:
     loads: LoadRow | None
     available: tuple[Integers, Floats] | None  # rows of the gen table, and their PMAX
     changes: Floats | None
+    profile: Profile | None = None  # of a case that has its own periods
 
 
 @dataclass(frozen=True)

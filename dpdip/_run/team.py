@@ -1,6 +1,5 @@
 """The ranks that solve one problem together, an area each."""
 
-from dataclasses import replace
 from time import perf_counter
 from typing import TYPE_CHECKING, Protocol
 
@@ -91,13 +90,8 @@ class Team:
 
     def _update(self, scenario: "Scenario | None") -> Update:
         update = self._part.update(self.comm, scenario)
-        area = update.area or self._site.area
-        if update.pieces is not None:
-            offers = replace(area.network.offers, **vars(update.pieces))
-            if update.area:
-                area = replace(area, network=replace(area.network, offers=offers))
-            else:
-                self._solver.set_offers(offers)  # type: ignore[attr-defined]
         if update.area:
-            self._set_up(area)
+            self._set_up(update.applied(self._site.area))
+        elif update.pieces is not None:
+            self._solver.set_offers(update.applied(self._site.area).network.offers)  # type: ignore[attr-defined]
         return update

@@ -1,5 +1,6 @@
 """What an area tells the root about itself: sums, and the flows on its ties."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,9 @@ import numpy as np
 from dpdip._arrays import Columns, Floats
 from dpdip._ipm.outcome import Outcome
 from dpdip._ipm.site import Site
+
+# All ranks take part in the same rounds, but each sends its own messages.
+_OVER_RANKS: dict[str, Callable[..., int]] = {"messages": sum, "bytes": sum, "exchanges": max, "allreduces": max}
 
 
 def describe_area(site: Site, labels: list[int], boundary: int) -> dict[str, Any]:
@@ -69,18 +73,24 @@ def as_columns(records: list[dict[str, Any]]) -> Columns:
     return {name: column([record[name] for record in records]) for name in records[0]}
 
 
-def merge_diagnoses(parts: list[dict[str, Any]]) -> dict[str, Any]:
-    """The areas' findings together, the weightiest first."""
+def traffic(ranks: list[dict[str, int]]) -> dict[str, int]:
+    return {name: over_ranks(each[name] for each in ranks) for name, over_ranks in _OVER_RANKS.items() if ranks}
+
+
+def merge_diagnoses(parts: list[dict[str, Any]], add_up: bool = False) -> dict[str, Any]:
+    """The findings together, the weightiest first. With `add_up`, each part has only its share of the imbalance."""
     buses, limits, islands = (
         [item for part in parts for item in part[name]] for name in ("buses", "limits", "islands")
     )
     buses.sort(key=lambda bus: (-round(abs(bus["imbalance_mw"]), 4), bus["id"]))
     limits.sort(
         key=lambda limit: (
-            "from" not in limit and limit["kind"] not in ("interface", "constraint"),
+            "bus" in limit,  # a generator's own limits say least
             -round(limit.get("relief", 0.0), 3),
             limit.get("row", 0),
         )
     )
     islands.sort(key=lambda island: island["lowest_bus"])
-    return parts[0] | {"buses": buses, "limits": limits, "islands": islands}
+    least = parts[0]["least_imbalance_mw"]
+    least = sum(part["least_imbalance_mw"] for part in parts) if add_up and least is not None else least
+    return parts[0] | {"least_imbalance_mw": least, "buses": buses, "limits": limits, "islands": islands}

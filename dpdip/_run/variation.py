@@ -1,6 +1,7 @@
 """What a scenario makes of a whole case, and the least that each area must be told of it."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from dpdip._grid.columns import Gen
 from dpdip._grid.costs import Curves, Pieces
 from dpdip._grid.network import Buses, build_network, generator_limits
 from dpdip._grid.partition import Partition
+from dpdip._grid.profiles import Profiles
 from dpdip._options import Options
 from dpdip._run.demands import Demands
 from dpdip._run.part import Update
@@ -34,10 +36,13 @@ class Variation:
 
     def updates(self, scenario: Scenario) -> list[Update]:
         """For each rank of the team."""
+        if scenario.profile is not None:
+            areas = self._profiles.areas(scenario.profile)
+            return [Update(scenario.label, area.network.buses.demand_mw[: area.own], area=area) for area in areas]
         with located(f"scenario {scenario.label}"):
             demand, changed = self._apply(scenario)
             gen = changed.pop("gen", self._case.tables["gen"])
-            areas: list[Area | None] = [None] * self._count
+            built: list[Area | None] = [None] * self._count
             pieces: list[Pieces | None] = [None] * self._count
             is_same = changed.keys() == self._built_from.keys()
             is_same = is_same and all(
@@ -47,17 +52,21 @@ class Variation:
                 live, low, high = generator_limits(gen, self._is_connected, [])
                 if self._may_run is None or (live & ~self._may_run).any():
                     self._may_run, is_same = live if self._may_run is None else live | self._may_run, False
-                areas = areas if is_same else self._build(changed)
+                built = built if is_same else self._build(changed)
                 within = self._curves.within(live, low, high)
                 pieces = [within.take(rows) for rows in self._piece_rows]
             elif not is_same:
-                areas = self._build(changed)
+                built = self._build(changed)
             self._last_gen = gen
         whole = len(demand) == len(self._owner) and self._count == 1
         return [
-            Update(scenario.label, demand if whole else demand[rows], pieces[rank], areas[rank])
+            Update(scenario.label, demand if whole else demand[rows], pieces[rank], built[rank])
             for rank, rows in enumerate(self._bus_rows)
         ]
+
+    @cached_property
+    def _profiles(self) -> Profiles:
+        return Profiles(build_network(self._case, self._options)[0], self._owner, self._count, self._options.emergency)
 
     def _apply(self, scenario: Scenario) -> tuple[Floats, dict[str, Floats]]:
         demand, changed = self._demands.of(scenario.loads), {}

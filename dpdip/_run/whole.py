@@ -1,6 +1,6 @@
 """A case that a team's leader holds whole, and hands out."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
@@ -23,10 +23,21 @@ if TYPE_CHECKING:
 class WholeCase(Part):
     """`ranks` is the size of the MPI job, or None in one process, where any number of areas will do."""
 
-    def __init__(self, case: Case, options: Options, ranks: int | None, is_series: bool = False) -> None:
+    def __init__(
+        self,
+        case: Case,
+        options: Options,
+        ranks: int | None,
+        is_series: bool = False,
+        choose: Callable[[Network], partition.Partition] | None = None,
+    ) -> None:
+        if case.periods:
+            raise CaseError(f"{case.source} has periods of its own, which only the command and solve_periods() solve")
         self.case, self._options = case, options
         network, self.warnings = build_network(case, options)
-        self.partition = _choose_areas(case, network, options.areas, ranks, self.warnings)
+        self.partition = (
+            choose(network) if choose else _choose_areas(case, network, options.areas, ranks, self.warnings)
+        )
         self.labels: list[int] = self.partition.labels.tolist()
         count = len(self.labels)
         if ranks not in (None, count) and not (is_series and ranks and ranks % count == 0):

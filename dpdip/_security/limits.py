@@ -7,7 +7,7 @@ import numpy as np
 from dpdip._arrays import Floats, Indices, Integers, Mask, Table, indices, sum_at
 from dpdip._grid.study import Constraints
 from dpdip._ipm.site import Site
-from dpdip._ipm.standard.problem import Additions, Units
+from dpdip._ipm.standard.problem import Additions, Units, first_added
 from dpdip._ipm.standard.rows import NO_TERMS, Heads, Kind, Rows, Terms, across, row_ids
 from dpdip._ipm.standard.switches import is_switch
 from dpdip._security.grid import Grid
@@ -113,7 +113,7 @@ class Limits:
             curvature=np.zeros(sum(counts)),
             slope=np.repeat([shed_cost or 0.0, overload_cost or 0.0, 0.0], counts),
         )
-        widening = Terms(indices(soft), indices(first_added(site) + len(buses) + overload), -np.ones(len(soft)))
+        widening = Terms(indices(soft), indices(first_added(site.area) + len(buses) + overload), -np.ones(len(soft)))
         outputs = outputs.followed_by(widening.take(np.setdiff1d(np.arange(len(soft)), first)))
         offset = sum_at(self._flows.row, self._flows.weight * self._grid.lines.offset[self._flows.at], len(heading))
         heads = Heads(row_ids(Kind.LIMIT, heading.number), heading.owner, -offset).take(is_here)
@@ -136,15 +136,6 @@ class Limits:
         return angles.followed_by(_spread(self._angles, site.buses.row)), switches.followed_by(
             _spread(self._outputs, offers.device)
         )
-
-
-def first_added(site: Site) -> int:
-    area = site.area
-    return (
-        len(area.network.offers)
-        + len(area.owned(area.network.transfers))
-        + int(is_switch(area.owned(area.network.branches)).sum())
-    )
 
 
 def _spread(terms: Terms, rows: Indices) -> Terms:

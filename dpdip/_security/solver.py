@@ -1,6 +1,5 @@
 """Solve, look for the limits that the dispatch breaks, add the worst of them, and solve again."""
 
-import copy
 from collections.abc import Sequence
 from typing import Protocol
 
@@ -85,9 +84,7 @@ class SecureSolver:
         self._tightening = Tightening(self, [self._guard], [self._demand_mw], progress)
 
     def solver(self, areas: Sequence[Area], additions: Sequence[Additions]) -> StandardSolver:
-        site = copy.copy(self._site)
-        site.area = areas[0]
-        solver = StandardSolver(site, self._progress, additions[0])
+        solver = StandardSolver(self._site.with_area(areas[0]), self._progress, additions[0])
         self.system = solver.system
         return solver
 

@@ -8,6 +8,7 @@ from dpdip._arrays import Columns, Floats
 from dpdip._ipm.outcome import Outcome, Status
 from dpdip._ipm.site import Site
 from dpdip._ipm.standard.iterate import Iterate, Measures
+from dpdip._ipm.standard.problem import Problem
 from dpdip._ipm.standard.rows import Kind, identify
 from dpdip._ipm.standard.solution import Readout
 from dpdip._kernels import network
@@ -16,7 +17,7 @@ IMBALANCE_GAP = 1e-5  # the relative accuracy of the least imbalance
 _STALLED_EASE = 50.0
 _RAY_TOLERANCE = 1e-7
 _ABSURD_ANGLE_RAD = 1e4
-_RELEVANT = 1e-3  # the share of an effect below which a cause is not worth naming
+RELEVANT = 1e-3  # the share of an effect below which a cause is not worth naming
 
 
 def is_least_imbalance(trail: list[Measures], negligible: float) -> bool:
@@ -81,7 +82,7 @@ def imbalance(readout: Readout, now: Measures, demand_mw: Floats) -> Outcome:
         "least_imbalance_mw": least,
         "buses": [{"id": int(site.buses.id[k]), "imbalance_mw": float(short[k])} for k in np.flatnonzero(short)],
         "limits": _limits(site, readout.devices(with_flows=False)),
-        "islands": _short_islands(site, demand_mw),
+        "islands": _short_islands(site, point.problem, demand_mw),
     }
     message = f"no dispatch balances every bus within the limits: the least total imbalance is {least:.6g} MW"
     return Outcome(
@@ -91,7 +92,7 @@ def imbalance(readout: Readout, now: Measures, demand_mw: Floats) -> Outcome:
 
 def conflict(site: Site, point: Iterate, duals: Floats, multipliers: Floats) -> Outcome:
     forces = duals.max(axis=0), np.abs(multipliers[: point.halo.own])
-    least = _RELEVANT * site.comm.allreduce(maxima=[max(force.max(initial=0.0) for force in forces)])[1][0]
+    least = RELEVANT * site.comm.allreduce(maxima=[max(force.max(initial=0.0) for force in forces)])[1][0]
     branches, ids = site.area.network.branches, site.halo.ids
     involved = set(point.problem.lines.branch[: point.problem.limited][forces[0] > least].tolist())
     limits: list[dict[str, Any]] = []
@@ -113,7 +114,7 @@ def conflict(site: Site, point: Iterate, duals: Floats, multipliers: Floats) -> 
 def unbounded(site: Site, point: Iterate) -> Outcome:
     table = Readout(site, point).devices()["gen"]
     largest = site.comm.allreduce(maxima=[np.abs(table["p_mw"]).max(initial=0.0)])[1][0]
-    runaway = np.flatnonzero(np.abs(table["p_mw"]) > _RELEVANT * largest)
+    runaway = np.flatnonzero(np.abs(table["p_mw"]) > RELEVANT * largest)
     at = site.halo.ids[site.area.network.offers.bus]
     limits = [
         {"kind": "no_pmax" if table["p_mw"][k] > 0 else "no_pmin", "row": int(table["row"][k]) + 1, "bus": int(at[k])}
@@ -141,7 +142,7 @@ def _limits(site: Site, tables: dict[str, Columns]) -> list[dict[str, Any]]:
     limits = []
     for table, column, kinds, places in (source for source in sources if source[0] in tables):
         price, rows = tables[table][column], tables[table]["row"]
-        at = np.flatnonzero(np.abs(price) > _RELEVANT)
+        at = np.flatnonzero(np.abs(price) > RELEVANT)
         names = "kind", "row", *places, "relief"
         columns = (
             np.take(kinds, price[at] > 0),
@@ -153,7 +154,7 @@ def _limits(site: Site, tables: dict[str, Columns]) -> list[dict[str, Any]]:
     return limits
 
 
-def _short_islands(site: Site, demand_mw: Floats) -> list[dict[str, Any]]:
+def _short_islands(site: Site, problem: Problem, demand_mw: Floats) -> list[dict[str, Any]]:
     """The islands whose load lies outside all that can be supplied to them. Each is told by one area."""
     grid, islands, size = site.area.network, site.islands, site.halo.size
     offers, lines = grid.offers, grid.transfers
@@ -166,7 +167,12 @@ def _short_islands(site: Site, demand_mw: Floats) -> list[dict[str, Any]]:
         np.add.at(
             total, np.concatenate([offers.bus, lines.start, lines.end]), np.concatenate([supply, -sent, received])
         )
-    own = slice(site.area.own)
+    own, added = slice(site.area.own), problem.offered.take(slice(len(problem.offered) - len(problem.added), None))
+    added = added.take(added.bus < site.area.own)
+    for total, limit in zip(
+        (least, most), np.sort([added.gain * added.low, added.gain * added.high], axis=0), strict=True
+    ):
+        np.add.at(total, added.bus, limit * grid.base_mva)
     columns = np.ones(site.area.own), demand_mw + site.buses.shunt_mw, least[own], most[own]
     buses, load, low, high = islands.totals(own, *columns)
     margin = 1e-9 * np.abs(load)

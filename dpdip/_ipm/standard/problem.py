@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dpdip._arrays import Floats, Indices, Integers, Mask, Table, indices, sum_at
+from dpdip._grid.areas import Area
 from dpdip._grid.network import Branches
 from dpdip._ipm.site import Site
 from dpdip._ipm.standard.rows import Heads, Kind, Rows, Terms, add_nodes, row_ids
@@ -124,7 +125,8 @@ def least_cost_problem(site: Site, additions: Additions | None = None, keeps_fix
 
     if additions:
         added, places = additions.units, np.concatenate([node, row_node[first_added:]])
-        offered = offered.followed_by(replace(added, bus=places[added.bus], slope=added.slope / cost_unit))
+        scaled = replace(added, slope=added.slope / cost_unit, curvature=added.curvature / cost_unit)
+        offered = offered.followed_by(replace(scaled, bus=places[added.bus]))
         dearest = max(dearest, site.comm.allreduce(maxima=[added.slope.max(initial=0.0)])[1][0] / cost_unit)
 
     is_free = ~(offered.high - offered.low <= 1e-2 * _NARROWEST + _SAME_VALUE * np.abs(offered.low).clip(max=1e3))
@@ -167,6 +169,12 @@ def least_cost_problem(site: Site, additions: Additions | None = None, keeps_fix
         cost_unit=cost_unit,
         dearest=dearest,
     )
+
+
+def first_added(area: Area) -> int:
+    """The number of the first unit that is not the area's own."""
+    network = area.network
+    return len(network.offers) + len(area.owned(network.transfers)) + int(is_switch(area.owned(network.branches)).sum())
 
 
 def least_imbalance_problem(problem: Problem, buses: int) -> Problem:

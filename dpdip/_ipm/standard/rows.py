@@ -21,6 +21,12 @@ class Kind(IntEnum):
     # Units that a study adds. They have no rows, but are known by such numbers too.
     SHED = 3
     OVERLOAD = 4
+    CHARGE = 5
+    DISCHARGE = 6
+    SPILL = 7
+    # Rows that join periods, and the units that take up what they leave.
+    ENERGY = 8
+    RAMP = 9
 
 
 def row_ids(kind: Kind, numbers: NDArray[Any]) -> Integers:

@@ -59,7 +59,7 @@ class Folder(Writer):
         self.place = folder  # where the tables grow
         self._sizes: dict[str, int] = {}  # as last committed
         self._tracks: dict[str, Track] = {}
-        self._is_recorded = seat.rank == 0 and seat.layout.rows is None
+        self._is_recorded = seat.rank == 0 and seat.layout.rows is None and not seat.is_horizon
         self.is_finished = self.is_closed = self._is_resumed = False
 
     @property
@@ -114,7 +114,8 @@ class Folder(Writer):
         with leaders.together(), writing(self._folder):
             if leaders.is_root and not self._is_resumed:
                 remove(self._aside)
-                self.place = self._aside if any(map(os.path.lexists, table_paths(self._folder, kind))) else self._folder
+                is_taken = any(map(os.path.lexists, table_paths(self._folder, kind)))
+                self.place = self._aside if is_taken or self._seat.is_horizon else self._folder
                 self.place.mkdir(parents=True, exist_ok=True)
                 if self._is_recorded:
                     self._record.start(self._inputs(), self._areas())

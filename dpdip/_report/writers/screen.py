@@ -1,11 +1,14 @@
-"""The terminal as a writer: one result in full, or a series as its progress and one summary."""
+"""The terminal as a writer: one result in full, a series as its progress and a summary, or a schedule's summary."""
 
 from collections import Counter
 from collections.abc import Sequence
 from time import monotonic
+from typing import Any
 
+from dpdip._arrays import Columns
 from dpdip._grid.columns import Branch
 from dpdip._report.result import Result
+from dpdip._report.schedule import Period
 from dpdip._report.terminal import Terminal, complain, printable
 from dpdip._report.writers.writer import Brief, Seat, Writer
 
@@ -25,13 +28,75 @@ class Screen(Writer):
             complain(result.status.replace("_", " "), result.message)
 
 
-class SeriesScreen(Screen):
+class _Summary(Screen):
+    """Of the prices and the binding branches, over many results."""
+
+    def __init__(self, terminal: Terminal, seat: Seat) -> None:
+        super().__init__(terminal, seat)
+        self._binding = Counter[int]()
+        self._lowest, self._highest = (float("inf"), ""), (float("-inf"), "")
+
+    def _count(self, brief: Brief) -> None:
+        self.statuses[brief.status] += 1
+        self._binding.update(brief.binding)
+        if brief.lowest_price is not None and brief.highest_price is not None:
+            self._lowest = min(self._lowest, (brief.lowest_price, brief.label), key=lambda pair: pair[0])
+            self._highest = max(self._highest, (brief.highest_price, brief.label), key=lambda pair: pair[0])
+
+    def _tell_market(self, noun: str) -> None:
+        terminal, (low, low_at), (high, high_at) = self._terminal, self._lowest, self._highest
+        terminal.say(
+            f"prices {round(low, 2) + 0.0:.2f} ({printable(low_at)}) to {high:.2f} $/MWh ({printable(high_at)})"
+        )
+        if self._binding:
+            rows, counts = zip(*self._binding.most_common(), strict=True)
+            ends, names = self._layout.case.tables["branch"][list(rows)], self._layout.case.names("branch")
+            columns: dict[str, Any] = {"branch": [row + 1 for row in rows]}
+            columns |= {"name": [printable(names[row])[:24] for row in rows]} if names else {}
+            columns |= {"from": ends[:, Branch.F_BUS].astype(int), "to": ends[:, Branch.T_BUS].astype(int)}
+            columns[noun] = [f"{count:,}" for count in counts]
+            terminal.say("", "the branches that bind most often:")
+            terminal.table(columns | {"share": [f"{count / self.statuses.total():.1%}" for count in counts]})
+
+
+class ScheduleScreen(_Summary):
+    def add(self, result: Result) -> None:
+        assert isinstance(result, Period) and result._schedule
+        self._schedule = result._schedule
+
+    def commit(self, briefs: Sequence[Brief]) -> None:
+        terminal, schedule = self._terminal, self._schedule
+        for brief in briefs:
+            self._count(brief)
+        for warning in (each for each in schedule.warnings if each not in terminal.warned):
+            complain("warning", warning)
+        terminal.say("")
+        if schedule.objective is None:
+            terminal.failure(schedule)
+            if terminal.is_quiet:
+                complain(schedule.status.replace("_", " "), schedule.message)
+        else:
+            terminal.say(f"{terminal.styled('optimal', '1;32')}: {terminal.styled(f'{schedule.objective:.2f} $', '1')}")
+            self._tell_market("periods")
+            self._tell_storage(schedule._turnover, self._layout.storage or {})
+        terminal.effort(schedule)
+
+    def _tell_storage(self, turnover: dict[int, list[float]], units: Columns) -> None:
+        if rows := sorted(turnover, key=lambda row: -round(turnover[row][1], 2)):
+            columns: dict[str, Any] = {"storage": [row + 1 for row in rows]}
+            columns |= {"name": [printable(name)[:24] for name in units["name"][rows]]} if "name" in units else {}
+            columns["bus"] = units["bus"][rows]
+            for k, title in enumerate(("MWh in", "MWh out", "most in store")):
+                columns[title] = [turnover[row][k] for row in rows]
+            self._terminal.say("")
+            self._terminal.table(columns)
+
+
+class SeriesScreen(_Summary):
     def __init__(self, terminal: Terminal, seat: Seat) -> None:
         super().__init__(terminal, seat)
         self._teams, self._started, self._ahead = seat.leaders.size, monotonic(), 0
-        self._cost, self._methods, self._binding = 0.0, Counter[str](), Counter[int]()
-        self._lowest, self._highest = (float("inf"), ""), (float("-inf"), "")
-        self._causes: Counter[str] = Counter()
+        self._cost, self._methods, self._causes = 0.0, Counter[str](), Counter[str]()
         self._first_with: dict[str, str] = {}
 
     def add(self, result: Result) -> None:
@@ -48,15 +113,12 @@ class SeriesScreen(Screen):
     def commit(self, briefs: Sequence[Brief]) -> None:
         self._ahead = 0
         for brief in briefs:
-            self.statuses[brief.status] += 1
-            if brief.objective is None or brief.lowest_price is None or brief.highest_price is None:
+            self._count(brief)
+            if brief.objective is None:
                 self._causes[brief.cause] += 1
                 self._first_with.setdefault(brief.cause, brief.label)
             else:
                 self._cost += brief.objective
-                self._binding.update(brief.binding)
-                self._lowest = min(self._lowest, (brief.lowest_price, brief.label), key=lambda pair: pair[0])
-                self._highest = max(self._highest, (brief.highest_price, brief.label), key=lambda pair: pair[0])
             self._methods[brief.solved_by] += 1
             if self.statuses.total() > self.done:
                 self._tell(brief)
@@ -86,24 +148,9 @@ class SeriesScreen(Screen):
         if continued := self._methods["continuation"]:
             terminal.say(f"{continued:,} by continuation, {total - continued:,} by the interior-point method")
         if optimal:
-            (low, low_at), (high, high_at) = self._lowest, self._highest
             whose = f" over the {optimal:,} optimal ones" if optimal < total else ""
-            terminal.say(
-                f"total cost {terminal.styled(f'{self._cost:,.2f} $', '1')}{whose}, at an hour each",
-                f"prices {round(low, 2) + 0.0:.2f} ({printable(low_at)}) to {high:.2f} $/MWh ({printable(high_at)})",
-            )
-        if self._binding:
-            rows, counts_by_row = zip(*self._binding.most_common(), strict=True)
-            ends = self._layout.case.tables["branch"][list(rows)]
-            terminal.say("", "the branches that bind most often:")
-            terminal.table(
-                {"branch": [row + 1 for row in rows]}
-                | {"from": ends[:, Branch.F_BUS].astype(int), "to": ends[:, Branch.T_BUS].astype(int)}
-                | {
-                    "scenarios": [f"{count:,}" for count in counts_by_row],
-                    "share": [f"{count / total:.1%}" for count in counts_by_row],
-                }
-            )
+            terminal.say(f"total cost {terminal.styled(f'{self._cost:,.2f} $', '1')}{whose}, at an hour each")
+            self._tell_market("scenarios")
         if self._causes:
             causes = self._causes.most_common()
             terminal.say("", "without an optimum:")

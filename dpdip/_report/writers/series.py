@@ -10,6 +10,7 @@ from pathlib import Path
 from dpdip._report import formats
 from dpdip._report.files import STDOUT, Staging, beside, is_stream, writing
 from dpdip._report.result import Result
+from dpdip._report.schedule import Period
 from dpdip._report.terminal import complain
 from dpdip._report.writers.folders import JSON_SO_FAR, Folder
 from dpdip._report.writers.tracks import Appended, is_shared
@@ -47,8 +48,8 @@ class Resumable(Writers):
 class Json(Writer):
     """It appears whole, at the end. Until then it grows in a hidden file, which a `folder` may keep for `--resume`."""
 
-    def __init__(self, path: Path, seat: Seat, folder: Folder | None) -> None:
-        self._path, self._seat, self._folder = path, seat, folder
+    def __init__(self, path: Path, seat: Seat, folder: Folder | None, tables: Sequence[str] | None = None) -> None:
+        self._path, self._seat, self._folder, self._tables = path, seat, folder, tables
         self._staging = Staging()
         self._track: Appended | None = None
 
@@ -56,7 +57,7 @@ class Json(Writer):
         if self._folder:
             return
         leaders, path, stream = self._seat.leaders, self._path, None
-        encode = formats.Tables(self._seat.layout).json
+        encode = formats.Tables(self._seat.layout, self._tables).json
         if leaders.broadcast(path == STDOUT or is_stream(path)):
             with leaders.together():
                 if leaders.is_root:
@@ -106,7 +107,7 @@ class Json(Writer):
 
 class Figure(Writer):
     def __init__(self, path: Path, case: str) -> None:
-        from dpdip._report.figure import Timeline
+        from dpdip._report.figures.series import Timeline
 
         self._path, self._timeline = path, Timeline(case)
 
@@ -117,3 +118,26 @@ class Figure(Writer):
     def close(self) -> None:
         with Staging() as staging:
             staging.write(self._path, self._timeline.draw(self._path))
+
+
+class ScheduleFigure(Writer):
+    """Each leader sums up its own periods, and the root draws."""
+
+    TABLES = ("bus", "gen", "storage")
+
+    def __init__(self, path: Path, seat: Seat) -> None:
+        from dpdip._report.figures.schedule import Chart
+
+        self._path, self._leaders, self._chart = path, seat.leaders, Chart(seat.layout)
+
+    def add(self, result: Result) -> None:
+        assert isinstance(result, Period)
+        self._chart.add(result)
+
+    def commit(self, briefs: Sequence[Brief]) -> None:
+        self._chart.moments = [each for block in self._leaders.gather(self._chart.moments) for each in block]
+
+    def close(self) -> None:
+        if self._leaders.is_root:
+            with Staging() as staging:
+                staging.write(self._path, self._chart.draw(self._path))

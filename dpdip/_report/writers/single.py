@@ -42,9 +42,9 @@ class Files(Writer):
         self._makers[path] = make
 
     def want_figure(self, path: Path) -> None:
-        from dpdip._report import figure
+        from dpdip._report.figures.single import draw
 
-        self._makers[path] = lambda result: figure.draw(result, self._layout, path)
+        self._makers[path] = lambda result: draw(result, self._layout, path)
 
     def _table(self, result: Result, name: str, kind: str) -> bytes:
         if kind == "csv":

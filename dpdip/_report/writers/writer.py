@@ -20,6 +20,10 @@ class Seat:
     is_series: bool
     fingerprints: Callable[[], dict[str, str]]  # on the root, of the inputs
 
+    @property
+    def is_horizon(self) -> bool:
+        return self.layout.storage is not None
+
 
 class Brief(NamedTuple):
     """What the root hears of every scenario. A resumed run finds these in its record, so their order is fixed."""

@@ -1,0 +1,123 @@
+"""`--storage`: a table of units, or the one that PowerModels adds to a MATPOWER case."""
+
+from dataclasses import replace
+from enum import IntEnum
+from math import inf, isnan, nan
+from typing import Any
+
+import numpy as np
+
+from dpdip._arrays import indices
+from dpdip._errors import CaseError, located
+from dpdip._grid.case import Case, name_rows, refuse_rows
+from dpdip._grid.columns import ISOLATED, Bus
+from dpdip._grid.horizon import Storage
+from dpdip._io.names import Buses
+from dpdip._io.sources import source_name
+from dpdip._io.tables.records import Record, read_records
+from dpdip._kernels import graph
+
+_COLUMNS = {
+    "bus": Buses.HEADINGS,
+    "power_mw": ("power", "mw"),
+    "energy_mwh": ("energy", "mwh", "capacity mwh"),
+    "name": ("unit", "storage"),
+    "charge_efficiency": ("efficiency charge",),
+    "discharge_efficiency": ("efficiency discharge",),
+    "initial_mwh": ("initial", "initial energy", "initial energy mwh"),
+}
+
+
+# fmt: off
+class _Column(IntEnum):
+    """Of `mpc.storage`."""
+
+    storage_bus, ps, qs, energy, energy_rating, charge_rating, discharge_rating = range(7)
+    charge_efficiency, discharge_efficiency, thermal_rating, qmin, qmax, r, x, p_loss, q_loss, status = range(7, 17)
+# fmt: on
+
+
+def read_storage(source: Any, case: Case, periods: int, hours: float, warnings: list[str]) -> Storage:
+    if isinstance(source, str) and source == "case":
+        with located(case.source):
+            return _from_case(case, periods, hours, warnings)
+    records = [] if source is None else read_records(source, "storage", _COLUMNS, list(_COLUMNS)[:3], warnings)
+    if source is not None and not records:
+        raise CaseError(f"{source_name(source, 'storage')}: it lists no storage unit")
+    buses = Buses(case) if records else None
+    units = [_unit(record, case, buses) for record in records if buses]
+    bus, power, most, inward, outward, initial = np.array(units).reshape(-1, 6).T
+    storage = Storage.plain(
+        periods, indices(bus), initial, power=(power, power), efficiency=(inward, outward), most=most
+    )
+    names = [str(record.cells.get("name", "")) for record in records]
+    return replace(storage, names=names if any(names) else None)
+
+
+def _unit(record: Record, case: Case, buses: Buses) -> tuple[float, ...]:
+    with record.located():
+        bus = buses.row(record, "bus")
+        if case.tables["bus"][bus, Bus.BUS_TYPE] == ISOLATED:
+            raise CaseError(f"bus {case.tables['bus'][bus, Bus.BUS_I]:.0f} is isolated (type 4)")
+        sizes = {name: record.number(name) for name in ("power_mw", "energy_mwh")}
+        for name, size in sizes.items():
+            if not 0 <= size < inf:
+                raise CaseError(f"its {name} is {size:g}, and must be finite and 0 or more")
+        shares = {name: record.number(name, 1.0) for name in ("charge_efficiency", "discharge_efficiency")}
+        for name, share in shares.items():
+            if not 0 < share <= 1:
+                hint = f"; write {share / 100:g} or {share:g}%" * (1 < share <= 100)
+                raise CaseError(f"its {name} is {share:g}, and must be above 0 and at most 1{hint}")
+        initial = record.number("initial_mwh", nan)
+        if not isnan(initial) and not 0 <= initial <= sizes["energy_mwh"]:
+            raise CaseError(
+                f"its initial_mwh is {initial:g}, and must be from 0 to its energy_mwh, {sizes['energy_mwh']:g}"
+            )
+    return bus, *sizes.values(), *shares.values(), initial
+
+
+def _from_case(case: Case, periods: int, hours: float, warnings: list[str]) -> Storage:
+    """PowerModels' balance is  injection = discharge - charge - p_loss,  within the thermal rating."""
+    try:
+        table = np.atleast_2d(np.asarray(case.extras.get("storage", ()), float))
+    except (TypeError, ValueError):
+        raise CaseError("its field 'storage' is not a table of numbers, as PowerModels has it") from None
+    if not table.size:
+        raise CaseError("--storage case reads its field 'storage', which it lacks")
+    if table.ndim != 2 or table.shape[1] < len(_Column):
+        raise CaseError(f"its storage table has {table.shape[-1]} columns, and PowerModels' has {len(_Column)}")
+    given = {column.name: table[:, column].copy() for column in _Column}
+    bus = graph.lookup(case.tables["bus"][:, Bus.BUS_I].copy(), given["storage_bus"])
+    refuse_rows("storage", bus < 0, "bus {} is not in the bus table", given["storage_bus"])
+    live = (given["status"] != 0) & (case.tables["bus"][bus, Bus.BUS_TYPE] != ISOLATED)
+    for name in ("energy_rating", "charge_rating", "discharge_rating", "thermal_rating", "p_loss"):
+        refuse_rows("storage", live & ~(given[name] >= 0), f"{name} is {{}}", given[name])
+    for name in ("charge_efficiency", "discharge_efficiency"):
+        wrong = live & ~((given[name] > 0) & (given[name] <= 1))
+        refuse_rows("storage", wrong, f"{name} is {{}}, and must be above 0 and at most 1", given[name])
+    initial, most, rating, loss = (
+        np.where(live, given[name], 0.0) for name in ("energy", "energy_rating", "thermal_rating", "p_loss")
+    )
+    refuse_rows(
+        "storage",
+        ~((initial >= 0) & (initial <= most)),
+        "its energy, {}, is not from 0 to its rating, {}",
+        initial,
+        most,
+    )
+    refuse_rows(
+        "storage", ~(loss <= rating) | np.isinf(loss), "p_loss, {}, is above the thermal rating, {}", loss, rating
+    )
+    if (has_resistance := live & (given["r"] != 0)).any():
+        warnings.append(
+            f"{name_rows('storage', has_resistance)}: the losses in r are left out, as those of branches are"
+        )
+    elapsed = np.ravel(case.extras.get("time_elapsed", hours))
+    if elapsed.dtype.kind in "fi" and elapsed.size == 1 and elapsed[0] != hours:
+        warnings.append(f"the case's time_elapsed is {elapsed[0]:g}, but periods last {hours:g} h; --hours sets that")
+    power = (
+        np.fmin(given["charge_rating"], rating - loss).clip(min=0),
+        np.fmin(given["discharge_rating"], rating + loss).clip(min=0),
+    )
+    efficiency = [np.where(live, given[name], 1.0) for name in ("charge_efficiency", "discharge_efficiency")]
+    return replace(Storage.plain(periods, bus, initial, power=power, efficiency=efficiency, most=most), drawn_mw=loss)

@@ -1,0 +1,1 @@
+"""Periods that storage and ramp limits make into one problem."""

@@ -1,0 +1,117 @@
+"""A horizon, solved as one problem by all ranks, each with its own area in its own block of periods."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from dpdip._arrays import Floats, sum_at
+from dpdip._grid.areas import Area
+from dpdip._grid.horizon import Horizon
+from dpdip._grid.study import Study
+from dpdip._ipm.outcome import Outcome, Progress, Status
+from dpdip._ipm.site import Site
+from dpdip._ipm.standard.problem import Additions, first_added
+from dpdip._ipm.standard.rows import Kind, identify
+from dpdip._ipm.standard.solution import Found
+from dpdip._ipm.standard.solver import StandardSolver
+from dpdip._parallel.communicator import Communicator
+from dpdip._periods.additions import joined, stacked
+from dpdip._periods.diagnosis import by_period
+from dpdip._periods.links import Place, Stores, ramp_additions
+from dpdip._periods.numbering import Numbering
+from dpdip._periods.stack import Stack
+
+
+class HorizonSolver:
+    """`team` has the other areas of this rank's periods, and `blocks` has its area in the other periods."""
+
+    method: str  # by which the Newton steps were found
+    objective: float | None = None  # of the whole horizon, in $
+
+    def __init__(
+        self,
+        world: Communicator,
+        team: Communicator,
+        blocks: Communicator,
+        horizon: Horizon,
+        numbering: Numbering,
+        progress: Progress,
+    ) -> None:
+        self._world, self._team, self._blocks = world, team, blocks
+        self._horizon, self._numbering, self._progress = horizon, numbering, progress
+        self._is_announced = False
+
+    def solve(self, areas: Sequence[Area], demands: Sequence[Floats], study: Study | None) -> list[Outcome]:
+        """Collective. An outcome for each own period."""
+        if study is None:
+            solver = self.solver(areas, ())
+            found = Found.of(solver.solve(np.concatenate(demands)), solver.readout)
+            self.method = solver.system.method
+            del solver
+            return [each.outcome for each in self.split(found)]
+        from dpdip._security.guard import Guard
+        from dpdip._security.solver import Tightening
+
+        site = Site(areas[0], self._team)
+        guards = [Guard(site, self._progress, study)]
+        for area in areas[1:]:
+            is_alike = area.network.branches is site.area.network.branches
+            site = site.with_area(area) if is_alike else Site(area, self._team)
+            guards.append(Guard(site, self._progress, study, like=guards[-1] if is_alike else None))
+        tightening = Tightening(self, guards, demands, self._progress)
+        outcomes = tightening.solve(demands)
+        self.method = tightening.solver.system.method
+        return outcomes
+
+    def solver(self, areas: Sequence[Area], additions: Sequence[Additions]) -> StandardSolver:
+        world, horizon, numbering = self._world, self._horizon, self._numbering
+        self._stack = stack = Stack(areas, horizon.first, horizon.weight, numbering, world.rank - self._team.rank)
+        place = Place(stack, horizon, numbering, world.rank, (world.rank + self._team.size) % world.size)
+        self._stores = Stores(place)
+        stack.area.network.buses.shunt_mw[: stack.area.own] += np.tile(self._stores.drawn_mw(), stack.count)
+
+        first_unit = first_added(stack.area)
+        parts = [self._stores.additions(first_unit), *stacked(stack, areas, additions, numbering)]
+        whole = joined([*parts, ramp_additions(place)], len(stack.area.owner), first_unit)
+        self._added, self._period = whole.units, numbering.undated(whole.keys)[1] - horizon.first
+        weight = horizon.weight[self._period]
+        units = replace(whole.units, slope=weight * whole.units.slope, curvature=weight * whole.units.curvature)
+        solver = StandardSolver(Site(stack.area, world, stack.count), self._progress, replace(whole, units=units))
+        if not self._is_announced:
+            self._is_announced = True
+            solver.system.announce()
+        return solver
+
+    def split(self, found: Found) -> list[Found]:
+        stack, outcome, added = self._stack, found.outcome, found.added
+        is_optimal, self.objective = outcome.status is Status.OPTIMAL, outcome.objective
+        tables, costs = outcome.tables, [None] * stack.count
+        kind = identify(added.key)[0]
+        if is_optimal:
+            power = added.mw / stack.area.network.base_mva
+            dollars = (0.5 * self._added.curvature * power + self._added.slope) * added.mw
+            costs = (stack.costs(tables) + sum_at(self._period, dollars, stack.count)).tolist()
+            tables = tables | {"storage": self._stores.table(added.mw[(kind >= Kind.CHARGE) & (kind <= Kind.ENERGY)])}
+            added = replace(added, price=added.price / self._horizon.weight[self._period])
+        own_tables = stack.split(tables, is_optimal)
+        devices = own_tables if is_optimal else found.devices and stack.split(found.devices, False)
+        diagnoses = by_period(found, stack, self._horizon, self._numbering)
+
+        keys, period = self._numbering.undated(added.key)
+        guarded = np.flatnonzero(kind < Kind.CHARGE)
+        guarded = guarded[np.argsort(period[guarded], kind="stable")]
+        added = replace(added, key=keys).take(guarded)
+        bounds = np.searchsorted(period[guarded], stack.first + np.arange(stack.count + 1)).tolist()
+        return [
+            Found(
+                Outcome(outcome.status, outcome.message, costs[t], costs[t], own_tables[t], diagnoses[t]),
+                devices[t] if devices else None,
+                added.take(slice(*span)) if len(guarded) else added,
+            )
+            for t, span in enumerate(pairwise(bounds))
+        ]
+
+    def total(self, *values: float) -> list[float]:
+        return self._blocks.allreduce(values)[0].tolist()

@@ -1,0 +1,1 @@
+"""`--plot`: a figure for each kind of study."""

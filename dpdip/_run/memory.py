@@ -1,0 +1,57 @@
+"""Whether a horizon fits, judged before any of it is built."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from dpdip._errors import CaseError
+from dpdip._grid.case import Case
+from dpdip._grid.columns import Gen
+
+_BYTES_PER_ROW = 420  # of the case's tables, in each period; measured
+_BYTES_PER_LINK = 1500
+_MOST_ROWS = 2**31 - 1  # of all periods, since the kernels index with 32 bits
+_MOST_ROWS_PER_RANK = 2**27
+_GROUP_LIMITS = {"": "memory.max", "memory": "memory.limit_in_bytes"}  # by controller: cgroups version 2, and 1
+
+
+def check_fit(case: Case, periods: int, links: int, ranks: int, neighbours: int, is_open_ended: bool = False) -> None:
+    """`neighbours` is the number of ranks on this host. An `is_open_ended` series may have still more periods."""
+    sizes = [len(case.tables[name]) for name in ("bus", "branch", "dcline")]
+    sizes.append(int((case.tables["gen"][:, Gen.GEN_STATUS] > 0).sum()))
+    count = f"{periods:,}{' or more' * is_open_ended} periods of {sizes[0]:,} buses"
+    needed, room = periods * (_BYTES_PER_ROW * sum(sizes) + _BYTES_PER_LINK * links), available_bytes()
+    if periods * max(*sizes, len(case.tables["gen"]), links) > _MOST_ROWS:
+        raise CaseError(
+            f"{count} would need about {needed / 1e9:,.0f} GB of memory, "
+            "and have too many rows for any number of ranks: solve fewer at a time"
+        )
+    here = needed * neighbours / ranks
+    if here > room or needed / ranks > _address_space() or periods * sum(sizes) / ranks > _MOST_ROWS_PER_RANK:
+        share = f", {here / 1e9:,.1f} GB of it on this host" * (neighbours < ranks)
+        raise CaseError(
+            f"{count} need about {needed / 1e9:,.1f} GB of memory{share}, and "
+            f"{min(room, neighbours * _address_space()) / 1e9:,.1f} GB can be had: "
+            "use more ranks, on more hosts, or fewer periods"
+        )
+
+
+def available_bytes() -> float:
+    """The host's memory, or less where a control group caps it, as Slurm and containers do."""
+    limits = [float(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))]
+    with suppress(OSError, ValueError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controller, group = line.split(":", 2)
+            for folder in (Path(group), *Path(group).parents) if controller in _GROUP_LIMITS else ():
+                with suppress(OSError, ValueError):
+                    limits.append(
+                        int(Path(f"/sys/fs/cgroup/{controller}/{folder}/{_GROUP_LIMITS[controller]}").read_text())
+                    )
+    return min(limits)
+
+
+def _address_space() -> float:
+    import resource
+
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return float("inf") if limit == resource.RLIM_INFINITY else limit

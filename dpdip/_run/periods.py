@@ -1,0 +1,111 @@
+"""A horizon as the root reads it, and how it is cut among the ranks."""
+
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dpdip._errors import CaseError
+from dpdip._grid import partition
+from dpdip._grid.case import Case
+from dpdip._grid.columns import Bus
+from dpdip._grid.horizon import Horizon
+from dpdip._grid.network import Network
+from dpdip._io.ramps import read_ramps
+from dpdip._io.storage import read_storage
+from dpdip._options import Options
+from dpdip._periods.numbering import Numbering
+from dpdip._run.memory import check_fit
+from dpdip._run.scenarios import Scenario, Scenarios
+from dpdip._run.whole import WholeCase
+
+if TYPE_CHECKING:
+    from dpdip._run.plan import SeriesInputs
+
+
+@dataclass(frozen=True)
+class Block:
+    """What a team's leader is given."""
+
+    scenarios: list[Scenario]
+    horizon: Horizon
+    numbering: Numbering
+
+
+class Periods:
+    """`ranks` is the size of the MPI job, of which `neighbours` share the root's host, or None in one process."""
+
+    def __init__(
+        self,
+        inputs: "SeriesInputs",
+        case: Case,
+        options: Options,
+        ranks: int | None,
+        neighbours: int,
+        warnings: list[str],
+    ) -> None:
+        if options.formulation == "paper":
+            raise CaseError("coupled periods cannot go with --formulation paper")
+        self._options, self._ranks, self._neighbours = options, ranks, neighbours
+        if own := case.periods:
+            if given := inputs.flags():
+                raise CaseError(f"{case.source} has its own periods and storage, so it cannot go with {given[0]}")
+            self._horizon = own.horizon
+            self._scenarios = [
+                Scenario(label, None, None, None, each) for label, each in zip(own.labels, own.profiles, strict=True)
+            ]
+        else:
+            self._read(inputs, case, warnings)
+        self._check_fit(case, self._horizon.count, self._horizon.links)
+        is_read = isinstance(inputs.storage, str) and inputs.storage == "case"
+        extras = {name: value for name, value in case.extras.items() if not (is_read and name == "storage")}
+        self.case = replace(case, periods=None, extras=extras)
+
+    def _read(self, inputs: "SeriesInputs", case: Case, warnings: list[str]) -> None:
+        if inputs.loads is None and inputs.available is None and inputs.changes is None:
+            raise CaseError("there are no periods: give --loads, --available or --changes, with a row for each")
+        series, hours = Scenarios(inputs, case, self._options.loads_by), inputs.period_hours
+        warnings += series.warnings
+        self._check_fit(case, series.count or 1, 0)
+        self._scenarios = []
+        for count, scenario in enumerate(series, 1):
+            self._scenarios.append(scenario)
+            if series.count is None and count % 1024 == 0:
+                self._check_fit(case, count, 0, is_open_ended=True)
+        if not (count := len(self._scenarios)):
+            raise CaseError("loads: there are no periods in it")
+        storage = read_storage(inputs.storage, case, count, hours, warnings)
+        ramps = read_ramps(inputs.ramps, case, count, hours, warnings)
+        self._horizon = Horizon.of(np.full(count, hours), np.full(count, hours), storage, ramps)
+
+    def _check_fit(self, case: Case, count: int, links: int, is_open_ended: bool = False) -> None:
+        check_fit(case, count, links, self._ranks or 1, self._neighbours, is_open_ended)
+
+    def cut(self) -> tuple[WholeCase, int]:
+        """The case in its areas, and the number of blocks of periods."""
+        areas, ranks, horizon = self._options.areas, self._ranks, self._horizon
+        is_free = areas is None or (isinstance(areas, Integral) and ranks in (None, areas))
+        parts = ranks or (int(areas) if isinstance(areas, Integral) else 1)
+
+        def least_boundary(network: Network) -> partition.Partition:
+            return partition.in_space_and_time(self.case, network, parts, horizon, may_mix=ranks is not None)
+
+        whole = WholeCase(self.case, self._options, ranks, is_series=True, choose=least_boundary if is_free else None)
+        blocks = max(parts // len(whole.labels), 1)
+        if blocks > horizon.count:
+            raise CaseError(
+                f"{ranks} ranks make {blocks} teams for the areas, and there are only {horizon.count} periods"
+            )
+        assert whole.layout is not None
+        keys = {"bus": self.case.ids("bus", Bus.BUS_I)[horizon.storage.bus]}
+        names = {"name": np.array(horizon.storage.names, object)} if horizon.storage.names else {}
+        whole.layout = replace(whole.layout, storage=keys | names)
+        return whole, blocks
+
+    def blocks(self, count: int) -> list[Block]:
+        tables, horizon = self.case.tables, self._horizon
+        rows = max(len(horizon.storage.bus), *(len(tables[name]) for name in ("bus", "gen", "branch", "dcline")))
+        numbering = Numbering(np.sort(self.case.ids("bus", Bus.BUS_I)), rows, horizon.count)
+        runs = [horizon.block(number, count) for number in range(count)]
+        return [Block(self._scenarios[run.first : run.first + len(run.hours)], run, numbering) for run in runs]
