@@ -12,7 +12,7 @@ from dpdip._version import __version__
 if TYPE_CHECKING:
     from dpdip._adapters.pandapower import rundcopp
     from dpdip._adapters.pypower import rundcopf
-    from dpdip._adapters.pypsa import optimize_pypsa
+    from dpdip._adapters.pypsa.optimize import optimize_pypsa
     from dpdip._api import load_case, solve, solve_periods, solve_scenarios
     from dpdip._report.result import Result
     from dpdip._report.schedule import Schedule
@@ -33,7 +33,7 @@ __all__ = [
 
 # Loaded on first use, so that the command line can set NumPy's threads before NumPy starts.
 _HOMES = {"Result": "_report.result", "rundcopf": "_adapters.pypower", "rundcopp": "_adapters.pandapower"}
-_HOMES |= {"Schedule": "_report.schedule", "optimize_pypsa": "_adapters.pypsa"}
+_HOMES |= {"Schedule": "_report.schedule", "optimize_pypsa": "_adapters.pypsa.optimize"}
 _HOMES |= dict.fromkeys(["load_case", "solve", "solve_periods", "solve_scenarios"], "_api")
 
 

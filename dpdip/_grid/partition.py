@@ -65,7 +65,7 @@ def in_space_and_time(case: Case, network: Network, parts: int, horizon: Horizon
         if best and count > len(network.buses):
             break
         areas = by_metis(case, network, count)
-        ties = np.count_nonzero(areas.owner[network.branches.start] != areas.owner[network.branches.end])
+        ties = int((areas.owner[network.branches.start] != areas.owner[network.branches.end]).sum())
         if (boundary := in_time + 2 * ties * horizon.count) < least:
             best, least = areas, boundary
     assert best is not None

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -24,8 +25,10 @@ def is_pypsa(source: object) -> bool:
 def read_case(source: object) -> Case:
     if isinstance(source, Case):
         return source
+    if isinstance(source, partial):  # an adapter's conversion, left to the root so that its errors reach every rank
+        return source()
     if is_pypsa(source):
-        from dpdip._adapters.pypsa import pypsa_case
+        from dpdip._adapters.pypsa.case import pypsa_case
 
         return pypsa_case(source)
     if any(kind.__name__ == "pandapowerNet" for kind in type(source).__mro__):

@@ -75,7 +75,7 @@ class Stores:
         following = np.roll(row, -1, axis=0)
         following[-1] = np.where(is_lent, row.size + np.cumsum(is_lent) - 1, np.where(goes_on, following[-1], -1))
 
-        units, terminals, keys = [], [], []
+        units, terminals, keys = [], [], list[Integers]()
         for name, flow in self._flows.items():
             node, size, gain = len(area.owner) + row, 1.0, flow.gain[:, ours]
             if name == "energy":

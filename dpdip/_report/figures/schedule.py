@@ -102,8 +102,7 @@ def _kinds(case: Case) -> tuple[list[str], Integers]:
     price = np.nan_to_num([_mean_price(row, mw) for row, mw in zip(case.tables["gencost"], most, strict=False)])
     order = np.argsort(price)
     tops = np.unique(price[order[np.searchsorted(np.cumsum(most[order]) / most.sum(), np.arange(1, 6) / 6)]])
-    names = [f"to {top:.3g} $/MWh" for top in tops]
-    return [*names, "dearer"], np.searchsorted(tops, price)
+    return [*(f"to {top:.3g} $/MWh" for top in tops), "dearer"], np.searchsorted(tops, price)
 
 
 def _mean_price(cost: Floats, mw: float) -> float:

@@ -1,0 +1,1 @@
+"""PyPSA's networks, with the meaning that `Network.optimize` of the installed version gives them."""

@@ -1,0 +1,219 @@
+"""A network as a case that has its own periods. Branches are the lines, then the transformers; DC lines are the
+links; storage is the storage units, then the stores."""
+
+import logging
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dpdip._adapters.pypsa.components import Components, refuse_the_rest
+from dpdip._adapters.pypsa.storage import storage_of
+from dpdip._arrays import Floats, Indices, Mask, indices
+from dpdip._errors import CaseError, located
+from dpdip._grid.case import Case
+from dpdip._grid.columns import POLYNOMIAL, PQ, REFERENCE, Branch, Bus, DcLine, Gen
+from dpdip._grid.horizon import Horizon, OwnPeriods, Ramps
+
+_BASE_MVA = 100.0
+_KINDS = ("Bus", "Load", "Generator", "Link", "Line", "Transformer", "StorageUnit", "Store")
+_Varying = dict[str, Floats]
+
+
+def pypsa_case(source: Any, snapshots: Any = None) -> Case:
+    is_file = isinstance(source, str | os.PathLike)
+    where = os.fspath(source) if is_file else "the network"
+    with located(where), np.errstate(all="ignore"):
+        network = _opened(Path(source)) if is_file else source
+        name = Path(os.path.abspath(source)).stem if is_file else str(network.name or "network")
+        try:
+            return _converted(network, chosen_snapshots(network, snapshots), name, where)
+        except CaseError:
+            raise
+        except (KeyError, TypeError, ValueError) as error:  # as from text in a column of numbers
+            raise CaseError(f"its tables are not as PyPSA needs them ({type(error).__name__}: {error})") from None
+
+
+def chosen_snapshots(network: Any, snapshots: Any) -> Any:
+    if snapshots is None:
+        return network.snapshots
+    places = network.snapshots.get_indexer(snapshots if np.ndim(snapshots) else [snapshots])
+    if not len(places) or places.min() < 0:
+        raise CaseError("snapshots must be one or more of the network's own")
+    return network.snapshots[places]
+
+
+def _opened(path: Path) -> Any:
+    if not path.exists():
+        raise CaseError("there is no such file")
+    try:
+        import pypsa
+    except ImportError:
+        raise CaseError("a PyPSA network is read by PyPSA: `pip install pypsa`") from None
+    logger = logging.getLogger("pypsa")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        with pypsa.option_context("general.allow_network_requests", False):  # it would look for a newer PyPSA
+            return pypsa.Network(path.absolute())
+    except Exception as error:
+        raise CaseError(
+            f"PyPSA cannot read it ({type(error).__name__}: {' '.join(str(error).split())[:200]})"
+        ) from None
+    finally:
+        logger.setLevel(level)
+
+
+def _converted(network: Any, snapshots: Any, name: str, source: str) -> Case:
+    refuse_the_rest(network)
+    if network.components["Bus"].static.empty:
+        raise CaseError("it has no buses")
+    network.calculate_dependent_values()
+    every = buses, loads, generators, links, lines, transformers, units, stores = [
+        Components(network, kind, snapshots) for kind in _KINDS
+    ]
+    for components in every:
+        components.check()
+    weight, hours = (network.snapshot_weightings.loc[snapshots, key].to_numpy(float) for key in ("objective", "stores"))
+    if not (((weight > 0) & (hours >= 0)).all() and np.isfinite(weight + hours).all()):
+        raise CaseError("snapshot_weightings must be finite: above 0 for the objective, and 0 or more for stores")
+
+    sign = generators.number("sign") + ~generators.is_active
+    generators.refuse(sign == 0, "has sign 0")
+    offers, transfers = _dispatch(generators, sign), _dispatch(links, np.ones((1, len(links))))
+    transfers["gain"] = links.number("efficiency")
+    taken = -loads.number("sign") * loads.number("p_set")
+    demand = np.zeros((len(buses), len(taken)))
+    np.add.at(demand, loads.bus(), taken.T)
+    grid = _Grid(buses, [lines, transformers])
+    varying = {"buses": {"demand_mw": demand.T}, "branches": grid.varying, "offers": offers, "transfers": transfers}
+
+    bus = {Bus.BUS_I: np.arange(1, len(buses) + 1), Bus.PD: demand.mean(axis=1), Bus.BUS_AREA: 1, Bus.ZONE: 1}
+    gen = {Gen.GEN_BUS: generators.bus() + 1, Gen.GEN_STATUS: generators.is_active}
+    gen |= {Gen.PMIN: offers["low_mw"].min(axis=0), Gen.PMAX: offers["high_mw"].max(axis=0)}
+    ends = _ends(links)
+    tables = {
+        "bus": _table(len(buses), 13, bus | {Bus.BUS_TYPE: np.where(grid.slacks(generators), REFERENCE, PQ)}),
+        "gen": _table(len(generators), 10, gen),
+        "branch": grid.table,
+        "gencost": np.column_stack(
+            [np.tile([POLYNOMIAL, 0, 0, 2], (len(generators), 1)), offers["linear"].mean(axis=0), 0 * sign[0]]
+        ),
+        "dcline": _table(
+            len(links), 17, {DcLine.F_BUS: ends[0] + 1, DcLine.T_BUS: ends[1] + 1, DcLine.BR_STATUS: links.is_active}
+        ),
+        "dclinecost": np.zeros((0, 4)),
+    }
+    extras = {"bus_name": buses.names, "gen_name": generators.names, "branch_name": lines.names + transformers.names}
+    extras |= {"dcline_name": links.names, "genfuel": generators.static["carrier"].astype(str).tolist()}
+
+    before = network.snapshots.get_loc(snapshots[0]) - 1
+    ramps = _ramps(generators, links, sign, len(snapshots), network.snapshots[before] if before >= 0 else None)
+    by_period = {
+        table: {key: list(values) * (len(snapshots) // len(values)) for key, values in columns.items()}
+        for table, columns in varying.items()
+    }
+    profiles = [
+        {table: {key: values[t] for key, values in columns.items()} for table, columns in by_period.items()}
+        for t in range(len(snapshots))
+    ]
+    horizon = Horizon.of(hours, weight, storage_of(units, stores, hours), ramps)
+    periods = OwnPeriods(list(map(str, snapshots)), horizon, profiles)
+    return Case(name, source, _BASE_MVA, tables, extras, has_live_dclines=True, periods=periods)
+
+
+def _table(rows: int, width: int, columns: dict[Any, Any]) -> Floats:
+    table = np.zeros((rows, width))
+    for column, values in columns.items():
+        table[:, column] = values
+    return table
+
+
+def _ends(branches: Components) -> Indices:
+    ends = np.array([branches.bus("bus0"), branches.bus("bus1")])
+    branches.refuse(ends[0] == ends[1], "joins a bus to itself")
+    return ends
+
+
+def _side_by_side(*parts: Floats) -> Floats:
+    rows = max(map(len, parts))
+    return np.hstack([np.broadcast_to(part, (rows, part.shape[1])) for part in parts])
+
+
+def _dispatch(devices: Components, sign: Floats) -> _Varying:
+    """In terms of sign · p, which is what the bus gets."""
+    shares = (devices.number(name, may_be_infinite=True) for name in ("p_min_pu", "p_max_pu"))
+    least, most = (devices.times(share, "p_nom") for share in shares)
+    low, high = (sign * limit for limit in devices.limits(least, most, "p"))
+    quadratic = devices.number("marginal_cost_quadratic")
+    devices.refuse(quadratic < 0, "has a negative marginal_cost_quadratic")
+    costs = {"linear": devices.number("marginal_cost") / sign, "quadratic": quadratic / sign**2}
+    return {"low_mw": np.minimum(low, high), "high_mw": np.maximum(low, high)} | costs
+
+
+def _ramps(generators: Components, links: Components, sign: Floats, count: int, snapshot_before: Any) -> Ramps:
+    """A limit is a share of p_nom for each snapshot, however long that is."""
+    columns: list[Any] = []
+    for devices, scale, result, bus in [(generators, sign, "p", "bus"), (links, np.ones((1, len(links))), "p0", "bus0")]:
+        rates = []
+        for name, other in [("ramp_limit_up", "ramp_limit_start_up"), ("ramp_limit_down", "ramp_limit_shut_down")]:
+            share = devices.optional(name)
+            devices.refuse(share < 0, f"has a negative {name}")
+            is_free = np.isnan(share) & np.isnan(devices.optional(other))
+            rate = np.where(is_free, np.inf, devices.times(np.where(np.isnan(share), 1.0, share), "p_nom"))
+            rates.append(np.broadcast_to(rate, (count, len(devices))).copy())
+        initial = None if snapshot_before is None else devices.earlier(result, snapshot_before)
+        if initial is None:
+            was_off = devices.optional("up_time_before")[0] <= 0
+            initial = np.where(was_off, 0.0, devices.optional("p_init")[0])
+            rates[0][0, was_off & np.isfinite(rates[0][0])] = 0.0
+        up, down = np.abs(scale) * np.where(scale < 0, rates[::-1], rates)
+        rows = np.flatnonzero(np.isfinite(np.minimum(up, down)).any(axis=0))
+        kinds = np.full(len(rows), devices is links)
+        columns.append(
+            (indices(rows), kinds, devices.bus(bus)[rows], np.ravel(scale * initial)[rows], up[:, rows], down[:, rows])
+        )
+    return Ramps(*(np.concatenate(pair, axis=-1) for pair in zip(*columns, strict=True)))
+
+
+class _Grid:
+    """The passive branches. In a sub-network whose carrier is not AC, resistances divide the flow."""
+
+    def __init__(self, buses: Components, kinds: list[Components]) -> None:
+        from pypsa.optimization import constraints
+        from scipy.sparse import coo_array, csgraph
+
+        ends, is_active = np.hstack([_ends(each) for each in kinds]), np.concatenate([each.is_active for each in kinds])
+        joins = coo_array((np.ones(is_active.sum()), tuple(ends[:, is_active])), (len(buses), len(buses)))
+        self._island = csgraph.connected_components(joins, directed=False)[1]
+        self._first_bus = np.unique(self._island, return_index=True)[1]
+        is_ac = (buses.static["carrier"].to_numpy() == "AC")[self._first_bus][self._island]
+
+        reactance, rating, angle, shift = [], [], [], []
+        for each in kinds:
+            x = np.where(is_ac[each.bus("bus0")], each.optional("x_pu_eff"), each.optional("r_pu_eff"))
+            each.refuse(~np.isfinite(x), "has no finite impedance: see its x, s_nom and type, and its buses' v_nom")
+            reactance.append(np.nan_to_num(x) * _BASE_MVA)
+            rating.append(each.times(each.number("s_max_pu", may_be_infinite=True), "s_nom"))
+            each.refuse(rating[-1] < 0, "has a negative rating")
+            # Older versions leave these two to the power flow.
+            is_limited = hasattr(constraints, "define_voltage_angle_constraints") & (x != 0)
+            is_limited &= each.static["carrier"].to_numpy() == "AC" if each.kind == "Line" else True
+            angle.append(np.where(is_limited & each.is_active, np.deg2rad(each.optional("v_ang_max")), np.inf))
+            is_shifted = "phase_shift_min" in each.static and each.kind == "Transformer"
+            shift.append(np.deg2rad(each.number("phase_shift")) if is_shifted else np.zeros((1, len(each))))
+        most = np.nan_to_num(_side_by_side(*angle), nan=np.inf, posinf=np.inf)
+        self.varying = {"rating_mw": _side_by_side(*rating), "shift_rad": _side_by_side(*shift)}
+        self.varying |= {"min_angle_rad": -most, "max_angle_rad": most}
+        columns = {Branch.F_BUS: ends[0] + 1, Branch.T_BUS: ends[1] + 1, Branch.BR_X: np.hstack(reactance)[0]}
+        columns |= {Branch.RATE_A: self.varying["rating_mw"].max(axis=0), Branch.BR_STATUS: is_active}
+        self.table = _table(len(is_active), 13, columns)
+
+    def slacks(self, generators: Components) -> Mask:
+        """In each sub-network, the bus of its slack generator, or of its first one, or else its first bus."""
+        at, is_slack = generators.bus(), generators.static["control"].to_numpy() == "Slack"
+        candidates = indices(np.concatenate([at[is_slack], at, self._first_bus]))
+        marked = np.zeros(len(self._island), bool)
+        marked[candidates[np.unique(self._island[candidates], return_index=True)[1]]] = True
+        return marked
