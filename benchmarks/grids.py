@@ -27,6 +27,12 @@ def load(name):
     return tied_copies(case, int(copies)) if copies else case
 
 
+def profile(hours):
+    """A scale for the load, with a daily and a weekly cycle."""
+    hour = np.arange(hours)
+    return 0.82 + 0.13 * np.sin(2 * np.pi * (hour - 9) / 24) + 0.03 * np.sin(2 * np.pi * hour / 168)
+
+
 def short(name):
     return name.removeprefix("pglib_opf_").removeprefix("case").removeprefix("_")
 

@@ -32,9 +32,9 @@ class Model:
         # MATPOWER applies a negative limit to what arrives, PF - LOSS0 - LOSS1 PF.
         for limits in (self.low[len(gen) :], self.high[len(gen) :]):
             limits[limits < 0] = ((limits + lines[:, dc["LOSS0"]]) / (1 - lines[:, dc["LOSS1"]]))[limits < 0]
-        arriving = self._at(lines[:, 1])
-        delivery = arriving @ sp.diags(1 - lines[:, dc["LOSS1"]]) - self._at(lines[:, 0])
-        self.injection = sp.hstack([self._at(gen[:, ge.GEN_BUS]), delivery], format="csr")
+        arriving = self.at(lines[:, 1])
+        delivery = arriving @ sp.diags(1 - lines[:, dc["LOSS1"]]) - self.at(lines[:, 0])
+        self.injection = sp.hstack([self.at(gen[:, ge.GEN_BUS]), delivery], format="csr")
         self.load = self.load + arriving @ lines[:, dc["LOSS0"]]
 
         joining = abs(self.incidence[(self.b != 0) | self.switch | np.isfinite(self.angles).any(axis=0)])
@@ -47,7 +47,7 @@ class Model:
     def _read_branches(self, branch, branch_model):
         self.branch_on = (branch[:, br.BR_STATUS] != 0) & self._live(branch[:, :2])
         branch = branch[self.branch_on]
-        self.incidence = (self._at(branch[:, br.F_BUS]) - self._at(branch[:, br.T_BUS])).T.tocsr()
+        self.incidence = (self.at(branch[:, br.F_BUS]) - self.at(branch[:, br.T_BUS])).T.tocsr()
         r, x, tap = branch[:, br.BR_R], branch[:, br.BR_X], branch[:, br.TAP]
         safe_x = np.where(x == 0, 1.0, x)
         if branch_model == "matpower":
@@ -65,7 +65,7 @@ class Model:
     def _live(self, numbers):
         return np.isin(numbers, self._ids).all(axis=1)
 
-    def _at(self, numbers):
+    def at(self, numbers):
         """A column for each number, with a 1 at its bus."""
         order = np.argsort(self._ids)
         rows = order[np.searchsorted(self._ids[order], numbers)]

@@ -24,6 +24,7 @@ class Qp:
     high: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
+    first_power: int = 0  # the place of the first device's output
 
     def cost(self, x):
         return self.unit * (0.5 * self.hessian * x + self.slope) @ x + self.constant
@@ -88,6 +89,7 @@ def build_qp(model, form="angles"):
         np.concatenate([row[2] for row in rows]),
         np.r_[-free[0], bounds[0], model.low / base, -free[1]],
         np.r_[free[0], bounds[1], model.high / base, free[1]],
+        sum(sizes[:2]),
     )
 
 

@@ -26,7 +26,8 @@ from benchmarks import grids, peers
 from benchmarks.harness import PEAK, launch, machine, print_table, start, world
 from benchmarks.library import EXPECTED
 from benchmarks.model import Model
-from benchmarks.series import check, interleaved, profile
+from benchmarks.grids import profile
+from benchmarks.series import check, interleaved
 
 STUDY = {"contingencies": "all", "overload_cost": 1000}
 FLAGS = ["--contingencies", "all", "--overload-cost", 1000, "--quiet"]

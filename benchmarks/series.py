@@ -21,6 +21,7 @@ from threadpoolctl import threadpool_limits
 
 import dpdip
 from benchmarks import grids
+from benchmarks.grids import profile
 from benchmarks.harness import PEAK, launch, machine, print_table, start
 from benchmarks.model import Model
 from benchmarks.simplex import Simplex
@@ -28,11 +29,6 @@ from benchmarks.simplex import Simplex
 LINEAR = [f"pglib_opf_case{name}" for name in ("2869_pegase", "6470_rte", "9241_pegase", "13659_pegase")]
 QUADRATIC = ["pglib_opf_case10000_goc", "case_ACTIVSg2000"]
 YEAR = "pglib_opf_case9241_pegase"
-
-
-def profile(hours):
-    hour = np.arange(hours)
-    return 0.82 + 0.13 * np.sin(2 * np.pi * (hour - 9) / 24) + 0.03 * np.sin(2 * np.pi * hour / 168)
 
 
 def demands(case, hours, walk):

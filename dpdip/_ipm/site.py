@@ -1,23 +1,25 @@
 """An area's place among the others, which every formulation starts from."""
 
 import copy
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from dpdip._arrays import Columns, Floats
+from dpdip._arrays import Columns, Floats, Integers
 from dpdip._grid.areas import Area
 from dpdip._grid.network import Offers
+from dpdip._newton.periods import Dates
 from dpdip._parallel.communicator import Communicator
 from dpdip._parallel.halo import Halo
 from dpdip._parallel.islands import Islands
 
 
 class Site:
-    """The area's own buses may be the same ones in several `periods`, one period after the other."""
+    """If the area is the same one in several periods, its `calendar` tells nodes' dates from their ids."""
 
-    def __init__(self, area: Area, comm: Communicator, periods: int = 1) -> None:
-        self.area, self.comm, self.periods = area, comm, periods
+    def __init__(self, area: Area, comm: Communicator, calendar: Callable[[Integers], Dates] | None = None) -> None:
+        self.area, self.comm, self.calendar = area, comm, calendar
         self.buses = area.network.buses.take(slice(area.own))
         self.halo = Halo.of_joins(comm, area.network.buses.id, area.owner, area.own, *area.ties())
         branches = area.network.branches

@@ -9,7 +9,7 @@
  * of 1e16 and leave a spring to ground of about 1, far stiffer than the slack lines beside it.
  * Elimination keeps such sums, as in the method of Grassmann, Taksar and Heyman for Markov chains.
  */
-#include "simd.h"
+#include "pivot.h"
 
 #define MAX_WIDTH 32 /* columns in a supernode: its panel should stay in cache */
 
@@ -22,19 +22,10 @@ INLINE block times_transpose(block x, block y) { return x * straight(y) + swap_c
 
 INLINE block with_first_row(block first, block x) { return (block){first[0], first[1], x[2], x[3]}; }
 
-/* A pivot [[h, b], [b, -g]] has h, g >= 0, hence determinant -hg - b^2 and no need of a pivot search.
- * Where rounding has broken that, restore the signs; refinement makes up for the change. */
 INLINE block invert_pivot(const block *column, int below) {
     block sum = column[0];
     for (int a = 1; a <= below; a++) sum -= column[a];
-    double h = sum[0], b = sum[1], g = -column[0][3];
-    double size = h * g + b * b;
-    if (__builtin_expect(!(size > 0.5 * b * b + 1e-200), 0)) {
-        h = larger(fabs(h), 1e-13);
-        g = larger(fabs(g), 1e-13);
-        size = h * g + b * b;
-    }
-    return (block){g, b, b, -h} * (1.0 / size);
+    return inverse_of(sum[0], sum[1], -column[0][3]);
 }
 
 /* Eliminate a lone column with `below` blocks under its pivot. Most of a grid's columns are such. */

@@ -1,6 +1,6 @@
 """Symbolic and numeric LDL' over 2×2 blocks. ldl.h has the storage and the arithmetic."""
 
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 import numpy as np
 
@@ -131,15 +131,17 @@ def plan_updates(const int[::1] start, const int[::1] row, int eliminated):
 
 def locate(const int[::1] start, const int[::1] row, const int[::1] position,
            const int[::1] first, const int[::1] second):
-    """The slot of the block that joins nodes first[k] and second[k], for each k."""
-    slots = np.empty(first.shape[0], np.intc)
+    """The slot of the block that joins nodes first[k] and second[k], and whether it is kept transposed."""
+    slots, marks = np.empty(first.shape[0], np.intc), np.empty(first.shape[0], np.uint8)
     cdef int[::1] slot = slots
+    cdef unsigned char[::1] is_turned = marks
     cdef int k, i, j
     with nogil:
         for k in range(first.shape[0]):
             i, j = max(position[first[k]], position[second[k]]), min(position[first[k]], position[second[k]])
             slot[k] = find(&row[0], start[j] + (i != j), start[j + 1], i)
-    return slots
+            is_turned[k] = position[first[k]] < i
+    return slots, marks.view(bool)
 
 
 def add_blocks(double[:, ::1] value, const int[::1] slot, const unsigned char[::1] flip,
@@ -172,9 +174,13 @@ def multiply(const int[::1] row, const int[::1] column, const double[:, ::1] blo
                 out[i, 1] += blocks[k, 2] * across + blocks[k, 3] * x[j, 1]
 
 
-def factorize(const int[::1] first, const int[::1] start, const int[::1] target, double[:, ::1] value):
+def factorize(const int[::1] first, const int[::1] start, const int[::1] target, double[:, ::1] value,
+              int copies=1):
+    """`value` holds that many matrices of this pattern, one after the other."""
+    cdef Py_ssize_t copy, entries = start[start.shape[0] - 1]
     with nogil:
-        ldl_factorize(first.shape[0] - 1, &first[0], &start[0], &target[0], &value[0, 0])
+        for copy in range(copies):
+            ldl_factorize(first.shape[0] - 1, &first[0], &start[0], &target[0], &value[copy * entries, 0])
 
 
 def forward(const int[::1] start, const int[::1] row, const double[:, ::1] value, int eliminated,
@@ -195,3 +201,47 @@ def backward(const int[::1] start, const int[::1] row, const double[:, ::1] valu
         ldl_backward(eliminated, &start[0], &row[0], &value[0, 0], &work[0, 0])
         for k in range(position.shape[0]):
             memcpy(&solution[k, 0], &work[position[k], 0], 2 * sizeof(double))
+
+
+def forward_copies(const int[::1] start, const int[::1] row, const double[:, ::1] value, int eliminated,
+                   const int[:, ::1] node, double[:, ::1] vector, double[:, ::1] work):
+    """`forward`, in place, for each copy. `node` has its nodes in elimination order, or -1 where it lacks one."""
+    cdef Py_ssize_t copy, k, size = node.shape[1]
+    cdef const int* at
+    with nogil:
+        for copy in range(node.shape[0]):
+            at = &node[copy, 0]
+            gather(at, eliminated, &vector[0, 0], &work[0, 0])
+            memset(&work[eliminated, 0], 0, 2 * (size - eliminated) * sizeof(double))
+            ldl_forward(eliminated, &start[0], &row[0], &value[copy * start[size], 0], &work[0, 0])
+            scatter(at, eliminated, &work[0, 0], &vector[0, 0])
+            for k in range(eliminated, size):
+                if at[k] >= 0:
+                    vector[at[k], 0] += work[k, 0]
+                    vector[at[k], 1] += work[k, 1]
+
+
+def backward_copies(const int[::1] start, const int[::1] row, const double[:, ::1] value, int eliminated,
+                    const int[:, ::1] node, double[:, ::1] vector, double[:, ::1] work):
+    cdef Py_ssize_t copy, size = node.shape[1]
+    with nogil:
+        for copy in range(node.shape[0] - 1, -1, -1):
+            gather(&node[copy, 0], size, &vector[0, 0], &work[0, 0])
+            ldl_backward(eliminated, &start[0], &row[0], &value[copy * start[size], 0], &work[0, 0])
+            scatter(&node[copy, 0], eliminated, &work[0, 0], &vector[0, 0])
+
+
+cdef inline void gather(const int* node, Py_ssize_t count, const double* vector, double* work) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(count):
+        if node[k] >= 0:
+            memcpy(work + 2 * k, vector + 2 * <Py_ssize_t>node[k], 2 * sizeof(double))
+        else:
+            work[2 * k] = work[2 * k + 1] = 0
+
+
+cdef inline void scatter(const int* node, Py_ssize_t count, const double* work, double* vector) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(count):
+        if node[k] >= 0:
+            memcpy(vector + 2 * <Py_ssize_t>node[k], work + 2 * k, 2 * sizeof(double))

@@ -44,7 +44,6 @@ class Split:
         rows, columns = boundary.block_rows, boundary.block_columns
         self._own = boundary.halo.own
         self._m = BlockLdl(rows, columns, np.zeros(self._own, bool))
-        self._placement = self._m.placement(rows, columns)
 
         self._below = np.flatnonzero(rows != columns)
         self._rows = np.concatenate([rows, columns[self._below], boundary.coupling_rows])
@@ -55,11 +54,11 @@ class Split:
     def factorize(self, tau: float) -> None:
         """M = D + τĒ, equations (17) and (18)."""
         boundary, m = self._boundary, self._m
-        coupling, diagonal = boundary.coupling, m.diagonal_slots()[boundary.coupling_rows]
+        coupling, diagonal = boundary.coupling, m.diagonal[boundary.coupling_rows]
         above = boundary.block[self._below][:, [0, 2, 1, 3]]
         np.concatenate([boundary.block, above, coupling], out=self._blocks)
         m.values.fill(0.0)
-        m.add(self._placement, boundary.block)
+        m.add(slice(None), boundary.block)
         # A diagonal block holds sums that include E, which M leaves out.
         np.add.at(m.values[:, 0], diagonal, tau * np.abs(coupling[:, 0]) - coupling[:, 0])
         np.add.at(m.values[:, 1], diagonal, -coupling[:, 2])

@@ -27,7 +27,7 @@ class Laplacian:
         self.position = np.empty(size, np.intc)
         self.position[order] = np.arange(size, dtype=np.intc)
         self._pattern = first, row = ldl.fill_pattern(indptr, neighbours, order, self.position, size)
-        self._slots = ldl.locate(first, row, self.position, start, end)
+        self._slots = ldl.locate(first, row, self.position, start, end)[0]
 
         # By height, and within one by their place in the column, so that no entry waits for the one before it.
         column = np.repeat(np.arange(size, dtype=np.intc), np.diff(first))

@@ -1,5 +1,7 @@
 """A sparse symmetric matrix of 2×2 blocks that factorizes in place, wholly or up to a Schur complement."""
 
+from abc import ABC, abstractmethod
+
 import numpy as np
 
 from dpdip._arrays import Floats, Indices, Mask, indices
@@ -8,58 +10,90 @@ from dpdip._kernels import graph, ldl, ordering
 _CHUNK = 2048  # columns whose part of the factor fits a core's own cache
 
 
-class BlockLdl:
-    """Has a block at each (first[k], second[k]) and on the diagonal. Nodes marked `held` are not eliminated.
+class Blocks:
+    """Where a matrix's terms go. `values` has a row of four numbers for each slot. The first two numbers of a
+    diagonal block are sums over its whole column of blocks: ldl.h says why."""
 
-    `values` has a row of four numbers for each slot, and `spare` more at its end for the caller. The first
-    two numbers of a diagonal block are sums over its whole column of blocks: ldl.h says why.
-    """
+    values: Floats
+    diagonal: Indices  # the slot of each node
+    slots: Indices  # of each edge (first, second) that the matrix was made with
+    is_turned: Mask  # whether that slot holds the block at (second, first)
 
-    def __init__(self, first: Indices, second: Indices, held: Mask, spare: int = 0) -> None:
-        size = len(held)
-        indptr, neighbours = graph.adjacency(size, first, second)
-        self._order = ordering.minimum_degree(indptr, neighbours, held.view(np.uint8))
-        self._eliminated = size - int(np.count_nonzero(held))
-        if size > _CHUNK:
-            ordering.localize(indptr, neighbours, self._order, self._eliminated, _CHUNK)
-        self._position = np.empty(size, np.intc)
-        self._position[self._order] = np.arange(size, dtype=np.intc)
-        self._start, self._row = ldl.fill_pattern(indptr, neighbours, self._order, self._position, self._eliminated)
-        self._supernodes, self._targets = ldl.plan_updates(self._start, self._row, self._eliminated)
-        self.entries = len(self._row)
-        self.values = np.zeros((self.entries + spare, 4))
-        self._work = np.empty((size, 2))
 
-        self.held = self._order[self._eliminated :]
-        #: After `factorize`, the Schur complement's lower triangle, in the order of `complement_pattern`.
-        self.complement = self.values[self._start[self._eliminated] : self.entries]
+class Factor(Blocks, ABC):
+    """Eliminates all but the `held` nodes. `values` has spare slots after its `entries`, for the caller."""
 
+    entries: int
+    held: Indices
+    complement: Floats  # after `factorize`, blocks that add up to the Schur complement's lower triangle
+
+    def add(self, edges: slice, blocks: Floats) -> None:
+        ldl.add_blocks(self.values, self.slots[edges], self.is_turned[edges].view(np.uint8), blocks)
+
+    @abstractmethod
     def complement_pattern(self) -> tuple[Indices, Indices]:
         """The (row, column) of each block of `complement`, as places in `held`."""
-        start = self._start[self._eliminated :]
-        columns = np.repeat(np.arange(len(self.held), dtype=np.intc), np.diff(start))
-        return indices(self._row[start[0] :] - self._eliminated), columns
 
-    def diagonal_slots(self) -> Indices:
-        return self._start.take(self._position)
+    @abstractmethod
+    def factorize(self) -> None: ...
 
-    def slots(self, first: Indices, second: Indices) -> Indices:
-        return ldl.locate(self._start, self._row, self._position, first, second)
+    @abstractmethod
+    def condense(self, vector: Floats) -> Floats:
+        """The right-hand side condensed onto the held nodes. Overwrite it with their solution, then `expand`."""
 
-    def placement(self, rows: Indices, columns: Indices) -> tuple[Indices, Mask]:
-        """Where blocks at (rows, columns) are stored, and whether transposed: `add` takes this."""
-        return self.slots(rows, columns), self._position[rows] < self._position[columns]
+    @abstractmethod
+    def expand(self, vector: Floats) -> None:
+        """Put the solution into the vector that was condensed."""
 
-    def add(self, placement: tuple[Indices, Mask], blocks: Floats) -> None:
-        ldl.add_blocks(self.values, placement[0], placement[1].view(np.uint8), blocks)
+
+class Analysis:
+    """The order of elimination and the factor's pattern, as ldl.h takes them."""
+
+    def __init__(self, first: Indices, second: Indices, held: Mask) -> None:
+        size = len(held)
+        indptr, neighbours = graph.adjacency(size, first, second)
+        self.order = ordering.minimum_degree(indptr, neighbours, held.view(np.uint8))
+        self.eliminated = size - int(np.count_nonzero(held))
+        if size > _CHUNK:
+            ordering.localize(indptr, neighbours, self.order, self.eliminated, _CHUNK)
+        self.position = np.empty(size, np.intc)
+        self.position[self.order] = np.arange(size, dtype=np.intc)
+        self.start, self.row = ldl.fill_pattern(indptr, neighbours, self.order, self.position, self.eliminated)
+        self.supernodes, self.targets = ldl.plan_updates(self.start, self.row, self.eliminated)
+        self.diagonal = self.start.take(self.position)
+        self.slots, self.is_turned = ldl.locate(self.start, self.row, self.position, first, second)
+        self.complement = slice(self.start[self.eliminated], len(self.row))
+
+    def complement_places(self) -> tuple[Indices, Indices]:
+        """The (row, column) of each slot of `complement`, as places in `order`."""
+        held = np.arange(self.eliminated, len(self.order), dtype=np.intc)
+        return self.row[self.complement], held.repeat(np.diff(self.start[self.eliminated :]))
+
+
+class BlockLdl(Factor):
+    """By sparse supernodes, which suits one grid. It leaves the vector that it condenses as it was."""
+
+    def __init__(self, first: Indices, second: Indices, held: Mask, spare: int = 0) -> None:
+        self._analysis = plan = Analysis(first, second, held)
+        self.diagonal, self.slots, self.is_turned = plan.diagonal, plan.slots, plan.is_turned
+        self.entries, self.held = len(plan.row), plan.order[plan.eliminated :]
+        self.values = np.zeros((self.entries + spare, 4))
+        self.complement = self.values[plan.complement]
+        self._work = np.empty((len(held), 2))
+
+    def complement_pattern(self) -> tuple[Indices, Indices]:
+        rows, columns = self._analysis.complement_places()
+        return indices(rows - self._analysis.eliminated), indices(columns - self._analysis.eliminated)
 
     def factorize(self) -> None:
-        ldl.factorize(self._supernodes, self._start, self._targets, self.values)
+        plan = self._analysis
+        ldl.factorize(plan.supernodes, plan.start, plan.targets, self.values)
 
-    def condense(self, rhs: Floats) -> Floats:
-        """The right-hand side condensed onto the held nodes. Overwrite it with their solution, then `expand`."""
-        ldl.forward(self._start, self._row, self.values, self._eliminated, self._order, rhs, self._work)
-        return self._work[self._eliminated :]
+    def condense(self, vector: Floats) -> Floats:
+        plan = self._analysis
+        ldl.forward(plan.start, plan.row, self.values, plan.eliminated, plan.order, vector, self._work)
+        return self._work[plan.eliminated :]
 
-    def expand(self, solution: Floats) -> None:
-        ldl.backward(self._start, self._row, self.values, self._eliminated, self._position, self._work, solution)
+    def expand(self, vector: Floats) -> None:
+        plan = self._analysis
+        ldl.backward(plan.start, plan.row, self.values, plan.eliminated, plan.position, self._work, vector)

@@ -1,11 +1,12 @@
 """An area's rows of the Newton matrix, completed with the terms that its neighbours compute for them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from dpdip._arrays import Floats, Indices, Mask, indices
-from dpdip._newton.ldl import BlockLdl
+from dpdip._newton.ldl import Blocks, Factor
 from dpdip._parallel.halo import Halo
 
 
@@ -26,17 +27,15 @@ class Boundary:
     coupling: Floats
 
 
-class AreaRows:
-    """A formulation adds 2×2 terms to `values`, at `diagonal[node]` and at `slots[k]` for the pair
-    (first[k], second[k]). Its nodes may be in the halo: `complete` sends such terms to their owners.
-    """
+class AreaRows(Blocks):
+    """The nodes of an edge may be in the halo: `complete` sends such terms to their owners."""
 
-    def __init__(self, halo: Halo, first: Indices, second: Indices) -> None:
+    def __init__(
+        self, halo: Halo, first: Indices, second: Indices, analyse: Callable[[Indices, Indices, Mask, int], Factor]
+    ) -> None:
         own, comm = halo.own, halo.comm
-        self._own = own
-        is_outer = (first >= own) | (second >= own) if halo.neighbours else np.zeros(len(first), bool)
-        outer = np.flatnonzero(is_outer)
-        inner = np.flatnonzero(~is_outer) if len(outer) else slice(None)
+        is_outer = (first >= own) | (second >= own)
+        outer, inner = np.flatnonzero(is_outer), np.flatnonzero(~is_outer)
 
         # The terms that touch the halo, each pair of nodes once, the halo's diagonal last.
         pairs, term = np.unique(np.sort([first[outer], second[outer]], axis=0), axis=1, return_inverse=True)
@@ -61,15 +60,17 @@ class AreaRows:
 
         held = np.zeros(own, bool)
         held[row] = True
-        self.factor = factor = BlockLdl(
+        self.factor = factor = analyse(
             np.concatenate([first[inner], row[within]]), np.concatenate([second[inner], near]), held, len(low)
         )
         self.values = factor.values
-        self.diagonal = indices(np.concatenate([factor.diagonal_slots(), factor.entries + np.flatnonzero(low == high)]))
-        self.slots = np.empty(len(first), np.intc)
-        self.slots[inner] = factor.slots(first[inner], second[inner])
+        loops = factor.entries + len(pairs[0]) + np.arange(halo.size - own)
+        self.diagonal = indices(np.concatenate([factor.diagonal, loops]))
+        self.slots, self.is_turned = np.empty(len(first), np.intc), first > second
+        count = len(first) - len(outer)
+        self.slots[inner], self.is_turned[inner] = factor.slots[:count], factor.is_turned[:count]
         self.slots[outer] = factor.entries + term.ravel()
-        self._within_slots = factor.placement(row[within], near)
+        self._within_edges = slice(count, None)
 
         foreign, far = np.unique([column_owner[~within], column_id[~within]], axis=1, return_inverse=True)
         joins = np.array([np.searchsorted(factor.held, row[~within]), len(factor.held) + far.ravel()])
@@ -94,12 +95,6 @@ class AreaRows:
             dict(zip(wanted, sends, strict=False)), dict(zip(offered, receives, strict=False))
         )
 
-    def is_transposed(self, first: Indices, second: Indices) -> Mask:
-        """Whether the slot of each of these pairs holds the block at (second, first)."""
-        inner, transposed = np.maximum(first, second) < self._own, first > second
-        transposed[inner] = self.factor.placement(first[inner], second[inner])[1]
-        return transposed
-
     def complete(self) -> None:
         """Exchange the terms that belong to neighbours' rows. After this the area holds its rows whole."""
         if not self._exchange.sends:
@@ -109,6 +104,6 @@ class AreaRows:
         self._incoming[: len(self._kept)] = outer[self._kept]
         self._exchange()
         self._incoming[self._turned, 1:3] = self._incoming[self._turned, 2:0:-1]
-        self.factor.add(self._within_slots, self._incoming[self._within])
+        self.factor.add(self._within_edges, self._incoming[self._within])
         self.boundary.coupling.fill(0.0)
         np.add.at(self.boundary.coupling, self._coupling_of.ravel(), self._incoming[~self._within])

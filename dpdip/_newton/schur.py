@@ -1,7 +1,7 @@
-"""`--newton schur`: the condensed blocks, assembled and factorized.
+"""`--newton schur`: the areas' condensed matrices, added up and factorized in a binary tree.
 
-Up to four areas gather on one rank. More areas do so in a tree: the first rank of each group of four
-eliminates the nodes that only its group touches and passes the rest on, so the work spreads out.
+Each front of the tree joins two runs of ranks, eliminates the nodes that only they touch, and passes the rest up.
+It is on the first rank of the second run, so no rank has more than one front, and the root has none.
 """
 
 from dataclasses import dataclass
@@ -9,128 +9,154 @@ from dataclasses import dataclass
 import numpy as np
 
 from dpdip._arrays import Floats, Indices, Integers, indices
-from dpdip._newton.ldl import BlockLdl
+from dpdip._newton.frontal import FrontalLdl
 from dpdip._newton.rows import Boundary
 from dpdip._parallel.communicator import Communicator
 
-_FAN_IN = 4
-
 
 @dataclass(frozen=True)
-class _Pattern:
-    """Part of the boundary matrix. Each node comes with the lowest and highest rank known to touch it."""
+class Part:
+    """Of the boundary matrix. Each node comes with the lowest and highest rank known to touch it."""
 
-    ids: Integers
+    ids: Integers  # a row's is negative
     lowest: Indices
     highest: Indices
     rows: Indices
     columns: Indices
 
 
-class _Front:
-    """The sum of a group's parts: ours first, then those of `members`."""
+class _Uplink:
+    """To the front above, on another rank."""
 
-    def __init__(self, comm: Communicator, own: _Pattern, members: range, last_rank: int) -> None:
-        received: dict[int, _Pattern] = comm.swap({}, members)
-        parts = [own, *received.values()]
+    def __init__(self, comm: Communicator, rank: int, part: Part) -> None:
+        comm.swap({rank: part}, ())
+        self._blocks, self._vector = np.empty((len(part.rows), 4)), np.empty((len(part.ids), 2))
+        self._send_blocks, self._send = comm.channel({rank: self._blocks}, {}), comm.channel({rank: self._vector}, {})
+        self._receive = comm.channel({}, {rank: self._vector})
+
+    def send_blocks(self, blocks: Floats) -> None:
+        self._blocks[...] = blocks
+        self._send_blocks()
+
+    def send(self, vector: Floats) -> None:
+        self._vector[...] = vector
+        self._send()
+
+    def receive(self, vector: Floats) -> None:
+        self._receive()
+        vector[...] = self._vector
+
+
+class _Front:
+    """The sum of the parts of the ranks in `span`: this rank's `own`, if that comes here, then those of `sources`."""
+
+    def __init__(self, comm: Communicator, own: Part | None, sources: list[int], span: range) -> None:
+        received: dict[int, Part] = comm.swap({}, sources)
+        parts = [*received.values(), *([own] if own else [])]
         ids, node = np.unique(np.concatenate([part.ids for part in parts]), return_inverse=True)
         lowest, highest = np.full(len(ids), comm.size, np.intc), np.zeros(len(ids), np.intc)
         np.minimum.at(lowest, node, np.concatenate([part.lowest for part in parts]))
         np.maximum.at(highest, node, np.concatenate([part.highest for part in parts]))
-        node_ends, block_ends = np.cumsum([(len(part.ids), len(part.rows)) for part in parts], axis=0).T
-        self._node = indices(node)
-        nodes = np.split(self._node, node_ends[:-1])
+        nodes = np.split(indices(node), [len(parts[0].ids)])
         rows = np.concatenate([at[part.rows] for at, part in zip(nodes, parts, strict=True)])
         columns = np.concatenate([at[part.columns] for at, part in zip(nodes, parts, strict=True)])
 
-        self._factor = factor = BlockLdl(rows, columns, (lowest < comm.rank) | (highest > last_rank))
-        self._placement = factor.placement(rows, columns)
-        self.rest = _Pattern(ids[factor.held], lowest[factor.held], highest[factor.held], *factor.complement_pattern())
+        self._factor = factor = FrontalLdl(rows, columns, (lowest < span.start) | (highest >= span.stop), ids < 0)
+        self.rest = Part(ids[factor.held], lowest[factor.held], highest[factor.held], *factor.complement_pattern)
 
         self._blocks, self._parts = np.empty((len(rows), 4)), np.empty((len(node), 2))
-        self._vector = np.empty((len(ids), 2))
-        blocks = dict(zip(members, np.split(self._blocks, block_ends)[1:], strict=False))
-        vectors = dict(zip(members, np.split(self._parts, node_ends)[1:], strict=False))
-        self._gather_blocks, self._gather = comm.channel({}, blocks), comm.channel({}, vectors)
-        self._scatter = comm.channel(vectors, {})
+        self._entry, self._vector = (2 * node[:, None] + [0, 1]).ravel(), np.empty((len(ids), 2))
+        blocks, vectors = np.split(self._blocks, [len(parts[0].rows)]), np.split(self._parts, [len(parts[0].ids)])
+        self.own_blocks, self.own_vector = blocks[1], vectors[1]
+        self._gather_blocks = comm.channel({}, dict(zip(sources, blocks, strict=False)))
+        theirs = dict(zip(sources, vectors, strict=False))
+        self._gather, self._scatter = comm.channel({}, theirs), comm.channel(theirs, {})
 
-    def factorize(self, blocks: Floats) -> Floats:
-        self._blocks[: len(blocks)] = blocks
+    def factorize(self) -> Floats:
         self._gather_blocks()
-        self._factor.values.fill(0.0)
-        self._factor.add(self._placement, self._blocks)
-        self._factor.factorize()
+        self._factor.factorize(self._blocks)
         return self._factor.complement
 
-    def condense(self, rhs: Floats) -> Floats:
-        self._parts[: len(rhs)] = rhs
+    def condense(self) -> Floats:
         self._gather()
-        for k in range(2):
-            self._vector[:, k] = np.bincount(self._node, self._parts[:, k])
+        self._vector.ravel()[:] = np.bincount(self._entry, self._parts.ravel())
         return self._factor.condense(self._vector)
 
-    def expand(self, solution: Floats) -> None:
+    def expand(self) -> None:
         self._factor.expand(self._vector)
-        self._vector.take(self._node, 0, self._parts, "clip")
+        self._vector.take(self._entry, None, self._parts.ravel(), "clip")
         self._scatter()
-        solution[...] = self._parts[: len(solution)]
 
 
 class Schur:
+    """The matrix and the right-hand side are the sums of every rank's."""
+
+    def __init__(self, comm: Communicator, own: Part) -> None:
+        path = [range(comm.size)]  # from the top of the tree down to this rank
+        while len(span := path[-1]) > 1:
+            path.append(_halves(span)[comm.rank >= _host(span)])
+        is_here = _host(path[-2]) == comm.rank
+        self._leaf = None if is_here else _Uplink(comm, _host(path[-2]), own)
+        self._front, self._above = None, None
+        for depth, span in enumerate(path[:-1]):
+            if _host(span) == comm.rank:
+                sources = [_host(half) for half in _halves(span)[: 2 - is_here]]
+                self._front = _Front(comm, own if is_here else None, sources, span)
+                self._above = _Uplink(comm, _host(path[depth - 1]), self._front.rest) if depth else None
+
+    def factorize(self, blocks: Floats) -> None:
+        if self._leaf:
+            self._leaf.send_blocks(blocks)
+        if front := self._front:
+            if not self._leaf:
+                front.own_blocks[...] = blocks
+            rest = front.factorize()
+            if self._above:
+                self._above.send_blocks(rest)
+
+    def solve(self, vector: Floats) -> None:
+        if self._leaf:
+            self._leaf.send(vector)
+        if front := self._front:
+            if not self._leaf:
+                front.own_vector[...] = vector
+            rest = front.condense()
+            if self._above:
+                self._above.send(rest)
+                self._above.receive(rest)
+            front.expand()
+            if not self._leaf:
+                vector[...] = front.own_vector
+        if self._leaf:
+            self._leaf.receive(vector)
+
+
+def _halves(span: range) -> tuple[range, range]:
+    return span[: len(span) // 2], span[len(span) // 2 :]
+
+
+def _host(span: range) -> int:
+    return span[len(span) // 2]
+
+
+class SchurOfRows:
+    """For a boundary system that was made for an iteration. It is small, so all of it goes to the top."""
+
     def __init__(self, boundary: Boundary) -> None:
         self._boundary = boundary
         halo, comm = boundary.halo, boundary.halo.comm
-
-        # Of two areas, the lower brings the coupling between them. Its own ends of those ties are then
-        # in nobody else's part, so it eliminates them before sending anything.
-        rows, columns = boundary.coupling_rows, boundary.coupling_columns
-        self._brought = halo.owner[columns] > comm.rank
-        lowest = np.minimum(halo.owner, comm.rank)
-        np.minimum.at(lowest, rows, halo.owner[columns])
-        below = np.count_nonzero(halo.owner < comm.rank)
-        nodes = np.r_[: halo.own, halo.own + below : halo.size]
-        pattern = _Pattern(
-            halo.ids[nodes],
-            lowest[nodes],
-            halo.owner[nodes],
-            np.concatenate([boundary.block_rows, rows[self._brought]]),
-            np.concatenate([boundary.block_columns, indices(columns[self._brought] - below)]),
-        )
-        self._vector = np.zeros((len(nodes), 2))
-
-        self._fronts = [_Front(comm, pattern, range(0), comm.rank)]
-        width = 1
-        while width < comm.size and comm.rank % (width * _FAN_IN) == 0:
-            end = min(comm.rank + width * _FAN_IN, comm.size)
-            self._fronts.append(_Front(comm, self._fronts[-1].rest, range(comm.rank + width, end, width), end - 1))
-            width *= _FAN_IN
-
-        rest = self._fronts[-1].rest
-        leaders = [] if comm.is_root else [comm.rank - comm.rank % (width * _FAN_IN)]
-        comm.swap(dict.fromkeys(leaders, rest), ())
-        self._rest_blocks, self._rest = np.empty((len(rest.rows), 4)), np.empty((len(rest.ids), 2))
-        self._send_blocks = comm.channel(dict.fromkeys(leaders, self._rest_blocks), {})
-        self._send = comm.channel(dict.fromkeys(leaders, self._rest), {})
-        self._receive = comm.channel({}, dict.fromkeys(leaders, self._rest))
+        self._brought = halo.owner[boundary.coupling_columns] > comm.rank  # of two areas, the lower brings their ties
+        rows = np.concatenate([boundary.block_rows, boundary.coupling_rows[self._brought]])
+        columns = np.concatenate([boundary.block_columns, boundary.coupling_columns[self._brought]])
+        lowest, highest = np.zeros(halo.size, np.intc), np.full(halo.size, comm.size - 1, np.intc)
+        self._schur = Schur(comm, Part(halo.ids, lowest, highest, rows, columns))
 
     def factorize(self) -> None:
-        blocks = np.concatenate([self._boundary.block, self._boundary.coupling[self._brought]])
-        for front in self._fronts:
-            blocks = front.factorize(blocks)
-        self._rest_blocks[...] = blocks
-        self._send_blocks()
+        self._schur.factorize(np.concatenate([self._boundary.block, self._boundary.coupling[self._brought]]))
 
     def solve(self, vector: Floats) -> bool:
-        self._vector[: len(vector)] = vector
-        self._vector[len(vector) :] = 0.0
-        levels = [self._vector]
-        for front in self._fronts:
-            levels.append(front.condense(levels[-1]))
-        self._rest[...] = levels[-1]
-        self._send()
-        self._receive()
-        levels.pop()[...] = self._rest
-        for front in reversed(self._fronts):
-            front.expand(levels.pop())
-        vector[...] = self._vector[: len(vector)]
+        extended = np.zeros((self._boundary.halo.size, 2))
+        extended[: len(vector)] = vector
+        self._schur.solve(extended)
+        vector[...] = extended[: len(vector)]
         return True

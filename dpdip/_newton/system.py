@@ -1,95 +1,160 @@
 """The linear solver as the interior-point methods see it: fill, factorize, solve."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 
-from dpdip._arrays import Floats, Indices
+import numpy as np
+
+from dpdip._arrays import Floats, Indices, Mask
 from dpdip._newton.boundary import BoundarySolver, InnerLimitError, InnerRule
 from dpdip._newton.krylov import Krylov
+from dpdip._newton.ldl import BlockLdl, Blocks, Factor
+from dpdip._newton.periods import Dates, PeriodsLdl
 from dpdip._newton.rows import AreaRows
-from dpdip._newton.schur import Schur
+from dpdip._newton.schur import Part, Schur, SchurOfRows
 from dpdip._newton.splitting import Splitting
 from dpdip._parallel.halo import Halo
 
-# `auto` iterates while all areas together have at most this many unknowns on the boundary. A Krylov method
-# needs about one iteration for each, and beyond this a factorization is much the cheaper.
-SMALL_BOUNDARY = 80
+# An iteration sends only vectors, and only to neighbours, but takes about one round for each unknown on the
+# boundary. `auto` pays that price only on a grid so small that the whole solve is over at once either way.
+SMALL_BOUNDARY = 80  # unknowns, in all areas
+SMALL_GRID = 500  # nodes
+
+_Analyse = Callable[[Indices, Indices, Mask, int], Factor]
 
 
-class NewtonSystem:
-    """`row_scale` gives, for a block system, the weights that make residuals at the given buses comparable.
-    Without it the system is the note's scalar, positive definite C, held in the blocks' first entry.
-    """
+class NewtonSystem(ABC):
+    """A formulation adds its terms to `matrix`, also at nodes of the halo, so long as an edge ends there."""
 
-    def __init__(
-        self,
-        halo: Halo,
-        first: Indices,
-        second: Indices,
-        method: str,
-        rule: InnerRule,
-        note: Callable[[str], None],
-        row_scale: Callable[[Indices], Floats] | None = None,
-    ) -> None:
-        self.rows = AreaRows(halo, first, second)
-        self.rule = rule
-        self._halo, self._note = halo, note
-        self._width = 2 if row_scale else 1
-        boundary = self.rows.boundary
-        size = int(halo.comm.allreduce([boundary.halo.own])[0][0])
-        unknowns = self._width * size
-
-        self._may_switch = method == "auto" and unknowns <= SMALL_BOUNDARY
-        self.method = method if method != "auto" else "accelerated" if self._may_switch else "schur"
-        self._boundary_buses, self._is_chosen = size, method == "auto"
-        self._has_stalled = False
-        self._solver: BoundarySolver | None
-        if size == 0:
-            self._solver = None
-        elif self.method == "schur":
-            self._solver = Schur(boundary)
-        elif self.method == "splitting":
-            self._solver = Splitting(boundary, rule)
-        else:
-            self._solver = Krylov(boundary, rule, unknowns, row_scale(self.rows.factor.held) if row_scale else None)
-
-    def announce(self) -> None:
-        if self._boundary_buses:
-            why = "" if not self._is_chosen else ", which is small" if self._may_switch else ", which is large"
-            self._note(f"Newton steps by {self.method}, on a boundary of {self._boundary_buses:,} buses{why}")
+    matrix: Blocks
+    method: str
+    boundary: int  # own nodes that share a term with another area
+    announcement = ""
 
     def advice(self) -> str:
         """To follow the message of a solve that has broken down."""
+        return ""
+
+    @abstractmethod
+    def factorize(self) -> None: ...
+
+    @abstractmethod
+    def solve(self, vector: Floats) -> None:
+        """In: this area's terms of the right-hand side, halo included. Out: the solution, halo included."""
+
+
+def newton_system(
+    halo: Halo,
+    first: Indices,
+    second: Indices,
+    method: str,
+    rule: InnerRule,
+    note: Callable[[str], None],
+    row_scale: Callable[[Indices], Floats] | None = None,
+    dates: Dates | None = None,
+) -> NewtonSystem:
+    """`row_scale` gives, for a block system, the weights that make residuals at the given buses comparable.
+    Without it the system is the note's scalar, positive definite C, held in the blocks' first entry.
+    """
+    own, size, nodes = 0, 0.0, halo.own + 0.0
+    if halo.comm.size > 1:
+        outer = np.flatnonzero(np.maximum(first, second) >= halo.own)
+        own = int(np.count_nonzero(np.unique(np.concatenate([halo.shared, first[outer], second[outer]])) < halo.own))
+        size, nodes = halo.comm.allreduce([own, halo.own])[0]
+    is_small = size * (2 if row_scale else 1) <= SMALL_BOUNDARY and (not size or (nodes <= SMALL_GRID and not dates))
+    chosen = method if method != "auto" else "accelerated" if is_small else "schur"
+    analyse: _Analyse = partial(PeriodsLdl, dates) if dates else BlockLdl
+
+    system: NewtonSystem
+    if chosen == "schur" or not size:
+        system = Direct(halo, first, second, analyse, is_shared=bool(size))
+    else:
+        system = Iterative(AreaRows(halo, first, second, analyse), halo, chosen, rule, row_scale)
+        system.on_stall = note if method == "auto" else None
+    system.method, system.boundary = chosen, own
+    if size:
+        system.announcement = f"Newton steps by {chosen}, on a boundary of {size:,.0f} {'nodes' if dates else 'buses'}"
+    return system
+
+
+class Direct(NewtonSystem):
+    """Each area condenses its own terms onto the nodes that other areas have terms at too."""
+
+    def __init__(self, halo: Halo, first: Indices, second: Indices, analyse: _Analyse, is_shared: bool) -> None:
+        self._halo, self._schur, comm = halo, None, halo.comm
+        if not is_shared:
+            self.matrix = self._factor = analyse(first, second, np.zeros(halo.size, bool), 0)
+            return
+        held = np.zeros(halo.size, bool)
+        held[first[first >= halo.own]] = held[second[second >= halo.own]] = True
+        lowest, highest = np.minimum(halo.owner, comm.rank), np.maximum(halo.owner, comm.rank)
+        for rank, nodes in halo.borrowed(held).items():
+            held[nodes] = True
+            lowest[nodes], highest[nodes] = np.minimum(lowest[nodes], rank), np.maximum(highest[nodes], rank)
+        self.matrix = self._factor = factor = analyse(first, second, held, 0)
+        late = factor.held[~held[factor.held]]  # eliminating these any sooner would make the boundary dense
+        lowest[late], highest[late] = 0, comm.size - 1
+        part = Part(halo.ids[factor.held], lowest[factor.held], highest[factor.held], *factor.complement_pattern())
+        self._schur = Schur(comm, part)
+
+    def factorize(self) -> None:
+        self._factor.factorize()
+        if self._schur:
+            self._schur.factorize(self._factor.complement)
+
+    def solve(self, vector: Floats) -> None:
+        condensed = self._factor.condense(vector)
+        if self._schur:
+            self._schur.solve(condensed)
+        self._factor.expand(vector)
+        self._halo.update(vector)
+
+
+class Iterative(NewtonSystem):
+    """Each area completes its rows and eliminates its interior; the boundary is solved by neighbours' exchanges."""
+
+    on_stall: Callable[[str], None] | None = None  # if there is one, it is told, and a factorization takes over
+
+    def __init__(
+        self, rows: AreaRows, halo: Halo, method: str, rule: InnerRule, row_scale: Callable[[Indices], Floats] | None
+    ) -> None:
+        self.matrix = self.rows = rows
+        self._halo, self._width, self._has_stalled = halo, 2 if row_scale else 1, False
+        unknowns = self._width * int(halo.comm.allreduce([rows.boundary.halo.own])[0][0])
+        self._solver: BoundarySolver
+        if method == "splitting":
+            self._solver = Splitting(rows.boundary, rule)
+        else:
+            self._solver = Krylov(rows.boundary, rule, unknowns, row_scale(rows.factor.held) if row_scale else None)
+
+    def advice(self) -> str:
         return "; the accelerated iteration stalled, so try --newton schur" if self._has_stalled else ""
 
     def factorize(self) -> None:
-        """Take in the terms that were added to `rows.values`."""
         self.rows.complete()
         self.rows.factor.factorize()
-        if self._solver:
-            self._solver.factorize()
+        self._solver.factorize()
 
     def solve(self, vector: Floats) -> None:
-        """In: this area's terms of the right-hand side, halo included. Out: the solution, halo included."""
         self._halo.accumulate(vector[:, : self._width])
-        condensed = self.rows.factor.condense(vector)
-        if self._solver:
-            self._solve_boundary(self._solver, condensed)
+        self._solve_boundary(self.rows.factor.condense(vector))
         self.rows.factor.expand(vector)
         self._halo.update(vector[:, : self._width])
 
-    def _solve_boundary(self, solver: BoundarySolver, vector: Floats) -> None:
-        if not self._may_switch:
-            self._has_stalled |= not solver.solve(vector)  # the outer residuals decide whether that matters
+    def _solve_boundary(self, vector: Floats) -> None:
+        if not self.on_stall:
+            self._has_stalled |= not self._solver.solve(vector)  # the outer residuals decide whether that matters
             return
         rhs = vector.copy()
         try:
-            if solver.solve(vector):
+            if self._solver.solve(vector):
                 return
         except InnerLimitError:
             pass
-        self._note("Newton steps by schur from here: the accelerated iteration has stalled")
-        self._may_switch, self.method = False, "schur"
-        self._solver = Schur(self.rows.boundary)
+        self.on_stall("Newton steps by schur from here: the accelerated iteration has stalled")
+        self.on_stall, self.method = None, "schur"
+        self._solver = SchurOfRows(self.rows.boundary)
         self._solver.factorize()
         vector[...] = rhs
         self._solver.solve(vector)

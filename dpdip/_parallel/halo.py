@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dpdip._arrays import Floats, Indices, Integers, indices
+from dpdip._arrays import Floats, Indices, Integers, Mask, indices
 from dpdip._parallel.communicator import Buffers, Channel, Communicator
 
 
@@ -35,6 +35,12 @@ class Halo:
 
     def shared_by_rank(self) -> dict[int, Indices]:
         return dict(zip(self.neighbours, np.split(self.shared, self._shared_ends), strict=False))
+
+    def borrowed(self, is_used: Mask) -> dict[int, Indices]:
+        """Collective. Given which nodes of its halo each rank uses: the own nodes that each neighbour uses."""
+        marks = dict(zip(self.neighbours, np.split(is_used[self.own :], self._halo_ends), strict=False))
+        theirs = self.comm.swap(marks, self.neighbours)
+        return {rank: nodes[theirs[rank]] for rank, nodes in self.shared_by_rank().items()}
 
     def channel(self, shared: Floats, halo: Floats) -> Channel:
         """Sends `shared`, which has an entry for each of `self.shared`, into the neighbours' `halo`."""

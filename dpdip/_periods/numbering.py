@@ -8,6 +8,7 @@ import numpy as np
 from dpdip._arrays import Indices, Integers, indices
 from dpdip._ipm.standard.rows import Kind, identify, row_ids
 from dpdip._kernels import graph
+from dpdip._newton.periods import Dates
 
 
 @dataclass(frozen=True)
@@ -35,3 +36,16 @@ class Numbering:
         """Undoes `dated`. Returns the keys and their periods."""
         kind, number = identify(keys)
         return -1 - (kind << 32) - number // self.periods, number % self.periods
+
+    def dates(self, ids: Integers, first: int) -> Dates:
+        """Of buses and rows, for a rank whose periods start at `first`."""
+        period, thing = np.divmod(ids, len(self.buses))
+        rows, is_link = np.flatnonzero(ids < 0), np.zeros(len(ids), bool)
+        kind, number = identify(ids[rows])
+        is_own = kind <= Kind.REFERENCE  # numbered by a row of the stacked case
+        period[rows] = np.where(is_own, number // self.rows, number % self.periods)
+        number = np.where(is_own, number % self.rows, number // self.periods)
+        thing[rows] = len(self.buses) + np.unique((kind << 32) + number, return_inverse=True)[1]
+        is_link[rows] = kind >= Kind.ENERGY
+        period[rows] += self.periods * (period[rows] < first)  # a cyclic store's row after the last period
+        return Dates(indices(thing), indices(period - first), ids < 0, is_link)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -78,10 +79,11 @@ class HorizonSolver:
         self._added, self._period = whole.units, numbering.undated(whole.keys)[1] - horizon.first
         weight = horizon.weight[self._period]
         units = replace(whole.units, slope=weight * whole.units.slope, curvature=weight * whole.units.curvature)
-        solver = StandardSolver(Site(stack.area, world, stack.count), self._progress, replace(whole, units=units))
-        if not self._is_announced:
+        site = Site(stack.area, world, partial(numbering.dates, first=horizon.first))
+        solver = StandardSolver(site, self._progress, replace(whole, units=units))
+        if solver.system.announcement and not self._is_announced:
             self._is_announced = True
-            solver.system.announce()
+            self._progress.listener.note(solver.system.announcement)
         return solver
 
     def split(self, found: Found) -> list[Found]:

@@ -58,10 +58,11 @@ class Team:
 
     def begin(self, warnings: list[str], scenarios: int | None, teams: int) -> None:
         """Tell the listener what is about to be solved, with these `warnings` and every rank's own."""
-        boundary = self._solver.system.rows.boundary.halo.own
+        boundary = self._solver.system.boundary
         if found := self._collector.survey(self._site, boundary, warnings + self._part.warnings):
             self._progress.listener.begin(Overview(self._briefing.name, *found, scenarios, teams))
-        self._solver.system.announce()
+        if text := self._solver.system.announcement:
+            self._progress.listener.note(text)
 
     def solve(self, scenario: "Scenario | None" = None) -> Result:
         progress = self._progress

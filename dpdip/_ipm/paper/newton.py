@@ -7,7 +7,7 @@ from dpdip._ipm.outcome import Listener
 from dpdip._ipm.paper.model import Operator
 from dpdip._ipm.site import Site
 from dpdip._newton.boundary import InnerRule
-from dpdip._newton.system import NewtonSystem
+from dpdip._newton.system import newton_system
 
 
 class Reduced:
@@ -18,14 +18,14 @@ class Reduced:
         self._operator, self._size = operator, site.halo.size
         first, second = operator.term_first, operator.term_second
         apart = first != second
-        self.system = NewtonSystem(site.halo, first[apart], second[apart], method, rule, listener.note)
-        rows = self.system.rows
+        self.system = newton_system(site.halo, first[apart], second[apart], method, rule, listener.note)
+        rows = self.system.matrix
         self._slots = rows.diagonal[first]
         self._slots[apart] = rows.slots
         self._pivots, self._pinned = rows.diagonal[: site.area.own], rows.diagonal[site.references.buses]
 
     def assemble(self, weight: Floats) -> None:
-        values, operator = self.system.rows.values, self._operator
+        values, operator = self.system.matrix.values, self._operator
         values.fill(0.0)
         values[:, 0] = np.bincount(self._slots, operator.term * weight[operator.term_row], len(values))
         values[self._pinned, 0] = 1.0

@@ -15,7 +15,8 @@ from dpdip._ipm.standard.rows import Terms
 from dpdip._ipm.standard.switches import ANGLE_SCALE
 from dpdip._kernels import network
 from dpdip._newton.boundary import InnerRule
-from dpdip._newton.system import NewtonSystem
+from dpdip._newton.periods import Dates
+from dpdip._newton.system import newton_system
 
 # These change the matrix, never the residuals, so they bias nothing.
 _BALANCE_REGULARIZATION = 1e-12  # on G, for islands and rows in which nothing can respond
@@ -27,7 +28,7 @@ _REFINEMENTS = 4
 class Kkt:
     """Serves any problem with the same nodes and edges as the one that it was analysed for."""
 
-    def __init__(self, problem: Problem, method: str, rule: InnerRule, note: Callable[[str], None]) -> None:
+    def __init__(self, problem: Problem, method: str, rule: InnerRule, note: Callable[[str], None], dates: Dates | None = None) -> None:
         self._halo = halo = problem.halo
         lines, couplings = problem.lines, problem.couplings
         strength = sum_at(lines.start, lines.scale, halo.size) + sum_at(lines.end, lines.scale, halo.size)
@@ -38,14 +39,13 @@ class Kkt:
         first, second, self._pair_unit, self._pair_gain = _terminal_pairs(problem)
         edges = [(lines.start, lines.end), (first, second), (couplings.at, couplings.row), problem.braces]
         starts, ends = map(np.concatenate, zip(*edges, strict=True))
-        self.system = NewtonSystem(halo, starts, ends, method, rule, note, self._scale)
-        rows = self.system.rows
-        self._line_slots, self._pair_slots, coupling_slots, self._brace_slots = np.split(
-            rows.slots, np.cumsum([len(start) for start, _ in edges[:-1]])
-        )
+        self.system = newton_system(halo, starts, ends, method, rule, note, self._scale, dates)
+        rows = self.system.matrix
+        ends = np.cumsum([len(start) for start, _ in edges[:-1]])
+        self._line_slots, self._pair_slots, coupling_slots, self._brace_slots = np.split(rows.slots, ends)
         # A coupling is the (angle, price) entry of its bus's rows, and so counts in the sum that its row's pivot holds.
-        entry = 1 + rows.is_transposed(couplings.at, couplings.row)
-        self._coupling_entries = np.concatenate([4 * coupling_slots + entry, 4 * rows.diagonal[couplings.row] + 1])
+        entry = 1 + rows.is_turned[ends[1] : ends[2]]
+        self._coupling_entries = np.concatenate([4 * coupling_slots.astype(int) + entry, 4 * rows.diagonal[couplings.row].astype(int) + 1])
         self._nodal = np.empty((halo.size, 2))
         self._response = np.empty(0)
 
@@ -53,7 +53,7 @@ class Kkt:
         return np.column_stack([self.angle_scale[nodes], np.ones(len(nodes))])
 
     def factorize(self, point: Iterate) -> None:
-        rows, problem, level = self.system.rows, point.problem, point.price_level
+        rows, problem, level = self.system.matrix, point.problem, point.price_level
         self._response = 1 / (problem.units.curvature + point.weight[point.of_units] + point.damping * level)
         rows.values.fill(0.0)
         point.lines.assemble(point.weight[point.of_lines], self._line_slots, rows.values)

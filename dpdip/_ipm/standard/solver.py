@@ -49,7 +49,8 @@ class StandardSolver:
 
     def _set_up(self) -> None:
         progress, self._problem = self._progress, least_cost_problem(self.site, self._additions)
-        self._kkt = Kkt(self._problem, progress.options.newton, progress.rule, progress.listener.note)
+        dates = self.site.calendar(self._problem.halo.ids) if self.site.calendar else None
+        self._kkt = Kkt(self._problem, progress.options.newton, progress.rule, progress.listener.note, dates)
         self.system = self._kkt.system
         self.point = Iterate(self._problem, self._kkt.angle_scale)
         self._solved_load: Floats | None = None  # the one that `point` is optimal for
