@@ -23,10 +23,10 @@ from threadpoolctl import threadpool_limits
 
 import dpdip
 from benchmarks import grids, peers
+from benchmarks.grids import profile
 from benchmarks.harness import PEAK, launch, machine, print_table, start, world
 from benchmarks.library import EXPECTED
 from benchmarks.model import Model
-from benchmarks.grids import profile
 from benchmarks.series import check, interleaved
 
 STUDY = {"contingencies": "all", "overload_cost": 1000}

@@ -37,7 +37,7 @@ class Reduced:
         self._nodal, self._x = np.zeros((2, len(part), 2))
         self._watched, self._last_bound, self._solves = np.zeros(0, int), np.zeros(0, int), 0
         self._limits_of: object = self
-        point.is_vertex = True
+        point.has_slacks = False
         for k in range(laplacian.parts):
             terms = problem.couplings.take(problem.couplings.row == laplacian.grounded[k])
             dense.add_row(self._factors(sum_at(terms.at, terms.weight, len(part)), part == k), 0.0, 0.0)

@@ -68,7 +68,9 @@ class PeriodsLdl(Factor):
         kept[place[nodes[order[is_kept]]]] = True
 
         rows, columns = (place[self._node[:, places].ravel()] for places in plan.complement_places())
-        slots = (np.arange(size, dtype=np.intc)[plan.complement] + size * np.arange(count, dtype=np.intc)[:, None]).ravel()
+        slots = (
+            np.arange(size, dtype=np.intc)[plan.complement] + size * np.arange(count, dtype=np.intc)[:, None]
+        ).ravel()
         there = np.flatnonzero(np.minimum(rows, columns) >= 0)
         self._fronts = FrontalLdl(
             np.concatenate([rows[there], place[linking], place[first[links]]]),

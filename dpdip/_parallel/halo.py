@@ -33,6 +33,11 @@ class Halo:
             comm, ids, owner, own, {rank: np.unique(near[owner[far] == rank]) for rank in set(owner[own:].tolist())}
         )
 
+    def restricted(self, kept: Integers, place: Indices) -> "Halo":
+        """To the nodes that are `kept`, the halo and all shared ones among them. `place` has their new numbers."""
+        shared = {rank: place[nodes] for rank, nodes in self.shared_by_rank().items()}
+        return Halo(self.comm, self.ids[kept], self.owner[kept], self.own + len(kept) - self.size, shared)
+
     def shared_by_rank(self) -> dict[int, Indices]:
         return dict(zip(self.neighbours, np.split(self.shared, self._shared_ends), strict=False))
 

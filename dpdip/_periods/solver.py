@@ -47,8 +47,8 @@ class HorizonSolver:
     def solve(self, areas: Sequence[Area], demands: Sequence[Floats], study: Study | None) -> list[Outcome]:
         """Collective. An outcome for each own period."""
         if study is None:
-            solver = self.solver(areas, ())
-            found = Found.of(solver.solve(np.concatenate(demands)), solver.readout)
+            solver = self.solver(areas, (), demand_mw := np.concatenate(demands))
+            found = Found.of(solver.solve(demand_mw), solver.readout)
             self.method = solver.system.method
             del solver
             return [each.outcome for each in self.split(found)]
@@ -66,7 +66,9 @@ class HorizonSolver:
         self.method = tightening.solver.system.method
         return outcomes
 
-    def solver(self, areas: Sequence[Area], additions: Sequence[Additions]) -> StandardSolver:
+    def solver(
+        self, areas: Sequence[Area], additions: Sequence[Additions], only_demand_mw: Floats | None = None
+    ) -> StandardSolver:
         world, horizon, numbering = self._world, self._horizon, self._numbering
         self._stack = stack = Stack(areas, horizon.first, horizon.weight, numbering, world.rank - self._team.rank)
         place = Place(stack, horizon, numbering, world.rank, (world.rank + self._team.size) % world.size)
@@ -80,7 +82,7 @@ class HorizonSolver:
         weight = horizon.weight[self._period]
         units = replace(whole.units, slope=weight * whole.units.slope, curvature=weight * whole.units.curvature)
         site = Site(stack.area, world, partial(numbering.dates, first=horizon.first))
-        solver = StandardSolver(site, self._progress, replace(whole, units=units))
+        solver = StandardSolver(site, self._progress, replace(whole, units=units), only_demand_mw)
         if solver.system.announcement and not self._is_announced:
             self._is_announced = True
             self._progress.listener.note(solver.system.announcement)

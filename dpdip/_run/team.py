@@ -54,7 +54,8 @@ class Team:
 
             self._solver = ContinuingSolver(site, self._progress)
         else:
-            self._solver = StandardSolver(site, self._progress)
+            only_demand_mw = None if self._briefing.is_series else site.buses.demand_mw
+            self._solver = StandardSolver(site, self._progress, only_demand_mw=only_demand_mw)
 
     def begin(self, warnings: list[str], scenarios: int | None, teams: int) -> None:
         """Tell the listener what is about to be solved, with these `warnings` and every rank's own."""

@@ -76,8 +76,9 @@ def test_each_rank_has_its_rows_of_c_and_w(case):
         own, factor, boundary = site.area.own, reduced.system.rows.factor, reduced.system.rows.boundary
         reduced.assemble(equations.weights(point))
         reduced.system.rows.complete()
-        ids, c = site.halo.ids[factor._order] - 1, np.zeros((len(dense.angle),) * 2)
-        i, j = ids[factor._row], np.repeat(ids, np.diff(factor._start))
+        plan, c = factor._analysis, np.zeros((len(dense.angle),) * 2)
+        ids = site.halo.ids[plan.order] - 1
+        i, j = ids[plan.row], np.repeat(ids, np.diff(plan.start))
         c[i, j] = c[j, i] = factor.values[: factor.entries, 0]
         c[boundary.halo.ids[boundary.coupling_rows] - 1, boundary.halo.ids[boundary.coupling_columns] - 1] = (
             boundary.coupling[:, 0]
@@ -87,7 +88,7 @@ def test_each_rank_has_its_rows_of_c_and_w(case):
         site.halo.accumulate(w)
         return site.buses.id - 1, c[site.buses.id - 1], w[:own]
 
-    for buses, c, w in dense.on_each_area(rows, "schur"):
+    for buses, c, w in dense.on_each_area(rows, "accelerated"):
         free = buses > 0
         assert c[free, 1:] == approx(dense.c[buses[free] - 1], abs=1e-11 * dense.c.max())
         assert w[free] == approx(dense.w[buses[free] - 1], abs=1e-10 * abs(dense.w).max())

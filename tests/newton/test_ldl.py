@@ -28,8 +28,8 @@ def block_system(random, size, extra_edges, stiffness=1.0):
 
     def factorized(held):
         factor = BlockLdl(first, second, held)
-        factor.add(factor.placement(first, second), -terms)
-        factor.values[factor.diagonal_slots()] += ground
+        factor.add(slice(None), -terms)
+        factor.values[factor.diagonal] += ground
         factor.factorize()
         return factor
 
@@ -71,8 +71,8 @@ def test_a_large_network_is_solved_in_its_cache_friendly_order():
     random, size = np.random.default_rng(0), 6000
     first, second = indices([np.r_[1:size, 50:size:7], np.r_[: size - 1, : size - 50 : 7]])
     factor = BlockLdl(first, second, np.zeros(size, bool))
-    factor.values[factor.slots(first, second)] = -1, -2, -2, 0
-    factor.values[factor.diagonal_slots()] = 1, 0, 0, -1
+    factor.values[factor.slots] = -1, -2, -2, 0
+    factor.values[factor.diagonal] = 1, 0, 0, -1
     rhs, solution = random.normal(size=(size, 2)), np.empty((size, 2))
     factor.factorize()
     factor.condense(rhs)
@@ -88,8 +88,8 @@ def test_a_stiff_line_does_not_swamp_the_slack_ones_beside_it():
     """Springs of 1e-3, 1e17 and 1e-3 in a row, from the ground: a unit force stretches them by 2000."""
     first, second = indices([[0, 1], [1, 2]])
     factor = BlockLdl(first, second, np.zeros(3, bool))
-    factor.values[factor.slots(first, second), 0] = -1e17, -1e-3
-    factor.values[factor.diagonal_slots()] = [[1e-3, 0, 0, -1], [0, 0, 0, -1], [0, 0, 0, -1]]
+    factor.values[factor.slots, 0] = -1e17, -1e-3
+    factor.values[factor.diagonal] = [[1e-3, 0, 0, -1], [0, 0, 0, -1], [0, 0, 0, -1]]
     factor.factorize()
     solution = np.array([[0.0, 0], [0, 0], [1, 0]])
     factor.condense(solution)

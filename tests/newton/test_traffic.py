@@ -8,7 +8,7 @@ import pytest
 import dpdip
 from dpdip._ipm.outcome import Listener, Progress
 from dpdip._ipm.standard.solver import StandardSolver
-from dpdip._newton.system import NewtonSystem
+from dpdip._newton.system import Iterative
 from dpdip._options import Options
 from tests.team import Wiretap, on_each_area
 
@@ -38,7 +38,7 @@ def test_an_inner_iteration_sends_only_boundary_entries_and_only_to_neighbours(
     monkeypatch, options, hops, numbers_per_bus
 ):
     tap, case = Wiretap(monkeypatch), dpdip.load_case("case118")
-    tap.mark(NewtonSystem, "_solve_boundary", "is_inner")
+    tap.mark(Iterative, "_solve_boundary", "is_inner")
     result = dpdip.solve(case, areas=6, max_iter=2, **options)
     expected = seen_by_others(case, result.bus["area"], hops)
     assert len(expected) < 6 * 5  # or "only to neighbours" would say nothing

@@ -79,7 +79,7 @@ class Iterate:
         self.unit_residual = np.empty(len(units))
         self.weight, self.net, self.pull = np.empty((3, count))
         self.barrier = barrier.Barrier(self.bound, self.slack, self.dual)
-        self.is_vertex = False  # then `net` and the lines' values are given, and there are no slacks
+        self.has_slacks = True  # or else `net` and the lines' values are given
         self.cost = self.constant = problem.constant  # this area's share of the objective, and of its fixed part
         self.offers: Offers | None = None
         self.damping = DAMPING
@@ -104,11 +104,11 @@ class Iterate:
     def compute_residuals(self) -> list[float]:
         """Afresh from the variables. Returns this area's sums and worst violation, as `barrier_measure` has them."""
         units = self.problem.units
-        if not self.is_vertex:
+        if self.has_slacks:
             self.lines.values(self.x, self.values[self.of_lines])
         sums = (
             self.barrier.check(self.values, self.net)
-            if self.is_vertex
+            if not self.has_slacks
             else self.barrier.measure(
                 self.values, self.damping, self.price_level, self.mu, self.weight, self.net, self.pull
             )

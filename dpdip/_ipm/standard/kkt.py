@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dpdip._arrays import Floats, Indices, indices, sum_at
+from dpdip._arrays import Floats, Indices, indices
 from dpdip._ipm.standard.iterate import Direction, Iterate
-from dpdip._ipm.standard.problem import Problem
+from dpdip._ipm.standard.problem import Problem, angle_scale
 from dpdip._ipm.standard.rows import Terms
 from dpdip._ipm.standard.switches import ANGLE_SCALE
 from dpdip._kernels import network
@@ -28,13 +28,12 @@ _REFINEMENTS = 4
 class Kkt:
     """Serves any problem with the same nodes and edges as the one that it was analysed for."""
 
-    def __init__(self, problem: Problem, method: str, rule: InnerRule, note: Callable[[str], None], dates: Dates | None = None) -> None:
+    def __init__(
+        self, problem: Problem, method: str, rule: InnerRule, note: Callable[[str], None], dates: Dates | None = None
+    ) -> None:
         self._halo = halo = problem.halo
         lines, couplings = problem.lines, problem.couplings
-        strength = sum_at(lines.start, lines.scale, halo.size) + sum_at(lines.end, lines.scale, halo.size)
-        halo.accumulate(strength)
-        #: Turns a bus's residual of stationarity in the angle into a difference of prices.
-        self.angle_scale = 1 / np.where(strength > 0, strength, ANGLE_SCALE)[: halo.own]
+        self.angle_scale = angle_scale(problem)
 
         first, second, self._pair_unit, self._pair_gain = _terminal_pairs(problem)
         edges = [(lines.start, lines.end), (first, second), (couplings.at, couplings.row), problem.braces]
@@ -45,7 +44,9 @@ class Kkt:
         self._line_slots, self._pair_slots, coupling_slots, self._brace_slots = np.split(rows.slots, ends)
         # A coupling is the (angle, price) entry of its bus's rows, and so counts in the sum that its row's pivot holds.
         entry = 1 + rows.is_turned[ends[1] : ends[2]]
-        self._coupling_entries = np.concatenate([4 * coupling_slots.astype(int) + entry, 4 * rows.diagonal[couplings.row].astype(int) + 1])
+        self._coupling_entries = np.concatenate(
+            [4 * coupling_slots.astype(int) + entry, 4 * rows.diagonal[couplings.row].astype(int) + 1]
+        )
         self._nodal = np.empty((halo.size, 2))
         self._response = np.empty(0)
 

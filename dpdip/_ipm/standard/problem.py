@@ -171,6 +171,14 @@ def least_cost_problem(site: Site, additions: Additions | None = None, keeps_fix
     )
 
 
+def angle_scale(problem: Problem) -> Floats:
+    """Collective. Turns each own node's residual of stationarity in the angle into a difference of prices."""
+    halo, lines = problem.halo, problem.lines
+    strength = sum_at(lines.start, lines.scale, halo.size) + sum_at(lines.end, lines.scale, halo.size)
+    halo.accumulate(strength)
+    return 1 / np.where(strength > 0, strength, ANGLE_SCALE)[: halo.own]
+
+
 def first_added(area: Area) -> int:
     """The number of the first unit that is not the area's own."""
     network = area.network

@@ -1,0 +1,55 @@
+"""A smaller problem with the same optimum, for one load: most of a grid's buses are on leaves and chains.
+
+Each rank reduces its own interior. Nothing is guessed, so there is nothing to add back; all the same, the answer
+is judged by the residuals of the whole problem.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dpdip._ipm.standard.iterate import Iterate
+from dpdip._ipm.standard.problem import Lines, Problem, angle_scale
+from dpdip._kernels import network, reduction
+
+
+class Presolve:
+    def __init__(self, whole: Problem) -> None:
+        self._whole, halo, lines = whole, whole.halo, whole.lines
+        terminals, couplings, is_pinned = whole.terminals, whole.couplings, np.zeros(halo.size, np.uint8)
+        for nodes in (slice(halo.own, None), halo.shared, whole.anchors, terminals.row, couplings.at, *whole.braces):
+            is_pinned[nodes] = True
+
+        self._reducer, load = reduction.Reducer(), whole.load.copy()
+        bus, low, high = (column.copy() for column in (whole.units.bus, whole.units.low, whole.units.high))
+        is_kept, (line, start, end), numbers, limited = self._reducer.reduce(
+            is_pinned, load, *list(vars(lines).values())[1:], bus, whole.units.gain, low, high
+        )
+        self._kept, node = np.flatnonzero(is_kept), np.cumsum(is_kept, dtype=np.intc) - np.intc(1)
+        load = load[self._kept]
+        self.problem = replace(
+            whole,
+            halo=halo.restricted(self._kept, node),
+            units=replace(whole.units, bus=node[bus], low=low, high=high),
+            terminals=replace(terminals, row=node[terminals.row]),
+            lines=Lines(line, node[start], node[end], *numbers),
+            limited=limited,
+            couplings=replace(couplings, row=node[couplings.row], at=node[couplings.at]),
+            anchors=node[whole.anchors],
+            braces=(node[whole.braces[0]], node[whole.braces[1]]),
+            steady_load=load,
+            load=load,
+        )
+
+    def restore(self, reduced: Iterate) -> Iterate:
+        """Collective. The same point, in the whole problem. It has net duals, but no slacks."""
+        point = Iterate(self._whole, angle_scale(self._whole))
+        point.has_slacks, point.power[...] = False, reduced.power
+        point.x.view(complex)[self._kept] = reduced.x.view(complex)  # a node's two numbers at once
+        self._reducer.restore_duals(reduced.net, len(point.power), point.net)
+        network.load_balances(self._whole.load, point.shortfall)
+        point.units.add_injections(point.power, point.shortfall)
+        point.lines.subtract_forces(point.net[point.of_lines], point.shortfall)
+        self._reducer.restore_nodes(point.shortfall, point.x)
+        point.lines.values(point.x, point.values[point.of_lines])
+        return point
