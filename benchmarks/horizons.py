@@ -1,5 +1,6 @@
 """Horizons with storage and ramps, and their model, written apart from dpdip so that it can judge dpdip."""
 
+import csv
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,8 +11,11 @@ from pypower import idx_gen as ge
 
 import dpdip
 from benchmarks import grids
+from benchmarks.library import EXPECTED
 from benchmarks.model import Model
 from benchmarks.peers import Qp, build_qp
+
+_STORAGE = ["bus", "power_mw", "energy_mwh", "charge_efficiency", "discharge_efficiency", "initial_mwh"]
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,15 @@ def standard(name, periods, units, ramp_share=None):
     rows, rate = np.flatnonzero(most > 0), (ramp_share or 0) * most[most > 0]
     ramps = pandas.DataFrame({"gen": rows + 1, "up_mw_per_h": rate, "down_mw_per_h": rate}) if ramp_share else None
     return Horizon(case, grids.profile(periods), storage, ramps)
+
+
+def expected():
+    with open(EXPECTED / "periods.csv", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def of_row(row):
+    return standard(row["case"], int(row["periods"]), int(row["storage_units"]), float(row["ramp_share"] or 0))
 
 
 def horizon_qp(horizon, form="angles"):
@@ -88,6 +101,3 @@ def horizon_qp(horizon, form="angles"):
         lower=np.r_[np.tile(one.lower, count), nothing],
         upper=np.r_[np.tile(one.upper, count), most / base],
     )
-
-
-_STORAGE = ["bus", "power_mw", "energy_mwh", "charge_efficiency", "discharge_efficiency", "initial_mwh"]

@@ -22,11 +22,14 @@ def test_the_public_names():
     assert dir(dpdip) == [
         "CaseError",
         "Result",
+        "Schedule",
         "__version__",
         "load_case",
+        "optimize_pypsa",
         "rundcopf",
         "rundcopp",
         "solve",
+        "solve_periods",
         "solve_scenarios",
     ]
     assert issubclass(CaseError, ValueError)

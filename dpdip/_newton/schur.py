@@ -65,7 +65,7 @@ class _Front:
         self.rest = Part(ids[factor.held], lowest[factor.held], highest[factor.held], *factor.complement_pattern)
 
         self._blocks, self._parts = np.empty((len(rows), 4)), np.empty((len(node), 2))
-        self._entry, self._vector = (2 * node[:, None] + [0, 1]).ravel(), np.empty((len(ids), 2))
+        self._entry, self._vector = indices(2 * node[:, None] + [0, 1]).ravel(), np.empty((len(ids), 2))
         blocks, vectors = np.split(self._blocks, [len(parts[0].rows)]), np.split(self._parts, [len(parts[0].ids)])
         self.own_blocks, self.own_vector = blocks[1], vectors[1]
         self._gather_blocks = comm.channel({}, dict(zip(sources, blocks, strict=False)))
@@ -84,7 +84,7 @@ class _Front:
 
     def expand(self) -> None:
         self._factor.expand(self._vector)
-        self._vector.take(self._entry, None, self._parts.ravel(), "clip")
+        self._parts.ravel()[:] = self._vector.ravel()[self._entry]
         self._scatter()
 
 

@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 
 
 class _Solver(Protocol):
-    system: NewtonSystem
+    @property
+    def system(self) -> NewtonSystem: ...
 
     def solve(self, demand_mw: Floats) -> Outcome: ...
 

@@ -1,4 +1,5 @@
 import logging
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
@@ -89,15 +90,12 @@ ATTRIBUTES = [
     ("generators", "gas", {"p_min_pu": 0.2 * WAVE[::-1], "marginal_cost_quadratic": WAVE}),
     ("generators", "coal", {"p_set": 100 * SOME}),
     ("generators", "coal", {"ramp_limit_up": 0.05, "ramp_limit_down": 0.1 * WAVE, "p_init": 90.0}),
-    ("generators", "gas", {"ramp_limit_up": 0.2, "up_time_before": 0}),
+    ("generators", "coal", {"ramp_limit_up": 0.2, "up_time_before": 0}),
     ("generators", "coal", {"sign": 0.5}),
     ("generators", "oil", {"sign": -1.0, "p_min_pu": -1.0, "marginal_cost": -30.0, "ramp_limit_up": 0.01}),
-    ("generators", "oil", {"active": False, "committable": True}),
     ("loads", "village", {"sign": -0.5}),
-    ("loads", "village", {"active": False}),
     ("lines", "ab", {"s_max_pu": 1.2 - 0.5 * WAVE}),
     ("lines", "ab", {"type": "Al/St 240/40 4-bundle 380.0", "length": 300.0, "num_parallel": 2.0}),
-    ("lines", "ab", {"active": False}),
     ("lines", "ab", {"v_ang_max": 1.0}),
     ("transformers", "ac", {"tap_ratio": 1.1, "s_max_pu": 0.2, "g": 0.01, "b": 0.3}),
     ("transformers", "ac", {"phase_shift": 2.0}),
@@ -110,7 +108,6 @@ ATTRIBUTES = [
     ("storage_units", "dam", {"p_min_pu": -0.3, "p_max_pu": WAVE[::-1], "efficiency_store": 1 - 0.2 * WAVE}),
     ("storage_units", "dam", {"state_of_charge_set": 20 * SOME}),
     ("storage_units", "dam", {"p_dispatch_set": 3 * SOME, "p_store_set": 5 * np.roll(SOME, -1)}),
-    ("storage_units", "dam", {"active": False, "inflow": 5.0}),
     ("stores", "tank", {"e_cyclic": True, "e_min_pu": 0.3 * WAVE, "e_max_pu": 0.8, "standing_loss": 0.02}),
     (
         "stores",
@@ -121,15 +118,30 @@ ATTRIBUTES = [
 ]
 
 
-@pytest.mark.parametrize("change", ATTRIBUTES, ids=lambda change: f"{change[0]}-{'-'.join(change[2])}")
-def test_an_attribute_means_what_it_does_to_pypsa(change):
-    assert_same_results(*side_by_side(lambda: changed(change)))
+# PyPSA takes seconds to build even a small model, so each network has a change in every kind of component.
+KINDS = [[change for change in ATTRIBUTES if change[0] == kind] for kind in dict.fromkeys(c[0] for c in ATTRIBUTES)]
+TOGETHER = [list(filter(None, changes)) for changes in zip_longest(*KINDS)]
+
+
+@pytest.mark.parametrize("changes", TOGETHER, ids=lambda changes: "-".join(changes[0][2]))
+def test_each_attribute_means_what_it_does_to_pypsa(changes):
+    assert_same_results(*side_by_side(lambda: changed(*changes)))
+
+
+def test_a_component_that_is_not_active_is_as_good_as_absent():
+    off = [("Generator", "oil"), ("Load", "village"), ("Line", "ab"), ("StorageUnit", "dam")]
+    ours, theirs = changed(*((kind, name, {"active": False}) for kind, name in off)), network()
+    ours.generators.loc["oil", "committable"], ours.storage_units.loc["dam", "inflow"] = True, 5.0
+    for kind, name in off:
+        theirs.remove(kind, name)
+    theirs.optimize(log_to_console=False, include_objective_constant=False)
+    assert dpdip.optimize_pypsa(ours).objective == approx(theirs.objective, rel=1e-6)
 
 
 @pytest.mark.parametrize("areas", [1, 3])
 def test_weightings_count_for_costs_and_for_stores_apart(areas):
     def make():
-        n = changed(ATTRIBUTES[3], ATTRIBUTES[19], ATTRIBUTES[27])
+        n = changed(KINDS[0][3], KINDS[-2][0], KINDS[-1][1])
         n.snapshot_weightings["objective"], n.snapshot_weightings["stores"] = 4 * WAVE, 3 * WAVE[::-1]
         return n
 

@@ -13,6 +13,11 @@ def test_auto_iterates_on_a_small_boundary_and_factorizes_a_large_one():
     assert (large.newton, large.inner_iterations) == ("schur", 0)
 
 
+def test_auto_factorizes_on_a_large_grid_however_small_its_boundary():
+    result = dpdip.solve("pglib_opf_case2869_pegase", areas=2)
+    assert (result.newton, result.area["boundary_buses"].sum() <= 40) == ("schur", True)
+
+
 def test_auto_counts_two_unknowns_for_a_bus_of_the_standard_formulation():
     standard, paper = dpdip.solve("case118", areas=8), dpdip.solve("case118", areas=4, formulation="paper")
     assert all(40 < result.area["boundary_buses"].sum() <= 80 for result in (standard, paper))
@@ -42,10 +47,11 @@ def test_areas_may_be_in_pieces_and_lack_generators_or_an_interior(newton, count
 
 @pytest.mark.parametrize("count", [4, 5, 16, 17, 70])
 def test_schur_takes_the_same_steps_at_any_depth_of_its_tree(count):
-    alone, shared = (dpdip.solve("pglib_opf_case300_ieee", areas=areas, newton="schur") for areas in (1, count))
-    assert [step["objective"] for step in shared.history] == pytest.approx(
-        [step["objective"] for step in alone.history]
-    )
+    def steps(areas):  # a series is not presolved, so it is the same problem however it is cut
+        (result,) = dpdip.solve_scenarios("pglib_opf_case300_ieee", {0: 1.0}, areas=areas, newton="schur")
+        return [step["objective"] for step in result.history]
+
+    assert steps(count) == pytest.approx(steps(1))
 
 
 def test_reaching_max_inner_is_not_convergence():

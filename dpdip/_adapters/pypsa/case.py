@@ -155,10 +155,8 @@ def _dispatch(devices: Components, sign: Floats) -> _Varying:
 def _ramps(generators: Components, links: Components, sign: Floats, count: int, snapshot_before: Any) -> Ramps:
     """A limit is a share of p_nom for each snapshot, however long that is."""
     columns: list[Any] = []
-    for devices, scale, result, bus in [
-        (generators, sign, "p", "bus"),
-        (links, np.ones((1, len(links))), "p0", "bus0"),
-    ]:
+    ones = np.ones((1, len(links)))
+    for devices, scale, result, bus in [(generators, sign, "p", "bus"), (links, ones, "p0", "bus0")]:
         rates = []
         for name, other in [("ramp_limit_up", "ramp_limit_start_up"), ("ramp_limit_down", "ramp_limit_shut_down")]:
             share = devices.optional(name)

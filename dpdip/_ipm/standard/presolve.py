@@ -21,9 +21,10 @@ class Presolve:
             is_pinned[nodes] = True
 
         self._reducer, load = reduction.Reducer(), whole.load.copy()
-        bus, low, high = (column.copy() for column in (whole.units.bus, whole.units.low, whole.units.high))
+        bus, low, high = whole.units.bus.copy(), whole.units.low.copy(), whole.units.high.copy()
+        grid = lines.start, lines.end, lines.susceptance, lines.scale, lines.low, lines.high
         is_kept, (line, start, end), numbers, limited = self._reducer.reduce(
-            is_pinned, load, *list(vars(lines).values())[1:], bus, whole.units.gain, low, high
+            is_pinned, load, *grid, bus, whole.units.gain, low, high
         )
         self._kept, node = np.flatnonzero(is_kept), np.cumsum(is_kept, dtype=np.intc) - np.intc(1)
         load = load[self._kept]
