@@ -4,6 +4,7 @@
 
 All run on one thread, to a tolerance of 1e-8. dpdip's time is `dpdip.solve` on a case in memory. A peer's
 is its own set-up and solve, on the faster of two forms of the quadratic program; building that is free.
+The simplex is that of simplex.py, on shift factors, for linear costs.
 Runs are interleaved, and times are medians. An answer counts only if it is within 1e-6 of the expected one.
 """
 
@@ -22,8 +23,9 @@ from benchmarks import grids, peers
 from benchmarks.harness import machine, print_table
 from benchmarks.library import expected_rows
 from benchmarks.model import Model
+from benchmarks.simplex import Simplex
 
-PEERS = {"piqp": "PIQP", "clarabel": "Clarabel", "highs": "HiGHS", "pypower": "PYPOWER"}
+PEERS = {"piqp": "PIQP", "clarabel": "Clarabel", "highs": "HiGHS", "pypower": "PYPOWER", "simplex": "simplex"}
 PYPOWER_MAX_BUSES = 15_000  # it makes dense matrices with a row and a column per bus: 41 GiB for 70,000
 
 
@@ -55,19 +57,29 @@ def pypower(case, limit):
     return peers.Answer("optimal" if solved["success"] else "failed", solved.get("f"), perf_counter() - start)
 
 
+def simplex(model, limit):
+    start = perf_counter()
+    found = Simplex(model).solve(model.load)
+    return peers.Answer("optimal" if found else "failed", found and found[0], perf_counter() - start)
+
+
 def compare(case, objective, names, runs, limit):
     """Median seconds by solver, or the word for why it has none."""
 
     def is_right(answer):
         return answer.status == "optimal" and abs(answer.objective - objective) <= 1e-6 * abs(objective)
 
-    programs = [peers.build_qp(Model(case), form) for form in peers.FORMS]
+    model = Model(case)
+    programs = [peers.build_qp(model, form) for form in peers.FORMS]
     tables = [case, peers.for_pypower(case)] if case["gen"].shape[1] < 21 else [case]
     ways = {"dpdip": [partial(ours, case)]}
     for name in names:
         if name == "pypower" and len(case["bus"]) > PYPOWER_MAX_BUSES:
             continue
-        inputs, solver = (tables, pypower) if name == "pypower" else (programs, getattr(peers, name))
+        if name == "simplex" and programs[0].hessian.any():
+            continue
+        own = {"pypower": (tables, pypower), "simplex": ([model], simplex)}
+        inputs, solver = own.get(name) or (programs, getattr(peers, name))
         ways[PEERS[name]] = [partial(solver, given, limit=limit) for given in inputs]
 
     chosen, outcome = {}, {}
@@ -90,7 +102,9 @@ def compare(case, objective, names, runs, limit):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--peers", nargs="+", choices=PEERS, default=list(PEERS))
-    parser.add_argument("--cases", nargs="+", default=[grids.MEDIUM, *grids.LARGE], help="PGLib or MATPOWER names")
+    parser.add_argument(
+        "--cases", nargs="+", default=["case118", *grids.LINEAR[:2], *grids.LARGE], help="PGLib or MATPOWER names"
+    )
     parser.add_argument("--runs", type=int, default=7)
     parser.add_argument("--limit", type=float, default=15.0, help="seconds for each peer's run")
     arguments = parser.parse_args()
@@ -109,10 +123,11 @@ def main():
     print_table(f"Seconds ({machine()})", seconds)
 
     rows = [{"case": grids.short(name)} | row for name, row in ratios.items()]
-    if set(grids.LARGE) <= ratios.keys():
-        large = {peer: [ratios[name][peer] for name in grids.LARGE] for peer in times}
-        means = {peer: geometric_mean(values) if all(values) else "" for peer, values in large.items()}
-        rows.append({"case": "geometric mean, large set"} | means)
+    for title, names in {"large": grids.LARGE, "linear": grids.LINEAR}.items():
+        if set(names) <= ratios.keys():
+            chosen = {peer: [ratios[name][peer] for name in names] for peer in times}
+            means = {peer: geometric_mean(values) if all(values) else "" for peer, values in chosen.items()}
+            rows.append({"case": f"geometric mean, {title} set"} | means)
     print_table("The peer's time over dpdip's", rows)
 
 

@@ -15,6 +15,9 @@ LARGE = [
     "case_ACTIVSg70k",
     "pglib_opf_case78484_epigrids",
 ]
+LINEAR = [
+    f"pglib_opf_case{name}" for name in ("2869_pegase", "6470_rte", "9241_pegase", "13659_pegase", "78484_epigrids")
+]
 MEDIUM = "pglib_opf_case2869_pegase"
 TIES = 12
 

@@ -26,7 +26,7 @@ from benchmarks.harness import PEAK, launch, machine, print_table, start
 from benchmarks.model import Model
 from benchmarks.simplex import Simplex
 
-LINEAR = [f"pglib_opf_case{name}" for name in ("2869_pegase", "6470_rte", "9241_pegase", "13659_pegase")]
+LINEAR = grids.LINEAR[:4]
 QUADRATIC = ["pglib_opf_case10000_goc", "case_ACTIVSg2000"]
 YEAR = "pglib_opf_case9241_pegase"
 

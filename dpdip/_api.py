@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import fields
 from functools import cache
 from typing import TYPE_CHECKING, Any, Literal
@@ -197,7 +197,7 @@ def _results(case: Source | None, series: dict[str, Any] | None, comm: Any, opti
             rounds = stack.enter_context(closing(run(job, comm)))
             has_warned, is_set_up = comm is not None and not comm.is_root, False
             while True:
-                with _blas().limit(limits=1, user_api="blas"):  # short vectors, and cores shared between areas
+                with _one_blas_thread():
                     results = next(rounds, None)
                 if results is None:
                     return
@@ -218,6 +218,19 @@ def _job(case: Source | None, series: dict[str, Any] | None, options: dict[str, 
     return Job(case, Options(**options), None if series is None else SeriesInputs(**series))
 
 
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """The areas share the cores. threadpoolctl's own context would take a tenth of a small solve."""
+    busy = [(library, threads) for library in _blas() if (threads := library.num_threads) != 1]
+    for library, _ in busy:
+        library.set_num_threads(1)
+    try:
+        yield
+    finally:
+        for library, threads in busy:
+            library.set_num_threads(threads)
+
+
 @cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController()
+def _blas() -> list[Any]:
+    return ThreadpoolController().select(user_api="blas").lib_controllers

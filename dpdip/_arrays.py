@@ -21,21 +21,23 @@ class Table:
     """Base of the dataclasses whose fields are columns of one length."""
 
     def __len__(self) -> int:
-        return len(next(iter(vars(self).values())))
+        for column in self.__dict__.values():
+            return len(column)
+        return 0
 
     def take(self: _Table, rows: NDArray[Any] | slice) -> _Table:
         """The chosen rows. Nothing is copied for a slice, or for a mask that keeps every row."""
         if not isinstance(rows, slice) and rows.dtype == bool:
-            if rows.all():
+            if np.count_nonzero(rows) == len(rows):
                 return self
-            rows = np.flatnonzero(rows)
+            (rows,) = rows.nonzero()
         return type(self)(**{name: column[rows] for name, column in vars(self).items()})
 
     def followed_by(self: _Table, *others: _Table) -> _Table:
-        tables = [vars(table) for table in (self, *others) if len(table)]
+        tables = [table for table in (self, *others) if len(table)]
         if len(tables) < 2:
-            return type(self)(**tables[0]) if tables else self
-        return type(self)(**{name: np.concatenate([t[name] for t in tables]) for name in tables[0]})
+            return tables[0] if tables else self
+        return type(self)(**{name: np.concatenate([vars(t)[name] for t in tables]) for name in vars(self)})
 
 
 def indices(values: Any) -> Indices:

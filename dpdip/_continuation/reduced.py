@@ -5,7 +5,7 @@ import numpy as np
 from dpdip._arrays import Floats, sum_at
 from dpdip._continuation.ascent import DenseProblem, End
 from dpdip._ipm.standard.iterate import Iterate
-from dpdip._kernels import network
+from dpdip._kernels import flows
 from dpdip._newton.laplacian import Laplacian
 
 MOST_ROWS = 1000  # past that, dense algebra loses to the interior-point method
@@ -107,7 +107,7 @@ class Reduced:
             if end is not End.SOLVED:
                 break
             self._flow(with_prices=True)
-            lines, excess = network.violations(point.values[size:], self._lines.low, self._lines.high, 0.5 * tolerance)
+            lines, excess = flows.violations(point.values[size:], self._lines.low, self._lines.high, 0.5 * tolerance)
             if not lines:
                 self._last_bound[dense.row_side[parts:] != 0] = self._solves
                 self._set_duals()
@@ -125,10 +125,10 @@ class Reduced:
         point, dense, laplacian, nodal = self.point, self._dense, self._laplacian, self._nodal
         parts, size, terms = laplacian.parts, self._size, point.problem.couplings
         point.power[...] = dense.power[:size]
-        network.load_balances(point.problem.load, nodal)
+        flows.load_balances(point.problem.load, nodal)
         point.units.add_injections(point.power, nodal)
         if with_prices:
-            network.add_pulls(
+            flows.add_pulls(
                 self._watched, dense.price[parts:], self._lines.start, self._lines.end, self._lines.scale, nodal
             )
             if len(terms):
@@ -137,15 +137,15 @@ class Reduced:
         if len(dense.power) > size:
             point.x[:, 0] += dense.power[size:][laplacian.part]
             np.add.at(nodal[:, 1], terms.row, terms.weight * point.x[terms.at, 0])
-        network.sum_balances(nodal, laplacian.part, dense.value[:parts])
+        flows.sum_balances(nodal, laplacian.part, dense.value[:parts])
         if not with_prices:
-            network.some_values(
+            flows.some_values(
                 self._watched, self._lines.start, self._lines.end, self._lines.scale, point.x, dense.value[parts:]
             )
             return
-        point.lines.values(point.x, point.values[point.of_lines])
+        point.equations.update_flows()
         dense.value[parts:] = point.values[point.of_lines][self._watched]
-        network.add_prices(dense.price, laplacian.part, point.x)
+        flows.add_prices(dense.price, laplacian.part, point.x)
         point.units.revenues(point.x, dense.revenue)
         if len(dense.power) > size:
             dense.revenue[size:] = sum_at(laplacian.part, nodal[:, 0], parts)
@@ -153,5 +153,5 @@ class Reduced:
     def _set_duals(self) -> None:
         point, dense, size = self.point, self._dense, self._size
         units, net = point.problem.units, point.net
-        network.limit_duals(dense.revenue, units.slope, units.curvature, point.power, dense.side, net)
+        flows.limit_duals(dense.revenue, units.slope, units.curvature, point.power, dense.side, net)
         net[size:][self._watched] = -dense.price[self._laplacian.parts :]

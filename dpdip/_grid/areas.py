@@ -27,6 +27,8 @@ class Area:
 
     def ties(self) -> tuple[Indices, Indices]:
         """The own bus and the halo bus of each tie."""
+        if self.own == len(self.owner):
+            return self.owner[:0], self.owner[:0]
         ends = []
         for lines in (self.network.branches, self.network.transfers):
             tie = np.flatnonzero((lines.start >= self.own) | (lines.end >= self.own))
@@ -35,7 +37,7 @@ class Area:
         return near, far
 
     def owned(self, lines: _Lines) -> _Lines:
-        return lines.take(slice(np.count_nonzero(lines.start < self.own)))
+        return lines if self.own == len(self.owner) else lines.take(slice(np.count_nonzero(lines.start < self.own)))
 
 
 def cut_areas(network: Network, owner: Indices, count: int, ranks: Iterable[int]) -> Iterator[Area]:

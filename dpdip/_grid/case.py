@@ -86,7 +86,7 @@ def name_rows(table: str, marked: Mask) -> str:
 
 def refuse_rows(table: str, wrong: Mask, cause: str, *values: NDArray[Any], rows: Indices | None = None) -> None:
     """Raise for the first row marked `wrong`, with that row's `values` formatted into `cause`."""
-    if wrong.any():
+    if np.count_nonzero(wrong):
         at, others = int(wrong.argmax()), np.count_nonzero(wrong) - 1
         more = f" (and {others} more {'row' if others == 1 else 'rows'} like it)" if others else ""
         text = cause.format(*(f"{column[at]:.16g}".replace("nan", "NaN") for column in values))
@@ -105,10 +105,12 @@ def _base(value: Any) -> float:
 
 def _table(name: str, value: Any) -> Floats:
     needed = TABLES[name][1]
+    if value is None:
+        return np.zeros((0, needed))
     try:
         if np.iscomplexobj(value):
             raise TypeError
-        table = np.atleast_2d(np.asarray([] if value is None else value, dtype=float))
+        table = np.atleast_2d(np.asarray(value, dtype=float))
     except (TypeError, ValueError, OverflowError):
         raise CaseError(_why_not_a_table(name, value)) from None
     if table.size == 0:

@@ -73,8 +73,10 @@ class Changer:
     def __init__(self, case: Case) -> None:
         self._case, bus = case, case.tables["bus"]
         ids = bus[:, Bus.BUS_I].copy()
-        self._gen_bus = graph.lookup(ids, case.tables["gen"][:, Gen.GEN_BUS])
-        self._branch_ends = [graph.lookup(ids, case.tables["branch"][:, end]) for end in (Branch.F_BUS, Branch.T_BUS)]
+        self._gen_bus = graph.Lookup(ids).find(case.tables["gen"][:, Gen.GEN_BUS])
+        self._branch_ends = [
+            graph.Lookup(ids).find(case.tables["branch"][:, end]) for end in (Branch.F_BUS, Branch.T_BUS)
+        ]
         self._in_area = cache(self._find_in_area)
 
     def apply(self, changes: Floats, demand: Floats, changed: dict[str, Floats]) -> None:

@@ -8,7 +8,8 @@ import numpy as np
 from dpdip._arrays import Floats, Indices, Mask, Table, indices
 from dpdip._errors import CaseError
 from dpdip._grid.case import refuse_rows
-from dpdip._grid.columns import PIECEWISE, POLYNOMIAL, Cost
+from dpdip._grid.columns import PIECEWISE, Cost
+from dpdip._kernels import scan
 
 # Published points are rounded, so a curve may bend the wrong way a little without anyone meaning it.
 _MATERIAL_DEPARTURE = 1e-4
@@ -30,29 +31,27 @@ class Pieces(Table):
 
 def cut_costs(name: str, table: Floats, rows: Indices, low_mw: Floats, high_mw: Floats, warnings: list[str]) -> Pieces:
     """The pieces of the devices in `rows` of cost table `name`, between their limits."""
-    table = table[rows]
-    model, count, data = table[:, Cost.MODEL], table[:, Cost.NCOST], table[:, Cost.COST :]
+    found, faults = scan.polynomials(table, rows)
+    model, count, constant, linear, quadratic = found
+    if np.count_nonzero(faults):
+        numbers = np.where(model == PIECEWISE, 2 * count, count)
+        causes = {
+            "MODEL is {}, not 1 (piecewise linear) or 2 (polynomial)": [model],
+            "NCOST is {}": [count],
+            f"NCOST = {{}} calls for {{}} numbers, and the row has {table.shape[1] - Cost.COST}": [count, numbers],
+            "a cost is NaN or infinite": [],
+            "the cost is cubic or higher; only quadratic, linear and piecewise-linear costs can be solved": [],
+        }
+        for fault, (cause, values) in enumerate(causes.items(), 1):
+            refuse_rows(name, faults == fault, cause, *values, rows=rows)
     is_piecewise = model == PIECEWISE
-    needed = np.where(is_piecewise, 2 * count, count)
-    unknown = ~is_piecewise & (model != POLYNOMIAL)
-    refuse_rows(name, unknown, "MODEL is {}, not 1 (piecewise linear) or 2 (polynomial)", model, rows=rows)
-    refuse_rows(name, ~(count >= 0) | (count != np.floor(count)), "NCOST is {}", count, rows=rows)
-    cause = f"NCOST = {{}} calls for {{}} numbers, and the row has {data.shape[1]}"
-    refuse_rows(name, needed > data.shape[1], cause, count, needed, rows=rows)
-    data = np.where(np.arange(data.shape[1]) < needed[:, None], data, 0.0)
-    refuse_rows(name, ~np.isfinite(data.sum(axis=1)), "a cost is NaN or infinite", rows=rows)
-
-    power = np.where(is_piecewise[:, None], -1, count[:, None] - 1 - np.arange(data.shape[1]))
-    cause = "the cost is cubic or higher; only quadratic, linear and piecewise-linear costs can be solved"
-    refuse_rows(name, ((power > 2) & (data != 0)).any(axis=1), cause, rows=rows)
-    constant, linear, quadratic = ((data * (power == k)).sum(axis=1) for k in range(3))
     refuse_rows(name, quadratic < 0, "the cost is concave (its P² coefficient is {})", quadratic, rows=rows)
 
     whole = np.ones(len(rows), bool)
     pieces = Pieces(rows, low_mw, high_mw, quadratic, linear, constant, whole, whole)
     segments, bent, untidy = [], [], list[int]()
-    for device in np.flatnonzero(is_piecewise):
-        given = data[device, : int(needed[device])].reshape(-1, 2)
+    for device in is_piecewise.nonzero()[0]:
+        given = table[rows[device], Cost.COST : Cost.COST + 2 * int(count[device])].reshape(-1, 2)
         points = _tidied(given)
         untidy += [] if points is given else [rows[device] + 1]
         if len(points) == 1 and low_mw[device] == high_mw[device] == points[0, 0]:  # a fixed output at its one cost

@@ -62,6 +62,11 @@ class Transfers(Pieces):
     loss_mw: Floats
 
 
+_NO_ROWS, _NOTHING = np.zeros(0, np.intc), np.zeros(0)
+_NO_PIECES = Pieces(_NO_ROWS, _NOTHING, _NOTHING, _NOTHING, _NOTHING, _NOTHING, _NOTHING > 0, _NOTHING > 0)
+_NO_TRANSFERS = Transfers(**vars(_NO_PIECES), start=_NO_ROWS, end=_NO_ROWS, gain=_NOTHING, loss_mw=_NOTHING)
+
+
 @dataclass(frozen=True)
 class Network:
     base_mva: float
@@ -108,33 +113,33 @@ class _Reader:
         rows = np.arange(len(ids), dtype=np.intc)
         whole = (ids >= 0) & (ids <= MAX_BUS_NUMBER) & (ids == np.floor(ids))
         refuse_rows("bus", ~whole, "the bus number {} is not a whole number from 0 to 2^53 - 1", ids)
-        first = graph.lookup(ids, ids)
-        refuse_rows("bus", first != rows, "bus {} is a duplicate of row {}", ids, first + 1.0)
+        self._rows = graph.Lookup(ids)
+        if self._rows.has_repeats:
+            first = self._rows.find(ids)
+            refuse_rows("bus", first != rows, "bus {} is a duplicate of row {}", ids, first + 1.0)
         known = (kind >= 0) & (kind <= ISOLATED) & (kind == np.floor(kind))
         refuse_rows("bus", ~known, "BUS_TYPE is {}, not 1, 2, 3 or 4", kind)
         self._note("bus", kind == 0, "BUS_TYPE is 0, and is read as 1")
         live = kind != ISOLATED
         _require_finite("bus", live, {Bus.PD: demand, Bus.GS: shunt, Bus.VA: angle})
-        if not live.any():
+        isolated = len(ids) - np.count_nonzero(live)
+        if isolated == len(ids):
             raise CaseError("every bus is isolated (type 4)")
-        if not live.all():
+        if isolated:
             dropped = np.nansum(demand[~live] + shunt[~live])
-            self.warnings.append(
-                f"isolated buses ({np.count_nonzero(~live)}) are left out, with {dropped:.6g} MW of load"
-            )
+            self.warnings.append(f"isolated buses ({isolated}) are left out, with {dropped:.6g} MW of load")
 
-        self._ids = ids
-        self._index = None if live.all() else indices(np.where(live, np.cumsum(live) - 1, -1))
+        self._index = indices(np.where(live, np.cumsum(live) - 1, -1)) if isolated else None
         every = Buses(rows, ids.astype(np.int64), demand, shunt, np.deg2rad(angle), kind == REFERENCE)
         self.buses = every.take(live)
 
     def _note(self, table: str, marked: Mask, text: str) -> None:
-        if marked.any():
+        if np.count_nonzero(marked):
             self.warnings.append(f"{name_rows(table, marked)}: {text}")
 
     def _find(self, table: str, numbers: Floats) -> Indices:
         """Each number's place among the buses in service, or -1 for an isolated bus."""
-        rows = graph.lookup(self._ids, numbers)
+        rows = self._rows.find(numbers)
         refuse_rows(table, rows < 0, "bus {} is not in the bus table", numbers)
         return rows if self._index is None else self._index[rows]
 
@@ -186,6 +191,8 @@ class _Reader:
         return Offers(**vars(pieces), bus=bus[pieces.device])
 
     def transfers(self, modelled: bool) -> Transfers:
+        if not len(self._case.tables["dcline"]) and not (modelled and len(self._case.tables["dclinecost"])):
+            return _NO_TRANSFERS
         table = self._case.columns(
             "dcline", DcLine.F_BUS, DcLine.T_BUS, DcLine.BR_STATUS,
             DcLine.PMIN, DcLine.PMAX, DcLine.LOSS0, DcLine.LOSS1,
@@ -222,8 +229,9 @@ def generator_limits(gen: Floats, is_connected: Mask, warnings: list[str]) -> tu
     status, high, low = scan.take_columns(gen, indices([Gen.GEN_STATUS, Gen.PMAX, Gen.PMIN]))
     refuse_rows("gen", np.isnan(status), "GEN_STATUS is NaN")
     live = (status > 0) & is_connected
-    is_rounding = live & (low > high) & (low <= high + _ROUNDING * np.abs(high).clip(1.0, 1e6))
-    if is_rounding.any():
+    if np.count_nonzero(is_rounding := live & (low > high)):
+        is_rounding &= low <= high + _ROUNDING * np.abs(high).clip(1.0, 1e6)
+    if np.count_nonzero(is_rounding):
         warnings.append(f"{name_rows('gen', is_rounding)}: PMIN is above PMAX by mere rounding, and is read as equal")
         low[is_rounding] = high[is_rounding]
     _require_ordered("gen", live, Gen.PMIN, low, Gen.PMAX, high)
@@ -232,10 +240,13 @@ def generator_limits(gen: Floats, is_connected: Mask, warnings: list[str]) -> tu
 
 def _require_finite(table: str, live: Mask, columns: dict[IntEnum, Floats]) -> None:
     for column, values in columns.items():
-        refuse_rows(table, live & ~np.isfinite(values), f"{column.name} is {{}}", values)
+        if np.count_nonzero(is_finite := np.isfinite(values)) < len(values):
+            refuse_rows(table, live & ~is_finite, f"{column.name} is {{}}", values)
 
 
 def _require_ordered(table: str, live: Mask, lower: IntEnum, low: Floats, upper: IntEnum, high: Floats) -> None:
+    if np.count_nonzero(low < high) == len(low):
+        return
     refuse_rows(table, live & ~(low < np.inf), f"{lower.name} is {{}}", low)
     refuse_rows(table, live & ~(high > -np.inf), f"{upper.name} is {{}}", high)
     refuse_rows(table, live & (low > high), f"{lower.name} ({{}}) is above {upper.name} ({{}})", low, high)

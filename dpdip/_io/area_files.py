@@ -38,11 +38,11 @@ def area_texts(case: Case, partition: Partition) -> Iterator[str]:
     ids, tables = case.tables["bus"][:, Bus.BUS_I].copy(), dict(case.tables)
     is_isolated = case.tables["bus"][:, Bus.BUS_TYPE] == ISOLATED
     label = np.where(np.isin(partition.label_by_row, partition.labels), partition.label_by_row, partition.labels[0])
-    ends = {name: [graph.lookup(ids, tables[name][:, k]) for k in range(2)] for name in _STATUS}
+    ends = {name: [graph.Lookup(ids).find(tables[name][:, k]) for k in range(2)] for name in _STATUS}
     for name, status in _STATUS.items():  # a neighbour cannot see that the far end is isolated
         tables[name] = tables[name].copy()
         tables[name][is_isolated[ends[name][0]] | is_isolated[ends[name][1]], status] = 0
-    gen_label = label[graph.lookup(ids, tables["gen"][:, Gen.GEN_BUS])]
+    gen_label = label[graph.Lookup(ids).find(tables["gen"][:, Gen.GEN_BUS])]
 
     for area in partition.labels.tolist():
         rows = {"bus": np.flatnonzero(label == area), "gen": np.flatnonzero(gen_label == area)}

@@ -28,7 +28,7 @@ def read_ramps(source: Any, case: Case, periods: int, hours: float, warnings: li
     else:
         rates = np.full((2, len(gen)), np.inf) if source is None else _from_table(source, case, warnings)
     rows = indices(np.flatnonzero(np.isfinite(rates).any(axis=0)))
-    bus = graph.lookup(case.tables["bus"][:, Bus.BUS_I].copy(), gen[rows, Gen.GEN_BUS])
+    bus = graph.Lookup(case.tables["bus"][:, Bus.BUS_I].copy()).find(gen[rows, Gen.GEN_BUS])
     up, down = (np.broadcast_to(hours * rate[rows], (periods, len(rows))) for rate in rates)
     return Ramps(rows, np.zeros(len(rows), bool), bus, np.full(len(rows), np.nan), up, down)
 

@@ -87,7 +87,7 @@ def _from_case(case: Case, periods: int, hours: float, warnings: list[str]) -> S
     if table.ndim != 2 or table.shape[1] < len(_Column):
         raise CaseError(f"its storage table has {table.shape[-1]} columns, and PowerModels' has {len(_Column)}")
     given = {column.name: table[:, column].copy() for column in _Column}
-    bus = graph.lookup(case.tables["bus"][:, Bus.BUS_I].copy(), given["storage_bus"])
+    bus = graph.Lookup(case.tables["bus"][:, Bus.BUS_I].copy()).find(given["storage_bus"])
     refuse_rows("storage", bus < 0, "bus {} is not in the bus table", given["storage_bus"])
     live = (given["status"] != 0) & (case.tables["bus"][bus, Bus.BUS_TYPE] != ISOLATED)
     for name in ("energy_rating", "charge_rating", "discharge_rating", "thermal_rating", "p_loss"):

@@ -23,10 +23,9 @@ class Site:
         self.buses = area.network.buses.take(slice(area.own))
         self.halo = Halo.of_joins(comm, area.network.buses.id, area.owner, area.own, *area.ties())
         branches = area.network.branches
-        joining = branches.susceptance != 0  # a branch that carries nothing still ties angles if it limits them
-        if not joining.all():
-            joining |= np.isfinite(branches.min_angle_rad) | np.isfinite(branches.max_angle_rad)
-        branches = branches.take(joining)
+        if np.count_nonzero(branches.susceptance) < len(branches):  # one that carries nothing may yet limit angles
+            is_limited = np.isfinite(branches.min_angle_rad) | np.isfinite(branches.max_angle_rad)
+            branches = branches.take((branches.susceptance != 0) | is_limited)
         self.islands = Islands(self.halo, branches.start, branches.end)
         self.references = self.islands.references(self.buses.is_reference)
 
@@ -42,7 +41,9 @@ class Site:
     def warnings(self) -> list[str]:
         """On references, over all areas."""
         buses, is_alone = self.references.buses, self.references.is_alone
-        added, several = self.comm.allreduce([np.sum(~self.buses.is_reference[buses]), np.sum(~is_alone)])[0]
+        added, several = self.comm.agree(
+            [len(buses) - np.count_nonzero(each) for each in (self.buses.is_reference[buses], is_alone)]
+        )[0]
         found = {
             f"islands without a reference bus ({added:.0f}) take their lowest-numbered bus as one": added,
             f"{several:.0f} reference buses share an island; each is held at its own angle, "

@@ -83,16 +83,18 @@ INLINE void ratios(sides b, const double *dv, int aimed, const double *target, d
         state a = state_of(b, i);
         step d = step_of(a, dv[i], aimed ? target[i] : 0.0, aimed ? target[b.n + i] : 0.0);
         double zl = a.zl > 0 ? a.zl : 1.0, zu = a.zu > 0 ? a.zu : 1.0;
-        zds += a.zl * d.dsl + a.zu * d.dsu;
-        sdz += a.sl * d.dzl + a.su * d.dzu;
-        both += d.dsl * d.dzl + d.dsu * d.dzu;
+        if (!aimed) {
+            zds += a.zl * d.dsl + a.zu * d.dsu;
+            sdz += a.sl * d.dzl + a.su * d.dzu;
+            both += d.dsl * d.dzl + d.dsu * d.dzu;
+        }
         primal = larger(primal, larger(-d.dsl * a.per_sl, -d.dsu * a.per_su));
         dual = larger(dual, larger(-d.dzl * zu, -d.dzu * zl) / (zl * zu));
     }
     out[0] = zds, out[1] = sdz, out[2] = both, out[3] = primal, out[4] = dual;
 }
 
-/* out: sums of z ds, s dz and ds dz, then the reciprocals of the longest primal and dual steps. */
+/* out: the predictor's sums of z ds, s dz and ds dz, then the reciprocals of the longest primal and dual steps. */
 KERNEL void barrier_ratios(sides b, const double *dv, const double *target, double *out) {
     if (target)
         ratios(b, dv, 1, target, out);

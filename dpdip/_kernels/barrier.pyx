@@ -24,18 +24,18 @@ cdef class Barrier:
 
     cdef sides b
     cdef object arrays
+    cdef double[::1] v, weight, net, pull
 
-    def __init__(self, double[:, ::1] bound, double[:, ::1] slack, double[:, ::1] dual):
-        cdef double[:, ::1] work = np.zeros((3, bound.shape[1]))
-        self.arrays = bound, slack, dual, work
+    def __init__(self, double[:, ::1] bound, double[:, ::1] slack, double[:, ::1] dual, v, weight, net, pull):
+        cdef double[:, ::1] work = np.empty((3, bound.shape[1]))
+        self.arrays, self.v, self.weight, self.net, self.pull = (bound, slack, dual, work), v, weight, net, pull
         self.b = sides(bound.shape[1], &bound[0, 0], &slack[0, 0], &dual[0, 0], &work[0, 0], &work[2, 0])
 
-    def measure(self, double[::1] v, double damping, double level, double mu, double[::1] weight, double[::1] net,
-                double[::1] pull):
+    def measure(self, double damping, double level, double mu):
         """The residuals and the give that this finds hold for the other passes, until the next call."""
         cdef double[4] out
         with nogil:
-            barrier_measure(self.b, &v[0], damping, level, mu, &weight[0], &net[0], &pull[0], out)
+            barrier_measure(self.b, &self.v[0], damping, level, mu, &self.weight[0], &self.net[0], &self.pull[0], out)
         return out
 
     def ratios(self, double[::1] dv, double[:, ::1] target):
@@ -54,10 +54,10 @@ cdef class Barrier:
         with nogil:
             barrier_recentre(self.b, &dv[0], &old[0, 0], primal, dual, least, most, &target[0, 0], &pull[0])
 
-    def check(self, double[::1] v, double[::1] net):
+    def check(self):
         cdef double[4] out
         with nogil:
-            barrier_check(self.b, &v[0], &net[0], out)
+            barrier_check(self.b, &self.v[0], &self.net[0], out)
         return out
 
     def advance(self, double[::1] dv, double[:, ::1] target, double primal, double dual):

@@ -1,5 +1,7 @@
 """Graphs from branch lists, and bus numbers to indices."""
 
+from libc.limits cimport LONG_MAX
+
 import numpy as np
 
 cdef extern from *:
@@ -66,6 +68,17 @@ def components(int n, const int[::1] first, const int[::1] second):
     return n, labels
 
 
+def least_of_parts(int count, const int[::1] part, const long[::1] values):
+    found = np.empty(count, np.int64)
+    cdef long[::1] least = found
+    cdef Py_ssize_t i
+    with nogil:
+        least[:] = LONG_MAX
+        for i in range(part.shape[0]):
+            least[part[i]] = min(least[part[i]], values[i])
+    return found
+
+
 def closes_loop(int n, const int[::1] first, const int[::1] second):
     """For each edge, whether the edges before it already join its ends."""
     marks = np.empty(first.shape[0], np.uint8)
@@ -80,20 +93,39 @@ def closes_loop(int n, const int[::1] first, const int[::1] second):
     return marks
 
 
-def lookup(const double[::1] keys, const double[:] wanted):
-    """The first index of each wanted number in `keys`, or -1. Memory follows the count, not the values."""
-    cdef int shift = count_leading_zeros(2 * keys.shape[0] + 1), k
-    cdef unsigned long long mask = (~0ULL) >> shift, at
-    found = np.empty(wanted.shape[0], np.intc)
-    cdef int[::1] table = np.full(mask + 1, -1, np.intc), index = found
-    with nogil:
-        for k in range(keys.shape[0]):
-            at = probe(&table[0], &keys[0], keys[k], shift, mask)
-            if table[at] < 0:
-                table[at] = k
-        for k in range(wanted.shape[0]):
-            index[k] = table[probe(&table[0], &keys[0], wanted[k], shift, mask)]
-    return found
+cdef class Lookup:
+    """Finds numbers among the `keys`. Memory follows their count, not their values."""
+
+    cdef const double[::1] keys
+    cdef int[::1] table
+    cdef int shift
+    cdef readonly bint has_repeats
+
+    def __init__(self, const double[::1] keys):
+        self.keys, self.shift = keys, count_leading_zeros(2 * keys.shape[0] + 1)
+        cdef unsigned long long mask = (~0ULL) >> self.shift, at
+        cdef int k
+        self.table = np.empty(mask + 1, np.intc)
+        with nogil:
+            self.table[:] = -1
+            for k in range(keys.shape[0]):
+                at = probe(&self.table[0], &keys[0], keys[k], self.shift, mask)
+                if self.table[at] < 0:
+                    self.table[at] = k
+                else:
+                    self.has_repeats = True
+
+    def find(self, const double[:] wanted):
+        """The first index of each, or -1."""
+        found = np.empty(wanted.shape[0], np.intc)
+        cdef int[::1] index = found
+        cdef unsigned long long mask = (~0ULL) >> self.shift
+        cdef const int* table = &self.table[0]
+        cdef Py_ssize_t k
+        with nogil:
+            for k in range(wanted.shape[0]):
+                index[k] = table[probe(table, &self.keys[0], wanted[k], self.shift, mask)]
+        return found
 
 
 cdef inline unsigned long long probe(const int* table, const double* keys, double key, int shift,

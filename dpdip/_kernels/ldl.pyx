@@ -174,61 +174,62 @@ def multiply(const int[::1] row, const int[::1] column, const double[:, ::1] blo
                 out[i, 1] += blocks[k, 2] * across + blocks[k, 3] * x[j, 1]
 
 
-def factorize(const int[::1] first, const int[::1] start, const int[::1] target, double[:, ::1] value,
-              int copies=1):
-    """`value` holds that many matrices of this pattern, one after the other."""
-    cdef Py_ssize_t copy, entries = start[start.shape[0] - 1]
-    with nogil:
-        for copy in range(copies):
-            ldl_factorize(first.shape[0] - 1, &first[0], &start[0], &target[0], &value[copy * entries, 0])
+cdef class Numeric:
+    """`value` holds matrices of one pattern, one after the other. Each has a row of `node`, which lists its nodes
+    in elimination order, or -1 where it lacks one."""
 
+    cdef const int[::1] first, start, row, target
+    cdef const int[:, ::1] node
+    cdef double[:, ::1] value, work
+    cdef int eliminated
 
-def forward(const int[::1] start, const int[::1] row, const double[:, ::1] value, int eliminated,
-            const int[::1] order, const double[:, ::1] rhs, double[:, ::1] work):
-    """Put `rhs` into `work` in elimination order and substitute forward."""
-    cdef Py_ssize_t k
-    with nogil:
-        for k in range(order.shape[0]):
-            memcpy(&work[k, 0], &rhs[order[k], 0], 2 * sizeof(double))
-        ldl_forward(eliminated, &start[0], &row[0], &value[0, 0], &work[0, 0])
+    def __init__(self, first, start, row, target, int eliminated, node, value, work):
+        self.first, self.start, self.row, self.target, self.eliminated = first, start, row, target, eliminated
+        self.node, self.value, self.work = node, value, work
 
+    cdef inline double* matrix(self, Py_ssize_t copy) noexcept nogil:
+        return &self.value[copy * self.row.shape[0], 0]
 
-def backward(const int[::1] start, const int[::1] row, const double[:, ::1] value, int eliminated,
-             const int[::1] position, double[:, ::1] work, double[:, ::1] solution):
-    """Substitute backward in `work` and put it into `solution` in the nodes' own order."""
-    cdef Py_ssize_t k
-    with nogil:
-        ldl_backward(eliminated, &start[0], &row[0], &value[0, 0], &work[0, 0])
-        for k in range(position.shape[0]):
-            memcpy(&solution[k, 0], &work[position[k], 0], 2 * sizeof(double))
+    def factorize(self):
+        cdef Py_ssize_t copy
+        with nogil:
+            for copy in range(self.node.shape[0]):
+                ldl_factorize(self.first.shape[0] - 1, &self.first[0], &self.start[0], &self.target[0], self.matrix(copy))
 
+    def forward(self, const double[:, ::1] rhs):
+        """For a lone matrix: put `rhs` into `work` in elimination order and substitute forward."""
+        with nogil:
+            gather(&self.node[0, 0], self.node.shape[1], &rhs[0, 0], &self.work[0, 0])
+            ldl_forward(self.eliminated, &self.start[0], &self.row[0], self.matrix(0), &self.work[0, 0])
 
-def forward_copies(const int[::1] start, const int[::1] row, const double[:, ::1] value, int eliminated,
-                   const int[:, ::1] node, double[:, ::1] vector, double[:, ::1] work):
-    """`forward`, in place, for each copy. `node` has its nodes in elimination order, or -1 where it lacks one."""
-    cdef Py_ssize_t copy, k, size = node.shape[1]
-    cdef const int* at
-    with nogil:
-        for copy in range(node.shape[0]):
-            at = &node[copy, 0]
-            gather(at, eliminated, &vector[0, 0], &work[0, 0])
-            memset(&work[eliminated, 0], 0, 2 * (size - eliminated) * sizeof(double))
-            ldl_forward(eliminated, &start[0], &row[0], &value[copy * start[size], 0], &work[0, 0])
-            scatter(at, eliminated, &work[0, 0], &vector[0, 0])
-            for k in range(eliminated, size):
-                if at[k] >= 0:
-                    vector[at[k], 0] += work[k, 0]
-                    vector[at[k], 1] += work[k, 1]
+    def backward(self, double[:, ::1] solution):
+        with nogil:
+            ldl_backward(self.eliminated, &self.start[0], &self.row[0], self.matrix(0), &self.work[0, 0])
+            scatter(&self.node[0, 0], self.node.shape[1], &self.work[0, 0], &solution[0, 0])
 
+    def forward_each(self, double[:, ::1] vector):
+        """In place. The matrices may share the nodes that they do not eliminate."""
+        cdef Py_ssize_t copy, k, size = self.node.shape[1]
+        cdef const int* at
+        with nogil:
+            for copy in range(self.node.shape[0]):
+                at = &self.node[copy, 0]
+                gather(at, self.eliminated, &vector[0, 0], &self.work[0, 0])
+                memset(&self.work[self.eliminated, 0], 0, 2 * (size - self.eliminated) * sizeof(double))
+                ldl_forward(self.eliminated, &self.start[0], &self.row[0], self.matrix(copy), &self.work[0, 0])
+                scatter(at, self.eliminated, &self.work[0, 0], &vector[0, 0])
+                for k in range(self.eliminated, size):
+                    if at[k] >= 0:
+                        vector[at[k], 0] += self.work[k, 0]
+                        vector[at[k], 1] += self.work[k, 1]
 
-def backward_copies(const int[::1] start, const int[::1] row, const double[:, ::1] value, int eliminated,
-                    const int[:, ::1] node, double[:, ::1] vector, double[:, ::1] work):
-    cdef Py_ssize_t copy, size = node.shape[1]
-    with nogil:
-        for copy in range(node.shape[0] - 1, -1, -1):
-            gather(&node[copy, 0], size, &vector[0, 0], &work[0, 0])
-            ldl_backward(eliminated, &start[0], &row[0], &value[copy * start[size], 0], &work[0, 0])
-            scatter(&node[copy, 0], eliminated, &work[0, 0], &vector[0, 0])
+    def backward_each(self, double[:, ::1] vector):
+        cdef Py_ssize_t copy
+        with nogil:
+            for copy in range(self.node.shape[0] - 1, -1, -1):
+                gather(&self.node[copy, 0], self.node.shape[1], &vector[0, 0], &self.work[0, 0])
+                ldl_backward(self.eliminated, &self.start[0], &self.row[0], self.matrix(copy), &self.work[0, 0])
+                scatter(&self.node[copy, 0], self.eliminated, &self.work[0, 0], &vector[0, 0])
 
 
 cdef inline void gather(const int* node, Py_ssize_t count, const double* vector, double* work) noexcept nogil:

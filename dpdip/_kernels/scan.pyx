@@ -1,5 +1,6 @@
 """Text in bulk: the plain rows of a MATLAB matrix or a CSV file, and columns out of a table."""
 
+from libc.math cimport floor, isfinite
 from libc.string cimport memchr, memcpy
 
 import numpy as np
@@ -180,3 +181,34 @@ def take_columns(const double[:, :] table, const int[::1] columns):
                 for i in range(chunk, min(chunk + 128, table.shape[0])):
                     out[k, i] = table[i, columns[k]]
     return taken
+
+
+def polynomials(const double[:, :] costs, const int[::1] rows):
+    """Of these rows of a cost table: (MODEL, NCOST, c0, c1, c2), which are 0 for a piecewise cost; and each row's
+    first fault, numbered as costs.py lists them, or 0."""
+    found, faults = np.zeros((5, rows.shape[0])), np.zeros(rows.shape[0], np.uint8)
+    cdef double[:, ::1] out = found
+    cdef unsigned char[::1] fault = faults
+    cdef Py_ssize_t k, j, power
+    cdef double model, count, value, total
+    with nogil:
+        for k in range(rows.shape[0]):
+            model = out[0, k] = costs[rows[k], 0]
+            count = out[1, k] = costs[rows[k], 3]
+            if model != 1 and model != 2:
+                fault[k] = 1
+            elif not count >= 0 or count != floor(count):
+                fault[k] = 2
+            elif (3 - model) * count > costs.shape[1] - 4:
+                fault[k] = 3
+            else:
+                total = 0
+                for j in range(<Py_ssize_t>((3 - model) * count)):
+                    value, power = costs[rows[k], 4 + j], <Py_ssize_t>count - 1 - j
+                    total += value
+                    if model == 2 and power <= 2:
+                        out[2 + power, k] = value
+                    elif model == 2 and value != 0:
+                        fault[k] = 5
+                fault[k] = fault[k] if isfinite(total) else 4
+    return found, faults

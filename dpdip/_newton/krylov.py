@@ -96,4 +96,4 @@ class Krylov:
         return (self._scale * self._split.multiply(direction.reshape(-1, 2))).ravel()
 
     def _norm(self, vector: Floats) -> float:
-        return float(np.sqrt(self._comm.allreduce([vector @ vector])[0][0]))
+        return float(np.sqrt(self._comm.total(vector @ vector)))

@@ -59,10 +59,13 @@ class Analysis:
         self.position = np.empty(size, np.intc)
         self.position[self.order] = np.arange(size, dtype=np.intc)
         self.start, self.row = ldl.fill_pattern(indptr, neighbours, self.order, self.position, self.eliminated)
-        self.supernodes, self.targets = ldl.plan_updates(self.start, self.row, self.eliminated)
+        self._supernodes, self._targets = ldl.plan_updates(self.start, self.row, self.eliminated)
         self.diagonal = self.start.take(self.position)
         self.slots, self.is_turned = ldl.locate(self.start, self.row, self.position, first, second)
-        self.complement = slice(self.start[self.eliminated], len(self.row))
+        self.complement = slice(int(self.start[self.eliminated]), len(self.row))
+
+    def bind(self, nodes: Indices, values: Floats, work: Floats) -> ldl.Numeric:
+        return ldl.Numeric(self._supernodes, self.start, self.row, self._targets, self.eliminated, nodes, values, work)
 
     def complement_places(self) -> tuple[Indices, Indices]:
         """The (row, column) of each slot of `complement`, as places in `order`."""
@@ -79,21 +82,19 @@ class BlockLdl(Factor):
         self.entries, self.held = len(plan.row), plan.order[plan.eliminated :]
         self.values = np.zeros((self.entries + spare, 4))
         self.complement = self.values[plan.complement]
-        self._work = np.empty((len(held), 2))
+        work = np.empty((len(held), 2))
+        self._kernel, self._condensed = plan.bind(plan.order[None], self.values, work), work[plan.eliminated :]
 
     def complement_pattern(self) -> tuple[Indices, Indices]:
         rows, columns = self._analysis.complement_places()
         return indices(rows - self._analysis.eliminated), indices(columns - self._analysis.eliminated)
 
     def factorize(self) -> None:
-        plan = self._analysis
-        ldl.factorize(plan.supernodes, plan.start, plan.targets, self.values)
+        self._kernel.factorize()
 
     def condense(self, vector: Floats) -> Floats:
-        plan = self._analysis
-        ldl.forward(plan.start, plan.row, self.values, plan.eliminated, plan.order, vector, self._work)
-        return self._work[plan.eliminated :]
+        self._kernel.forward(vector)
+        return self._condensed
 
     def expand(self, vector: Floats) -> None:
-        plan = self._analysis
-        ldl.backward(plan.start, plan.row, self.values, plan.eliminated, plan.position, self._work, vector)
+        self._kernel.backward(vector)

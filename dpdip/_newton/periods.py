@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from dpdip._arrays import Floats, Indices, Mask, Table, indices
-from dpdip._kernels import ldl
 from dpdip._newton.dissection import dissect, time_levels
 from dpdip._newton.frontal import FrontalLdl
 from dpdip._newton.ldl import Analysis, Factor
@@ -37,8 +36,8 @@ class PeriodsLdl(Factor):
         is_port, is_boundary = dates.is_link[some], (held[node] & (node >= 0)).any(axis=0)
         level, rank, top = dissect(*ends, is_port, is_boundary & ~is_port, dates.is_row[some], count)
 
-        self._analysis = plan = Analysis(*ends, is_port | is_boundary | (level > 0))
-        self._node, self._work = node.take(plan.order, axis=1), np.empty((len(some) + 1, 2))
+        plan = Analysis(*ends, is_port | is_boundary | (level > 0))
+        ordered = node.take(plan.order, axis=1)
         size, linking = len(plan.row), np.flatnonzero(dates.is_link)
         self.entries = count * size + len(linking) + len(links)
         if self.entries + spare >= 2**30:
@@ -51,6 +50,7 @@ class PeriodsLdl(Factor):
         self.is_turned = np.zeros(len(first), bool)
         self.slots[inner], self.is_turned[inner] = plan.slots + np.intc(size) * period, plan.is_turned
         self.values = np.zeros((self.entries + spare, 4))
+        self._copies = plan.bind(ordered, self.values, np.empty((len(some), 2)))
 
         # What the copies leave, by level. Within one, the buses come before the links that then cut their window.
         left = plan.order[plan.eliminated :]
@@ -67,7 +67,7 @@ class PeriodsLdl(Factor):
         kept = np.zeros(len(self._rest), bool)
         kept[place[nodes[order[is_kept]]]] = True
 
-        rows, columns = (place[self._node[:, places].ravel()] for places in plan.complement_places())
+        rows, columns = (place[ordered[:, places].ravel()] for places in plan.complement_places())
         slots = (
             np.arange(size, dtype=np.intc)[plan.complement] + size * np.arange(count, dtype=np.intc)[:, None]
         ).ravel()
@@ -87,20 +87,17 @@ class PeriodsLdl(Factor):
         return self._fronts.complement_pattern
 
     def factorize(self) -> None:
-        plan = self._analysis
-        ldl.factorize(plan.supernodes, plan.start, plan.targets, self.values, len(self._node))
+        self._copies.factorize()
         self._fronts.factorize(self.values)
 
     def condense(self, vector: Floats) -> Floats:
-        plan = self._analysis
-        ldl.forward_copies(plan.start, plan.row, self.values, plan.eliminated, self._node, vector, self._work)
+        self._copies.forward_each(vector)
         return self._fronts.condense(vector.take(self._rest, 0, self._vector, "clip"))
 
     def expand(self, vector: Floats) -> None:
-        plan = self._analysis
         self._fronts.expand(self._vector)
         vector.view(complex)[self._rest] = self._vector.view(complex)  # a node's two numbers at once
-        ldl.backward_copies(plan.start, plan.row, self.values, plan.eliminated, self._node, vector, self._work)
+        self._copies.backward_each(vector)
 
 
 def _one_period(dates: Dates, first: Indices, second: Indices) -> tuple[Indices, Indices, tuple[Indices, Indices]]:

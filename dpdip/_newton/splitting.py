@@ -53,7 +53,7 @@ class Splitting:
             exchange()
             done += count
             rule.iterations += count
-            change = self._halo.comm.allreduce(maxima=[change])[1][0]
+            change = self._halo.comm.largest(change)
             if not np.isfinite(change):
                 raise FloatingPointError("the splitting diverged")
             rule.report(done, change)

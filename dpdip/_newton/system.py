@@ -121,7 +121,7 @@ class Iterative(NewtonSystem):
     ) -> None:
         self.matrix = self.rows = rows
         self._halo, self._width, self._has_stalled = halo, 2 if row_scale else 1, False
-        unknowns = self._width * int(halo.comm.allreduce([rows.boundary.halo.own])[0][0])
+        unknowns = self._width * int(halo.comm.total(rows.boundary.halo.own))
         self._solver: BoundarySolver
         if method == "splitting":
             self._solver = Splitting(rows.boundary, rule)

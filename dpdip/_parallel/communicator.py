@@ -62,6 +62,19 @@ class Communicator(ABC):
             self._reduce(totals, largest)
         return totals, largest
 
+    def agree(self, sums: list[Any], maxima: list[Any] | None = None) -> tuple[list[float], list[float]]:
+        """`allreduce`, for a few plain numbers."""
+        if self.size == 1:
+            return sums, maxima or []
+        totals, largest = self.allreduce(sums, maxima or ())
+        return totals.tolist(), largest.tolist()
+
+    def total(self, value: Any) -> float:
+        return float(self.agree([value])[0][0])
+
+    def largest(self, value: Any) -> float:
+        return float(self.agree([], [value])[1][0])
+
     def swap(self, outgoing: dict[int, T], sources: Sequence[int]) -> dict[int, T]:
         """Send Python objects to some ranks and receive one from each of `sources`. Not for inner loops."""
         self.traffic.messages += len(outgoing)

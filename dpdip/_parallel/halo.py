@@ -1,9 +1,13 @@
 """Values at the far ends of an area's ties, and their exchange with the neighbours that own them."""
 
+from itertools import accumulate, pairwise
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from dpdip._arrays import Floats, Indices, Integers, Mask, indices
-from dpdip._parallel.communicator import Buffers, Channel, Communicator
+from dpdip._parallel.communicator import Channel, Communicator
 
 
 class Halo:
@@ -18,9 +22,9 @@ class Halo:
         self.neighbours = sorted(shared)
         lists = [shared[rank] for rank in self.neighbours]
         # The own nodes in each neighbour's halo, one neighbour after the other.
-        self.shared = indices(np.concatenate([[], *(nodes[np.argsort(ids[nodes])] for nodes in lists)]))
-        self._shared_ends = np.cumsum([len(nodes) for nodes in lists], dtype=int)
-        self._halo_ends = np.searchsorted(owner[own:], self.neighbours, "right")
+        self.shared = indices(np.concatenate([nodes[np.argsort(ids[nodes])] for nodes in lists]) if lists else [])
+        self._shared_ends = list(accumulate(map(len, lists)))
+        self._halo_ends: list[int] = owner[own:].searchsorted(self.neighbours, "right").tolist() if lists else []
         self._channels: dict[tuple[int, ...], tuple[Floats, Floats, Channel, Channel]] = {}
 
     @classmethod
@@ -39,11 +43,11 @@ class Halo:
         return Halo(self.comm, self.ids[kept], self.owner[kept], self.own + len(kept) - self.size, shared)
 
     def shared_by_rank(self) -> dict[int, Indices]:
-        return dict(zip(self.neighbours, np.split(self.shared, self._shared_ends), strict=False))
+        return self._by_rank(self.shared, self._shared_ends)
 
     def borrowed(self, is_used: Mask) -> dict[int, Indices]:
         """Collective. Given which nodes of its halo each rank uses: the own nodes that each neighbour uses."""
-        marks = dict(zip(self.neighbours, np.split(is_used[self.own :], self._halo_ends), strict=False))
+        marks = self._by_rank(is_used[self.own :], self._halo_ends)
         theirs = self.comm.swap(marks, self.neighbours)
         return {rank: nodes[theirs[rank]] for rank, nodes in self.shared_by_rank().items()}
 
@@ -74,5 +78,7 @@ class Halo:
             self._channels[shape] = shared, halo, self.channel(shared, halo), inward
         return self._channels[shape]
 
-    def _by_rank(self, buffer: Floats, ends: Integers) -> Buffers:
-        return dict(zip(self.neighbours, np.split(buffer, ends), strict=False))
+    def _by_rank(self, values: NDArray[Any], ends: list[int]) -> dict[int, NDArray[Any]]:
+        return {
+            rank: values[start:end] for rank, (start, end) in zip(self.neighbours, pairwise([0, *ends]), strict=True)
+        }

@@ -23,8 +23,10 @@ class Islands:
     def __init__(self, halo: Halo, start: Indices, end: Indices) -> None:
         self._halo, comm = halo, halo.comm
         count, part = graph.components(halo.size, start, end)
-        lowest = np.full(count, halo.ids.max())
-        np.minimum.at(lowest, part, halo.ids)
+        lowest, self._crossing_count = graph.least_of_parts(count, part, halo.ids), 0
+        if comm.size == count == 1:
+            self.names, self.of_bus = lowest, part
+            return
 
         # The lowest number spreads across ties, one area per round, until nothing changes.
         seen, outer = np.empty(halo.size), part[halo.own :]
@@ -34,7 +36,7 @@ class Islands:
             seen[halo.shared] = lowest[part[halo.shared]]
             halo.update(seen)
             np.minimum.at(lowest, outer, seen[halo.own :].astype(np.int64))
-            changed = comm.allreduce(maxima=[(lowest != before).any()])[1][0] > 0
+            changed = comm.largest((lowest != before).any()) > 0
 
         self.names, of_part = np.unique(lowest, return_inverse=True)
         self.of_bus = indices(of_part).take(part[: halo.own])

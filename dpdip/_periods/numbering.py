@@ -18,7 +18,7 @@ class Numbering:
     periods: int
 
     def bus(self, ids: Integers, period: Any) -> Integers:
-        return graph.lookup(self.buses.astype(float), ids.astype(float)) + np.int64(len(self.buses)) * period
+        return graph.Lookup(self.buses.astype(float)).find(ids.astype(float)) + np.int64(len(self.buses)) * period
 
     def row(self, rows: Indices, period: Any) -> Indices:
         return indices(rows + period * self.rows)

@@ -6,7 +6,7 @@ from typing import Any
 from dpdip._arrays import Columns, Floats
 from dpdip._ipm.outcome import Outcome
 from dpdip._ipm.site import Site
-from dpdip._kernels import network
+from dpdip._kernels import flows
 from dpdip._report.result import CONGESTED, Digest
 from dpdip._report.tables import Layout
 from dpdip._run import totals
@@ -15,7 +15,7 @@ from dpdip._run import totals
 def binding_rows(areas: list[dict[str, Columns]], security: dict[str, Any] | None) -> list[int]:
     """Of the branch table, from 0."""
     branches = [tables["branch"] for tables in areas if "limit_price" in tables.get("branch", ())]
-    binding = [row for each in branches for row in network.past(each["limit_price"], each["row"], CONGESTED)]
+    binding = [row for each in branches for row in flows.past(each["limit_price"], each["row"], CONGESTED)]
     return sorted({*binding, *(security["binding"]["branch"] - 1).tolist()}) if security else binding
 
 

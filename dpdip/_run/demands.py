@@ -57,12 +57,12 @@ class Demands:
             np.flatnonzero(np.isin(kinds, _BUSES)),
             np.flatnonzero(np.isin(kinds, ("total", *_GROUPS))),
         )
-        rows = graph.lookup(self._bus[:, Bus.BUS_I].copy(), numbers[buses])
+        rows = graph.Lookup(self._bus[:, Bus.BUS_I].copy()).find(numbers[buses])
         self._set_rows, self._set_by = rows[rows >= 0].astype(np.intp), buses[rows >= 0]
         kind = kinds[self._groups[0]] if len(self._groups) else "total"
         group = np.zeros(len(self._bus), int)
         if kind != "total":
-            group = graph.lookup(numbers[self._groups], self._bus[:, _GROUPS[kind]])
+            group = graph.Lookup(numbers[self._groups]).find(self._bus[:, _GROUPS[kind]])
         self._group = np.where((group < 0) | (self._bus[:, Bus.BUS_TYPE] == ISOLATED), len(self._groups), group)
         self._scaled = self._group.copy()
         self._scaled[self._set_rows] = len(self._groups)

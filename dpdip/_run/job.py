@@ -41,6 +41,9 @@ def run(job: Job, comm: Communicator | None) -> Generator[list[Any], None, None]
         job = replace(job, series=replace(job.series, loads=list(job.series.loads)))
     plan = Plan(job, None)
     size = len(plan.briefing.labels) * max(plan.briefing.blocks, 1)
+    if size == 1:
+        yield from _serve(job, plan, ThreadCommunicator(), in_process=True)
+        return
     with thread_team(size, lambda comm: deque(_serve(job, None, comm, True), 0)) as comm:
         yield from _serve(job, plan, comm, in_process=True)
 

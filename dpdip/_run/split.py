@@ -107,7 +107,7 @@ class OwnArea(Part):
         """The area reports on its buses and generators, and on the lines that start at its buses."""
         file, tables = self._file, dict(self.case.tables)
         own_ids = tables["bus"][file.bus_labels == label, 0].copy()
-        shown = {name: graph.lookup(own_ids, tables[name][:, 0]) >= 0 for name in TABLES if "cost" not in name}
+        shown = {name: graph.Lookup(own_ids).find(tables[name][:, 0]) >= 0 for name in TABLES if "cost" not in name}
         tables |= {name: tables[name][keep] for name, keep in shown.items()}
         rows = {name: file.rows[name][keep[: len(file.rows[name])]] for name, keep in shown.items()}
         return Layout(replace(self.case, tables=tables), np.full(len(own_ids), label), rows)

@@ -66,7 +66,7 @@ class Grid:
         self.is_ours = self.lines.owner == site.comm.rank
 
     def bus(self, ids: Integers) -> Indices:
-        return graph.lookup(self._bus_ids, ids.astype(float))
+        return graph.Lookup(self._bus_ids).find(ids.astype(float))
 
     @cached_property
     def _rows(self) -> Floats:
@@ -74,7 +74,7 @@ class Grid:
 
     def line(self, rows: Integers) -> Indices:
         """-1 for a row of the branch table that is not in service."""
-        return graph.lookup(self._rows, rows.astype(float))
+        return graph.Lookup(self._rows).find(rows.astype(float))
 
     def gathered(self, *columns: Floats) -> list[Floats]:
         """Collective. Each of these, given for the branches that a rank owns, for every line."""

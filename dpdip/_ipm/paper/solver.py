@@ -157,7 +157,7 @@ class PaperSolver:
             if length > 1e-12 and square <= (1 - _DECREASE * length) ** 2 * (r_dual_square + gram[0, 0]):
                 angle = point.angle + length * step
                 g = equations.g(angle)
-                if not self._site.comm.allreduce(maxima=[(g >= 0).any()])[1][0]:
+                if not self._site.comm.largest((g >= 0).any()):
                     return Point(angle, g, point.dual + length * dual_step)
         return None
 
@@ -167,7 +167,7 @@ class PaperSolver:
         site = self._site
         hessian = Reduced(site, self.operator, "schur", self._progress.rule, Listener())
         solution = hessian.solve(equations.hessian, np.pad(r_dual, (0, site.halo.size - site.area.own)))
-        return abs(float(site.comm.allreduce([0.5 * r_dual @ solution[: site.area.own]])[0][0]))
+        return abs(float(site.comm.total(0.5 * r_dual @ solution[: site.area.own])))
 
     def _optimum(self, equations: Equations, point: Point, cost: float, demand_mw: Floats) -> Outcome:
         site, own, network = self._site, self._site.area.own, self._site.area.network

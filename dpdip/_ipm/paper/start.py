@@ -39,7 +39,7 @@ def interior_angles(site: Site, operator: Operator, terms: Terms, progress: Prog
 def _is_interior(site: Site, operator: Operator, terms: Terms, angle: Floats) -> bool:
     site.halo.update(angle)
     values = operator.apply(angle) + operator.offset
-    return not site.comm.allreduce(maxima=[((values <= terms.low) | (values >= terms.high)).any()])[1][0]
+    return not site.comm.largest(((values <= terms.low) | (values >= terms.high)).any())
 
 
 def _bounds_only(site: Site, terms: Terms) -> Area:

@@ -4,14 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from dpdip._arrays import Columns, Floats
+from dpdip._arrays import Columns, Floats, sum_at
 from dpdip._ipm.outcome import Outcome, Status
 from dpdip._ipm.site import Site
 from dpdip._ipm.standard.iterate import Iterate, Measures
 from dpdip._ipm.standard.problem import Problem
 from dpdip._ipm.standard.rows import Kind, identify
 from dpdip._ipm.standard.solution import Readout
-from dpdip._kernels import network
 
 IMBALANCE_GAP = 1e-5  # the relative accuracy of the least imbalance
 _STALLED_EASE = 50.0
@@ -40,7 +39,7 @@ def is_ray(point: Iterate, now: Measures) -> bool:
         return False
     toward_bounds = np.where(np.isfinite(point.bound), [-point.values, point.values], 0.0)
     size = max(toward_bounds.max(initial=0.0), np.abs(point.problem.load).max())
-    return bool(point.halo.comm.allreduce(maxima=[size])[1][0] <= small)
+    return bool(point.halo.comm.largest(size) <= small)
 
 
 def limit_duals(point: Iterate) -> tuple[Floats, Floats]:
@@ -58,7 +57,7 @@ def limits_conflict(point: Iterate, duals: Floats, multipliers: Floats) -> bool:
     x = np.column_stack([0 * multipliers, multipliers])
     forces, revenue = np.zeros_like(x), np.empty(len(point.power))
     couplings, units = point.problem.couplings, point.problem.units
-    network.add_couplings(couplings.row, couplings.at, couplings.weight, x, forces)
+    forces[:, 0] = sum_at(couplings.at, couplings.weight * multipliers[couplings.row], len(x))
     point.lines.subtract_forces(duals[1] - duals[0], forces)
     point.halo.accumulate(forces)
     point.units.revenues(x, revenue)
@@ -92,7 +91,7 @@ def imbalance(readout: Readout, now: Measures, demand_mw: Floats) -> Outcome:
 
 def conflict(site: Site, point: Iterate, duals: Floats, multipliers: Floats) -> Outcome:
     forces = duals.max(axis=0), np.abs(multipliers[: point.halo.own])
-    least = RELEVANT * site.comm.allreduce(maxima=[max(force.max(initial=0.0) for force in forces)])[1][0]
+    least = RELEVANT * site.comm.largest(max(force.max(initial=0.0) for force in forces))
     branches, ids = site.area.network.branches, site.halo.ids
     involved = set(point.problem.lines.branch[: point.problem.limited][forces[0] > least].tolist())
     limits: list[dict[str, Any]] = []
@@ -113,7 +112,7 @@ def conflict(site: Site, point: Iterate, duals: Floats, multipliers: Floats) -> 
 
 def unbounded(site: Site, point: Iterate) -> Outcome:
     table = Readout(site, point).devices()["gen"]
-    largest = site.comm.allreduce(maxima=[np.abs(table["p_mw"]).max(initial=0.0)])[1][0]
+    largest = site.comm.largest(np.abs(table["p_mw"]).max(initial=0.0))
     runaway = np.flatnonzero(np.abs(table["p_mw"]) > RELEVANT * largest)
     at = site.halo.ids[site.area.network.offers.bus]
     limits = [

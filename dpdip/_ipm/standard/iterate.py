@@ -1,6 +1,7 @@
 """The primal-dual point, and its residuals."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import inf, isfinite
 
 import numpy as np
@@ -65,9 +66,11 @@ class Iterate:
         self.lines = network.Lines(lines.start, lines.end, lines.susceptance, lines.scale[:limited])
         self.units = unit_kernel(units, problem.terminals)
         self.of_units, self.of_lines = slice(len(units)), slice(len(units), None)
-        self.bound = np.block([[units.low, lines.low[:limited]], [units.high, lines.high[:limited]]])
-        self.sides = max(halo.comm.allreduce([np.count_nonzero(np.isfinite(self.bound))])[0][0], 1.0)
-        count = self.bound.shape[1]
+        count = len(units) + limited
+        self.bound = np.concatenate([units.low, lines.low[:limited], units.high, lines.high[:limited]]).reshape(
+            2, count
+        )
+        self.sides = max(halo.comm.total(np.count_nonzero(np.isfinite(self.bound))), 1.0)
 
         self.x = np.zeros((halo.size, 2))  # angle and price
         self.values = np.zeros(count)
@@ -76,9 +79,13 @@ class Iterate:
 
         # Set by `compute_residuals`.
         self.shortfall = np.empty((halo.size, 2))  # minus the nodal residuals
-        self.unit_residual = np.empty(len(units))
         self.weight, self.net, self.pull = np.empty((3, count))
-        self.barrier = barrier.Barrier(self.bound, self.slack, self.dual)
+        self.barrier = barrier.Barrier(self.bound, self.slack, self.dual, self.values, self.weight, self.net, self.pull)
+        couplings, costs = problem.couplings, (units.slope, units.curvature)
+        terms = self.lines, self.units, (couplings.row, couplings.at, couplings.weight), costs, problem.load
+        self.equations = network.Equations(
+            *terms, angle_scale, self.x, self.values, self.net, self.weight, self.shortfall
+        )
         self.has_slacks = True  # or else `net` and the lines' values are given
         self.cost = self.constant = problem.constant  # this area's share of the objective, and of its fixed part
         self.offers: Offers | None = None
@@ -86,40 +93,27 @@ class Iterate:
         self.mu = 0.0  # about the mean of slack × dual, known before they are measured
         self.price_level = 1.0  # regularization is in units of price, so it follows prices that very dear units set
 
-        self.directions = [self._empty_direction() for _ in range(2)]  # room for `take_step`
-
-    def _empty_direction(self) -> Direction:
+    @cached_property
+    def directions(self) -> list[Direction]:
+        """Room for `take_step`."""
         like = np.empty_like
-        return Direction(like(self.x), like(self.values), like(self.slack), like(self.values))
+        return [Direction(like(self.x), like(self.values), like(self.slack), like(self.values)) for _ in range(2)]
 
-    def add_terms(self, x: Floats, power: Floats, force: Floats, nodal: Floats) -> None:
-        """Add what these variables give to minus the nodal residuals, and bring every node's sum to its owner."""
-        self.units.add_injections(power, nodal)
-        self.lines.subtract_product(x, force, nodal)
-        if len(couplings := self.problem.couplings):
-            network.add_couplings(couplings.row, couplings.at, couplings.weight, x, nodal)
-        self.halo.accumulate(nodal)
-        nodal[self.halo.own :] = 0.0
+    def gather(self, nodal: Floats) -> None:
+        """Bring every node's sum to its owner."""
+        if self.halo.neighbours:
+            self.halo.accumulate(nodal)
+            nodal[self.halo.own :] = 0.0
 
     def compute_residuals(self) -> list[float]:
         """Afresh from the variables. Returns this area's sums and worst violation, as `barrier_measure` has them."""
-        units = self.problem.units
         if self.has_slacks:
-            self.lines.values(self.x, self.values[self.of_lines])
-        sums = (
-            self.barrier.check(self.values, self.net)
-            if not self.has_slacks
-            else self.barrier.measure(
-                self.values, self.damping, self.price_level, self.mu, self.weight, self.net, self.pull
-            )
-        )
-
-        network.load_balances(self.problem.load, self.shortfall)
-        self.add_terms(self.x, self.power, self.net[self.of_lines], self.shortfall)
-
-        self.units.revenues(self.x, self.unit_residual)
-        marginal = units.curvature * self.power + units.slope + self.net[self.of_units]
-        np.subtract(marginal, self.unit_residual, out=self.unit_residual)
+            self.equations.update_flows()
+            sums = self.barrier.measure(self.damping, self.price_level, self.mu)
+        else:
+            sums = self.barrier.check()
+        self.equations.update_residuals()
+        self.gather(self.shortfall)
         return sums
 
     def set_offers(self, grid: Network) -> None:
@@ -156,19 +150,16 @@ class Iterate:
         return is_far
 
     def measure(self) -> Measures:
-        problem, units, power = self.problem, self.problem.units, self.power
+        problem, equations = self.problem, self.equations
         products, dual_objective, violation, worth = self.compute_residuals()
-        stationarity, imbalance, turning, trading, highest_price, payment = network.summarize(
-            self.shortfall, self.angle_scale, self.x, problem.load
-        )
-        quadratic, linear, *unit_terms, unit_error, most = network.unit_sums(
-            units.slope, units.curvature, power, self.unit_residual
-        )
+        stationarity, imbalance = equations.largest(self.shortfall)
+        turning, trading, payment, highest_price = equations.node_sums()
+        quadratic, linear, *unit_terms, unit_error, most = equations.unit_sums()
         self.cost = quadratic + linear + self.constant
         sums = [quadratic + linear, dual_objective + payment - quadratic, products, trading + worth, turning]
         sums += [self.constant, *unit_terms]
         maxima = [max(imbalance, violation), max(stationarity, unit_error), highest_price, most]
-        totals, (primal, dual, price, most) = (a.tolist() for a in self.halo.comm.allreduce(sums, maxima))
+        totals, (primal, dual, price, most) = self.halo.comm.agree(sums, maxima)
         cost, bound, products, infeasible, turning, constant, unsettled, turnover, output = totals
 
         # The cost less its dual bound is the sum of these four. Each is taken alone, so that none can hide another.
@@ -194,19 +185,18 @@ class Iterate:
 
         A limit should have no slack or no price. Removing its price would move the unit by price over curvature.
         """
-        curvature, allreduce = self.problem.units.curvature, self.halo.comm.allreduce
-        curved = np.flatnonzero(curvature)
-        total, count = allreduce([curvature.sum(), len(curved)])[0]
+        curvature, comm = self.problem.units.curvature, self.halo.comm
+        (curved,) = curvature.nonzero()
+        total, count = comm.agree([curvature.sum(), len(curved)])[0]
         if not count:
             return 0.0
         units = np.minimum(self.slack[:, curved], self.dual[:, curved] / curvature[curved])
         lines = np.minimum(self.slack[:, self.of_lines], self.dual[:, self.of_lines] * (count / total))
-        return float(allreduce(maxima=[max(units.max(initial=0.0), lines.max(initial=0.0))])[1][0])
+        return comm.largest(max(units.max(initial=0.0), lines.max(initial=0.0)))
 
     def advance(self, direction: Direction, primal: float, dual: float) -> None:
         self.barrier.advance(direction.values, direction.target, primal, dual)
-        network.add_step(self.x, direction.x, primal, dual)
-        self.power += primal * direction.values[self.of_units]
+        self.equations.advance(direction.x, direction.values, primal, dual)
 
     def saved(self) -> list[Floats]:
         return [variable.copy() for variable in (self.x, self.values, self.slack, self.dual)]

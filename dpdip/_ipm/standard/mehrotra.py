@@ -74,8 +74,8 @@ def _direction(point: Iterate, now: Measures, kkt: Kkt, least_mu: float) -> tupl
 
 
 def _agree_on_steps(point: Iterate, direction: Direction, aimed: bool = True) -> list[float]:
-    """Set the direction's longest steps. Returns the means of z Δs, s Δz and Δs Δz."""
+    """Set the direction's longest steps. For the predictor, returns the means of z Δs, s Δz and Δs Δz."""
     *sums, primal, dual = point.barrier.ratios(direction.values, direction.target if aimed else None)
-    totals, reciprocals = point.halo.comm.allreduce(sums, [primal, dual])
-    direction.longest = 1 / max(float(reciprocals[0]), 0.5), 1 / max(float(reciprocals[1]), 0.5)
-    return (totals / point.sides).tolist()
+    totals, reciprocals = point.halo.comm.agree([] if aimed else sums, [primal, dual])
+    direction.longest = 1 / max(reciprocals[0], 0.5), 1 / max(reciprocals[1], 0.5)
+    return [total / point.sides for total in totals]

@@ -10,7 +10,7 @@ import numpy as np
 
 from dpdip._ipm.standard.iterate import Iterate
 from dpdip._ipm.standard.problem import Lines, Problem, angle_scale
-from dpdip._kernels import network, reduction
+from dpdip._kernels import flows, reduction
 
 
 class Presolve:
@@ -48,9 +48,9 @@ class Presolve:
         point.has_slacks, point.power[...] = False, reduced.power
         point.x.view(complex)[self._kept] = reduced.x.view(complex)  # a node's two numbers at once
         self._reducer.restore_duals(reduced.net, len(point.power), point.net)
-        network.load_balances(self._whole.load, point.shortfall)
+        flows.load_balances(self._whole.load, point.shortfall)
         point.units.add_injections(point.power, point.shortfall)
         point.lines.subtract_forces(point.net[point.of_lines], point.shortfall)
         self._reducer.restore_nodes(point.shortfall, point.x)
-        point.lines.values(point.x, point.values[point.of_lines])
+        point.equations.update_flows()
         return point

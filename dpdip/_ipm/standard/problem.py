@@ -10,15 +10,18 @@ The nodes are the buses, and the further equations of rows.py.
 """
 
 from dataclasses import dataclass, replace
+from math import exp, log
 
 import numpy as np
 
 from dpdip._arrays import Floats, Indices, Integers, Mask, Table, indices, sum_at
 from dpdip._grid.areas import Area
-from dpdip._grid.network import Branches
+from dpdip._grid.costs import Pieces
+from dpdip._grid.network import Branches, Transfers
 from dpdip._ipm.site import Site
-from dpdip._ipm.standard.rows import Heads, Kind, Rows, Terms, add_nodes, row_ids
+from dpdip._ipm.standard.rows import NO_ROWS, NO_TERMS, Heads, Kind, Rows, Terms, add_nodes, row_ids
 from dpdip._ipm.standard.switches import ANGLE_SCALE, is_switch, switch_rows
+from dpdip._kernels import flows
 from dpdip._parallel.communicator import Communicator
 from dpdip._parallel.halo import Halo
 
@@ -97,86 +100,96 @@ def least_cost_problem(site: Site, additions: Additions | None = None, keeps_fix
     network = area.network
     offers, transfers, branches = network.offers, area.owned(network.transfers), area.owned(network.branches)
     closed = is_switch(branches)
-    switches, first_switch = branches.take(closed), len(offers) + len(transfers)
-    rows = switch_rows(switches, first_switch, site.halo)
+    switches = branches.take(closed)
+    rows = switch_rows(switches, len(offers) + len(transfers), site.halo)
     rows = rows.followed_by(_reference_rows(site, bool(additions and additions.pins_angles)))
     first_added = len(rows.heads)
     rows = rows.followed_by(additions.rows) if additions else rows
     halo, node, row_node = add_nodes(site.halo, rows.heads)
 
-    def column(name: str, for_switches: Floats | float) -> Floats:
-        parts = getattr(offers, name), getattr(transfers, name), np.broadcast_to(for_switches, len(switches))
-        return np.concatenate(parts)
-
-    least, most, _ = switch_limits(switches, base)
-    quadratic, linear = column("quadratic", 0.0), column("linear", 0.0)
-    cost_unit, dearest = _cost_scales(np.abs(linear) + quadratic * base, site.comm)
-    offered = Units(
-        bus=node[np.concatenate([offers.bus, transfers.end, switches.end])],
-        gain=np.concatenate([np.ones(len(offers)), transfers.gain, np.ones(len(switches))]),
-        low=column("low_mw", least) / base,
-        high=column("high_mw", most) / base,
-        curvature=2 * quadratic * base / cost_unit,
-        slope=linear / cost_unit,
+    movers = transfers.followed_by(_as_transfers(switches, base)) if len(switches) else transfers
+    quadratic, linear, low, high = (
+        np.concatenate([vars(offers)[name], vars(movers)[name]])
+        for name in ("quadratic", "linear", "low_mw", "high_mw")
     )
-    sources = node[np.concatenate([transfers.start, switches.start])]
-    terminals = Terms(sources, np.arange(len(offers), len(offered), dtype=np.intc), -np.ones(len(sources)))
-    terminals = terminals.followed_by(replace(rows.outputs, row=row_node[rows.outputs.row]))
-
+    cost_unit, dearest = _cost_scales(np.abs(linear) + quadratic * base, site.comm)
+    bus, gain = node[np.concatenate([offers.bus, movers.end])], np.concatenate([np.ones(len(offers)), movers.gain])
+    offered = Units(bus, gain, low / base, high / base, quadratic * (2 * base / cost_unit), linear / cost_unit)
+    terminals = NO_TERMS
+    if len(movers):
+        terminals = Terms(node[movers.start], np.arange(len(offers), len(bus), dtype=np.intc), -np.ones(len(movers)))
+    if len(rows.outputs):
+        terminals = terminals.followed_by(replace(rows.outputs, row=row_node[rows.outputs.row]))
     if additions:
         added, places = additions.units, np.concatenate([node, row_node[first_added:]])
         scaled = replace(added, slope=added.slope / cost_unit, curvature=added.curvature / cost_unit)
         offered = offered.followed_by(replace(scaled, bus=places[added.bus]))
-        dearest = max(dearest, site.comm.allreduce(maxima=[added.slope.max(initial=0.0)])[1][0] / cost_unit)
+        dearest = max(dearest, site.comm.largest(added.slope.max(initial=0.0)) / cost_unit)
 
-    is_free = ~(offered.high - offered.low <= 1e-2 * _NARROWEST + _SAME_VALUE * np.abs(offered.low).clip(max=1e3))
-    is_free |= keeps_fixed
-    fixed = np.where(is_free, 0.0, offered.low)
-    constant = column("constant", 0.0).sum() / (base * cost_unit)
-    constant += (0.5 * offered.curvature * fixed + offered.slope) @ fixed
-    moving = terminals.take(is_free[terminals.at])
+    load = np.zeros(halo.size)
+    load[slice(None) if halo is site.halo else node] = network.buses.shunt_mw / base
+    if len(rows.heads):
+        load[row_node] = np.where(rows.heads.owner == site.comm.rank, rows.heads.target, 0.0)
+    if len(transfers):
+        np.add.at(load, node[transfers.end], transfers.loss_mw / base)
+    if np.count_nonzero(branches.shift_rad):
+        (shifters,) = ((branches.shift_rad != 0) & ~closed).nonzero()
+        pushed = branches.susceptance[shifters] * branches.shift_rad[shifters]
+        np.add.at(load, node[branches.start[shifters]], -pushed)
+        np.add.at(load, node[branches.end[shifters]], pushed)
 
-    load = -sum_at(offered.bus, offered.gain * fixed, halo.size)
-    np.add.at(load, terminals.row, -terminals.weight * fixed[terminals.at])
-    load[node] += network.buses.shunt_mw / base
-    load[row_node] += np.where(rows.heads.owner == site.comm.rank, rows.heads.target, 0.0)
-    np.add.at(load, node[transfers.end], transfers.loss_mw / base)
-    shifters = branches.take((branches.shift_rad != 0) & ~closed)
-    np.add.at(load, node[shifters.start], -shifters.susceptance * shifters.shift_rad)
-    np.add.at(load, node[shifters.end], shifters.susceptance * shifters.shift_rad)
+    room = 1e-2 * _NARROWEST + _SAME_VALUE * np.minimum(np.abs(offered.low), 1e3)
+    is_free = ~(offered.high - offered.low <= room) | keeps_fixed
+    units, moving = offered.take(is_free), terminals
+    constant = (offers.constant.sum() + transfers.constant.sum()) / (base * cost_unit)
+    if units is not offered:
+        fixed = np.where(is_free, 0.0, offered.low)
+        constant += (0.5 * offered.curvature * fixed + offered.slope) @ fixed
+        load -= sum_at(offered.bus, offered.gain * fixed, halo.size)
+        if len(terminals):
+            np.add.at(load, terminals.row, -terminals.weight * fixed[terminals.at])
+            moving = terminals.take(is_free[terminals.at])
+            moving = replace(moving, at=indices(np.cumsum(is_free)[moving.at] - 1))
 
     lines, limited = _lines(branches, closed, base)
+    angles, slacks = rows.angles, np.count_nonzero(is_free[len(is_free) - additions.slacks :]) if additions else 0
     return Problem(
         halo=halo,
         node=node,
         offered=offered,
-        added=additions.keys if additions else np.zeros(0, np.int64),
-        slacks=slice(
-            *(np.count_nonzero(is_free[: len(is_free) - last]) for last in (additions.slacks if additions else 0, 0))
-        ),
+        added=additions.keys if additions else NO_ROWS.heads.id,
+        slacks=slice(len(units) - slacks, len(units)),
         offered_terminals=terminals,
         is_free=is_free,
-        units=offered.take(is_free),
-        terminals=replace(moving, at=indices(np.cumsum(is_free)[moving.at] - 1)),
+        units=units,
+        terminals=moving,
         lines=lines if halo is site.halo else replace(lines, start=node[lines.start], end=node[lines.end]),
         limited=limited,
-        couplings=Terms(row_node[rows.angles.row], node[rows.angles.at], rows.angles.weight),
-        anchors=indices(np.concatenate([site.references.buses, np.arange(area.own, halo.own)])),
+        couplings=Terms(row_node[angles.row], node[angles.at], angles.weight),
+        anchors=np.concatenate([site.references.buses, np.arange(area.own, halo.own, dtype=np.intc)]),
         braces=(node[switches.start], node[switches.end]),
         steady_load=load,
         load=load.copy(),
-        constant=constant,
+        constant=float(constant),
         cost_unit=cost_unit,
         dearest=dearest,
     )
 
 
+def _as_transfers(switches: Branches, base: float) -> Transfers:
+    """Without losses or costs."""
+    (least, most, _), free = switch_limits(switches, base), np.zeros(len(switches))
+    pieces = Pieces(switches.row, least, most, free, free, free, free == 0, free == 0)
+    return Transfers(**vars(pieces), start=switches.start, end=switches.end, gain=free + 1, loss_mw=free)
+
+
 def angle_scale(problem: Problem) -> Floats:
     """Collective. Turns each own node's residual of stationarity in the angle into a difference of prices."""
     halo, lines = problem.halo, problem.lines
-    strength = sum_at(lines.start, lines.scale, halo.size) + sum_at(lines.end, lines.scale, halo.size)
+    strength = flows.at_both_ends(lines.start, lines.end, lines.scale, halo.size)
     halo.accumulate(strength)
-    return 1 / np.where(strength > 0, strength, ANGLE_SCALE)[: halo.own]
+    strength[strength == 0] = ANGLE_SCALE
+    return 1 / strength[: halo.own]
 
 
 def first_added(area: Area) -> int:
@@ -212,6 +225,8 @@ def switch_limits(switches: Branches, base: float) -> tuple[Floats, Floats, Mask
 def _reference_rows(site: Site, pins_all: bool) -> Rows:
     """An island turns freely, so as a rule only references that share one need an equation."""
     buses = site.references.buses[~site.references.is_alone | pins_all]
+    if not len(buses):
+        return NO_ROWS
     rows, owner = np.arange(len(buses), dtype=np.intc), np.full(len(buses), site.comm.rank, np.intc)
     heads = Heads(row_ids(Kind.REFERENCE, site.buses.row[buses]), owner, ANGLE_SCALE * site.buses.angle_rad[buses])
     return Rows(heads, Terms(rows, buses, np.full(len(buses), ANGLE_SCALE)))
@@ -223,35 +238,26 @@ def _cost_scales(marginal: Floats, comm: Communicator) -> tuple[float, float]:
     Units that shed load may be most of the units and never run, so costs far above the others are left out.
     """
     logs = np.log(marginal[marginal > 0])
-    total, count = comm.allreduce([logs.sum(), len(logs)])[0]
+    total, count = comm.agree([float(logs.sum()), len(logs)])[0]
     mean, highest = total / max(count, 1), None
     while True:
         cheap = logs[logs <= mean + 1e-9]
-        below, fewer = comm.allreduce([cheap.sum(), len(cheap)])[0]
+        below, fewer = comm.agree([float(cheap.sum()), len(cheap)])[0]
         dear = (total - below) / (count - fewer) if 0 < fewer < count else mean
         highest = dear if highest is None else highest
-        if not 0 < fewer < count or dear - below / fewer < np.log(_WIDE_SPREAD):
-            return float(np.exp(mean)), float(np.exp(highest - mean))
+        if not 0 < fewer < count or dear - below / fewer < log(_WIDE_SPREAD):
+            return exp(mean), float(np.exp(highest - mean))
         logs, total, count, mean = cheap, below, fewer, below / fewer
 
 
 def _lines(branches: Branches, closed: Mask, base: float) -> tuple[Lines, int]:
     """Merge each branch's flow and angle limits into one interval, in units of flow."""
-    susceptance = np.where(closed, 0.0, branches.susceptance)
-    carries = susceptance != 0
-    scale = np.where(carries, np.abs(susceptance), ANGLE_SCALE)
-    offset, rating = scale * branches.shift_rad, np.where(carries, branches.rating_mw / base, np.inf)
-    low = np.maximum(offset - rating, scale * branches.min_angle_rad)
-    high = np.minimum(offset + rating, scale * branches.max_angle_rad)
-
-    is_kept = np.flatnonzero(closed)[switch_limits(branches.take(closed), base)[2]]
-    low[is_kept], high[is_kept] = -np.inf, np.inf
-    room = _NARROWEST + _SAME_VALUE * np.abs(low)
-    pinched = np.flatnonzero(np.abs(high - low) < room)
-    low[pinched], high[pinched] = low[pinched] - 0.5 * room[pinched], low[pinched] + 0.5 * room[pinched]
-
-    is_limited = (low > -np.inf) | (high < np.inf)
-    lines = Lines(np.arange(len(scale), dtype=np.intc), branches.start, branches.end, susceptance, scale, low, high)
-    if not is_limited.all():
-        lines = lines.take(np.concatenate([np.flatnonzero(is_limited), np.flatnonzero(~is_limited & carries)]))
-    return lines, int(np.count_nonzero(is_limited))
+    is_kept = closed.copy()
+    if np.count_nonzero(closed):
+        is_kept[closed] = switch_limits(branches.take(closed), base)[2]
+    limits = branches.shift_rad, branches.rating_mw, branches.min_angle_rad, branches.max_angle_rad
+    grid = branches.start, branches.end, branches.susceptance, closed.view(np.uint8), is_kept.view(np.uint8)
+    (branch, start, end), (susceptance, scale, low, high), limited = flows.limited_lines(
+        *grid, *limits, base, ANGLE_SCALE, _NARROWEST, _SAME_VALUE
+    )
+    return Lines(branch, start, end, susceptance, scale, low, high), limited

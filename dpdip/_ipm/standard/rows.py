@@ -73,17 +73,23 @@ class Rows:
     outputs: Terms = NO_TERMS
 
     def followed_by(self, other: "Rows") -> "Rows":
+        if not (len(self.heads) and len(other.heads)):
+            return self if len(self.heads) else other
         angles, outputs = (replace(terms, row=terms.row + len(self.heads)) for terms in (other.angles, other.outputs))
         return Rows(
             self.heads.followed_by(other.heads), self.angles.followed_by(angles), self.outputs.followed_by(outputs)
         )
 
 
+NO_ROWS = Rows(Heads(np.zeros(0, np.int64), indices([]), np.zeros(0)))
+
+
 def add_nodes(buses: Halo, heads: Heads) -> tuple[Halo, Indices, Indices]:
     """Collective. The halo with a node for each row, then the node of each bus and of each row in it."""
-    comm, is_own = buses.comm, heads.owner == buses.comm.rank
-    if not comm.allreduce([len(heads)])[0][0]:
-        return buses, np.arange(buses.size, dtype=np.intc), indices([])
+    comm = buses.comm
+    if not comm.total(len(heads)):
+        return buses, np.arange(buses.size, dtype=np.intc), NO_TERMS.row
+    is_own = heads.owner == comm.rank
     ids, owner = np.concatenate([buses.ids, heads.id]), np.concatenate([buses.owner, heads.owner])
     own, foreign = np.flatnonzero(owner == comm.rank), np.flatnonzero(owner != comm.rank)
     order = np.concatenate([own, foreign[np.lexsort((ids[foreign], owner[foreign]))]])

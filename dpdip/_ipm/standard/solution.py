@@ -11,7 +11,7 @@ from dpdip._ipm.outcome import Outcome, Status
 from dpdip._ipm.site import Site
 from dpdip._ipm.standard.iterate import Iterate, Measures, unit_kernel
 from dpdip._ipm.standard.switches import is_switch
-from dpdip._kernels import network
+from dpdip._kernels import flows
 
 
 @dataclass(frozen=True)
@@ -47,10 +47,13 @@ class Readout:
         problem, self._base = point.problem, site.area.network.base_mva
         self._branches = branches = site.area.owned(site.area.network.branches)
         self._transfers = site.area.owned(site.area.network.transfers)
-        self._closed = np.flatnonzero(is_switch(branches))
-        self._flow_terms = problem.node[branches.start], problem.node[branches.end], self._base * branches.susceptance
-        room = np.array([branches.shift_rad - branches.min_angle_rad, branches.max_angle_rad - branches.shift_rad])
-        self._is_rating = 1.0 * (branches.rating_mw < room * np.abs(self._flow_terms[2]))
+        (self._closed,) = is_switch(branches).nonzero()
+        ends = (
+            (branches.start, branches.end)
+            if problem.halo is site.halo
+            else problem.node[[branches.start, branches.end]]
+        )
+        self._flow_terms = ends[0], ends[1], self._base * branches.susceptance
         self._free = slice(np.count_nonzero(problem.is_free))
         self._offered = unit_kernel(problem.offered, problem.offered_terminals)
 
@@ -92,7 +95,7 @@ class Readout:
         switches = slice(lines.stop, lines.stop + len(self._closed))
         branch = self._branch_prices(price[switches])
         if with_flows:
-            branch["flow_mw"] = network.flows(*self._flow_terms, self._branches.shift_rad, self.point.x)
+            branch["flow_mw"] = flows.of_branches(*self._flow_terms, self._branches.shift_rad, self.point.x)
             branch["flow_mw"][self._closed] = mw[switches]
         tables = {"gen": _devices(offers, "p_mw", mw[gens], price[gens]), "branch": branch}
         if len(transfers):
@@ -103,18 +106,24 @@ class Readout:
     def _branch_prices(self, switch_price: Floats) -> Columns:
         """From what one more radian across each is worth, and whether its rating or its angle limit withholds it."""
         problem, branches, closed = self.point.problem, self._branches, self._closed
-        prices, per_degree = np.zeros((2, len(branches))), self._base * np.pi / 180
-        net, lines = self.point.net[self.point.of_lines], problem.lines
-        network.branch_prices(
-            net, lines.branch, lines.scale, problem.cost_unit, branches.susceptance, self._is_rating, per_degree, prices
+        prices, net, lines = np.zeros((2, len(branches))), self.point.net[self.point.of_lines], problem.lines
+        limits = (
+            branches.susceptance,
+            branches.shift_rad,
+            branches.rating_mw,
+            branches.min_angle_rad,
+            branches.max_angle_rad,
         )
+        flows.branch_prices(net, lines.branch, lines.scale, problem.cost_unit, *limits, self._base, prices)
         if len(closed):
-            worth = switch_price * branches.susceptance[closed]
-            is_rating = (self._is_rating[(worth > 0) * 1, closed] > 0) | np.isinf(branches.susceptance[closed])
+            susceptance, shift, rating, least, most = (column[closed] for column in limits)
+            worth = switch_price * susceptance
+            room = np.where(worth > 0, most - shift, shift - least) * np.abs(self._base * susceptance)
+            is_rating, per_degree = (rating < room) | np.isinf(susceptance), self._base * np.pi / 180
             prices[:, closed] = np.where(is_rating, switch_price, 0.0), np.where(is_rating, 0.0, worth * per_degree)
         return {"row": branches.row, "limit_price": prices[0], "angle_price": prices[1]}
 
 
 def _devices(pieces: Pieces, name: str, mw: Floats, price: Floats) -> Columns:
-    own = network.own_limit_prices(price, pieces.is_first.view(np.uint8), pieces.is_last.view(np.uint8))
+    own = flows.own_limit_prices(price, pieces.is_first.view(np.uint8), pieces.is_last.view(np.uint8))
     return {"row": pieces.device, name: mw, "limit_price": own}

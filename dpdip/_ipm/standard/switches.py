@@ -12,7 +12,7 @@ import numpy as np
 
 from dpdip._arrays import Floats, Indices, Integers, Mask, Table, indices
 from dpdip._grid.network import Branches
-from dpdip._ipm.standard.rows import Heads, Kind, Rows, Terms, across, row_ids
+from dpdip._ipm.standard.rows import NO_ROWS, Heads, Kind, Rows, Terms, across, row_ids
 from dpdip._kernels import graph
 from dpdip._parallel.halo import Halo
 
@@ -40,6 +40,8 @@ class _Edges(Table):
 def switch_rows(switches: Branches, first_unit: int, halo: Halo) -> Rows:
     """Collective. A row for each of the area's `switches`, whose flows are the units from `first_unit` on."""
     rank, count = halo.comm.rank, len(switches)
+    if not halo.comm.total(count):
+        return NO_ROWS
     reactance, places = 1 / switches.susceptance, np.arange(count, dtype=np.intc)
     ends = halo.ids[switches.start], halo.ids[switches.end]
     edges = _Edges(switches.row, np.full(count, rank, np.intc), places, *ends, reactance, switches.shift_rad)
@@ -56,7 +58,7 @@ def switch_rows(switches: Branches, first_unit: int, halo: Halo) -> Rows:
 
 def _with_neighbours(edges: _Edges, switches: Branches, halo: Halo) -> _Edges:
     """The switches that could share a loop with ours. Only those that reach the boundary are sent."""
-    if not halo.comm.allreduce([np.count_nonzero(edges.reactance)])[0][0]:
+    if not halo.comm.total(np.count_nonzero(edges.reactance)):
         return edges.take(slice(0))  # loops without reactance share their flow as they like
     _, group = graph.components(halo.size, switches.start, switches.end)
     crosses = np.isin(group[switches.start], np.concatenate([group[halo.shared], group[halo.own :]]))

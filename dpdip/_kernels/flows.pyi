@@ -1,0 +1,43 @@
+from dpdip._arrays import Bytes, Floats, Indices, Integers
+
+def of_branches(start: Indices, end: Indices, susceptance: Floats, shift: Floats, x: Floats) -> Floats: ...
+def branch_prices(
+    net: Floats,
+    branch: Indices,
+    scale: Floats,
+    cost_unit: float,
+    susceptance: Floats,
+    shift: Floats,
+    rating_mw: Floats,
+    least: Floats,
+    most: Floats,
+    base: float,
+    out: Floats,
+) -> None: ...
+def own_limit_prices(price: Floats, is_first: Bytes, is_last: Bytes) -> Floats: ...
+def past(values: Floats, rows: Indices, least: float) -> list[int]: ...
+def violations(value: Floats, low: Floats, high: Floats, tolerance: float) -> tuple[list[int], list[float]]: ...
+def some_values(lines: Integers, start: Indices, end: Indices, scale: Floats, x: Floats, out: Floats) -> None: ...
+def add_pulls(lines: Integers, price: Floats, start: Indices, end: Indices, scale: Floats, nodal: Floats) -> None: ...
+def load_balances(load: Floats, nodal: Floats) -> None: ...
+def sum_balances(nodal: Floats, part: Indices, out: Floats) -> None: ...
+def add_prices(price: Floats, part: Indices, x: Floats) -> None: ...
+def limit_duals(
+    revenue: Floats, slope: Floats, curvature: Floats, power: Floats, side: Floats, net: Floats
+) -> None: ...
+def limited_lines(
+    start: Indices,
+    end: Indices,
+    susceptance: Floats,
+    is_switch: Bytes,
+    is_seen_to: Bytes,
+    shift: Floats,
+    rating_mw: Floats,
+    least: Floats,
+    most: Floats,
+    base: float,
+    angle_scale: float,
+    narrowest: float,
+    same_value: float,
+) -> tuple[Indices, Floats, int]: ...
+def at_both_ends(start: Indices, end: Indices, values: Floats, nodes: int) -> Floats: ...
