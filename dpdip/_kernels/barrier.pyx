@@ -1,5 +1,7 @@
 """Fused passes over slacks and duals. barrier.h has the layout and the formulas."""
 
+from libc.math cimport INFINITY
+
 import numpy as np
 
 cdef extern from "barrier.h" nogil:
@@ -63,3 +65,29 @@ cdef class Barrier:
     def advance(self, double[::1] dv, double[:, ::1] target, double primal, double dual):
         with nogil:
             barrier_advance(self.b, &dv[0], &target[0, 0], primal, dual)
+
+    def step_inside(self, const double[::1] dv, const double[::1] pull, const double[::1] half, double mu):
+        """For a start by springs: slacks of at least half of `half`, and duals that add mu to the springs' forces."""
+        cdef Py_ssize_t i, j, side
+        cdef double sign
+        with nogil:
+            for side in range(2):
+                sign = 2 * side - 1
+                for i in range(self.b.n):
+                    j = side * self.b.n + i
+                    if sign * self.b.bound[j] < INFINITY:
+                        self.b.s[j] = max(sign * (self.b.bound[j] - self.v[i]), 0.5 * half[i])
+                        self.b.z[j] = max(sign * (self.weight[i] * dv[i] + pull[i]), 0.0) + mu / self.b.s[j]
+                    else:
+                        self.b.s[j], self.b.z[j] = 1.0, 0.0
+
+    def displacement(self, const double[::1] curvature, double typical):
+        """The largest min(s, z / curvature), over the units that have one and over the lines at the `typical` one."""
+        cdef Py_ssize_t i, j
+        cdef double most = 0, stiffness
+        with nogil:
+            for i in range(self.b.n):
+                stiffness = curvature[i] if i < curvature.shape[0] else typical
+                for j in range(2 * (stiffness > 0)):
+                    most = max(most, min(self.b.s[j * self.b.n + i], self.b.z[j * self.b.n + i] / stiffness))
+        return most

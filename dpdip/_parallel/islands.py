@@ -56,7 +56,9 @@ class Islands:
 
     def references(self, marked: Mask) -> References:
         """The `marked` own buses, and the lowest-numbered bus of each island that has none."""
-        given = indices(np.flatnonzero(marked))
+        given = indices(marked.nonzero()[0])
+        if self._halo.comm.size == len(self.names) == len(given) == 1:
+            return References(given, marked[given])
         (count,) = self.totals(given, np.ones(len(given)))
         if count.all():
             return References(given, count[self.of_bus[given]] == 1)

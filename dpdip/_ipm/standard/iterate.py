@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf, isfinite
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +19,7 @@ DAMPING = 1e-10
 _ORDINARY_PRICE = 100.0  # congestion alone takes prices this far above the typical cost
 
 
-@dataclass(frozen=True)
-class Measures:
+class Measures(NamedTuple):
     """How good a point is, over all areas. The same on every rank."""
 
     objective: float
@@ -32,11 +32,7 @@ class Measures:
     mu: float  # the mean of slack × dual
     highest_price: float
     highest_power: float
-
-    @property
-    def error(self) -> float:
-        is_finite = isfinite(self.objective + self.dual_objective + self.mu)  # `max` would pass over a NaN
-        return max(self.primal_residual, self.dual_residual, self.gap) if is_finite else inf
+    error: float  # the worst of the residuals and the gap; infinite if anything is not a number
 
 
 @dataclass
@@ -75,11 +71,11 @@ class Iterate:
         self.x = np.zeros((halo.size, 2))  # angle and price
         self.values = np.zeros(count)
         self.power = self.values[self.of_units]
-        self.slack, self.dual = np.ones((2, count)), np.zeros((2, count))
+        self.slack, self.dual = np.zeros((2, count)), np.zeros((2, count))  # until a start sets them
 
         # Set by `compute_residuals`.
         self.shortfall = np.empty((halo.size, 2))  # minus the nodal residuals
-        self.weight, self.net, self.pull = np.empty((3, count))
+        self.weight, self.net, self.pull = np.empty(count), np.empty(count), np.empty(count)
         self.barrier = barrier.Barrier(self.bound, self.slack, self.dual, self.values, self.weight, self.net, self.pull)
         couplings, costs = problem.couplings, (units.slope, units.curvature)
         terms = self.lines, self.units, (couplings.row, couplings.at, couplings.weight), costs, problem.load
@@ -167,17 +163,19 @@ class Iterate:
         # An objective near zero is measured against a MW at the typical cost, or against its terms' rounding.
         floor = max(0.01 * min(1.0, 100 / problem.cost_unit), 1e-6 * turnover)
         size = max(min(abs(cost), abs(cost + constant)), floor)
+        dual, gap = dual / max(price, 1.0), error / size
         return Measures(
             objective=cost + constant,
             dual_objective=bound + constant,
             primal_residual=primal,
-            dual_residual=dual / max(price, 1.0),
-            gap=error / size,
+            dual_residual=dual,
+            gap=gap,
             mu=products / self.sides,
             size=size,
             ordinary_size=min(size, max(_ORDINARY_PRICE * output, floor)),
             highest_price=price,
             highest_power=most,
+            error=max(primal, dual, gap) if isfinite(cost + bound + constant + products) else inf,
         )
 
     def displacement(self) -> float:
@@ -186,13 +184,8 @@ class Iterate:
         A limit should have no slack or no price. Removing its price would move the unit by price over curvature.
         """
         curvature, comm = self.problem.units.curvature, self.halo.comm
-        (curved,) = curvature.nonzero()
-        total, count = comm.agree([curvature.sum(), len(curved)])[0]
-        if not count:
-            return 0.0
-        units = np.minimum(self.slack[:, curved], self.dual[:, curved] / curvature[curved])
-        lines = np.minimum(self.slack[:, self.of_lines], self.dual[:, self.of_lines] * (count / total))
-        return comm.largest(max(units.max(initial=0.0), lines.max(initial=0.0)))
+        total, count = comm.agree([curvature.sum(), np.count_nonzero(curvature)])[0]
+        return comm.largest(self.barrier.displacement(curvature, total / count)) if count else 0.0
 
     def advance(self, direction: Direction, primal: float, dual: float) -> None:
         self.barrier.advance(direction.values, direction.target, primal, dual)

@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from dpdip._ipm.standard.iterate import Iterate
-from dpdip._ipm.standard.problem import Lines, Problem, angle_scale
+from dpdip._ipm.standard.problem import Lines, Problem, Units, angle_scale
+from dpdip._ipm.standard.rows import Terms
 from dpdip._kernels import flows, reduction
 
 
@@ -17,8 +18,8 @@ class Presolve:
     def __init__(self, whole: Problem) -> None:
         self._whole, halo, lines = whole, whole.halo, whole.lines
         terminals, couplings, is_pinned = whole.terminals, whole.couplings, np.zeros(halo.size, np.uint8)
-        for nodes in (slice(halo.own, None), halo.shared, whole.anchors, terminals.row, couplings.at, *whole.braces):
-            is_pinned[nodes] = True
+        is_pinned[np.concatenate([halo.shared, whole.anchors, terminals.row, couplings.at, *whole.braces])] = True
+        is_pinned[halo.own :] = True
 
         self._reducer, load = reduction.Reducer(), whole.load.copy()
         bus, low, high = whole.units.bus.copy(), whole.units.low.copy(), whole.units.high.copy()
@@ -26,16 +27,17 @@ class Presolve:
         is_kept, (line, start, end), numbers, limited = self._reducer.reduce(
             is_pinned, load, *grid, bus, whole.units.gain, low, high
         )
-        self._kept, node = np.flatnonzero(is_kept), np.cumsum(is_kept, dtype=np.intc) - np.intc(1)
+        self._kept, node = is_kept.nonzero()[0], np.empty(halo.size, np.intc)
+        node[self._kept] = np.arange(len(self._kept), dtype=np.intc)
         load = load[self._kept]
         self.problem = replace(
             whole,
             halo=halo.restricted(self._kept, node),
-            units=replace(whole.units, bus=node[bus], low=low, high=high),
-            terminals=replace(terminals, row=node[terminals.row]),
+            units=Units(node[bus], whole.units.gain, low, high, whole.units.curvature, whole.units.slope),
+            terminals=Terms(node[terminals.row], terminals.at, terminals.weight),
             lines=Lines(line, node[start], node[end], *numbers),
             limited=limited,
-            couplings=replace(couplings, row=node[couplings.row], at=node[couplings.at]),
+            couplings=Terms(node[couplings.row], node[couplings.at], couplings.weight),
             anchors=node[whole.anchors],
             braces=(node[whole.braces[0]], node[whole.braces[1]]),
             steady_load=load,

@@ -19,17 +19,15 @@ def cold_start(point: Iterate, kkt: Kkt, caution: float = 1.0) -> None:
     Its solution balances every bus and has prices of the right size. Slacks are then moved inside
     their bounds, and the springs' forces become duals.
     """
-    problem, allreduce = point.problem, point.halo.comm.allreduce
-    units, lines, (low, high) = point.of_units, point.of_lines, point.bound
+    problem, allreduce = point.problem, point.halo.comm.agree
+    units, lines, low, high = point.of_units, point.of_lines, point.bound[0], point.bound[1]
     load, buses = allreduce([np.abs(problem.load).sum(), point.halo.own])[0]
     load = max(load, 1e-3)
 
-    is_finite = np.isfinite(point.bound)
     reach = np.full(len(low), _FAR * load)
-    reach[units][is_finite[0, units] != is_finite[1, units]] = load / buses
-    reach[problem.slacks] = np.minimum(
-        np.abs(point.bound[:, problem.slacks]).min(axis=0).clip(min=load / buses), _FAR * load
-    )
+    reach[units][np.isinf(low[units]) != np.isinf(high[units])] = load / buses
+    if (slacks := problem.slacks).start < slacks.stop:
+        reach[slacks] = np.minimum(np.abs(point.bound[:, slacks]).min(axis=0).clip(min=load / buses), _FAR * load)
     nearest = np.minimum(np.maximum(low, 0.0), high)
     bottom, top = np.maximum(low, nearest - reach), np.minimum(high, nearest + reach)
     middle, half = 0.5 * (top + bottom), np.maximum(0.5 * (top - bottom), _LEAST_RANGE)
@@ -47,8 +45,8 @@ def cold_start(point: Iterate, kkt: Kkt, caution: float = 1.0) -> None:
     point.power[...] = middle[units]
     point.compute_residuals()
     np.divide(price, half, out=point.weight)
+    point.weight[slacks] *= _LINE_STIFFNESS
     point.weight[lines] *= _LINE_STIFFNESS
-    point.weight[problem.slacks] *= _LINE_STIFFNESS
     step = point.directions[0]
     step.pull[units] = 0.0
     np.multiply(point.weight[lines], point.values[lines] - middle[lines], out=step.pull[lines])
@@ -57,12 +55,8 @@ def cold_start(point: Iterate, kkt: Kkt, caution: float = 1.0) -> None:
     point.x += step.x
     point.values += step.values
 
-    force, point.mu = point.weight * step.values + step.pull, caution * _CAUTION * price * typical_range
-    half *= 0.5
-    for side, (room, push) in enumerate([(point.values - low, -force), (high - point.values, force)]):
-        slack = np.maximum(room, half, out=point.slack[side])
-        slack[~is_finite[side]] = 1.0
-        np.multiply(np.maximum(push, 0.0, out=push) + point.mu / slack, is_finite[side], out=point.dual[side])
+    point.mu = caution * _CAUTION * price * typical_range
+    point.barrier.step_inside(step.values, step.pull, half, point.mu)
 
 
 def carry_over(point: Iterate, earlier: Iterate) -> None:
@@ -76,6 +70,7 @@ def carry_over(point: Iterate, earlier: Iterate) -> None:
     ]:
         _, here, there = np.intersect1d(ours, theirs, assume_unique=True, return_indices=True)
         target[:, here] = source[:, there]
+    point.slack.fill(1.0)
     is_new, slacks = ~np.isin(point.keys(), earlier.keys()), point.problem.slacks
     point.compute_residuals()
     values = point.values[slacks] + is_new[slacks] * point.shortfall[point.problem.units.bus[slacks], 1]
