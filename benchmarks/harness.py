@@ -6,6 +6,9 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from statistics import mean, median
+
+import orjson
 
 ROOT = Path(__file__).parent.parent
 ONE_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"], "1")
@@ -37,6 +40,30 @@ def launch(ranks, arguments, seconds, capture=True, **keywords):
             process.terminate()
             raise
     return subprocess.CompletedProcess(process.args, process.returncode, output, errors)
+
+
+def two_ranks(arguments, folder, runs):
+    """The command's `seconds.solve` on one rank, on two, and as two runs at once that share nothing, in turn."""
+
+    def seconds(*ranks):
+        paths = [folder / f"{k}.json" for k in range(len(ranks))]
+        words = ["-m", "dpdip", *arguments, "--quiet", "--json"]
+        jobs = [
+            start(count, [*words, path], 900, stderr=subprocess.DEVNULL)
+            for count, path in zip(ranks, paths, strict=True)
+        ]
+        assert [job.wait() for job in jobs] == [0] * len(jobs)
+        results = [orjson.loads(path.read_bytes()) for path in paths]
+        objectives.extend(result["objective"] for result in results)
+        return mean(result["seconds"]["solve"] for result in results)
+
+    objectives = []
+    one, two, busy = map(
+        median, zip(*[(seconds(None), seconds(2), seconds(None, None)) for _ in range(runs)], strict=True)
+    )
+    assert max(objectives) - min(objectives) <= 1e-6 * abs(objectives[0])
+    row = {"1 rank, s": one, "2 ranks, s": two, "speed-up": one / two, "the machine's own": 2 * one / busy}
+    return row | {"share of that": busy / (2 * two)}
 
 
 def world():

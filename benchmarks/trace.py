@@ -1,12 +1,31 @@
-"""Each rank's own work between its messages, and the time that a core for every rank would make of it."""
+"""Each rank's own work between its messages, and the time that a core for every rank would make of it.
+
+The ranks first run together as threads, and all that each receives is recorded. Each then runs again alone, fed
+from its record, so that it has a core and its caches to itself. Packing and copying messages count as its work.
+"""
 
 import math
+import pickle
+import tracemalloc
 from collections import Counter, defaultdict, deque
+from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass
 from time import thread_time
+from unittest.mock import patch
+
+from dpdip._ipm.site import Site
+from dpdip._newton.schur import Schur
+from dpdip._parallel.communicator import Communicator
+from dpdip._parallel.threads import ThreadCommunicator, thread_team
+from dpdip._report.writers.writer import Writer
+from dpdip._run.collect import Collector
+from dpdip._run.job import run
+from dpdip._run.plan import Job
 
 LATENCY = 2e-6  # seconds, and bytes per second: an ordinary cluster's interconnect
 BANDWIDTH = 10e9
+CALL = 5e-6  # seconds of a rank's own time for each message or allreduce: mpi4py's and MPI's
+PARTS = ("before and after", "in the areas", "on the boundary")
 
 
 @dataclass(frozen=True)
@@ -20,51 +39,143 @@ class Event:
     is_reduction: bool = False
 
 
-def tracing_communicator(comm):
-    """A communicator that keeps `events`. The time that it spends waiting is not in them."""
-    from dpdip._parallel.mpi import MpiCommunicator
+class _Recorder(Communicator):
+    def __init__(self, threads):
+        super().__init__(threads.rank, threads.size)
+        self._threads, self.record = threads, []
 
-    class Tracer(MpiCommunicator):
-        def begin(self, part):
-            self.events, self.part, self._since = [], part, thread_time()
+    def teams(self, count):
+        assert count == self.size
+        return nullcontext((ThreadCommunicator(), self))
 
-        def enter(self, part):
-            """Count from here on toward another part of the work. Returns the part left."""
-            self._record({}, ())
-            left, self.part = self.part, part
-            return left
+    def _connect(self, sends, receives):
+        transfer = self._threads._connect(sends, receives)
 
-        def _record(self, sends, receives, is_reduction=False):
-            now = thread_time()
-            self.events.append(Event(self.part, now - self._since, sends, tuple(receives), is_reduction))
-            self._since = thread_time()
+        def recorded():
+            transfer()
+            self.record.append([buffer.copy() for buffer in receives.values()])
 
-        def _wait(self, done, pending):
-            start = thread_time()
-            outcome = super()._wait(done, pending)
-            self._since += thread_time() - start
+        return recorded
+
+    def _reduce(self, sums, maxima):
+        self._threads._reduce(sums, maxima)
+        self.record.append((sums.copy(), maxima.copy()))
+
+    def _swap(self, outgoing, sources):
+        self.record.append(
+            self._threads._swap({rank: pickle.dumps(each, 5) for rank, each in outgoing.items()}, sources)
+        )
+        return {rank: pickle.loads(each) for rank, each in self.record[-1].items()}
+
+    def _alarm(self, message):
+        self._threads._alarm(message)
+
+
+class _Replayer(_Recorder):
+    def __init__(self, recorder):
+        super().__init__(recorder)
+        self._record, self.events, self.part, self._since = iter(recorder.record), [], PARTS[0], thread_time()
+
+    def mark(self, sends=None, receives=(), is_reduction=False):
+        calls = len(sends or ()) + len(receives) + is_reduction
+        seconds = thread_time() - self._since + CALL * calls
+        self.events.append(Event(self.part, seconds, sends or {}, tuple(receives), is_reduction))
+        self._since = thread_time()
+
+    def _connect(self, sends, receives):
+        sizes = {rank: buffer.nbytes for rank, buffer in sends.items()}
+
+        def replayed():
+            self.mark(sizes, receives)
+            for buffer, values in zip(receives.values(), next(self._record), strict=True):
+                buffer[...] = values
+
+        return replayed
+
+    def _reduce(self, sums, maxima):
+        self.mark(is_reduction=True)
+        sums[...], maxima[...] = next(self._record)
+
+    def _swap(self, outgoing, sources):
+        for rank, value in outgoing.items():  # as over MPI, large arrays travel beside the pickle
+            arrays = []
+            size = len(
+                pickle.dumps(value, 5, buffer_callback=lambda each: each.raw().nbytes < 2**14 or arrays.append(each))
+            )
+            self.mark({rank: size + sum(each.raw().nbytes for each in arrays)})
+        self.mark(receives=sources)
+        return {rank: pickle.loads(each) for rank, each in next(self._record).items()}
+
+    def _alarm(self, message):
+        pass
+
+
+def _solve(job, comm):
+    writer, results = Writer(), []
+    writer.add = results.append
+    deque(run(Job(*job, writer=lambda _: writer), comm), 0)
+    return results
+
+
+def _replay(job, recorder):
+    comm = _Replayer(recorder)
+
+    def counted(part, original, thereafter):
+        def method(*arguments):
+            comm.mark()
+            left, comm.part = comm.part, part
+            outcome = original(*arguments)
+            comm.mark()
+            comm.part = part if thereafter else left
             return outcome
 
-        def _connect(self, sends, receives):
-            transfer, sizes = super()._connect(sends, receives), {rank: data.nbytes for rank, data in sends.items()}
+        return method
 
-            def traced():
-                self._record(sizes, receives)
-                transfer()
+    changes = [(PARTS[1], Site, "__init__", True), (PARTS[0], Collector, "collect", True)]
+    with ExitStack() as stack:
+        for part, owner, name, thereafter in changes + [
+            (PARTS[2], Schur, name, False) for name in ("__init__", "factorize", "solve")
+        ]:
+            stack.enter_context(patch.object(owner, name, counted(part, getattr(owner, name), thereafter)))
+        comm._since = thread_time()
+        _solve(job, comm)
+    comm.mark()
+    return comm.events
 
-            return traced
 
-        def _reduce(self, sums, maxima):
-            self._record({}, (), is_reduction=True)
-            super()._reduce(sums, maxima)
+def project(ranks, *job, runs=3):
+    """A row of counts and of projected times, for the arguments of a `Job` on so many ranks."""
+    recorders = {}
 
-        def _swap(self, outgoing, sources):
-            before = self.traffic.bytes
-            received = super()._swap(outgoing, sources)
-            self._record(dict.fromkeys(outgoing, (self.traffic.bytes - before) / max(len(outgoing), 1)), sources)
-            return received
+    def record(threads):
+        recorders[threads.rank] = _Recorder(threads)
+        return _solve(job, recorders[threads.rank])
 
-    return Tracer(comm)
+    with thread_team(ranks, record) as threads:
+        result = record(threads)[0]
+    assert result.status == "optimal"
+    traces, memory = [], []
+    for rank in range(ranks):
+        # Every replay has the same events, so each gets its least time, which leaves out the machine's hiccups.
+        replays = [_replay(job, recorders[rank]) for _ in range(runs)]
+        traces.append([min(events, key=lambda event: event.seconds) for events in zip(*replays, strict=True)])
+        tracemalloc.start()
+        _solve(job, _Replayer(recorders.pop(rank)))
+        memory.append(tracemalloc.get_traced_memory()[1] / 1e6)
+        tracemalloc.stop()
+    path, cpu = critical_path(traces), [sum(event.seconds for event in events) for events in traces]
+    sent = [size for events in traces for event in events for size in event.sends.values()]
+    return {
+        "ranks": ranks,
+        "iterations": result.iterations,
+        "messages": len(sent),
+        "MB sent": sum(sent) / 1e6,
+        "CPU ms, root": 1e3 * cpu[0],
+        "CPU ms, others": 1e3 * max(cpu[1:], default=0.0),
+        "MB, root": memory[0],
+        "MB, others": max(memory[1:], default=0.0),
+        "projected ms": 1e3 * path.total(),
+    } | {part: 1e3 * path[part] for part in PARTS}
 
 
 def critical_path(traces):

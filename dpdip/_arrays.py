@@ -44,6 +44,14 @@ def indices(values: Any) -> Indices:
     return np.ascontiguousarray(values, dtype=np.intc)
 
 
+def distinct(values: NDArray[Any]) -> NDArray[Any]:
+    """`np.unique`, which would first import all of `numpy.ma`: that takes as long as solving 5,000 buses."""
+    ordered = np.sort(values, axis=None)
+    is_new = np.ones(len(ordered), bool)
+    np.not_equal(ordered[1:], ordered[:-1], out=is_new[1:])
+    return ordered[is_new]
+
+
 def sum_at(index: NDArray[Any], values: NDArray[Any], size: int) -> Floats:
     """out[i] is the sum of the values whose index is i."""
     return np.asarray(np.bincount(index, values, size), dtype=float)

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from dpdip._arrays import Indices, indices
+from dpdip._arrays import Indices, distinct, indices
 from dpdip._grid.network import Branches, Network, Transfers
 
 _Lines = TypeVar("_Lines", Branches, Transfers)
@@ -52,7 +52,7 @@ def cut_areas(network: Network, owner: Indices, count: int, ranks: Iterable[int]
 
     for rank in ranks:
         own = buses[rank]
-        halo = np.union1d(branches.far_ends(rank), transfers.far_ends(rank))
+        halo = distinct(np.concatenate([branches.far_ends(rank), transfers.far_ends(rank)]))
         nodes = np.concatenate([own, halo[np.lexsort((network.buses.id[halo], owner[halo]))]])
         local[nodes] = np.arange(len(nodes), dtype=np.intc)
 

@@ -42,9 +42,11 @@ class Case:
         size = len(self.tables[table])
         if len(given) == 1 and size > 1 and isinstance(given[0], list):  # written across
             given = given[0]
-        names = [row[0] if isinstance(row, list | tuple | np.ndarray) and len(row) else row for row in given]
-        is_whole = len(names) == size and all(isinstance(name, str) for name in names)
-        return [name.strip() for name in names] if is_whole else None
+        try:
+            names = [str.strip(row if isinstance(row, str) else row[0]) for row in given]
+        except (TypeError, LookupError):
+            return None
+        return names if len(names) == size else None
 
     def as_dict(self) -> dict[str, Any]:
         """A PYPOWER case that shares no table with this one."""

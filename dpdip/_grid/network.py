@@ -1,5 +1,6 @@
 """The DC network that a case describes: its in-service part, checked, as named arrays."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -76,8 +77,12 @@ class Network:
     transfers: Transfers
 
 
-def build_network(case: Case, options: Options) -> tuple[Network, list[str]]:
-    """The case's network, and a warning for each thing that it leaves out or changes."""
+_OnGraph = Callable[[Buses, Indices, Indices], None]
+
+
+def build_network(case: Case, options: Options, on_graph: _OnGraph | None = None) -> tuple[Network, list[str]]:
+    """The case's network, and a warning for each thing that it leaves out or changes.
+    `on_graph` is given the buses and the branches' ends as soon as those are known."""
     with located(case.source), np.errstate(all="ignore"):
         for name in USER_EXTENSIONS:
             if name != "A" and holds_anything(case.extras.get(name)):
@@ -86,7 +91,7 @@ def build_network(case: Case, options: Options) -> tuple[Network, list[str]]:
         network = Network(
             case.base_mva,
             reader.buses,
-            reader.branches(options.branch_model, options.emergency),
+            reader.branches(options.branch_model, options.emergency, on_graph),
             reader.offers(),
             reader.transfers(options.dclines or case.has_live_dclines),
         )
@@ -150,12 +155,14 @@ class _Reader:
         refuse_rows(table, live & (start == end), "it joins bus {} to itself", starts)
         return start, end, live
 
-    def branches(self, model: str, emergency: str | float) -> Branches:
+    def branches(self, model: str, emergency: str | float, on_graph: _OnGraph | None) -> Branches:
         starts, ends, r, x, rating, tap, shift, status, least, most = self._case.columns(
             "branch", Branch.F_BUS, Branch.T_BUS, Branch.BR_R, Branch.BR_X, Branch.RATE_A,
             Branch.TAP, Branch.SHIFT, Branch.BR_STATUS, Branch.ANGMIN, Branch.ANGMAX,
         )  # fmt: skip
         start, end, live = self._ends("branch", starts, ends, status)
+        if on_graph:
+            on_graph(self.buses, *((start, end) if np.count_nonzero(live) == len(live) else (start[live], end[live])))
         _require_finite("branch", live, {Branch.BR_R: r, Branch.BR_X: x, Branch.TAP: tap, Branch.SHIFT: shift})
         refuse_rows("branch", live & (rating < 0), "RATE_A is {}", rating)
         self._note("branch", live & np.isnan(rating), "RATE_A is NaN, and is read as no limit")

@@ -4,16 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dpdip._arrays import Floats, Indices, Integers, indices
+from dpdip._arrays import Floats, Indices, Integers, distinct, indices
 from dpdip._errors import CaseError, located
 from dpdip._grid.case import Case, refuse_rows
 from dpdip._grid.columns import Bus
 from dpdip._grid.horizon import Horizon
-from dpdip._grid.network import MAX_BUS_NUMBER, Network
-from dpdip._kernels import graph, multilevel
-
-_NODES, _NODES_PER_AREA = 600, 100  # that METIS is given; a larger grid is shrunk first
-_HEAVIEST = 1.015  # times the mean: what smoothing may let an area grow to
+from dpdip._grid.metis import cut_graph
+from dpdip._grid.network import MAX_BUS_NUMBER, Buses, Network
 
 
 @dataclass(frozen=True)
@@ -21,6 +18,16 @@ class Partition:
     labels: Integers  # the number that users know each rank's area by
     owner: Indices  # the rank of each bus in service
     label_by_row: Integers  # for every row of the bus table
+
+
+class Cutter:
+    """Runs METIS. This one does so here and now."""
+
+    def foresee(self, size: int, start: Indices, end: Indices, count: int) -> None:
+        """The next `cut` will be this one."""
+
+    def cut(self, size: int, start: Indices, end: Indices, count: int) -> Indices:
+        return cut_graph(size, start, end, count)
 
 
 def by_labels(labels: Floats, network: Network) -> Partition:
@@ -38,22 +45,26 @@ def by_case(case: Case, network: Network) -> Partition:
     return by_labels(labels, network)
 
 
-def count_case_areas(case: Case, network: Network) -> int:
-    return len(np.unique(case.tables["bus"][network.buses.row, Bus.BUS_AREA]))
+def count_case_areas(case: Case, buses: Buses) -> int:
+    return len(distinct(case.tables["bus"][:, Bus.BUS_AREA].take(buses.row)))
 
 
-def by_metis(case: Case, network: Network, count: int) -> Partition:
+def by_metis(case: Case, network: Network, count: int, cutter: Cutter | None = None) -> Partition:
     """`count` areas of about equal size with few ties between them, numbered from 1."""
     size = len(network.buses)
     if count > size:
         raise CaseError(f"{case.source}: its {size} buses in service cannot fill {count} areas, one per rank")
-    owner = np.zeros(size, np.intc) if count == 1 else _metis(network, count)
+    ends = network.branches.start, network.branches.end
+    owner = np.zeros(size, np.intc) if count == 1 else (cutter or Cutter()).cut(size, *ends, count)
     label_by_row = np.ones(len(case.tables["bus"]), np.int64)
-    label_by_row[network.buses.row] = owner + 1
+    if count > 1:
+        label_by_row[network.buses.row] = owner + 1
     return Partition(np.arange(1, count + 1), owner, label_by_row)
 
 
-def in_space_and_time(case: Case, network: Network, parts: int, horizon: Horizon, may_mix: bool) -> Partition:
+def in_space_and_time(
+    case: Case, network: Network, parts: int, horizon: Horizon, may_mix: bool, cutter: Cutter
+) -> Partition:
     """The areas that leave the smallest boundary, when the periods are cut into blocks to make up the `parts`.
     Unless they `may_mix`, the cut is in space alone or in time alone."""
     best: Partition | None = None
@@ -64,45 +75,9 @@ def in_space_and_time(case: Case, network: Network, parts: int, horizon: Horizon
             continue
         if best and count > len(network.buses):
             break
-        areas = by_metis(case, network, count)
+        areas = by_metis(case, network, count, cutter)
         ties = int((areas.owner[network.branches.start] != areas.owner[network.branches.end]).sum())
         if (boundary := in_time + 2 * ties * horizon.count) < least:
             best, least = areas, boundary
     assert best is not None
     return best
-
-
-def _metis(network: Network, count: int) -> Indices:
-    import pymetis
-
-    size = len(network.buses)
-    indptr, neighbours = graph.adjacency(size, network.branches.start, network.branches.end)
-    level = indptr, neighbours, np.ones(len(neighbours), np.intc), np.ones(size, np.intc)
-    finer, enough = [], _NODES + _NODES_PER_AREA * count
-    while len(level[3]) > enough:
-        clusters, labels = multilevel.cluster(*level, 4 * size // enough)
-        if clusters > 0.8 * len(labels):
-            break
-        finer.append((level, labels))
-        level = multilevel.contract(*level, clusters, labels)
-
-    indptr, neighbours, strength, weight = (array.astype(pymetis.zero_copy_dtype()) for array in level)
-    cut = pymetis.part_graph(
-        count,
-        pymetis.CSRAdjacency(indptr, neighbours),
-        vweights=weight,
-        eweights=strength,
-        recursive=True,
-        options=pymetis.Options(ncuts=max(8 // count, 1), ufactor=10),
-    )
-    owner = indices(cut.vertex_part)
-    for level, labels in reversed(finer):
-        owner = owner.take(labels)
-        multilevel.smooth(*level, owner, count, int(_HEAVIEST * size / count), rounds=6)
-
-    sizes = np.bincount(owner, minlength=count)
-    for empty in np.flatnonzero(sizes == 0):  # METIS may leave parts empty when they are very small
-        largest = sizes.argmax()
-        owner[np.flatnonzero(owner == largest)[-1]] = empty
-        sizes[largest] -= 1
-    return owner

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dpdip._arrays import Floats, Indices, Mask, indices
+from dpdip._arrays import Floats, Indices, Mask, distinct, indices
 from dpdip._newton.ldl import Blocks, Factor
 from dpdip._parallel.halo import Halo
 
@@ -52,7 +52,7 @@ class AreaRows(Blocks):
         arriving = np.hstack([nodes[:, self._kept], *offered.values()])
         self._turned = arriving[2] != comm.rank
         row_id, column_id, _, column_owner = np.where(self._turned, arriving[[1, 0, 3, 2]], arriving)
-        candidates = np.union1d(halo.shared, low[self._kept])
+        candidates = distinct(np.concatenate([halo.shared, low[self._kept]]))
         candidates = candidates[np.argsort(halo.ids[candidates])]
         row = indices(candidates[np.searchsorted(halo.ids[candidates], row_id)]) if len(row_id) else indices([])
         self._within = within = column_owner == comm.rank

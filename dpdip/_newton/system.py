@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from dpdip._arrays import Floats, Indices, Mask
+from dpdip._arrays import Floats, Indices, Mask, distinct
 from dpdip._newton.boundary import BoundarySolver, InnerLimitError, InnerRule
 from dpdip._newton.krylov import Krylov
 from dpdip._newton.ldl import BlockLdl, Blocks, Factor
@@ -60,7 +60,7 @@ def newton_system(
     own, size, nodes = 0, 0.0, halo.own + 0.0
     if halo.comm.size > 1:
         outer = np.flatnonzero(np.maximum(first, second) >= halo.own)
-        own = int(np.count_nonzero(np.unique(np.concatenate([halo.shared, first[outer], second[outer]])) < halo.own))
+        own = int(np.count_nonzero(distinct(np.concatenate([halo.shared, first[outer], second[outer]])) < halo.own))
         size, nodes = halo.comm.allreduce([own, halo.own])[0]
     is_small = size * (2 if row_scale else 1) <= SMALL_BOUNDARY and (not size or (nodes <= SMALL_GRID and not dates))
     chosen = method if method != "auto" else "accelerated" if is_small else "schur"

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dpdip._arrays import Floats, Indices, Integers, Mask, indices
+from dpdip._arrays import Floats, Indices, Integers, Mask, distinct, indices
 from dpdip._parallel.communicator import Channel, Communicator
 
 
@@ -34,7 +34,7 @@ class Halo:
         """`near[k]` is an own node joined to halo node `far[k]`. Joins are mutual, so both sides can tell
         what the other needs without asking."""
         return cls(
-            comm, ids, owner, own, {rank: np.unique(near[owner[far] == rank]) for rank in set(owner[own:].tolist())}
+            comm, ids, owner, own, {rank: distinct(near[owner[far] == rank]) for rank in set(owner[own:].tolist())}
         )
 
     def restricted(self, kept: Integers, place: Indices) -> "Halo":

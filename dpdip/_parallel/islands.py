@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dpdip._arrays import Floats, Indices, Mask, indices, sum_at
+from dpdip._arrays import Floats, Indices, Mask, distinct, indices, sum_at
 from dpdip._kernels import graph
 from dpdip._parallel.halo import Halo
 
@@ -40,7 +40,7 @@ class Islands:
 
         self.names, of_part = np.unique(lowest, return_inverse=True)
         self.of_bus = indices(of_part).take(part[: halo.own])
-        crossing = np.unique(np.concatenate(comm.allgather(np.unique(lowest[outer]))))
+        crossing = distinct(np.concatenate(comm.allgather(distinct(lowest[outer]))))
         self._crossing_count = len(crossing)
         _, self._here, self._there = np.intersect1d(self.names, crossing, True, return_indices=True)
 

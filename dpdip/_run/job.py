@@ -12,12 +12,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dpdip._grid.partition import Cutter
 from dpdip._ipm.outcome import Listener
 from dpdip._parallel.communicator import Communicator
 from dpdip._parallel.threads import ThreadCommunicator, thread_team
 from dpdip._report.result import Result
 from dpdip._report.tables import TABLE_NAMES, join_areas
 from dpdip._report.writers.writer import Brief, Seat, Writer
+from dpdip._run.cutting import remote_cutter, serve_cuts
 from dpdip._run.part import HandedPart, Part
 from dpdip._run.plan import Briefing, Job, Plan, is_folder, read_own_area
 from dpdip._run.rounds import Rounds
@@ -34,12 +36,17 @@ def run(job: Job, comm: Communicator | None) -> Generator[list[Any], None, None]
         with comm.watched():
             hosts = comm.gather(os.uname().nodename) if job.series and job.series.is_horizon else [""]
             with comm.together():
-                plan = Plan(job, comm.size, hosts.count(hosts[0])) if comm.is_root else None
+                plan = None
+                if comm.is_root:
+                    with remote_cutter(comm) as cutter:
+                        plan = Plan(job, comm.size, cutter, hosts.count(hosts[0]))
+                elif comm.rank == comm.size - 1:
+                    serve_cuts(comm)
             yield from _serve(job, plan, comm, in_process=False)
         return
     if job.series and isinstance(job.series.loads, Iterator) and is_folder(job.source):  # every area reads them
         job = replace(job, series=replace(job.series, loads=list(job.series.loads)))
-    plan = Plan(job, None)
+    plan = Plan(job, None, Cutter())
     size = len(plan.briefing.labels) * max(plan.briefing.blocks, 1)
     if size == 1:
         yield from _serve(job, plan, ThreadCommunicator(), in_process=True)

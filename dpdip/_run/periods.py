@@ -82,16 +82,16 @@ class Periods:
     def _check_fit(self, case: Case, count: int, links: int, is_open_ended: bool = False) -> None:
         check_fit(case, count, links, self._ranks or 1, self._neighbours, is_open_ended)
 
-    def cut(self) -> tuple[WholeCase, int]:
+    def cut(self, cutter: partition.Cutter) -> tuple[WholeCase, int]:
         """The case in its areas, and the number of blocks of periods."""
         areas, ranks, horizon = self._options.areas, self._ranks, self._horizon
         is_free = areas is None or (isinstance(areas, Integral) and ranks in (None, areas))
         parts = ranks or (int(areas) if isinstance(areas, Integral) else 1)
 
         def least_boundary(network: Network) -> partition.Partition:
-            return partition.in_space_and_time(self.case, network, parts, horizon, may_mix=ranks is not None)
+            return partition.in_space_and_time(self.case, network, parts, horizon, ranks is not None, cutter)
 
-        whole = WholeCase(self.case, self._options, ranks, is_series=True, choose=least_boundary if is_free else None)
+        whole = WholeCase(self.case, self._options, ranks, True, cutter, least_boundary if is_free else None)
         blocks = max(parts // len(whole.labels), 1)
         if blocks > horizon.count:
             raise CaseError(

@@ -12,6 +12,7 @@ from dpdip._arrays import fingerprint
 from dpdip._errors import CaseError, located
 from dpdip._grid.case import Case
 from dpdip._grid.network import holds_anything
+from dpdip._grid.partition import Cutter
 from dpdip._grid.study import Constraints, Study
 from dpdip._io.cases import Source, is_pypsa, read_case
 from dpdip._io.library import is_library_name
@@ -95,7 +96,7 @@ class Plan:
     """Every input, read and checked. `ranks` is the size of the MPI job, or None in one process.
     So many `neighbours` among them share the root's host."""
 
-    def __init__(self, job: Job, ranks: int | None, neighbours: int = 1) -> None:
+    def __init__(self, job: Job, ranks: int | None, cutter: Cutter, neighbours: int = 1) -> None:
         options, started = job.options, perf_counter()
         self.warnings, settings = options.warnings(), []
         if options.settings is not None:
@@ -122,7 +123,7 @@ class Plan:
             self.periods = periods.Periods(job.series, read_case(job.source), options, ranks, neighbours, self.warnings)
             study = read_study(self.periods.case, options, self.warnings)
             self.read_at = perf_counter()
-            self.part, blocks = self.periods.cut()
+            self.part, blocks = self.periods.cut(cutter)
         elif folder:
             self.part, self.scenarios = read_own_area(job, folder, 0, options)
             count = len(self.part.labels)
@@ -133,7 +134,7 @@ class Plan:
         else:
             case = read_case(job.source)
             self.read_at = perf_counter()
-            self.part = WholeCase(case, options, ranks, job.series is not None)
+            self.part = WholeCase(case, options, ranks, job.series is not None, cutter)
             before = perf_counter()
             self.scenarios = _read_scenarios(job, case, options)
             study = read_study(case, options, self.warnings)

@@ -5,11 +5,12 @@ from functools import cached_property
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
+from dpdip._arrays import Indices
 from dpdip._errors import CaseError
 from dpdip._grid import partition
 from dpdip._grid.areas import Area, cut_areas
 from dpdip._grid.case import Case
-from dpdip._grid.network import Network, build_network
+from dpdip._grid.network import Buses, Network, build_network
 from dpdip._options import Options
 from dpdip._parallel.communicator import Communicator
 from dpdip._report.tables import Layout
@@ -29,15 +30,23 @@ class WholeCase(Part):
         options: Options,
         ranks: int | None,
         is_series: bool = False,
+        cutter: partition.Cutter | None = None,
         choose: Callable[[Network], partition.Partition] | None = None,
     ) -> None:
         if case.periods:
             raise CaseError(f"{case.source} has periods of its own, which only the command and solve_periods() solve")
         self.case, self._options = case, options
-        network, self.warnings = build_network(case, options)
-        self.partition = (
-            choose(network) if choose else _choose_areas(case, network, options.areas, ranks, self.warnings)
-        )
+        areas, cutter = options.areas, cutter or partition.Cutter()
+
+        def start_cutting(buses: Buses, start: Indices, end: Indices) -> None:
+            nonlocal areas
+            if areas is None:
+                areas = "case" if ranks and partition.count_case_areas(case, buses) == ranks else ranks or 1
+            if isinstance(areas, Integral) and 1 < int(areas) <= len(buses):
+                cutter.foresee(len(buses), start, end, int(areas))
+
+        network, self.warnings = build_network(case, options, None if choose else start_cutting)
+        self.partition = choose(network) if choose else _choose_areas(case, network, areas, cutter, self.warnings)
         self.labels: list[int] = self.partition.labels.tolist()
         count = len(self.labels)
         if ranks not in (None, count) and not (is_series and ranks and ranks % count == 0):
@@ -77,13 +86,10 @@ class WholeCase(Part):
 
 
 def _choose_areas(
-    case: Case, network: Network, areas: Any, ranks: int | None, warnings: list[str]
+    case: Case, network: Network, areas: Any, cutter: partition.Cutter, warnings: list[str]
 ) -> partition.Partition:
-    if areas is None:
-        fits = ranks is not None and partition.count_case_areas(case, network) == ranks
-        areas = "case" if fits else ranks or 1
     if isinstance(areas, Integral):
-        return partition.by_metis(case, network, int(areas))
+        return partition.by_metis(case, network, int(areas), cutter)
     if isinstance(areas, str) and areas == "case":
         return partition.by_case(case, network)
     from dpdip._io.area_map import read_area_map

@@ -9,7 +9,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from dpdip._arrays import Floats, Indices, indices
+from dpdip._arrays import Floats, Indices, distinct, indices
 from dpdip._ipm.standard.iterate import Direction, Iterate
 from dpdip._ipm.standard.problem import Problem, angle_scale
 from dpdip._ipm.standard.rows import NO_TERMS, Terms
@@ -94,7 +94,7 @@ def _terminal_pairs(problem: Problem) -> tuple[Indices, Indices, Indices, Floats
     """Each two terminals of one unit: their nodes, the unit, and the product of their gains."""
     if not len(problem.terminals):
         return NO_TERMS.row, NO_TERMS.row, NO_TERMS.at, NO_TERMS.weight
-    units, several = problem.units, np.unique(problem.terminals.at)
+    units, several = problem.units, distinct(problem.terminals.at)
     every = Terms(units.bus[several], several, units.gain[several]).followed_by(problem.terminals)
     every = every.take(np.argsort(every.at, kind="stable"))
     later = np.searchsorted(every.at, every.at, "right") - np.arange(len(every)) - 1
