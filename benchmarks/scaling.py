@@ -3,7 +3,7 @@
     python -m benchmarks.scaling [speedup] [size] [strong] [weak] [--plot FILE]
     srun python -m benchmarks.scaling --measure timed --case NAME      a line of JSON, for the job's ranks
 
-speedup  two ranks against one, by the command's seconds.solve, beside what the machine gives two solves that share nothing
+speedup  the command on two ranks against one, beside what the machine gives two runs that share nothing
 size     one rank, on a grid and on ten copies of it tied together
 strong   one grid on 1 to 64 ranks
 weak     a copy of a grid for each of 1 to 64 ranks

@@ -97,17 +97,20 @@ class _Replayer(_Recorder):
         sums[...], maxima[...] = next(self._record)
 
     def _swap(self, outgoing, sources):
-        for rank, value in outgoing.items():  # as over MPI, large arrays travel beside the pickle
-            arrays = []
-            size = len(
-                pickle.dumps(value, 5, buffer_callback=lambda each: each.raw().nbytes < 2**14 or arrays.append(each))
-            )
-            self.mark({rank: size + sum(each.raw().nbytes for each in arrays)})
+        for rank, value in outgoing.items():
+            self.mark({rank: _packed_size(value)})
         self.mark(receives=sources)
         return {rank: pickle.loads(each) for rank, each in next(self._record).items()}
 
     def _alarm(self, message):
         pass
+
+
+def _packed_size(value):
+    """As over MPI, large arrays travel beside the pickle."""
+    arrays = []
+    header = pickle.dumps(value, 5, buffer_callback=lambda each: each.raw().nbytes < 2**14 or arrays.append(each))
+    return len(header) + sum(each.raw().nbytes for each in arrays)
 
 
 def _solve(job, comm):

@@ -75,6 +75,9 @@ class LoadSource:
         columns, scale = list[Column](), [Column("scale")]
         pairs: Any = self._loads.items() if isinstance(self._loads, Mapping) else self._loads
         for pair in pairs:
+            if isinstance(pair, tuple) and len(pair) == 2 and isinstance(pair[1], float) and 0 <= pair[1] < math.inf:
+                yield LoadRow(str(pair[0]), scale, np.array(pair[1:], float))
+                continue
             with located("loads"):
                 try:
                     label, load = pair

@@ -56,18 +56,18 @@ class FrontalLdl:
         self.complement_pattern = pattern_rows, pattern_columns
         self.complement = np.zeros((len(pattern_rows), 4))
         self._passed = slots[passed]
-        self._condensed = np.empty((len(self.held), 2))
+        self.condensed = np.empty((len(self.held), 2))
 
     def factorize(self, blocks: Floats) -> None:
         self._kernel.factorize(blocks, self.complement)
         blocks.take(self._passed, 0, self.complement[len(self.complement) - len(self._passed) :], "clip")
 
-    def condense(self, vector: Floats) -> Floats:
-        """The right-hand side condensed onto the held nodes. Overwrite it with their solution, then `expand`."""
+    def condense(self, vector: Floats) -> None:
+        """Onto the held nodes, in `condensed`. Overwrite that with their solution, then `expand`."""
         self._kernel.forward(vector)
-        return vector.take(self.held, 0, self._condensed, "clip")
+        vector.take(self.held, 0, self.condensed, "clip")
 
     def expand(self, vector: Floats) -> None:
         """In the `vector` that was condensed."""
-        vector[self.held] = self._condensed
+        vector[self.held] = self.condensed
         self._kernel.backward(vector)

@@ -26,6 +26,7 @@ class Factor(Blocks, ABC):
     entries: int
     held: Indices
     complement: Floats  # after `factorize`, blocks that add up to the Schur complement's lower triangle
+    condensed: Floats
 
     def add(self, edges: slice, blocks: Floats) -> None:
         ldl.add_blocks(self.values, self.slots[edges], self.is_turned[edges].view(np.uint8), blocks)
@@ -38,8 +39,8 @@ class Factor(Blocks, ABC):
     def factorize(self) -> None: ...
 
     @abstractmethod
-    def condense(self, vector: Floats) -> Floats:
-        """The right-hand side condensed onto the held nodes. Overwrite it with their solution, then `expand`."""
+    def condense(self, vector: Floats) -> None:
+        """A right-hand side, into `condensed`. Overwrite that with the held nodes' solution, then `expand`."""
 
     @abstractmethod
     def expand(self, vector: Floats) -> None:
@@ -83,7 +84,7 @@ class BlockLdl(Factor):
         self.values = np.zeros((self.entries + spare, 4))
         self.complement = self.values[plan.complement]
         work = np.empty((len(held), 2))
-        self._kernel, self._condensed = plan.bind(plan.order[None], self.values, work), work[plan.eliminated :]
+        self._kernel, self.condensed = plan.bind(plan.order[None], self.values, work), work[plan.eliminated :]
 
     def complement_pattern(self) -> tuple[Indices, Indices]:
         rows, columns = self._analysis.complement_places()
@@ -92,9 +93,8 @@ class BlockLdl(Factor):
     def factorize(self) -> None:
         self._kernel.factorize()
 
-    def condense(self, vector: Floats) -> Floats:
+    def condense(self, vector: Floats) -> None:
         self._kernel.forward(vector)
-        return self._condensed
 
     def expand(self, vector: Floats) -> None:
         self._kernel.backward(vector)

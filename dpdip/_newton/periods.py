@@ -81,7 +81,7 @@ class PeriodsLdl(Factor):
             np.concatenate([slots[there], own_slots]),
         )
         self.held, self.complement = self._rest[self._fronts.held].astype(np.intc), self._fronts.complement
-        self._vector = np.empty((len(self._rest), 2))
+        self._vector, self.condensed = np.empty((len(self._rest), 2)), self._fronts.condensed
 
     def complement_pattern(self) -> tuple[Indices, Indices]:
         return self._fronts.complement_pattern
@@ -90,9 +90,9 @@ class PeriodsLdl(Factor):
         self._copies.factorize()
         self._fronts.factorize(self.values)
 
-    def condense(self, vector: Floats) -> Floats:
+    def condense(self, vector: Floats) -> None:
         self._copies.forward_each(vector)
-        return self._fronts.condense(vector.take(self._rest, 0, self._vector, "clip"))
+        self._fronts.condense(vector.take(self._rest, 0, self._vector, "clip"))
 
     def expand(self, vector: Floats) -> None:
         self._fronts.expand(self._vector)

@@ -26,25 +26,12 @@ class Part:
 
 
 class _Uplink:
-    """To the front above, on another rank."""
+    """To the front above, on another rank. The part's `blocks` and `vector` go there, and the solution comes back."""
 
-    def __init__(self, comm: Communicator, rank: int, part: Part) -> None:
+    def __init__(self, comm: Communicator, rank: int, part: Part, blocks: Floats, vector: Floats) -> None:
         comm.swap({rank: part}, ())
-        self._blocks, self._vector = np.empty((len(part.rows), 4)), np.empty((len(part.ids), 2))
-        self._send_blocks, self._send = comm.channel({rank: self._blocks}, {}), comm.channel({rank: self._vector}, {})
-        self._receive = comm.channel({}, {rank: self._vector})
-
-    def send_blocks(self, blocks: Floats) -> None:
-        self._blocks[...] = blocks
-        self._send_blocks()
-
-    def send(self, vector: Floats) -> None:
-        self._vector[...] = vector
-        self._send()
-
-    def receive(self, vector: Floats) -> None:
-        self._receive()
-        vector[...] = self._vector
+        self.send_blocks, self.send = comm.channel({rank: blocks}, {}), comm.channel({rank: vector}, {})
+        self.receive = comm.channel({}, {rank: vector})
 
 
 class _Front:
@@ -61,7 +48,7 @@ class _Front:
         rows = np.concatenate([at[part.rows] for at, part in zip(nodes, parts, strict=True)])
         columns = np.concatenate([at[part.columns] for at, part in zip(nodes, parts, strict=True)])
 
-        self._factor = factor = FrontalLdl(rows, columns, (lowest < span.start) | (highest >= span.stop), ids < 0)
+        self.factor = factor = FrontalLdl(rows, columns, (lowest < span.start) | (highest >= span.stop), ids < 0)
         self.rest = Part(ids[factor.held], lowest[factor.held], highest[factor.held], *factor.complement_pattern)
 
         self._blocks, self._parts = np.empty((len(rows), 4)), np.empty((len(node), 2))
@@ -72,63 +59,66 @@ class _Front:
         theirs = dict(zip(sources, vectors, strict=False))
         self._gather, self._scatter = comm.channel({}, theirs), comm.channel(theirs, {})
 
-    def factorize(self) -> Floats:
+    def factorize(self) -> None:
         self._gather_blocks()
-        self._factor.factorize(self._blocks)
-        return self._factor.complement
+        self.factor.factorize(self._blocks)
 
-    def condense(self) -> Floats:
+    def condense(self) -> None:
         self._gather()
         self._vector.ravel()[:] = np.bincount(self._entry, self._parts.ravel())
-        return self._factor.condense(self._vector)
+        self.factor.condense(self._vector)
 
     def expand(self) -> None:
-        self._factor.expand(self._vector)
+        self.factor.expand(self._vector)
         self._parts.ravel()[:] = self._vector.ravel()[self._entry]
         self._scatter()
 
 
 class Schur:
-    """The matrix and the right-hand side are the sums of every rank's."""
+    """The matrix and the right-hand side are the sums of every rank's `blocks` and `vector`."""
 
-    def __init__(self, comm: Communicator, own: Part) -> None:
+    def __init__(self, comm: Communicator, own: Part, blocks: Floats, vector: Floats) -> None:
+        self._blocks, self._vector = blocks, vector
         path = [range(comm.size)]  # from the top of the tree down to this rank
         while len(span := path[-1]) > 1:
             path.append(_halves(span)[comm.rank >= _host(span)])
         is_here = _host(path[-2]) == comm.rank
-        self._leaf = None if is_here else _Uplink(comm, _host(path[-2]), own)
+        self._leaf = None if is_here else _Uplink(comm, _host(path[-2]), own, blocks, vector)
         self._front, self._above = None, None
         for depth, span in enumerate(path[:-1]):
             if _host(span) == comm.rank:
                 sources = [_host(half) for half in _halves(span)[: 2 - is_here]]
-                self._front = _Front(comm, own if is_here else None, sources, span)
-                self._above = _Uplink(comm, _host(path[depth - 1]), self._front.rest) if depth else None
+                self._front = front = _Front(comm, own if is_here else None, sources, span)
+                if depth:
+                    rest = front.rest, front.factor.complement, front.factor.condensed
+                    self._above = _Uplink(comm, _host(path[depth - 1]), *rest)
 
-    def factorize(self, blocks: Floats) -> None:
+    def factorize(self) -> None:
         if self._leaf:
-            self._leaf.send_blocks(blocks)
+            self._leaf.send_blocks()
         if front := self._front:
             if not self._leaf:
-                front.own_blocks[...] = blocks
-            rest = front.factorize()
+                front.own_blocks[...] = self._blocks
+            front.factorize()
             if self._above:
-                self._above.send_blocks(rest)
+                self._above.send_blocks()
 
-    def solve(self, vector: Floats) -> None:
+    def solve(self) -> None:
+        """Overwrites the vector with the solution."""
         if self._leaf:
-            self._leaf.send(vector)
+            self._leaf.send()
         if front := self._front:
             if not self._leaf:
-                front.own_vector[...] = vector
-            rest = front.condense()
+                front.own_vector[...] = self._vector
+            front.condense()
             if self._above:
-                self._above.send(rest)
-                self._above.receive(rest)
+                self._above.send()
+                self._above.receive()
             front.expand()
             if not self._leaf:
-                vector[...] = front.own_vector
+                self._vector[...] = front.own_vector
         if self._leaf:
-            self._leaf.receive(vector)
+            self._leaf.receive()
 
 
 def _halves(span: range) -> tuple[range, range]:
@@ -149,14 +139,15 @@ class SchurOfRows:
         rows = np.concatenate([boundary.block_rows, boundary.coupling_rows[self._brought]])
         columns = np.concatenate([boundary.block_columns, boundary.coupling_columns[self._brought]])
         lowest, highest = np.zeros(halo.size, np.intc), np.full(halo.size, comm.size - 1, np.intc)
-        self._schur = Schur(comm, Part(halo.ids, lowest, highest, rows, columns))
+        self._blocks, self._vector = np.empty((len(rows), 4)), np.empty((halo.size, 2))
+        self._schur = Schur(comm, Part(halo.ids, lowest, highest, rows, columns), self._blocks, self._vector)
 
     def factorize(self) -> None:
-        self._schur.factorize(np.concatenate([self._boundary.block, self._boundary.coupling[self._brought]]))
+        np.concatenate([self._boundary.block, self._boundary.coupling[self._brought]], out=self._blocks)
+        self._schur.factorize()
 
     def solve(self, vector: Floats) -> bool:
-        extended = np.zeros((self._boundary.halo.size, 2))
-        extended[: len(vector)] = vector
-        self._schur.solve(extended)
-        vector[...] = extended[: len(vector)]
+        self._vector[: len(vector)], self._vector[len(vector) :] = vector, 0.0
+        self._schur.solve()
+        vector[...] = self._vector[: len(vector)]
         return True

@@ -96,17 +96,17 @@ class Direct(NewtonSystem):
         late = factor.held[~held[factor.held]]  # eliminating these any sooner would make the boundary dense
         lowest[late], highest[late] = 0, comm.size - 1
         part = Part(halo.ids[factor.held], lowest[factor.held], highest[factor.held], *factor.complement_pattern())
-        self._schur = Schur(comm, part)
+        self._schur = Schur(comm, part, factor.complement, factor.condensed)
 
     def factorize(self) -> None:
         self._factor.factorize()
         if self._schur:
-            self._schur.factorize(self._factor.complement)
+            self._schur.factorize()
 
     def solve(self, vector: Floats) -> None:
-        condensed = self._factor.condense(vector)
+        self._factor.condense(vector)
         if self._schur:
-            self._schur.solve(condensed)
+            self._schur.solve()
         self._factor.expand(vector)
         self._halo.update(vector)
 
@@ -138,7 +138,8 @@ class Iterative(NewtonSystem):
 
     def solve(self, vector: Floats) -> None:
         self._halo.accumulate(vector[:, : self._width])
-        self._solve_boundary(self.rows.factor.condense(vector))
+        self.rows.factor.condense(vector)
+        self._solve_boundary(self.rows.factor.condensed)
         self.rows.factor.expand(vector)
         self._halo.update(vector[:, : self._width])
 

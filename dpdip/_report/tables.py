@@ -7,12 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from dpdip._arrays import Columns, Floats, Integers, sum_at
+from dpdip._arrays import Columns, Integers, sum_at
 from dpdip._grid.case import Case
 from dpdip._grid.columns import Branch, Bus, DcLine, Gen
 
 TABLE_NAMES = ("bus", "gen", "branch", "dcline")
-_STORAGE = ("p_mw", "energy_mwh", "charge_mw", "discharge_mw")
+_COLUMNS = {
+    "bus": ("angle_deg", "lmp", "lmp_energy"),
+    "gen": ("p_mw", "limit_price"),
+    "branch": ("flow_mw", "limit_price", "angle_price"),
+    "dcline": ("from_mw", "to_mw", "limit_price"),
+    "storage": ("p_mw", "energy_mwh", "charge_mw", "discharge_mw"),
+}
+_OPTIONAL = {"bus": ("injection_mw", "imbalance_mw", "shed_mw"), "branch": ("overload_mw",), "storage": ("spill_mw",)}
 
 
 @dataclass(frozen=True)
@@ -47,59 +54,48 @@ class Layout:
     def _sizes(self) -> dict[str, int]:
         return {table: len(next(iter(keys.values()))) for table, keys in self._keys.items()}
 
+    def prepare(self) -> None:
+        """Do now what the first `fill` would have to."""
+        _ = self._sizes, self._names
+
     def fill(self, areas: list[dict[str, Columns]], is_solved: bool, wanted: Sequence[str] | None) -> dict[str, Any]:
         """The tables of a result. In a solved case, what is out of service has no price and carries nothing."""
-
-        def column(table: str, name: str) -> Floats:
-            size, parts = self._sizes[table], [area[table] for area in areas if name in area.get(table, ())]
-            is_pieced = table in ("gen", "dcline")  # the pieces of a cost curve add up
-            if not size:
-                return np.empty(0)
-            if len(parts) == 1 and self.rows is None:
-                if is_pieced:
-                    return sum_at(parts[0]["row"], parts[0][name], size)
-                if len(parts[0]["row"]) == size:
-                    return parts[0][name]
-            values = np.full(size, 0.0 if is_solved and table != "bus" else np.nan)
-            for part in parts:
-                rows = part["row"] if self.rows is None else np.searchsorted(self.rows[table], part["row"])
-                if is_pieced:
-                    values += sum_at(rows, part[name], size)
-                else:
-                    values[rows] = part[name]
-            return values
-
-        def built(table: str) -> Columns:
-            if table == "bus":
-                bus = {name: column("bus", name) for name in ("angle_deg", "lmp", "lmp_energy")}
-                more = (name for name in ("injection_mw", "imbalance_mw", "shed_mw") if name in areas[0].get("bus", ()))
-                return (
-                    bus
-                    | {"lmp_congestion": bus["lmp"] - bus["lmp_energy"]}
-                    | {name: column("bus", name) for name in more}
-                )
-            if table == "storage":
-                return {
-                    name: column(table, name)
-                    for name in (*_STORAGE, "spill_mw")
-                    if name in areas[0].get(table, _STORAGE)
-                }
-            prices[table] = {"limit": column(table, "limit_price")}
-            if table == "branch":
-                prices[table]["angle"] = column(table, "angle_price")
-                branch = {"flow_mw": column(table, "flow_mw"), "shadow_price": np.abs(prices[table]["limit"])}
-                return branch | {
-                    name: column(table, name) for name in ["overload_mw"] if name in areas[0].get(table, ())
-                }
-            return {name: column(table, name) for name in (["p_mw"] if table == "gen" else ["from_mw", "to_mw"])}
-
+        tables: dict[str, Any] = dict.fromkeys(self._keys)
         prices: dict[str, Columns] = {}
-        tables = {
-            table: {key: values.copy() for key, values in self._keys[table].items()} | built(table)
-            for table in self._keys
-            if wanted is None or table in wanted
-        }
-        return dict.fromkeys(self._keys) | tables | {"_prices": prices, "_names": self._names}
+        for table, keys in self._keys.items():
+            if wanted is not None and table not in wanted:
+                continue
+            parts = [area[table] for area in areas if table in area]
+            names = [*_COLUMNS[table], *(name for name in _OPTIONAL.get(table, ()) if parts and name in parts[0])]
+            found = self._columns(table, names, parts, is_solved)
+            if "limit_price" in found:
+                prices[table] = {"limit": found.pop("limit_price")}
+            columns = tables[table] = {key: values.copy() for key, values in keys.items()}
+            for name, values in found.items():
+                if name == "angle_price":
+                    prices[table]["angle"], columns["shadow_price"] = values, np.abs(prices[table]["limit"])
+                    continue
+                columns[name] = values
+                if name == "lmp_energy":
+                    columns["lmp_congestion"] = found["lmp"] - values
+        return tables | {"_prices": prices, "_names": self._names}
+
+    def _columns(self, table: str, names: list[str], parts: list[Columns], is_solved: bool) -> Columns:
+        size, is_pieced = self._sizes[table], table in ("gen", "dcline")  # the pieces of a cost curve add up
+        if len(parts) == 1 and self.rows is None and names[0] in parts[0]:
+            if is_pieced:
+                return {name: sum_at(parts[0]["row"], parts[0][name], size) for name in names}
+            if len(parts[0]["row"]) == size:
+                return {name: parts[0][name] for name in names}
+        found = {name: np.full(size, 0.0 if is_solved and table != "bus" else np.nan) for name in names}
+        for part in parts if size else ():
+            rows = part["row"].astype(np.intp) if self.rows is None else np.searchsorted(self.rows[table], part["row"])
+            for name in part.keys() & found.keys():
+                if is_pieced:
+                    np.add.at(found[name], rows, part[name])
+                else:
+                    found[name][rows] = part[name]
+        return found
 
 
 def join_areas(areas: list[dict[str, Any]]) -> dict[str, Any]:

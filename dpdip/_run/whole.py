@@ -5,6 +5,8 @@ from functools import cached_property
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from dpdip._arrays import Indices
 from dpdip._errors import CaseError
 from dpdip._grid import partition
@@ -46,6 +48,8 @@ class WholeCase(Part):
                 cutter.foresee(len(buses), start, end, int(areas))
 
         network, self.warnings = build_network(case, options, None if choose else start_cutting)
+        self.layout = Layout(case, np.empty(len(case.tables["bus"]), np.int64))
+        self.layout.prepare()  # another rank may be cutting meanwhile
         self.partition = choose(network) if choose else _choose_areas(case, network, areas, cutter, self.warnings)
         self.labels: list[int] = self.partition.labels.tolist()
         count = len(self.labels)
@@ -55,7 +59,7 @@ class WholeCase(Part):
                 f"--areas gives {count} {'area' if count == 1 else 'areas'}, and there are {ranks} "
                 f"ranks: each rank owns one area, so start {wanted} or leave out --areas"
             )
-        self.layout = Layout(case, self.partition.label_by_row)
+        self.layout.area_by_row[:] = self.partition.label_by_row
         self._network: Network | None = network
         self._buses = network.buses
 

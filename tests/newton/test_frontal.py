@@ -36,8 +36,9 @@ def test_two_stages_of_fronts_equal_a_dense_solve(seed, size, density, share):
     upper.factorize(lower.complement)
     vector = random.normal(size=(size, 2)) * np.column_stack([~is_row, np.ones(size)])
     wanted = np.linalg.solve(dense, vector.ravel())
-    upper.condense(condensed := lower.condense(vector))
-    upper.expand(condensed)
+    lower.condense(vector)
+    upper.condense(lower.condensed)
+    upper.expand(lower.condensed)
     lower.expand(vector)
     assert vector.ravel() == approx(wanted, abs=1e-10)
 

@@ -64,7 +64,8 @@ def test_condensing_gives_the_dense_schur_complement(seed, size, share):
         wanted[node, 0, node] = wanted[:, 0, node].sum(axis=0)
         wanted[node, 1, node, 0] = found[node, 1, node, 0]
     assert found == pytest.approx(wanted, abs=1e-8)
-    assert factor.condense(rhs).ravel() == pytest.approx(rhs.ravel()[outer] - eliminate @ rhs.ravel()[inner], abs=1e-8)
+    factor.condense(rhs)
+    assert factor.condensed.ravel() == pytest.approx(rhs.ravel()[outer] - eliminate @ rhs.ravel()[inner], abs=1e-8)
 
 
 def test_a_large_network_is_solved_in_its_cache_friendly_order():
