@@ -13,9 +13,9 @@ from dpdip._ipm.standard.problem import Problem, Units
 from dpdip._ipm.standard.rows import Terms
 from dpdip._kernels import barrier, network
 
-# A proximal term on the units' power and on the duals (`give` in barrier.h). It changes the matrix and
-# never the residuals, so it slows the last digits down and biases nothing.
-DAMPING = 1e-10
+# Proximal terms on the units' power and on the duals (`give` in barrier.h). They change the matrix and never the
+# residuals, so they slow the last digits down and bias nothing. A point takes the lightest that rounding allows.
+DAMPINGS = ((1e-10, 1e-10), (1e-8, 1e-8), (1e-8, 1e-6), (1e-6, 1e-6))
 _ORDINARY_PRICE = 100.0  # congestion alone takes prices this far above the typical cost
 
 
@@ -85,7 +85,7 @@ class Iterate:
         self.has_slacks = True  # or else `net` and the lines' values are given
         self.cost = self.constant = problem.constant  # this area's share of the objective, and of its fixed part
         self.offers: Offers | None = None
-        self.damping = DAMPING
+        self.damping = 0  # its place among the DAMPINGS
         self.mu = 0.0  # about the mean of slack × dual, known before they are measured
         self.price_level = 1.0  # regularization is in units of price, so it follows prices that very dear units set
 
@@ -105,7 +105,7 @@ class Iterate:
         """Afresh from the variables. Returns this area's sums and worst violation, as `barrier_measure` has them."""
         if self.has_slacks:
             self.equations.update_flows()
-            sums = self.barrier.measure(self.damping, self.price_level, self.mu)
+            sums = self.barrier.measure(DAMPINGS[self.damping][1], self.price_level, self.mu)
         else:
             sums = self.barrier.check()
         self.equations.update_residuals()

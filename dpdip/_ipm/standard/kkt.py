@@ -10,7 +10,7 @@ from itertools import accumulate
 import numpy as np
 
 from dpdip._arrays import Floats, Indices, distinct, indices
-from dpdip._ipm.standard.iterate import Direction, Iterate
+from dpdip._ipm.standard.iterate import DAMPINGS, Direction, Iterate
 from dpdip._ipm.standard.problem import Problem, angle_scale
 from dpdip._ipm.standard.rows import NO_TERMS, Terms
 from dpdip._ipm.standard.switches import ANGLE_SCALE
@@ -53,7 +53,9 @@ class Kkt:
 
     def factorize(self, point: Iterate) -> None:
         level, values = point.price_level, self.system.matrix.values
-        point.equations.assemble(self._slots, level, point.damping * level, _BALANCE_REGULARIZATION / level)
+        point.equations.assemble(
+            self._slots, level, DAMPINGS[point.damping][0] * level, _BALANCE_REGULARIZATION / level
+        )
         if self._coupling_entries is not None:
             np.add.at(values.ravel(), self._coupling_entries, -np.tile(point.problem.couplings.weight, 2))
         if len(self._brace_slots):

@@ -2,14 +2,13 @@
 
 from math import inf, sqrt
 
-from dpdip._ipm.standard.iterate import DAMPING, Direction, Iterate, Measures
+from dpdip._ipm.standard.iterate import DAMPINGS, Direction, Iterate, Measures
 from dpdip._ipm.standard.kkt import Kkt
 
 _TO_BOUNDARY = 0.995  # of the way, until the error is smaller than what that leaves
 _SHORT_STEP = 0.5
 _CORRECTORS = 2
 # Where rounding leaves a direction that would raise the residuals, it is found again with more damping.
-_DAMPINGS = (DAMPING, 1e-8, 1e-6)
 _RUINOUS = 1e3  # times the goal for the residuals
 
 
@@ -23,7 +22,7 @@ def take_step(point: Iterate, now: Measures, kkt: Kkt, tolerance: float, wanted_
         point.compute_residuals()
     # A smaller mu than the gap and the room between narrow limits need would only ruin the matrix's condition.
     least_mu = min(0.1 * wanted_gap / point.sides, 10 * tolerance * point.price_level)
-    for damping in _DAMPINGS:
+    for damping in range(point.damping, len(DAMPINGS)):
         if damping != point.damping:
             point.damping = damping
             point.compute_residuals()
@@ -36,7 +35,7 @@ def take_step(point: Iterate, now: Measures, kkt: Kkt, tolerance: float, wanted_
     lengths = step.steps(min(max(_TO_BOUNDARY, 1 - now.error), 0.9999))
     point.advance(step, *lengths)
     point.mu = now.mu + min(lengths) * (mu - now.mu)
-    point.damping = _DAMPINGS[0]
+    point.damping = max(point.damping - 1, 0)
 
 
 def _direction(point: Iterate, now: Measures, kkt: Kkt, least_mu: float) -> tuple[Direction, float]:

@@ -36,6 +36,7 @@ def cold_start(point: Iterate, kkt: Kkt, caution: float = 1.0) -> None:
     ranges, count, worth = allreduce([half[units].sum(), len(marginal), marginal @ half[units]])[0]
     typical_range, price = (ranges / count, max(worth / ranges, 1e-3)) if count else (1.0, 1.0)
 
+    point.damping = 0
     point.x.fill(0.0)
     point.dual.fill(0.0)
     point.slack.fill(1.0)
@@ -88,7 +89,7 @@ def warm_start(point: Iterate, moved: float) -> None:
     An optimum sits on its bounds, where no step can leave them. So back away from them, the further the
     more the load has moved.
     """
-    is_finite = np.isfinite(point.bound)
+    is_finite, point.damping = np.isfinite(point.bound), 0
     price = np.abs(point.x[: point.halo.own, 1])
     sums = [moved, np.abs(point.power).sum(), len(point.power), price.sum(), len(price)]
     moved, power, count, prices, buses = point.halo.comm.allreduce(sums)[0]
