@@ -12,8 +12,9 @@ import orjson
 
 ROOT = Path(__file__).parent.parent
 ONE_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"], "1")
+_PRINT_PEAK = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0] + ' ')"
 # The command, then its peak memory in kB. getrusage would count that of the process that started it.
-PEAK = "from dpdip.__main__ import main; main(); print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+PEAK = "from dpdip.__main__ import main; main(); " + _PRINT_PEAK
 
 
 def mpiexec():

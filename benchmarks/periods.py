@@ -1,0 +1,156 @@
+"""Storage and ramps: the answers, and the time against PIQP, PyPSA, a second rank and a longer horizon.
+
+    python -m benchmarks.periods [answers] [piqp] [ramps] [ranks] [size] [work]
+    python -m benchmarks.periods pypsa --network scigrid-de.nc
+
+horizons.py has the storage, the loads and the peer's model. The network is PyPSA's example of the German grid.
+"""
+
+import argparse
+import logging
+import tempfile
+import warnings
+from pathlib import Path
+from statistics import geometric_mean
+from time import perf_counter
+
+import numpy as np
+import orjson
+import pandas
+from threadpoolctl import threadpool_limits
+
+import dpdip
+from benchmarks import grids, horizons, peers, trace
+from benchmarks.harness import PEAK, launch, machine, print_table, two_ranks, world
+from benchmarks.series import check, interleaved
+from dpdip._options import Options
+from dpdip._run.plan import SeriesInputs
+
+SMALL, DAY, WEEK = ("pglib_opf_case118_ieee", 720, 10), (grids.MEDIUM, 24, 50), (grids.MEDIUM, 168, 50)
+
+
+def title(name, periods, units):
+    return f"{grids.short(name)} × {periods:,}, {units} units"
+
+
+def answers(_):
+    comm, rows = world(), horizons.expected()
+    check([horizons.of_row(row).solve(comm=comm).objective for row in rows], [row["objective"] for row in rows])
+    if not comm or comm.rank == 0:
+        print(f"{len(rows)} horizons are right on {comm.size if comm else 1} ranks", flush=True)
+    if not comm:
+        assert launch(3, ["-m", "benchmarks.periods", "answers"], 900, capture=False).returncode == 0
+
+
+def piqp(arguments):
+    rows, forms = [], peers.FORMS
+    for shape in (SMALL, DAY, WEEK):
+        horizon = horizons.standard(*shape)
+        seconds, found = interleaved(arguments.runs, dpdip=horizon.solve)
+        theirs = {form: peers.piqp(horizons.horizon_qp(horizon, form)) for form in forms}
+        best = min((form for form in forms if theirs[form].objective), key=lambda form: theirs[form].seconds)
+        forms = [best] if shape is DAY else forms  # the week's takes minutes
+        check([found["dpdip"].objective], [theirs[best].objective])
+        row = {"horizon": title(*shape), "iterations": found["dpdip"].iterations, "dpdip, s": seconds["dpdip"]}
+        rows.append(row | {"PIQP, s": theirs[best].seconds, "ratio": theirs[best].seconds / seconds["dpdip"]})
+    print_table(f"One rank ({machine()})", rows)
+    print(f"geometric mean {geometric_mean(row['ratio'] for row in rows):.1f}")
+
+
+def ramps(arguments):
+    ways = {"storage": horizons.standard(*DAY).solve, "ramps": horizons.standard(*DAY, 0.2).solve}
+    seconds, found = interleaved(arguments.runs, **ways)
+    check([each.objective for each in found.values()], [row["objective"] for row in horizons.expected()[-2:]])
+    row = {"storage, s": seconds["storage"], "with ramps, s": seconds["ramps"]}
+    print_table(title(*DAY), [row | {"ratio": seconds["ramps"] / seconds["storage"]}])
+
+
+def peak_megabytes(ranks, words):
+    run = launch(ranks, ["-c", PEAK, *words, "--quiet"], 900)
+    return max(map(int, run.stdout.split())) / 1024
+
+
+def ranks(arguments):
+    with tempfile.TemporaryDirectory() as scratch:
+        words = [WEEK[0], *horizons.standard(*WEEK).flags(Path(scratch)), "--tables", "summary"]
+        row, one, two = two_ranks(words, Path(scratch), arguments.runs), *(peak_megabytes(n, words) for n in (None, 2))
+    print_table(title(*WEEK), [row | {"1 rank, MB": one, "each of 2, MB": two, "share": two / one}])
+
+
+def size(_):
+    rows = []
+    for shape in (SMALL, (SMALL[0], 10 * SMALL[1], SMALL[2])):
+        with tempfile.TemporaryDirectory() as scratch:
+            path, flags = Path(scratch) / "r.json", horizons.standard(*shape).flags(Path(scratch))
+            peak = peak_megabytes(None, [shape[0], *flags, "--tables", "summary", "--json", path])
+            result = orjson.loads(path.read_bytes())
+        assert result["status"] == "optimal"
+        each = 1e3 * result["seconds"]["solve"] / result["iterations"]
+        rows.append({"horizon": title(*shape), "iterations": result["iterations"], "ms each": each, "peak MB": peak})
+    print_table("Ten times the periods", rows)
+
+
+def work(_):
+    horizon = horizons.standard(*WEEK)
+    inputs = SeriesInputs(dict(enumerate(horizon.scales)), is_horizon=True, storage=horizon.storage)
+    rows = [trace.project(count, horizon.case, Options(), inputs, runs=1) for count in (1, 4, 16, 64)]
+    print_table(f"{title(*WEEK)}. The last four columns are a projection, and its parts.", rows)
+
+
+def tiled(network, times):
+    """The same day again and again."""
+    longer, hours = network.copy(), len(network.snapshots)
+    longer.set_snapshots(pandas.date_range(network.snapshots[0], periods=times * hours, freq="h"))
+    for component in network.components:
+        for name, table in component.dynamic.items():
+            values = np.tile(table.to_numpy(), (times, 1))
+            longer.components[component.name].dynamic[name] = pandas.DataFrame(values, longer.snapshots, table.columns)
+    return longer
+
+
+def tightened(network):
+    network, is_slow = network.copy(), network.generators["carrier"].isin(["Nuclear", "Brown Coal", "Hard Coal"])
+    network.generators.loc[is_slow, ["ramp_limit_up", "ramp_limit_down"]] = 0.2
+    network.storage_units[["standing_loss", "cyclic_state_of_charge"]] = 0.005, True
+    return network
+
+
+def pypsa(arguments):
+    import pypsa
+
+    logging.disable(logging.CRITICAL)
+    with pypsa.option_context("general.allow_network_requests", False):
+        day = pypsa.Network(arguments.network)
+    rows, options = [], {"io_api": "direct", "include_objective_constant": False, "log_to_console": False}
+    for name, network in {"24 h": day, "24 h, ramps, losses, cyclic": tightened(day)}.items():
+        ours, theirs = network.copy(), network.copy()
+        seconds, found = interleaved(arguments.runs, dpdip=lambda ours=ours: dpdip.optimize_pypsa(ours))
+        started = perf_counter()
+        theirs.optimize(solver_name="highs", **options)
+        peer = perf_counter() - started
+        check([found["dpdip"].objective], [theirs.objective])
+        row = {"network": name, "cost": f"{ours.objective:.2f}", "dpdip, s": seconds["dpdip"], "PyPSA, s": peer}
+        rows.append(row | {"ratio": peer / seconds["dpdip"]})
+    print_table(f"Against PyPSA {pypsa.__version__} with HiGHS", rows)
+    week = dpdip.optimize_pypsa(tiled(day, 7))
+    print(f"tiled to 168 hours: {week.objective:.2f} in {sum(week.seconds.values()):.2f} s")
+
+
+def main():
+    parts = {part.__name__: part for part in (answers, piqp, ramps, ranks, size, work)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", metavar="PART")
+    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--network", type=Path)
+    arguments = parser.parse_args()
+    parts |= {"pypsa": pypsa} if arguments.network else {}
+    if unknown := set(arguments.parts) - parts.keys():
+        parser.error(f"{min(unknown)} is not a part, or needs --network")
+    warnings.simplefilter("ignore")
+    threadpool_limits(1)
+    for name in arguments.parts or parts:
+        parts[name](arguments)
+
+
+if __name__ == "__main__":
+    main()
