@@ -1,14 +1,18 @@
 """Starting ranks, and printing tables."""
 
+import argparse
 import os
 import platform
 import shutil
 import subprocess
 import sys
+import warnings
+from functools import partial
 from pathlib import Path
 from statistics import mean, median
 
 import orjson
+from threadpoolctl import threadpool_limits
 
 ROOT = Path(__file__).parent.parent
 ONE_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"], "1")
@@ -74,6 +78,24 @@ def world():
     from mpi4py import MPI
 
     return MPI.COMM_WORLD
+
+
+def run_parts(description, parts, runs, **options):
+    """A script's `main`. Each part is a function of the number of runs, and is chosen by its name."""
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", metavar="PART")
+    parser.add_argument("--runs", type=int, default=runs)
+    for name, part in options.items():
+        parser.add_argument(f"--{name}", help=f"for the part {part.__name__}")
+    arguments, known = parser.parse_args(), {part.__name__: part for part in parts}
+    for name, part in options.items():
+        known |= {part.__name__: partial(part, value)} if (value := getattr(arguments, name)) else {}
+    if unknown := set(arguments.parts) - known.keys():
+        parser.error(f"{min(unknown)} is not one of {', '.join(known)}")
+    warnings.simplefilter("ignore")
+    threadpool_limits(1)
+    for name in arguments.parts or known:
+        known[name](arguments.runs)
 
 
 def print_table(title, rows):

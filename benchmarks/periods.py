@@ -6,10 +6,8 @@
 horizons.py has the storage, the loads and the peer's model. The network is PyPSA's example of the German grid.
 """
 
-import argparse
 import logging
 import tempfile
-import warnings
 from pathlib import Path
 from statistics import geometric_mean
 from time import perf_counter
@@ -17,11 +15,10 @@ from time import perf_counter
 import numpy as np
 import orjson
 import pandas
-from threadpoolctl import threadpool_limits
 
 import dpdip
 from benchmarks import grids, horizons, peers, trace
-from benchmarks.harness import PEAK, launch, machine, print_table, two_ranks, world
+from benchmarks.harness import PEAK, launch, machine, print_table, run_parts, two_ranks, world
 from benchmarks.series import check, interleaved
 from dpdip._options import Options
 from dpdip._run.plan import SeriesInputs
@@ -42,11 +39,11 @@ def answers(_):
         assert launch(3, ["-m", "benchmarks.periods", "answers"], 900, capture=False).returncode == 0
 
 
-def piqp(arguments):
+def piqp(runs):
     rows, forms = [], peers.FORMS
     for shape in (SMALL, DAY, WEEK):
         horizon = horizons.standard(*shape)
-        seconds, found = interleaved(arguments.runs, dpdip=horizon.solve)
+        seconds, found = interleaved(runs, dpdip=horizon.solve)
         theirs = {form: peers.piqp(horizons.horizon_qp(horizon, form)) for form in forms}
         best = min((form for form in forms if theirs[form].objective), key=lambda form: theirs[form].seconds)
         forms = [best] if shape is DAY else forms  # the week's takes minutes
@@ -57,9 +54,9 @@ def piqp(arguments):
     print(f"geometric mean {geometric_mean(row['ratio'] for row in rows):.1f}")
 
 
-def ramps(arguments):
+def ramps(runs):
     ways = {"storage": horizons.standard(*DAY).solve, "ramps": horizons.standard(*DAY, 0.2).solve}
-    seconds, found = interleaved(arguments.runs, **ways)
+    seconds, found = interleaved(runs, **ways)
     check([each.objective for each in found.values()], [row["objective"] for row in horizons.expected()[-2:]])
     row = {"storage, s": seconds["storage"], "with ramps, s": seconds["ramps"]}
     print_table(title(*DAY), [row | {"ratio": seconds["ramps"] / seconds["storage"]}])
@@ -70,10 +67,10 @@ def peak_megabytes(ranks, words):
     return max(map(int, run.stdout.split())) / 1024
 
 
-def ranks(arguments):
+def ranks(runs):
     with tempfile.TemporaryDirectory() as scratch:
         words = [WEEK[0], *horizons.standard(*WEEK).flags(Path(scratch)), "--tables", "summary"]
-        row, one, two = two_ranks(words, Path(scratch), arguments.runs), *(peak_megabytes(n, words) for n in (None, 2))
+        row, one, two = two_ranks(words, Path(scratch), runs), *(peak_megabytes(n, words) for n in (None, 2))
     print_table(title(*WEEK), [row | {"1 rank, MB": one, "each of 2, MB": two, "share": two / one}])
 
 
@@ -115,16 +112,16 @@ def tightened(network):
     return network
 
 
-def pypsa(arguments):
+def pypsa(path, runs):
     import pypsa
 
     logging.disable(logging.CRITICAL)
     with pypsa.option_context("general.allow_network_requests", False):
-        day = pypsa.Network(arguments.network)
+        day = pypsa.Network(path)
     rows, options = [], {"io_api": "direct", "include_objective_constant": False, "log_to_console": False}
     for name, network in {"24 h": day, "24 h, ramps, losses, cyclic": tightened(day)}.items():
         ours, theirs = network.copy(), network.copy()
-        seconds, found = interleaved(arguments.runs, dpdip=lambda ours=ours: dpdip.optimize_pypsa(ours))
+        seconds, found = interleaved(runs, dpdip=lambda ours=ours: dpdip.optimize_pypsa(ours))
         started = perf_counter()
         theirs.optimize(solver_name="highs", **options)
         peer = perf_counter() - started
@@ -136,21 +133,5 @@ def pypsa(arguments):
     print(f"tiled to 168 hours: {week.objective:.2f} in {sum(week.seconds.values()):.2f} s")
 
 
-def main():
-    parts = {part.__name__: part for part in (answers, piqp, ramps, ranks, size, work)}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("parts", nargs="*", metavar="PART")
-    parser.add_argument("--runs", type=int, default=3)
-    parser.add_argument("--network", type=Path)
-    arguments = parser.parse_args()
-    parts |= {"pypsa": pypsa} if arguments.network else {}
-    if unknown := set(arguments.parts) - parts.keys():
-        parser.error(f"{min(unknown)} is not a part, or needs --network")
-    warnings.simplefilter("ignore")
-    threadpool_limits(1)
-    for name in arguments.parts or parts:
-        parts[name](arguments)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, (answers, piqp, ramps, ranks, size, work), 3, network=pypsa)

@@ -5,13 +5,11 @@
 Every study is of all branches with overloads at 1000 $/MWh, but for the answers and for PyPSA, whose limits are hard.
 """
 
-import argparse
 import csv
 import json
 import logging
 import subprocess
 import tempfile
-import warnings
 from pathlib import Path
 from time import perf_counter, process_time
 
@@ -19,12 +17,11 @@ import numpy as np
 from pypower import idx_brch as br
 from pypower import idx_bus as bu
 from pypower import idx_gen as ge
-from threadpoolctl import threadpool_limits
 
 import dpdip
 from benchmarks import grids, peers
 from benchmarks.grids import profile
-from benchmarks.harness import PEAK, launch, machine, print_table, start, world
+from benchmarks.harness import PEAK, launch, machine, print_table, run_parts, start, world
 from benchmarks.library import EXPECTED
 from benchmarks.model import Model
 from benchmarks.series import check, interleaved
@@ -173,17 +170,5 @@ def week(runs):
     )
 
 
-def main():
-    parts = {part.__name__: part for part in (answers, piqp, pypsa, ranks, work, week)}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("parts", nargs="*", metavar="PART")
-    parser.add_argument("--runs", type=int, default=5)
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore")
-    threadpool_limits(1)
-    for name in arguments.parts or parts:
-        parts[name](arguments.runs)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, (answers, piqp, pypsa, ranks, work, week), 5)

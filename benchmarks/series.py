@@ -5,11 +5,9 @@
 Runs are interleaved, times are medians, set-up is included, and every cost is checked against the other side's.
 """
 
-import argparse
 import csv
 import subprocess
 import tempfile
-import warnings
 from pathlib import Path
 from statistics import geometric_mean, median
 from time import perf_counter
@@ -17,12 +15,11 @@ from time import perf_counter
 import numpy as np
 import pandas
 from pypower.idx_bus import BUS_I, GS, PD
-from threadpoolctl import threadpool_limits
 
 import dpdip
 from benchmarks import grids
 from benchmarks.grids import profile
-from benchmarks.harness import PEAK, launch, machine, print_table, start
+from benchmarks.harness import PEAK, launch, machine, print_table, run_parts, start
 from benchmarks.model import Model
 from benchmarks.simplex import Simplex
 
@@ -188,17 +185,5 @@ def writing(runs, hours=168):
     print_table(f"{hours} hours of {grids.short(grids.MEDIUM)}, whole command: seconds, by what is written", [seconds])
 
 
-def main():
-    parts = {part.__name__: part for part in (simplex, quadratic, teams, length, writing)}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("parts", nargs="*", metavar="PART")
-    parser.add_argument("--runs", type=int, default=5)
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore")
-    threadpool_limits(1)
-    for name in arguments.parts or parts:
-        parts[name](arguments.runs)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, (simplex, quadratic, teams, length, writing), 5)

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import splu
 
 class Simplex:
     def __init__(self, model):
-        self._model, self._injection = model, model.injection.tocsr()
+        self._injection = model.injection.tocsr()
         self._flows = (sp.diags(model.b) @ model.incidence).tocsr()
         self._shifted = model.b * model.shift
         self._shift_load = -model.incidence.T @ self._shifted

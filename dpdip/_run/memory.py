@@ -8,7 +8,7 @@ from dpdip._errors import CaseError
 from dpdip._grid.case import Case
 from dpdip._grid.columns import Gen
 
-_BYTES_PER_ROW = 420  # of the case's tables, in each period; measured
+_BYTES_PER_ROW = 330  # of the case's tables, in each period; measured
 _BYTES_PER_LINK = 1500
 _MOST_ROWS = 2**31 - 1  # of all periods, since the kernels index with 32 bits
 _MOST_ROWS_PER_RANK = 2**27
