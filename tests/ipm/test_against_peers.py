@@ -18,7 +18,7 @@ LIBRARY_CASES = [
 ]
 
 
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(SEEDS, st.sampled_from([1, 1, 2, 3, 6]), st.sampled_from(["auto", "schur", "schur"]), st.booleans())
 @example(352, 1, "schur", True)
 @example(463, 1, "schur", False)

@@ -6,6 +6,7 @@ from mpi4py import MPI
 from pytest import approx
 
 import dpdip
+from benchmarks import horizons
 from benchmarks.library import expected_rows, judge_on_fitting_ranks
 from tests import grids
 
@@ -40,7 +41,9 @@ def test_split_communicators_solve_different_cases_at_once():
 
 
 def test_bad_input_raises_on_every_rank_and_the_communicator_lives_on():
-    for case, options in [("no such case", {}), ("case9", {"tol": 5})]:
+    broken = dpdip.load_case("case118")
+    broken["gen"][0, 0] = 999  # found while another rank is cutting the grid
+    for case, options in [("no such case", {}), ("case9", {"tol": 5}), (broken, {})]:
         with pytest.raises(dpdip.CaseError):
             dpdip.solve(case, comm=WORLD, **options)
     assert WORLD.allreduce(1) == WORLD.size
@@ -71,3 +74,10 @@ def test_teams_give_every_rank_each_result_in_order(areas):
     assert [each.objective for each in shared] == approx(
         [each.objective for each in dpdip.solve_scenarios("case30", loads)]
     )
+
+
+@pytest.mark.parametrize("ramp_share", [None, 0.1])
+def test_every_rank_gets_the_whole_schedule(ramp_share):
+    schedule = horizons.standard("pglib_opf_case118_ieee", 24, 10, ramp_share).solve(comm=WORLD)
+    assert (schedule.areas, len(schedule.periods)) == (WORLD.size, 24)
+    assert schedule.objective == approx(1799343.65 if ramp_share else 1799211.65)

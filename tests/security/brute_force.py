@@ -16,9 +16,9 @@ def islands(model):
     return connected_components(joined.T @ joined, directed=False)
 
 
-def after(case, outage):
+def after(case, model, outage):
     """What is left, and the matrix from outputs before the outage to those after. None if it is skipped."""
-    (branches, gens), left, model = outage, copy.deepcopy(case), Model(case, dclines=True)
+    (branches, gens), left = outage, copy.deepcopy(case)
     left["branch"][branches, 10] = 0
     left = Model(left, dclines=True)
     (count, island), live = islands(model), np.flatnonzero(model.gen_on)
@@ -45,7 +45,7 @@ def cost(case, outages, emergency=1.0, overload_cost=None, shed_cost=None):
     """None if it is infeasible. For linear costs, with no angle limits."""
     model = Model(case, dclines=True)
     copies = [(model, np.eye(model.injection.shape[1]), 1.0)]
-    copies += [(*each, emergency) for each in (after(case, outage) for outage in outages) if each]
+    copies += [(*each, emergency) for each in (after(case, model, outage) for outage in outages) if each]
     slopes, demand = np.array([curve[1][0] for curve in model.curves()]), case["bus"][:, 2].clip(min=0)
     sizes = [
         len(slopes),

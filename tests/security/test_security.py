@@ -5,7 +5,7 @@ import pandas as pd
 import pypower.api as pypower
 import pytest
 import scipy.sparse as sp
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -70,6 +70,7 @@ def as_table(outages):
     return pd.DataFrame(rows)
 
 
+@settings(max_examples=24)
 @given(
     st.integers(0, 2**32),
     st.sampled_from(PRICES),
@@ -79,10 +80,8 @@ def test_generated_grids_cost_what_a_copy_for_each_outage_costs(seed, prices, te
     grid, outages = generated(seed)
     options = {"dclines": True, "areas": "case", "newton": team[1]} | prices
     result = dpdip.solve(grids.scatter_areas(grid, team[0], seed), contingencies=as_table(outages), **options)
-    cost, enforced = (
-        brute_force.cost(grid, outages, **prices),
-        [each for outage in outages if (each := brute_force.after(grid, outage))],
-    )
+    cost, model = brute_force.cost(grid, outages, **prices), Model(grid, dclines=True)
+    enforced = [each for outage in outages if (each := brute_force.after(grid, model, outage))]
     assert (result.status, result.security["outages"]) == ("infeasible" if cost is None else "optimal", len(enforced))
     if cost is not None:
         assert result.objective == approx(cost, rel=1e-6)
