@@ -82,7 +82,7 @@ class Layout:
 
     def _columns(self, table: str, names: list[str], parts: list[Columns], is_solved: bool) -> Columns:
         size, is_pieced = self._sizes[table], table in ("gen", "dcline")  # the pieces of a cost curve add up
-        if len(parts) == 1 and self.rows is None and names[0] in parts[0]:
+        if len(parts) == 1 and self.rows is None and parts[0].keys() >= set(names):
             if is_pieced:
                 return {name: sum_at(parts[0]["row"], parts[0][name], size) for name in names}
             if len(parts[0]["row"]) == size:

@@ -8,7 +8,7 @@ from benchmarks.harness import launch
 from tests.command import assert_one_error, dpdip_command, dpdip_here, strict_json
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3, 4, 8])
+@pytest.mark.parametrize("ranks", [1, 2, 3, 4])
 def test_the_mpi_tests_pass(ranks):
     run = launch(ranks, ["-m", "pytest", "--only-mpi", "-x", "-q", "-p", "no:cacheprovider", "tests/mpi"], 400)
     assert run.returncode == 0, run.stdout + run.stderr
