@@ -114,10 +114,11 @@ class Stores:
         return {"row": rows.ravel()} | {name: column.ravel() for name, column in columns.items()}
 
 
-def ramp_additions(place: Place) -> Additions:
+def ramp_additions(place: Place, is_watched: Mask) -> Additions:
     """A row that the devices' own limits keep from binding is left out, unless another rank has terms in it."""
     stack, horizon, ramps, area = place.stack, place.horizon, place.horizon.ramps, place.stack.area
-    ours, _ = place.buses(ramps.bus)
+    ours = place.buses(ramps.bus)[0]
+    ours = ours[is_watched[ours]]
     count, width, base = stack.count, len(ours), area.network.base_mva
     pieces = area.network.offers, area.owned(area.network.transfers)
     device, low, high = (

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -23,6 +24,10 @@ from dpdip._periods.diagnosis import by_period
 from dpdip._periods.links import Place, Stores, ramp_additions
 from dpdip._periods.numbering import Numbering
 from dpdip._periods.stack import Stack
+from dpdip._periods.watch import ROUGH_TOL, RampWatch
+
+if TYPE_CHECKING:
+    from dpdip._security.guard import Guard
 
 
 class HorizonSolver:
@@ -43,17 +48,43 @@ class HorizonSolver:
         self._world, self._team, self._blocks = world, team, blocks
         self._horizon, self._numbering, self._progress = horizon, numbering, progress
         self._is_announced = False
+        self._watch = RampWatch(world, blocks, len(horizon.ramps.row), len(numbering.buses))
 
     def solve(self, areas: Sequence[Area], demands: Sequence[Floats], study: Study | None) -> list[Outcome]:
         """Collective. An outcome for each own period."""
-        if study is None:
-            solver = self.solver(areas, (), demand_mw := np.concatenate(demands))
-            found = Found.of(solver.solve(demand_mw), solver.readout)
-            self.method = solver.system.method
-            del solver
-            return [each.outcome for each in self.split(found)]
+        watch, progress, guards = self._watch, self._progress, study and self._guards(areas, study)
+        if watch.is_worthwhile:
+            self._scout(areas, np.concatenate(demands))
+        while True:
+            if not watch.is_watched.all():
+                progress.listener.note(
+                    f"Ramps are imposed on {watch.is_watched.sum():,} of {len(watch.is_watched):,} devices, "
+                    "and checked on the rest"
+                )
+            progress.begin_round()
+            outcomes = self._secure(guards, demands) if guards else self._plain(areas, np.concatenate(demands))
+            optimum = [each.tables for each in outcomes] if outcomes[0].status is Status.OPTIMAL else None
+            if not watch.widen(self._place, optimum, progress.options.tol * areas[0].network.base_mva):
+                return outcomes
+            progress.listener.note("Solving again, with more ramps")
+
+    def _scout(self, areas: Sequence[Area], demand_mw: Floats) -> None:
+        self._progress.listener.note("Which ramps can bind? A rough solve without them")
+        self._watch.is_watched[:] = False
+        if rough := self._new_solver(areas, (), demand_mw).sketch(ROUGH_TOL):
+            self._watch.choose(self._place, self._place.stack.split(rough, False))
+        else:
+            self._watch.is_watched[:] = True
+
+    def _plain(self, areas: Sequence[Area], demand_mw: Floats) -> list[Outcome]:
+        solver = self.solver(areas, (), demand_mw)
+        found = Found.of(solver.solve(demand_mw), solver.readout)
+        self.method = solver.system.method
+        del solver
+        return [each.outcome for each in self.split(found)]
+
+    def _guards(self, areas: Sequence[Area], study: Study) -> "list[Guard]":
         from dpdip._security.guard import Guard
-        from dpdip._security.solver import Tightening
 
         site = Site(areas[0], self._team)
         guards = [Guard(site, self._progress, study)]
@@ -61,6 +92,11 @@ class HorizonSolver:
             is_alike = area.network.branches is site.area.network.branches
             site = site.with_area(area) if is_alike else Site(area, self._team)
             guards.append(Guard(site, self._progress, study, like=guards[-1] if is_alike else None))
+        return guards
+
+    def _secure(self, guards: "list[Guard]", demands: Sequence[Floats]) -> list[Outcome]:
+        from dpdip._security.solver import Tightening
+
         tightening = Tightening(self, guards, demands, self._progress)
         outcomes = tightening.solve(demands)
         self.method = tightening.solver.system.method
@@ -69,27 +105,32 @@ class HorizonSolver:
     def solver(
         self, areas: Sequence[Area], additions: Sequence[Additions], only_demand_mw: Floats | None = None
     ) -> StandardSolver:
-        world, horizon, numbering = self._world, self._horizon, self._numbering
-        self._stack = stack = Stack(areas, horizon.first, horizon.weight, numbering, world.rank - self._team.rank)
-        place = Place(stack, horizon, numbering, world.rank, (world.rank + self._team.size) % world.size)
-        self._stores = Stores(place)
-        stack.area.network.buses.shunt_mw[: stack.area.own] += np.tile(self._stores.drawn_mw(), stack.count)
-
-        first_unit = first_added(stack.area)
-        parts = [self._stores.additions(first_unit), *stacked(stack, areas, additions, numbering)]
-        whole = joined([*parts, ramp_additions(place)], len(stack.area.owner), first_unit)
-        self._added, self._period = whole.units, numbering.undated(whole.keys)[1] - horizon.first
-        weight = horizon.weight[self._period]
-        units = replace(whole.units, slope=weight * whole.units.slope, curvature=weight * whole.units.curvature)
-        site = Site(stack.area, world, partial(numbering.dates, first=horizon.first))
-        solver = StandardSolver(site, self._progress, replace(whole, units=units), only_demand_mw)
+        solver = self._new_solver(areas, additions, only_demand_mw)
         if solver.system.announcement and not self._is_announced:
             self._is_announced = True
             self._progress.listener.note(solver.system.announcement)
         return solver
 
+    def _new_solver(
+        self, areas: Sequence[Area], additions: Sequence[Additions], only_demand_mw: Floats | None
+    ) -> StandardSolver:
+        world, horizon, numbering = self._world, self._horizon, self._numbering
+        stack = Stack(areas, horizon.first, horizon.weight, numbering, world.rank - self._team.rank)
+        self._place = place = Place(stack, horizon, numbering, world.rank, (world.rank + self._team.size) % world.size)
+        self._stores = Stores(place)
+        stack.area.network.buses.shunt_mw[: stack.area.own] += np.tile(self._stores.drawn_mw(), stack.count)
+
+        first_unit = first_added(stack.area)
+        parts = [self._stores.additions(first_unit), *stacked(stack, areas, additions, numbering)]
+        whole = joined([*parts, ramp_additions(place, self._watch.is_watched)], len(stack.area.owner), first_unit)
+        self._added, self._period = whole.units, numbering.undated(whole.keys)[1] - horizon.first
+        weight = horizon.weight[self._period]
+        units = replace(whole.units, slope=weight * whole.units.slope, curvature=weight * whole.units.curvature)
+        site = Site(stack.area, world, partial(numbering.dates, first=horizon.first))
+        return StandardSolver(site, self._progress, replace(whole, units=units), only_demand_mw)
+
     def split(self, found: Found) -> list[Found]:
-        stack, outcome, added = self._stack, found.outcome, found.added
+        stack, outcome, added = self._place.stack, found.outcome, found.added
         is_optimal, self.objective = outcome.status is Status.OPTIMAL, outcome.objective
         tables, costs = outcome.tables, [None] * stack.count
         kind = identify(added.key)[0]

@@ -8,6 +8,7 @@ from pytest import approx
 import dpdip
 from benchmarks import horizons, peers
 from benchmarks.horizons import Horizon, horizon_qp
+from dpdip._periods import watch
 from dpdip._run import memory
 from tests import grids
 from tests.security import brute_force
@@ -60,6 +61,34 @@ def test_generated_horizons_cost_what_an_independent_model_does(seed, cut):
     ours, theirs = horizon.solve(areas=cut[1]), peers_answer(horizon)
     assert ours.status == theirs.status, ours.message
     assert (ours.objective or 0) == approx(theirs.objective or 0, rel=1e-6, abs=1e-3)
+
+
+@pytest.mark.parametrize("moving", [0.1, 1e9], ids=["foreseen", "found by the check"])
+@pytest.mark.parametrize("cut", [(1, 1), (1, 3), (2, "case")], ids=str)
+def test_ramps_that_are_left_out_at_first_still_hold(cut, moving, monkeypatch):
+    problems = [generated(seed, cut[0]) for seed in range(12)]
+    expected = [horizon.solve() for horizon in problems]
+    for name, value in {"_WORTHWHILE": 0, "_MOVING": moving, "_NEARLY_ALL": 1}.items():
+        monkeypatch.setattr(watch, name, value)
+    for horizon, theirs in zip(problems, expected, strict=True):
+        ours = horizon.solve(areas=cut[1])
+        assert ours.status == theirs.status
+        assert (ours.objective or 0) == approx(theirs.objective or 0, rel=1e-6, abs=1e-3)
+
+
+def test_a_ramp_that_is_left_out_is_checked_between_two_ranks_periods(monkeypatch):
+    monkeypatch.setattr(watch, "_WORTHWHILE", 0)
+    monkeypatch.setattr(watch, "_MOVING", 1e9)
+    schedule = dpdip.solve_periods(grids.two_buses(), {1: 0.5, 2: 1.0}, ramps=ramp(1, 20), areas=2)
+    assert schedule.blocks == 2
+    assert [period.gen["p_mw"][0] for period in schedule.periods] == approx([50, 70], abs=1e-5)
+
+
+def test_many_ramps_hold_in_a_secure_horizon():
+    horizon = horizons.standard("pglib_opf_case588_sdet", 4, 2, 0.01)
+    schedule = horizon.solve(contingencies="all", overload_cost=1000)
+    steps = np.abs(np.diff([period.gen["p_mw"] for period in schedule.periods], axis=0)).max(axis=0)
+    assert (steps[horizon.ramps["gen"] - 1] - horizon.ramps["up_mw_per_h"]).max() == approx(0, abs=1e-5)
 
 
 def test_the_generated_horizons_are_both_feasible_and_not():

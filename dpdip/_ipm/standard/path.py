@@ -32,13 +32,13 @@ class Path:
         self.point, self.kkt = Iterate(problem, kkt.angle_scale), kkt
         self._progress, self._dollars = progress, problem.cost_unit * base_mva
 
-    def optimize(self, may_doubt: bool) -> tuple[Stop, Measures]:
-        point, tolerance = self.point, self._progress.options.tol
+    def optimize(self, may_doubt: bool, rough_tol: float | None = None) -> tuple[Stop, Measures]:
+        point, tolerance = self.point, rough_tol or self._progress.options.tol
         trail = [point.measure()]
         while True:
             now = trail[-1]
             if now.error <= tolerance:
-                return Stop.CONVERGED, self._settle(now)
+                return Stop.CONVERGED, now if rough_tol else self._settle(now)
             if self._progress.exhausted:
                 return Stop.LIMIT, now
             if has_broken_down(trail):

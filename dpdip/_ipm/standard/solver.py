@@ -1,8 +1,10 @@
 """The outer loop: iterate to the optimum, or find out why there is none."""
 
+from contextlib import suppress
+
 import numpy as np
 
-from dpdip._arrays import Floats
+from dpdip._arrays import Columns, Floats
 from dpdip._grid.network import Offers
 from dpdip._ipm.outcome import Outcome, Progress, Status
 from dpdip._ipm.site import Site
@@ -77,6 +79,17 @@ class StandardSolver:
         if outcome.status is Status.NUMERICAL_ERROR:
             outcome.message += self.system.advice()
         return outcome
+
+    def sketch(self, tolerance: float) -> dict[str, Columns] | None:
+        """The devices' tables near the optimum for the only demand, if the path there is plain."""
+        assert self._presolve
+        self._progress.adapt(1.0, LOOSEST_INNER_TOL)
+        with suppress(InnerLimitError):
+            cold_start(self.point, self._path.kkt)
+            if self._path.optimize(may_doubt=True, rough_tol=tolerance)[0] is Stop.CONVERGED:
+                point = self._presolve.restore(self.point)
+                return Readout(self.site, point).devices(with_flows=False)
+        return None
 
     def _solve(self, demand_mw: Floats) -> Outcome:
         progress, stop = self._progress, Stop.BREAKDOWN
