@@ -14,10 +14,12 @@ def cut_graph(size: int, start: Indices, end: Indices, count: int) -> Indices:
     import pymetis
 
     indptr, neighbours = graph.adjacency(size, start, end)
-    level = indptr, neighbours, np.ones(len(neighbours), np.intc), np.ones(size, np.intc)
     finer, enough = [], _NODES + _NODES_PER_AREA * count
+    # On a large grid the work is in the meshes, since leaves are presolved.
+    weight = np.maximum(4 * np.diff(indptr) - 3, 1) if size > enough else np.ones(size, np.intc)
+    level, total = (indptr, neighbours, np.ones(len(neighbours), np.intc), weight), int(weight.sum())
     while len(level[3]) > enough:
-        clusters, labels = multilevel.cluster(*level, 4 * size // enough)
+        clusters, labels = multilevel.cluster(*level, 4 * total // enough)
         if clusters > 0.8 * len(labels):
             break
         finer.append((level, labels))
@@ -35,7 +37,7 @@ def cut_graph(size: int, start: Indices, end: Indices, count: int) -> Indices:
     owner = indices(cut.vertex_part)
     for level, labels in reversed(finer):
         owner = owner.take(labels)
-        multilevel.smooth(*level, owner, count, int(_HEAVIEST * size / count), rounds=6)
+        multilevel.smooth(*level, owner, count, int(_HEAVIEST * total / count), rounds=6)
 
     sizes = np.bincount(owner, minlength=count)
     for empty in np.flatnonzero(sizes == 0):  # METIS may leave parts empty when they are very small

@@ -50,7 +50,7 @@ def count_case_areas(case: Case, buses: Buses) -> int:
 
 
 def by_metis(case: Case, network: Network, count: int, cutter: Cutter | None = None) -> Partition:
-    """`count` areas of about equal size with few ties between them, numbered from 1."""
+    """`count` areas of about equal work with few ties between them, numbered from 1."""
     size = len(network.buses)
     if count > size:
         raise CaseError(f"{case.source}: its {size} buses in service cannot fill {count} areas, one per rank")
