@@ -13,6 +13,7 @@ from types import FrameType
 from typing import TYPE_CHECKING, NoReturn
 
 from dpdip._cli.arguments import options_from, parser, series_from
+from dpdip._cli.heap import keep_pages
 from dpdip._cli.outputs import check_outputs, wanted_tables, writers
 from dpdip._errors import CaseError, describe
 from dpdip._io.cases import is_pypsa, read_case
@@ -122,6 +123,8 @@ def _solve(arguments: Namespace, options: Options, series: SeriesInputs | None, 
         screens.append(kind(terminal, seat))
         return writers(arguments, seat, screens[0])
 
+    if series is None:
+        keep_pages()
     options = replace(options, tables=wanted_tables(arguments, series))
     deque(run(Job(arguments.case, options, series, terminal, writer), comm), 0)
     statuses = comm.broadcast({_EXIT_STATUS.get(status, NO_ANSWER) for screen in screens for status in screen.statuses})
