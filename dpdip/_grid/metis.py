@@ -16,7 +16,7 @@ def cut_graph(size: int, start: Indices, end: Indices, count: int) -> Indices:
     indptr, neighbours = graph.adjacency(size, start, end)
     finer, enough = [], _NODES + _NODES_PER_AREA * count
     # On a large grid the work is in the meshes, since leaves are presolved.
-    weight = np.maximum(4 * np.diff(indptr) - 3, 1) if size > enough else np.ones(size, np.intc)
+    weight = indices(np.maximum(4 * np.diff(indptr) - 3, 1) if size > enough else np.ones(size))
     level, total = (indptr, neighbours, np.ones(len(neighbours), np.intc), weight), int(weight.sum())
     while len(level[3]) > enough:
         clusters, labels = multilevel.cluster(*level, 4 * total // enough)
