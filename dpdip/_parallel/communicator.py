@@ -78,7 +78,7 @@ class Communicator(ABC):
     def swap(self, outgoing: dict[int, T], sources: Sequence[int]) -> dict[int, T]:
         """Send Python objects to some ranks and receive one from each of `sources`. Not for inner loops."""
         self.traffic.messages += len(outgoing)
-        return self._swap(outgoing, sources)
+        return self._swap(outgoing, sources) if outgoing or sources else {}
 
     def gather(self, value: T) -> list[T]:
         """Every rank's value on the root; an empty list elsewhere."""

@@ -83,13 +83,8 @@ def merge_diagnoses(parts: list[dict[str, Any]], add_up: bool = False) -> dict[s
         [item for part in parts for item in part[name]] for name in ("buses", "limits", "islands")
     )
     buses.sort(key=lambda bus: (-round(abs(bus["imbalance_mw"]), 4), bus["id"]))
-    limits.sort(
-        key=lambda limit: (
-            "bus" in limit,  # a generator's own limits say least
-            -round(limit.get("relief", 0.0), 3),
-            limit.get("row", 0),
-        )
-    )
+    # A generator's own limits say least. There may be thousands in every hour, and `round` is slow.
+    limits.sort(key=lambda limit: ("bus" in limit, -((1e3 * limit.get("relief", 0.0) + 0.5) // 1), limit.get("row", 0)))
     islands.sort(key=lambda island: island["lowest_bus"])
     least = parts[0]["least_imbalance_mw"]
     least = sum(part["least_imbalance_mw"] for part in parts) if add_up and least is not None else least

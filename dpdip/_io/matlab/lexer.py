@@ -6,6 +6,7 @@ from dpdip._errors import CaseError
 
 _BLANK = re.compile(rb"(?:[ \t\x0b\x0c\x1a]+|\xc2\xa0|\xef\xbb\xbf|\.\.\.[^\n]*\n?)*")
 _BLOCK_MARK = re.compile(rb"^[ \t]*[%#]([{}])[ \t]*$", re.MULTILINE)
+_COMMENT_LINES = re.compile(rb"(?:[^\n]*\n[ \t]*(?=[%#](?!\{))){0,1000}")  # all but the last of a run
 _TOKEN = re.compile(
     rb"""(?P<number>(?:\d+(?:\.(?![*/^']|\.\.)\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?(?!\w))
       | (?P<name>[A-Za-z]\w*)
@@ -105,5 +106,7 @@ class Lexer:
                 if depth == 0:
                     return mark.end()
             raise self.error("this block comment is never closed", at)
+        if self.word == "\n" and (run := _COMMENT_LINES.match(self.source, at)):
+            at = run.end()
         newline = self.source.find(b"\n", at)
         return len(self.source) if newline < 0 else newline

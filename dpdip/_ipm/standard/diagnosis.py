@@ -126,30 +126,24 @@ def unbounded(site: Site, point: Iterate) -> Outcome:
 def _limits(site: Site, tables: dict[str, Columns]) -> list[dict[str, Any]]:
     """The limits that hold the imbalance up, each with the MW of it that one more MW or degree would remove."""
     grid, ids = site.area.network, site.halo.ids
-    branch_ends = {"from": grid.branches.start, "to": grid.branches.end}
+    branch_ends, dcline_ends = ([lines.start, lines.end] for lines in (grid.branches, grid.transfers))
     sources = [
         ("branch", "limit_price", ("rate_a", "rate_a"), branch_ends),
         ("branch", "angle_price", ("angmin", "angmax"), branch_ends),
-        (
-            "dcline",
-            "limit_price",
-            ("dcline_pmin", "dcline_pmax"),
-            {"from": grid.transfers.start, "to": grid.transfers.end},
-        ),
-        ("gen", "limit_price", ("pmin", "pmax"), {"bus": grid.offers.bus}),
+        ("dcline", "limit_price", ("dcline_pmin", "dcline_pmax"), dcline_ends),
+        ("gen", "limit_price", ("pmin", "pmax"), [grid.offers.bus]),
     ]
     limits = []
-    for table, column, kinds, places in (source for source in sources if source[0] in tables):
+    for table, column, kinds, ends in (source for source in sources if source[0] in tables):
         price, rows = tables[table][column], tables[table]["row"]
         at = np.flatnonzero(np.abs(price) > RELEVANT)
-        names = "kind", "row", *places, "relief"
-        columns = (
-            np.take(kinds, price[at] > 0),
-            rows[at] + 1,
-            *(ids[buses[at]] for buses in places.values()),
-            np.abs(price[at]),
-        )
-        limits += [dict(zip(names, each, strict=True)) for each in zip(*(c.tolist() for c in columns), strict=True)]
+        sides = [kinds[is_upper] for is_upper in (price[at] > 0).tolist()]
+        columns = rows[at] + 1, np.abs(price[at]), *(ids[buses[at]] for buses in ends)
+        found = zip(sides, *(column.tolist() for column in columns), strict=True)
+        if table == "gen":
+            limits += [{"kind": kind, "row": row, "bus": bus, "relief": mw} for kind, row, mw, bus in found]
+        else:
+            limits += [{"kind": kind, "row": row, "from": a, "to": b, "relief": mw} for kind, row, mw, a, b in found]
     return limits
 
 

@@ -111,7 +111,7 @@ class SeriesScreen(_Summary):
         return f"[{'#' * (30 * done // total):<30}] {done:,}/{total:,}" + f", {_duration(left)} left" * (done < total)
 
     def commit(self, briefs: Sequence[Brief]) -> None:
-        self._ahead = 0
+        self._ahead, are_few = 0, (self._terminal.scenarios or 0) <= _FEW
         for brief in briefs:
             self._count(brief)
             if brief.objective is None:
@@ -120,18 +120,17 @@ class SeriesScreen(_Summary):
             else:
                 self._cost += brief.objective
             self._methods[brief.solved_by] += 1
-            if self.statuses.total() > self.done:
+            gets_a_line = are_few or (brief.objective is None and self._causes.total() <= _FIRST_FAILURES)
+            if gets_a_line and self.statuses.total() > self.done:
                 self._tell(brief)
 
     def _tell(self, brief: Brief) -> None:
         terminal, label, status = self._terminal, printable(brief.label), brief.status.replace("_", " ")
-        are_few = (terminal.scenarios or 0) <= _FEW
         if brief.objective is not None:
-            if are_few:
-                prices = f"{brief.lowest_price:.2f} to {brief.highest_price:.2f} $/MWh"
-                how = "by continuation" if brief.solved_by == "continuation" else f"{brief.iterations} iterations"
-                terminal.say(f"{label}: {brief.objective:.2f} $/h, prices {prices}, {how}")
-        elif are_few or self._causes.total() <= _FIRST_FAILURES:
+            prices = f"{brief.lowest_price:.2f} to {brief.highest_price:.2f} $/MWh"
+            how = "by continuation" if brief.solved_by == "continuation" else f"{brief.iterations} iterations"
+            terminal.say(f"{label}: {brief.objective:.2f} $/h, prices {prices}, {how}")
+        else:
             terminal.say(f"{label}: {terminal.styled(status, '1;31')}: {brief.message}")
             if terminal.is_quiet:
                 complain(status, f"{brief.label}: " * bool(brief.label) + brief.message)
