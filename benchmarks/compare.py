@@ -3,7 +3,7 @@
     python -m benchmarks.compare [--peers piqp] [--cases NAME ...]
 
 All run on one thread, to a tolerance of 1e-8. dpdip's time is `dpdip.solve` on a case in memory. A peer's
-is its own set-up and solve, on the faster of two forms of the quadratic program; building that is free.
+is its own set-up and solve, on the fastest of four forms of the quadratic program; building that is free.
 The simplex is that of simplex.py, on shift factors, for linear costs.
 Runs are interleaved, and times are medians. An answer counts only if it is within 1e-6 of the expected one.
 """
@@ -70,7 +70,7 @@ def compare(case, objective, names, runs, limit):
         return answer.status == "optimal" and abs(answer.objective - objective) <= 1e-6 * abs(objective)
 
     model = Model(case)
-    programs = [peers.build_qp(model, form) for form in peers.FORMS]
+    programs = peers.variants(partial(peers.build_qp, model))
     tables = [case, peers.for_pypower(case)] if case["gen"].shape[1] < 21 else [case]
     ways = {"dpdip": [partial(ours, case)]}
     for name in names:

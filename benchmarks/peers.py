@@ -29,6 +29,10 @@ class Qp:
     def cost(self, x):
         return self.unit * (0.5 * self.hessian * x + self.slope) @ x + self.constant
 
+    def in_unit(self, unit):
+        ratio = self.unit / unit
+        return replace(self, hessian=ratio * self.hessian, slope=ratio * self.slope, unit=unit)
+
 
 @dataclass(frozen=True)
 class Answer:
@@ -93,6 +97,12 @@ def build_qp(model, form="angles"):
     )
 
 
+def variants(build):
+    """The ways to put a problem to a peer, given `build(form)`. The unit of cost can halve or double its time."""
+    angles, flows = map(build, FORMS)
+    return [angles, angles.in_unit(angles.unit**0.5), angles.in_unit(1.0), flows]
+
+
 def imbalance_qp(model):
     """The least sum of absolute bus imbalances, in MW, with every limit kept."""
     qp, extra = build_qp(model, "flows"), 2 * model.n
@@ -120,6 +130,11 @@ def piqp(qp, tolerance=1e-8, limit=None):
     solver.setup(hessian, qp.slope, qp.a, qp.b, qp.g, qp.low, qp.high, qp.lower, qp.upper)
     solved = solver.solve() == piqp.PIQP_SOLVED
     return _answer(qp, "optimal" if solved else "failed", solver.result.x, start)
+
+
+def fastest_for_piqp(programs):
+    """The index of the one that it solves soonest."""
+    return min((answer.seconds, k) for k, answer in enumerate(map(piqp, programs)) if answer.status == "optimal")[1]
 
 
 def clarabel(qp, tolerance=1e-8, limit=60.0):

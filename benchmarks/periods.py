@@ -8,6 +8,7 @@ horizons.py has the storage, the loads and the peer's model. The network is PyPS
 
 import logging
 import tempfile
+from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
 from time import perf_counter
@@ -40,16 +41,16 @@ def answers(_):
 
 
 def piqp(runs):
-    rows, forms = [], peers.FORMS
+    """The week's form is not searched for: the second is the fastest, and the others can run for minutes and fail."""
+    rows = []
     for shape in (SMALL, DAY, WEEK):
         horizon = horizons.standard(*shape)
-        seconds, found = interleaved(runs, dpdip=horizon.solve)
-        theirs = {form: peers.piqp(horizons.horizon_qp(horizon, form)) for form in forms}
-        best = min((form for form in forms if theirs[form].objective), key=lambda form: theirs[form].seconds)
-        forms = [best] if shape is DAY else forms  # the week's takes minutes
-        check([found["dpdip"].objective], [theirs[best].objective])
+        programs = peers.variants(partial(horizons.horizon_qp, horizon))
+        best = 1 if shape is WEEK else peers.fastest_for_piqp(programs)
+        seconds, found = interleaved(runs, dpdip=horizon.solve, piqp=partial(peers.piqp, programs[best]))
+        check([found["dpdip"].objective], [found["piqp"].objective])
         row = {"horizon": title(*shape), "iterations": found["dpdip"].iterations, "dpdip, s": seconds["dpdip"]}
-        rows.append(row | {"PIQP, s": theirs[best].seconds, "ratio": theirs[best].seconds / seconds["dpdip"]})
+        rows.append(row | {"PIQP, s": seconds["piqp"], "ratio": seconds["piqp"] / seconds["dpdip"]})
     print_table(f"One rank ({machine()})", rows)
     print(f"geometric mean {geometric_mean(row['ratio'] for row in rows):.1f}")
 

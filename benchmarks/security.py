@@ -10,6 +10,7 @@ import json
 import logging
 import subprocess
 import tempfile
+from functools import partial
 from pathlib import Path
 from time import perf_counter, process_time
 
@@ -55,10 +56,10 @@ def answers(_):
 
 def against_piqp(name, runs):
     case = grids.load(name)
-    programs = {form: peers.build_qp(Model(case), form) for form in peers.FORMS}
-    ways = {form: lambda program=program: peers.piqp(program) for form, program in programs.items()}
-    seconds, found = interleaved(runs, dpdip=lambda: dpdip.solve(case, **STUDY), **ways)
-    piqp = min(seconds[form] for form in programs if found[form].status == "optimal")
+    programs = peers.variants(partial(peers.build_qp, Model(case)))
+    best = programs[peers.fastest_for_piqp(programs)]
+    seconds, found = interleaved(runs, dpdip=lambda: dpdip.solve(case, **STUDY), piqp=lambda: peers.piqp(best))
+    piqp = seconds["piqp"]
     result, peak = found["dpdip"], int(launch(None, ["-c", PEAK, name, *FLAGS], 900).stdout) / 1024
     assert result.status == "optimal"
     head = {"case": grids.short(name), "outages": result.security["outages"], "rounds": result.security["rounds"]}
