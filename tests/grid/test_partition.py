@@ -10,7 +10,7 @@ from dpdip._options import Options
 
 
 @pytest.mark.parametrize("count", [2, 7])
-def test_shrinking_first_keeps_the_areas_even_and_the_cut_near_that_of_metis(count):
+def test_shrinking_first_keeps_the_work_even_and_the_cut_near_that_of_metis(count):
     case = read_case("pglib_opf_case9241_pegase")
     network, _ = build_network(case, Options())
     pairs = np.unique(np.sort([network.branches.start, network.branches.end], axis=0), axis=1)
@@ -19,7 +19,8 @@ def test_shrinking_first_keeps_the_areas_even_and_the_cut_near_that_of_metis(cou
         neighbours[first].append(second)
         neighbours[second].append(first)
     owner = by_metis(case, network, count).owner
-    assert np.bincount(owner).max() < 1.05 * len(owner) / count
+    work = np.bincount(owner, [max(4 * len(each) - 3, 1) for each in neighbours])  # a leaf counts for little
+    assert work.max() < 1.05 * work.mean()
     assert np.count_nonzero(owner[pairs[0]] != owner[pairs[1]]) < 1.3 * pymetis.part_graph(count, neighbours).edge_cuts
 
 

@@ -117,6 +117,7 @@ Q
 
 
 @pytest.mark.filterwarnings("ignore:converting")
+@pytest.mark.filterwarnings("ignore:isolated buses", "ignore:islands without")  # what an open winding leaves
 @pytest.mark.parametrize("revision", [None, 29, 30, 31, 32, 33])
 @pytest.mark.parametrize(("status", "imported"), [(1, 40 + 40 / 3), (3, 40 + 40 / 3), (2, 40), (0, 40)])
 def test_a_three_winding_transformer_is_a_star_in_every_revision(write, revision, status, imported):

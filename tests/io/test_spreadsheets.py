@@ -38,6 +38,7 @@ def test_a_bad_area_file_names_the_line_and_the_cause(write, text, message):
         dpdip.solve(THREE, areas=write("areas.csv", text))
 
 
+@pytest.mark.filterwarnings("ignore:.*are read as buses, and could be areas")
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize(
     "text",
