@@ -133,8 +133,8 @@ def piqp(qp, tolerance=1e-8, limit=None):
 
 
 def fastest_for_piqp(programs):
-    """The index of the one that it solves soonest."""
-    return min((answer.seconds, k) for k, answer in enumerate(map(piqp, programs)) if answer.status == "optimal")[1]
+    solved = [(answer.seconds, qp) for qp in programs if (answer := piqp(qp)).status == "optimal"]
+    return min(solved, key=lambda pair: pair[0])[1]
 
 
 def clarabel(qp, tolerance=1e-8, limit=60.0):

@@ -41,13 +41,13 @@ def answers(_):
 
 
 def piqp(runs):
-    """The week's form is not searched for: the second is the fastest, and the others can run for minutes and fail."""
+    """The week's form is not searched for: the second was the fastest tried, and a poor one is very slow."""
     rows = []
     for shape in (SMALL, DAY, WEEK):
         horizon = horizons.standard(*shape)
         programs = peers.variants(partial(horizons.horizon_qp, horizon))
-        best = 1 if shape is WEEK else peers.fastest_for_piqp(programs)
-        seconds, found = interleaved(runs, dpdip=horizon.solve, piqp=partial(peers.piqp, programs[best]))
+        best = programs[1] if shape is WEEK else peers.fastest_for_piqp(programs)
+        seconds, found = interleaved(runs, dpdip=horizon.solve, piqp=partial(peers.piqp, best))
         check([found["dpdip"].objective], [found["piqp"].objective])
         row = {"horizon": title(*shape), "iterations": found["dpdip"].iterations, "dpdip, s": seconds["dpdip"]}
         rows.append(row | {"PIQP, s": seconds["piqp"], "ratio": seconds["piqp"] / seconds["dpdip"]})

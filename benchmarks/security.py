@@ -56,8 +56,7 @@ def answers(_):
 
 def against_piqp(name, runs):
     case = grids.load(name)
-    programs = peers.variants(partial(peers.build_qp, Model(case)))
-    best = programs[peers.fastest_for_piqp(programs)]
+    best = peers.fastest_for_piqp(peers.variants(partial(peers.build_qp, Model(case))))
     seconds, found = interleaved(runs, dpdip=lambda: dpdip.solve(case, **STUDY), piqp=lambda: peers.piqp(best))
     piqp = seconds["piqp"]
     result, peak = found["dpdip"], int(launch(None, ["-c", PEAK, name, *FLAGS], 900).stdout) / 1024
