@@ -18,6 +18,8 @@ from dpdip._run.job import run
 from dpdip._run.plan import Job, SeriesInputs
 
 if TYPE_CHECKING:
+    from datetime import date
+
     from numpy.typing import ArrayLike
 
     from dpdip._io.loads import Loads
@@ -46,7 +48,7 @@ def solve(
     dclines: bool = False,
     settings: "TableSource | None" = None,
     tables: Sequence[str] | None = None,
-    contingencies: "Literal['all'] | TableSource | None" = None,
+    contingencies: "Literal['all'] | TableSource | Sequence[Any] | None" = None,
     emergency: Literal["a", "b", "c"] | float = "a",
     overload_cost: float | None = None,
     shed_cost: float | None = None,
@@ -71,7 +73,8 @@ def solve(
         dclines: Whether the case's DC lines are modelled.
         settings: Weights, targets and bounds for the paper formulation.
         tables: Which of "area", "bus", "gen", "branch" and "dcline" to build. The others are None.
-        contingencies: "all" for each branch in turn, a table of label, branch and gen, or a change table.
+        contingencies: "all" for each branch in turn, a table of label, branch and gen, a list of names, or
+            a change table.
         emergency: The rating after an outage: RATE_A, RATE_B, RATE_C, or a factor on RATE_A.
         overload_cost: In $/MWh. Ratings may then be passed.
         shed_cost: In $/MWh. Load may then be shed.
@@ -94,6 +97,9 @@ def solve_scenarios(
     loads_by: Literal["bus", "area", "zone"] | None = None,
     available: "TableSource | Sequence[TableSource] | None" = None,
     changes: "TableSource | ArrayLike | None" = None,
+    start: "str | date | None" = None,
+    end: "str | date | None" = None,
+    hours: float | None = None,
     tables: Sequence[str] | None = None,
     comm: Any = None,
     areas: "int | TableSource | None" = None,
@@ -101,7 +107,7 @@ def solve_scenarios(
     branch_model: Literal["matpower", "powermodels"] = "matpower",
     dclines: bool = False,
     settings: "TableSource | None" = None,
-    contingencies: "Literal['all'] | TableSource | None" = None,
+    contingencies: "Literal['all'] | TableSource | Sequence[Any] | None" = None,
     emergency: Literal["a", "b", "c"] | float = "a",
     overload_cost: float | None = None,
     shed_cost: float | None = None,
@@ -122,11 +128,15 @@ def solve_scenarios(
         loads_by: What the bare numbers that head its columns are.
         available: One or more tables of the most that generators can give, by name or row.
         changes: A MATPOWER change table, in which each label is a scenario.
+        start: Leave out the scenarios before this date or time.
+        end: Leave out those from this one on.
+        hours: The length of a period. By default the usual step between the labels' times, or else 1.
         areas: With `comm`, its ranks form teams of this many, which share out the scenarios.
 
     The rest is as for `solve`.
     """
-    results = _results(case, {"loads": loads, "available": available, "changes": changes}, comm, _given(locals()))
+    series = {"loads": loads, "available": available, "changes": changes, "start": start, "end": end, "hours": hours}
+    results = _results(case, series, comm, _given(locals()))
     next(results)
     return results
 
@@ -140,13 +150,15 @@ def solve_periods(
     changes: "TableSource | ArrayLike | None" = None,
     storage: "Literal['case'] | TableSource | None" = None,
     ramps: "Literal['case'] | TableSource | None" = None,
-    hours: float = 1.0,
+    start: "str | date | None" = None,
+    end: "str | date | None" = None,
+    hours: float | None = None,
     tables: Sequence[str] | None = None,
     comm: Any = None,
     areas: "int | TableSource | None" = None,
     branch_model: Literal["matpower", "powermodels"] = "matpower",
     dclines: bool = False,
-    contingencies: "Literal['all'] | TableSource | None" = None,
+    contingencies: "Literal['all'] | TableSource | Sequence[Any] | None" = None,
     emergency: Literal["a", "b", "c"] | float = "a",
     overload_cost: float | None = None,
     shed_cost: float | None = None,
@@ -165,14 +177,14 @@ def solve_periods(
         storage: A table of bus, power_mw and energy_mwh, and perhaps name, charge_efficiency, discharge_efficiency
             and initial_mwh. "case" takes the case's own, as PowerModels lists them.
         ramps: A table of gen, up_mw_per_h and down_mw_per_h. "case" takes twice RAMP_30.
-        hours: The length of a period.
         areas: How many parts, cut in time or in space, whichever leaves the smaller boundary. "case" or a table
             cuts by control area.
 
     The rest is as for `solve_scenarios`.
     """
     series = {"loads": loads, "available": available, "changes": changes, "storage": storage, "ramps": ramps}
-    _, schedule = _results(case, series | {"hours": hours, "is_horizon": True}, comm, _given(locals()))
+    series |= {"start": start, "end": end, "hours": hours, "is_horizon": True}
+    _, schedule = _results(case, series, comm, _given(locals()))
     return schedule
 
 
@@ -212,7 +224,7 @@ def _results(case: Source | None, series: dict[str, Any] | None, comm: Any, opti
 def _job(case: Source | None, series: dict[str, Any] | None, options: dict[str, Any]) -> Job:
     known = [option.name for option in fields(Options)]
     if unknown := options.keys() - known:
-        if min(unknown) in ("storage", "ramps", "hours"):
+        if min(unknown) in ("storage", "ramps", "hours", "start", "end"):
             raise CaseError(f"{min(unknown)!r} is not an option here: solve_periods() takes it")
         raise CaseError(f"{min(unknown)!r} is not an option; they are {', '.join(known)}")
     return Job(case, Options(**options), None if series is None else SeriesInputs(**series))

@@ -109,7 +109,17 @@ def in_keywords(message: str) -> str:
 
     def keyword(match: re.Match[str]) -> str:
         name = match[1].replace("-", "_")
-        if name not in (*Options.__dataclass_fields__, "loads", "available", "changes", "storage", "ramps", "hours"):
+        if name not in (
+            *Options.__dataclass_fields__,
+            "loads",
+            "available",
+            "changes",
+            "storage",
+            "ramps",
+            "hours",
+            "start",
+            "end",
+        ):
             return match[0]
         return f"{name}={match[3]!r}" if match[3] in CHOICES.get(name, ()) else name + (match[2] or "")
 

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from dpdip._adapters.pandapower_costs import generator_costs, mirrored
 from dpdip._arrays import Floats
 from dpdip._errors import CaseError, located
 from dpdip._grid.case import Case, shaped_case
-from dpdip._grid.columns import ISOLATED, PIECEWISE, PQ, Branch, Bus, Cost, DcLine, Gen
+from dpdip._grid.columns import ISOLATED, PQ, Branch, Bus, DcLine, Gen
 
 _NO_LIMIT_MW = 1e9  # what pandapower puts for one that is missing
 _IGNORED = ("tcsc", "vsc", "line_dc")  # by pandapower's own DC-OPF
@@ -94,10 +95,12 @@ class _Conversion:
             verify_results(net)
             self.ppc, self._ppci = _pd2ppc(net)
         net["_ppc_opf"] = self._ppci
-        self._note_oddities()
+        for name in (name for name in _IGNORED if name in net and len(net[name]) and net[name].in_service.any()):
+            self._warnings.append(f"its {name} table is left out, as pandapower's rundcopp leaves it out")
 
         bus, switches = self._buses()
-        gen, costs = self._ppci["gen"][:, : Gen.PC1].real.copy(), self._ppci["gencost"][: len(self._ppci["gen"])]
+        gen = self._ppci["gen"][:, : Gen.PC1].real.copy()
+        costs = generator_costs(net, gen, self._ppci["gencost"][: len(gen)], self._warnings)
         branch = self.ppc["branch"][:, : Branch.PF].real.copy()
         branch[:, Branch.BR_STATUS] = self._ppci["internal"]["branch_is"] & (branch[:, 0] != branch[:, 1])
         branch[np.isnan(branch[:, Branch.RATE_A]), Branch.RATE_A] = 0.0
@@ -114,24 +117,6 @@ class _Conversion:
             fields["bus_name"] = names + [""] * (len(bus) - len(names))
         case = shaped_case(fields, str(net.name or "network"), source, tuple(self._warnings))
         self.case = replace(case, has_live_dclines=True)
-
-    def _note_oddities(self) -> None:
-        from pandapower.opf.make_objective import _get_gen_index
-
-        net = self._net
-        if not len(net.poly_cost) and not len(net.pwl_cost):
-            self._warnings.append("it has no costs, so as in pandapower every MW that is generated costs 1")
-        for name in _IGNORED:
-            if name in net and len(net[name]) and net[name].in_service.any():
-                self._warnings.append(f"its {name} table is left out, as pandapower's rundcopp leaves it out")
-        for table in (net.poly_cost, net.pwl_cost):
-            for kind, element in zip(table.et, table.element, strict=True):
-                if _get_gen_index(net, kind, element) == -1:
-                    self._warnings.append(
-                        f"{kind} {element} has a cost but is not dispatched, and pandapower may give that cost to its "
-                        "last controllable element: drop the cost to be sure"
-                    )
-                    return
 
     def _buses(self) -> tuple[Floats, Floats]:
         net, converted = self._net, self.ppc["bus"][:, : Bus.LAM_P].real
@@ -179,7 +164,7 @@ class _Conversion:
         for column, limit in ((DcLine.PMIN, least), (DcLine.PMAX, most)):
             table[:, column] = np.where(limit < 0, (limit - loss) / ratio, limit)
         table[:, DcLine.LOSS0], table[:, DcLine.LOSS1] = loss / ratio, 1 - 1 / ratio
-        return {"dcline": table, "dclinecost": np.array([_mirrored(row) for row in costs[self._ends[:, 1]]])}
+        return {"dcline": table, "dclinecost": np.array([mirrored(row) for row in costs[self._ends[:, 1]]])}
 
     def solved(self, result: Any) -> dict[str, Any]:
         """What pandapower's own solver would have returned."""
@@ -191,17 +176,6 @@ class _Conversion:
         flow = result.branch["flow_mw"][: len(self.ppc["branch"])][ppci["internal"]["branch_is"]]
         branch[:, Branch.PF : Branch.MU_SF] = np.outer(flow, [1, 0, -1, 0])
         return ppci | {"f": result.objective, "success": True, "et": result.seconds["solve"]}
-
-
-def _mirrored(cost: Floats) -> Floats:
-    """The cost of -p."""
-    cost, count = cost.copy(), int(cost[Cost.NCOST])
-    if cost[Cost.MODEL] == PIECEWISE:
-        points = cost[Cost.COST : Cost.COST + 2 * count].reshape(-1, 2)
-        points[...] = points[::-1] * [-1, 1]
-    elif count > 1:
-        cost[Cost.COST + count - 2] *= -1
-    return cost
 
 
 @contextmanager

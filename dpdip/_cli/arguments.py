@@ -62,12 +62,14 @@ def parser() -> argparse.ArgumentParser:
     add("--loads-by", choices=CHOICES["loads_by"], help="what the bare numbers that head its columns are")
     add("--available", type=Path, action="append", metavar="FILE", help="generators' PMAX by scenario; may be repeated")
     add("--changes", type=Path, metavar="FILE.m", help="a MATPOWER change table, with a scenario for each label")
+    add("--start", metavar="TIME", help="leave out the scenarios before this, such as 2030-07-06")
+    add("--end", metavar="TIME", help="leave out those from this on")
+    add("--hours", type=float, metavar="H", help="the length of a period (default: the step of the times, or 1)")
     add("--resume", action="store_true", help="go on after the last whole scenario in the --csv or --parquet folder")
 
     add = command.add_argument_group("coupled periods", "These make the rows of a series one problem.").add_argument
     add("--storage", metavar="FILE|case", help="a row for each unit: bus, power_mw, energy_mwh, and perhaps more")
     add("--ramps", metavar="FILE|case", help="rows of gen, up_mw_per_h, down_mw_per_h; or twice the case's RAMP_30")
-    add("--hours", type=float, metavar="H", help="the length of a period (default: 1)")
 
     add = command.add_argument_group("security").add_argument
     add("--contingencies", metavar="all|FILE", help="hold every rating after each branch's outage, or those listed")
@@ -110,11 +112,11 @@ def parser() -> argparse.ArgumentParser:
 
 def series_from(arguments: argparse.Namespace, has_own_periods: bool) -> SeriesInputs | None:
     is_horizon = has_own_periods or arguments.storage is not None or arguments.ramps is not None
-    if arguments.hours is not None and not is_horizon:
-        raise CaseError("--hours is the length of the periods that --storage or --ramps couple, and neither was given")
     if not (is_horizon or arguments.loads or arguments.available or arguments.changes):
+        for name in (name for name in ("hours", "start", "end") if getattr(arguments, name) is not None):
+            raise CaseError(f"--{name} is for a series, and there is none: give --loads, --available or --changes")
         return None
-    names = ("loads", "available", "changes", "storage", "ramps", "hours")
+    names = ("loads", "available", "changes", "storage", "ramps", "hours", "start", "end")
     return SeriesInputs(is_horizon=is_horizon, **{name: getattr(arguments, name) for name in names})
 
 

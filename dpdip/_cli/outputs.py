@@ -6,6 +6,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from dpdip._errors import CaseError
+from dpdip._io.sources import file_and_sheet
 from dpdip._options import TABLES
 from dpdip._report import formats, matpower
 from dpdip._report.files import STDOUT, check_writable
@@ -51,7 +52,7 @@ def check_outputs(arguments: Namespace, series: SeriesInputs | None, is_split: b
     ]
     names = ("case", "loads", "settings", "areas", "changes", "contingencies", "storage", "ramps")
     inputs = [*(getattr(arguments, name) for name in names), *(arguments.available or [])]
-    taken = {os.path.realpath(path): "an input" for path in inputs if isinstance(path, str | Path)}
+    taken = {os.path.realpath(file_and_sheet(path)[0]): "an input" for path in inputs if isinstance(path, str | Path)}
     to_be_made = [os.path.abspath(folder) for folder in folders.values() if not folder.exists()]
     for option, path in files:
         if os.path.abspath(path.parent) not in to_be_made:

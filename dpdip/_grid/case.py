@@ -27,6 +27,7 @@ class Case:
     warnings: tuple[str, ...] = ()
     has_live_dclines: bool = False  # its format counts DC lines in, whatever the options
     periods: OwnPeriods | None = None
+    goes_by_names: bool = False  # its users know every element by a name, and none by its row
 
     def columns(self, table: str, *wanted: IntEnum) -> Floats:
         return scan.take_columns(self.tables[table], indices(wanted))

@@ -82,9 +82,7 @@ class Changer:
     def apply(self, changes: Floats, demand: Floats, changed: dict[str, Floats]) -> None:
         """`demand` is changed in place, and `changed` gains each table that differs from the case's."""
         for code, row, column, kind, value in changes[:, Change.TABLE :].tolist():
-            name, by_area = TARGETS[int(code)]
-            rows = self._in_area(name, row) if by_area else slice(int(row) - 1, int(row)) if row else slice(None)
-            column = int(column)
+            name, rows, column = TARGETS[int(code)][0], self._rows(int(code), row), int(column)
             if name == "load":
                 self._scale_load(rows, column, int(kind), value, demand, changed)
             elif name == "gencost" and column < 0:
@@ -93,9 +91,20 @@ class Changer:
                     _modify_cost(costs[k], column, kind == SCALE, value)
             elif name == "gencost" or column - 1 in _COUNTING[name]:
                 values = demand if (name, column - 1) == ("bus", Bus.PD) else self._own(name, changed)[:, column - 1]
-                values[rows] = (
-                    value if kind == REPLACE else values[rows] * value if kind == SCALE else values[rows] + value
-                )
+                values[rows] = _changed(values[rows], kind, value)
+
+    def gen_column(self, changes: Floats, column: Gen) -> Floats:
+        """One that `apply` passes over, since it does not count in a single period."""
+        values = self._case.tables["gen"][:, column].copy()
+        for code, row, place, kind, value in changes[:, Change.TABLE :].tolist():
+            if TARGETS[int(code)][0] == "gen" and place == column + 1:
+                rows = self._rows(int(code), row)
+                values[rows] = _changed(values[rows], kind, value)
+        return values
+
+    def _rows(self, code: int, row: float) -> Integers | slice:
+        name, by_area = TARGETS[code]
+        return self._in_area(name, row) if by_area else slice(int(row) - 1, int(row)) if row else slice(None)
 
     def _own(self, name: str, changed: dict[str, Floats]) -> Floats:
         if name not in changed:
@@ -135,6 +144,10 @@ class Changer:
             for k in bids if column < 0 and scale else ():
                 for direction in (_COST_UP, _COST_ALONG):
                     _modify_cost(self._own("gencost", changed)[k], direction, True, scale)
+
+
+def _changed(values: Floats, kind: float, value: float) -> Floats | float:
+    return value if kind == REPLACE else values * value if kind == SCALE else values + value
 
 
 def _modify_cost(cost: Floats, direction: int, scales: bool, amount: float) -> None:

@@ -1,6 +1,7 @@
 """What couples a case's periods. A 2-D array has a row for each period and a column for each device."""
 
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,13 @@ class Storage:
         stored = Flow.of(shape, 0.0, -1.0), Flow.of(shape, most, 1.0)
         return cls(bus, initial_mwh, np.zeros(len(bus)), *flows, *stored, np.broadcast_to(0.0, shape))
 
+    def left_alone(self) -> Floats:
+        """The energy that each unit would have if it did nothing. Counted from there, a full store of 1e11 MWh
+        keeps its small changes clear of rounding. It is 0 for a cyclic unit, and where holding energy has a cost."""
+        energy = self.energy
+        start = np.nan_to_num(self.initial_mwh) * ~(energy.linear.any(axis=0) | energy.quadratic.any(axis=0))
+        return np.multiply.accumulate(np.vstack([start, energy.gain[:-1]]), axis=0)
+
     @property
     def flows(self) -> dict[str, Flow]:
         return {name: flow for name, flow in vars(self).items() if isinstance(flow, Flow)}
@@ -76,11 +84,12 @@ class Horizon:
     ramps: Ramps
     count: int
     usual_hours: float
+    origin_mwh: Floats  # from which the solver counts each store's energy
     first: int = 0
 
     @classmethod
     def of(cls, hours: Floats, weight: Floats, storage: Storage, ramps: Ramps) -> "Horizon":
-        return cls(hours, weight, storage, ramps, len(hours), float(hours.mean()) or 1.0)
+        return cls(hours, weight, storage, ramps, len(hours), float(hours.mean()) or 1.0, storage.left_alone())
 
     @property
     def links(self) -> int:
@@ -98,6 +107,7 @@ class Horizon:
             weight=self.weight[span],
             storage=replace(storage, inflow_mw=storage.inflow_mw[span], **flows),
             ramps=replace(ramps, up_mw=ramps.up_mw[span], down_mw=ramps.down_mw[span]),
+            origin_mwh=self.origin_mwh[span],
             first=span.start,
         )
 
@@ -111,5 +121,6 @@ class OwnPeriods:
     """Those that come with a case."""
 
     labels: list[str]
+    times: list[datetime | None]
     horizon: Horizon
     profiles: list[Profile] = field(repr=False)

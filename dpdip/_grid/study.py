@@ -23,6 +23,7 @@ class Contingencies:
     gen_of: Any = field(default_factory=lambda: _NONE)
     gen_row: Any = field(default_factory=lambda: _NONE)
     is_every_branch: bool = False
+    names: list[str] | None = None  # of the branches, where their outages go by those
 
 
 @dataclass

@@ -6,30 +6,29 @@ from dpdip._arrays import Floats
 from dpdip._errors import CaseError, located
 from dpdip._grid.case import Case
 from dpdip._grid.network import Network
-from dpdip._io.names import Buses
+from dpdip._io.names import BUS_WORDS, Names
 from dpdip._io.sources import TableSource, source_name
-from dpdip._io.tables.records import read_records
+from dpdip._io.tables.records import Field, read_records
 
-_COLUMNS = {
-    "bus": Buses.HEADINGS,
-    "area": ("area id", "area no", "area num", "area number", "bus area", "control area", "region", "partition"),
+_FIELDS = {
+    "bus": Field(BUS_WORDS, is_required=True),
+    "area": Field("area(id|no|num|number)?|(bus|control)area|region|partition", is_required=True),
 }
 
 
 def read_area_map(source: TableSource, case: Case, network: Network, warnings: list[str]) -> Floats:
     """The area of each row of the bus table; NaN for an isolated bus that the file leaves out."""
-    buses, labels = Buses(case), np.full(len(case.tables["bus"]), np.nan)
-    records = read_records(source, "areas", _COLUMNS, list(_COLUMNS), warnings, headless=True)
-    for record in records:
+    buses, labels = Names(case, "bus"), np.full(len(case.tables["bus"]), np.nan)
+    for record in read_records(source, "areas", _FIELDS, warnings, headless=True):
         with record.located():
-            row, area = buses.row(record, "bus"), record.whole_number("area")
+            row, area = buses.row(record, "bus", warnings), record.whole_number("area")
             if labels[row] != area and not np.isnan(labels[row]):
                 raise CaseError(
                     f"bus {record.cells['bus']} is put in area {area}, but already in area {labels[row]:.0f}"
                 )
             labels[row] = area
     with located(source_name(source, "areas")):
-        if not records:
+        if np.isnan(labels).all():
             raise CaseError("it has no bus,area rows")
         missing = network.buses.id[np.isnan(labels[network.buses.row])]
         if len(missing):

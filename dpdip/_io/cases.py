@@ -5,12 +5,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dpdip._errors import CaseError, located
 from dpdip._grid.case import Case, shaped_case
 from dpdip._io.library import find_case, pypower_case
 from dpdip._io.text import read_text
+
+if TYPE_CHECKING:
+    from dpdip._io.timeline import Span
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -22,15 +25,16 @@ def is_pypsa(source: object) -> bool:
     return os.fspath(source).lower().endswith(".nc") or os.path.isfile(os.path.join(source, "buses.csv"))
 
 
-def read_case(source: object) -> Case:
+def read_case(source: object, span: "Span | None" = None) -> Case:
+    """Of a case that has its own periods, only those in the `span` are read."""
     if isinstance(source, Case):
         return source
     if isinstance(source, partial):  # an adapter's conversion, left to the root so that its errors reach every rank
-        return source()
+        return source(span=span)
     if is_pypsa(source):
         from dpdip._adapters.pypsa.case import pypsa_case
 
-        return pypsa_case(source)
+        return pypsa_case(source, span=span)
     if any(kind.__name__ == "pandapowerNet" for kind in type(source).__mro__):
         from dpdip._adapters.pandapower import pandapower_case
 

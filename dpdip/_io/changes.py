@@ -12,6 +12,7 @@ from dpdip._grid.case import Case
 from dpdip._grid.changes import Change, check_changes
 from dpdip._io.library import find_change_table
 from dpdip._io.sources import source_name
+from dpdip._io.tables.sheets import check_size
 from dpdip._io.text import read_text
 
 
@@ -20,6 +21,7 @@ def read_changes(source: Any, case: Case, keyword: str = "changes") -> Floats:
     with located(source_name(source, keyword)):
         if isinstance(source, str | os.PathLike):
             source = _read(Path(source) if os.path.lexists(source) else find_change_table(os.fspath(source)))
+        check_size(len(source) if isinstance(source, np.ndarray) and source.ndim else 0)
         try:
             changes = np.array(source, dtype=float, ndmin=2)
         except (TypeError, ValueError):

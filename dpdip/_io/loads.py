@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, TypeAlias
@@ -14,10 +14,12 @@ from dpdip._arrays import Floats
 from dpdip._errors import CaseError, located
 from dpdip._grid.case import Case
 from dpdip._grid.columns import Bus
-from dpdip._io.names import Buses, Names, without_unit
+from dpdip._io.names import Names
 from dpdip._io.sources import TableSource, is_table, source_name
 from dpdip._io.tables.cells import heading
-from dpdip._io.tables.series import Column, Series, Vocabulary, read_series
+from dpdip._io.tables.series import Labels, Series, read_series
+from dpdip._io.tables.units import Quantity, Unit, converted, splits
+from dpdip._io.tables.vocabulary import Column, Vocabulary
 
 Loads: TypeAlias = "TableSource | Mapping[Any, Any] | Iterable[tuple[Any, Any]]"
 
@@ -41,38 +43,40 @@ class LoadRow:
 
 
 class LoadSource:
-    """A table is read and checked whole. Pairs are taken as they come, so they need not end.
+    """A table, a mapping or a list is read and checked whole. Other pairs are taken as they come, and need not end.
 
     `case` is None for an area of a split case, which cannot tell whether a number is some other area's bus.
     """
 
-    def __init__(self, loads: Loads, case: Case | None, by: str | None = None) -> None:
-        self.name, self._loads = source_name(loads, "loads"), loads
+    def __init__(self, loads: Loads, case: Case | None, by: str | None, hours: float | None) -> None:
+        self.name, self._loads, self._hours = source_name(loads, "loads"), loads, hours
         self._vocabulary = _Vocabulary(case, by)
         self.table: Series | None = None
+        self.rows: list[LoadRow] = []  # of pairs that have been read
+        self.labels: Labels | None = None  # once all are known
         self.warnings: list[str] = []
-        self.count: int | None = None
         if is_table(loads):
-            self.table = read_series(loads, "loads", self._vocabulary)
-            self.count = len(self.table.labels)
-            self.warnings = self.table.warnings + [
-                f"{self.name}: {doubt}" for doubt in self._vocabulary.doubts(self.table)
-            ]
+            self.table = read_series(loads, "loads", self._vocabulary, hours)
+            self.labels, doubts = self.table.labels, self._vocabulary.doubts(self.table)
+            self.warnings = self.table.warnings + [f"{self.name}: {doubt}" for doubt in doubts]
         elif not isinstance(loads, Iterable):
             raise CaseError("loads: expected a file, a DataFrame, a mapping, or (label, load) pairs")
         elif isinstance(loads, Mapping | list | tuple):
-            self.count = sum(1 for _ in self)
-            if not self.count:
-                raise CaseError("loads: there are no scenarios in it")
+            self.read_all(lambda count: None)
 
-    def __iter__(self) -> Iterator[LoadRow]:
-        if table := self.table:
-            yield from (
-                LoadRow(label, table.columns, row) for label, row in zip(table.labels, table.values, strict=True)
-            )
-            return
+    def read_all(self, check: Callable[[int], None]) -> None:
+        """`check` is told how many pairs there are so far, and raises if those are too many."""
+        for row in self.pairs():
+            self.rows.append(row)
+            if len(self.rows) % 1024 == 0:
+                check(len(self.rows))
+        if not self.rows:
+            raise CaseError("loads: there are no scenarios in it")
+        self.labels = Labels.of(self.name, [""], [[row.label for row in self.rows]], self._hours)
+
+    def pairs(self) -> Iterator[LoadRow]:
         keys: list[Any] | None = None
-        columns, scale = list[Column](), [Column("scale")]
+        columns, factors, scale = list[Column](), np.ones(0), [Column("scale")]
         pairs: Any = self._loads.items() if isinstance(self._loads, Mapping) else self._loads
         for pair in pairs:
             if isinstance(pair, tuple) and len(pair) == 2 and isinstance(pair[1], float) and 0 <= pair[1] < math.inf:
@@ -89,18 +93,16 @@ class LoadSource:
                     ) from None
                 with located(f"scenario {label}"):
                     if named is not None and named != keys:
-                        keys, columns = named, self._vocabulary.of_keys(named)
-                    row = LoadRow(str(label), scale if named is None else columns, values)
+                        keys, (columns, factors) = named, self._vocabulary.of_keys(named)
+                    row = LoadRow(str(label), *((scale, values) if named is None else (columns, values * factors)))
                     self._vocabulary.check(row.columns, values[None, :])
             yield row
 
 
 class _Vocabulary(Vocabulary):
     expected = "'scale', 'total_mw', a bus's number or name, 'area N' or 'zone N'"
-    row_words = dict.fromkeys(map(heading, ("bus", "bus name", *Buses.HEADINGS)), "bus") | {
-        "area": "area",
-        "zone": "zone",
-    }
+    row_words = dict.fromkeys(("bus", "busname", "busi", "busid", "busno", "busnr", "busnum", "busnumber"), "bus")
+    row_words |= {"buses": "bus", "node": "bus", "area": "area", "zone": "zone"}
 
     def __init__(self, case: Case | None, by: str | None) -> None:
         self._case, self._by = case, by
@@ -117,25 +119,29 @@ class _Vocabulary(Vocabulary):
     def column(self, cell: str) -> Column | None:
         if cell.isdecimal() and len(cell) < 17 and cell.isascii():
             return Column("number", int(cell))
-        text, factor = without_unit(cell.removeprefix("'"))
+        readings = [(cell, None)] if cell in self._names and not self._reading(cell, None, False) else []
+        for text, unit in [*readings, *splits(cell.removeprefix("'"))]:
+            if column := self._reading(text, unit, True):
+                return column
+        return None
+
+    def _reading(self, text: str, unit: Unit | None, may_be_name: bool) -> Column | None:
+        rows, word = self._names.rows(text) if may_be_name else [], heading(text)
         if match := _NUMBERED.fullmatch(text):
             kind = (match[1] or "number").lower().replace("node", "bus")
-            named = self._bus_named(cell, text) if kind == "bus" or not text[0].isdigit() else None
-            if named is None or (kind == "bus" and int(match[2]) in self._known("bus")):
-                return Column(kind, int(match[2]), factor)
-        word = heading(text.replace("%", "percent"))
-        if _PERCENT.fullmatch(word) or _SCALE.fullmatch(word):
-            return Column("scale", 0, 0.01 if _PERCENT.fullmatch(word) else 1.0)
-        if _TOTAL.fullmatch(word) or heading(cell) == "mw":
-            return Column("total", 0, factor)
-        named = self._bus_named(cell, text)
-        return None if named is None else Column("bus", named, 1.0 if cell in self._names else factor)
-
-    def _bus_named(self, cell: str, text: str) -> int | None:
-        rows = self._names.rows(cell) or self._names.rows(text)
+            is_name = rows and (kind == "bus" or not text[0].isdigit())
+            if not is_name or (kind == "bus" and int(match[2]) in self._known("bus")):
+                return Column(kind, int(match[2]), unit)
+        if _PERCENT.fullmatch(word):
+            return Column("scale", 0, unit or Unit("%", Quantity.SHARE, 0.01))
+        is_total = bool(_TOTAL.fullmatch(word) or (unit and not word and unit.quantity is not Quantity.DURATION))
+        if _SCALE.fullmatch(word) or (is_total and unit and unit.quantity in (Quantity.SHARE, Quantity.PER_UNIT)):
+            return Column("scale", 0, unit)
+        if is_total:
+            return Column("total", 0, unit)
         if not (self._case and rows):
             return None
-        return int(self._case.tables["bus"][rows[0], Bus.BUS_I]) if len(rows) == 1 else -1
+        return Column("bus", int(self._case.tables["bus"][rows[0], Bus.BUS_I]) if len(rows) == 1 else -1, unit)
 
     def settle(self, columns: list[Column], cells: list[str], warnings: list[str]) -> list[Column]:
         for column, cell in zip(columns, cells, strict=True):
@@ -146,7 +152,12 @@ class _Vocabulary(Vocabulary):
                 )
             if column.number < 0:
                 raise CaseError(f"several buses are named {cell[:40]!r}: give its number instead")
-        kind = self._kind_of_bare([column.number for column in columns if column.kind == "number"], warnings)
+        bare = [column.number for column in columns if column.kind == "number"]
+        kind = self._kind_of_bare(bare, warnings)
+        for number in bare if kind == "bus" and self._case else ():
+            if namesake := self._names.namesake(number):
+                warnings.append(f"the column {namesake}")
+                break
         if kind != "bus":
             columns = [column._replace(kind=kind) if column.kind == "number" else column for column in columns]
         for kind in GROUPS:
@@ -173,8 +184,8 @@ class _Vocabulary(Vocabulary):
             )
         return kinds[0]
 
-    def of_keys(self, keys: list[Any]) -> list[Column]:
-        """Of a mapping's keys. A number there is a bus, unless `loads_by` says otherwise."""
+    def of_keys(self, keys: list[Any]) -> tuple[list[Column], Floats]:
+        """Of a mapping's keys, with their factors to MW. A number there is a bus, unless `loads_by` says not."""
         columns = []
         for key in keys:
             if isinstance(key, Real) and not (abs(key) < 2**53 and key == math.floor(key) >= 0):  # type: ignore[operator]
@@ -182,16 +193,28 @@ class _Vocabulary(Vocabulary):
             if (column := self.column(str(int(key) if isinstance(key, Real) else key))) is None:  # type: ignore[call-overload]
                 raise CaseError(f"{str(key)[:40]!r} is not {self.expected}")
             columns.append(column._replace(kind=self._by or "bus") if column.kind == "number" else column)
-        return self.settle(columns, list(map(str, keys)), [])
+        columns = self.settle(columns, list(map(str, keys)), [])
+        factors = np.ones(len(columns))
+        for k, column in ((k, column) for k, column in enumerate(columns) if column.unit):
+            sizes = self.sizes(column)
+            sizes.pop(Quantity.ENERGY, None)
+            factors[k] = converted(repr(keys[k]), column.unit, sizes)
+        return columns, factors
+
+    def sizes(self, column: Column) -> dict[Quantity, float]:
+        """Per unit is refused for a load, since it could be of baseMVA."""
+        if column.kind == "scale":
+            return {Quantity.SHARE: 1.0, Quantity.PER_UNIT: 1.0}
+        own = self._own_load(column) if self._case else math.nan
+        return {Quantity.POWER: 1.0, Quantity.ENERGY: 1.0, Quantity.SHARE: own}
 
     def typical(self, column: Column) -> float:
-        if column.kind == "scale":
-            return 1.0
-        return abs(
-            sum(self._known("area").values())
-            if column.kind == "total"
-            else self._known(_ALSO.get(column.kind, column.kind)).get(column.number, 0)
-        )
+        return 1.0 if column.kind == "scale" else abs(self._own_load(column))
+
+    def _own_load(self, column: Column) -> float:
+        if column.kind == "total":
+            return sum(self._known("area").values())
+        return self._known(_ALSO.get(column.kind, column.kind)).get(column.number, 0)
 
     def check(self, columns: list[Column], values: Floats) -> None:
         is_whole = len(columns) == 1 and columns[0].is_alone
@@ -201,7 +224,7 @@ class _Vocabulary(Vocabulary):
     def doubts(self, table: Series) -> list[str]:
         """On a single column whose values look more like another kind's."""
         column, most = table.columns[0], table.values.max() if len(table.columns) == 1 else 0.0
-        if column.kind == "scale" and column.factor < 1 and 0 < most <= 0.02:
+        if column.kind == "scale" and column.unit and column.unit.factor < 1 and 0 < most <= 0.02:
             return [f"its percentages are at most {100 * most:g}%; if they are factors, head them 'scale'"]
         if column.kind == "scale" and most > 20 and table.values.min() > 10:
             return [f"its scales go up to {most:g}; if they are percentages, head them 'percent'"]

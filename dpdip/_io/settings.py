@@ -8,9 +8,14 @@ from dpdip._arrays import Floats, Indices, Integers
 from dpdip._errors import CaseError
 from dpdip._io.sources import TableSource
 from dpdip._io.tables.cells import heading
-from dpdip._io.tables.records import Record, read_records
+from dpdip._io.tables.records import Field, Record, read_records
+from dpdip._io.tables.units import Quantity
 
 _VALUES = ("weight", "target_mw", "min_mw", "max_mw")
+_FIELDS = {"element": Field("element", is_required=True), "number": Field("number", is_required=True)}
+_FIELDS |= {"weight": Field("weight")} | {
+    f"{word}_mw": Field(word, [Quantity.POWER]) for word in ("target", "min", "max")
+}
 
 
 @dataclass(frozen=True)
@@ -39,9 +44,8 @@ def apply_settings(settings: list[Setting], buses: Integers, branches: Indices, 
 
 
 def read_settings(source: TableSource, warnings: list[str]) -> list[Setting]:
-    columns = dict.fromkeys(("element", "number", *_VALUES), ())
     settings = []
-    for record in read_records(source, "settings", columns, ["element", "number"], warnings):
+    for record in read_records(source, "settings", _FIELDS, warnings):
         with record.located():
             settings.append(_setting(record))
     return settings

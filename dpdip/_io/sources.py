@@ -2,6 +2,7 @@
 
 import os
 import sys
+from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 if TYPE_CHECKING:
@@ -20,3 +21,9 @@ def is_table(source: object) -> bool:
 def source_name(source: object, keyword: str) -> str:
     """What messages call it."""
     return os.fspath(source) if isinstance(source, str | os.PathLike) else keyword
+
+
+def file_and_sheet(source: "str | os.PathLike[str]") -> tuple[Path, str]:
+    """`study.xlsx:Sheet2` names a sheet, unless a file has that very name."""
+    file, _, sheet = os.fspath(source).rpartition(":")
+    return (Path(file), sheet) if os.path.isfile(file) and not os.path.lexists(source) else (Path(source), "")

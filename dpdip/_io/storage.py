@@ -12,19 +12,23 @@ from dpdip._errors import CaseError, located
 from dpdip._grid.case import Case, name_rows, refuse_rows
 from dpdip._grid.columns import ISOLATED, Bus
 from dpdip._grid.horizon import Storage
-from dpdip._io.names import Buses
+from dpdip._io.names import BUS_WORDS, Names
 from dpdip._io.sources import source_name
-from dpdip._io.tables.records import Record, read_records
+from dpdip._io.tables.records import Field, Record, read_records
+from dpdip._io.tables.units import Quantity
 from dpdip._kernels import graph
 
-_COLUMNS = {
-    "bus": Buses.HEADINGS,
-    "power_mw": ("power", "mw"),
-    "energy_mwh": ("energy", "mwh", "capacity mwh"),
-    "name": ("unit", "storage"),
-    "charge_efficiency": ("efficiency charge",),
-    "discharge_efficiency": ("efficiency discharge",),
-    "initial_mwh": ("initial", "initial energy", "initial energy mwh"),
+_SHARES = Quantity.SHARE, Quantity.PER_UNIT
+_FIELDS = {
+    "bus": Field(BUS_WORDS, is_required=True),
+    "power_mw": Field("(rated|max)?power(rating|capacity)?|capacity|", [Quantity.POWER], is_required=True),
+    "energy_mwh": Field(
+        "(rated|max)?energy(rating|capacity)?|capacity|", [Quantity.ENERGY, Quantity.DURATION], is_required=True
+    ),
+    "name": Field("name|unit|storage", takes_names=True),
+    "charge_efficiency": Field("charg(e|ing)efficiency|efficiencycharge", _SHARES),
+    "discharge_efficiency": Field("discharg(e|ing)efficiency|efficiencydischarge", _SHARES),
+    "initial_mwh": Field("initial(energy)?", [Quantity.ENERGY, *_SHARES]),
 }
 
 
@@ -41,25 +45,26 @@ def read_storage(source: Any, case: Case, periods: int, hours: float, warnings: 
     if isinstance(source, str) and source == "case":
         with located(case.source):
             return _from_case(case, periods, hours, warnings)
-    records = [] if source is None else read_records(source, "storage", _COLUMNS, list(_COLUMNS)[:3], warnings)
-    if source is not None and not records:
+    buses, units, names = Names(case, "bus"), [], []
+    for record in () if source is None else read_records(source, "storage", _FIELDS, warnings):
+        units.append(_unit(record, case, buses, warnings))
+        names.append(str(record.cells.get("name", "")))
+    if source is not None and not units:
         raise CaseError(f"{source_name(source, 'storage')}: it lists no storage unit")
-    buses = Buses(case) if records else None
-    units = [_unit(record, case, buses) for record in records if buses]
     bus, power, most, inward, outward, initial = np.array(units).reshape(-1, 6).T
     storage = Storage.plain(
         periods, indices(bus), initial, power=(power, power), efficiency=(inward, outward), most=most
     )
-    names = [str(record.cells.get("name", "")) for record in records]
     return replace(storage, names=names if any(names) else None)
 
 
-def _unit(record: Record, case: Case, buses: Buses) -> tuple[float, ...]:
+def _unit(record: Record, case: Case, buses: Names, warnings: list[str]) -> tuple[float, ...]:
     with record.located():
-        bus = buses.row(record, "bus")
+        bus = buses.row(record, "bus", warnings)
         if case.tables["bus"][bus, Bus.BUS_TYPE] == ISOLATED:
             raise CaseError(f"bus {case.tables['bus'][bus, Bus.BUS_I]:.0f} is isolated (type 4)")
-        sizes = {name: record.number(name) for name in ("power_mw", "energy_mwh")}
+        power = record.number("power_mw")
+        sizes = {"power_mw": power, "energy_mwh": record.number("energy_mwh", sizes={Quantity.DURATION: power})}
         for name, size in sizes.items():
             if not 0 <= size < inf:
                 raise CaseError(f"its {name} is {size:g}, and must be finite and 0 or more")
@@ -68,7 +73,7 @@ def _unit(record: Record, case: Case, buses: Buses) -> tuple[float, ...]:
             if not 0 < share <= 1:
                 hint = f"; write {share / 100:g} or {share:g}%" * (1 < share <= 100)
                 raise CaseError(f"its {name} is {share:g}, and must be above 0 and at most 1{hint}")
-        initial = record.number("initial_mwh", nan)
+        initial = record.number("initial_mwh", nan, dict.fromkeys(_SHARES, sizes["energy_mwh"]))
         if not isnan(initial) and not 0 <= initial <= sizes["energy_mwh"]:
             raise CaseError(
                 f"its initial_mwh is {initial:g}, and must be from 0 to its energy_mwh, {sizes['energy_mwh']:g}"
@@ -90,7 +95,7 @@ def _from_case(case: Case, periods: int, hours: float, warnings: list[str]) -> S
     bus = graph.Lookup(case.tables["bus"][:, Bus.BUS_I].copy()).find(given["storage_bus"])
     refuse_rows("storage", bus < 0, "bus {} is not in the bus table", given["storage_bus"])
     live = (given["status"] != 0) & (case.tables["bus"][bus, Bus.BUS_TYPE] != ISOLATED)
-    for name in ("energy_rating", "charge_rating", "discharge_rating", "thermal_rating", "p_loss"):
+    for name in ("energy_rating", "charge_rating", "discharge_rating", "thermal_rating"):
         refuse_rows("storage", live & ~(given[name] >= 0), f"{name} is {{}}", given[name])
     for name in ("charge_efficiency", "discharge_efficiency"):
         wrong = live & ~((given[name] > 0) & (given[name] <= 1))
@@ -106,7 +111,11 @@ def _from_case(case: Case, periods: int, hours: float, warnings: list[str]) -> S
         most,
     )
     refuse_rows(
-        "storage", ~(loss <= rating) | np.isinf(loss), "p_loss, {}, is above the thermal rating, {}", loss, rating
+        "storage",
+        ~(np.abs(loss) <= rating) | np.isinf(loss),
+        "p_loss, {}, is beyond the thermal rating, {}",
+        loss,
+        rating,
     )
     if (has_resistance := live & (given["r"] != 0)).any():
         warnings.append(

@@ -179,7 +179,8 @@ cdef class Equations:
                 unsettled += fabs(self.unit_residual[k] * p)
                 turnover += fabs(self.slope[k] * p)
                 output += fabs(p)
-                worst, most = max(worst, fabs(self.unit_residual[k])), max(most, fabs(p))
+                # Beside a very dear unit's own cost, a residual is rounding.
+                worst, most = max(worst, fabs(self.unit_residual[k]) - 1e-14 * fabs(self.slope[k])), max(most, fabs(p))
         return quadratic, linear, unsettled, turnover, output, worst, most
 
     def assemble(self, Slots slots, double level, double damping, double regularization):

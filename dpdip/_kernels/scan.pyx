@@ -131,15 +131,16 @@ def count_bytes(const unsigned char[::1] data, bytes wanted):
     return counts
 
 
-def csv_rows(Py_ssize_t count, bytes label, bytes keys, bytes numbers, bytes tails, const long long[::1] tail_ends):
-    """Lines of CSV from two JSON arrays of rows, between a label and each row's tail. A null becomes nothing."""
-    cdef bytearray text = bytearray(count * len(label) + len(keys) + len(numbers) + len(tails))
+def csv_rows(Py_ssize_t count, bytes label, bytes keys, bytes numbers, bytes tails, const long long[::1] tail_ends,
+             bytes ending):
+    """Lines of CSV: a label, a row of each of two JSON arrays, that row's tail, and an ending. A null is left out."""
+    cdef bytearray text = bytearray(count * (len(label) + len(ending)) + len(keys) + len(numbers) + len(tails))
     cdef char* begin = text
     cdef char* out = begin
     cdef const char* sources[2]
     cdef const char* close
     cdef const char* ends[2]
-    cdef Py_ssize_t row, k, size, done = 0, label_size = len(label)
+    cdef Py_ssize_t row, k, size, done = 0, label_size = len(label), ending_size = len(ending)
     cdef bint has_nulls = b"n" in numbers
     sources[0], sources[1] = <const char*>keys + 2, <const char*>numbers + 2
     ends[0], ends[1] = <const char*>keys + len(keys), <const char*>numbers + len(numbers)
@@ -158,6 +159,8 @@ def csv_rows(Py_ssize_t count, bytes label, bytes keys, bytes numbers, bytes tai
         memcpy(out, <const char*>tails + done, tail_ends[row] - done)
         out += tail_ends[row] - done
         done = tail_ends[row]
+        memcpy(out, <const char*>ending, ending_size)
+        out += ending_size
     del text[out - begin:]
     return text
 

@@ -3,6 +3,7 @@
 A region is a subtree of the grid's elimination tree over a window of periods. Cutting it in time takes a row for
 each link in it; cutting it in space takes its top buses in every period of the window. So a bus is left until the
 windows have grown to where the two cost about the same. Windows double from one level to the next.
+A bus with more links than that is left until after the last of them.
 """
 
 import numpy as np
@@ -50,7 +51,7 @@ def dissect(
 
     window, shortest = np.array(windows[:size]), periods / 2**depth
     level, rank = np.empty((2, size), np.intc)
-    level[order] = (window >= _SHORTEST_WINDOW) * np.log2(np.maximum(window / shortest, 2)).round().clip(max=depth)
+    level[order] = (window >= _SHORTEST_WINDOW) * np.log2(np.maximum(window / shortest, 2)).round().clip(max=depth + 1)
     rank[order] = np.arange(size, dtype=np.intc)
     longest = max(4 * links.sum(), _DENSE_BOUNDARY) / max(is_boundary.sum(), 1e-9)
     return level, rank, max(int(np.log2(longest / shortest)), 1)

@@ -19,6 +19,8 @@ from dpdip._periods.numbering import Numbering
 from dpdip._periods.stack import Stack
 
 _KINDS = {"charge": Kind.CHARGE, "discharge": Kind.DISCHARGE, "spill": Kind.SPILL, "energy": Kind.ENERGY}
+_NO_PRICE = 1e-3  # $/MWh
+SHOWN_MW = 1e-3  # the barrier leaves less than this
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ class Stores:
 
         target = -length * storage.inflow_mw[:, ours] / base
         if horizon.first == 0:
-            target[0] -= np.nan_to_num(initial) / (base * horizon.usual_hours)
+            target[0] -= (np.nan_to_num(initial) - horizon.origin_mwh[0, ours]) / (base * horizon.usual_hours)
         goes_on = np.isnan(initial) | (horizon.first + count < horizon.count)
         is_lent = goes_on & (place.next_rank != place.rank)
         following = np.roll(row, -1, axis=0)
@@ -88,6 +90,8 @@ class Stores:
             low, high, linear, quadratic = (
                 column[:, ours].ravel() for column in (flow.low, flow.high, flow.linear, flow.quadratic)
             )
+            if name == "energy":
+                low, high = (limit - horizon.origin_mwh[:, ours].ravel() for limit in (low, high))
             limits, costs = (low / (base * size), high / (base * size)), (2 * quadratic * base * size**2, linear * size)
             units.append(Units(indices(at.ravel()), own_gain.ravel(), *limits, *costs))
             unit = first_unit + len(keys) * row.size + row
@@ -96,17 +100,29 @@ class Stores:
         rows = Rows(place.heads(Kind.ENERGY, ours, target, is_lent), outputs=Terms.followed_by(*terminals))
         return Additions(rows, Units.followed_by(*units), np.concatenate(keys), slacks=0, pins_angles=False)
 
+    def wasteful(self, mw: Floats, price: Floats) -> tuple[Mask, bool]:
+        """Which of the units of `additions` discharge where charging at once would neither cost nor gain anything,
+        and whether any does both. Where it gains, one of the two is at a limit that has a price."""
+        (charge, discharge, *_), prices = (each.reshape(len(self._flows), *self._shape) for each in (mw, price))
+        is_tied = (np.abs(prices[:2]) < _NO_PRICE).all(axis=0) & ~self._is_lossless()
+        marked = np.zeros(prices.shape, bool)
+        marked[1] = is_tied
+        return marked.ravel(), bool((is_tied & (np.minimum(charge, discharge) > SHOWN_MW)).any())
+
+    def _is_lossless(self) -> Mask:
+        inward, outward = self._storage.charge, self._storage.discharge
+        return ((inward.gain + outward.gain == 0) & (outward.linear == 0) & (outward.quadratic == 0))[:, self._ours]
+
     def table(self, mw: Floats) -> Columns:
         """From the power of the units of `additions`."""
         place, storage, ours = self._place, self._storage, self._ours
         found = dict(zip(self._flows, mw.reshape(len(self._flows), *self._shape), strict=True))
-        found["energy"] = found["energy"] * place.horizon.usual_hours
+        found["energy"] = found["energy"] * place.horizon.usual_hours + place.horizon.origin_mwh[:, ours]
         found = {name: found[name].clip(flow.low[:, ours], flow.high[:, ours]) for name, flow in self._flows.items()}
         charge, discharge = found["charge"], found["discharge"]
         # A unit without losses or costs may as well do only the difference.
         inward, outward = storage.charge, storage.discharge
-        is_free = (inward.gain + outward.gain == 0) & (outward.linear == 0) & (outward.quadratic == 0)
-        both = is_free[:, ours] * np.minimum(charge - inward.low[:, ours], discharge - outward.low[:, ours])
+        both = self._is_lossless() * np.minimum(charge - inward.low[:, ours], discharge - outward.low[:, ours])
         columns = {"p_mw": discharge - charge - storage.drawn_mw[ours], "energy_mwh": found["energy"]}
         columns |= {"charge_mw": charge - both, "discharge_mw": discharge - both}
         columns |= {"spill_mw": found["spill"]} if "spill" in found else {}

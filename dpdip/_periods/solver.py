@@ -79,6 +79,7 @@ class HorizonSolver:
     def _plain(self, areas: Sequence[Area], demand_mw: Floats) -> list[Outcome]:
         solver = self.solver(areas, (), demand_mw)
         found = Found.of(solver.solve(demand_mw), solver.readout)
+        found = self.tidied(solver, found) or found
         self.method = solver.system.method
         del solver
         return [each.outcome for each in self.split(found)]
@@ -128,6 +129,19 @@ class HorizonSolver:
         units = replace(whole.units, slope=weight * whole.units.slope, curvature=weight * whole.units.curvature)
         site = Site(stack.area, world, partial(numbering.dates, first=horizon.first))
         return StandardSolver(site, self._progress, replace(whole, units=units), only_demand_mw)
+
+    def tidied(self, solver: StandardSolver, found: Found) -> Found | None:
+        """An optimum in which storage charges and discharges at once only to lower the cost, if this one is not."""
+        if found.outcome.status is not Status.OPTIMAL:
+            return None
+        kind = identify(found.added.key)[0]
+        stored, is_avoided = (kind >= Kind.CHARGE) & (kind <= Kind.ENERGY), np.zeros(len(kind), bool)
+        price = found.added.price[stored] / self._horizon.weight[self._period[stored]]
+        is_avoided[stored], is_wasting = self._stores.wasteful(found.added.mw[stored], price)
+        if not self._world.largest(is_wasting):
+            return None
+        self._progress.listener.note("Storage charges and discharges at once: looking for an optimum with less of that")
+        return Found.of(solver.prefer_less(is_avoided, found.outcome), solver.readout)
 
     def split(self, found: Found) -> list[Found]:
         stack, outcome, added = self._place.stack, found.outcome, found.added

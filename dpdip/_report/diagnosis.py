@@ -21,11 +21,13 @@ _LIMITS = {
 
 def limit_name(limit: dict[str, Any]) -> str:
     after = f" after outage {limit['outage'][:40]}" if "outage" in limit else ""
-    return f"{_LIMITS[limit['kind']]} {limit.get('row', '')}{after}".strip()
+    return f"{_LIMITS[limit['kind']]} {limit.get('name', limit.get('row', ''))}{after}".strip()
 
 
 def limit_place(limit: dict[str, Any]) -> str:
-    return f"{limit['from']} to {limit['to']}" if "from" in limit else str(limit.get("bus", "-"))
+    return (
+        " to ".join(str(limit.get(f"{key}_name", limit[key])) for key in ("bus", "from", "to") if key in limit) or "-"
+    )
 
 
 def relief_text(limit: dict[str, Any]) -> str:
@@ -35,7 +37,8 @@ def relief_text(limit: dict[str, Any]) -> str:
 
 def island_text(island: dict[str, Any]) -> str:
     return (
-        f"the island of bus {island['lowest_bus']} ({island['buses']:,} buses) has {island['load_mw']:.6g} MW of load, "
+        f"the island of bus {island.get('name', island['lowest_bus'])} ({island['buses']:,} buses) "
+        f"has {island['load_mw']:.6g} MW of load, "
         f"and can be given {island['least_supply_mw']:.6g} to {island['most_supply_mw']:.6g} MW"
     )
 

@@ -1,11 +1,13 @@
 """A result as JSON and as CSV. orjson writes the numbers of both."""
 
 import csv
-import io
 from collections.abc import Iterable, Sequence
+from datetime import datetime
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dpdip._arrays import Columns, Integers
 from dpdip._kernels import scan
@@ -17,7 +19,7 @@ from dpdip._report.tables import TABLE_NAMES, Layout
 _ORDER = (
     *("format_version", "label", "case", "status", "message", "objective", "areas", "newton", "solved_by"),
     *("iterations", "inner_iterations", "seconds", "traffic", "warnings", "diagnosis", "area", "interchange"),
-    *(*TABLE_NAMES, "security", "history"),
+    *(*TABLE_NAMES, "security", "history", "time"),
 )
 JSON_JOINT, JSON_END = 2, b"\n]}\n"
 
@@ -54,9 +56,15 @@ def table_columns(result: Result, name: str) -> Columns:
     if name == "summary":
         least = (result.diagnosis or {}).get("least_imbalance_mw")
         numbers = {"objective": np.array([result.objective], float), "least_imbalance_mw": np.array([least], float)}
-        return {"status": np.array([result.status], object)} | numbers | {"iterations": np.array([result.iterations])}
+        summary: Columns = {"status": np.array([result.status], object)}
+        summary |= numbers | {"iterations": np.array([result.iterations])}
+        if (digest := result._digest) and digest.shed_mw is not None:
+            summary |= {"shed_mw": np.array([digest.shed_mw]), "overload_mw": np.array([digest.overload_mw])}
+        return summary | ({"skipped_outages": np.array([len(result.security["skipped"])])} if result.security else {})
     if name == "security":
-        return dict((result.security or {})["binding"])
+        binding = (result.security or {})["binding"]
+        names = result._names.get("branch", {})
+        return binding | {key: column[binding["branch"] - 1] for key, column in names.items() if "from_name" in names}
     table = dict(getattr(result, name))
     if name == "area":
         table["neighbours"] = np.array([" ".join(map(str, labels)) for labels in table["neighbours"]], dtype=object)
@@ -64,19 +72,27 @@ def table_columns(result: Result, name: str) -> Columns:
         table.pop("injection_mw", None)
         table["imbalance_mw"] = table.pop("imbalance_mw") if "imbalance_mw" in table else 0 * table["lmp"] + 0.0
         table |= {"shed_mw": table.pop("shed_mw")} if "shed_mw" in table else {}
-    return table | ({"name": result._names[name]} if name in result._names else {})
+    return table | result._names.get(name, {})
 
 
 class Tables:
-    """Encodes results that share a layout. Each method gives what opens the file, then the result's own part."""
+    """Encodes results that share a layout. Each method gives what opens the file, then the result's own part.
+
+    A table that an earlier version has begun keeps to the columns that it has, which are in `begun`.
+    """
 
     def __init__(self, layout: Layout, wanted: Sequence[str] | None = None) -> None:
+        self.begun: dict[str, list[str]] = {}
         self._is_split, self._head = layout.rows is not None, b""
         self._unwanted = set() if wanted is None else set(TABLES) - set(wanted)
         self._fixed: dict[str, tuple[bytes, bytes, bytes, Integers]] = {}  # what no result changes
 
     def columns(self, name: str, result: Result) -> Columns:
-        return table_columns(result, name)
+        table, begun = table_columns(result, name), self.begun.get(name)
+        return table if begun is None else {key: column for key, column in table.items() if key in begun}
+
+    def time(self, name: str, result: Result) -> datetime | None:
+        return result.time if "time" in self.begun.get(name, ["time"]) else None
 
     def json(self, result: Result) -> tuple[bytes, bytes]:
         if isinstance(result, Period):
@@ -88,30 +104,29 @@ class Tables:
         return b'{"format_version": %d, "scenarios": [\n' % FORMAT_VERSION, b",\n" + json_bytes(result, self._is_split)
 
     def csv(self, name: str, result: Result) -> tuple[bytes, bytes]:
-        table = table_columns(result, name)
-        labels = [] if result.label is None else [_as_text(result.label)]
-        if name == "security":
-            table["outage"] = np.array(list(map(_as_text, table["outage"])), object)
+        table, time = self.columns(name, result), self.time(name, result)
+        labels, times = [] if result.label is None else [_as_text(result.label)], [time.isoformat()] if time else []
+        header = ["label"] * len(labels) + list(table) + ["time"] * len(times)
         if name not in (*TABLE_NAMES, "storage"):
-            rows = zip(
-                *([None if item != item else item for item in column.tolist()] for column in table.values()),
-                strict=True,
-            )
-            return _lines([["label"] * len(labels) + list(table)]), _lines([*labels, *row] for row in rows)
+            rows = zip(*map(_cells, table.values()), strict=True)
+            return _lines([header]), _lines([*labels, *row, *times] for row in rows)
 
         numbers = [column for column in table.values() if column.dtype == float]
         if name not in self._fixed:
             keys = _dumps(np.column_stack([column for column in table.values() if column.dtype.kind == "i"]))
-            tails = (
-                [_lines([["", _as_text(each)]]) for each in table["name"]]
-                if "name" in table
-                else [b"\n"] * len(numbers[0])
-            )
+            texts = [_cells(column) for column in table.values() if column.dtype == object]
+            tails = [_lines([["", *row]])[:-1] for row in zip(*texts, strict=True)] or [b""] * len(numbers[0])
             ends = np.cumsum([len(tail) for tail in tails], dtype=np.int64)
-            self._fixed[name] = _lines([["label"] * len(labels) + list(table)]), keys, b"".join(tails), ends
-        header, keys, tails_text, ends = self._fixed[name]
-        label = _lines([[*labels, ""]])[:-1] if labels else b""
-        return header, scan.csv_rows(len(ends), label, keys, _dumps(np.column_stack(numbers)), tails_text, ends)
+            self._fixed[name] = _lines([header]), keys, b"".join(tails), ends
+        head, keys, tails_text, ends = self._fixed[name]
+        label, ending = _lines([[*labels, ""]])[:-1] if labels else b"", ",".join(["", *times]).encode() + b"\n"
+        return head, scan.csv_rows(len(ends), label, keys, _dumps(np.column_stack(numbers)), tails_text, ends, ending)
+
+
+def _cells(column: NDArray[Any]) -> list[Any]:
+    if column.dtype == object:
+        return list(map(_as_text, column))
+    return [None if item != item else item for item in column.tolist()]
 
 
 def _as_text(text: str) -> str:
@@ -120,6 +135,7 @@ def _as_text(text: str) -> str:
 
 
 def _lines(rows: Iterable[Iterable[Any]]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(rows)
-    return text.getvalue().encode("utf-8", "replace")
+    """The csv module quotes only the line breaks that are in its own ending, so that has both, and is then cut."""
+    lines: list[str] = []
+    csv.writer(SimpleNamespace(write=lines.append), lineterminator="\r\n").writerows(rows)
+    return "".join(line[:-2] + "\n" for line in lines).encode("utf-8", "replace")

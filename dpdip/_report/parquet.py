@@ -1,5 +1,8 @@
 """Tables as Parquet, by pyarrow."""
 
+from collections.abc import Sequence
+from datetime import datetime
+
 import numpy as np
 import pyarrow
 import pyarrow.parquet
@@ -7,15 +10,15 @@ import pyarrow.parquet
 from dpdip._arrays import Columns
 
 
-def parquet_bytes(tables: list[Columns], labels: list[str] | None) -> bytes:
-    """The tables one after the other, each with its label. NaN becomes null."""
-    columns = {}
-    if labels is not None:
-        lengths = [len(next(iter(table.values()))) for table in tables]
-        columns["label"] = pyarrow.array(labels, pyarrow.string()).take(np.repeat(np.arange(len(labels)), lengths))
+def parquet_bytes(tables: list[Columns], labels: list[str] | None = None, times: Sequence[datetime] = ()) -> bytes:
+    """The tables one after the other, each with its label and perhaps its time. NaN becomes null."""
+    which = np.repeat(np.arange(len(tables)), [len(next(iter(table.values()))) for table in tables])
+    columns = {} if labels is None else {"label": pyarrow.array(labels, pyarrow.string()).take(which)}
     for name in tables[0]:
         values = np.concatenate([table[name] for table in tables])
         columns[name] = pyarrow.array(values, pyarrow.string() if values.dtype == object else None, from_pandas=True)
+    if times:
+        columns["time"] = pyarrow.array(times, pyarrow.timestamp("us", "UTC" if times[0].tzinfo else None)).take(which)
     sink, repeating = (
         pyarrow.BufferOutputStream(),
         [name for name in columns if columns[name].type != pyarrow.float64()],

@@ -1,6 +1,7 @@
 """The result of a solve."""
 
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from dpdip._arrays import Columns
@@ -10,6 +11,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 CONGESTED = 1e-3  # $/MWh: the least shadow price of a branch that is said to bind
+SHOWN_MW = 1e-3  # the least shedding or overload that is reported
 
 
 def require_pandas() -> Any:
@@ -28,6 +30,9 @@ class Digest(NamedTuple):
     lowest_price: float
     highest_price: float
     binding: list[int]  # rows of the branch table, from 0
+    shed_mw: float | None = None  # these two are None where no limit has a price or an outage
+    overload_mw: float | None = None
+    hours: float = 1.0  # for which its cost counts
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -63,25 +68,21 @@ class Result:
     _prices: dict[str, Columns] = field(default_factory=dict)
     solved_by: str = "interior_point"  # or continuation
     security: dict[str, Any] | None = None  # with contingencies
-    _names: Columns = field(default_factory=dict)  # by table
+    _names: dict[str, Columns] = field(default_factory=dict)  # by table, its columns of text
     _digest: Digest | None = None
+    time: datetime | None = None  # the scenario's start, if its label tells that
 
     def to_pandas(self) -> "dict[str, pandas.DataFrame]":
-        """Each table that was built, and a summary of one row. Names from the case are the last column."""
+        """Each table that was built, and a summary of one row. Names from the case, and the time, come last."""
         from dpdip._report.formats import table_columns
 
         pandas = require_pandas()
         tables = {name: getattr(self, name) for name in ("bus", "gen", "branch", "dcline", "area", "interchange")}
         tables["security"] = self.security and self.security["binding"]
-        named = {
-            name: table | ({"name": self._names[name]} if name in self._names else {})
-            for name, table in tables.items()
-            if table
-        }
-        return {
-            name: pandas.DataFrame(table)
-            for name, table in (named | {"summary": table_columns(self, "summary")}).items()
-        }
+        named = {name: table | self._names.get(name, {}) for name, table in tables.items() if table}
+        time = {"time": pandas.Timestamp(self.time)} if self.time else {}
+        named["summary"] = table_columns(self, "summary")
+        return {name: pandas.DataFrame(table).assign(**time) for name, table in named.items()}
 
     def __repr__(self) -> str:
         label = "" if self.label is None else f" {self.label!r}"

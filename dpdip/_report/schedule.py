@@ -12,7 +12,7 @@ from dpdip._report.result import FORMAT_VERSION, Result, require_pandas
 if TYPE_CHECKING:
     import pandas
 
-PERIOD_FIELDS = ("label", "objective", "bus", "gen", "branch", "dcline", "storage", "security")
+PERIOD_FIELDS = ("label", "objective", "bus", "gen", "branch", "dcline", "storage", "security", "time")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -59,18 +59,24 @@ class Schedule:
     periods: list[Period] = field(default_factory=list)
     format_version: int = FORMAT_VERSION
     _turnover: dict[int, list[float]] = field(default_factory=dict)  # by unit, from 0: MWh in, out, and most in store
+    names: dict[str, list[str]] = field(default_factory=dict)  # by table, where the case has them
 
     def to_pandas(self) -> "dict[str, pandas.DataFrame]":
         """Each table that was built, and a summary, as `--csv` writes them: period after period, by label."""
         from dpdip._report.formats import table_columns
 
         pandas, frames, labels = require_pandas(), {}, np.array([each.label for each in self.periods], object)
-        for name in (*PERIOD_FIELDS[2:], "summary"):
+        for name in (*PERIOD_FIELDS[2:-1], "summary"):
             if name == "summary" or getattr(self.periods[0], name):
                 tables = [table_columns(period, name) for period in self.periods]
                 lengths = [len(next(iter(table.values()))) for table in tables]
                 columns = {key: np.concatenate([table[key] for table in tables]) for key in tables[0]}
                 frames[name] = pandas.DataFrame({"label": labels.repeat(lengths)} | columns)
+                if self.periods[0].time:
+                    times = [each.time for each in self.periods]
+                    frames[name]["time"] = pandas.to_datetime(times, utc=bool(self.periods[0].time.tzinfo)).repeat(
+                        lengths
+                    )
         return frames
 
     def __repr__(self) -> str:

@@ -19,6 +19,13 @@ _COLUMNS = {
     "dcline": ("from_mw", "to_mw", "limit_price"),
     "storage": ("p_mw", "energy_mwh", "charge_mw", "discharge_mw"),
 }
+# How the kinds of limit in a diagnosis begin, by the table whose row they give.
+_LIMITS_OF = {
+    "dcline": ("dcline",),
+    "gen": ("pmin", "pmax", "no_", "ramp"),
+    "branch": ("rate_a", "ang", "branch", "outage"),
+    "storage": ("charge", "discharge", "energy"),
+}
 _OPTIONAL = {"bus": ("injection_mw", "imbalance_mw", "shed_mw"), "branch": ("overload_mw",), "storage": ("spill_mw",)}
 
 
@@ -45,10 +52,39 @@ class Layout:
         return keys if self.rows is None else {name: {"row": self.rows[name] + 1} | keys[name] for name in keys}
 
     @cached_property
-    def _names(self) -> Columns:
-        found = {table: self.case.names(table) for table in TABLE_NAMES}
-        names: Columns = {table: np.array(names, object) for table, names in found.items() if names}
-        return names | ({"storage": self.storage["name"]} if self.storage and "name" in self.storage else {})
+    def names(self) -> dict[str, list[str]]:
+        """Of the tables that have them."""
+        found = {table: names for table in TABLE_NAMES if (names := self.case.names(table))}
+        return found | ({"storage": list(self.storage["name"])} if self.storage and "name" in self.storage else {})
+
+    def buses(self, ids: Any) -> Any:
+        """What a report calls these buses."""
+        return np.array([self._bus_names[each] for each in ids], object) if self.case.goes_by_names else ids
+
+    @cached_property
+    def _bus_names(self) -> dict[int, str]:
+        return dict(zip(self._keys["bus"]["id"].tolist(), self.names["bus"], strict=True))
+
+    @cached_property
+    def _names(self) -> dict[str, Columns]:
+        texts: dict[str, Columns] = {table: {"name": np.array(names, object)} for table, names in self.names.items()}
+        for table in texts.keys() - {"bus"} if self.case.goes_by_names else ():
+            texts[table] |= {f"{key}_name": self.buses(ids) for key, ids in self._keys[table].items()}
+        return texts
+
+    def with_names(self, diagnosis: dict[str, Any] | None) -> dict[str, Any] | None:
+        """For a case that goes by names, each finding gains those of its element and its buses."""
+        if not (diagnosis and self.case.goes_by_names):
+            return diagnosis
+
+        def named(item: dict[str, Any]) -> dict[str, Any]:
+            names = {f"{key}_name": self._bus_names[item[key]] for key in ("bus", "from", "to") if key in item}
+            if (bus := item.get("id", item.get("lowest_bus"))) is not None:
+                return item | {"name": self._bus_names[bus]}
+            table = next((table for table, kinds in _LIMITS_OF.items() if item["kind"].startswith(kinds)), None)
+            return item | names | ({"name": self.names[table][item["row"] - 1]} if table else {})
+
+        return diagnosis | {key: list(map(named, diagnosis[key])) for key in ("buses", "limits", "islands")}
 
     @cached_property
     def _sizes(self) -> dict[str, int]:

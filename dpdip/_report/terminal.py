@@ -13,14 +13,13 @@ from dpdip._ipm.outcome import Listener, Overview
 from dpdip._parallel.launcher import is_open_mpi
 from dpdip._report.diagnosis import island_text, limit_name, limit_place, relief_text
 from dpdip._report.files import writing
-from dpdip._report.result import CONGESTED, Result
+from dpdip._report.result import CONGESTED, SHOWN_MW, Result
 from dpdip._report.schedule import Schedule
 from dpdip._report.tables import Layout
 from dpdip._version import __version__
 
 _ROWS = 8  # of each list; the files have them all
 _LONG_SERIES = 48
-_SHOWN_MW = 1e-3
 
 
 def printable(text: str) -> str:
@@ -98,6 +97,8 @@ class Terminal(Listener):
         self.say("")
         if result.objective is None:
             self.failure(result)
+            if result.security and (skipped := result.security["skipped"]):
+                self.outages(0, len(skipped), skipped, is_solved=False)
         else:
             self._optimum(result, layout)
         self.effort(result)
@@ -158,14 +159,21 @@ class Terminal(Listener):
                 }
             )
 
+    def outages(self, enforced: int, skipped: int, labels: list[str], after: str = "", is_solved: bool = True) -> None:
+        self.say("")
+        if is_solved:
+            self.say(f"secure against {enforced:,} outages{after}" if enforced else "no outage could be enforced")
+        if skipped:
+            some = printable(", ".join(labels[:_ROWS])) + ", ..." * (len(labels) > _ROWS)
+            self.say(
+                f"skipped, since they split an island or leave it no generator: {skipped:,}" + f" ({some})" * bool(some)
+            )
+
     def _security(self, result: Result) -> None:
         branch, bus = result.branch, result.bus
         if security := result.security:
             binding, skipped = security["binding"], security["skipped"]
-            self.say("", f"secure against {security['outages']:,} outages, after {security['rounds']} rounds")
-            if skipped:
-                some = printable(", ".join(skipped[:_ROWS])) + ", ..." * (len(skipped) > _ROWS)
-                self.say(f"skipped, since they split an island or leave it no generator: {len(skipped):,} ({some})")
+            self.outages(security["outages"], len(skipped), skipped, f", after {security['rounds']} rounds")
             self.say(f"limits that bind after an outage: {len(binding['branch']) or 'none'}")
             if len(rows := binding["branch"] - 1):
                 columns = {"branch": rows + 1, "from": branch["from"][rows], "to": branch["to"][rows]}
@@ -182,7 +190,7 @@ class Terminal(Listener):
             (bus, "shed_mw", "buses that shed load", {"bus": bus["id"]}),
         ]:
             mw = np.nan_to_num(table.get(name, np.zeros(0)))
-            if len(rows := np.argsort(-mw)[: np.count_nonzero(mw >= _SHOWN_MW)]):
+            if len(rows := np.argsort(-mw)[: np.count_nonzero(mw >= SHOWN_MW)]):
                 self.say("", f"{what}: {len(rows):,}, by {mw.sum():,.2f} MW in all", "")
                 self.table({key: values[rows] for key, values in keys.items()} | {"MW": mw[rows]})
 
@@ -198,15 +206,14 @@ class Terminal(Listener):
             return {"imbalance": [f"{abs(mw):.4g} MW {'short' if mw > 0 else 'over'}" for mw in mws]}
 
         for island in diagnosis.get("islands", [])[:_ROWS]:
-            self.say(
-                "".join(f"in period {label}, " for label in dates([island]).get("period", ())) + island_text(island)
-            )
+            when = "".join(f"in period {label}, " for label in dates([island]).get("period", ()))
+            self.say(when + printable(island_text(island)))
         if len(periods := diagnosis.get("periods", ())) > 1:
             self.say("")
             self.table(dates(periods) | amounts(periods))
         if buses := diagnosis.get("buses"):
             self.say("")
-            self.table(dates(buses) | {"bus": [bus["id"] for bus in buses]} | amounts(buses))
+            self.table(dates(buses) | {"bus": [bus.get("name", bus["id"]) for bus in buses]} | amounts(buses))
         if limits := diagnosis.get("limits"):
             columns = dates(limits) | {"cause": [printable(limit_name(limit)) for limit in limits]}
             columns["at bus"] = list(map(limit_place, limits))
@@ -217,7 +224,7 @@ class Terminal(Listener):
 
     def table(self, columns: dict[str, Any], most: int = _ROWS) -> None:
         def cell(value: Any) -> str:
-            return f"{round(value, 2) + 0.0:.2f}" if isinstance(value, float) else str(value)
+            return f"{round(value, 2) + 0.0:.2f}" if isinstance(value, float) else printable(str(value))[:80]
 
         cells = [[title, *map(cell, values[:most])] for title, values in columns.items()]
         widths = [max(map(len, column)) + 3 for column in cells]

@@ -11,6 +11,8 @@ from dpdip._report.result import CONGESTED, Digest
 from dpdip._report.tables import Layout
 from dpdip._run import totals
 
+_RELIEF = ("bus", "shed_mw"), ("branch", "overload_mw")
+
 
 def binding_rows(areas: list[dict[str, Columns]], security: dict[str, Any] | None) -> list[int]:
     """Of the branch table, from 0."""
@@ -19,13 +21,24 @@ def binding_rows(areas: list[dict[str, Columns]], security: dict[str, Any] | Non
     return sorted({*binding, *(security["binding"]["branch"] - 1).tolist()}) if security else binding
 
 
+def shed_and_overloaded(areas: list[dict[str, Columns]]) -> tuple[float | None, float | None]:
+    """In MW, where the tables have them."""
+    if "shed_mw" not in areas[0].get("bus", ()):
+        return None, None
+    shed, overload = (sum(tables[name][key].sum() for tables in areas) for name, key in _RELIEF)
+    return float(shed), float(overload)
+
+
 class Collector:
     """The leader gets totals from every area, and tables too unless the case is split.
 
     `layout` is given on the ranks that report tables. Only the `wanted` ones are built.
     """
 
-    def __init__(self, labels: list[int], layout: Layout | None, is_split: bool, wanted: Sequence[str] | None) -> None:
+    def __init__(
+        self, labels: list[int], layout: Layout | None, is_split: bool, wanted: Sequence[str] | None, hours: float = 1.0
+    ) -> None:
+        self._hours = hours
         self._labels, self._layout, self._is_split, self._wanted = labels, layout, is_split, wanted
         self._survey: tuple[Columns, list[str]] | None = None
 
@@ -64,6 +77,8 @@ class Collector:
                     float(min(area["lmp_min"] for area in areas)),
                     float(max(area["lmp_max"] for area in areas)),
                     binding_rows(others, outcome.security),
+                    *shed_and_overloaded(others),
+                    self._hours,
                 ),
             }
         return fields | (self._layout.fill(pieces, outcome.objective is not None, self._wanted) if self._layout else {})

@@ -14,7 +14,7 @@ from dpdip._parallel.communicator import Communicator
 
 if TYPE_CHECKING:
     from dpdip._io.loads import LoadRow
-    from dpdip._io.tables.series import Column
+    from dpdip._io.tables.vocabulary import Column
 
 _BUSES = ("bus", "number")
 _GROUPS = {"area": Bus.BUS_AREA, "zone": Bus.ZONE}

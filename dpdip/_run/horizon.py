@@ -15,7 +15,7 @@ from dpdip._report.result import Digest
 from dpdip._report.schedule import Period, Schedule
 from dpdip._report.writers.writer import Brief, Writer
 from dpdip._run import totals
-from dpdip._run.collect import Collector, binding_rows
+from dpdip._run.collect import Collector, binding_rows, shed_and_overloaded
 from dpdip._run.part import Part
 from dpdip._run.periods import Block
 from dpdip._run.plan import Briefing, Plan
@@ -42,7 +42,7 @@ class HorizonRun:
         )
         self._block: Block = team.broadcast(block and replace(block, scenarios=[]))  # type: ignore[assignment]
         horizon, progress = self._block.horizon, Progress(briefing.options, listener)
-        areas, self._demands, self._labels = [], [], list[str]()
+        areas, self._demands, self._labels, self._times = [], [], list[str](), []
         area = built = self._part.area(team)
         with world.together():
             for scenario in block.scenarios if block else [None] * len(horizon.hours):
@@ -50,6 +50,7 @@ class HorizonRun:
                 areas.append(area := update.applied(area))
                 self._demands.append(update.demand_mw)
                 self._labels.append(update.label or "")
+                self._times.append(update.time)
         self._shunt_mw = [float(each.network.buses.shunt_mw.sum()) for each in areas]
 
         site, warnings = Site(built, team), plan.warnings + self._part.warnings if plan else []
@@ -61,6 +62,7 @@ class HorizonRun:
 
         review = Review.of_all(world, self._outcomes, self._labels, horizon)
         outcome, traffic = self._outcomes[0], totals.traffic(world.gather(dict(vars(world.traffic))))
+        layout = self._part.layout
         return Schedule(
             case=briefing.name,
             status=outcome.status.value,
@@ -74,10 +76,11 @@ class HorizonRun:
             seconds={"read": plan.read_seconds, "solve": perf_counter() - plan.read_at} if plan else {},
             traffic=traffic,
             warnings=(survey[1] if survey else []) + review.warnings(),
-            diagnosis=review.diagnosis(),
+            diagnosis=layout.with_names(review.diagnosis()) if layout else None,
             simultaneous=review.simultaneous(),
             history=progress.history,
             _turnover=review.turnover,
+            names=layout.names if layout else {},
         )
 
     def write(self, schedule: Schedule, writer: Writer) -> None:
@@ -111,27 +114,29 @@ class HorizonRun:
             span = range(start, min(start + step, len(outcomes)))
             parts = self._team.gather([(outcomes[t], self._demands[t].sum() + self._shunt_mw[t]) for t in span])
             for k, t in enumerate(span):
-                yield self._period(schedule, self._labels[t], [part[k] for part in parts]) if parts else None
+                yield self._period(schedule, t, [part[k] for part in parts]) if parts else None
 
-    def _period(self, schedule: Schedule, label: str, parts: list[tuple[Outcome, Any]]) -> Period:
+    def _period(self, schedule: Schedule, t: int, parts: list[tuple[Outcome, Any]]) -> Period:
         layout, first, tables = self._part.layout, parts[0][0], [outcome.tables for outcome, _ in parts]
         assert layout is not None
         is_solved = first.cost is not None
         prices = [each["bus"]["lmp"] for each in tables] if is_solved else [np.array(np.nan)]
         span = float(min(each.min() for each in prices)), float(max(each.max() for each in prices))
         load_mw = float(sum(mw for _, mw in parts))
+        diagnosis = first.diagnosis and totals.merge_diagnoses([each.diagnosis or {} for each, _ in parts], add_up=True)
+        binding, hours = binding_rows(tables, first.security), float(self._block.horizon.weight[t])
         return Period(
             **{
                 name: getattr(schedule, name) for name in ("case", "status", "message", "areas", "newton", "iterations")
             },
             inner_iterations=schedule.inner_iterations,
             history=schedule.history,
-            label=label,
+            label=self._labels[t],
+            time=self._times[t],
             objective=sum(outcome.cost or 0.0 for outcome, _ in parts) if is_solved else None,
-            diagnosis=first.diagnosis
-            and totals.merge_diagnoses([outcome.diagnosis or {} for outcome, _ in parts], add_up=True),
+            diagnosis=layout.with_names(diagnosis),
             security=first.security,
-            _digest=Digest(len(layout.area_by_row), load_mw, *span, binding_rows(tables, first.security)),
+            _digest=Digest(len(layout.area_by_row), load_mw, *span, binding, *shed_and_overloaded(tables), hours),
             _schedule=schedule,
             **layout.fill(tables, is_solved, self._briefing.options.tables),
         )

@@ -67,7 +67,7 @@ def _serve(job: Job, plan: Plan | None, world: Communicator, in_process: bool) -
         with world.together():
             if job.writer and part.layout:
                 marks = plan.fingerprints if plan else dict
-                writer = job.writer(Seat(world.rank, leaders, part.layout, briefing.is_series, marks))
+                writer = job.writer(Seat(world.rank, leaders, part.layout, briefing.is_series, briefing.hours, marks))
                 stack.callback(writer.abandon)
                 writer.open()
         if briefing.blocks:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import TYPE_CHECKING
 
 from dpdip._arrays import Floats
@@ -22,6 +23,7 @@ class Update:
     demand_mw: Floats
     pieces: Pieces | None = None  # the generators' pieces between new limits
     area: Area | None = None  # a new one, if more than that has changed
+    time: datetime | None = None
 
     def applied(self, area: Area) -> Area:
         """To the area of the scenario before."""

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dpdip._arrays import indices
 from dpdip._errors import CaseError
 from dpdip._grid import partition
 from dpdip._grid.case import Case
@@ -49,15 +50,16 @@ class Periods:
             raise CaseError("coupled periods cannot go with --formulation paper")
         self._options, self._ranks, self._neighbours = options, ranks, neighbours
         if own := case.periods:
-            if given := inputs.flags():
+            if given := inputs.flags() + ["--hours"] * (inputs.hours not in (None, 1)):
                 raise CaseError(f"{case.source} has its own periods and storage, so it cannot go with {given[0]}")
             self._horizon = own.horizon
             self._scenarios = [
-                Scenario(label, None, None, None, each) for label, each in zip(own.labels, own.profiles, strict=True)
+                Scenario(label, time, profile=profile)
+                for label, time, profile in zip(own.labels, own.times, own.profiles, strict=True)
             ]
         else:
             self._read(inputs, case, warnings)
-        self._check_fit(case, self._horizon.count, self._horizon.links)
+        self._check_fit(case, self._horizon.count, [*self._horizon.storage.bus, *self._horizon.ramps.bus])
         is_read = isinstance(inputs.storage, str) and inputs.storage == "case"
         extras = {name: value for name, value in case.extras.items() if not (is_read and name == "storage")}
         self.case = replace(case, periods=None, extras=extras)
@@ -65,22 +67,17 @@ class Periods:
     def _read(self, inputs: "SeriesInputs", case: Case, warnings: list[str]) -> None:
         if inputs.loads is None and inputs.available is None and inputs.changes is None:
             raise CaseError("there are no periods: give --loads, --available or --changes, with a row for each")
-        series, hours = Scenarios(inputs, case, self._options.loads_by), inputs.period_hours
+        series = Scenarios(inputs, case, self._options.loads_by, lambda count: self._check_fit(case, count, [], True))
         warnings += series.warnings
-        self._check_fit(case, series.count or 1, 0)
-        self._scenarios = []
-        for count, scenario in enumerate(series, 1):
-            self._scenarios.append(scenario)
-            if series.count is None and count % 1024 == 0:
-                self._check_fit(case, count, 0, is_open_ended=True)
-        if not (count := len(self._scenarios)):
-            raise CaseError("loads: there are no periods in it")
+        self._check_fit(case, series.count or 1, [])
+        self._scenarios = list(series)
+        count, hours = len(self._scenarios), series.hours
         storage = read_storage(inputs.storage, case, count, hours, warnings)
-        ramps = read_ramps(inputs.ramps, case, count, hours, warnings)
+        ramps = read_ramps(inputs.ramps, case, [each.changes for each in self._scenarios], hours, warnings)
         self._horizon = Horizon.of(np.full(count, hours), np.full(count, hours), storage, ramps)
 
-    def _check_fit(self, case: Case, count: int, links: int, is_open_ended: bool = False) -> None:
-        check_fit(case, count, links, self._ranks or 1, self._neighbours, is_open_ended)
+    def _check_fit(self, case: Case, count: int, link_buses: list[int], is_open_ended: bool = False) -> None:
+        check_fit(case, count, indices(link_buses), self._ranks or 1, self._neighbours, is_open_ended)
 
     def cut(self, cutter: partition.Cutter) -> tuple[WholeCase, int]:
         """The case in its areas, and the number of blocks of periods."""

@@ -38,6 +38,8 @@ class SeriesInputs:
     storage: Any = None
     ramps: Any = None
     hours: float | None = None
+    start: Any = None
+    end: Any = None
 
     def __post_init__(self) -> None:
         if self.hours is not None and not is_positive(self.hours):
@@ -46,16 +48,12 @@ class SeriesInputs:
             if (given := getattr(self, name)) is not None and not is_table(given):
                 raise CaseError(f"--{name} must be 'case', a file or a DataFrame, not {type(given).__name__}")
 
-    @property
-    def period_hours(self) -> float:
-        return float(self.hours or 1.0)
-
     def flags(self) -> list[str]:
-        """Those that were given."""
+        """Of the tables that were given."""
         given = [
             name for name in ("loads", "available", "changes", "storage", "ramps") if getattr(self, name) is not None
         ]
-        return [f"--{name}" for name in given + ["hours"] * (self.period_hours != 1)]
+        return [f"--{name}" for name in given]
 
 
 @dataclass(frozen=True)
@@ -81,6 +79,7 @@ class Briefing:
     is_series: bool
     study: Study | None
     blocks: int  # of a horizon's periods; 0 if there is no horizon
+    hours: float  # that a scenario lasts
 
 
 def is_folder(source: object) -> bool:
@@ -118,9 +117,11 @@ class Plan:
         if job.series and job.series.is_horizon:
             if folder:
                 raise CaseError("coupled periods cannot go with a split case")
+            from dpdip._io.timeline import Span
             from dpdip._run import periods
 
-            self.periods = periods.Periods(job.series, read_case(job.source), options, ranks, neighbours, self.warnings)
+            case = read_case(job.source, Span.of(job.series.start, job.series.end))
+            self.periods = periods.Periods(job.series, case, options, ranks, neighbours, self.warnings)
             study = read_study(self.periods.case, options, self.warnings)
             self.read_at = perf_counter()
             self.part, blocks = self.periods.cut(cutter)
@@ -141,8 +142,17 @@ class Plan:
             self.read_at += perf_counter() - before
         self.read_seconds = self.read_at - started
         self.warnings += self.scenarios.warnings if self.scenarios else []
+        hours = self.scenarios.hours if self.scenarios else 1.0
         self.briefing = Briefing(
-            self.part.case.name, self.part.labels, options, folder, settings, job.series is not None, study, blocks
+            self.part.case.name,
+            self.part.labels,
+            options,
+            folder,
+            settings,
+            job.series is not None,
+            study,
+            blocks,
+            hours,
         )
 
     def fingerprints(self) -> dict[str, str]:
@@ -152,7 +162,7 @@ class Plan:
         names = [case.names(table) for table in case.tables]
         model = {name: str(getattr(options, name)) for name in ("formulation", "branch_model", "dclines", "tol")}
         if study := self.briefing.study:
-            listed = vars(study.contingencies).values() if study.contingencies else ()
+            listed = [*vars(study.contingencies).values()][:-1] if study.contingencies else ()
             limits = study.constraints
             model["contingencies"] = fingerprint(*listed)
             model["interfaces"] = fingerprint(

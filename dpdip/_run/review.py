@@ -8,10 +8,10 @@ import numpy as np
 from dpdip._grid.horizon import Horizon
 from dpdip._ipm.outcome import Outcome
 from dpdip._parallel.communicator import Communicator
+from dpdip._periods.links import SHOWN_MW
 from dpdip._run.totals import merge_diagnoses
 
 _LISTS = ("buses", "limits", "islands")
-_TRACE_MW = 1e-3  # the barrier leaves less than this
 _MOST_LISTED = 1000  # of each kind; each period's own diagnosis has them all
 
 
@@ -63,6 +63,7 @@ class Review:
             unit = units.setdefault(row, {"row": row, "periods": [], "mwh": 0.0})
             unit["periods"].append(period)
             unit["mwh"] += mwh
+            unit |= {"name": self.names[row - 1]} if self.names else {}
         return list(units.values())
 
     def warnings(self) -> list[str]:
@@ -73,8 +74,8 @@ class Review:
         others = f", as do {len(units) - 1} more units" if len(units) > 2 else ", as does one more" * (len(units) - 1)
         return [
             f"storage unit {row}{name} charges and discharges at once, first in {_date(period, label)}{others}: "
-            f"{sum(unit['mwh'] for unit in units):,.4g} MWh go in and straight out, which costs nothing or pays where "
-            "prices are 0 or less. A real unit may not be able to do that"
+            f"{sum(unit['mwh'] for unit in units):,.4g} MWh go in and straight out, which lowers the cost where "
+            "power is in surplus. A real unit may not be able to do that"
         ]
 
 
@@ -106,7 +107,7 @@ def _cycles(outcomes: list[Outcome], labels: list[str], horizon: Horizon) -> tup
     mw, hours = np.minimum(charge, discharge), horizon.hours
     both = [
         (rows[k] + 1, horizon.first + t + 1, labels[t], float(mw[t, k] * hours[t]))
-        for t, k in np.argwhere(mw > _TRACE_MW).tolist()
+        for t, k in np.argwhere(mw > SHOWN_MW).tolist()
     ]
     inward, outward = hours @ (charge - discharge.clip(max=0)), hours @ discharge.clip(min=0)
     return both, list(zip(rows, inward.tolist(), outward.tolist(), energy.max(axis=0).tolist(), strict=True))

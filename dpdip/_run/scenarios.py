@@ -1,9 +1,8 @@
-"""A series as its inputs give it: loads, generators' availability and changes, paired row by row."""
+"""A series as its inputs give it: loads, generators' availability and changes, paired with one another."""
 
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import count, repeat
+from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +12,11 @@ from dpdip._errors import CaseError
 from dpdip._grid.case import Case
 from dpdip._grid.horizon import Profile
 from dpdip._io.loads import LoadRow, LoadSource
+from dpdip._io.pairing import check_label, pair
 from dpdip._io.sources import is_table, source_name
+from dpdip._io.tables.series import Labels, Series
+from dpdip._io.tables.times import instant
+from dpdip._io.timeline import Span
 
 if TYPE_CHECKING:
     from dpdip._run.plan import SeriesInputs
@@ -22,117 +25,129 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Scenario:
     label: str
-    loads: LoadRow | None
-    available: tuple[Integers, Floats] | None  # rows of the gen table, and their PMAX
-    changes: Floats | None
+    time: datetime | None
+    loads: LoadRow | None = None
+    available: tuple[Integers, Floats] | None = None  # rows of the gen table, and their PMAX
+    changes: Floats | None = None
     profile: Profile | None = None  # of a case that has its own periods
 
 
-@dataclass(frozen=True)
-class _Labels:
-    source: str
-    labels: Sequence[str]
-    must_agree: bool
-
-
 class Scenarios:
-    """All is read and checked at once, but for loads that come from an iterator. `case` is None for a split case."""
+    """All is read and checked at once, but for loads that come from an iterator. `case` is None for a split case.
 
-    def __init__(self, inputs: "SeriesInputs", case: Case | None, loads_by: str | None) -> None:
-        self.loads = None if inputs.loads is None else LoadSource(inputs.loads, case, loads_by)
-        self.warnings = list(self.loads.warnings) if self.loads else []
-        self._lists: list[_Labels] = []
-        self._available: list[Any] = []
-        self._generators, self._changes = np.zeros(0, np.int64), list[Floats]()
-        if self.loads and (table := self.loads.table):
-            self._lists.append(_Labels(table.source, table.labels, table.is_labelled))
-        if case and inputs.available is not None:
-            self._read_available([inputs.available] if is_table(inputs.available) else inputs.available, case)
+    Coupled periods must all be known, so `check_count` is told how many an iterator has given so far.
+    """
+
+    def __init__(
+        self,
+        inputs: "SeriesInputs",
+        case: Case | None,
+        loads_by: str | None,
+        check_count: Callable[[int], None] | None = None,
+    ) -> None:
+        self._span, hours = Span.of(inputs.start, inputs.end), inputs.hours
+        self._loads = loads = None if inputs.loads is None else LoadSource(inputs.loads, case, loads_by, hours)
+        if loads and check_count and not loads.labels:
+            loads.read_all(check_count)
+        self.warnings = list(loads.warnings) if loads else []
+        self._is_streamed = bool(loads and not loads.labels)
+        available = self._read_available(inputs.available, case, hours) if case else []
+        self._generators = np.array([column.number - 1 for table in available for column in table.columns], np.int64)
+        tables = [loads.labels] if loads and loads.labels else []
+        tables += [table.labels for table in available]
+        changes = list[Floats]()
         if case and inputs.changes is not None:
             from dpdip._io.changes import by_label, read_changes
 
-            labels, self._changes = by_label(read_changes(inputs.changes, case))
-            self._lists.append(_Labels(source_name(inputs.changes, "changes"), labels, must_agree=False))
-        if not self._lists and not self.loads:
+            labels, changes = by_label(read_changes(inputs.changes, case))
+            tables.append(Labels(source_name(inputs.changes, "changes"), labels, must_agree=False))
+        if not tables and not loads:
             raise CaseError("there are no scenarios: give --loads, --available or --changes")
-        self._pair()
 
-    def _read_available(self, sources: Any, case: Case) -> None:
-        from dpdip._io.available import read_available
+        span = Span() if self._is_streamed else self._span
+        self._pairing = pairing = pair(tables, span, hours, bool(check_count), self.warnings) if tables else None
+        self.count = len(pairing.labels) if pairing and not (self._is_streamed and pairing.times) else None
+        self.hours = pairing.hours if pairing else float(hours or 1.0)  # that each lasts
+        picks = iter(zip(pairing.rows, pairing.own_hours, strict=True) if pairing else ())
+        self._labels, self._load_rows, self._load_values = pairing.labels if pairing else [], [], np.zeros(0)
+        if loads and loads.table:
+            self._load_values = _picked(loads.table, *next(picks))
+        elif loads and loads.labels:
+            self._load_rows = [loads.rows[row] for row in next(picks)[0]]
+            self._labels = [row.label for row in self._load_rows]
+        self._available = [_picked(table, *next(picks)) for table in available]
+        self._changes = [changes[row] for row in next(picks)[0]] if changes else []
 
+    def _read_available(self, sources: Any, case: Case, hours: float | None) -> list[Series]:
+        sources = [] if sources is None else [sources] if is_table(sources) else sources
         if not isinstance(sources, list | tuple) or not all(map(is_table, sources)):
             raise CaseError("--available must be a file or a DataFrame, or a list of them")
-        given: dict[int, str] = {}
-        for table in (read_available(source, case) for source in sources):
+        given, tables = dict[int, str](), []
+        for source in sources:
+            from dpdip._io.available import read_available
+
+            tables.append(table := read_available(source, case, hours))
             for column in table.columns:
                 if column.number in given:
                     raise CaseError(
-                        f"{table.source}: generator {column.number} has a column in {given[column.number]} too"
+                        f"{table.labels.source}: generator {column.number} has a column in {given[column.number]} too"
                     )
-                given[column.number] = table.source
-            self._lists.append(_Labels(table.source, table.labels, table.is_labelled))
-            self._available.append(table.values)
+                given[column.number] = table.labels.source
             self.warnings += table.warnings
-        self._generators = np.array(list(given), np.int64) - 1
-
-    def _pair(self) -> None:
-        counts = [(each.source, len(each.labels)) for each in self._lists]
-        counts += [(self.loads.name, self.loads.count)] if self.loads and self.loads.count else []
-        self.count = counts[0][1] if counts else None
-        for source, size in counts:
-            if size != self.count:
-                raise CaseError(f"{source} has {size:,} scenarios, and {counts[0][0]} has {self.count:,}")
-        self._lists.sort(key=lambda each: not each.must_agree)
-        for other in self._lists[1:]:
-            for k, label in enumerate(other.labels if other.must_agree else ()):
-                _check_label(self._lists[0], k, label, other.source)
+        return tables
 
     def __iter__(self) -> Iterator[Scenario]:
-        first, k = self._lists[0] if self._lists else None, -1
-        rows = iter(self.loads) if self.loads else repeat(None, self.count or 0)
-        for k, row in zip(count(), rows):
-            if first and k == len(first.labels):
-                raise CaseError(f"the loads have more scenarios than the {k:,} of {first.source}")
-            label = first.labels[k] if first else ""
-            if row and self.loads and not self.loads.table:
-                label = row.label
-                if first and first.must_agree:
-                    _check_label(first, k, label, "the loads")
-            limits = (
-                (self._generators, np.concatenate([values[k] for values in self._available]))
-                if self._available
-                else None
+        if self._is_streamed:
+            yield from self._streamed()
+            return
+        table, times = self._loads and self._loads.table, self._pairing and self._pairing.times
+        for k, label in enumerate(self._labels):
+            loads = LoadRow(label, table.columns, self._load_values[k]) if table else None
+            yield self._scenario(
+                k, label, times[k] if times else None, self._load_rows[k] if self._load_rows else loads
             )
-            yield Scenario(label, row, limits, self._changes[k] if self._changes else None)
-        if first and k + 1 < len(first.labels):
-            raise CaseError(f"the loads have {k + 1:,} scenarios, and {first.source} has {len(first.labels):,}")
+
+    def _scenario(self, k: int, label: str, time: datetime | None, loads: LoadRow | None) -> Scenario:
+        limits = [values[k] for values in self._available]
+        available = (self._generators, np.concatenate(limits)) if limits else None
+        return Scenario(label, time, loads, available, self._changes[k] if self._changes else None)
+
+    def _streamed(self) -> Iterator[Scenario]:
+        """Each pair finds its rows of the other tables as it comes: by its instant if both have one, else by place."""
+        assert self._loads is not None
+        pairing, k, by_place = self._pairing, -1, False
+        place = {time: row for row, time in enumerate((pairing and pairing.times) or ())}
+        for k, loads in enumerate(self._loads.pairs()):
+            readings = {instant(loads.label, day_first) for day_first in (True, False) if len(loads.label) > 8} - {None}
+            time = next(iter(found)) if len(found := readings & place.keys() or readings) == 1 else None
+            if self._span.flag and not time:
+                raise CaseError(f"{self._span.flag} needs labels that are dates and times, not {loads.label[:40]!r}")
+            if time and time not in self._span:
+                continue
+            if pairing and time not in place:
+                by_place = True
+                if k >= len(pairing.labels):
+                    raise CaseError(f"the loads have more scenarios than the {k:,} of {pairing.lead.source}")
+                if pairing.lead.must_agree:
+                    check_label(pairing.lead, k, loads.label, "the loads")
+            yield self._scenario(place.get(time, k) if time else k, loads.label, time, loads)
+        if pairing and (by_place or k < 0) and k + 1 < len(pairing.labels):
+            raise CaseError(
+                f"the loads have {k + 1:,} scenarios, and {pairing.lead.source} has {len(pairing.labels):,}"
+            )
 
     def fingerprints(self) -> dict[str, str]:
         """Of what each input means, however its file is written."""
-        table = self.loads and self.loads.table
+        table = self._loads and self._loads.table
+        columns = [(each.kind, each.number) for each in table.columns] if table else None
         return {
-            "the labels": fingerprint(self._lists[0].labels if self._lists else None),
-            "the loads": fingerprint([(each.kind, each.number) for each in table.columns], table.values)
-            if table
-            else "",
+            "the labels": fingerprint(self._labels or None),
+            "the loads": fingerprint(columns, self._load_values) if table else "",
             "the available outputs": fingerprint(self._generators, *self._available),
             "the changes": fingerprint(*self._changes),
         }
 
 
-def _check_label(first: _Labels, k: int, label: str, source: str) -> None:
-    if label != first.labels[k] and _gist(label) != _gist(first.labels[k]):
-        raise CaseError(
-            f"scenario {k + 1} is {label[:40]!r} in {source}, but {first.labels[k][:40]!r} in {first.source}"
-        )
-
-
-def _gist(label: str) -> list[str]:
-    """The same for 2020-01-05 01:00 and for 2020 1 5 1."""
-    words = [
-        word.lstrip("0") or "0"
-        for word in re.findall(r"\d+|[^\W\d_]+", re.sub(r"(?<=\d)T(?=\d)", " ", label).casefold())
-    ]
-    while len(words) > 3 and words[-1] == "0":
-        words.pop()
-    return words
+def _picked(table: Series, rows: Any, hours: float) -> Floats:
+    values = table.in_mw(hours)
+    return values if rows == range(len(values)) else values[rows]

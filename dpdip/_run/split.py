@@ -78,7 +78,7 @@ class OwnArea(Part):
         check_alike(team, scenario.loads, case)
         with team.together(), located(f"scenario {scenario.label}"):
             demand = self._demands.of(scenario.loads)
-        return Update(scenario.label, demand[np.searchsorted(self._layout.rows["bus"], buses)])
+        return Update(scenario.label, demand[np.searchsorted(self._layout.rows["bus"], buses)], time=scenario.time)
 
     def _check_against_neighbours(self, comm: Communicator) -> None:
         source = self.case.source

@@ -34,7 +34,9 @@ class Team:
     def __init__(self, comm: Communicator, part: Part, briefing: Briefing, listener: Listener) -> None:
         self.comm, self._part, self._briefing = comm, part, briefing
         self._progress = Progress(briefing.options, listener)
-        self._collector = Collector(briefing.labels, part.layout, briefing.folder is not None, briefing.options.tables)
+        self._collector = Collector(
+            briefing.labels, part.layout, briefing.folder is not None, briefing.options.tables, briefing.hours
+        )
         self.clock, self.read_seconds = perf_counter(), 0.0
         with np.errstate(all="ignore"):
             self._set_up(part.area(comm))
@@ -86,6 +88,7 @@ class Team:
             history=progress.history,
             message=outcome.message,
             label=update.label,
+            time=update.time,
             solved_by=outcome.solved_by,
             security=outcome.security,
             **fields,

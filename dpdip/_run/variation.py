@@ -38,7 +38,10 @@ class Variation:
         """For each rank of the team."""
         if scenario.profile is not None:
             areas = self._profiles.areas(scenario.profile)
-            return [Update(scenario.label, area.network.buses.demand_mw[: area.own], area=area) for area in areas]
+            return [
+                Update(scenario.label, area.network.buses.demand_mw[: area.own], None, area, scenario.time)
+                for area in areas
+            ]
         with located(f"scenario {scenario.label}"):
             demand, changed = self._apply(scenario)
             gen = changed.pop("gen", self._case.tables["gen"])
@@ -60,7 +63,7 @@ class Variation:
             self._last_gen = gen
         whole = len(demand) == len(self._owner) and self._count == 1
         return [
-            Update(scenario.label, demand if whole else demand[rows], pieces[rank], built[rank])
+            Update(scenario.label, demand if whole else demand[rows], pieces[rank], built[rank], scenario.time)
             for rank, rows in enumerate(self._bus_rows)
         ]
 

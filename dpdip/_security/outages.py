@@ -29,7 +29,8 @@ class Outages:
         self._grid = grid
         if listed.is_every_branch:
             rows = np.sort(grid.lines.row)
-            listed = Contingencies([str(row + 1) for row in rows.tolist()], np.arange(len(rows)), rows)
+            labels = [listed.names[row] if listed.names else str(row + 1) for row in rows.tolist()]
+            listed = Contingencies(labels, np.arange(len(rows)), rows)
         self.labels, count = listed.labels, len(listed.labels)
         line = grid.line(listed.branch_row)
         self._line_of, self._lines = listed.branch_of[line >= 0], line[line >= 0]

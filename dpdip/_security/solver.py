@@ -14,6 +14,7 @@ from dpdip._ipm.site import Site
 from dpdip._ipm.standard.problem import Additions
 from dpdip._ipm.standard.solution import Found
 from dpdip._ipm.standard.solver import StandardSolver
+from dpdip._security.findings import Findings
 from dpdip._security.guard import Guard
 
 _MOST_ROUNDS = 100
@@ -23,6 +24,9 @@ class Frame(Protocol):
     """How this rank's periods make one problem. Every method is collective."""
 
     def solver(self, areas: Sequence[Area], additions: Sequence[Additions]) -> StandardSolver: ...
+
+    def tidied(self, solver: StandardSolver, found: Found) -> Found | None:
+        """Another optimum, if the frame prefers one."""
 
     def split(self, found: Found) -> list[Found]: ...
 
@@ -39,6 +43,10 @@ class Tightening:
     def _new_solver(self, demands: Sequence[Floats]) -> StandardSolver:
         areas, additions = zip(*map(Guard.posed, self._guards, demands), strict=True)
         return self._frame.solver(areas, additions)
+
+    def _review(self, findings: list[Findings], is_infeasible: bool) -> list[float]:
+        reviews = [guard.review(each, is_infeasible) for guard, each in zip(self._guards, findings, strict=True)]
+        return self._frame.total(*np.sum(reviews, axis=0))
 
     def solve(self, demands: Sequence[Floats]) -> list[Outcome]:
         """An outcome for each period."""
@@ -61,11 +69,14 @@ class Tightening:
                 continue
             if found.devices is None or (is_infeasible and is_soft):
                 break
-            reviews = [guard.review(each, is_infeasible) for guard, each in zip(guards, findings, strict=True)]
-            broken, moved = frame.total(*np.sum(reviews, axis=0))
+            broken, moved = self._review(findings, is_infeasible)
+            if not broken and (other := frame.tidied(self.solver, found)):
+                findings = list(map(Guard.findings, guards, frame.split(other)))
+                broken, moved = self._review(findings, is_infeasible)
             if outages := guards[0].outages:
                 ending = f"{broken:,.0f} {'limit is' if broken == 1 else 'limits are'} broken" if broken else "all hold"
-                progress.listener.note(f"Round {rounds}: of {outages.count:,} outages, {ending}")
+                if outages.count:
+                    progress.listener.note(f"Round {rounds}: of {outages.count:,} outages, {ending}")
             if not broken:
                 break
             self.is_current = False
@@ -87,6 +98,9 @@ class SecureSolver:
         solver = StandardSolver(self._site.with_area(areas[0]), self._progress, additions[0])
         self.system = solver.system
         return solver
+
+    def tidied(self, solver: StandardSolver, found: Found) -> None:
+        return None
 
     def split(self, found: Found) -> list[Found]:
         return [found]

@@ -108,3 +108,45 @@ def test_a_file_with_pandapowers_own_controllers_is_read(write):
     net = triangle()
     pp.control.ConstControl(net, "load", "p_mw", 0)
     assert dpdip.solve(write("net.json", pp.to_json(net))).objective == approx(dpdip.solve(triangle()).objective)
+
+
+def small_net(generators=(0, 1)):
+    net = pp.create_empty_network()
+    pp.create_buses(net, 4, 110.0)
+    for start, end, km in [(0, 1, 20), (1, 2, 30), (2, 0, 45), (2, 3, 10)]:
+        pp.create_line_from_parameters(net, start, end, km, 0.1, 0.4, 0, 0.3, max_loading_percent=100)
+    pp.create_poly_cost(net, pp.create_ext_grid(net, 0, min_p_mw=0, max_p_mw=200), "ext_grid", 14)
+    for index, bus, most, price in zip(generators, (1, 2), (30, 90), (33, 70), strict=True):
+        pp.create_gen(net, bus, 10, min_p_mw=0, max_p_mw=most, controllable=True, index=index)
+        pp.create_poly_cost(net, index, "gen", price)
+    pp.create_loads(net, [2, 3], [95, 35])
+    return net
+
+
+def bidder(net):
+    return pp.create_load(net, 1, 5, min_p_mw=0, max_p_mw=40, controllable=True)
+
+
+def idle_unit_last(net):
+    net.gen.loc[0, "in_service"] = False
+    net.poly_cost = net.poly_cost.iloc[::-1]
+
+
+@pytest.mark.parametrize(
+    ("generators", "change", "cost"),
+    [
+        (
+            (1, 2),
+            lambda n: pp.create_poly_cost(n, pp.create_dcline(n, 0, 3, 5, 0, 0, 1, 1, max_p_mw=20), "dcline", 5),
+            1986.52,
+        ),
+        ((0, 1), lambda n: pp.create_pwl_cost(n, bidder(n), "load", [[0, 15, -100], [15, 40, -10]]), 1964.84),
+        ((0, 1), lambda n: pp.create_poly_cost(n, bidder(n), "load", -100, cp2_eur_per_mw2=1.5), 2242.26),
+        ((0, 1), idle_unit_last, 3018.42),
+    ],
+)
+def test_the_cost_tables_count_where_pandapowers_conversion_contradicts_them(generators, change, cost):
+    change(net := small_net(generators))
+    with pytest.warns(UserWarning, match="tables are followed"):
+        dpdip.rundcopp(net)
+    assert net.res_cost == approx(cost, abs=0.006)

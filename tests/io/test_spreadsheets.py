@@ -62,7 +62,7 @@ def test_load_files_as_spreadsheets_save_them(write, text, encoding):
         ("hour,scale\na,1\nb,high\n", "line 3: 'high' is not a number"),
         ("hour,scale\na,-1\n", "line 2: .*negative"),
         ("hour,scale\na,1\nb,1\nTotal,2\n", "line 4: .*sum of the others"),
-        ("hour,scale,remark\na,1,\n", "line 1: 'scale' must be the only column"),
+        ("hour,scale,weather\na,1,\n", "line 1: 'scale' must be the only column"),
         ("hour,3,3\na,1,1\n", "bus 3 heads two columns"),
         ("hour,2,3\na,1\n", "line 2: it has 1 values"),
         ("hour,2,3\na,,1\n", "line 2: a cell is empty"),

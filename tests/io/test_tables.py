@@ -70,7 +70,7 @@ def test_a_table_means_what_its_author_meant(write, text, expected):
     ("text", "words"),
     [
         ("hour,temperature\n0,1\n1,2\n", "'temperature'"),
-        ("hour,4,comment\n0,1,x\n", "'comment'"),
+        ("hour,4,status\n0,1,off\n", "'status'"),
         ("hour,2,4,total\n0,1,2,3\n", "'total' must be the only column"),
         ("hour,4\n1,2,3\n2,3,4\n", "line 2: it has 2 values"),
         ("hour;1\n1;1.050\n", "'1.050' could be 1.05 or 1050"),

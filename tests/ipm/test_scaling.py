@@ -76,3 +76,12 @@ def test_a_dc_lines_negative_limit_is_on_what_arrives(areas):
     )
     result = solve_checked(grid | {"dcline": np.array([dcline(1, 2, -100, 100, 5)], float)}, areas=areas, dclines=True)
     assert (result.objective, *result.dcline["from_mw"], *result.dcline["to_mw"]) == approx((3350, -95, -100))
+
+
+def test_units_that_cost_1e12_times_the_others_and_never_run_change_nothing(areas):
+    case = dpdip.load_case("pglib_opf_case300_ieee")
+    case["gencost"][:, 4:] *= 1e-4
+    spare, dear = case["gen"][-8:].copy(), np.tile([2, 0, 0, 3, 0, 0, 0.0], (8, 1))
+    dear[:, 5] = np.linspace(1e9, 3e9, 8)
+    both = case | {"gen": np.vstack([case["gen"], spare]), "gencost": np.vstack([case["gencost"], dear])}
+    assert dpdip.solve(both, areas=areas).objective == approx(51.758553)

@@ -197,3 +197,47 @@ def test_a_horizon_too_large_for_the_memory_is_refused_with_the_estimate(monkeyp
     monkeypatch.setattr(memory, "available_bytes", lambda: 2e8)
     with pytest.raises(dpdip.CaseError, match=r"8,760 periods of 118 buses need about 1\.\d GB.*more ranks"):
         horizons.standard("case118", 8760, 10).solve()
+
+
+def load_changes(*scales):
+    return [[label, 1, 7, 0, 4, 2, scale] for label, scale in enumerate(scales, 1)]
+
+
+def test_a_change_table_can_set_ramp_30():
+    case = dpdip.load_case("case9")
+    case["gen"][:, 18] = 100
+    changes = load_changes(0.6, 1) + [[label, 1, 2, 2, 19, 1, 2.5] for label in (1, 2)]
+    assert dpdip.solve_periods(case, changes=changes, ramps="case").objective == approx(8101.37, abs=0.006)
+
+
+def test_a_negative_p_loss_feeds_the_bus():
+    case = dpdip.load_case("case9") | {"storage": [[5, 0, 0, 20, 100, 50, 70, 0.8, 0.9, 100, -50, 70, 0, 0, -2, 0, 1]]}
+    assert dpdip.solve_periods(case, changes=load_changes(1, 1), storage="case").objective == approx(9911.42, abs=0.006)
+
+
+@pytest.mark.parametrize("options", [{}, {"areas": 2}, {"contingencies": "all", "overload_cost": 1e3}])
+def test_storage_does_not_charge_and_discharge_at_once_for_nothing(options):
+    """Free power is left over in the first two hours. In the third, the unit gives 27 of the 65 MW that it lacks."""
+    case = dpdip.load_case("case9")
+    case["gencost"][:, 4:], case["gen"][:, 9], case["gen"][1:, 8] = [[0, 0, 0], [0, 30, 0], [0, 40, 0]], 0, 300
+    unit = store(5, 30, 30, charge_efficiency=0.9, discharge_efficiency=0.9)
+    schedule = dpdip.solve_periods(case, {0: 0.3, 1: 0.3, 2: 1.0}, storage=unit, **options)
+    assert schedule.simultaneous == []
+    assert options.get("contingencies") or schedule.objective == approx(30 * 38)
+    assert schedule.periods[0].bus["lmp"] == approx(0, abs=1e-5)
+
+
+def test_an_infeasible_horizon_with_a_vast_full_unit_is_infeasible():
+    schedule = dpdip.solve_periods("case9", {0: 1.0, 1: 3.0}, storage=store(5, 10, 1e9, initial_mwh=1e9))
+    assert (schedule.status, schedule.diagnosis["least_imbalance_mw"]) == (
+        "infeasible",
+        approx(945 - 770 - 10, rel=1e-4),
+    )
+
+
+def test_many_units_at_one_bus_count_in_the_estimate_of_memory(monkeypatch):
+    """The solve takes 450 MB."""
+    monkeypatch.setattr(memory, "available_bytes", lambda: 3e8)
+    units = pd.DataFrame({"bus": np.arange(5000) % 9 + 1, "power_mw": 0.01, "energy_mwh": 0.04})
+    with pytest.raises(dpdip.CaseError, match=r"need about 0\.4 GB"):
+        dpdip.solve_periods("case9", dict.fromkeys(range(24), 1.0), storage=units)

@@ -1,80 +1,83 @@
 """A network as a case that has its own periods. Branches are the lines, then the transformers; DC lines are the
 links; storage is the storage units, then the stores."""
 
-import logging
 import os
+import re
+from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from dpdip._adapters.pypsa.components import Components, refuse_the_rest
+from dpdip._adapters.pypsa.files import open_network
 from dpdip._adapters.pypsa.storage import storage_of
-from dpdip._arrays import Floats, Indices, Mask, indices
+from dpdip._arrays import Floats, Indices, Integers, Mask, indices
 from dpdip._errors import CaseError, located
 from dpdip._grid.case import Case
 from dpdip._grid.columns import POLYNOMIAL, PQ, REFERENCE, Branch, Bus, DcLine, Gen
 from dpdip._grid.horizon import Horizon, OwnPeriods, Ramps
+from dpdip._io.tables.series import Labels
+from dpdip._io.tables.times import HOUR, usual_step
+from dpdip._io.timeline import Span
+from dpdip._kernels import graph
 
 _BASE_MVA = 100.0
+_MOST_VALUES = 2**28  # of one attribute, over all components and snapshots
 _KINDS = ("Bus", "Load", "Generator", "Link", "Line", "Transformer", "StorageUnit", "Store")
 _Varying = dict[str, Floats]
 
 
-def pypsa_case(source: Any, snapshots: Any = None) -> Case:
+def pypsa_case(source: Any, snapshots: Any = None, span: Span | None = None) -> Case:
+    warnings: list[str] = []
     is_file = isinstance(source, str | os.PathLike)
     where = os.fspath(source) if is_file else "the network"
     with located(where), np.errstate(all="ignore"):
-        network = _opened(Path(source)) if is_file else source
+        network = open_network(Path(source), warnings) if is_file else source
         name = Path(os.path.abspath(source)).stem if is_file else str(network.name or "network")
         try:
-            return _converted(network, chosen_snapshots(network, snapshots), name, where)
+            refuse_the_rest(network)
+            case = _converted(network, chosen_snapshots(network, snapshots, span, warnings), name, where)
+            return replace(case, warnings=(*warnings, *case.warnings))
         except CaseError:
             raise
         except (KeyError, TypeError, ValueError) as error:  # as from text in a column of numbers
             raise CaseError(f"its tables are not as PyPSA needs them ({type(error).__name__}: {error})") from None
 
 
-def chosen_snapshots(network: Any, snapshots: Any) -> Any:
-    if snapshots is None:
-        return network.snapshots
-    places = network.snapshots.get_indexer(snapshots if np.ndim(snapshots) else [snapshots])
-    if not len(places) or places.min() < 0:
-        raise CaseError("snapshots must be one or more of the network's own")
-    return network.snapshots[places]
+def chosen_snapshots(network: Any, snapshots: Any, span: Span | None, warnings: list[str]) -> Any:
+    chosen = network.snapshots
+    if chosen.has_duplicates:
+        raise CaseError(f"it has the snapshot {chosen[chosen.duplicated()][0]} twice")
+    if snapshots is not None:
+        places = chosen.get_indexer(snapshots if np.ndim(snapshots) else [snapshots])
+        if not len(places) or places.min() < 0 or len(set(places)) < len(places):
+            raise CaseError("snapshots must be one or more of the network's own, each once")
+        chosen = chosen[places]
+    if not (span and span.flag):
+        return chosen
+    if not (times := [time for time in _times(chosen) if time]):
+        raise CaseError(f"{span.flag} needs snapshots that are dates and times")
+    return chosen[list(span.rows(times, usual_step(times) or HOUR, "the network", warnings))]
 
 
-def _opened(path: Path) -> Any:
-    if not path.exists():
-        raise CaseError("there is no such file")
-    try:
-        import pypsa
-    except ImportError:
-        raise CaseError("a PyPSA network is read by PyPSA: `pip install pypsa`") from None
-    logger = logging.getLogger("pypsa")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        with pypsa.option_context("general.allow_network_requests", False):  # it would look for a newer PyPSA
-            return pypsa.Network(path.absolute())
-    except Exception as error:
-        raise CaseError(
-            f"PyPSA cannot read it ({type(error).__name__}: {' '.join(str(error).split())[:200]})"
-        ) from None
-    finally:
-        logger.setLevel(level)
+def _times(snapshots: Any) -> list[datetime | None]:
+    """Empty unless they are dates and times."""
+    stamps = Labels.of("", [""], [list(map(str, snapshots))], None).stamps
+    return [*next(iter(stamps.readings.values()))] if stamps and stamps.is_dated and len(stamps.readings) == 1 else []
 
 
 def _converted(network: Any, snapshots: Any, name: str, source: str) -> Case:
-    refuse_the_rest(network)
+    if max(len(network.components[kind].static) for kind in _KINDS) * len(snapshots) > _MOST_VALUES:
+        raise CaseError(f"its {len(snapshots):,} snapshots are too many for its size: solve fewer at a time")
     if network.components["Bus"].static.empty:
         raise CaseError("it has no buses")
     network.calculate_dependent_values()
     every = buses, loads, generators, links, lines, transformers, units, stores = [
         Components(network, kind, snapshots) for kind in _KINDS
     ]
-    for components in every:
-        components.check()
+    warnings = [warning for components in every for warning in components.check()]
     weight, hours = (network.snapshot_weightings.loc[snapshots, key].to_numpy(float) for key in ("objective", "stores"))
     if not (((weight > 0) & (hours >= 0)).all() and np.isfinite(weight + hours).all()):
         raise CaseError("snapshot_weightings must be finite: above 0 for the objective, and 0 or more for stores")
@@ -86,13 +89,14 @@ def _converted(network: Any, snapshots: Any, name: str, source: str) -> Case:
     taken = -loads.number("sign") * loads.number("p_set")
     demand = np.zeros((len(buses), len(taken)))
     np.add.at(demand, loads.bus(), taken.T)
-    grid = _Grid(buses, [lines, transformers])
+    number = _bus_numbers(buses.names)
+    grid = _Grid(buses, [lines, transformers], number)
     varying = {"buses": {"demand_mw": demand.T}, "branches": grid.varying, "offers": offers, "transfers": transfers}
 
-    bus = {Bus.BUS_I: np.arange(1, len(buses) + 1), Bus.PD: demand.mean(axis=1), Bus.BUS_AREA: 1, Bus.ZONE: 1}
-    gen = {Gen.GEN_BUS: generators.bus() + 1, Gen.GEN_STATUS: generators.is_active}
+    bus = {Bus.BUS_I: number, Bus.PD: demand.mean(axis=1), Bus.BUS_AREA: 1, Bus.ZONE: 1}
+    gen = {Gen.GEN_BUS: number[generators.bus()], Gen.GEN_STATUS: generators.is_active}
     gen |= {Gen.PMIN: offers["low_mw"].min(axis=0), Gen.PMAX: offers["high_mw"].max(axis=0)}
-    ends = _ends(links)
+    ends = number[_ends(links)]
     tables = {
         "bus": _table(len(buses), 13, bus | {Bus.BUS_TYPE: np.where(grid.slacks(generators), REFERENCE, PQ)}),
         "gen": _table(len(generators), 10, gen),
@@ -101,7 +105,7 @@ def _converted(network: Any, snapshots: Any, name: str, source: str) -> Case:
             [np.tile([POLYNOMIAL, 0, 0, 2], (len(generators), 1)), offers["linear"].mean(axis=0), 0 * sign[0]]
         ),
         "dcline": _table(
-            len(links), 17, {DcLine.F_BUS: ends[0] + 1, DcLine.T_BUS: ends[1] + 1, DcLine.BR_STATUS: links.is_active}
+            len(links), 17, {DcLine.F_BUS: ends[0], DcLine.T_BUS: ends[1], DcLine.BR_STATUS: links.is_active}
         ),
         "dclinecost": np.zeros((0, 4)),
     }
@@ -119,8 +123,16 @@ def _converted(network: Any, snapshots: Any, name: str, source: str) -> Case:
         for t in range(len(snapshots))
     ]
     horizon = Horizon.of(hours, weight, storage_of(units, stores, hours), ramps)
-    periods = OwnPeriods(list(map(str, snapshots)), horizon, profiles)
-    return Case(name, source, _BASE_MVA, tables, extras, has_live_dclines=True, periods=periods)
+    periods = OwnPeriods(list(map(str, snapshots)), _times(snapshots) or [None] * len(snapshots), horizon, profiles)
+    return Case(name, source, _BASE_MVA, tables, extras, tuple(warnings), True, periods, goes_by_names=True)
+
+
+def _bus_numbers(names: list[str]) -> Integers:
+    """A bus whose name is a number gets that number, so that no number means another bus than the name does."""
+    numbers = np.array([int(name) if re.fullmatch("0|[1-9][0-9]{0,14}", name) else -1 for name in names])
+    is_unnumbered = numbers < 0
+    numbers[is_unnumbered] = max(numbers.max(), 0) + 1 + np.arange(np.count_nonzero(is_unnumbered))
+    return numbers
 
 
 def _table(rows: int, width: int, columns: dict[Any, Any]) -> Floats:
@@ -165,8 +177,8 @@ def _ramps(generators: Components, links: Components, sign: Floats, count: int, 
             rate = np.where(is_free, np.inf, devices.times(np.where(np.isnan(share), 1.0, share), "p_nom"))
             rates.append(np.broadcast_to(rate, (count, len(devices))).copy())
         initial = None if snapshot_before is None else devices.earlier(result, snapshot_before)
-        if initial is None:
-            was_off = devices.optional("up_time_before")[0] <= 0
+        if initial is None:  # from PyPSA 1.4 on, only a committable device can have been off
+            was_off = (devices.optional("up_time_before")[0] <= 0) & (_pypsa_version() < (1, 4))
             initial = np.where(was_off, 0.0, devices.optional("p_init")[0])
             rates[0][0, was_off & np.isfinite(rates[0][0])] = 0.0
         up, down = np.abs(scale) * np.where(scale < 0, rates[::-1], rates)
@@ -178,11 +190,29 @@ def _ramps(generators: Components, links: Components, sign: Floats, count: int, 
     return Ramps(*(np.concatenate(pair, axis=-1) for pair in zip(*columns, strict=True)))
 
 
+def _angle_limits(branches: Components) -> Floats:
+    """In radians. Older versions of PyPSA leave them to the power flow."""
+    from pypsa.optimization import constraints
+
+    reactance, most = branches.optional("x_pu_eff"), np.deg2rad(branches.optional("v_ang_max"))
+    is_limited = hasattr(constraints, "define_voltage_angle_constraints") & (reactance != 0) & np.isfinite(most)
+    is_limited &= branches.static["carrier"].to_numpy() == "AC" if branches.kind == "Line" else True
+    branches.refuse(
+        is_limited & (most / reactance < 0), "has a negative v_ang_max or reactance, which no flow satisfies"
+    )
+    return np.where(is_limited, most, np.inf)
+
+
+def _pypsa_version() -> tuple[int, ...]:
+    import pypsa
+
+    return tuple(map(int, re.findall(r"\d+", pypsa.__version__)[:2]))
+
+
 class _Grid:
     """The passive branches. In a sub-network whose carrier is not AC, resistances divide the flow."""
 
-    def __init__(self, buses: Components, kinds: list[Components]) -> None:
-        from pypsa.optimization import constraints
+    def __init__(self, buses: Components, kinds: list[Components], number: Integers) -> None:
         from scipy.sparse import coo_array, csgraph
 
         ends, is_active = np.hstack([_ends(each) for each in kinds]), np.concatenate([each.is_active for each in kinds])
@@ -198,16 +228,23 @@ class _Grid:
             reactance.append(np.nan_to_num(x) * _BASE_MVA)
             rating.append(each.times(each.number("s_max_pu", may_be_infinite=True), "s_nom"))
             each.refuse(rating[-1] < 0, "has a negative rating")
-            # Older versions leave these two to the power flow.
-            is_limited = hasattr(constraints, "define_voltage_angle_constraints") & (x != 0)
-            is_limited &= each.static["carrier"].to_numpy() == "AC" if each.kind == "Line" else True
-            angle.append(np.where(is_limited & each.is_active, np.deg2rad(each.optional("v_ang_max")), np.inf))
-            is_shifted = "phase_shift_min" in each.static and each.kind == "Transformer"
+            is_shifted = "phase_shift_min" in each.static and each.kind == "Transformer"  # not in older versions
             shift.append(np.deg2rad(each.number("phase_shift")) if is_shifted else np.zeros((1, len(each))))
-        most = np.nan_to_num(_side_by_side(*angle), nan=np.inf, posinf=np.inf)
+            # An angle is the flow times the reactance. Where that is not what divides the flow, it limits the flow.
+            most, is_angle = _angle_limits(each), is_ac[each.bus("bus0")]
+            each.refuse(
+                np.isfinite(most) & ~is_angle & (shift[-1] != 0), "has v_ang_max and a shift outside an AC grid"
+            )
+            angle.append(np.where(is_angle, most, np.inf))
+            rating[-1] = np.fmin(rating[-1], np.where(is_angle, np.inf, most / each.optional("x_pu_eff")))
+        is_bare = is_active & (np.hstack(reactance)[0] == 0)
+        is_bare[is_bare] = graph.closes_loop(len(buses), *map(indices, ends[:, is_bare]))
+        for each, marked in zip(kinds, np.split(is_bare, [len(kinds[0])]), strict=True):
+            each.refuse(marked, "is in a loop that has no impedance; outside an AC grid that is r, and else x")
+        most = _side_by_side(*angle)
         self.varying = {"rating_mw": _side_by_side(*rating), "shift_rad": _side_by_side(*shift)}
         self.varying |= {"min_angle_rad": -most, "max_angle_rad": most}
-        columns = {Branch.F_BUS: ends[0] + 1, Branch.T_BUS: ends[1] + 1, Branch.BR_X: np.hstack(reactance)[0]}
+        columns = {Branch.F_BUS: number[ends[0]], Branch.T_BUS: number[ends[1]], Branch.BR_X: np.hstack(reactance)[0]}
         columns |= {Branch.RATE_A: self.varying["rating_mw"].max(axis=0), Branch.BR_STATUS: is_active}
         self.table = _table(len(is_active), 13, columns)
 

@@ -62,9 +62,16 @@ class Components:
     def __len__(self) -> int:
         return len(self.names)
 
-    def check(self) -> None:
+    def check(self) -> list[str]:
+        """Raises CaseError for what is not modelled, and returns warnings."""
+        warnings = [
+            f"{self.kind} {name} has a series for {strays[0]!r}, which is no {self.kind} of the network"
+            for name, series in self._own.dynamic.items()
+            if not series.empty and re.fullmatch(_MODELLED[self.kind].replace(" ", "|"), name)
+            if len(strays := series.columns.difference(self.static.index))
+        ]
         if not len(self):
-            return
+            return warnings
         known, attributes = re.compile(f"{_MODELLED[self.kind]} {_IMMATERIAL}".replace(" ", "|")), self._own.defaults
         for name, default in attributes["default"][attributes["status"].str.startswith("Input")].items():
             if name in self.static and not known.fullmatch(name):
@@ -77,6 +84,7 @@ class Components:
                     self.static.index.isin(curves.columns.get_level_values(0)),
                     f"has a piecewise {name}, which dpdip does not model",
                 )
+        return warnings
 
     def refuse(self, is_wrong: Any, cause: str) -> None:
         if (is_wrong := np.atleast_2d(is_wrong & self.is_active)).any():

@@ -11,6 +11,7 @@ from dpdip._api import solve_periods
 from dpdip._arrays import Floats
 from dpdip._errors import CaseError
 from dpdip._io.cases import is_pypsa
+from dpdip._io.timeline import Span
 from dpdip._report.schedule import Schedule
 
 _NOMINAL = {"Generator": "p_nom", "Link": "p_nom", "StorageUnit": "p_nom", "Store": "e_nom"}
@@ -29,7 +30,8 @@ def optimize_pypsa(network: Any, snapshots: Any = None, **options: Any) -> Sched
         raise CaseError(f"optimize_pypsa takes a PyPSA network, not {type(network).__name__}")
     schedule = solve_periods(partial(pypsa_case, network, snapshots), **options)  # type: ignore[arg-type]
     if network is not None and schedule.objective is not None:
-        _fill(network, chosen_snapshots(network, snapshots), schedule)
+        span = Span.of(options.get("start"), options.get("end"))
+        _fill(network, chosen_snapshots(network, snapshots, span, []), schedule)
     return schedule
 
 
@@ -44,6 +46,8 @@ def _fill(network: Any, snapshots: Any, schedule: Schedule) -> None:
     line, transformer = np.hsplit(over_time("branch", "flow_mw"), [len(kinds["Line"])])
     output, taken, given = over_time("gen", "p_mw"), over_time("dcline", "from_mw"), over_time("dcline", "to_mw")
     demand = np.broadcast_to(loads.number("p_set"), (len(snapshots), len(loads)))
+    if "shed_mw" in schedule.periods[0].bus:
+        demand = _served(demand, loads, over_time("bus", "shed_mw"))
     stored = [
         np.hsplit(over_time("storage", name), [len(kinds["StorageUnit"])])
         for name in ("p_mw", "energy_mwh", "charge_mw", "discharge_mw", "spill_mw")
@@ -71,6 +75,9 @@ def _fill(network: Any, snapshots: Any, schedule: Schedule) -> None:
         "StorageUnit": dict(zip(("p", "state_of_charge", "p_store", "p_dispatch", "spill"), unit, strict=True)),
         "Store": {"p": store[0], "e": store[1]},
     }
+    if "phase_shift_opt" in network.components["Transformer"].dynamic:
+        results["Transformer"]["phase_shift_opt"] = kinds["Transformer"].number("phase_shift")
+    _forget_results(network, snapshots, results)
     for kind, columns in results.items():
         static, dynamic = kinds[kind].static, network.components[kind].dynamic
         for name, values in columns.items() if len(static) else ():
@@ -82,3 +89,26 @@ def _fill(network: Any, snapshots: Any, schedule: Schedule) -> None:
         if kind in _NOMINAL:
             static[f"{_NOMINAL[kind]}_opt"] = static[_NOMINAL[kind]]
     network._objective, network._objective_constant = schedule.objective, 0.0
+
+
+def _served(demand: Floats, loads: Components, shed_mw: Floats) -> Floats:
+    """What a bus sheds is shared among the loads that take power there, by their size."""
+    taking = (-loads.number("sign") * demand).clip(min=0)
+    at_bus = np.zeros(shed_mw.T.shape)
+    np.add.at(at_bus, loads.bus(), taking.T)
+    share = np.divide(shed_mw, at_bus.T, out=np.zeros(shed_mw.shape), where=at_bus.T > 0)
+    return demand * (1 - share[:, loads.bus()] * (taking > 0))
+
+
+def _forget_results(network: Any, snapshots: Any, replaced: dict[str, dict[str, Any]]) -> None:
+    """An earlier solve's model, duals and losses would pass for this one's."""
+    del network.model
+    for kind in network.all_components:
+        components = network.components[kind]
+        is_output = components.defaults["status"] == "Output"
+        for name, series in components.dynamic.items():
+            if not series.empty and is_output.get(name, name.startswith("mu_")) and name not in replaced.get(kind, ()):
+                if len(snapshots) == len(network.snapshots):
+                    components.dynamic[name] = series.iloc[:, :0]
+                else:
+                    series.loc[snapshots] = components.defaults["default"].get(name, 0.0)

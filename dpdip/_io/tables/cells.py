@@ -10,6 +10,9 @@ _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{group} '’\u00a0\u202f]\d{{3}})+([{mark}]\d*)?")
     for mark, group in (".,", ",.")
 }
+#: Headings of columns that are there for people, and so may go unused.
+REMARKS = {"comment", "comments", "remark", "remarks", "note", "notes", "description", "bemerkung", "kommentar"}
+SUMS = {"total", "totals", "sum", "grandtotal"}
 _ALIKE = 5.0  # a reading within this factor of the case's own value is a likely one
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from dpdip._errors import CaseError
 from dpdip._io.tables.cells import Exact, trimmed
-from dpdip._io.tables.sheets import MAX_UNPACKED_BYTES, Row, Sheet, check_size
+from dpdip._io.tables.sheets import MAX_UNPACKED_BYTES, Row, Sheet, check_size, checked_text
 from dpdip._io.text import open_bytes
 
 _ROWS_AT_ONCE = 64
@@ -72,15 +72,35 @@ def parquet_sheet(path: Path) -> FrameSheet:
                 about.row_group(g).column(c) for g in range(about.num_row_groups) for c in range(about.num_columns)
             ]
             # A run of equal values takes next to no room in the file, and 8 bytes each in memory.
-            unpacked = sum(max(chunk.total_uncompressed_size, 8 * chunk.num_values) for chunk in chunks)
+            width = {column.path: max(column.length, 8) for column in about.schema}
+            unpacked = sum(
+                max(chunk.total_uncompressed_size, width[chunk.path_in_schema] * chunk.num_values) for chunk in chunks
+            )
             check_size(about.num_rows, 0, unpacked)
             texts = {chunk.path_in_schema for chunk in chunks if chunk.physical_type == "BYTE_ARRAY"}
-            table = pyarrow.parquet.ParquetFile(file, read_dictionary=list(texts)).read(use_threads=False)
+            table = _read_counting_text(pyarrow.parquet.ParquetFile(file, read_dictionary=list(texts)), unpacked)
             return FrameSheet(table.to_pandas(use_threads=False), str(path))
         except (CaseError, MemoryError):
             raise
         except Exception as error:  # pyarrow has no one exception for a damaged file
             raise CaseError(f"it is not a readable Parquet file ({str(error)[:100]})") from None
+
+
+def _read_counting_text(file: Any, unpacked: int) -> Any:
+    """A text that many rows share is stored once, and is only counted in full as it is read."""
+    import pyarrow
+    from pyarrow import compute
+
+    batches = []
+    for batch in file.iter_batches(2**16, use_threads=False):
+        for column in batch.columns:
+            if pyarrow.types.is_nested(column.type):
+                raise CaseError("it has a column of lists or structs, where numbers or text belong")
+            if pyarrow.types.is_dictionary(column.type) and not pyarrow.types.is_primitive(column.type.value_type):
+                unpacked += compute.sum(compute.binary_length(column.dictionary).take(column.indices)).as_py() or 0
+        check_size(0, 0, unpacked)
+        batches.append(batch)
+    return pyarrow.Table.from_batches(batches, file.schema_arrow)
 
 
 def _title(name: Any) -> str:
@@ -90,4 +110,4 @@ def _title(name: Any) -> str:
 def _text(value: Any) -> str:
     if isinstance(value, float | int | Real) and not isinstance(value, bool):
         return "" if value != value else Exact(str(value).removesuffix(".0"))
-    return "" if value is None or type(value).__name__ in ("NAType", "NaTType") else str(value)
+    return "" if value is None or type(value).__name__ in ("NAType", "NaTType") else checked_text(str(value))

@@ -1,280 +1,239 @@
 """Tables with a row for each scenario: labels, then a column of numbers for each thing that varies."""
 
 import re
-from abc import ABC, abstractmethod
-from collections import Counter
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
-from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from dpdip._arrays import Floats
 from dpdip._errors import CaseError, located
 from dpdip._io.sources import TableSource, source_name
-from dpdip._io.tables.cells import Notation, heading, is_number
-from dpdip._io.tables.sheets import Row, Sheet, check_size, open_sheet
+from dpdip._io.tables.cells import SUMS, Notation, heading, is_number
+from dpdip._io.tables.headers import Header, is_label, read_header
+from dpdip._io.tables.opening import open_sheet
+from dpdip._io.tables.sheets import Row, check_size
+from dpdip._io.tables.times import Stamps, UnreadableTimeError, read_stamps
+from dpdip._io.tables.units import Quantity, Titles, Unit, amount, converted, row_of_units
+from dpdip._io.tables.vocabulary import Column, Vocabulary
 
-_TIME = re.compile(
-    r"(start|end|local|utc)?(year|month|week|day|date|time|datetime|timestamp|hour|hr|minute|second|quarter|period"
-    r"|interval|step|timestep|snapshot|season|weekday|dayof(week|year)|hourof(day|year)|jahr|monat|tag|datum|zeit"
-    r"|stunde|uhrzeit)s?(ending|beginning|start|end|utc|local|id|no|number|index)?|yyyy|mm|dd|hh|he|h|t"
+MAX_COLUMNS = 2**19
+_STATISTIC = re.compile(
+    r"(year|annual|daily|grand|overall|sub)?(ly)?(average|avg|mean|median|max|maximum|min|minimum|peak|count|std|stdev"
+    r"|sum|total|mittelwert|summe|gesamt)(value|load|mw|mwh)?"
 )
-_OTHER_LABELS = {"label", "scenario", "case", "name", "id", "index", "run", "sample", "unnamed0"}
-_SUMS = {"total", "totals", "sum", "grandtotal"}
 
 
-class Column(NamedTuple):
-    kind: str  # "number" for a bare one, until the vocabulary has settled what it counts
-    number: int = 0
-    factor: float = 1.0  # to MW, or to a plain scale
+@dataclass(frozen=True)
+class Labels:
+    """What a table calls its rows."""
 
-    @property
-    def is_alone(self) -> bool:
-        return self.kind in ("scale", "total")
+    source: str
+    texts: list[str]
+    must_agree: bool  # with those of other tables; mere row numbers need not
+    stamps: Stamps | None = None
+    unreadable: str = ""  # says which label is no time, where the others are
+    counts_hours: bool = False
 
-
-class Vocabulary(ABC):
-    """What the columns of one kind of table can be."""
-
-    expected: str  # for messages
-    row_words: Mapping[str, str]  # that head the first column of a table on its side, and what its numbers then count
-
-    @abstractmethod
-    def column(self, cell: str) -> Column | None:
-        """What a heading means, if anything."""
-
-    @abstractmethod
-    def settle(self, columns: list[Column], cells: list[str], warnings: list[str]) -> list[Column]:
-        """The columns as things of the case. Raises CaseError if they are not, or cannot go together."""
-
-    @abstractmethod
-    def typical(self, column: Column) -> float:
-        """The case's own value for a column, or 0."""
-
-    @abstractmethod
-    def check(self, columns: list[Column], values: Floats) -> None:
-        """Raises CaseError if a row's values are impossible."""
+    @classmethod
+    def of(
+        cls,
+        source: str,
+        headings: list[str],
+        columns: list[list[str]],
+        hours: float | None,
+        places: "_Places | None" = None,
+    ) -> "Labels":
+        texts = columns[0] if len(columns) == 1 else [" ".join(filter(None, row)) for row in zip(*columns, strict=True)]
+        try:
+            stamps = read_stamps(headings, columns, hours)
+        except UnreadableTimeError as error:
+            where = f"{places[error.row]}: " if places else ""
+            return cls(
+                source, texts, True, unreadable=f"{where}{texts[error.row][:40]!r} is not a time like the others"
+            )
+        counts_hours = len(headings) == 1 and bool(re.fullmatch(r"hours?|hr|h|(time|t)h", heading(headings[0])))
+        return cls(source, texts, True, stamps, counts_hours=counts_hours)
 
 
 @dataclass(frozen=True)
 class Series:
-    source: str
-    labels: list[str]
-    is_labelled: bool  # or only numbered
+    labels: Labels
     columns: list[Column]
-    values: Floats  # a row for each label
+    values: Floats  # a row for each label, in MW or as a scale; a column that is in MWh is left so
     warnings: list[str]
 
+    def in_mw(self, hours: float) -> Floats:
+        """The values, given how long a row lasts."""
+        is_energy = [bool(column.unit and column.unit.quantity is Quantity.ENERGY) for column in self.columns]
+        return self.values / np.where(is_energy, hours, 1.0) if any(is_energy) else self.values
 
-def read_series(source: TableSource, keyword: str, vocabulary: Vocabulary) -> Series:
+
+def read_series(source: TableSource, keyword: str, vocabulary: Vocabulary, hours: float | None) -> Series:
+    """`hours` is the length of a period, if the user has given it."""
     name = source_name(source, keyword)
     with located(name):
-        sheet = open_sheet(source, keyword)
-        reader = _Reader(sheet, vocabulary)
-        if turned := reader.on_its_side():
-            reader = _Reader(turned, vocabulary)
-        return reader.read(name)
+        return _Reader(read_header(open_sheet(source, keyword, MAX_COLUMNS), vocabulary), vocabulary).read(name, hours)
 
 
-class _TurnedSheet(Sheet):
-    has_titles, unit, index_columns = False, "column", 1
+class _Places:
+    """What an error calls each row."""
 
-    def __init__(self, sheet: Sheet, header: Row, kind: str = "") -> None:
-        super().__init__(sheet.name)
-        self.delimiter = sheet.delimiter
-        self.warnings = [*sheet.warnings, "it is read on its side: each column is a scenario"]
-        rows = [header, *sheet.rows(header.line)]
-        if ragged := next((row for row in rows if len(row.cells) != len(header.cells)), None):
-            count = f"it has {len(ragged.cells)} cells, and the header has {len(header.cells)}"
-            raise CaseError(f"{sheet.place(ragged.line)}: {count}")
-        rows = [
-            Row(line, [f"{kind} {first}" if kind and is_number(first) else first, *rest])
-            for line, (first, *rest), _ in rows
-        ]
-        self._rows = [Row(k, list(cells)) for k, cells in enumerate(zip(*(row.cells for row in rows), strict=True), 1)]
+    def __init__(self, header: Header) -> None:
+        self._place, self.lines = header.sheet.place, list[int]()
 
-    def rows(self, after: int = -1, labels: int = 0, width: int = 0) -> Iterator[Row]:
-        return iter(self._rows[max(after, 0) :])
+    def __getitem__(self, row: int) -> str:
+        return self._place(self.lines[row])
 
 
 class _Reader:
-    def __init__(self, sheet: Sheet, vocabulary: Vocabulary) -> None:
-        self._sheet, self._vocabulary = sheet, vocabulary
-        self._lead = sheet.lead()
-        if not self._lead:
-            raise CaseError(f"it needs a header: a label's column, then {vocabulary.expected}")
-        widths = Counter(len(row.cells) for row in self._lead[len(self._lead) // 2 :])
-        self._width = widths.most_common(1)[0][0] if sheet.has_titles else len(self._lead[0].cells)
+    def __init__(self, header: Header, vocabulary: Vocabulary) -> None:
+        self._header, self._sheet, self._vocabulary = header, header.sheet, vocabulary
+        self._warnings, self._first = list(self._sheet.warnings), header.labels.stop
+        cells = header.row.cells[self._first :]
+        self._untitled = vocabulary.settle(header.columns, cells, self._warnings)
+        self._columns = self._titled(header.titles)
+        with located(self._sheet.place(header.row.line)):
+            self._factors = np.array(
+                [
+                    converted(f"the column {cell[:40]!r}", column.unit, vocabulary.sizes(column))
+                    if column.unit
+                    else 1.0
+                    for cell, column in zip(cells, self._columns, strict=True)
+                ]
+            )
+        for ours, theirs, factor in zip(self._columns, self._untitled, self._factors, strict=True):
+            if ours.unit and not theirs.unit and factor != 1:
+                self._warnings.append(f"its values are read in {ours.unit.text}, as its title says")
+                break
+        self._notation, self._typical = Notation(self._sheet.delimiter), cache(vocabulary.typical)
+        self._waiting: list[tuple[int, int, str, float]] = []  # cells that have two readings
 
-    def on_its_side(self) -> Sheet | None:
-        """The sheet turned, if its rows are the things that vary."""
-        vocabulary, lead = self._vocabulary, self._lead
-        for at, row in enumerate(lead[:-1] if self._sheet.has_titles else lead[:1]):
-            if at and len(lead[at - 1].cells) >= self._width and self._strength(at - 1):
-                break  # that was a header
-            below = [each.cells[0] for each in lead[at + 1 :]]
-            corner, columns = heading(row.cells[0]), [vocabulary.column(cell) for cell in below]
-            if len(row.cells) < max(self._width, 2) or not below or None in columns or vocabulary.column(row.cells[0]):
+    def _titled(self, texts: list[str]) -> list[Column]:
+        """The columns, of which those without a unit take the title's."""
+        titles, columns, by_kind = Titles(texts), [], dict[str, Unit | None]()
+        for column in self._untitled:
+            if not column.unit and column.kind not in by_kind:
+                by_kind[column.kind] = titles.unit_for(accepted := self._vocabulary.sizes(column))
+                if not by_kind[column.kind] and column.kind != "scale":
+                    titles.refuse_all_but(accepted)
+            columns.append(column if column.unit else column._replace(unit=by_kind[column.kind]))
+        return columns
+
+    def read(self, name: str, hours: float | None) -> Series:
+        header, sheet, first = self._header, self._sheet, self._first
+        labels, places, footers = list[list[str]](), _Places(header), list[Row]()
+        values, are_numbered = np.empty((min(sheet.length, 2**12) or 16, len(self._columns))), bool(first)
+        for row in sheet.rows(header.row.line, first, len(self._columns)):
+            is_plain = row.numbers is not None and (not first or row.cells[0][:1].isdigit())
+            if not is_plain and (_repeats(row, header.row) or self._is_units(row)):
                 continue
-            if at and heading(below[-1]) in _SUMS and corner not in vocabulary.row_words:
+            if not is_plain and labels and self._is_footer(row, are_numbered):
+                footers.append(row)
                 continue
-            if corner in vocabulary.row_words:
-                return _TurnedSheet(self._sheet, row, vocabulary.row_words[corner])
-            is_bare = any(column and column.kind == "number" for column in columns)
-            if not self._settles(below) or (is_bare and corner):
-                continue
-            strength = self._strength(at)
-            if not strength or (not is_bare and strength < 3 and _counts(row.cells[1:])):
-                return _TurnedSheet(self._sheet, row) if not is_bare or not _counts(below) else None
-            if is_bare and strength < 3 and _counts(row.cells[1:]) and not _counts(below) and len(below) > 1:
+            if footers:
                 raise CaseError(
-                    "it could be on its side, since its first column and its header both fit the case: "
-                    f"head the first column 'hour' if the rows are scenarios, or '{min(vocabulary.row_words, key=len)}'"
+                    f"{sheet.place(footers[0].line)}: {footers[0].cells[0][:40]!r} is no scenario: delete it"
                 )
-        return None
-
-    def read(self, name: str) -> Series:
-        sheet, vocabulary, at = self._sheet, self._vocabulary, self._find_header()
-        header, warnings = self._lead[at], list(sheet.warnings)
-        skipped, count = self._label_columns(at)
-        with located(sheet.place(header.line)):
-            found = self._columns(header.cells[count:])
-        columns = vocabulary.settle(found, header.cells[count:], warnings)
-
-        notation, typical = Notation(sheet.delimiter), cache(vocabulary.typical)
-        factors = np.array([column.factor for column in columns])
-        labels, lines, waiting = list[str](), list[int](), list[tuple[int, int, str, float]]()
-        values = np.empty((sheet.length or 16, len(columns)))
-        for row in sheet.rows(header.line, count, len(columns)):
-            if _repeats(row, header) or _is_units(row.cells[count:]):
-                continue
             if len(labels) == len(values):
                 check_size(len(values), values.size)
-                values.resize((len(values) * 5 // 4 + 1, len(columns)), refcheck=False)
+                self._check(values, places)
+                values.resize((sheet.length or len(values) * 5 // 4 + 1, len(self._columns)), refcheck=False)
             try:
-                if row.cells[:count] and heading(row.cells[0]) in _SUMS:
-                    raise CaseError(
-                        f"a row labelled {row.cells[0]!r} looks like the sum of the others: delete or rename it"
-                    )
-                if row.numbers is not None:
-                    if sheet.delimiter and not notation.is_shown and _shows_point(row.numbers):
-                        notation.saw_point()
-                    np.multiply(row.numbers, factors, out=values[len(labels)])
-                elif len(row.cells) != count + len(columns):
-                    have = f"{max(len(row.cells) - count, 0)} values" + " after its label" * bool(count)
-                    raise CaseError(f"it has {have}, and the header calls for {len(columns)}")
-                for k, cell in enumerate(row.cells[count:]):
-                    text, factor = _without_percent(cell, columns[k])
-                    value = notation.read(text, typical(columns[k]) / factor)
-                    values[len(labels), k] = factor * (value or 0.0)
-                    waiting += [(len(labels), k, text, factor)] if value is None else []
+                self._read_row(row, len(labels), values[len(labels)])
             except CaseError as error:
                 raise CaseError(f"{sheet.place(row.line)}: {error}") from None
-            labels.append(" ".join(filter(None, row.cells[skipped:count])) if count else str(len(labels) + 1))
-            lines.append(row.line)
+            labels.append(row.cells[header.labels])
+            places.lines.append(row.line)
+            are_numbered = are_numbered and (is_plain or any(map(str.isdigit, "".join(row.cells[:first]))))
         if not labels:
             raise CaseError("there are no scenarios in it")
-        values.resize((len(labels), len(columns)), refcheck=False)
-        for number, k, text, factor in waiting:
-            with located(sheet.place(lines[number])):
-                values[number, k] = factor * notation.settle(text, warnings)
-        self._check(columns, values, lines)
-        first = header.cells[0]
-        if count == 1 and first and not _is_label(first) and any(re.fullmatch(r"\d+[.,]\d+", each) for each in labels):
-            warnings.append(f"its first column, {first[:40]!r}, is taken for the labels, though it holds amounts")
-        is_labelled = bool(count) and not (sheet.only_counts and count == 1)
-        return Series(name, labels, is_labelled, columns, values, [f"{name}: {warning}" for warning in warnings])
+        values.resize((len(labels), len(self._columns)), refcheck=False)
+        for number, k, text, factor in self._waiting:
+            with located(places[number]):
+                values[number, k] = factor * self._notation.settle(text, self._warnings)
+        self._check(values, places)
+        self._note_footers(footers)
+        found = self._labels(name, labels, places, hours)
+        return Series(found, self._columns, values, [f"{name}: {warning}" for warning in self._warnings])
 
-    def _check(self, columns: list[Column], values: Floats, lines: list[int]) -> None:
-        try:
-            self._vocabulary.check(columns, values)
-        except CaseError:
-            for line, row in zip(lines, values, strict=True):
-                with located(self._sheet.place(line)):
-                    self._vocabulary.check(columns, row[None, :])
+    def _read_row(self, row: Row, number: int, values: Floats) -> None:
+        first, columns, notation = self._first, self._columns, self._notation
+        if first and not row.cells[0][:1].isdigit() and heading(row.cells[0]) in SUMS:
+            raise CaseError(f"a row labelled {row.cells[0]!r} looks like the sum of the others: delete or rename it")
+        if row.numbers is not None:
+            if self._sheet.delimiter and not notation.is_shown and _shows_point(row.numbers):
+                notation.saw_point()
+            np.multiply(row.numbers, self._factors, out=values)
+        elif len(row.cells) != first + len(columns):
+            have = f"{max(len(row.cells) - first, 0)} values" + " after its label" * bool(first)
+            raise CaseError(f"it has {have}, and the header calls for {len(columns)}")
+        for k, cell in enumerate(row.cells[first:]):
+            text, unit = amount(cell)
+            factor = self._own_factor(cell, unit, columns[k]) if unit else self._factors[k]
+            value = notation.read(text, self._typical(columns[k]) / (factor or 1.0))
+            values[k] = factor * (value or 0.0)
+            self._waiting += [(number, k, text, factor)] if value is None else []
 
-    def _find_header(self) -> int:
-        """Titles may come first, and a header of bus numbers looks much like a title or a row of loads."""
-        if not self._sheet.has_titles:
-            return 0
-        lead, best, known = self._lead, None, 0
-        for at, row in enumerate(lead):
-            is_wide, is_text = len(row.cells) >= self._width, not re.search(r"\d", row.cells[0])
-            if best is not None and (known == 3 or row.cells == lead[best].cells or (is_wide and self._is_data(at))):
-                if is_wide and not is_text:
-                    break
-                continue
-            strength = self._strength(at)
-            # A row of words above rows that are all numbered or dated is no scenario.
-            stands_out = is_text and at + 1 < len(lead) and all(re.search(r"\d", r.cells[0]) for r in lead[at + 1 :])
-            if best is None:
-                takes_over = is_wide or strength > 1
-            elif strength == 1 and stands_out and known == 1:
-                places = f"{self._sheet.place(lead[best].line)} or {self._sheet.place(row.line)}"
-                raise CaseError(f"its header could be {places}: delete the title, or head the labels 'hour' or 'label'")
-            elif strength == 1:
-                takes_over = stands_out and not known and not _is_label(lead[best].cells[0])
-            else:
-                is_header = is_wide and (stands_out or known < 2) and (strength == 2 or _is_label(row.cells[0]))
-                takes_over = strength == 3 or is_header or (is_wide and not any(map(is_number, row.cells)))
-            if takes_over:
-                best, known = at, strength
-        return best or 0
+    def _own_factor(self, cell: str, unit: Unit, column: Column) -> float:
+        """For a cell that states its unit. Among loads in MW, a percentage could be of too many things."""
+        sizes = self._vocabulary.sizes(column)
+        accepted = {column.unit.quantity if column.unit else next(iter(sizes))}
+        accepted |= {Quantity.SHARE} if column.kind in ("scale", "gen") and Quantity.ENERGY not in accepted else set()
+        return converted(
+            repr(cell[:40]), unit, {quantity: sizes[quantity] for quantity in sizes if quantity in accepted}
+        )
 
-    def _is_data(self, at: int) -> bool:
-        cells = self._lead[at].cells
-        return is_number(cells[-1]) and not _is_label(cells[0]) and not self._strength(at)
-
-    def _strength(self, at: int) -> int:
-        """As a header: 0 if it is none, 1 for bare numbers, 2 if a label's heading leads them, 3 for words."""
-        cells = self._lead[at].cells
-        values = cells[self._label_columns(at)[1] :]
-        if not self._settles(values):
-            return 0
-        return 3 if not all(map(is_number, values)) else 2 if _is_label(cells[0]) else 1
-
-    def _settles(self, cells: list[str]) -> bool:
-        try:
-            self._vocabulary.settle(self._columns(cells), cells, [])
-        except CaseError:
-            return False
+    def _is_units(self, row: Row) -> bool:
+        """Files that were joined end to end repeat their row of units, and might not agree on it."""
+        if row.numbers is not None or not (units := row_of_units(row.cells[self._first :])) or not any(units):
+            return bool(self._header.units and row.line == self._header.units.line)
+        for unit, column in zip(units, self._columns, strict=False):
+            if unit and unit[1:] != (column.unit[1:] if column.unit else (Quantity.POWER, 1.0)):
+                raise CaseError(f"{self._sheet.place(row.line)}: the unit changes to {unit.text}")
         return True
 
-    def _label_columns(self, at: int) -> tuple[int, int]:
-        """How many of the first columns only number the rows, and how many are not values."""
-        cells, below = self._lead[at].cells, [row.cells[0] for row in self._lead[at + 1 :]]
-        count = self._sheet.index_columns
-        if not count:
-            is_value = self._vocabulary.column(cells[0]) and not _is_label(cells[0])
-            count = int(not is_value or (len(cells) > 1 and bool(below) and not any(map(is_number, below))))
-        is_running = not heading(cells[0]).removeprefix("unnamed0") and all(map(str.isdecimal, below))
-        if count == 1 and is_running and len(cells) > 2 and not self._vocabulary.column(cells[1]):
-            count += _is_label(cells[1]) or not any(
-                is_number(row.cells[1]) for row in self._lead[at + 1 :] if row.cells[1:]
-            )
-        while 0 < count < len(cells) and _is_label(cells[count]) and not self._vocabulary.column(cells[count]):
-            count += 1
-        return int(is_running and count > 1), count
+    def _is_footer(self, row: Row, are_numbered: bool) -> bool:
+        """A footnote, or a statistic of the rows above. Among scenarios that go by names, "peak" is one of them."""
+        text, word = row.cells[0], heading(row.cells[0][:100])
+        if len(row.cells) == 1 and row.numbers is None and not is_number(amount(text)[0]):
+            return not text[0].isdigit() and (are_numbered or " " in text)
+        return are_numbered and word not in SUMS and bool(_STATISTIC.fullmatch(word))
 
-    def _columns(self, cells: list[str]) -> list[Column]:
-        vocabulary = self._vocabulary
-        found = [vocabulary.column(cell) for cell in cells or [""]]
-        if None in found:
-            cell = (cells or [""])[found.index(None)]
-            if alone := [each for each, column in zip(cells, found, strict=False) if column and column.is_alone]:
-                raise CaseError(f"{alone[0]!r} must be the only column after the labels, and {cell[:40]!r} is another")
-            raise CaseError(
-                f"the header has {repr(cell[:40]) if cell else 'nothing'} where {vocabulary.expected} belongs"
-            )
-        return [column for column in found if column]
+    def _note_footers(self, footers: list[Row]) -> None:
+        if not footers:
+            return
+        texts = [row.cells[0] for row in footers]
+        for ours, theirs in zip(self._columns, self._titled([*self._header.titles, *texts]), strict=True):
+            if theirs.unit and not ours.unit and theirs.unit[1:] != (Quantity.POWER, 1.0):
+                raise CaseError(f"a footnote gives the unit {theirs.unit.text}: put it in the header or the title")
+        shown = ", ".join(repr(text[:40]) for text in texts[:5])
+        self._warnings.append(
+            f"from {self._sheet.place(footers[0].line)} on, the rows {shown} are left out as a footer"
+        )
 
+    def _labels(self, name: str, rows: list[list[str]], places: _Places, hours: float | None) -> Labels:
+        headings = self._header.row.cells[self._header.labels]
+        if not headings:
+            return Labels(name, [str(number + 1) for number in range(len(rows))], must_agree=False)
+        columns = [list(column) for column in zip(*rows, strict=True)]
+        if self._sheet.only_counts and self._first == 1:
+            return Labels(name, columns[0], must_agree=False)
+        labels, first = Labels.of(name, headings, columns, hours, places), headings[0]
+        texts = labels.texts
+        if self._first == 1 and first and not is_label(first) and any(re.fullmatch(r"\d+[.,]\d+", t) for t in texts):
+            self._warnings.append(f"its first column, {first[:40]!r}, is taken for the labels, though it holds amounts")
+        if len(texts) > 3 and all(map(is_number, texts[:3])) and not any(map(str.isdigit, texts[-1])):
+            self._warnings.append(f"{places[-1]}: {texts[-1][:40]!r} is taken for a scenario, like the numbered rows")
+        return labels
 
-def _is_label(cell: str) -> bool:
-    word = heading(re.sub(r"[(\[].*", "", cell))
-    return word in _OTHER_LABELS or bool(_TIME.fullmatch(word))
+    def _check(self, values: Floats, places: _Places) -> None:
+        try:
+            self._vocabulary.check(self._columns, values)
+        except CaseError:
+            for number, row in enumerate(values):
+                with located(places[number]):
+                    self._vocabulary.check(self._columns, row[None, :])
 
 
 def _repeats(row: Row, header: Row) -> bool:
@@ -285,25 +244,7 @@ def _repeats(row: Row, header: Row) -> bool:
     return rest == ([] if row.numbers is None else [f"{number:.0f}" for number in row.numbers])
 
 
-def _is_units(cells: list[str]) -> bool:
-    return bool(cells) and all(heading(cell) == "mw" for cell in cells)
-
-
-def _counts(cells: list[str]) -> bool:
-    """Whether they go 0, 1, 2 or 1, 2, 3, as hours do."""
-    numbers = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 10]
-    return len(numbers) == len(cells) > 1 and numbers[0] < 2 and all(b == a + 1 for a, b in pairwise(numbers))
-
-
 def _shows_point(values: Floats) -> bool:
     """Whether some of these numbers, written with a point, could not have been written with a thousands mark."""
     fractions = values[values != np.floor(values)]
     return bool(((fractions != fractions.round(3)) | (np.abs(fractions) < 1) | (np.abs(fractions) >= 1000)).any())
-
-
-def _without_percent(cell: str, column: Column) -> tuple[str, float]:
-    if not cell.endswith("%"):
-        return cell, column.factor
-    if column.kind != "scale":
-        raise CaseError(f"{cell[:40]!r} is a percentage, where MW belong")
-    return type(cell)(cell.rstrip("% \u00a0")), 0.01

@@ -32,6 +32,19 @@ def is_least_imbalance(trail: list[Measures], negligible: float) -> bool:
     return now.dual_residual <= ease * negligible and gaps[-1] <= ease * (IMBALANCE_GAP * now.objective + negligible)
 
 
+def is_feasible(point: Iterate, buses: int, negligible: float) -> bool:
+    """Collective. Whether a point of the least imbalance, within its units' limits and with no relief, balances."""
+    saved, (low, high), lines = point.saved(), point.bound, point.of_lines
+    np.clip(point.values, low, high, out=point.values)
+    point.power[len(point.power) - 2 * buses :] = 0.0
+    point.compute_residuals()
+    excess = np.maximum(low[lines] - point.values[lines], point.values[lines] - high[lines]).max(initial=0.0)
+    worst = point.halo.comm.largest(max(excess, point.equations.largest(point.shortfall)[1]))
+    point.restore(saved)
+    point.compute_residuals()
+    return worst <= 2 * negligible + 1e-15 * point.highest_power
+
+
 def is_ray(point: Iterate, now: Measures) -> bool:
     """Whether the point, scaled down, is a direction that breaks no limit and along which the cost falls."""
     small = _RAY_TOLERANCE * now.highest_power

@@ -9,6 +9,7 @@ import numpy as np
 
 from dpdip._arrays import Floats, Integers
 from dpdip._grid.network import Network, Offers
+from dpdip._ipm.standard.fences import Fences
 from dpdip._ipm.standard.problem import Problem, Units
 from dpdip._ipm.standard.rows import Terms
 from dpdip._kernels import barrier, network
@@ -16,6 +17,7 @@ from dpdip._kernels import barrier, network
 # Proximal terms on the units' power and on the duals (`give` in barrier.h). They change the matrix and never the
 # residuals, so they slow the last digits down and bias nothing. A point takes the lightest that rounding allows.
 DAMPINGS = ((1e-10, 1e-10), (1e-8, 1e-8), (1e-8, 1e-6), (1e-6, 1e-6))
+_VAST_POWER = 1e4  # per unit; beside more, the default tolerance is lost in rounding, and so grows with it
 _ORDINARY_PRICE = 100.0  # congestion alone takes prices this far above the typical cost
 
 
@@ -66,6 +68,7 @@ class Iterate:
         self.bound = np.concatenate([units.low, lines.low[:limited], units.high, lines.high[:limited]]).reshape(
             2, count
         )
+        self.fences = Fences(self.bound, halo.comm)
         self.sides = max(halo.comm.total(np.count_nonzero(np.isfinite(self.bound))), 1.0)
 
         self.x = np.zeros((halo.size, 2))  # angle and price
@@ -85,6 +88,7 @@ class Iterate:
         self.has_slacks = True  # or else `net` and the lines' values are given
         self.cost = self.constant = problem.constant  # this area's share of the objective, and of its fixed part
         self.offers: Offers | None = None
+        self.highest_power = 0.0  # of all areas, as last measured
         self.damping = 0  # its place among the DAMPINGS
         self.mu = 0.0  # about the mean of slack × dual, known before they are measured
         self.price_level = 1.0  # regularization is in units of price, so it follows prices that very dear units set
@@ -163,6 +167,7 @@ class Iterate:
         # An objective near zero is measured against a MW at the typical cost, or against its terms' rounding.
         floor = max(0.01 * min(1.0, 100 / problem.cost_unit), 1e-6 * turnover)
         size = max(min(abs(cost), abs(cost + constant)), floor)
+        primal, self.highest_power = primal / max(most / _VAST_POWER, 1.0), most
         dual, gap = dual / max(price, 1.0), error / size
         return Measures(
             objective=cost + constant,
@@ -177,6 +182,10 @@ class Iterate:
             highest_power=most,
             error=max(primal, dual, gap) if isfinite(cost + bound + constant + products) else inf,
         )
+
+    def gives_way(self, now: Measures, tolerance: float) -> bool:
+        """Collective. Whether a fence has a price, so that the point is no answer and must start again."""
+        return self.fences.give_way(self.dual, tolerance * max(now.highest_price, 1.0))
 
     def displacement(self) -> float:
         """About how far the barrier still holds a unit with a curved cost from its best output, in per unit.

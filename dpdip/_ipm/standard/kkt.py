@@ -24,6 +24,7 @@ _BALANCE_REGULARIZATION = 1e-12  # on G, for islands and rows in which nothing c
 _ANCHOR_WEIGHT = 1.0  # any will do: it only picks the angle that a whole island is free to turn by
 _BRACE_WEIGHT = 1.0  # across a switch, so that its buses have pivots before its row is eliminated
 _REFINEMENTS = 4
+_ORDINARY_POWER = 100.0  # per unit; the damping on a larger one would keep it from ever getting to its place
 
 
 class Kkt:
@@ -53,9 +54,8 @@ class Kkt:
 
     def factorize(self, point: Iterate) -> None:
         level, values = point.price_level, self.system.matrix.values
-        point.equations.assemble(
-            self._slots, level, DAMPINGS[point.damping][0] * level, _BALANCE_REGULARIZATION / level
-        )
+        damping = DAMPINGS[point.damping][0] * level / max(point.highest_power / _ORDINARY_POWER, 1.0)
+        point.equations.assemble(self._slots, level, damping, _BALANCE_REGULARIZATION / level)
         if self._coupling_entries is not None:
             np.add.at(values.ravel(), self._coupling_entries, -np.tile(point.problem.couplings.weight, 2))
         if len(self._brace_slots):

@@ -25,6 +25,7 @@ class Stop(Enum):
     DOUBT = auto()  # it looks infeasible
     RAY = auto()  # the cost falls without end
     BREAKDOWN = auto()
+    FENCED = auto()  # it has converged against a limit that was drawn in
 
 
 class Path:
@@ -38,7 +39,8 @@ class Path:
         while True:
             now = trail[-1]
             if now.error <= tolerance:
-                return Stop.CONVERGED, now if rough_tol else self._settle(now)
+                now = now if rough_tol else self._settle(now)
+                return Stop.FENCED if point.gives_way(now, tolerance) else Stop.CONVERGED, now
             if self._progress.exhausted:
                 return Stop.LIMIT, now
             if has_broken_down(trail):

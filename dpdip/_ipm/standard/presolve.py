@@ -49,7 +49,7 @@ class Presolve:
         point = Iterate(self._whole, angle_scale(self._whole))
         point.has_slacks, point.power[...] = False, reduced.power
         point.x.view(complex)[self._kept] = reduced.x.view(complex)  # a node's two numbers at once
-        self._reducer.restore_duals(reduced.net, len(point.power), point.net)
+        self._reducer.restore_duals(reduced.fences.true_net(reduced.net, reduced.dual), len(point.power), point.net)
         flows.load_balances(self._whole.load, point.shortfall)
         point.units.add_injections(point.power, point.shortfall)
         point.lines.subtract_forces(point.net[point.of_lines], point.shortfall)

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from dpdip._arrays import Columns, Floats
+from dpdip._arrays import Columns, Floats, Mask
 from dpdip._grid.network import Offers
 from dpdip._ipm.outcome import Outcome, Progress, Status
 from dpdip._ipm.site import Site
@@ -15,11 +15,12 @@ from dpdip._ipm.standard.path import LOOSEST_INNER_TOL, Path, Stop, has_broken_d
 from dpdip._ipm.standard.presolve import Presolve
 from dpdip._ipm.standard.problem import Additions, Problem, least_cost_problem, least_imbalance_problem
 from dpdip._ipm.standard.solution import Readout
-from dpdip._ipm.standard.start import carry_over, cold_start, warm_start
+from dpdip._ipm.standard.start import back_off, carry_over, cold_start, warm_start
 from dpdip._newton.boundary import InnerLimitError
 from dpdip._newton.system import NewtonSystem
 
 _RESTART_CAUTION = 1e3
+_NUDGES = 1e-3, 1e-5  # of a typical cost
 
 
 class StandardSolver:
@@ -91,6 +92,38 @@ class StandardSolver:
                 return Readout(self.site, point).devices(with_flows=False)
         return None
 
+    def prefer_less(self, is_avoided: Mask, outcome: Outcome) -> Outcome:
+        """Collective, after an optimum. Of all the optima, one in which these added units do least.
+
+        They are given a small cost, and the problem is solved again from where it is. That dispatch is taken if its
+        true cost is still the least. The prices stay those of the first optimum, which hold for every other too.
+        """
+        assert self.readout is not None
+        point, first, tolerance = self.point, self.readout.point, self._progress.options.tol
+        least, saved, prices, net = point.measure(), point.saved(), first.x[:, 1].copy(), first.net.copy()
+        free, slope = point.problem.is_free, point.problem.units.slope
+        avoided = np.flatnonzero(np.pad(is_avoided, (len(free) - len(is_avoided), 0))[free])
+        own_slope = slope[avoided]
+        power, count = self.site.comm.agree([np.abs(point.power[avoided]).sum(), len(avoided)])[0]
+        for nudge in _NUDGES:
+            self._progress.begin_round()
+            slope[avoided] += nudge
+            back_off(point, 0.1 * nudge * power / count)
+            stop, _ = self._path.optimize(may_doubt=False)
+            slope[avoided] = own_slope
+            second = self._presolve.restore(point) if self._presolve else point
+            now = second.measure()
+            if (
+                stop is Stop.CONVERGED
+                and max(now.primal_residual, (now.objective - least.objective) / least.size) <= tolerance
+            ):
+                second.x[:, 1], second.net[...] = prices, net
+                self.readout = Readout(self.site, second)
+                return self.readout.optimum(now)
+            point.restore(saved)
+        point.measure()
+        return outcome
+
     def _solve(self, demand_mw: Floats) -> Outcome:
         progress, stop = self._progress, Stop.BREAKDOWN
         progress.adapt(1.0, LOOSEST_INNER_TOL)
@@ -131,6 +164,11 @@ class StandardSolver:
     def _optimize(self, may_doubt: bool) -> tuple[Stop, Iterate, Measures]:
         """An optimum or a ray comes back as a point of the whole problem."""
         (stop, now), tolerance = self._path.optimize(may_doubt), self._progress.options.tol
+        while stop is Stop.FENCED:
+            self._progress.listener.note("A very large limit counts: starting again, on its scale")
+            self._progress.begin_round()
+            cold_start(self.point, self._path.kkt)
+            stop, now = self._path.optimize(may_doubt)
         if stop not in (Stop.CONVERGED, Stop.RAY) or not self._presolve:
             return stop, self.point, now
         point = self._presolve.restore(self.point)
@@ -154,15 +192,27 @@ class StandardSolver:
         negligible, duals = 10 * progress.options.tol, diagnosis.limit_duals(point)
         while True:
             now = trail[-1]
-            if now.primal_residual <= negligible and now.objective <= negligible:
+            if (
+                now.primal_residual <= negligible
+                and now.objective <= negligible
+                and diagnosis.is_feasible(point, site.area.own, negligible)
+            ):
                 progress.listener.note("It is feasible")
                 return None
-            if diagnosis.is_least_imbalance(trail, negligible):
-                self.readout = Readout(site, point)
-                return diagnosis.imbalance(self.readout, now, demand_mw)
             before, duals = duals, diagnosis.limit_duals(point)
             growth = np.maximum(duals[0] - before[0], 0.0), duals[1] - before[1]
-            if now.primal_residual > negligible and diagnosis.limits_conflict(point, *growth):
+            is_least = diagnosis.is_least_imbalance(trail, negligible)
+            is_conflict = (
+                not is_least and now.primal_residual > negligible and diagnosis.limits_conflict(point, *growth)
+            )
+            if (is_least or is_conflict) and point.gives_way(now, diagnosis.IMBALANCE_GAP):
+                cold_start(point, path.kkt)
+                trail, duals = [point.measure()], diagnosis.limit_duals(point)
+                continue
+            if is_least:
+                self.readout = Readout(site, point)
+                return diagnosis.imbalance(self.readout, now, demand_mw)
+            if is_conflict:
                 return diagnosis.conflict(site, point, *growth)
             if progress.exhausted:
                 return progress.out_of_iterations()

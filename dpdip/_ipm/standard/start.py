@@ -22,7 +22,8 @@ def cold_start(point: Iterate, kkt: Kkt, caution: float = 1.0) -> None:
     problem, allreduce = point.problem, point.halo.comm.agree
     units, lines, low, high = point.of_units, point.of_lines, point.bound[0], point.bound[1]
     load, buses = allreduce([np.abs(problem.load).sum(), point.halo.own])[0]
-    load = max(load, 1e-3)
+    point.fences.set(max(load, 1e-3))
+    load = point.fences.load
 
     reach = np.full(len(low), _FAR * load)
     reach[units][np.isinf(low[units]) != np.isinf(high[units])] = load / buses
@@ -36,7 +37,7 @@ def cold_start(point: Iterate, kkt: Kkt, caution: float = 1.0) -> None:
     ranges, count, worth = allreduce([half[units].sum(), len(marginal), marginal @ half[units]])[0]
     typical_range, price = (ranges / count, max(worth / ranges, 1e-3)) if count else (1.0, 1.0)
 
-    point.damping = 0
+    point.damping, point.highest_power = 0, 0.0
     point.x.fill(0.0)
     point.dual.fill(0.0)
     point.slack.fill(1.0)
@@ -62,6 +63,8 @@ def cold_start(point: Iterate, kkt: Kkt, caution: float = 1.0) -> None:
 
 def carry_over(point: Iterate, earlier: Iterate) -> None:
     """Take the optimum of a problem that had other rows and units. A new row's slack starts at its limit."""
+    point.fences.scale = earlier.fences.scale
+    point.fences.set(earlier.fences.load)
     for target, source, ours, theirs in [
         (point.x.T, earlier.x.T, point.halo.ids, earlier.halo.ids),
         *(
@@ -98,3 +101,11 @@ def warm_start(point: Iterate, moved: float) -> None:
     np.maximum(point.slack, room, out=point.slack, where=is_finite)
     point.mu = _WARM_CAUTION * share * max(prices / buses, 1e-3)
     np.maximum(point.dual, point.mu / point.slack, out=point.dual, where=is_finite)
+
+
+def back_off(point: Iterate, mu: float) -> None:
+    """From an optimum, to where no slack times its dual is below `mu`. Of each pair the smaller is raised."""
+    is_finite, point.damping, point.mu = np.isfinite(point.bound), 0, mu
+    slack = np.maximum(point.slack, mu / np.maximum(point.dual, np.sqrt(mu)))
+    np.copyto(point.slack, slack, where=is_finite)
+    np.maximum(point.dual, mu / point.slack, out=point.dual, where=is_finite)

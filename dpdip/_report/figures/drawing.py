@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
@@ -15,8 +14,7 @@ from matplotlib.legend import Legend
 from dpdip._errors import CaseError
 from dpdip._report.terminal import printable
 
-BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#999999"  # Okabe and Ito's colours
-_MOST_POINTS = 750
+BLUE, ORANGE, GREEN, PURPLE, GREY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#999999"  # Okabe and Ito's colours
 STYLE: Any = {
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -34,26 +32,6 @@ def check_format(path: Path) -> None:
     known = sorted(FigureCanvasBase.get_supported_filetypes().keys() - {"pgf", "raw", "rgba"})
     if path.suffix[1:].lower() not in known:
         raise CaseError(f"--plot {path}: the name must end in one of .{', .'.join(known)}")
-
-
-def group_size(count: int) -> int:
-    """How many of `count` periods share a point: one, or whole days of hours."""
-    return 1 if count <= _MOST_POINTS else 24 * -(-count // (24 * _MOST_POINTS))
-
-
-def groups(values: Any, step: int) -> tuple[Any, Any]:
-    """The middle of each `step` values, and those as a row."""
-    rows = np.pad(values, (0, -len(values) % step), constant_values=np.nan).reshape(-1, step)
-    return step * np.arange(len(rows)) + (step - 1) / 2, rows
-
-
-def band(axes: Axes, values: Any, step: int, colour: str, label: str | None = None) -> None:
-    at, rows = groups(values, step)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # on a day without an optimum
-        low, middle, high = np.nanquantile(rows, [0, 0.5, 1], axis=1)
-    axes.fill_between(at, low, high, color=colour, alpha=0.25, linewidth=0)
-    axes.plot(at, middle, color=colour, label=label, linewidth=1, marker="o", markersize=3 if len(at) <= 200 else 1)
 
 
 def titled(title: str) -> Figure:

@@ -10,17 +10,19 @@ from matplotlib.axes import Axes
 from dpdip._arrays import Floats, Integers, sum_at
 from dpdip._grid.case import Case
 from dpdip._grid.columns import PIECEWISE, Cost, Gen
-from dpdip._report.figures.drawing import BLUE, GREY, ORANGE, STYLE, group_size, groups, label_some, saved, titled
+from dpdip._report.figures.drawing import BLUE, GREY, ORANGE, STYLE, saved, titled
+from dpdip._report.figures.time_axis import TimeAxis, has_relief, relief_panel, skipped_text
 from dpdip._report.schedule import Period, Schedule
 from dpdip._report.tables import Layout
 from dpdip._report.terminal import printable
+from dpdip._report.writers.writer import Brief
 
 _LAYERS = 9
 _COLOURS = ("#332288", "#88ccee", "#44aa99", "#117733", "#999933", "#ddcc77", "#cc6677", "#882255", "#bbbbbb")  # Tol's
 
 
 class _Moment(NamedTuple):
-    label: str
+    brief: Brief
     load_mw: float
     output_mw: Floats  # by kind of generator
     storage_mw: float
@@ -44,48 +46,46 @@ class Chart:
         output, stored = sum_at(self._kind_of, period.gen["p_mw"], len(self._kinds)), period.storage
         self.moments.append(
             _Moment(
-                period.label or "", period._digest.load_mw, output, stored["p_mw"].sum(), stored["energy_mwh"], prices
+                Brief.of(period), period._digest.load_mw, output, stored["p_mw"].sum(), stored["energy_mwh"], prices
             )
         )
 
     def draw(self, path: Path) -> bytes:
-        schedule, step = self._schedule, group_size(len(self.moments))
+        schedule, (briefs, *columns) = self._schedule, zip(*self.moments, strict=True)
         assert schedule is not None
-        labels, *columns = zip(*self.moments, strict=True)
-        at = groups(np.zeros(len(labels)), step)[0]
+        time = TimeAxis(briefs)
+        at, step = time.at, time.step
 
         def means(values: Any) -> Floats:
-            series = np.array(values, float).reshape(len(labels), -1).T
-            return np.array([np.nanmean(groups(each, step)[1], axis=1) for each in series]).reshape(-1, len(at))
+            series = np.array(values, float).reshape(len(briefs), -1).T
+            return np.array(list(map(time.means, series))).reshape(-1, len(at))
 
         with matplotlib.rc_context(STYLE):
             ending = schedule.status.replace("_", " ") if schedule.objective is None else f"{schedule.objective:,.2f} $"
-            figure = titled(
-                f"{schedule.case}: {len(labels):,} periods, {ending}" + f"; means of each {step}" * (step > 1)
-            )
+            ending += f"; means of each {step}" * (step > 1) + skipped_text(briefs)
+            figure = titled(f"{schedule.case}: {len(briefs):,} periods, {ending}")
             if schedule.objective is None:
                 panels = figure.subplots(2, 1, sharex=True)
                 panels[0].plot(at, means(columns[0])[0], color=GREY, drawstyle="steps-mid")
                 panels[0].set(title="Load", ylabel="MW")
-                missing = (schedule.diagnosis or {}).get("periods", [])
-                panels[1].bar(
-                    [each["period"] - 1 for each in missing],
-                    [each["imbalance_mw"] for each in missing],
-                    step,
-                    color=ORANGE,
-                )
+                missing = np.zeros(len(briefs))
+                for each in (schedule.diagnosis or {}).get("periods", []):
+                    missing[each["period"] - 1] = each["imbalance_mw"]
+                panels[1].bar(at, time.means(missing), time.width, color=ORANGE)
                 panels[1].set(title="Least imbalance", ylabel="MW short")
             else:
                 load, output, storage, energy, prices = map(means, columns)
-                panels = figure.subplots(2 + bool(self._units), 1, sharex=True)
+                panels = figure.subplots(2 + bool(self._units) + has_relief(briefs), 1, sharex=True)
                 _dispatch(panels[0], at, load[0], output, storage[0], self._kinds)
                 if self._units:
                     _layers(panels[1], at, energy, self._units)
                     panels[1].set(title="Stored energy", ylabel="MWh")
-                _prices(panels[-1], at, prices)
+                _prices(panels[1 + bool(self._units)], at, prices)
+                if has_relief(briefs):
+                    relief_panel(panels[-1], time, briefs)
                 for axes in panels:
                     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), borderaxespad=0, reverse=True, fontsize=8)
-            label_some(panels[-1], labels, 12, rotation=30, horizontalalignment="right")
+            time.label(panels[-1])
             return saved(figure, path)
 
 

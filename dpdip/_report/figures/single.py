@@ -30,6 +30,8 @@ _BARS = 12
 def draw(result: Result, layout: Layout, path: Path) -> bytes:
     with matplotlib.rc_context(STYLE):
         ending = result.message if result.objective is None else f"{result.objective:,.2f} $/h"
+        if skipped := len(result.security["skipped"]) if result.security else 0:
+            ending += f"; {skipped:,} outage{'s' * (skipped > 1)} skipped"
         figure = titled(f"{result.case}: {result.status.replace('_', ' ')}, {ending}")
         if result.objective is None:
             left, right = figure.subplots(1, 2)

@@ -17,7 +17,7 @@ from dpdip._report import formats
 from dpdip._report.files import writing
 from dpdip._report.result import Result
 from dpdip._report.writers.record import Record
-from dpdip._report.writers.tracks import Appended, Parts, Track, is_shared, size_on_disk
+from dpdip._report.writers.tracks import Appended, Parts, Track, columns_on_disk, is_shared, size_on_disk
 from dpdip._report.writers.writer import Brief, Seat, Writer
 
 JSON_SO_FAR = ".scenarios.json"
@@ -119,17 +119,18 @@ class Folder(Writer):
                 self.place.mkdir(parents=True, exist_ok=True)
                 if self._is_recorded:
                     self._record.start(self._inputs(), self._areas())
-        self.place, self._sizes, self.done = leaders.broadcast((self.place, self._sizes, self.done))
-        shared, tables = is_shared(leaders, self.place), formats.Tables(self._seat.layout)
+            paths = (path for path in table_paths(self.place, kind) if self._sizes.get(path.name))
+            begun = {path.stem: columns_on_disk(path) for path in paths}
+        tables = formats.Tables(self._seat.layout)
+        self.place, self._sizes, self.done, tables.begun = leaders.broadcast(
+            (self.place, self._sizes, self.done, begun)
+        )
+        shared = is_shared(leaders, self.place)
 
         for name in self._names:
             path = self.place / f"{name}.{kind}"
             common = path, leaders, shared, self._sizes.get(path.name, 0)
-            track = (
-                Appended(*common, partial(tables.csv, name))
-                if kind == "csv"
-                else Parts(*common, partial(tables.columns, name))
-            )
+            track = Appended(*common, partial(tables.csv, name)) if kind == "csv" else Parts(*common, name, tables)
             self._tracks[path.name] = track
             if isinstance(track, Appended) and name == "summary":
                 track.writes_at_once = False

@@ -7,7 +7,8 @@ from typing import Any
 
 from dpdip._arrays import Columns
 from dpdip._grid.columns import Branch
-from dpdip._report.result import Result
+from dpdip._io.timeline import duration_text
+from dpdip._report.result import SHOWN_MW, Result
 from dpdip._report.schedule import Period
 from dpdip._report.terminal import Terminal, complain, printable
 from dpdip._report.writers.writer import Brief, Seat, Writer
@@ -28,15 +29,44 @@ class Screen(Writer):
             complain(result.status.replace("_", " "), result.message)
 
 
+class _Relief:
+    """Shedding or overloads, over many results."""
+
+    def __init__(self, what: str) -> None:
+        self._what, self._mwh, self._hours, self._worst = what, 0.0, 0.0, (0.0, "")
+
+    def count(self, mw: float, hours: float, label: str) -> None:
+        if mw >= SHOWN_MW:
+            self._mwh, self._hours = self._mwh + mw * hours, self._hours + hours
+            self._worst = max(self._worst, (round(mw, 3), label), key=lambda pair: pair[0])
+
+    def lines(self) -> list[str]:
+        (mw, label), hours = self._worst, f"{self._hours:,.6g} hour" + "s" * (self._hours != 1)
+        return [f"{self._what}: {self._mwh:,.2f} MWh in {hours}, at most {mw:,.2f} MW ({printable(label)})"] * bool(mw)
+
+
 class _Summary(Screen):
-    """Of the prices and the binding branches, over many results."""
+    """Of the prices, the binding branches, and what was shed, overloaded or skipped, over many results."""
 
     def __init__(self, terminal: Terminal, seat: Seat) -> None:
         super().__init__(terminal, seat)
         self._binding = Counter[int]()
         self._lowest, self._highest = (float("inf"), ""), (float("-inf"), "")
+        self._hours = seat.hours
+        self._shed, self._overload = _Relief("load shed"), _Relief("overloads")
+        self._outages: tuple[int, int] | None = None  # the fewest that were enforced, and the most that were skipped
+        self._skipped: list[str] = []
+
+    def add(self, result: Result) -> None:
+        if result.security and len(result.security["skipped"]) > len(self._skipped):
+            self._skipped = result.security["skipped"]
 
     def _count(self, brief: Brief) -> None:
+        self._shed.count(brief.shed_mw, brief.hours or self._hours, brief.label)
+        self._overload.count(brief.overload_mw, brief.hours or self._hours, brief.label)
+        if brief.outages is not None:
+            enforced, skipped = self._outages or (brief.outages, 0)
+            self._outages = min(enforced, brief.outages), max(skipped, brief.skipped)
         self.statuses[brief.status] += 1
         self._binding.update(brief.binding)
         if brief.lowest_price is not None and brief.highest_price is not None:
@@ -48,21 +78,29 @@ class _Summary(Screen):
         terminal.say(
             f"prices {round(low, 2) + 0.0:.2f} ({printable(low_at)}) to {high:.2f} $/MWh ({printable(high_at)})"
         )
+        for line in self._shed.lines() + self._overload.lines():
+            terminal.say(terminal.styled(line, "1;33"))
         if self._binding:
             rows, counts = zip(*self._binding.most_common(), strict=True)
             ends, names = self._layout.case.tables["branch"][list(rows)], self._layout.case.names("branch")
-            columns: dict[str, Any] = {"branch": [row + 1 for row in rows]}
-            columns |= {"name": [printable(names[row])[:24] for row in rows]} if names else {}
-            columns |= {"from": ends[:, Branch.F_BUS].astype(int), "to": ends[:, Branch.T_BUS].astype(int)}
+            columns: dict[str, Any] = {} if self._layout.case.goes_by_names else {"branch": [row + 1 for row in rows]}
+            columns |= {"name" if columns else "branch": [names[row][:24] for row in rows]} if names else {}
+            for title, end in (("from", Branch.F_BUS), ("to", Branch.T_BUS)):
+                columns[title] = self._layout.buses(ends[:, end].astype(int))
             columns[noun] = [f"{count:,}" for count in counts]
             terminal.say("", "the branches that bind most often:")
             terminal.table(columns | {"share": [f"{count / self.statuses.total():.1%}" for count in counts]})
+
+    def _tell_outages(self) -> None:
+        if self._outages and (self.statuses["optimal"] or self._outages[1]):
+            self._terminal.outages(*self._outages, self._skipped, is_solved=bool(self.statuses["optimal"]))
 
 
 class ScheduleScreen(_Summary):
     def add(self, result: Result) -> None:
         assert isinstance(result, Period) and result._schedule
         self._schedule = result._schedule
+        super().add(result)
 
     def commit(self, briefs: Sequence[Brief]) -> None:
         terminal, schedule = self._terminal, self._schedule
@@ -79,13 +117,15 @@ class ScheduleScreen(_Summary):
             terminal.say(f"{terminal.styled('optimal', '1;32')}: {terminal.styled(f'{schedule.objective:.2f} $', '1')}")
             self._tell_market("periods")
             self._tell_storage(schedule._turnover, self._layout.storage or {})
+        self._tell_outages()
         terminal.effort(schedule)
 
     def _tell_storage(self, turnover: dict[int, list[float]], units: Columns) -> None:
         if rows := sorted(turnover, key=lambda row: -round(turnover[row][1], 2)):
-            columns: dict[str, Any] = {"storage": [row + 1 for row in rows]}
-            columns |= {"name": [printable(name)[:24] for name in units["name"][rows]]} if "name" in units else {}
-            columns["bus"] = units["bus"][rows]
+            columns: dict[str, Any] = {} if self._layout.case.goes_by_names else {"storage": [row + 1 for row in rows]}
+            if "name" in units:
+                columns["name" if columns else "storage"] = [name[:24] for name in units["name"][rows]]
+            columns["bus"] = self._layout.buses(units["bus"][rows])
             for k, title in enumerate(("MWh in", "MWh out", "most in store")):
                 columns[title] = [turnover[row][k] for row in rows]
             self._terminal.say("")
@@ -101,6 +141,7 @@ class SeriesScreen(_Summary):
 
     def add(self, result: Result) -> None:
         """The other teams are taken to be as far as this one."""
+        super().add(result)
         self._ahead += self._teams
         self._terminal.passing(self._progress)
 
@@ -118,7 +159,7 @@ class SeriesScreen(_Summary):
                 self._causes[brief.cause] += 1
                 self._first_with.setdefault(brief.cause, brief.label)
             else:
-                self._cost += brief.objective
+                self._cost += brief.objective * self._hours
             self._methods[brief.solved_by] += 1
             gets_a_line = are_few or (brief.objective is None and self._causes.total() <= _FIRST_FAILURES)
             if gets_a_line and self.statuses.total() > self.done:
@@ -129,7 +170,9 @@ class SeriesScreen(_Summary):
         if brief.objective is not None:
             prices = f"{brief.lowest_price:.2f} to {brief.highest_price:.2f} $/MWh"
             how = "by continuation" if brief.solved_by == "continuation" else f"{brief.iterations} iterations"
-            terminal.say(f"{label}: {brief.objective:.2f} $/h, prices {prices}, {how}")
+            reliefs = {"shed": brief.shed_mw, "overloaded": brief.overload_mw}
+            relief = "".join(f", {mw:,.2f} MW {what}" for what, mw in reliefs.items() if mw >= SHOWN_MW)
+            terminal.say(f"{label}: {brief.objective:.2f} $/h, prices {prices}{relief}, {how}")
         else:
             terminal.say(f"{label}: {terminal.styled(status, '1;31')}: {brief.message}")
             if terminal.is_quiet:
@@ -148,8 +191,10 @@ class SeriesScreen(_Summary):
             terminal.say(f"{continued:,} by continuation, {total - continued:,} by the interior-point method")
         if optimal:
             whose = f" over the {optimal:,} optimal ones" if optimal < total else ""
-            terminal.say(f"total cost {terminal.styled(f'{self._cost:,.2f} $', '1')}{whose}, at an hour each")
+            length = "an hour" if self._hours == 1 else duration_text(self._hours)
+            terminal.say(f"total cost {terminal.styled(f'{self._cost:,.2f} $', '1')}{whose}, at {length} each")
             self._tell_market("scenarios")
+        self._tell_outages()
         if self._causes:
             causes = self._causes.most_common()
             terminal.say("", "without an optimum:")

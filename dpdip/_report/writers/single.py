@@ -51,7 +51,7 @@ class Files(Writer):
             return b"".join(self._tables.csv(name, result))
         from dpdip._report.parquet import parquet_bytes
 
-        return parquet_bytes([self._tables.columns(name, result)], None)
+        return parquet_bytes([self._tables.columns(name, result)])
 
     def add(self, result: Result) -> None:
         for path, make in self._makers.items():

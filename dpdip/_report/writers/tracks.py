@@ -5,12 +5,14 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 from typing import BinaryIO
 
 from dpdip._arrays import Columns
 from dpdip._parallel.communicator import Communicator
 from dpdip._report.files import beside, writing
+from dpdip._report.formats import Tables
 from dpdip._report.result import Result
 
 
@@ -131,23 +133,24 @@ class Appended(Track):
 class Parts(Track):
     """A Parquet data set: a folder with a file for each run, named by its first scenario. Its size is in scenarios."""
 
-    def __init__(
-        self, path: Path, leaders: Communicator, shared: bool, size: int, table: Callable[[Result], Columns]
-    ) -> None:
+    def __init__(self, path: Path, leaders: Communicator, shared: bool, size: int, name: str, encoder: Tables) -> None:
         super().__init__(path, leaders, shared, size)
-        self._table, self._labels, self._tables = table, list[str](), list[Columns]()
+        self._name, self._encoder = name, encoder
+        self._labels, self._tables, self._times = list[str](), list[Columns](), list[datetime]()
 
     def add(self, result: Result) -> None:
         self._labels.append(result.label or "")
-        self._tables.append(self._table(result))
+        self._tables.append(self._encoder.columns(self._name, result))
+        self._times += filter(None, [self._encoder.time(self._name, result)])
 
     def flush(self) -> None:
         from dpdip._report.parquet import parquet_bytes
 
         leaders, counts = self._leaders, self._leaders.allgather(len(self._labels))
         first, self.size = self.size + sum(counts[: leaders.rank]), self.size + sum(counts)
-        files = [(first, len(self._labels), parquet_bytes(self._tables, self._labels))] if self._labels else []
-        self._labels, self._tables = [], []
+        count = len(self._labels)
+        files = [(first, count, parquet_bytes(self._tables, self._labels, self._times))] if count else []
+        self._labels, self._tables, self._times = [], [], []
         if not self._is_shared:
             files = [file for run in leaders.gather(files) for file in run]
         with leaders.together(), writing(self.path):
@@ -177,3 +180,13 @@ def size_on_disk(path: Path) -> int:
     for match in filter(None, map(_PART.fullmatch, sorted(os.listdir(path)))):
         size = int(match[3]) if not match[1] and int(match[2]) == size + 1 else size
     return size
+
+
+def columns_on_disk(path: Path) -> list[str]:
+    """Of a table that has rows."""
+    if not path.is_dir():
+        with open(path, "rb") as file:
+            return file.readline().decode().strip().split(",")
+    import pyarrow.parquet
+
+    return pyarrow.parquet.read_schema(min(path.glob("[0-9]*.parquet"))).names

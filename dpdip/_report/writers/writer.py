@@ -18,6 +18,7 @@ class Seat:
     leaders: Communicator  # those that write the same files
     layout: Layout
     is_series: bool
+    hours: float  # that a scenario of a series lasts
     fingerprints: Callable[[], dict[str, str]]  # on the root, of the inputs
 
     @property
@@ -39,6 +40,13 @@ class Brief(NamedTuple):
     lowest_price: float | None
     highest_price: float | None
     binding: list[int]  # rows of the branch table, from 0
+    # The records of earlier versions end here.
+    time: str | None = None
+    hours: float | None = None
+    shed_mw: float = 0.0
+    overload_mw: float = 0.0
+    outages: int | None = None  # that were enforced, if any were asked for
+    skipped: int = 0
 
     @classmethod
     def of(cls, result: Result) -> "Brief":
@@ -56,6 +64,12 @@ class Brief(NamedTuple):
             lowest_price=digest.lowest_price if is_solved else None,
             highest_price=digest.highest_price if is_solved else None,
             binding=digest.binding if is_solved else [],
+            time=result.time.isoformat() if result.time else None,
+            hours=digest.hours,
+            shed_mw=(digest.shed_mw or 0.0) if is_solved else 0.0,
+            overload_mw=(digest.overload_mw or 0.0) if is_solved else 0.0,
+            outages=result.security["outages"] if result.security else None,
+            skipped=len(result.security["skipped"]) if result.security else 0,
         )
 
 
