@@ -96,7 +96,7 @@ def _from_table(source: Any, case: Case, warnings: list[str]) -> list[_Element]:
     """Without labels, each row is a contingency. It goes by its number, or by its elements if those go by names."""
     names = {table: Names(case, table) for table in ("bus", "branch", "gen")}
     elements, parallel = list[_Element](), cache(lambda: _parallel_branches(case))
-    unlabelled, has_labels = "", False
+    unlabelled, has_labels, spellings = "", False, dict[str, str]()
     for number, record in enumerate(read_records(source, "contingencies", _FIELDS, warnings), 1):
         with record.located():
             found = {table: names[table].row(record, table, warnings) for table in names if table in record.cells}
@@ -117,6 +117,7 @@ def _from_table(source: Any, case: Case, warnings: list[str]) -> list[_Element]:
             raise CaseError(f"{unlabelled}: its label is empty")
         given = [record.cells[table] for table in found if case.goes_by_names and table in record.cells]
         label = str(record.cells.get("label") or " + ".join(given) or number)
+        label = spellings.setdefault(" ".join(label.split()), label)  # a space may be of another kind
         elements += [(label, table, row) for table, row in found.items()]
     return elements
 

@@ -85,6 +85,7 @@ def test_a_unit_that_cannot_be_converted_is_named(write, keyword, text, words):
     [
         "Load in kW\nhour,bus 5\n1,45000\n",
         "hour,bus 5\n,GW\n1,0.045\n",
+        "bus 5,time\n45,2026-01-01 00:00\n",
         "hour,bus 5 (%)\n1,50\n",
         "hour,bus 5\n1,45000 kW\n",
         "time,bus 5 [MWh]\n2026-01-01 00:00,11.25\n2026-01-01 00:15,11.25\n",
@@ -126,7 +127,7 @@ def test_an_option_takes_the_sheet_that_is_named_like_it_or_the_one_that_is_give
 
 
 def test_rows_that_share_a_name_go_out_together(write):
-    for given in (write("c.csv", "name,branch\nTower A,10\nTower A,36\n"), [[10, 36]]):
+    for given in (write("c.csv", "name,branch\nTower A,10\nTower\u00a0A,36\n"), [[10, 36]]):
         assert dpdip.solve("case30", contingencies=given, overload_cost=100).security["outages"] == 1
 
 

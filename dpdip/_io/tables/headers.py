@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import islice, pairwise
 
 from dpdip._errors import CaseError, located
-from dpdip._io.tables.cells import REMARKS, SUMS, heading, is_number
+from dpdip._io.tables.cells import REMARKS, SUMS, heading, is_number, trimmed
 from dpdip._io.tables.sheets import Row, Sheet
 from dpdip._io.tables.times import is_time, is_time_heading
 from dpdip._io.tables.units import amount, row_of_units, splits, stated
@@ -28,7 +28,7 @@ class Header:
 
 def read_header(sheet: Sheet, vocabulary: Vocabulary) -> Header:
     finder = _Finder(sheet, vocabulary)
-    if tidied := finder.without_remarks():
+    if tidied := finder.rearranged():
         finder = _Finder(tidied, vocabulary)
     if turned := finder.on_its_side():
         finder = _Finder(turned, vocabulary)
@@ -60,23 +60,23 @@ class _TurnedSheet(Sheet):
         return iter(self._rows[max(after, 0) :])
 
 
-class _SheetWithout(Sheet):
-    """Some columns are left out, from the header on."""
+class _RearrangedSheet(Sheet):
+    """From the header on, the `remarks` are left out and the `labels` come first."""
 
-    def __init__(self, sheet: Sheet, header: Row, places: list[int]) -> None:
+    def __init__(self, sheet: Sheet, header: Row, remarks: list[int], labels: list[int]) -> None:
         vars(self).update(vars(sheet))
         self.has_titles, self.unit, self.index_columns = sheet.has_titles, sheet.unit, sheet.index_columns
-        self._whole, self._first_line, self._places = sheet, header.line, places
-        names = " and ".join(repr(header.cells[place][:40]) for place in places[:5])
-        self.warnings = [*sheet.warnings, f"the remarks under {names} are left out"]
+        self._whole, self._header = sheet, header
+        self._order = labels + sorted(set(range(len(header.cells))) - {*remarks, *labels})
+        names = " and ".join(repr(header.cells[place][:40]) for place in remarks[:5])
+        self.warnings = sheet.warnings + [f"the remarks under {names} are left out"] * bool(remarks)
 
     def rows(self, after: int = -1, labels: int = 0, width: int = 0) -> Iterator[Row]:
         for line, cells, _ in self._whole.rows(after):
-            kept = [cell for k, cell in enumerate(cells) if k not in self._places or line < self._first_line]
-            while kept and not kept[-1]:
-                kept.pop()
-            if kept:
-                yield Row(line, kept)
+            if line >= self._header.line and len(cells) > 1:
+                cells = [cells[k] if k < len(cells) else "" for k in self._order] + cells[len(self._header.cells) :]
+            if cells := trimmed(cells):
+                yield Row(line, cells)
 
 
 class _Finder:
@@ -103,15 +103,18 @@ class _Finder:
                 return row
         return None
 
-    def without_remarks(self) -> Sheet | None:
+    def rearranged(self) -> Sheet | None:
+        """The sheet tidied, if it has columns of remarks, or its labels come after its values."""
+        column, index = self._vocabulary.column, self._sheet.index_columns
         for row in self._lead if self._sheet.has_titles else self._lead[:1]:
-            places = [
-                k for k, cell in enumerate(row.cells) if k and not cell[-1:].isdigit() and heading(cell) in REMARKS
+            words = [
+                (k, cell) for k, cell in enumerate(row.cells) if k and cell[:1].isalpha() and not cell[-1].isdigit()
             ]
-            if places := [k for k in places if not self._vocabulary.column(row.cells[k])]:
-                return _SheetWithout(self._sheet, row, places)
-            if not any(cell[:1].isalpha() for cell in row.cells[:2]) and len(row.cells) > 100:
-                break  # the rows of numbers have begun
+            remarks = [k for k, cell in words if heading(cell) in REMARKS and not column(cell)]
+            is_led_by_value = any(map(column, row.cells[index : index + 1])) and not is_label(row.cells[index])
+            labels = [k for k, cell in words if is_led_by_value and is_label(cell) and not column(cell)]
+            if remarks or labels:
+                return _RearrangedSheet(self._sheet, row, remarks, [*range(index), *labels])
         return None
 
     def on_its_side(self) -> Sheet | None:
