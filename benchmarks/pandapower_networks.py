@@ -18,8 +18,8 @@ import pandapower.networks
 
 import dpdip
 from benchmarks.verify import violations
-from dpdip._io.cases import read_case
-from dpdip._report.solved_case import solved_case
+from dpdip._readers.cases import read_case
+from dpdip._writers.solved_case import solved_case
 
 # Tighter than pandapower's defaults, which leave outputs a tenth of a MW from their optimum.
 TIGHT = {f"PDIPM_{name}TOL": 1e-9 for name in ("FEAS", "GRAD", "COMP", "COST")}

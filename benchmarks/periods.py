@@ -21,8 +21,7 @@ import dpdip
 from benchmarks import grids, horizons, peers, trace
 from benchmarks.harness import PEAK, launch, machine, print_table, run_parts, two_ranks, world
 from benchmarks.series import check, interleaved
-from dpdip._options import Options
-from dpdip._run.plan import SeriesInputs
+from dpdip._studies.horizon.options import HorizonOptions
 
 SMALL, DAY, WEEK = ("pglib_opf_case118_ieee", 720, 10), (grids.MEDIUM, 24, 50), (grids.MEDIUM, 168, 50)
 
@@ -90,8 +89,8 @@ def size(_):
 
 def work(_):
     horizon = horizons.standard(*WEEK)
-    inputs = SeriesInputs(dict(enumerate(horizon.scales)), is_horizon=True, storage=horizon.storage)
-    rows = [trace.project(count, horizon.case, Options(), inputs, runs=1) for count in (1, 4, 16, 64)]
+    options = HorizonOptions(horizon.case, dict(enumerate(horizon.scales)), storage=horizon.storage)
+    rows = [trace.project(count, options, runs=1) for count in (1, 4, 16, 64)]
     print_table(f"{title(*WEEK)}. The last four columns are a projection, and its parts.", rows)
 
 

@@ -28,8 +28,8 @@ from benchmarks import peers
 from benchmarks.harness import launch, world
 from benchmarks.model import Model
 from benchmarks.verify import violations
-from dpdip._io.cases import read_case
-from dpdip._report.solved_case import solved_case
+from dpdip._readers.cases import read_case
+from dpdip._writers.solved_case import solved_case
 
 _PGLIB = "5_pjm 14_ieee 24_ieee_rts 30_ieee 39_epri 57_ieee 73_ieee_rts 89_pegase 118_ieee 118_ieee__api 162_ieee_dtc"
 _PGLIB += " 179_goc 200_activ 240_pserc 300_ieee 500_goc 588_sdet 793_goc 1354_pegase 2383wp_k"

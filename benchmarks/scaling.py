@@ -23,7 +23,7 @@ from statistics import median
 import dpdip
 from benchmarks import grids, trace
 from benchmarks.harness import launch, machine, print_table, two_ranks, world
-from dpdip._options import Options
+from dpdip._studies.single.options import SingleOptions
 
 STRONG, WEAK = "pglib_opf_case78484_epigrids", "pglib_opf_case9241_pegase"
 COUNTS = (1, 2, 4, 8, 16, 32, 64)
@@ -59,7 +59,7 @@ def size(name, _):
 
 
 def projection(name, count):
-    return trace.project(count, grids.load(name), Options(newton="schur"))
+    return trace.project(count, SingleOptions(grids.load(name), newton="schur"))
 
 
 def measure(function, name, ranks):

@@ -129,7 +129,7 @@ def ranks(runs):
 
 def work(_):
     """Counts one rank's solves and times its screening. Ranks are dealt equal shares of those solves."""
-    from dpdip._security.screening import Screening
+    from dpdip._studies.security.screening import Screening
 
     find, spent = Screening.find, {"seconds": 0.0}
 

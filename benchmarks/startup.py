@@ -11,7 +11,7 @@ import powerio
 import dpdip
 from benchmarks import grids
 from benchmarks.harness import launch, machine, print_table
-from dpdip._io.library import find_case
+from dpdip._readers.library import find_case
 
 SCRIPT = "from pypower.api import case118, rundcopf; assert rundcopf(case118())['success']"
 

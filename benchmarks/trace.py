@@ -10,17 +10,19 @@ import tracemalloc
 from collections import Counter, defaultdict, deque
 from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass
+from pathlib import Path
 from time import thread_time
 from unittest.mock import patch
 
-from dpdip._ipm.site import Site
+from dpdip._api.studies import study_of
 from dpdip._newton.schur import Schur
+from dpdip._opf.site import Site
 from dpdip._parallel.communicator import Communicator
 from dpdip._parallel.threads import ThreadCommunicator, thread_team
-from dpdip._report.writers.writer import Writer
-from dpdip._run.collect import Collector
-from dpdip._run.job import run
-from dpdip._run.plan import Job
+from dpdip._run.collector import Collector
+from dpdip._run.runner import run
+from dpdip._writers.outputs import Outputs
+from dpdip._writers.writer import Writer
 
 LATENCY = 2e-6  # seconds, and bytes per second: an ordinary cluster's interconnect
 BANDWIDTH = 10e9
@@ -114,9 +116,9 @@ def _packed_size(value):
 
 
 def _solve(job, comm):
-    writer, results = Writer(), []
-    writer.add = results.append
-    deque(run(Job(*job, writer=lambda _: writer), comm), 0)
+    writer, results, study = Writer(), [], study_of(job)(job, Outputs(csv=Path()))
+    writer.add, study.writer = results.append, lambda *_: writer
+    deque(run(study, comm), 0)
     return results
 
 
@@ -146,8 +148,8 @@ def _replay(job, recorder):
     return comm.events
 
 
-def project(ranks, *job, runs=3):
-    """A row of counts and of projected times, for the arguments of a `Job` on so many ranks."""
+def project(ranks, job, runs=3):
+    """A row of counts and of projected times, for the options of a study on so many ranks."""
     recorders = {}
 
     def record(threads):

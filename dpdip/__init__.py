@@ -10,12 +10,12 @@ from dpdip._errors import CaseError
 from dpdip._version import __version__
 
 if TYPE_CHECKING:
-    from dpdip._adapters.pandapower import rundcopp
-    from dpdip._adapters.pypower import rundcopf
-    from dpdip._adapters.pypsa.optimize import optimize_pypsa
-    from dpdip._api import load_case, solve, solve_periods, solve_scenarios
-    from dpdip._report.result import Result
-    from dpdip._report.schedule import Schedule
+    from dpdip._api.pandapower import rundcopp
+    from dpdip._api.pypower import rundcopf
+    from dpdip._api.pypsa import optimize_pypsa
+    from dpdip._api.solve import load_case, solve, solve_periods, solve_scenarios
+    from dpdip._studies.horizon.schedule import Schedule
+    from dpdip._writers.result import Result
 
 __all__ = [
     "CaseError",
@@ -32,9 +32,9 @@ __all__ = [
 ]
 
 # Loaded on first use, so that the command line can set NumPy's threads before NumPy starts.
-_HOMES = {"Result": "_report.result", "rundcopf": "_adapters.pypower", "rundcopp": "_adapters.pandapower"}
-_HOMES |= {"Schedule": "_report.schedule", "optimize_pypsa": "_adapters.pypsa.optimize"}
-_HOMES |= dict.fromkeys(["load_case", "solve", "solve_periods", "solve_scenarios"], "_api")
+_HOMES = {"Result": "_writers.result", "rundcopf": "_api.pypower", "rundcopp": "_api.pandapower"}
+_HOMES |= {"Schedule": "_studies.horizon.schedule", "optimize_pypsa": "_api.pypsa"}
+_HOMES |= dict.fromkeys(["load_case", "solve", "solve_periods", "solve_scenarios"], "_api.solve")
 
 
 def __getattr__(name: str) -> Any:

@@ -6,8 +6,8 @@ import dpdip
 from benchmarks import peers
 from benchmarks.model import Model
 from benchmarks.verify import violations
-from dpdip._io.cases import read_case
-from dpdip._report.solved_case import solved_case
+from dpdip._readers.cases import read_case
+from dpdip._writers.solved_case import solved_case
 
 
 def solve_checked(case, **options):

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dpdip._io.cases import read_case
-from dpdip._ipm.site import Site
-from dpdip._options import Options
+from dpdip._grid.network import GridModel
+from dpdip._opf.site import Site
 from dpdip._parallel.threads import ThreadCommunicator, thread_team
-from dpdip._run.whole import WholeCase
+from dpdip._readers.cases import read_case
+from dpdip._run.whole_case import WholeCase
 
 
-def on_each_area(case, work, **options):
+def on_each_area(case, work, areas=None):
     """What work(site) returns on each rank."""
-    areas, results = dict(WholeCase(read_case(case), Options(**options), None).hand_out()), {}
+    areas, results = dict(WholeCase(read_case(case), GridModel(), areas, None).hand_out()), {}
 
     def serve(comm):
         results[comm.rank] = work(Site(areas[comm.rank], comm))

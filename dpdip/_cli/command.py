@@ -4,30 +4,31 @@ import os
 import signal
 import sys
 import time
-from argparse import Namespace
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
+from pathlib import Path
 from types import FrameType
 from typing import TYPE_CHECKING, NoReturn
 
-from dpdip._cli.arguments import options_from, parser, series_from
+from dpdip._api.studies import study_of
+from dpdip._cli.arguments import parser, request_from
 from dpdip._cli.heap import keep_pages
-from dpdip._cli.outputs import check_outputs, wanted_tables, writers
 from dpdip._errors import CaseError, describe
-from dpdip._io.cases import is_pypsa, read_case
-from dpdip._options import Options
 from dpdip._parallel.communicator import Communicator
 from dpdip._parallel.launcher import launched_rank, launched_world
 from dpdip._parallel.threads import ThreadCommunicator
-from dpdip._report.files import STDOUT
-from dpdip._report.terminal import Terminal, complain
-from dpdip._report.writers.screen import ScheduleScreen, Screen, SeriesScreen
-from dpdip._report.writers.writer import Seat, Writer
-from dpdip._run.job import run
-from dpdip._run.plan import Job, SeriesInputs, is_folder, read_study
+from dpdip._readers.cases import is_pypsa, read_case
+from dpdip._readers.sources import file_and_sheet
+from dpdip._run.runner import run
+from dpdip._run.split_case import is_split_case
+from dpdip._run.study import Request
+from dpdip._run.whole_case import WholeCase
+from dpdip._studies.security.request import read_added_limits
+from dpdip._studies.single.options import SingleOptions
 from dpdip._version import __version__
+from dpdip._writers.files import Staging
+from dpdip._writers.terminal import Terminal, complain
 
 if TYPE_CHECKING:
     from dpdip._parallel.mpi import MpiCommunicator
@@ -95,59 +96,49 @@ def _execute(argv: list[str], comm: Communicator) -> int:
     with comm.together():
         arguments = parser().parse_args(argv)
     if arguments.help or arguments.version:
-        if comm.is_root:
-            print(parser().format_help() if arguments.help else f"dpdip {__version__}")
+        with suppress(BrokenPipeError):
+            if comm.is_root:
+                print(parser().format_help() if arguments.help else f"dpdip {__version__}")
         return OPTIMAL
     has_own_periods = comm.broadcast(is_pypsa(arguments.case))  # only the root need see the file
     with comm.together():
-        options, series = options_from(arguments), series_from(arguments, has_own_periods)
-        check_outputs(arguments, series, is_folder(arguments.case), comm.is_root)
-    if arguments.split:
+        options, outputs = request_from(arguments, has_own_periods)
+        terminal = Terminal(outputs.stream, comm.size)
+        study = study_of(options)(options, outputs, terminal)
+        study.check_outputs(outputs)
+        outputs.check_paths(_input_files(options), is_split_case(options.case), comm.is_root)
+    if outputs.split:
         with comm.together():
-            if comm.is_root:
-                _split(arguments, options, comm.size)
+            if comm.is_root and isinstance(options, SingleOptions):
+                _split(options, outputs.split, outputs.quiet, comm.size)
         return OPTIMAL
-    return _solve(arguments, options, series, comm)
-
-
-def _solve(arguments: Namespace, options: Options, series: SeriesInputs | None, comm: Communicator) -> int:
-    stream = None if arguments.quiet else sys.stderr if arguments.json == STDOUT else sys.stdout
-    kind = Screen if series is None else ScheduleScreen if series.is_horizon else SeriesScreen
-    may_form_teams = kind is SeriesScreen and arguments.areas is None and not is_folder(arguments.case)
-    terminal = Terminal(stream, comm.size, kind is SeriesScreen, may_form_teams)
-    screens: list[Screen] = []
-
-    def writer(seat: Seat) -> Writer:
-        if seat.rank:
-            return writers(arguments, seat, None)
-        screens.append(kind(terminal, seat))
-        return writers(arguments, seat, screens[0])
-
-    if series is None:
+    if not options.ASKED_BY:
         keep_pages()
-    options = replace(options, tables=wanted_tables(arguments, series))
-    deque(run(Job(arguments.case, options, series, terminal, writer), comm), 0)
-    statuses = comm.broadcast({_EXIT_STATUS.get(status, NO_ANSWER) for screen in screens for status in screen.statuses})
+    deque(run(study, comm), 0)
+    statuses = comm.broadcast({_EXIT_STATUS.get(status, NO_ANSWER) for status in terminal.statuses})
     return NO_ANSWER if NO_ANSWER in statuses else max(statuses)
 
 
-def _split(arguments: Namespace, options: Options, ranks: int) -> None:
-    from dpdip._io.area_files import area_path, area_texts
-    from dpdip._report.files import Staging
-    from dpdip._run.whole import WholeCase
+def _input_files(options: Request) -> list[Path]:
+    given = [each for value in options.inputs().values() for each in (value if isinstance(value, list) else [value])]
+    return [file_and_sheet(each)[0] for each in (options.case, *given) if isinstance(each, str)]
 
-    whole = WholeCase(read_case(arguments.case), options, ranks if ranks > 1 else None)
-    if read_study(whole.case, options, []):
-        what = options.study_flag or "its field 'A' adds constraints, and that"
+
+def _split(options: SingleOptions, place: Path, is_quiet: bool, ranks: int) -> None:
+    from dpdip._readers.area_files import area_path, area_texts
+
+    whole = WholeCase(read_case(options.case), options.model, options.areas, ranks if ranks > 1 else None)
+    if read_added_limits(whole.case, options, []):
+        what = options.security_flag or "its field 'A' adds constraints, and that"
         raise CaseError(f"{what} cannot go with --split, since no rank of a split case may hold the whole grid")
     count = len(whole.labels)
     for warning in whole.warnings:
         complain("warning", warning)
     with Staging() as staging:
         for rank, text in enumerate(area_texts(whole.case, whole.partition)):
-            staging.write(area_path(arguments.split, rank), text.encode())
-    if not arguments.quiet:
+            staging.write(area_path(place, rank), text.encode())
+    if not is_quiet:
         import shlex
 
-        folder = shlex.quote("./" * str(arguments.split).startswith("-") + str(arguments.split))
+        folder = shlex.quote("./" * str(place).startswith("-") + str(place))
         print(f"wrote {count} area files; solve them with\n  mpiexec -n {count} python -m dpdip {folder}")

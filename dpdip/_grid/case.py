@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from dpdip._arrays import Floats, Indices, Integers, Mask, indices
 from dpdip._errors import CaseError
 from dpdip._grid.columns import TABLES, Branch, Gen
-from dpdip._grid.horizon import OwnPeriods
+from dpdip._grid.coupling import OwnPeriods
 from dpdip._kernels import scan
 
 

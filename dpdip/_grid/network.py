@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +12,7 @@ from dpdip._errors import CaseError, located
 from dpdip._grid.case import Case, name_rows, refuse_rows
 from dpdip._grid.columns import ISOLATED, LEFT_OUT, POLYNOMIAL, REFERENCE, USER_EXTENSIONS, Branch, Bus, DcLine, Gen
 from dpdip._grid.costs import Pieces, cut_costs
-from dpdip._grid.study import emergency_ratings
 from dpdip._kernels import graph, scan
-from dpdip._options import Options
 
 MAX_BUS_NUMBER = 2**53 - 1  # past it, floats no longer tell neighbours apart
 _UNLIMITED_MW = 1e10
@@ -77,10 +76,19 @@ class Network:
     transfers: Transfers
 
 
+class GridModel(NamedTuple):
+    """How a case is to be read."""
+
+    branch_model: str = "matpower"
+    dclines: bool = False
+    emergency: str | float = "a"
+    modelled: tuple[str, ...] = ()  # further fields of the case that a study sees to
+
+
 _OnGraph = Callable[[Buses, Indices, Indices], None]
 
 
-def build_network(case: Case, options: Options, on_graph: _OnGraph | None = None) -> tuple[Network, list[str]]:
+def build_network(case: Case, model: GridModel, on_graph: _OnGraph | None = None) -> tuple[Network, list[str]]:
     """The case's network, and a warning for each thing that it leaves out or changes.
     `on_graph` is given the buses and the branches' ends as soon as those are known."""
     with located(case.source), np.errstate(all="ignore"):
@@ -91,14 +99,14 @@ def build_network(case: Case, options: Options, on_graph: _OnGraph | None = None
         network = Network(
             case.base_mva,
             reader.buses,
-            reader.branches(options.branch_model, options.emergency, on_graph),
+            reader.branches(model.branch_model, model.emergency, on_graph),
             reader.offers(),
-            reader.transfers(options.dclines or case.has_live_dclines),
+            reader.transfers(model.dclines or case.has_live_dclines),
         )
     left_out = [
         f"the case's {what} (its field '{name}') are left out, which may change the optimum" + _REMEDIES.get(name, "")
         for name, what in LEFT_OUT.items()
-        if holds_anything(case.extras.get(name)) and not (name == "if" and options.interfaces)
+        if holds_anything(case.extras.get(name)) and name not in model.modelled
     ]
     return network, reader.warnings + left_out
 
@@ -257,3 +265,15 @@ def _require_ordered(table: str, live: Mask, lower: IntEnum, low: Floats, upper:
     refuse_rows(table, live & ~(low < np.inf), f"{lower.name} is {{}}", low)
     refuse_rows(table, live & ~(high > -np.inf), f"{upper.name} is {{}}", high)
     refuse_rows(table, live & (low > high), f"{lower.name} ({{}}) is above {upper.name} ({{}})", low, high)
+
+
+def emergency_ratings(case: Case, emergency: str | float, rating: Floats) -> Floats:
+    """In MW, given RATE_A with infinity for no limit."""
+    if not isinstance(emergency, str):
+        return rating * emergency
+    if emergency == "a":
+        return rating
+    column = Branch.RATE_B if emergency == "b" else Branch.RATE_C
+    (other,) = case.columns("branch", column)
+    refuse_rows("branch", other < 0, f"{column.name} is {{}}", other)
+    return np.where(other == 0, rating, np.where(other < 1e10, other, np.inf))

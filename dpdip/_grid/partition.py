@@ -8,7 +8,7 @@ from dpdip._arrays import Floats, Indices, Integers, distinct, indices
 from dpdip._errors import CaseError, located
 from dpdip._grid.case import Case, refuse_rows
 from dpdip._grid.columns import Bus
-from dpdip._grid.horizon import Horizon
+from dpdip._grid.coupling import Horizon
 from dpdip._grid.metis import cut_graph
 from dpdip._grid.network import MAX_BUS_NUMBER, Buses, Network
 

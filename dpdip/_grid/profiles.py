@@ -5,7 +5,7 @@ from typing import Any
 
 from dpdip._arrays import Indices
 from dpdip._grid.areas import Area, cut_areas
-from dpdip._grid.horizon import Profile
+from dpdip._grid.coupling import Profile
 from dpdip._grid.network import Network
 
 

@@ -1,1 +1,1 @@
-"""The interior-point methods, one for each formulation. Each rank runs them on its own area."""
+"""The interior-point method. It knows a `Problem`, a part on each rank, and nothing of where that came from."""

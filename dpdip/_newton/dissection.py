@@ -41,7 +41,9 @@ def dissect(
     parent = fronts.tree(*grid, order, size - int(held.sum()))
     below = fronts.heights(*grid, order, parent, np.uint8(2) - is_row).tolist()
 
-    # Only a node that brings links together gains by waiting.
+    # A node is worth keeping for a later level only if it joins links from more than one of its children's subtrees.
+    # `within` counts the links in a node's subtree, and `most` those in its largest child's. The window is the
+    # number of periods at which cutting all those links costs as much as keeping the node's front in each period.
     within, most, windows = [*links[order].tolist(), 0.0], [0.0] * (size + 1), [0.0] * (size + 1)
     for place, above in enumerate(parent.tolist()):
         if within[place] > most[place]:

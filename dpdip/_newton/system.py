@@ -8,9 +8,9 @@ import numpy as np
 
 from dpdip._arrays import Floats, Indices, Mask, distinct
 from dpdip._newton.boundary import BoundarySolver, InnerLimitError, InnerRule
+from dpdip._newton.copies import CopiesLdl, Dates
 from dpdip._newton.krylov import Krylov
 from dpdip._newton.ldl import BlockLdl, Blocks, Factor
-from dpdip._newton.periods import Dates, PeriodsLdl
 from dpdip._newton.rows import AreaRows
 from dpdip._newton.schur import Part, Schur, SchurOfRows
 from dpdip._newton.splitting import Splitting
@@ -64,7 +64,7 @@ def newton_system(
         size, nodes = halo.comm.allreduce([own, halo.own])[0]
     is_small = size * (2 if row_scale else 1) <= SMALL_BOUNDARY and (not size or (nodes <= SMALL_GRID and not dates))
     chosen = method if method != "auto" else "accelerated" if is_small else "schur"
-    analyse: _Analyse = partial(PeriodsLdl, dates) if dates else BlockLdl
+    analyse: _Analyse = partial(CopiesLdl, dates) if dates else BlockLdl
 
     system: NewtonSystem
     if chosen == "schur" or not size:

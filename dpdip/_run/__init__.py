@@ -1,1 +1,1 @@
-"""A run from end to end: hand out the areas, solve, and collect the result."""
+"""Running a study: its ranks and teams, handing out areas, and collecting their results."""

@@ -20,7 +20,7 @@ def patched(code):
 
 
 def on_rank_1_at_a_step(action):
-    return patched(f"import dpdip._ipm.standard.path as s\nif rank == 1: s.take_step = lambda *_: {action}")
+    return patched(f"import dpdip._ipm.path as s\nif rank == 1: s.take_step = lambda *_: {action}")
 
 
 @pytest.fixture

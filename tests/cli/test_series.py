@@ -48,7 +48,7 @@ def contents(folder):
 
 def ending_at(hour, action):
     """The command, with `action` done by whichever rank comes to that hour."""
-    code = "import dpdip._run.team as t\nsolve = t.Team.solve\n"
+    code = "import dpdip._studies.single.team as t\nsolve = t.Team.solve\n"
     return patched(
         code + f"t.Team.solve = lambda self, s: ({action} if s and s.label == 'h{hour}' else 0, solve(self, s))[1]"
     )

@@ -57,7 +57,7 @@ def test_each_rank_opens_only_its_own_areas_files(tmp_path):
     program = f"""if True:
         import os, sys
         from dpdip.__main__ import main
-        import dpdip._cli.command, dpdip._run.split
+        import dpdip._cli.command, dpdip._run.split_case
         os.chdir({str(tmp_path)!r} + "/host-" + os.environ["PMI_RANK"])
         opened = []
         sys.addaudithook(lambda event, details: event == "open" and opened.append(str(details[0])))

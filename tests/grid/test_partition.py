@@ -3,16 +3,15 @@ import pymetis
 import pytest
 
 import dpdip
-from dpdip._grid.network import build_network
+from dpdip._grid.network import GridModel, build_network
 from dpdip._grid.partition import by_metis
-from dpdip._io.cases import read_case
-from dpdip._options import Options
+from dpdip._readers.cases import read_case
 
 
 @pytest.mark.parametrize("count", [2, 7])
 def test_shrinking_first_keeps_the_work_even_and_the_cut_near_that_of_metis(count):
     case = read_case("pglib_opf_case9241_pegase")
-    network, _ = build_network(case, Options())
+    network, _ = build_network(case, GridModel())
     pairs = np.unique(np.sort([network.branches.start, network.branches.end], axis=0), axis=1)
     neighbours = [[] for _ in network.buses.id]
     for first, second in pairs.T.tolist():

@@ -2,8 +2,8 @@ import pytest
 from pytest import approx
 
 import dpdip
-from dpdip._ipm.standard.presolve import Presolve
-from dpdip._ipm.standard.problem import least_cost_problem
+from dpdip._ipm.presolve import Presolve
+from dpdip._opf.formulation import least_cost_problem
 from tests.grids import branch, bus, case, gen, polynomial
 from tests.judge import solve_checked
 from tests.team import on_each_area

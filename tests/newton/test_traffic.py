@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import dpdip
-from dpdip._ipm.outcome import Listener, Progress
-from dpdip._ipm.standard.solver import StandardSolver
+from dpdip._ipm.progress import Listener, Progress
+from dpdip._ipm.settings import SolverOptions
 from dpdip._newton.system import Iterative
-from dpdip._options import Options
+from dpdip._opf.solver import StandardSolver
 from tests.team import Wiretap, on_each_area
 
 
@@ -73,7 +73,7 @@ def arrays_in(value, seen):
 
 def test_no_rank_holds_solver_data_of_global_size():
     def held(site):
-        solver = StandardSolver(site, Progress(Options(newton="schur"), Listener()))
+        solver = StandardSolver(site, Progress(SolverOptions(newton="schur"), Listener()))
         assert solver.solve(site.buses.demand_mw).objective == pytest.approx(2386235.33)
         return sum(array.nbytes for array in arrays_in(solver, set())), len(solver.point.x)
 

@@ -1,0 +1,1 @@
+"""The ways in from Python: the `solve` functions, and the calls that take the place of other tools'."""

@@ -1,0 +1,106 @@
+"""How a call from Python becomes a run: its keywords, its communicator, its warnings and its errors."""
+
+import inspect
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, nullcontext
+from functools import cache, wraps
+from typing import Any, ParamSpec, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+from dpdip._api.studies import OPTIONS, study_of
+from dpdip._errors import CaseError
+from dpdip._keywords import in_keywords
+from dpdip._run.runner import run
+from dpdip._run.study import Request
+from dpdip._studies.horizon.options import HorizonOptions
+
+_Keywords = ParamSpec("_Keywords")
+_Returned = TypeVar("_Returned")
+_COMMON = """
+        case: A name, a file, a PYPOWER dict, a pandapower network, or a folder written by `--split`.
+        comm: An mpi4py communicator. The call is then collective, and every rank gets the result or the error.
+            The root's case and options count, so the others may pass None for the case."""
+
+
+def with_keywords_of(
+    kind: Callable[_Keywords, Request],
+) -> Callable[[Callable[[Iterator[Any]], _Returned]], Callable[_Keywords, _Returned]]:
+    """Makes a public function of one that takes a study's `results`. Its signature and the rest of its help are
+    those of the study's options, for an editor and for `help` alike."""
+    options: Any = kind
+
+    def decorate(function: Callable[[Iterator[Any]], _Returned]) -> Callable[_Keywords, _Returned]:
+        @wraps(function)
+        def public(*arguments: _Keywords.args, **given: _Keywords.kwargs) -> _Returned:
+            return function(results(options, arguments, given))
+
+        lines = "".join(f"\n        {name}: {about.help}" for name, _, about in options.declared())
+        public.__doc__ = f"{function.__doc__}\n\n    Args:{_COMMON}{lines}"
+        returned = inspect.signature(function).return_annotation
+        vars(public)["__signature__"] = inspect.signature(kind).replace(return_annotation=returned)
+        return public
+
+    return decorate
+
+
+def results(kind: type[Request], arguments: tuple[Any, ...], given: dict[str, Any]) -> Iterator[Any]:
+    """None once all is read and set up, then each result."""
+    comm = given.get("comm")
+    try:
+        with ExitStack() as stack:
+            if comm is not None:
+                from dpdip._parallel.mpi import MpiCommunicator
+
+                comm = stack.enter_context(closing(MpiCommunicator(comm)))
+            with comm.together() if comm else nullcontext():
+                _refuse_unknown(kind, given)
+                options = kind(*arguments, **given)
+            batches = stack.enter_context(closing(run(study_of(options)(options), comm)))
+            has_warned, is_set_up = comm is not None and not comm.is_root, False
+            while True:
+                with _one_blas_thread():
+                    batch = next(batches, None)
+                if batch is None:
+                    return
+                for warning in batch[0].warnings if batch and not has_warned else ():
+                    _warn_the_caller(warning)
+                yield from batch if is_set_up else [None]
+                has_warned, is_set_up = has_warned or bool(batch), True
+    except CaseError as error:
+        raise CaseError(in_keywords(str(error), *OPTIONS)) from None
+
+
+def _refuse_unknown(kind: type[Request], given: dict[str, Any]) -> None:
+    known = [name for name, _, _ in kind.declared()]
+    if unknown := given.keys() - {"case", "comm", *known}:
+        if min(unknown) in HorizonOptions.__dataclass_fields__:
+            raise CaseError(f"{min(unknown)!r} is not an option here: solve_periods() takes it")
+        raise CaseError(f"{min(unknown)!r} is not an option; they are {', '.join(known)}")
+
+
+def _warn_the_caller(text: str) -> None:
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("dpdip."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(text, stacklevel=level)
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """The areas share the cores. threadpoolctl's own context would take a tenth of a small solve."""
+    busy = [(library, threads) for library in _blas() if (threads := library.num_threads) != 1]
+    for library, _ in busy:
+        library.set_num_threads(1)
+    try:
+        yield
+    finally:
+        for library, threads in busy:
+            library.set_num_threads(threads)
+
+
+@cache
+def _blas() -> list[Any]:
+    return ThreadpoolController().select(user_api="blas").lib_controllers

@@ -1,1 +1,0 @@
-"""Reading: from names, files and dicts to MATPOWER's tables."""

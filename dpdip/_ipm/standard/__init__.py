@@ -1,1 +1,0 @@
-"""The `standard` formulation: what MATPOWER's `rundcopf` solves."""

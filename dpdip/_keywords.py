@@ -1,0 +1,104 @@
+"""Options, each declared once: its name, type, default, check and help serve the command line and Python alike."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, fields
+from functools import cache
+from numbers import Integral, Real
+from typing import Any, TypeVar
+
+from dpdip._errors import CaseError
+
+_Value = TypeVar("_Value")
+Rule = tuple[str, Callable[[Any], bool]]  # what a value must be, in words and as a test
+
+
+@dataclass(frozen=True)
+class Keyword:
+    help: str
+    metavar: str | None = None
+    parse: Callable[[str], Any] = str  # from the command line's text
+    rule: Rule | None = None
+    choices: Sequence[str] = ()
+    is_input: bool = False  # a file or a table, which only the ranks that read it are given
+    may_repeat: bool = False
+
+
+def keyword(default: _Value, help: str, metavar: str | None = None, **about: Any) -> _Value:
+    """A field of a `Keywords` class. On the command line, one whose default is False is a switch."""
+    return field(default=default, metadata={"keyword": Keyword(help, metavar, **about)})
+
+
+@dataclass(frozen=True)
+class Keywords:
+    """Base of the dataclasses of options. A subclass checks how they go together in its own `__post_init__`.
+
+    Its docstring is the title of its options in `--help`.
+    """
+
+    def __post_init__(self) -> None:
+        for name, default, about in self.declared():
+            if (value := getattr(self, name)) is default or (value is None and about.is_input):
+                continue
+            what, holds = about.rule or ("", lambda _: True)
+            if about.choices:
+                what, holds = f"one of {', '.join(about.choices)}", about.choices.__contains__
+            elif default is False:
+                what, holds = "True or False", (True, False).__contains__
+            if not holds(value):
+                shown = type(value).__name__ if about.is_input and not isinstance(value, str | Real) else repr(value)
+                raise CaseError(f"{flag(name)} must be {what}, not {shown}")
+
+    @classmethod
+    @cache
+    def declared(cls) -> list[tuple[str, Any, Keyword]]:
+        return [(each.name, each.default, each.metadata["keyword"]) for each in fields(cls) if each.metadata]
+
+    def flags(self, *names: str) -> list[str]:
+        """Of those among these options that were given."""
+        return [flag(name) for name in names if getattr(self, name) is not None and getattr(self, name) is not False]
+
+    def inputs(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name, _, about in self.declared() if about.is_input}
+
+
+def flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def in_keywords(message: str, *kinds: type[Keywords]) -> str:
+    """A message that names the command line's flags, for a caller in Python."""
+    known = {name: about for kind in kinds for name, _, about in kind.declared()}
+
+    def reworded(match: re.Match[str]) -> str:
+        if (name := match[1].replace("-", "_")) not in known:
+            return match[0]
+        return f"{name}={match[3]!r}" if match[3] in known[name].choices else name + (match[2] or "")
+
+    return re.sub(r"(?<![\w/'-])--([a-z]+(?:-[a-z]+)*)( ([a-z]+))?", reworded, message)
+
+
+def number_or_word(kind: type) -> Callable[[str], Any]:
+    def parse(text: str) -> Any:
+        try:
+            return kind(text)
+        except ValueError:
+            return text
+
+    return parse
+
+
+def is_count(value: object) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 1
+
+
+def is_positive(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < math.inf
+
+
+def is_fraction(value: object) -> bool:
+    return isinstance(value, Real) and 0 < float(value) < 1
+
+
+COUNT: Rule = "a whole number, 1 or more", is_count

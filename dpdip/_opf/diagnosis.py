@@ -1,0 +1,121 @@
+"""Why a case has no optimum, from the method's certificates."""
+
+from typing import Any
+
+import numpy as np
+
+from dpdip._arrays import Columns, Floats
+from dpdip._ipm.iterate import Iterate, Measures
+from dpdip._ipm.progress import Status
+from dpdip._opf.formulation import GridProblem
+from dpdip._opf.outcome import Outcome
+from dpdip._opf.readout import Readout
+from dpdip._opf.rows import GridKind, identify
+from dpdip._opf.site import Site
+
+RELEVANT = 1e-3  # the share of an effect below which a cause is not worth naming
+
+
+def imbalance(readout: Readout, now: Measures, demand_mw: Floats) -> Outcome:
+    site, point = readout.site, readout.point
+    base, own = site.area.network.base_mva, site.area.own
+    least, short = now.objective * base, point.power[-2 * own : -own] - point.power[-own:]
+    short = base * np.where(np.abs(short) > 100 * now.mu + 1e-10, short, 0.0)  # the barrier alone leaves about mu
+    found = {
+        "least_imbalance_mw": least,
+        "buses": [{"id": int(site.buses.id[k]), "imbalance_mw": float(short[k])} for k in np.flatnonzero(short)],
+        "limits": _limits(site, readout.devices(with_flows=False)),
+        "islands": _short_islands(site, readout.problem, demand_mw),
+    }
+    message = f"no dispatch balances every bus within the limits: the least total imbalance is {least:.6g} MW"
+    return Outcome(
+        Status.INFEASIBLE, message, tables={"bus": {"row": site.buses.row, "imbalance_mw": short}}, diagnosis=found
+    )
+
+
+def conflict(site: Site, point: Iterate, duals: Floats, multipliers: Floats) -> Outcome:
+    forces = duals.max(axis=0), np.abs(multipliers[: point.halo.own])
+    least = RELEVANT * site.comm.largest(max(force.max(initial=0.0) for force in forces))
+    branches, ids = site.area.network.branches, site.halo.ids
+    involved = set(point.problem.lines.branch[: point.problem.limited][forces[0] > least].tolist())
+    limits: list[dict[str, Any]] = []
+    for kind, number in np.transpose(identify(point.halo.ids[: point.halo.own][forces[1] > least])).tolist():
+        if kind == GridKind.REFERENCE:
+            limits.append({"kind": "reference", "bus": int(site.buses.id[site.buses.row == number][0])})
+        elif kind == GridKind.SWITCH:
+            involved.add(int((branches.row == number).argmax()))
+        else:  # the study that added it names it
+            limits.append({"kind": "added", "row_kind": kind, "number": number})
+    for k in sorted(involved):
+        ends = {"from": int(ids[branches.start[k]]), "to": int(ids[branches.end[k]])}
+        limits.append({"kind": "branch", "row": int(branches.row[k]) + 1} | ends)
+    found = {"least_imbalance_mw": None, "buses": [], "limits": limits, "islands": []}
+    message = "branch limits, phase shifts and reference angles contradict each other, whatever the dispatch"
+    return Outcome(Status.INFEASIBLE, message, diagnosis=found)
+
+
+def unbounded(site: Site, point: Iterate, message: str) -> Outcome:
+    table = Readout(site, point).devices()["gen"]
+    largest = site.comm.largest(np.abs(table["p_mw"]).max(initial=0.0))
+    runaway = np.flatnonzero(np.abs(table["p_mw"]) > RELEVANT * largest)
+    at = site.halo.ids[site.area.network.offers.bus]
+    limits = [
+        {"kind": "no_pmax" if table["p_mw"][k] > 0 else "no_pmin", "row": int(table["row"][k]) + 1, "bus": int(at[k])}
+        for k in runaway
+    ]
+    found = {"least_imbalance_mw": 0.0, "buses": [], "limits": limits, "islands": []}
+    return Outcome(Status.UNBOUNDED, message, diagnosis=found)
+
+
+def _limits(site: Site, tables: dict[str, Columns]) -> list[dict[str, Any]]:
+    """The limits that hold the imbalance up, each with the MW of it that one more MW or degree would remove."""
+    grid, ids = site.area.network, site.halo.ids
+    branch_ends, dcline_ends = ([lines.start, lines.end] for lines in (grid.branches, grid.transfers))
+    sources = [
+        ("branch", "limit_price", ("rate_a", "rate_a"), branch_ends),
+        ("branch", "angle_price", ("angmin", "angmax"), branch_ends),
+        ("dcline", "limit_price", ("dcline_pmin", "dcline_pmax"), dcline_ends),
+        ("gen", "limit_price", ("pmin", "pmax"), [grid.offers.bus]),
+    ]
+    limits = []
+    for table, column, kinds, ends in (source for source in sources if source[0] in tables):
+        price, rows = tables[table][column], tables[table]["row"]
+        at = np.flatnonzero(np.abs(price) > RELEVANT)
+        sides = [kinds[is_upper] for is_upper in (price[at] > 0).tolist()]
+        columns = rows[at] + 1, np.abs(price[at]), *(ids[buses[at]] for buses in ends)
+        found = zip(sides, *(column.tolist() for column in columns), strict=True)
+        if table == "gen":
+            limits += [{"kind": kind, "row": row, "bus": bus, "relief": mw} for kind, row, mw, bus in found]
+        else:
+            limits += [{"kind": kind, "row": row, "from": a, "to": b, "relief": mw} for kind, row, mw, a, b in found]
+    return limits
+
+
+def _short_islands(site: Site, problem: GridProblem, demand_mw: Floats) -> list[dict[str, Any]]:
+    """The islands whose load lies outside all that can be supplied to them. Each is told by one area."""
+    grid, islands, size = site.area.network, site.islands, site.halo.size
+    offers, lines = grid.offers, grid.transfers
+    least, most = np.zeros((2, size))
+    ranges = np.sort([lines.gain * lines.low_mw, lines.gain * lines.high_mw], axis=0) - lines.loss_mw
+    for total, supply, sent, received in [
+        (least, offers.low_mw, lines.high_mw, ranges[0]),
+        (most, offers.high_mw, lines.low_mw, ranges[1]),
+    ]:
+        np.add.at(
+            total, np.concatenate([offers.bus, lines.start, lines.end]), np.concatenate([supply, -sent, received])
+        )
+    own, added = slice(site.area.own), problem.offered.take(slice(len(problem.offered) - len(problem.added), None))
+    added = added.take(added.bus < site.area.own)
+    for total, limit in zip(
+        (least, most), np.sort([added.gain * added.low, added.gain * added.high], axis=0), strict=True
+    ):
+        np.add.at(total, added.bus, limit * grid.base_mva)
+    columns = np.ones(site.area.own), demand_mw + site.buses.shunt_mw, least[own], most[own]
+    buses, load, low, high = islands.totals(own, *columns)
+    margin = 1e-9 * np.abs(load)
+    told_here = np.isin(islands.names, site.buses.id) & ((load > high + margin) | (load < low - margin))
+    return [
+        {"lowest_bus": int(islands.names[k]), "buses": int(buses[k]), "load_mw": float(load[k])}
+        | {"least_supply_mw": float(low[k]), "most_supply_mw": float(high[k])}
+        for k in np.flatnonzero(told_here)
+    ]

@@ -1,0 +1,142 @@
+"""`--contingencies`: every branch, a table of elements by label, or a MATPOWER change table of outages."""
+
+import os
+from functools import cache
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from dpdip._errors import CaseError, located
+from dpdip._grid.added_limits import Contingencies
+from dpdip._grid.case import Case, refuse_rows
+from dpdip._grid.changes import REPLACE, SCALE, TARGETS, Change
+from dpdip._grid.columns import Branch, Bus, Gen
+from dpdip._readers.changes import read_changes
+from dpdip._readers.library import find_change_table
+from dpdip._readers.names import GEN_WORDS, Names
+from dpdip._readers.sources import is_table, source_name
+from dpdip._readers.tables.records import Field, Record, read_records
+
+_FIELDS = {
+    "label": Field("label|(contingency|outage)(name|id)?|id", takes_names=True),
+    "branch": Field("(branch|line)(row|name)?"),
+    "gen": Field(GEN_WORDS),
+    "from": Field("from|frombus|fbus"),
+    "to": Field("to|tobus|tbus"),
+    "circuit": Field("circuit|ckt"),
+}
+_Element = tuple[str, str, int]  # its label, its table and its row
+
+
+def read_contingencies(source: Any, case: Case, warnings: list[str]) -> Contingencies:
+    if isinstance(source, str) and source == "all":
+        return Contingencies(names=case.names("branch") if case.goes_by_names else None, is_every_branch=True)
+    path = os.fspath(source) if isinstance(source, str | os.PathLike) else ""
+    if isinstance(source, list | tuple | set) or (getattr(source, "ndim", 0) == 1 and not is_table(source)):
+        elements = _from_list(list(source), case, warnings)
+    elif path.lower().endswith((".m", ".mat")) or (
+        path and not os.path.lexists(path) and find_change_table(path).exists()
+    ):
+        elements = _from_changes(source, case)
+    else:
+        elements = _from_table(source, case, warnings) if is_table(source) else _from_changes(source, case)
+    if not elements:
+        raise CaseError(f"{source_name(source, 'contingencies')}: it lists no contingency")
+    place = {label: k for k, label in enumerate(dict.fromkeys(label for label, _, _ in elements))}
+    branches, gens = (
+        np.array(sorted({(place[label], row) for label, kind, row in elements if kind == table}), np.int64)
+        .reshape(-1, 2)
+        .T
+        for table in ("branch", "gen")
+    )
+    return Contingencies(list(place), branches[0], branches[1], gens[0], gens[1])
+
+
+def _from_changes(source: Any, case: Case) -> list[_Element]:
+    changes = read_changes(source, case, "contingencies")
+    table, row, column, kind, value = changes[:, Change.TABLE :].T
+    is_status = ((table == 3) & (column == Branch.BR_STATUS + 1)) | ((table == 2) & (column == Gen.GEN_STATUS + 1))
+    is_outage = is_status & (row > 0) & np.isin(kind, (REPLACE, SCALE)) & (value == 0)
+    with located(source_name(source, "contingencies")):
+        refuse_rows("change", ~is_outage, "it does something other than take one branch or generator out")
+    return [
+        (f"{each[Change.LABEL]:.15g}", TARGETS[int(each[Change.TABLE])][0], int(each[Change.ROW]) - 1)
+        for each in changes
+    ]
+
+
+def _from_list(items: list[Any], case: Case, warnings: list[str]) -> list[_Element]:
+    """Each is a branch or a generator, or a list of them that go out together. Rows of 7 numbers are changes."""
+    groups = [list(item) if isinstance(item, list | tuple | set | np.ndarray) else [item] for item in items]
+    if groups and all(len(group) == len(Change) and all(isinstance(each, Real) for each in group) for group in groups):
+        return _from_changes(groups, case)
+    names = {table: Names(case, table) for table in ("branch", "gen")}
+    with located("contingencies"):
+        return [
+            (" + ".join(map(str, group)), *_listed(each, case, names, warnings)) for group in groups for each in group
+        ]
+
+
+def _listed(item: Any, case: Case, names: dict[str, Names], warnings: list[str]) -> tuple[str, int]:
+    text, rows = str(item), len(case.tables["branch"])
+    found = [(table, row) for table in names for row in names[table].rows(text)]
+    if text.isdecimal() and not case.goes_by_names:
+        if not 1 <= int(text) <= rows:
+            raise CaseError(f"the case has no branch row {text}: its rows go from 1 to {rows}")
+        names["branch"].note_namesake(int(text), "contingencies", warnings)
+        return "branch", int(text) - 1
+    if len(found) != 1:
+        hint = "; a table with the columns branch and gen tells them apart" * bool(found)
+        raise CaseError(f"{'more than one' if found else 'no'} branch or generator is named {text[:40]!r}{hint}")
+    return found[0]
+
+
+def _from_table(source: Any, case: Case, warnings: list[str]) -> list[_Element]:
+    """Without labels, each row is a contingency. It goes by its number, or by its elements if those go by names."""
+    names = {table: Names(case, table) for table in ("bus", "branch", "gen")}
+    elements, parallel = list[_Element](), cache(lambda: _parallel_branches(case))
+    unlabelled, has_labels, spellings = "", False, dict[str, str]()
+    for number, record in enumerate(read_records(source, "contingencies", _FIELDS, warnings), 1):
+        with record.located():
+            found = {table: names[table].row(record, table, warnings) for table in names if table in record.cells}
+            if record.cells.keys() & {"from", "to", "circuit"}:
+                pair = [
+                    case.tables["bus"][names["bus"].row(record, end, warnings), Bus.BUS_I] for end in ("from", "to")
+                ]
+                rows = parallel().get(frozenset(pair), [])
+                is_settled = found.get("branch") in rows and "circuit" not in record.cells
+                between = found["branch"] if is_settled else _circuit(record, pair, rows)
+                if found.setdefault("branch", between) != between:
+                    raise CaseError(f"its buses and circuit give branch {between + 1}, not {found['branch'] + 1}")
+            if not found:
+                raise CaseError("it names no branch and no generator")
+        has_labels |= "label" in record.cells
+        unlabelled = unlabelled or record.where * ("label" not in record.cells)
+        if has_labels and unlabelled:
+            raise CaseError(f"{unlabelled}: its label is empty")
+        given = [record.cells[table] for table in found if case.goes_by_names and table in record.cells]
+        label = str(record.cells.get("label") or " + ".join(given) or number)
+        label = spellings.setdefault(" ".join(label.split()), label)  # a space may be of another kind
+        elements += [(label, table, row) for table, row in found.items()]
+    return elements
+
+
+def _parallel_branches(case: Case) -> dict[frozenset[float], list[int]]:
+    parallel: dict[frozenset[float], list[int]] = {}
+    for row, ends in enumerate(case.tables["branch"][:, :2].tolist()):
+        parallel.setdefault(frozenset(ends), []).append(row)
+    return parallel
+
+
+def _circuit(record: Record, pair: list[float], rows: list[int]) -> int:
+    """Parallel branches are circuits 1, 2 and so on, in the order of their rows."""
+    ends = f"buses {pair[0]:.0f} and {pair[1]:.0f}"
+    if not rows:
+        raise CaseError(f"no branch joins {ends}")
+    if "circuit" not in record.cells and len(rows) > 1:
+        raise CaseError(f"{len(rows)} branches join {ends}: give the circuit, from 1 to {len(rows)}")
+    circuit = record.whole_number("circuit") if "circuit" in record.cells else 1
+    if not 1 <= circuit <= len(rows):
+        raise CaseError(f"there is no circuit {circuit} between {ends}, which have {len(rows)}")
+    return rows[circuit - 1]

@@ -1,0 +1,89 @@
+"""Finding a case's elements by the names that people call them, or by their numbers."""
+
+from functools import cached_property
+
+from dpdip._errors import CaseError
+from dpdip._grid.case import Case
+from dpdip._grid.columns import Bus
+from dpdip._readers.tables.cells import is_number
+from dpdip._readers.tables.records import Record
+
+BUS_WORDS = "(bus|node)(i|id|no|nr|num|number)?|buses"
+GEN_WORDS = "(gen|generator|unit)(row|id|uid|no|name)?"
+
+
+class Names:
+    """An exact name goes first. Failing that, case and spacing do not count."""
+
+    def __init__(self, case: Case | None, table: str) -> None:
+        self._case, self._table = case, table
+        self.come_first = bool(case and case.goes_by_names)  # even where they are digits
+        self._has_warned = False
+
+    @cached_property
+    def _rows(self) -> tuple[dict[str, list[int]], dict[str, list[int]]]:
+        exact: dict[str, list[int]] = {}
+        loose: dict[str, list[int]] = {}
+        for row, name in enumerate((self._case and self._case.names(self._table)) or ()):
+            exact.setdefault(name, []).append(row)
+            loose.setdefault(_loose(name), []).append(row)
+        return exact, loose
+
+    @cached_property
+    def _by_number(self) -> dict[int, int]:
+        """A bus has a number of its own. Any other element goes by its row, counted from 1."""
+        assert self._case is not None
+        count = len(self._case.tables[self._table])
+        numbers = self._case.ids("bus", Bus.BUS_I).tolist() if self._table == "bus" else range(1, count + 1)
+        return dict(zip(numbers, range(count), strict=True))
+
+    def __contains__(self, name: str) -> bool:
+        return bool(self.rows(name))
+
+    def rows(self, name: str) -> list[int]:
+        return (self._rows[0].get(name) or self._rows[1].get(_loose(name), [])) if name else []
+
+    def row(self, record: Record, field: str, warnings: list[str]) -> int:
+        """The element that a record gives."""
+        cell, table = record.cells.get(field, ""), self._table
+        if cell and (not is_number(cell) or (self.come_first and cell in self)):
+            return self._only_row(cell)
+        number = record.whole_number(field)
+        if self.come_first and (str(number) in self or self._has_numeric_names):
+            return self._only_row(str(number))
+        if number not in self._by_number:
+            if table == "bus":
+                raise CaseError(f"bus {number} is not in the case")
+            raise CaseError(f"the case has no {table} row {number}: its rows go from 1 to {len(self._by_number)}")
+        self.note_namesake(number, record.where, warnings)
+        return self._by_number[number]
+
+    def namesake(self, number: int) -> str:
+        """Says so, if a number that is read as such is also the name of another element."""
+        named, what = self.rows(str(number)), "bus" if self._table == "bus" else f"{self._table} row"
+        if not named or self._by_number.get(number) in named:
+            return ""
+        return (
+            f"{number} is read as {what} {number}, though it is also the name of {what} {[*self._by_number][named[0]]}"
+        )
+
+    def note_namesake(self, number: int, where: str, warnings: list[str]) -> None:
+        """Once for a table."""
+        if not self._has_warned and (text := self.namesake(number)):
+            self._has_warned = True
+            warnings.append(f"{where}: {text}")
+
+    @cached_property
+    def _has_numeric_names(self) -> bool:
+        return any(map(str.isdecimal, self._rows[0]))
+
+    def _only_row(self, name: str) -> int:
+        if len(rows := self.rows(name)) == 1:
+            return rows[0]
+        if self._table == "bus":
+            raise CaseError(f"{'several buses are' if rows else 'no bus of the case is'} named {name[:40]!r}")
+        raise CaseError(f"{'more than one' if rows else 'no'} {self._table} of the case is named {name[:40]!r}")
+
+
+def _loose(name: str) -> str:
+    return " ".join(name.replace("_", " ").casefold().split())

@@ -1,0 +1,1 @@
+"""pandapower's networks, with the meaning that its `rundcopp` gives them."""

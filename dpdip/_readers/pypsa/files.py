@@ -1,0 +1,78 @@
+"""A network from its netCDF file or its folder of CSV files, within the limits on size."""
+
+import logging
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from dpdip._errors import CaseError
+from dpdip._readers.text import MAX_FILE_BYTES, open_bytes
+
+_BYTES_PER_TEXT = 64
+
+
+def open_network(path: Path, warnings: list[str]) -> Any:
+    if not path.exists():
+        raise CaseError("there is no such file")
+    if not path.is_dir():
+        with open_bytes(path):  # which refuses a pipe, or a file that is too large
+            pass
+    try:
+        import pypsa
+    except ImportError:
+        raise CaseError("a PyPSA network is read by PyPSA: `pip install pypsa`") from None
+    try:
+        if _unpacked_bytes(path) > MAX_FILE_BYTES:
+            raise CaseError(
+                f"it has more than {MAX_FILE_BYTES:,} bytes once unpacked, which is the limit for a file; "
+                "load it with PyPSA, and give dpdip the network"
+            )
+        # Without the option PyPSA would look for a newer version of itself.
+        with _warnings_of_pypsa(warnings), pypsa.option_context("general.allow_network_requests", False):
+            return pypsa.Network(path.absolute())
+    except (CaseError, MemoryError):
+        raise
+    except Exception as error:
+        raise CaseError(f"PyPSA cannot read it ({type(error).__name__}: {_one_line(str(error))})") from None
+
+
+def _unpacked_bytes(path: Path) -> int:
+    if path.is_dir():
+        return sum(file.stat().st_size for file in path.glob("*.csv"))
+    import netCDF4
+
+    with netCDF4.Dataset(path.absolute()) as file:
+        return sum(
+            math.prod(each.shape) * (_BYTES_PER_TEXT if each.dtype is str else max(each.dtype.itemsize, 8))
+            for each in file.variables.values()
+        )
+
+
+class _Collector(logging.Handler):
+    def __init__(self, warnings: list[str]) -> None:
+        super().__init__(logging.WARNING)
+        self._warnings = warnings
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if not (text := record.getMessage()).startswith("Importing network from PyPSA version"):  # as most files are
+            self._warnings.append(f"PyPSA: {_one_line(text)}")
+
+
+@contextmanager
+def _warnings_of_pypsa(warnings: list[str]) -> Iterator[None]:
+    """They become ours, and the rest of its log is dropped."""
+    logger = logging.getLogger("pypsa")
+    level, handlers, propagate = logger.level, logger.handlers, logger.propagate
+    logger.handlers, logger.propagate = [_Collector(warnings)], False
+    logger.setLevel(logging.WARNING)
+    try:
+        yield
+    finally:
+        logger.handlers, logger.propagate = handlers, propagate
+        logger.setLevel(level)
+
+
+def _one_line(text: str) -> str:
+    return " ".join(text.split())[:300]

@@ -1,0 +1,299 @@
+"""Labels that read as dates and times."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime, timedelta, timezone
+from functools import lru_cache
+from itertools import pairwise
+
+from dpdip._readers.tables.cells import heading
+
+HOUR, DAY = timedelta(hours=1), timedelta(days=1)
+_PARTS = {
+    "year": "years?|yyyy|yr|jahr",
+    "month": "months?|mm|monat",
+    "day": "days?|dd|tag|dayofmonth",
+    "hour": "hours?|hr|hh|h|he|hb|stunde|hourofday",
+    "minute": "minutes?|min",
+    "period": "periods?|intervals?|quarters?|slot",
+    "other": "dates?|times?|timestamps?|datum|zeit|uhrzeit|zeitstempel|snapshots?|mtu|weeks?|seconds?|steps?|seasons?"
+    "|weekdays?|dayof(?:week|year)|hourofyear|t",
+}
+_STARTS, _ENDS = "start|starting|begin|beginning|from|von", "end|ending|to|until|bis"
+_QUALIFIERS = f"{_STARTS}|{_ENDS}|local|utc|gmt|ces?t|delivery|settlement|trading|operating|opr|id|no|number|index"
+_TIME_HEADING = re.compile(f"(?:{'|'.join(_PARTS.values())}|{_QUALIFIERS}){{1,4}}")
+_ONLY_QUALIFIERS = re.compile("id|no|number|index|local|delivery|settlement|trading|operating|opr|min")
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
+
+_DATE = re.compile(
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?(?:"
+    r"(?P<iso>\d{4}[-/.]\d\d?[-/.]\d\d?)"
+    r"|(?P<either>\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d))"
+    r"|(?P<compact>(?:19|2\d)\d\d[01]\d[0-3]\d)"
+    r"|(?P<worded>(?:\d\d?(?:st|nd|rd|th|\.)?[- /]?[a-z]{3,9}\.?|[a-z]{3,9}\.?[- ]\d\d?(?:st|nd|rd|th)?(?=\D))"
+    r",?[- /]?(?:\d{4}|\d\d))"
+    r")(?:[t_:-]|,? +(?:at )?)?"
+)
+_CLOCK = re.compile(
+    r"(\d\d?)(?:[:.h]?(\d\d)(?:[:.]?(\d\d)(?:[.,]\d+)?)?)? ?(?:([ap])\.?m\.?|uhr|h)?"
+    r" ?(z|utc|gmt)?(?:([-+])(\d\d?):?(\d\d)?)?(?: ?\(?[a-z]{2,3}t(?:/[a-z]{2,3}t)?\)?)?"
+)
+_SPREADSHEET_EPOCH, _UNDATED = datetime(1899, 12, 30), datetime(2000, 1, 3)
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """The instant of each row of a table. There are two `readings` where day and month could be swapped."""
+
+    readings: dict[bool | None, list[datetime]]  # by whether the day comes first, or None if nothing turns on that
+    is_dated: bool = True  # or else only times of day were given, and the dates are made up
+    length: timedelta | None = None  # of a period, where the table itself says
+    zone: str = ""  # that the heading names
+    doubt: str = ""
+
+
+class UnreadableTimeError(ValueError):
+    """A row's label is no time, though most of the others are."""
+
+    def __init__(self, row: int) -> None:
+        self.row = row
+
+
+def is_time_heading(cell: str) -> bool:
+    word = _word(cell)
+    return len(word) < 40 and bool(_TIME_HEADING.fullmatch(word)) and not _ONLY_QUALIFIERS.fullmatch(word)
+
+
+def is_time(cell: str) -> bool:
+    return any(instant(cell, day_first) for day_first in (True, False)) and not cell.isdecimal()
+
+
+def usual_step(times: Sequence[datetime]) -> timedelta | None:
+    """The commonest distance between neighbouring instants, and of two as common the shorter."""
+    steps = Counter(later - earlier for earlier, later in pairwise(sorted(set(times))))
+    return min(steps, key=lambda step: (-steps[step], step), default=None)
+
+
+def instant(cell: str, day_first: bool) -> datetime | None:
+    """A date, perhaps with a time of day. Of a range, its start."""
+    text = cell[:100].lower().removeprefix("'").replace("\u202f", " ").replace("\u00a0", " ")
+    if not (match := _DATE.match(text)) or not (date := _date(match[0], day_first)):
+        return None
+    clock = _clock(text[match.end() :]) if match.end() < len(text) else (timedelta(), None)
+    return clock and (date + clock[0]).replace(tzinfo=clock[1])
+
+
+def read_stamps(headings: Sequence[str], columns: Sequence[Sequence[str]], hours: float | None) -> Stamps | None:
+    """From the columns of labels, if they tell the time. `hours` is how long a numbered period lasts, if known."""
+    labels = _Labels(headings, columns)
+    with suppress(OverflowError):
+        return labels.stamps(hours)
+    return None
+
+
+class _Labels:
+    def __init__(self, headings: Sequence[str], columns: Sequence[Sequence[str]]) -> None:
+        self._headings, self._columns = headings, columns
+        self._is_end = [bool(re.search(rf"^(he|{_ENDS})|(end|ending|to|bis)(utc|local)?$", _word(h))) for h in headings]
+        self._counts_ends, self._doubt = False, ""
+        self._length: timedelta | None = None
+
+    def stamps(self, hours: float | None) -> Stamps | None:
+        readings = self._from_parts() or self._from_cells()
+        is_dated = bool(readings)
+        if not any(time.hour or time.minute for time in next(iter(readings.values()), ())):
+            if offsets := self._times_of_day(is_dated, hours):
+                readings = {
+                    key: [date + offset for date, offset in zip(dates, offsets, strict=True)]
+                    for key, dates in readings.items()
+                } or {None: _unrolled(offsets)}
+            elif any(2 * len(set(dates)) <= len(dates) for dates in readings.values()):
+                return None  # a date that many rows share does not tell them apart
+        if not readings:
+            return None
+        if self._counts_ends:
+            for times in readings.values():
+                step = self._length or usual_step(times) or HOUR
+                times[:] = [time - step for time in times]
+        zone = re.search(r"(?<![a-z])(utc|gmt|[cemp][sd]?t|[cew]es?t)(?![a-z])", " ".join(self._headings).lower())
+        return Stamps(readings, is_dated, self._length, zone[1].upper() if zone else "", self._doubt)
+
+    def _place(self, part: str) -> int | None:
+        pattern = re.compile(f"(?:{_QUALIFIERS})?(?:{_PARTS[part]})(?:{_QUALIFIERS})?")
+        return next((k for k, cell in enumerate(self._headings) if pattern.fullmatch(_word(cell))), None)
+
+    def _numbers(self, part: str) -> list[float] | None:
+        if (place := self._place(part)) is not None:
+            with suppress(ValueError):
+                return [
+                    float(cell.removeprefix("'").upper().removeprefix("HE").replace(",", "."))
+                    for cell in self._columns[place]
+                ]
+        return None
+
+    def _from_parts(self) -> dict[bool | None, list[datetime]]:
+        years, months, days = map(self._numbers, ("year", "month", "day"))
+        if years and days and not months and (place := self._place("month")) is not None:
+            months = [_month(cell.lower()) for cell in self._columns[place]]
+        if not (years and months and days and min(years) >= 1000):
+            return {}
+        dates = []
+        for row, parts in enumerate(zip(years, months, days, strict=True)):
+            try:
+                dates.append(datetime(int(parts[0]), int(parts[1]), int(parts[2])))
+            except ValueError:
+                raise UnreadableTimeError(row) from None
+        return {None: dates}
+
+    def _from_cells(self) -> dict[bool | None, list[datetime]]:
+        """The first column of dates, unless it ends the periods that a later one starts."""
+        found = [(k, readings) for k in range(len(self._columns)) if (readings := self._column(k))]
+        found.sort(key=lambda each: self._is_end[each[0]])
+        if not found:
+            return {}
+        place, readings = found[0]
+        self._counts_ends, (key, starts) = self._is_end[place], next(iter(readings.items()))
+        ends: Sequence[datetime | None] = [instant(_end_of(cell), bool(key)) for cell in self._columns[place][:48]]
+        if len(found) > 1 and self._is_end[found[1][0]]:
+            ends = found[1][1].get(key) or next(iter(found[1][1].values()))
+        with suppress(TypeError):  # one has a zone and the other has none
+            lengths = Counter(end - start for start, end in zip(starts, ends, strict=False) if end and end > start)
+            if lengths and not (length := lengths.most_common(1)[0][0]).seconds % 300:  # not one that ends at :59
+                self._length = length
+        return readings
+
+    def _column(self, place: int) -> dict[bool | None, list[datetime]]:
+        cells, word = self._columns[place], _word(self._headings[place])
+        sample = cells[:: max(len(cells) // 9, 1)]
+        if 2 * sum(map(is_time, sample)) <= len(sample):
+            if not re.search("dat|time|zeit|snapshot|start|end", word):
+                return {}
+            if not all(instant(cell, True) for cell in sample):
+                return _counted(cells)
+        with suppress(ValueError):
+            if cells[0][4] == "-":
+                times = list(map(datetime.fromisoformat, cells))
+                return {None: times} if len({time.tzinfo is None for time in times}) == 1 else {}
+        both = {day_first: [instant(cell, day_first) for cell in cells] for day_first in (False, True)}
+        whole: dict[bool | None, list[datetime]]
+        whole = {key: list(filter(None, times)) for key, times in both.items() if None not in times}
+        if not whole:
+            raise UnreadableTimeError(min(both.values(), key=lambda times: times.count(None)).index(None))
+        if len({time.tzinfo is None for time in next(iter(whole.values()))}) > 1:
+            return {}
+        if len(whole) == 2 and whole[True] == whole[False]:
+            return {None: whole[True]}
+        return {True: whole[True]} if len(whole) == 2 and re.match(r"\d\d?\.", cells[0]) else whole
+
+    def _times_of_day(self, is_dated: bool, hours: float | None) -> list[timedelta] | None:
+        for place, cells in sorted(enumerate(self._columns), key=lambda each: self._is_end[each[0]]):
+            if re.match(r"\d\d?(:\d\d| ?[ap]m)", cells[0].lower()):
+                clocks = [clock[0] for cell in cells if (clock := _clock(cell[:100].lower()))]
+                if len(clocks) == len(cells):
+                    self._counts_ends = self._is_end[place] or (DAY in clocks and timedelta() not in clocks)
+                    return clocks
+        hour, minute, period = map(self._numbers, ("hour", "minute", "period"))
+        if not (is_dated or minute or (period and (hour or self._place("day") is not None))):
+            return None
+        if hour and 0 <= min(hour) <= max(hour) <= 25:
+            within = [(each - 1) / _per_hour(max(period)) for each in period] if period else [0.0] * len(hour)
+            within, first = [each / 60 for each in minute] if minute else within, self._first_hour(hour)
+            return [HOUR * (whole - first + part) for whole, part in zip(hour, within, strict=True)]
+        if minute and not hour and min(minute) >= 0:
+            return [HOUR * (each / 60) for each in minute]
+        if period and not hour and 0 <= min(period) <= max(period) <= 1500:
+            first = int(min(period) >= 1)
+            length = HOUR * (hours or 1 / _per_hour((max(period) + 1 - first) / 25))  # a day may have 25 hours
+            return [length * (each - first) for each in period]
+        return None
+
+    def _first_hour(self, hour: list[float]) -> int:
+        """The number of the hour that begins at midnight."""
+        place = self._place("hour")
+        assert place is not None
+        if min(hour) < 1 or re.search(f"hb|{_STARTS}", _word(self._headings[place])):
+            return 0
+        if max(hour) >= 24 or self._is_end[place]:
+            return 1
+        if min(hour) == 1:
+            self._doubt = "hour 1 is read as 01:00; if it is the day's first, head the column 'hour ending'"
+        return 0
+
+
+def _word(cell: str) -> str:
+    return heading(re.sub(r"[(\[].*", "", cell[:100]))
+
+
+def _per_hour(at_least: float) -> int:
+    return next((count for count in (1, 2, 4, 6, 12) if count >= at_least), 60)
+
+
+def _month(name: str) -> int:
+    return _MONTHS.split().index(name[:3]) + 1 if name[:3] in _MONTHS.split() else 0
+
+
+@lru_cache(64)
+def _date(text: str, day_first: bool) -> datetime | None:
+    match = _DATE.match(text)
+    assert match is not None
+    kind = str(match.lastgroup)
+    numbers = [int(digits) for digits in re.findall(r"\d+", match[kind])]
+    if kind == "iso":
+        year, month, day = numbers
+    elif kind == "compact":
+        year, month, day = numbers[0] // 10000, numbers[0] // 100 % 100, numbers[0] % 100
+    elif kind == "either":
+        year, month, day = numbers[2], numbers[day_first], numbers[not day_first]
+    else:
+        (day, year), month = numbers, max(map(_month, re.findall("[a-z]+", match[kind])))
+    try:
+        return datetime(year if year > 99 else year + (2000 if year < 69 else 1900), month, day)
+    except ValueError:
+        return None
+
+
+@lru_cache(2048)
+def _clock(text: str) -> tuple[timedelta, timezone | None] | None:
+    """The time since midnight, and the zone. Of a range, its start."""
+    text = re.split(r" ?– ?|(?<!\d)- | - | to |/(?=\d)", text)[0]
+    if re.fullmatch(r"\d\d?:\d\d-\d\d?:\d\d", text):  # an offset from UTC is written after the seconds
+        start, end = (int(each[:-3]) * 60 + int(each[-2:]) for each in text.split("-"))
+        text = text.split("-")[0] if (end - start) % 1440 in (5, 10, 15, 30, 60) else text
+    if not (match := _CLOCK.fullmatch(text)):
+        return None
+    hour, minute, second = (int(digits or 0) for digits in match.groups()[:3])
+    if hour > (12 if match[4] else 24) or max(minute, second) > 59 or int(match[7] or 0) > 14:
+        return None
+    hour = hour % 12 + 12 * (match[4] == "p") if match[4] else hour
+    offset = timedelta(hours=int(match[7] or 0), minutes=int(match[8] or 0)) * (-1 if match[6] == "-" else 1)
+    return timedelta(hours=hour, minutes=minute, seconds=second), timezone(offset) if match[5] or match[6] else None
+
+
+def _end_of(cell: str) -> str:
+    return "".join(re.split(r" [-–] | to ", cell[:100])[1:2])
+
+
+def _counted(cells: Sequence[str]) -> dict[bool | None, list[datetime]]:
+    """Days as spreadsheets count them, or seconds or milliseconds as Unix does, from 1990 to 2100."""
+    with suppress(ValueError):
+        numbers = [float(cell.replace(",", ".")) for cell in cells]
+        least, most = min(numbers), max(numbers)
+        if 32874 <= least <= most <= 73051 and any(number % 1 for number in numbers):
+            return {None: [_SPREADSHEET_EPOCH + timedelta(minutes=round(1440 * number)) for number in numbers]}
+        for per_second in (1, 1000):
+            if 6.3e8 <= least / per_second <= most / per_second <= 4.1e9:
+                return {None: [datetime.fromtimestamp(number / per_second, timezone.utc) for number in numbers]}
+    return {}
+
+
+def _unrolled(offsets: list[timedelta]) -> list[datetime]:
+    """Times of day without dates run on past midnight, forward or, if they mostly fall, backward."""
+    direction = 1 if 2 * sum(later < earlier for earlier, later in pairwise(offsets)) < len(offsets) else -1
+    times, day = [_UNDATED + offsets[0]], _UNDATED
+    for earlier, later in pairwise(offsets):
+        day += direction * DAY * (direction * (later - earlier) < -HOUR)
+        times.append(day + later)
+    return times

@@ -1,1 +1,0 @@
-"""Reporting: from the areas' solutions to a result, tables, files and figures."""

@@ -1,1 +1,0 @@
-"""`--plot`: a figure for each kind of study."""

@@ -1,0 +1,91 @@
+"""What an area tells the root about itself: sums, and the flows on its ties."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from dpdip._arrays import Columns, Floats
+from dpdip._opf.outcome import Outcome
+from dpdip._opf.site import Site
+
+# All ranks take part in the same rounds, but each sends its own messages.
+_OVER_RANKS: dict[str, Callable[..., int]] = {"messages": sum, "bytes": sum, "exchanges": max, "allreduces": max}
+
+
+def describe_area(site: Site, labels: list[int], boundary: int) -> dict[str, Any]:
+    network = site.area.network
+    return {
+        "id": labels[site.comm.rank],
+        "buses": site.area.own,
+        "generators": np.count_nonzero(network.offers.is_first),
+        "branches": len(site.area.owned(network.branches)),
+        "boundary_buses": boundary,
+        "neighbours": tuple(labels[rank] for rank in site.halo.neighbours),
+    }
+
+
+def area_totals(site: Site, outcome: Outcome, demand_mw: Floats) -> dict[str, float]:
+    load, tables = float(demand_mw.sum() + site.buses.shunt_mw.sum()), outcome.tables
+    if outcome.cost is None:
+        cost = generation = lowest = highest = np.nan
+    else:
+        cost, generation = outcome.cost, tables["gen"]["p_mw"].sum()
+        lowest, highest = tables["bus"]["lmp"].min(), tables["bus"]["lmp"].max()
+        load -= float(tables["bus"]["shed_mw"].sum()) if "shed_mw" in tables["bus"] else 0.0
+        if "injection_mw" in tables["bus"]:  # the paper formulation moves loads too
+            load = generation - tables["bus"]["injection_mw"].sum()
+    totals = {"cost": cost, "generation_mw": generation, "load_mw": load, "net_export_mw": generation - load}
+    return totals | {"lmp_min": lowest, "lmp_max": highest}
+
+
+def tie_flows(site: Site, outcome: Outcome, labels: list[int]) -> dict[tuple[int, int], float]:
+    """The net flow on the ties that this area owns, from the lower-numbered area of each pair to the higher."""
+    area = site.area
+    flows: dict[tuple[int, int], float] = {}
+    if outcome.cost is None or not site.halo.neighbours:
+        return flows
+    branches, transfers = area.network.branches, area.network.transfers
+    for name, column, end in [("branch", "flow_mw", branches.end), ("dcline", "from_mw", transfers.end)]:
+        if name in outcome.tables:
+            mw = outcome.tables[name][column]
+            for tie in np.flatnonzero(end[: len(mw)] >= area.own):
+                here, there = labels[site.comm.rank], labels[area.owner[end[tie]]]
+                pair = min(here, there), max(here, there)
+                flows[pair] = flows.get(pair, 0.0) + (mw[tie] if here < there else -mw[tie])
+    return flows
+
+
+def interchange(flows: list[dict[tuple[int, int], float]]) -> Columns:
+    net: dict[tuple[int, int], float] = {}
+    for pair, mw in (item for area in flows for item in area.items()):
+        net[pair] = net.get(pair, 0.0) + mw
+    if not net:
+        return {"from": np.empty(0, np.int64), "to": np.empty(0, np.int64), "flow_mw": np.empty(0)}
+    pairs = np.array(sorted(net), dtype=np.int64).reshape(-1, 2)
+    return {"from": pairs[:, 0], "to": pairs[:, 1], "flow_mw": np.array([net[pair] for pair in sorted(net)], float)}
+
+
+def as_columns(records: list[dict[str, Any]]) -> Columns:
+    def column(values: list[Any]) -> Any:
+        return np.fromiter(values, object) if isinstance(values[0], tuple) else np.array(values)
+
+    return {name: column([record[name] for record in records]) for name in records[0]}
+
+
+def traffic(ranks: list[dict[str, int]]) -> dict[str, int]:
+    return {name: over_ranks(each[name] for each in ranks) for name, over_ranks in _OVER_RANKS.items() if ranks}
+
+
+def merge_diagnoses(parts: list[dict[str, Any]], add_up: bool = False) -> dict[str, Any]:
+    """The findings together, the weightiest first. With `add_up`, each part has only its share of the imbalance."""
+    buses, limits, islands = (
+        [item for part in parts for item in part[name]] for name in ("buses", "limits", "islands")
+    )
+    buses.sort(key=lambda bus: (-round(abs(bus["imbalance_mw"]), 4), bus["id"]))
+    # A generator's own limits say least. There may be thousands in every hour, and `round` is slow.
+    limits.sort(key=lambda limit: ("bus" in limit, -((1e3 * limit.get("relief", 0.0) + 0.5) // 1), limit.get("row", 0)))
+    islands.sort(key=lambda island: island["lowest_bus"])
+    least = parts[0]["least_imbalance_mw"]
+    least = sum(part["least_imbalance_mw"] for part in parts) if add_up and least is not None else least
+    return parts[0] | {"least_imbalance_mw": least, "buses": buses, "limits": limits, "islands": islands}

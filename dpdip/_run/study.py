@@ -1,0 +1,82 @@
+"""All that the code which runs teams knows of a study."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from copy import copy
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+
+from dpdip._grid.partition import Cutter
+from dpdip._keywords import Keywords
+from dpdip._parallel.communicator import Communicator
+from dpdip._readers.cases import Source
+from dpdip._writers.outputs import Outputs
+from dpdip._writers.terminal import Terminal
+
+
+@dataclass(frozen=True)
+class Request(Keywords):
+    """Base of every study's options."""
+
+    case: "Source | None"
+    _: KW_ONLY
+    comm: Any = None
+
+    #: The options of which any one, on the command line, asks for this study.
+    ASKED_BY: ClassVar[tuple[str, ...]] = ()
+
+
+_Options = TypeVar("_Options", bound=Request)
+_Plan = TypeVar("_Plan", bound="Plan")
+
+
+def without_inputs(options: _Options, **changes: Any) -> _Options:
+    """As the root sends them to the other ranks. They have been checked, and are not checked again."""
+    options = copy(options)
+    vars(options).update(dict.fromkeys(["case", "comm", *options.inputs()]) | changes)
+    return options
+
+
+class Machine(NamedTuple):
+    """What the root has to plan for."""
+
+    ranks: int | None  # of the MPI job; None in one process, which can run any number as threads
+    neighbours: int  # of those, how many share the root's host
+    cutter: Cutter
+
+
+class Ranks(NamedTuple):
+    """A team is a run of ranks that holds one copy of the grid. Its first rank is its leader."""
+
+    world: Communicator
+    team: Communicator
+    leaders: Communicator  # the ranks that have this one's place in every team
+    are_threads: bool
+
+
+@dataclass
+class Plan:
+    """What the root has read and checked. Only the `briefing` and the `team_size` go to the other ranks."""
+
+    briefing: Any
+    team_size: int
+    teams: int  # to start, in one process
+
+
+class Study(ABC, Generic[_Options, _Plan]):
+    """With `outputs` its results are written and shown on the `terminal`. Without, every rank gets them."""
+
+    def __init__(self, options: _Options, outputs: Outputs | None = None, terminal: Terminal | None = None) -> None:
+        self.options, self.outputs, self.terminal = options, outputs, terminal
+
+    @abstractmethod
+    def check_outputs(self, outputs: Outputs) -> None:
+        """Refuse those that this study cannot give."""
+
+    @abstractmethod
+    def read(self, machine: Machine) -> _Plan:
+        """On the root alone. Bad input raises CaseError here, before any other rank starts."""
+
+    @abstractmethod
+    def solve(self, ranks: Ranks, briefing: Any, plan: _Plan | None) -> Iterator[list[Any]]:
+        """Collective. Yields once when all is set up, then the results that no writer has taken, batch by batch."""

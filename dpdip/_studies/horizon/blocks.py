@@ -1,0 +1,100 @@
+"""A horizon as the root reads it, and how it is cut among the ranks."""
+
+from dataclasses import dataclass, replace
+from numbers import Integral
+
+import numpy as np
+
+from dpdip._arrays import indices
+from dpdip._errors import CaseError
+from dpdip._grid import partition
+from dpdip._grid.case import Case
+from dpdip._grid.columns import Bus
+from dpdip._grid.coupling import Horizon
+from dpdip._grid.network import Network
+from dpdip._readers.ramps import read_ramps
+from dpdip._readers.storage import read_storage
+from dpdip._run.study import Machine
+from dpdip._run.whole_case import WholeCase
+from dpdip._studies.horizon.numbering import Numbering
+from dpdip._studies.horizon.options import HorizonOptions
+from dpdip._studies.horizon.size import check_fit
+from dpdip._studies.series.scenarios import Scenario, Scenarios
+
+
+@dataclass(frozen=True)
+class Block:
+    """What a team's leader is given."""
+
+    scenarios: list[Scenario]
+    horizon: Horizon
+    numbering: Numbering
+
+
+class HorizonInput:
+    def __init__(self, options: HorizonOptions, case: Case, machine: Machine, warnings: list[str]) -> None:
+        if options.formulation == "paper":
+            raise CaseError("coupled periods cannot go with --formulation paper")
+        self._options, self._ranks, self._neighbours = options, machine.ranks, machine.neighbours
+        if own := case.periods:
+            if given := options.flags("loads", "available", "changes", "storage", "ramps") + ["--hours"] * (
+                options.hours not in (None, 1)
+            ):
+                raise CaseError(f"{case.source} has its own periods and storage, so it cannot go with {given[0]}")
+            self._horizon = own.horizon
+            self._scenarios = [
+                Scenario(label, time, profile=profile)
+                for label, time, profile in zip(own.labels, own.times, own.profiles, strict=True)
+            ]
+        else:
+            self._read(case, warnings)
+        self._check_fit(case, self._horizon.count, [*self._horizon.storage.bus, *self._horizon.ramps.bus])
+        is_read = isinstance(options.storage, str) and options.storage == "case"
+        extras = {name: value for name, value in case.extras.items() if not (is_read and name == "storage")}
+        self.case = replace(case, periods=None, extras=extras)
+
+    def _read(self, case: Case, warnings: list[str]) -> None:
+        options = self._options
+        if options.loads is None and options.available is None and options.changes is None:
+            raise CaseError("there are no periods: give --loads, --available or --changes, with a row for each")
+        series = Scenarios(options, case, lambda count: self._check_fit(case, count, [], True))
+        warnings += series.warnings
+        self._check_fit(case, series.count or 1, [])
+        self._scenarios = list(series)
+        count, hours = len(self._scenarios), series.hours
+        storage = read_storage(options.storage, case, count, hours, warnings)
+        ramps = read_ramps(options.ramps, case, [each.changes for each in self._scenarios], hours, warnings)
+        self._horizon = Horizon.of(np.full(count, hours), np.full(count, hours), storage, ramps)
+
+    def _check_fit(self, case: Case, count: int, link_buses: list[int], is_open_ended: bool = False) -> None:
+        check_fit(case, count, indices(link_buses), self._ranks or 1, self._neighbours, is_open_ended)
+
+    def cut(self, cutter: partition.Cutter) -> tuple[WholeCase, int]:
+        """The case in its areas, and the number of blocks of periods."""
+        areas, ranks, horizon = self._options.areas, self._ranks, self._horizon
+        is_free = areas is None or (isinstance(areas, Integral) and ranks in (None, areas))
+        parts = ranks or (int(areas) if isinstance(areas, Integral) else 1)
+
+        def least_boundary(network: Network) -> partition.Partition:
+            return partition.in_space_and_time(self.case, network, parts, horizon, ranks is not None, cutter)
+
+        whole = WholeCase(
+            self.case, self._options.model, areas, ranks, True, cutter, least_boundary if is_free else None
+        )
+        blocks = max(parts // len(whole.labels), 1)
+        if blocks > horizon.count:
+            raise CaseError(
+                f"{ranks} ranks make {blocks} teams for the areas, and there are only {horizon.count} periods"
+            )
+        assert whole.layout is not None
+        keys = {"bus": self.case.ids("bus", Bus.BUS_I)[horizon.storage.bus]}
+        names = {"name": np.array(horizon.storage.names, object)} if horizon.storage.names else {}
+        whole.layout = replace(whole.layout, storage=keys | names)
+        return whole, blocks
+
+    def blocks(self, count: int) -> list[Block]:
+        tables, horizon = self.case.tables, self._horizon
+        rows = max(len(horizon.storage.bus), *(len(tables[name]) for name in ("bus", "gen", "branch", "dcline")))
+        numbering = Numbering(np.sort(self.case.ids("bus", Bus.BUS_I)), rows, horizon.count)
+        runs = [horizon.block(number, count) for number in range(count)]
+        return [Block(self._scenarios[run.first : run.first + len(run.hours)], run, numbering) for run in runs]

@@ -1,0 +1,97 @@
+"""The result of periods that were solved as one problem."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dpdip._arrays import Columns
+from dpdip._writers.formats import json_fields
+from dpdip._writers.result import ALL_TABLES, FORMAT_VERSION, Result, require_pandas, table_columns
+
+if TYPE_CHECKING:
+    import pandas
+
+PERIOD_FIELDS = ("label", "objective", "bus", "gen", "branch", "dcline", "storage", "security", "time")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Period(Result):
+    """Its fields can be read as attributes, or by name as in the JSON."""
+
+    storage: Columns = field(default_factory=dict)
+    _schedule: "Schedule | None" = None  # without its periods
+
+    def keys(self) -> list[str]:
+        return [name for name in PERIOD_FIELDS if name == "objective" or getattr(self, name) is not None]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.keys())
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in PERIOD_FIELDS:
+            raise KeyError(name)
+        return getattr(self, name)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Schedule:
+    """The fields of the JSON result. Each of `periods` has a `label`, an `objective` in $/h, the tables of a
+    `Result`, and `storage`, which has an entry for each storage unit."""
+
+    __module__ = "dpdip"
+
+    case: str
+    status: str  # as for a Result
+    message: str
+    objective: float | None  # $; None unless optimal
+    areas: int  # parts of the problem, one for each rank
+    blocks: int  # runs of periods, each cut into areas / blocks parts
+    newton: str
+    iterations: int
+    inner_iterations: int
+    seconds: dict[str, float]
+    traffic: dict[str, int]
+    warnings: list[str]
+    diagnosis: dict[str, Any] | None
+    simultaneous: list[dict[str, Any]]  # the storage units that charge and discharge at once
+    history: list[dict[str, Any]]
+    periods: list[Period] = field(default_factory=list)
+    format_version: int = FORMAT_VERSION
+    _turnover: dict[int, list[float]] = field(default_factory=dict)  # by unit, from 0: MWh in, out, and most in store
+    names: dict[str, list[str]] = field(default_factory=dict)  # by table, where the case has them
+
+    def to_pandas(self) -> "dict[str, pandas.DataFrame]":
+        """Each table that was built, and a summary, as `--csv` writes them: period after period, by label."""
+        pandas, frames, labels = require_pandas(), {}, np.array([each.label for each in self.periods], object)
+        for name in (*PERIOD_FIELDS[2:-1], "summary"):
+            if name == "summary" or getattr(self.periods[0], name):
+                tables = [table_columns(period, name) for period in self.periods]
+                lengths = [len(next(iter(table.values()))) for table in tables]
+                columns = {key: np.concatenate([table[key] for table in tables]) for key in tables[0]}
+                frames[name] = pandas.DataFrame({"label": labels.repeat(lengths)} | columns)
+                if self.periods[0].time:
+                    times = [each.time for each in self.periods]
+                    frames[name]["time"] = pandas.to_datetime(times, utc=bool(self.periods[0].time.tzinfo)).repeat(
+                        lengths
+                    )
+        return frames
+
+    def __repr__(self) -> str:
+        ending = self.message if self.objective is None else f"{self.objective:.10g} $"
+        return f"<Schedule {self.case}, {len(self.periods):,} periods: {self.status}, {ending}>"
+
+
+class PeriodEncoder:
+    """A schedule's JSON: what opens the file, and each period's own part, with the `wanted` tables."""
+
+    def __init__(self, wanted: Sequence[str] | None) -> None:
+        self._unwanted, self._head = set() if wanted is None else set(ALL_TABLES) - set(wanted), b""
+
+    def __call__(self, period: Result) -> tuple[bytes, bytes]:
+        assert isinstance(period, Period)
+        if not self._head:
+            whole = [name for name in vars(period._schedule) if name not in ("periods", "format_version", "_turnover")]
+            self._head = b"{" + json_fields(period._schedule, ["format_version", *whole]) + b',\n "periods": [\n'
+        return self._head, b",\n{" + json_fields(period, (name for name in period if name not in self._unwanted)) + b"}"

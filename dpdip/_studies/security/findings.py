@@ -1,0 +1,109 @@
+"""What a solve says of the added limits: overloads, shed load, the pairs that bind, and those at fault."""
+
+from typing import Any
+
+import numpy as np
+
+from dpdip._arrays import Floats
+from dpdip._ipm.progress import Status
+from dpdip._opf.outcome import Outcome
+from dpdip._opf.readout import Found
+from dpdip._opf.rows import identify
+from dpdip._opf.site import Site
+from dpdip._studies.security.grid import Grid
+from dpdip._studies.security.kinds import SecurityKind
+from dpdip._studies.security.limits import INTACT, NO_LINE, Limits
+from dpdip._studies.security.outages import Outages
+from dpdip._studies.security.request import AddedLimits
+
+_BINDS = 1e-3  # $/MWh, or MW of imbalance per MW
+_TRACE_MW = 1e-6  # what the barrier leaves of an overload or a shedding that is not there
+
+
+class Findings:
+    def __init__(
+        self, found: Found, site: Site, limits: Limits, grid: Grid, outages: Outages | None, added: AddedLimits
+    ) -> None:
+        self._site, self._heading, self._grid, self._outages, self._added = site, limits.heading, grid, outages, added
+        self._outcome, self.devices, area = found.outcome, found.devices, site.area
+        self._branch_rows = area.owned(area.network.branches).row
+        self.shed_mw, self.overload_mw = np.zeros(area.own), np.zeros(len(self._branch_rows))
+        self._mw, self._price = np.zeros((2, len(limits.heading)))  # of the limits that this rank owns
+        (kind, number), mw = identify(found.added.key), found.added.mw
+        self.shed_mw[number[kind == SecurityKind.SHED]] = mw[kind == SecurityKind.SHED]
+        self.overload_mw[grid.lines.place[number[kind == SecurityKind.OVERLOAD]]] = mw[kind == SecurityKind.OVERLOAD]
+        at = np.searchsorted(limits.heading.number, number[kind == SecurityKind.LIMIT])
+        self._mw[at], self._price[at] = mw[kind == SecurityKind.LIMIT], found.added.price[kind == SecurityKind.LIMIT]
+
+    def complete(self, demand_mw: Floats, rounds: int) -> Outcome:
+        """Collective."""
+        outcome = self._outcome
+        heading, grid, is_optimal = self._heading, self._grid, outcome.status is Status.OPTIMAL
+        tables, is_owned = outcome.tables, heading.owner == self._site.comm.rank
+        if self._added.can_be_relieved:
+            shed, overload = (
+                np.where(mw > _TRACE_MW, mw, 0.0) if is_optimal else mw * np.nan
+                for mw in (self.shed_mw, self.overload_mw)
+            )
+            tables.setdefault("bus", {"row": self._site.buses.row})["shed_mw"] = shed
+            tables.setdefault("branch", {"row": self._branch_rows})["overload_mw"] = overload
+        of_lines = np.flatnonzero(is_owned & (heading.line != NO_LINE))
+        if is_optimal:
+            intact = of_lines[heading.outage[of_lines] == INTACT]
+            np.add.at(
+                tables["branch"]["limit_price"],
+                grid.lines.place[heading.line[intact]],
+                (heading.sign * self._price)[intact],
+            )
+            if self._added.shed_cost is not None:  # one more MW at a bus can itself be shed
+                tables["bus"]["lmp"] = np.where(
+                    demand_mw > 0, tables["bus"]["lmp"].clip(max=self._added.shed_cost), tables["bus"]["lmp"]
+                )
+        elif outcome.diagnosis:
+            self._blame(outcome, outcome.diagnosis)
+        if self._outages:
+            at = of_lines[(heading.outage[of_lines] != INTACT) & (self._price[of_lines] > _BINDS) & is_optimal]
+            flow = heading.sign[at] * (self._mw[at] + self.overload_mw[grid.lines.place[heading.line[at]]])
+            at, flow, price = map(
+                np.concatenate, zip(*self._site.comm.allgather((at, flow, self._price[at])), strict=True)
+            )
+            rows = grid.lines.row[heading.line[at]].astype(np.int64) + 1
+            order = np.lexsort((heading.outage[at], rows, -price.round(4)))
+            labels = np.array([self._outages.labels[k] for k in heading.outage[at[order]]], object)
+            binding = {"branch": rows[order], "outage": labels, "flow_mw": flow[order], "shadow_price": price[order]}
+            outcome.security = {
+                "outages": self._outages.count,
+                "skipped": self._outages.skipped,
+                "rounds": rounds,
+                "binding": binding,
+            }
+        return outcome
+
+    def _blame(self, outcome: Outcome, diagnosis: dict[str, Any]) -> None:
+        """Name the added limits among the causes."""
+        at_fault = {
+            int(k): {"relief": abs(float(self._price[k]))} for k in np.flatnonzero(np.abs(self._price) > _BINDS)
+        }
+        for limit in diagnosis["limits"]:
+            if limit["kind"] == "added":
+                at_fault[int(np.searchsorted(self._heading.number, limit["number"]))] = {}
+        diagnosis["limits"] = [limit for limit in diagnosis["limits"] if limit["kind"] != "added"]
+        diagnosis["limits"] += [self._described(k) | relief for k, relief in at_fault.items()]
+        priced = [
+            flag
+            for flag, price in (("--overload-cost", self._added.overload_cost), ("--shed-cost", self._added.shed_cost))
+            if price is None
+        ]
+        if self._outages and outcome.status is Status.INFEASIBLE and priced:
+            outcome.message = outcome.message.replace("within the limits", "within the limits, after every outage too")
+            outcome.message += f". To put a price on that instead, give {' or '.join(priced)}"
+
+    def _described(self, k: int) -> dict[str, Any]:
+        heading, lines = self._heading, self._grid.lines
+        if (line := heading.line[k]) == NO_LINE:
+            kind, number = self._added.constraints.names[k]
+            return {"kind": kind, "row": number}
+        place = {"row": int(lines.row[line]) + 1, "from": int(lines.start_id[line]), "to": int(lines.end_id[line])}
+        if heading.outage[k] == INTACT or not self._outages:
+            return {"kind": "rate_a"} | place
+        return {"kind": "outage"} | place | {"outage": self._outages.labels[heading.outage[k]]}

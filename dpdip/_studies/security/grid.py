@@ -1,0 +1,85 @@
+"""The whole grid's branches, as every rank of a team holds them for screening: no loads and no costs."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dpdip._arrays import Floats, Indices, Integers, Table, indices
+from dpdip._kernels import graph
+from dpdip._newton.laplacian import Laplacian
+from dpdip._opf.site import Site
+from dpdip._opf.switches import is_switch
+
+# A switch is given this susceptance. More would lose its flow in the angles' rounding; less would turn its angles.
+_STIFFEST = 2e9
+
+
+@dataclass(frozen=True)
+class Wires(Table):
+    """In per unit."""
+
+    row: Indices
+    owner: Indices
+    place: Indices  # among its owner's branches
+    start_id: Integers
+    end_id: Integers
+    susceptance: Floats
+    offset: Floats  # its flow when its ends are at one angle; 0 for a switch, whose flow is a unit
+    rating: Floats
+    emergency: Floats
+
+
+class Grid:
+    """Its lines are the branches in service, in the order in which screening passes them."""
+
+    def __init__(self, site: Site) -> None:
+        self._comm, area, base = site.comm, site.area, site.area.network.base_mva
+        own, ids = area.owned(area.network.branches), site.halo.ids
+        mine = Wires(
+            own.row,
+            np.full(len(own), site.comm.rank, np.intc),
+            np.arange(len(own), dtype=np.intc),
+            ids[own.start],
+            ids[own.end],
+            own.susceptance,
+            np.where(is_switch(own), 0.0, -own.susceptance * own.shift_rad),
+            own.rating_mw / base,
+            own.emergency_mw / base,
+        )
+        (first, _), *_ = parts = site.comm.allgather((mine, site.buses.id))
+        lines = first.followed_by(*(wires for wires, _ in parts[1:]))
+        self._bus_ids = np.sort(np.concatenate([buses for _, buses in parts])).astype(float)
+        self.buses = len(self._bus_ids)
+        start, end = self.bus(lines.start_id), self.bus(lines.end_id)
+        susceptance = lines.susceptance.clip(-_STIFFEST, _STIFFEST)
+        self.laplacian = Laplacian(self.buses, start, end, susceptance)
+        self._order = order = np.argsort(
+            np.minimum(self.laplacian.position[start], self.laplacian.position[end]), kind="stable"
+        )
+        self.lines, self.start, self.end, self.susceptance = (
+            lines.take(order),
+            start[order],
+            end[order],
+            susceptance[order],
+        )
+        self.is_ours = self.lines.owner == site.comm.rank
+
+    def bus(self, ids: Integers) -> Indices:
+        return graph.Lookup(self._bus_ids).find(ids.astype(float))
+
+    @cached_property
+    def _rows(self) -> Floats:
+        return self.lines.row.astype(float)
+
+    def line(self, rows: Integers) -> Indices:
+        """-1 for a row of the branch table that is not in service."""
+        return graph.Lookup(self._rows).find(rows.astype(float))
+
+    def gathered(self, *columns: Floats) -> list[Floats]:
+        """Collective. Each of these, given for the branches that a rank owns, for every line."""
+        return [np.concatenate(parts)[self._order] for parts in zip(*self._comm.allgather(columns), strict=True)]
+
+    def without(self, lines: Indices) -> Laplacian:
+        """They must not split an island."""
+        return self.laplacian.without(indices(self._order[lines]))

@@ -1,0 +1,1 @@
+"""Scenarios that are independent of each other, shared out among teams."""

@@ -1,0 +1,53 @@
+"""The figure of a series."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+
+from dpdip._writers.drawing import BLUE, GREEN, GREY, ORANGE, STYLE, legend, saved, titled
+from dpdip._writers.files import Staging
+from dpdip._writers.time_axis import TimeAxis, has_relief, relief_panel, skipped_text
+from dpdip._writers.writer import Brief, Writer
+
+
+class SeriesFigure(Writer):
+    """Keeps a few numbers and a label for each scenario."""
+
+    def __init__(self, path: Path, case: str) -> None:
+        self._path, self._case, self._briefs = path, case, list[Brief]()
+
+    def commit(self, briefs: Sequence[Brief]) -> None:
+        self._briefs += [brief._replace(message="", binding=[]) for brief in briefs]
+
+    def close(self) -> None:
+        with Staging() as staging:
+            staging.write(self._path, self._draw(self._path))
+
+    def _draw(self, path: Path) -> bytes:
+        briefs, time = self._briefs, TimeAxis(self._briefs)
+        numbers = [(brief.objective, brief.load_mw, brief.lowest_price, brief.highest_price) for brief in briefs]
+        cost, load, lowest, highest = np.array(numbers, float).T
+        failures = np.count_nonzero(np.isnan(cost))
+        with matplotlib.rc_context(STYLE):
+            each = f", as the range and the median of each {time.step}" * (time.step > 1)
+            figure = titled(f"{self._case}: {len(cost):,} scenarios{each}{skipped_text(briefs)}")
+            heights = [3, 3, 3] + [2] * has_relief(briefs) + [1] * bool(failures)
+            panels = figure.subplots(len(heights), 1, sharex=True, height_ratios=heights)
+            time.band(panels[0], load, GREY)
+            panels[0].set(title="Load", ylabel="MW")
+            time.band(panels[1], cost, BLUE)
+            panels[1].set(title="Cost", ylabel="$/h")
+            time.band(panels[2], highest, ORANGE, "highest")
+            time.band(panels[2], lowest, GREEN, "lowest")
+            panels[2].set(title="Prices", ylabel="$/MWh")
+            legend(panels[2])
+            if has_relief(briefs):
+                relief_panel(panels[3], time, briefs)
+                legend(panels[3])
+            if failures:
+                panels[-1].bar(time.at, 100 * time.means(np.isnan(cost)), time.width, color=ORANGE, linewidth=0)
+                panels[-1].set(title=f"Share with no optimum ({failures:,})", ylabel="%", ylim=(0, 100))
+            time.label(panels[-1])
+            return saved(figure, path)

@@ -1,0 +1,150 @@
+"""A series as its inputs give it: loads, generators' availability and changes, paired with one another."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from dpdip._arrays import Floats, Integers, fingerprint
+from dpdip._errors import CaseError
+from dpdip._grid.case import Case
+from dpdip._grid.coupling import Profile
+from dpdip._readers.loads import LoadRow, LoadSource
+from dpdip._readers.pairing import check_label, pair
+from dpdip._readers.sources import is_table, source_name
+from dpdip._readers.tables.series import Labels, Series
+from dpdip._readers.tables.times import instant
+from dpdip._readers.timeline import Span
+from dpdip._studies.series.options import SeriesOptions
+
+
+@dataclass(frozen=True)
+class Scenario:
+    label: str
+    time: datetime | None
+    loads: LoadRow | None = None
+    available: tuple[Integers, Floats] | None = None  # rows of the gen table, and their PMAX
+    changes: Floats | None = None
+    profile: Profile | None = None  # of a case that has its own periods
+
+
+class Scenarios:
+    """All is read and checked at once, but for loads that come from an iterator. `case` is None for a split case.
+
+    Coupled periods must all be known, so `check_count` is told how many an iterator has given so far.
+    """
+
+    def __init__(
+        self,
+        inputs: SeriesOptions,
+        case: Case | None,
+        check_count: Callable[[int], None] | None = None,
+    ) -> None:
+        self._span, hours = Span.of(inputs.start, inputs.end), inputs.hours
+        self._loads = loads = None if inputs.loads is None else LoadSource(inputs.loads, case, inputs.loads_by, hours)
+        if loads and check_count and not loads.labels:
+            loads.read_all(check_count)
+        self.warnings = list(loads.warnings) if loads else []
+        self._is_streamed = bool(loads and not loads.labels)
+        available = self._read_available(inputs.available, case, hours) if case else []
+        self._generators = np.array([column.number - 1 for table in available for column in table.columns], np.int64)
+        tables = [loads.labels] if loads and loads.labels else []
+        tables += [table.labels for table in available]
+        changes = list[Floats]()
+        if case and inputs.changes is not None:
+            from dpdip._readers.changes import by_label, read_changes
+
+            labels, changes = by_label(read_changes(inputs.changes, case))
+            tables.append(Labels(source_name(inputs.changes, "changes"), labels, must_agree=False))
+        if not tables and not loads:
+            raise CaseError("there are no scenarios: give --loads, --available or --changes")
+
+        span = Span() if self._is_streamed else self._span
+        self._pairing = pairing = pair(tables, span, hours, bool(check_count), self.warnings) if tables else None
+        self.count = len(pairing.labels) if pairing and not (self._is_streamed and pairing.times) else None
+        self.hours = pairing.hours if pairing else float(hours or 1.0)  # that each lasts
+        picks = iter(zip(pairing.rows, pairing.own_hours, strict=True) if pairing else ())
+        self._labels, self._load_rows, self._load_values = pairing.labels if pairing else [], [], np.zeros(0)
+        if loads and loads.table:
+            self._load_values = _picked(loads.table, *next(picks))
+        elif loads and loads.labels:
+            self._load_rows = [loads.rows[row] for row in next(picks)[0]]
+            self._labels = [row.label for row in self._load_rows]
+        self._available = [_picked(table, *next(picks)) for table in available]
+        self._changes = [changes[row] for row in next(picks)[0]] if changes else []
+
+    def _read_available(self, sources: Any, case: Case, hours: float | None) -> list[Series]:
+        sources = [] if sources is None else [sources] if is_table(sources) else sources
+        if not isinstance(sources, list | tuple) or not all(map(is_table, sources)):
+            raise CaseError("--available must be a file or a DataFrame, or a list of them")
+        given, tables = dict[int, str](), []
+        for source in sources:
+            from dpdip._readers.available import read_available
+
+            tables.append(table := read_available(source, case, hours))
+            for column in table.columns:
+                if column.number in given:
+                    raise CaseError(
+                        f"{table.labels.source}: generator {column.number} has a column in {given[column.number]} too"
+                    )
+                given[column.number] = table.labels.source
+            self.warnings += table.warnings
+        return tables
+
+    def __iter__(self) -> Iterator[Scenario]:
+        if self._is_streamed:
+            yield from self._streamed()
+            return
+        table, times = self._loads and self._loads.table, self._pairing and self._pairing.times
+        for k, label in enumerate(self._labels):
+            loads = LoadRow(label, table.columns, self._load_values[k]) if table else None
+            yield self._scenario(
+                k, label, times[k] if times else None, self._load_rows[k] if self._load_rows else loads
+            )
+
+    def _scenario(self, k: int, label: str, time: datetime | None, loads: LoadRow | None) -> Scenario:
+        limits = [values[k] for values in self._available]
+        available = (self._generators, np.concatenate(limits)) if limits else None
+        return Scenario(label, time, loads, available, self._changes[k] if self._changes else None)
+
+    def _streamed(self) -> Iterator[Scenario]:
+        """Each pair finds its rows of the other tables as it comes: by its instant if both have one, else by place."""
+        assert self._loads is not None
+        pairing, k, by_place = self._pairing, -1, False
+        place = {time: row for row, time in enumerate((pairing and pairing.times) or ())}
+        for k, loads in enumerate(self._loads.pairs()):
+            readings = {instant(loads.label, day_first) for day_first in (True, False) if len(loads.label) > 8} - {None}
+            time = next(iter(found)) if len(found := readings & place.keys() or readings) == 1 else None
+            if self._span.flag and not time:
+                raise CaseError(f"{self._span.flag} needs labels that are dates and times, not {loads.label[:40]!r}")
+            if time and time not in self._span:
+                continue
+            if pairing and time not in place:
+                by_place = True
+                if k >= len(pairing.labels):
+                    raise CaseError(f"the loads have more scenarios than the {k:,} of {pairing.lead.source}")
+                if pairing.lead.must_agree:
+                    check_label(pairing.lead, k, loads.label, "the loads")
+            yield self._scenario(place.get(time, k) if time else k, loads.label, time, loads)
+        if pairing and (by_place or k < 0) and k + 1 < len(pairing.labels):
+            raise CaseError(
+                f"the loads have {k + 1:,} scenarios, and {pairing.lead.source} has {len(pairing.labels):,}"
+            )
+
+    def fingerprints(self) -> dict[str, str]:
+        """Of what each input means, however its file is written."""
+        table = self._loads and self._loads.table
+        columns = [(each.kind, each.number) for each in table.columns] if table else None
+        return {
+            "the labels": fingerprint(self._labels or None),
+            "the loads": fingerprint(columns, self._load_values) if table else "",
+            "the available outputs": fingerprint(self._generators, *self._available),
+            "the changes": fingerprint(*self._changes),
+        }
+
+
+def _picked(table: Series, rows: Any, hours: float) -> Floats:
+    values = table.in_mw(hours)
+    return values if rows == range(len(values)) else values[rows]

@@ -1,0 +1,151 @@
+"""A series: teams take batches of scenarios, and each solves its own one after another."""
+
+from collections.abc import Iterator
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from dpdip._arrays import fingerprint
+from dpdip._errors import CaseError
+from dpdip._keywords import flag
+from dpdip._opf.solver import StandardSolver
+from dpdip._run.split_case import is_split_case
+from dpdip._run.study import Machine, Ranks
+from dpdip._studies.series.batches import Batches
+from dpdip._studies.series.continuation.solver import ContinuingSolver
+from dpdip._studies.series.options import SeriesOptions
+from dpdip._studies.series.scenarios import Scenario, Scenarios
+from dpdip._studies.series.screen import SeriesScreen
+from dpdip._studies.series.updates import Updater
+from dpdip._studies.single.grid_study import GridStudy
+from dpdip._studies.single.plan import Briefing, GridPlan
+from dpdip._studies.single.team import Solver, Team
+from dpdip._writers import formats
+from dpdip._writers.growing.folders import Folder
+from dpdip._writers.growing.outputs import Json, Resumable
+from dpdip._writers.outputs import Outputs
+from dpdip._writers.result import Result
+from dpdip._writers.writer import Brief, Seat, Writer
+
+_LONG = 48  # scenarios
+
+
+@dataclass
+class SeriesPlan(GridPlan):
+    scenarios: Scenarios
+
+    def fingerprints(self) -> dict[str, str]:
+        """What must be the same for the series to be resumed."""
+        case, options, added = self.source.case, self.briefing.options, self.briefing.added
+        names = [case.names(table) for table in case.tables]
+        model = {name: str(getattr(options, name)) for name in ("formulation", "branch_model", "dclines", "tol")}
+        if added:
+            model |= added.fingerprints()
+            model |= {name: str(getattr(options, name)) for name in ("emergency", "overload_cost", "shed_cost")}
+        settings = [(each.element, each.number, each.values) for each in self.briefing.settings]
+        inputs = {"the case": fingerprint(case.base_mva, names, *case.tables.values())} | self.scenarios.fingerprints()
+        return inputs | {"the settings": fingerprint(settings)} | {flag(name): value for name, value in model.items()}
+
+
+class SeriesTeam(Team):
+    def _plain_solver(self) -> Solver:
+        if self.comm.size == 1:
+            return ContinuingSolver(self._site, self._progress, self._briefing.options.tables)
+        return StandardSolver(self._site, self._progress)
+
+    def solve_next(self, updater: Updater, scenario: Scenario | None) -> Result:
+        with np.errstate(all="ignore"):
+            update = updater.update(scenario)
+            if update.area:
+                self._set_up(update.applied(self._site.area))
+            elif update.pieces is not None:
+                self._solver.set_offers(update.applied(self._site.area).network.offers)  # type: ignore[attr-defined]
+        return self.solve(update.demand_mw, update.label, update.time)
+
+
+class SeriesStudy(GridStudy[SeriesOptions, SeriesPlan]):
+    def _can_resume(self, outputs: Outputs) -> bool:
+        return bool(outputs.csv or outputs.parquet) and not is_split_case(self.options.case)
+
+    def read(self, machine: Machine) -> SeriesPlan:
+        options, is_split = self.options, is_split_case(self.options.case)
+        if (varying := options.flags("available", "changes")) and (is_split or options.formulation == "paper"):
+            raise CaseError(f"{varying[0]} cannot go with {'a split case' if is_split else '--formulation paper'}")
+        if is_split and machine.ranks is None and isinstance(options.loads, Iterator):  # every area reads them
+            self.options = options = replace(options, loads=list(options.loads))
+        plan = self._read_grid(machine, self.outputs.built(options.tables) if self.outputs else options.tables, True)
+        started = perf_counter()
+        scenarios = Scenarios(options, None if is_split else plan.source.case)
+        seconds = perf_counter() - started
+        plan.read_at, plan.read_seconds = plan.read_at + seconds, plan.read_seconds + seconds
+        plan.briefing, plan.warnings = replace(plan.briefing, hours=scenarios.hours), plan.warnings + scenarios.warnings
+        return SeriesPlan(**vars(plan), scenarios=scenarios)
+
+    def solve(self, ranks: Ranks, briefing: Briefing, plan: SeriesPlan | None) -> Iterator[list[Any]]:
+        world, comm, leaders, _ = ranks
+        source, scenarios = self._own_source(ranks, briefing, plan), plan.scenarios if plan else None
+        if briefing.folder:
+            with comm.together():
+                chosen = {name: getattr(briefing.options, name) for name in ("loads_by", "start", "end", "hours")}
+                scenarios = scenarios or Scenarios(replace(self.options, **chosen), None)
+        marks = plan.fingerprints if plan else dict
+        seat = Seat(world.rank, leaders, source.layout, briefing.hours, marks) if source.layout else None
+        with self._writing(ranks, seat, plan) as writer:
+            team = SeriesTeam(ranks, source, briefing, plan, self.terminal)
+            warnings = leaders.broadcast(plan.warnings if plan else []) if comm.is_root else []
+            team.begin(warnings, self._headline(ranks, plan) if plan else "")
+            updater = Updater(source, comm, briefing.options.model)
+            batches = Batches(ranks, scenarios, briefing, source.layout, is_written=bool(self.outputs))
+            yield []
+            for batch in batches.each(skipped=writer.done):
+                results = (team.solve_next(updater, scenario) for scenario in batch)
+                yield self._written(ranks, results, writer) if self.outputs else self._returned(ranks, team, results)
+                team.clock = perf_counter()
+            with world.together() if self.outputs else nullcontext():
+                writer.close()
+
+    def _headline(self, ranks: Ranks, plan: SeriesPlan) -> str:
+        if ranks.leaders.size > 1:
+            return f"{ranks.leaders.size} teams of {ranks.team.size} share out the scenarios"
+        could_form_teams = not ranks.are_threads and self.options.areas is None and not plan.briefing.folder
+        hint = "hint: with --areas 1 each rank takes its own share of the scenarios, which is much faster"
+        return hint if could_form_teams and (plan.scenarios.count or 0) >= _LONG else ""
+
+    def _written(self, ranks: Ranks, results: Iterator[Result], writer: Writer) -> list[Result]:
+        (world, comm, leaders, _), briefs = ranks, []
+        with world.together() if leaders.size > 1 else nullcontext():  # a team's error is the job's
+            for result in results:
+                with comm.together():
+                    writer.add(result)
+                briefs += [Brief.of(result)] if comm.is_root else []
+        with world.together():
+            writer.flush()
+        with world.together():
+            writer.commit([each for run in leaders.gather(briefs) for each in run] if comm.is_root else [])
+        return []
+
+    def _returned(self, ranks: Ranks, team: Team, results: Iterator[Result]) -> list[Result]:
+        if ranks.leaders.size == 1:
+            return list(map(team.shared, results))
+        with ranks.world.together():
+            ours = list(map(team.shared, results))
+        return [result for run in ranks.world.allgather(ours if ranks.team.is_root else []) for result in run]
+
+    def writer(self, outputs: Outputs, seat: Seat, plan: SeriesPlan | None) -> Writer:
+        json, encode = outputs.json if plan or seat.layout.rows is None else None, formats.Tables(seat.layout).json
+        places = outputs.folders(seat, self.options.tables, self._absent_tables())
+        keeps_json = bool(json and places and seat.layout.rows is None)  # in the first folder, for --resume
+        folders = [Folder(*each, seat, encode if keeps_json and not k else None) for k, each in enumerate(places)]
+        files = [Json(json, seat, encode, folders[0] if keeps_json else None)] if json else []
+        listeners: list[Writer] = []
+        if plan and outputs.plot:
+            from dpdip._studies.series.figure import SeriesFigure
+
+            listeners.append(SeriesFigure(outputs.plot, seat.layout.case.name))
+        if plan and self.terminal:
+            self.terminal.shows_iterations = False
+            listeners.append(SeriesScreen(self.terminal, seat, plan.scenarios.count or 0))
+        return Resumable(seat, files, folders, listeners, outputs.resume)

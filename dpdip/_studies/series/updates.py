@@ -1,0 +1,148 @@
+"""What a scenario makes of a whole case, and the least that each area must be told of it."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import cached_property
+
+import numpy as np
+
+from dpdip._arrays import Floats, Mask
+from dpdip._errors import CaseError, located
+from dpdip._grid.areas import Area, cut_areas
+from dpdip._grid.changes import Changer
+from dpdip._grid.columns import Gen
+from dpdip._grid.costs import Curves, Pieces
+from dpdip._grid.network import GridModel, build_network, generator_limits
+from dpdip._grid.profiles import Profiles
+from dpdip._parallel.communicator import Communicator
+from dpdip._run.area_source import AreaSource
+from dpdip._run.split_case import OwnArea
+from dpdip._run.whole_case import WholeCase
+from dpdip._studies.series.demands import Demands, check_alike
+from dpdip._studies.series.scenarios import Scenario
+
+
+@dataclass(frozen=True)
+class Update:
+    """What a scenario changes in one area."""
+
+    label: str | None
+    demand_mw: Floats
+    pieces: Pieces | None = None  # the generators' pieces between new limits
+    area: Area | None = None  # a new one, if more than that has changed
+    time: datetime | None = None
+
+    def applied(self, area: Area) -> Area:
+        """To the area of the scenario before."""
+        area = self.area or area
+        if self.pieces is None:
+            return area
+        return replace(area, network=replace(area.network, offers=replace(area.network.offers, **vars(self.pieces))))
+
+
+class Updater:
+    """Gives a rank its part of each scenario. A rank that has read no input is given None for the scenario."""
+
+    def __init__(self, source: AreaSource, team: Communicator, model: GridModel) -> None:
+        self._source, self._team = source, team
+        self._whole = _Variation(source, model) if isinstance(source, WholeCase) else None
+        if isinstance(source, OwnArea) and source.layout and source.layout.rows:
+            self._demands = Demands(source.layout.case, lambda sums: team.allreduce(sums)[0])
+            self._own_rows = np.searchsorted(source.layout.rows["bus"], source.bus_rows)
+
+    def update(self, scenario: Scenario | None) -> Update:
+        """Collective over the team."""
+        team, layout = self._team, self._source.layout
+        if isinstance(self._source, OwnArea):
+            assert scenario and scenario.loads and layout
+            check_alike(team, scenario.loads, layout.case)
+            with team.together(), located(f"scenario {scenario.label}"):
+                demand = self._demands.of(scenario.loads)
+            return Update(scenario.label, demand[self._own_rows], time=scenario.time)
+        with team.together():  # the leader may find that the scenario is impossible
+            updates = self._whole.updates(scenario) if self._whole and scenario else []
+        return team.scatter(updates)
+
+
+class _Variation:
+    """New demands and new limits on generators leave the areas as they are. Any other change builds them anew."""
+
+    def __init__(self, whole: WholeCase, model: GridModel) -> None:
+        case, buses, partition = whole.case, whole.buses, whole.partition
+        self._case, self._owner, self._model = case, partition.owner, model
+        self._count = len(partition.labels)
+        self._bus_rows = [buses.row[self._owner == rank] for rank in range(self._count)]
+        self._is_connected = np.isin(case.tables["gen"][:, Gen.GEN_BUS], buses.id)
+        self._demands, self._changer = Demands(case), Changer(case)
+        self._built_from: dict[str, Floats] = {}  # the tables, other than gen, that differ from the case's
+        self._may_run: Mask | None = None  # once generators vary: those that have pieces
+        self._last_gen = case.tables["gen"]
+
+    def updates(self, scenario: Scenario) -> list[Update]:
+        """For each rank of the team."""
+        if scenario.profile is not None:
+            areas = self._profiles.areas(scenario.profile)
+            return [
+                Update(scenario.label, area.network.buses.demand_mw[: area.own], None, area, scenario.time)
+                for area in areas
+            ]
+        with located(f"scenario {scenario.label}"):
+            demand, changed = self._apply(scenario)
+            gen = changed.pop("gen", self._case.tables["gen"])
+            built: list[Area | None] = [None] * self._count
+            pieces: list[Pieces | None] = [None] * self._count
+            is_same = changed.keys() == self._built_from.keys()
+            is_same = is_same and all(
+                np.array_equal(table, self._built_from[name], True) for name, table in changed.items()
+            )
+            if gen is not self._last_gen or (self._may_run is not None and not is_same):
+                live, low, high = generator_limits(gen, self._is_connected, [])
+                if self._may_run is None or (live & ~self._may_run).any():
+                    self._may_run, is_same = live if self._may_run is None else live | self._may_run, False
+                built = built if is_same else self._build(changed)
+                within = self._curves.within(live, low, high)
+                pieces = [within.take(rows) for rows in self._piece_rows]
+            elif not is_same:
+                built = self._build(changed)
+            self._last_gen = gen
+        whole = len(demand) == len(self._owner) and self._count == 1
+        return [
+            Update(scenario.label, demand if whole else demand[rows], pieces[rank], built[rank], scenario.time)
+            for rank, rows in enumerate(self._bus_rows)
+        ]
+
+    @cached_property
+    def _profiles(self) -> Profiles:
+        return Profiles(build_network(self._case, self._model)[0], self._owner, self._count, self._model.emergency)
+
+    def _apply(self, scenario: Scenario) -> tuple[Floats, dict[str, Floats]]:
+        demand, changed = self._demands.of(scenario.loads), {}
+        if scenario.available:
+            rows, most = scenario.available
+            gen = changed["gen"] = self._case.tables["gen"][:, : Gen.PC1].copy()
+            gen[rows, Gen.GEN_STATUS], gen[rows, Gen.PMAX], gen[rows, Gen.PMIN] = (
+                1,
+                most,
+                np.minimum(gen[rows, Gen.PMIN], most),
+            )
+        if scenario.changes is not None:
+            with np.errstate(all="ignore"):
+                self._changer.apply(scenario.changes, demand, changed)
+            if not np.isfinite(demand[np.concatenate(self._bus_rows)].sum()):
+                raise CaseError("a load is not finite")
+        return demand, changed
+
+    def _build(self, changed: dict[str, Floats]) -> list[Area | None]:
+        tables, self._built_from = self._case.tables | changed, changed
+        if self._may_run is not None:
+            tables["gen"] = tables["gen"].copy()
+            tables["gen"][:, Gen.GEN_STATUS], tables["gen"][:, Gen.PMAX : Gen.PMIN + 1] = (
+                self._may_run,
+                (np.inf, -np.inf),
+            )
+        network, _ = build_network(replace(self._case, tables=tables), self._model)
+        if self._may_run is not None:
+            offers = network.offers
+            self._curves = Curves(Pieces(**{name: column for name, column in vars(offers).items() if name != "bus"}))
+            self._piece_rows = [self._owner[offers.bus] == rank for rank in range(self._count)]
+        return list(cut_areas(network, self._owner, self._count, range(self._count)))

@@ -1,0 +1,60 @@
+"""The options of one solve, which the other studies of a grid take too."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from dpdip._errors import CaseError
+from dpdip._grid.network import GridModel
+from dpdip._ipm.settings import SolverOptions
+from dpdip._keywords import is_count, keyword, number_or_word
+from dpdip._readers.sources import TableSource, is_table
+from dpdip._run.study import Request
+from dpdip._studies.security.options import SecurityOptions
+from dpdip._writers.result import ALL_TABLES
+
+
+@dataclass(frozen=True, kw_only=True)
+class SingleOptions(SolverOptions, SecurityOptions, Request):
+    """The model, and its areas."""
+
+    areas: "int | TableSource | None" = keyword(
+        None, "N by METIS, the case's own, or a table of bus and area; by default one for each rank. "
+        "In a series, the ranks form teams of this many", "N|case|FILE", parse=number_or_word(int), is_input=True,
+        rule=("1 or more, 'case' or a file", lambda value: is_table(value) or is_count(value)),
+    )  # fmt: skip
+    formulation: Literal["standard", "paper"] = keyword(
+        "standard", "MATPOWER's problem, or Minot and Li's", choices=("standard", "paper")
+    )
+    branch_model: Literal["matpower", "powermodels"] = keyword(
+        "matpower", "how a branch's flow follows from the angles", choices=("matpower", "powermodels")
+    )
+    dclines: bool = keyword(False, "model the case's DC lines")
+    settings: "TableSource | None" = keyword(
+        None, "weights, targets and bounds for --formulation paper", "FILE", is_input=True, rule=("a file", is_table)
+    )
+    tables: Sequence[str] | None = keyword(
+        None, f"build only these of {', '.join(ALL_TABLES)}", "A,B", parse=lambda text: text.replace(",", " ").split(),
+        rule=(
+            f"a list of some of {', '.join(ALL_TABLES)}",
+            lambda value: isinstance(value, list | tuple | set) and all(name in ALL_TABLES for name in value),
+        ),
+    )  # fmt: skip
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.formulation == "paper" and self.security_flag:
+            raise CaseError(f"{self.security_flag} cannot go with --formulation paper")
+        if self.formulation == "standard" and self.newton == "splitting":
+            raise CaseError(
+                "--newton splitting needs the positive definite system of --formulation paper; "
+                "for the standard formulation use --newton accelerated or --newton schur"
+            )
+        if self.formulation == "standard" and self.settings is not None:
+            raise CaseError("--settings belongs to --formulation paper")
+        if self.formulation == "paper" and self.dclines:
+            raise CaseError("--formulation paper has no DC lines; leave out --dclines, or use the standard one")
+
+    @property
+    def model(self) -> GridModel:
+        return GridModel(self.branch_model, self.dclines, self.emergency, ("if",) * self.interfaces)

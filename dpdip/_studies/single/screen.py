@@ -1,0 +1,113 @@
+"""One result on the terminal, in full."""
+
+from typing import Any
+
+import numpy as np
+
+from dpdip._grid.columns import Branch
+from dpdip._writers.result import CONGESTED, SHOWN_MW, Result
+from dpdip._writers.tables import Layout
+from dpdip._writers.terminal import SHOWN_ROWS, Terminal, printable
+from dpdip._writers.writer import Writer
+
+
+class Screen(Writer):
+    def __init__(self, terminal: Terminal, layout: Layout) -> None:
+        self._terminal, self._layout = terminal, layout
+
+    def add(self, result: Result) -> None:
+        terminal = self._terminal
+        terminal.statuses[result.status] += 1
+        terminal.say("")
+        if result.objective is None:
+            terminal.failure(result.status, result.message, result.diagnosis or {})
+            if result.security and (skipped := result.security["skipped"]):
+                terminal.outages(0, len(skipped), skipped, is_solved=False)
+        else:
+            self._optimum(result, self._layout)
+        terminal.effort(result)
+
+    def _optimum(self, result: Result, layout: Layout) -> None:
+        area = result.area
+        self._terminal.say(
+            f"{self._terminal.styled('optimal', '1;32')}: {self._terminal.styled(f'{result.objective:.2f} $/h', '1')}"
+        )
+        self._terminal.say(
+            f"prices {area['lmp_min'].min():.2f} to {area['lmp_max'].max():.2f} $/MWh" + _price_parts(result, layout)
+        )
+        if layout.rows is None:
+            self._congestion(result, layout)
+            self._security(result)
+        self._terminal.say("")
+        columns = {
+            "cost $/h": "cost",
+            "generation MW": "generation_mw",
+            "load MW": "load_mw",
+            "export MW": "net_export_mw",
+        }
+        columns |= {"lowest $/MWh": "lmp_min", "highest $/MWh": "lmp_max"}
+        self._terminal.table(
+            {"area": area["id"]} | {title: area[name] for title, name in columns.items()}, 2 * SHOWN_ROWS
+        )
+        flows = result.interchange
+        if len(flows["flow_mw"]):
+            order = np.argsort(-np.abs(flows["flow_mw"]))
+            start, end, mw = (flows[name][order] for name in ("from", "to", "flow_mw"))
+            pairs = [f"{a} -> {b}" if flow >= 0 else f"{b} -> {a}" for a, b, flow in zip(start, end, mw, strict=True)]
+            self._terminal.say("")
+            self._terminal.table({"interchange": pairs, "MW": np.abs(mw)})
+
+    def _congestion(self, result: Result, layout: Layout) -> None:
+        branch, at_angle = result.branch, np.count_nonzero(np.abs(result._prices["branch"]["angle"]) > 10 * CONGESTED)
+        rating = layout.case.tables["branch"][:, Branch.RATE_A]
+        rows = np.flatnonzero(branch["shadow_price"] > CONGESTED)
+        rows = rows[np.argsort(-branch["shadow_price"][rows])]
+        self._terminal.say(
+            f"congested branches: {len(rows) or 'none'}" + (f"; at an angle limit: {at_angle}" if at_angle else "")
+        )
+        if len(rows):
+            self._terminal.say("")
+            columns = {"branch": rows + 1, "from": branch["from"][rows], "to": branch["to"][rows]}
+            self._terminal.table(
+                columns
+                | {
+                    "flow MW": branch["flow_mw"][rows],
+                    "rating MW": rating[rows],
+                    "shadow $/MWh": branch["shadow_price"][rows],
+                }
+            )
+
+    def _security(self, result: Result) -> None:
+        branch, bus = result.branch, result.bus
+        if security := result.security:
+            binding, skipped = security["binding"], security["skipped"]
+            self._terminal.outages(security["outages"], len(skipped), skipped, f", after {security['rounds']} rounds")
+            self._terminal.say(f"limits that bind after an outage: {len(binding['branch']) or 'none'}")
+            if len(rows := binding["branch"] - 1):
+                columns = {"branch": rows + 1, "from": branch["from"][rows], "to": branch["to"][rows]}
+                columns["after outage"] = [printable(label)[:24] for label in binding["outage"]]
+                self._terminal.say("")
+                self._terminal.table(columns | {"flow MW": binding["flow_mw"], "shadow $/MWh": binding["shadow_price"]})
+        for table, name, what, keys in [
+            (
+                branch,
+                "overload_mw",
+                "overloaded branches",
+                {"branch": np.arange(len(branch["from"])) + 1, "from": branch["from"], "to": branch["to"]},
+            ),
+            (bus, "shed_mw", "buses that shed load", {"bus": bus["id"]}),
+        ]:
+            mw = np.nan_to_num(table.get(name, np.zeros(0)))
+            if len(rows := np.argsort(-mw)[: np.count_nonzero(mw >= SHOWN_MW)]):
+                self._terminal.say("", f"{what}: {len(rows):,}, by {mw.sum():,.2f} MW in all", "")
+                self._terminal.table({key: values[rows] for key, values in keys.items()} | {"MW": mw[rows]})
+
+
+def _price_parts(result: Result, layout: Layout) -> str:
+    def span(values: Any, sign: str) -> str:
+        low, high = (f"{round(pick(values), 2) + 0.0:{sign}.2f}" for pick in (np.nanmin, np.nanmax))
+        return low if low == high else f"{low} to {high}"
+
+    if layout.rows is not None:
+        return ""
+    return f": energy {span(result.bus['lmp_energy'], '')}, congestion {span(result.bus['lmp_congestion'], '+')}"

@@ -1,0 +1,1 @@
+"""Results as terminal text, tables, files and figures."""

@@ -1,0 +1,98 @@
+"""The files that a command was asked for."""
+
+import importlib.util
+import os
+import sys
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TextIO
+
+from dpdip._errors import CaseError
+from dpdip._keywords import Keywords, keyword
+from dpdip._writers.files import STDOUT, check_writable
+from dpdip._writers.growing.folders import table_paths
+from dpdip._writers.result import ALL_TABLES
+from dpdip._writers.tables import TABLE_NAMES
+from dpdip._writers.writer import Seat
+
+_KINDS = ("csv", "parquet")
+
+
+def _path(help: str, metavar: str = "PATH") -> Path | None:
+    return keyword(None, help, metavar, parse=Path)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outputs(Keywords):
+    """What is written."""
+
+    json: Path | None = _path("the result; - is standard output")
+    csv: Path | None = _path("bus.csv, gen.csv, branch.csv, area.csv and summary.csv", "DIR")
+    parquet: Path | None = _path("the same tables as Parquet", "DIR")
+    save: Path | None = _path("the solved case, as .m or .mat")
+    plot: Path | None = _path("a figure, in the format of its extension")
+    split: Path | None = _path("write one file per area, and stop", "DIR")
+    resume: bool = keyword(False, "go on after the last whole scenario in the --csv or --parquet folder")
+    quiet: bool = keyword(False, "print only warnings and errors")
+
+    @property
+    def stream(self) -> TextIO | None:
+        """For the report."""
+        return None if self.quiet else sys.stderr if self.json == STDOUT else sys.stdout
+
+    def built(self, tables: Sequence[str] | None) -> Sequence[str] | None:
+        """Of the `tables` that were asked for, those that any file will hold."""
+        return tables if self.json or self.csv or self.parquet else []
+
+    def folders(
+        self, seat: Seat, tables: Sequence[str] | None, absent: Collection[str]
+    ) -> list[tuple[Path, str, list[str]]]:
+        """Where this rank writes, in which format, and which tables. Each area of a split case has its own folder."""
+        absent = {*absent, *["dcline"] * (not len(seat.layout.case.tables["dcline"]))}
+        names = [name for name in ALL_TABLES if (tables is None or name in tables) and name not in absent]
+        places = {Path(): names}
+        if seat.layout.rows is not None:
+            places = {Path(f"area-{seat.rank + 1}"): [name for name in names if name in TABLE_NAMES]}
+            places |= {Path(): [name for name in names if name not in TABLE_NAMES]} if seat.rank == 0 else {}
+        folders = {kind: folder for kind in _KINDS if (folder := getattr(self, kind))}
+        return [(folder / place, kind, names) for kind, folder in folders.items() for place, names in places.items()]
+
+    def check_paths(self, inputs: list[Path], is_split: bool, is_root: bool) -> None:
+        """Everything that would stop the results from being written, before any time is spent on them."""
+        asked = {name: path for name in ("json", *_KINDS, "save", "plot") if (path := getattr(self, name))}
+        folders = {kind: asked[kind] for kind in _KINDS if kind in asked}
+        if self.parquet and not importlib.util.find_spec("pyarrow"):
+            raise CaseError("--parquet writes with pyarrow: `pip install pyarrow`")
+        for folder in (*folders.values(), self.split):
+            if folder and (is_root or is_split):
+                check_writable(folder, folder=True)
+        if not is_root:
+            return
+
+        files = [
+            (f"--{name}", path)
+            for name, path in asked.items()
+            if name not in _KINDS and (name, path) != ("json", STDOUT)
+        ]
+        files += [
+            (f"--{kind}", path)
+            for kind, folder in folders.items()
+            if folder.exists()
+            for path in table_paths(folder, kind)
+        ]
+        taken = {os.path.realpath(path): "an input" for path in inputs}
+        to_be_made = [os.path.abspath(folder) for folder in folders.values() if not folder.exists()]
+        for option, path in files:
+            if os.path.abspath(path.parent) not in to_be_made:
+                check_writable(path, folder=option == "--parquet" and path.is_dir())
+            real = os.path.realpath(path)
+            if real in taken and not (option == "--save" and taken[real] == "an input") and real != os.devnull:
+                raise CaseError(f"{option} would overwrite {path}, which is {taken[real]}")
+            taken[real] = f"written by {option}"
+        if self.plot:
+            try:
+                from dpdip._writers.drawing import check_format
+            except ImportError:
+                raise CaseError("--plot draws with matplotlib: `pip install matplotlib`") from None
+            check_format(self.plot)

@@ -1,0 +1,115 @@
+"""The result of a solve."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from dpdip._arrays import Columns
+
+if TYPE_CHECKING:
+    import pandas
+
+FORMAT_VERSION = 1
+ALL_TABLES = ("summary", "area", "bus", "gen", "branch", "dcline", "security", "storage")
+CONGESTED = 1e-3  # $/MWh: the least shadow price of a branch that is said to bind
+SHOWN_MW = 1e-3  # the least shedding or overload that is reported
+
+
+def require_pandas() -> Any:
+    try:
+        import pandas
+    except ImportError:
+        raise ImportError("to_pandas() needs pandas: `pip install pandas`") from None
+    return pandas
+
+
+class Digest(NamedTuple):
+    """What a series' summary needs of a result, whichever tables were built."""
+
+    buses: int
+    load_mw: float
+    lowest_price: float
+    highest_price: float
+    binding: list[int]  # rows of the branch table, from 0
+    shed_mw: float | None = None  # these two are None where no limit has a price or an outage
+    overload_mw: float | None = None
+    hours: float = 1.0  # for which its cost counts
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result:
+    """The fields of the JSON result. A table maps column names to NumPy arrays, with NaN where there is no
+    value. `bus`, `gen`, `branch` and `dcline` have an entry for each row of the input, in its order. A table that
+    `tables` left out is None."""
+
+    __module__ = "dpdip"
+
+    case: str
+    status: str  # optimal, infeasible, unbounded, iteration_limit or numerical_error
+    objective: float | None  # $/h; None unless optimal
+    areas: int
+    newton: str
+    iterations: int
+    inner_iterations: int
+    history: list[dict[str, Any]]
+    message: str  # why the status is not optimal
+    label: str | None  # the scenario's
+    seconds: dict[str, float] = field(default_factory=dict)
+    bus: Columns = field(default_factory=dict)
+    gen: Columns = field(default_factory=dict)
+    branch: Columns = field(default_factory=dict)
+    dcline: Columns = field(default_factory=dict)
+    area: Columns = field(default_factory=dict)
+    interchange: Columns = field(default_factory=dict)
+    diagnosis: dict[str, Any] | None = None
+    warnings: list[str] = field(default_factory=list)
+    traffic: dict[str, int] = field(default_factory=dict)
+    format_version: int = FORMAT_VERSION
+    #: By table, the signed prices of limits: positive at the upper one. A solved case is made from them.
+    _prices: dict[str, Columns] = field(default_factory=dict)
+    solved_by: str = "interior_point"  # or continuation
+    security: dict[str, Any] | None = None  # with contingencies
+    _names: dict[str, Columns] = field(default_factory=dict)  # by table, its columns of text
+    _digest: Digest | None = None
+    time: datetime | None = None  # the scenario's start, if its label tells that
+
+    def to_pandas(self) -> "dict[str, pandas.DataFrame]":
+        """Each table that was built, and a summary of one row. Names from the case, and the time, come last."""
+        pandas = require_pandas()
+        tables = {name: getattr(self, name) for name in ("bus", "gen", "branch", "dcline", "area", "interchange")}
+        tables["security"] = self.security and self.security["binding"]
+        named = {name: table | self._names.get(name, {}) for name, table in tables.items() if table}
+        time = {"time": pandas.Timestamp(self.time)} if self.time else {}
+        named["summary"] = table_columns(self, "summary")
+        return {name: pandas.DataFrame(table).assign(**time) for name, table in named.items()}
+
+    def __repr__(self) -> str:
+        label = "" if self.label is None else f" {self.label!r}"
+        ending = self.message if self.objective is None else f"{self.objective:.8g} $/h"
+        return f"<Result {self.case}{label}: {self.status}, {ending}>"
+
+
+def table_columns(result: Result, name: str) -> Columns:
+    """A table as files have it, with the same columns whatever the status."""
+    if name == "summary":
+        least = (result.diagnosis or {}).get("least_imbalance_mw")
+        numbers = {"objective": np.array([result.objective], float), "least_imbalance_mw": np.array([least], float)}
+        summary: Columns = {"status": np.array([result.status], object)}
+        summary |= numbers | {"iterations": np.array([result.iterations])}
+        if (digest := result._digest) and digest.shed_mw is not None:
+            summary |= {"shed_mw": np.array([digest.shed_mw]), "overload_mw": np.array([digest.overload_mw])}
+        return summary | ({"skipped_outages": np.array([len(result.security["skipped"])])} if result.security else {})
+    if name == "security":
+        binding = (result.security or {})["binding"]
+        names = result._names.get("branch", {})
+        return binding | {key: column[binding["branch"] - 1] for key, column in names.items() if "from_name" in names}
+    table = dict(getattr(result, name))
+    if name == "area":
+        table["neighbours"] = np.array([" ".join(map(str, labels)) for labels in table["neighbours"]], dtype=object)
+    if name == "bus":
+        table.pop("injection_mw", None)
+        table["imbalance_mw"] = table.pop("imbalance_mw") if "imbalance_mw" in table else 0 * table["lmp"] + 0.0
+        table |= {"shed_mw": table.pop("shed_mw")} if "shed_mw" in table else {}
+    return table | result._names.get(name, {})

@@ -1,0 +1,119 @@
+"""What a run asks of its outputs."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from dpdip._parallel.communicator import Communicator
+from dpdip._writers.diagnosis import cause_of
+from dpdip._writers.result import Result
+from dpdip._writers.tables import Layout
+
+
+@dataclass(frozen=True)
+class Seat:
+    """A rank that has tables: a team's leader, or any rank of a split case."""
+
+    rank: int
+    leaders: Communicator  # those that write the same files
+    layout: Layout
+    hours: float  # that a scenario of a series lasts
+    fingerprints: Callable[[], dict[str, str]]  # on the root, of the inputs
+
+
+class Brief(NamedTuple):
+    """What the root hears of every scenario. A resumed run finds these in its record, so their order is fixed."""
+
+    label: str
+    status: str
+    objective: float | None
+    message: str
+    cause: str
+    solved_by: str
+    iterations: int
+    load_mw: float
+    lowest_price: float | None
+    highest_price: float | None
+    binding: list[int]  # rows of the branch table, from 0
+    # The records of earlier versions end here.
+    time: str | None = None
+    hours: float | None = None
+    shed_mw: float = 0.0
+    overload_mw: float = 0.0
+    outages: int | None = None  # that were enforced, if any were asked for
+    skipped: int = 0
+
+    @classmethod
+    def of(cls, result: Result) -> "Brief":
+        digest, is_solved = result._digest, result.objective is not None
+        assert digest is not None
+        return cls(
+            label=result.label or "",
+            status=result.status,
+            objective=result.objective,
+            message=result.message,
+            cause=cause_of(result),
+            solved_by=result.solved_by,
+            iterations=result.iterations,
+            load_mw=digest.load_mw,
+            lowest_price=digest.lowest_price if is_solved else None,
+            highest_price=digest.highest_price if is_solved else None,
+            binding=digest.binding if is_solved else [],
+            time=result.time.isoformat() if result.time else None,
+            hours=digest.hours,
+            shed_mw=(digest.shed_mw or 0.0) if is_solved else 0.0,
+            overload_mw=(digest.overload_mw or 0.0) if is_solved else 0.0,
+            outages=result.security["outages"] if result.security else None,
+            skipped=len(result.security["skipped"]) if result.security else 0,
+        )
+
+
+class Writer:
+    """This one writes nothing. All but `add` and `abandon` are collective over the seat's leaders."""
+
+    done = 0  # scenarios that an earlier run has left whole
+
+    def open(self) -> None: ...
+
+    def add(self, result: Result) -> None:
+        """One of this team's results."""
+
+    def flush(self) -> None:
+        """The batch is over: put down what was added, team after team."""
+
+    def commit(self, briefs: Sequence[Brief]) -> None:
+        """Every writer has flushed, so the batch's scenarios now count. Only the root gets their `briefs`."""
+
+    def close(self) -> None: ...
+
+    def abandon(self) -> None:
+        """Called last, whatever happened. Take back all that has not been committed or closed."""
+
+
+class Writers(Writer):
+    def __init__(self, writers: Sequence[Writer]) -> None:
+        self.writers = writers
+
+    def open(self) -> None:
+        for writer in self.writers:
+            writer.open()
+
+    def add(self, result: Result) -> None:
+        for writer in self.writers:
+            writer.add(result)
+
+    def flush(self) -> None:
+        for writer in self.writers:
+            writer.flush()
+
+    def commit(self, briefs: Sequence[Brief]) -> None:
+        for writer in self.writers:
+            writer.commit(briefs)
+
+    def close(self) -> None:
+        for writer in self.writers:
+            writer.close()
+
+    def abandon(self) -> None:
+        for writer in self.writers:
+            writer.abandon()
