@@ -48,9 +48,9 @@ def contents(folder):
 
 def ending_at(hour, action):
     """The command, with `action` done by whichever rank comes to that hour."""
-    code = "import dpdip._studies.single.team as t\nsolve = t.Team.solve\n"
+    code = "from dpdip._studies.series.study import SeriesTeam\nsolve = SeriesTeam.solve_next\n"
     return patched(
-        code + f"t.Team.solve = lambda self, s: ({action} if s and s.label == 'h{hour}' else 0, solve(self, s))[1]"
+        code + f"SeriesTeam.solve_next = lambda *a: ({action} if a[2] and a[2].label == 'h{hour}' else 0, solve(*a))[1]"
     )
 
 
