@@ -134,10 +134,12 @@ def by_highs(n):
     row, column, weight = np.array(entries).T
     matrix = sp.csr_array((weight, (row.astype(int), column.astype(int))), (len(targets), len(costs)))
     tolerances = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
-    for method, options in product(("highs-ds", "highs-ipm"), (tolerances, {}, {"presolve": False})):
-        found = linprog(costs, A_eq=matrix, b_eq=targets, bounds=bounds, method=method, options=options)
+    for unit, options in product((1.0, 1e3, 1e-3), (tolerances, {}, {"presolve": False})):
+        found = linprog(
+            np.divide(costs, unit), A_eq=matrix, b_eq=targets, bounds=bounds, method="highs-ds", options=options
+        )
         if found.status in (0, 2):
-            return ("optimal", found.fun) if found.status == 0 else ("infeasible", None)
+            return ("optimal", unit * found.fun) if found.status == 0 else ("infeasible", None)
     return found.message, None
 
 
