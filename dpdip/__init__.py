@@ -12,13 +12,14 @@ from dpdip._version import __version__
 if TYPE_CHECKING:
     from dpdip._api.pandapower import rundcopp
     from dpdip._api.pypower import rundcopf
-    from dpdip._api.pypsa import optimize_pypsa
+    from dpdip._api.pypsa import LinopySolver, optimize_pypsa
     from dpdip._api.solve import load_case, solve, solve_periods, solve_scenarios
     from dpdip._studies.horizon.schedule import Schedule
     from dpdip._writers.result import Result
 
 __all__ = [
     "CaseError",
+    "LinopySolver",
     "Result",
     "Schedule",
     "__version__",
@@ -33,7 +34,7 @@ __all__ = [
 
 # Loaded on first use, so that the command line can set NumPy's threads before NumPy starts.
 _HOMES = {"Result": "_writers.result", "rundcopf": "_api.pypower", "rundcopp": "_api.pandapower"}
-_HOMES |= {"Schedule": "_studies.horizon.schedule", "optimize_pypsa": "_api.pypsa"}
+_HOMES |= {"Schedule": "_studies.horizon.schedule", "optimize_pypsa": "_api.pypsa", "LinopySolver": "_api.pypsa"}
 _HOMES |= dict.fromkeys(["load_case", "solve", "solve_periods", "solve_scenarios"], "_api.solve")
 
 

@@ -12,17 +12,19 @@ from threadpoolctl import ThreadpoolController
 
 from dpdip._api.studies import OPTIONS, study_of
 from dpdip._errors import CaseError
-from dpdip._keywords import in_keywords
+from dpdip._keywords import in_keywords, is_count
 from dpdip._run.runner import run
 from dpdip._run.study import Request
 from dpdip._studies.horizon.options import HorizonOptions
+from dpdip._writers.terminal import Terminal
 
 _Keywords = ParamSpec("_Keywords")
 _Returned = TypeVar("_Returned")
 _COMMON = """
         case: A name, a file, a PYPOWER dict, a pandapower network, or a folder written by `--split`.
         comm: An mpi4py communicator. The call is then collective, and every rank gets the result or the error.
-            The root's case and options count, so the others may pass None for the case."""
+            The root's case and options count, so the others may pass None for the case.
+        ranks: Start so many MPI ranks for this call, from a plain script or a notebook."""
 
 
 def with_keywords_of(
@@ -46,7 +48,9 @@ def with_keywords_of(
     return decorate
 
 
-def results(kind: type[Request], arguments: tuple[Any, ...], given: dict[str, Any]) -> Iterator[Any]:
+def results(
+    kind: type[Request], arguments: tuple[Any, ...], given: dict[str, Any], terminal: Terminal | None = None
+) -> Iterator[Any]:
     """None once all is read and set up, then each result."""
     comm = given.get("comm")
     try:
@@ -58,7 +62,9 @@ def results(kind: type[Request], arguments: tuple[Any, ...], given: dict[str, An
             with comm.together() if comm else nullcontext():
                 _refuse_unknown(kind, given)
                 options = kind(*arguments, **given)
-            batches = stack.enter_context(closing(run(study_of(options)(options), comm)))
+                _check_ranks(options)
+            study, count = study_of(options)(options, None, terminal), options.ranks or 1
+            batches = stack.enter_context(closing(study.on_ranks(count) if count > 1 else run(study, comm)))
             has_warned, is_set_up = comm is not None and not comm.is_root, False
             while True:
                 with _one_blas_thread():
@@ -75,10 +81,17 @@ def results(kind: type[Request], arguments: tuple[Any, ...], given: dict[str, An
 
 def _refuse_unknown(kind: type[Request], given: dict[str, Any]) -> None:
     known = [name for name, _, _ in kind.declared()]
-    if unknown := given.keys() - {"case", "comm", *known}:
+    if unknown := given.keys() - {"case", "comm", "ranks", *known}:
         if min(unknown) in HorizonOptions.__dataclass_fields__:
             raise CaseError(f"{min(unknown)!r} is not an option here: solve_periods() takes it")
         raise CaseError(f"{min(unknown)!r} is not an option; they are {', '.join(known)}")
+
+
+def _check_ranks(options: Request) -> None:
+    if options.ranks is not None and not is_count(options.ranks):
+        raise CaseError(f"ranks must be a whole number, 1 or more, not {options.ranks!r}")
+    if options.ranks is not None and options.comm is not None:
+        raise CaseError("ranks starts a job of its own, so it cannot go with comm")
 
 
 def _warn_the_caller(text: str) -> None:

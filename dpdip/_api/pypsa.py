@@ -1,114 +1,82 @@
-"""`optimize_pypsa`, to replace `Network.optimize` for dispatch."""
+"""`optimize_pypsa`, to take the place of `Network.optimize`, and `LinopySolver`, to be given to it."""
 
-from functools import partial
+import sys
+import warnings
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
+from time import perf_counter
 from typing import Any
 
-import numpy as np
-
-from dpdip._api.solve import solve_periods
-from dpdip._arrays import Floats
+from dpdip._api.calling import results
 from dpdip._errors import CaseError
+from dpdip._ipm.settings import SolverOptions
+from dpdip._keywords import in_keywords
 from dpdip._readers.cases import is_pypsa
-from dpdip._readers.pypsa.case import chosen_snapshots, pypsa_case
-from dpdip._readers.pypsa.components import Components
+from dpdip._readers.linopy_model import LinopyModel
+from dpdip._readers.pypsa.case import chosen_snapshots
 from dpdip._readers.timeline import Span
 from dpdip._studies.horizon.schedule import Schedule
-
-_NOMINAL = {"Generator": "p_nom", "Link": "p_nom", "StorageUnit": "p_nom", "Store": "e_nom"}
-_NOMINAL |= {"Line": "s_nom", "Transformer": "s_nom"}
+from dpdip._studies.planning.direct_results import fill_network
+from dpdip._studies.planning.options import NetworkCall, NetworkOptions, ProgramOptions
+from dpdip._studies.planning.pypsa_model import model_kept_unless_solved, optimize_keywords
+from dpdip._studies.planning.result import ProgramResult
+from dpdip._writers.terminal import Terminal, printable
 
 
 def optimize_pypsa(network: Any, snapshots: Any = None, **options: Any) -> Schedule:
     """Solve what `network.optimize(snapshots)` would, and fill the network's results and objective.
 
-    Whatever would change the optimum and is not modelled raises CaseError. Without an optimum the network keeps
-    the results that it had. The `options` are those of `solve_periods`; with `comm`, only the root needs a network.
+    The `options` are those of `network.optimize` and of `solve_periods`. Without an optimum the network keeps the
+    results that it had. With `comm`, only the root needs a network, and only its own is sure to be filled.
     """
     if "tables" in options:
         raise CaseError("'tables' is not an option here: the network gets them all")
     if not (network is None and "comm" in options) and not (is_pypsa(network) and hasattr(network, "snapshots")):
         raise CaseError(f"optimize_pypsa takes a PyPSA network, not {type(network).__name__}")
-    schedule = solve_periods(partial(pypsa_case, network, snapshots), **options)  # type: ignore[arg-type]
-    if network is not None and schedule.objective is not None:
+    known = options.keys() - NetworkOptions.__dataclass_fields__ if network is None else optimize_keywords(network)
+    keywords = {name: options.pop(name) for name in known & options.keys()}
+    if keywords.get("solver_options"):
+        warnings.warn("solver_options are for other solvers, and have no effect here", stacklevel=2)
+    with nullcontext() if network is None else model_kept_unless_solved(network):
+        _, schedule = results(NetworkOptions, (NetworkCall(network, snapshots, keywords),), options, _log(keywords))
+    is_root = options.get("comm") is None or options["comm"].rank == 0
+    if not is_root and network is not None and schedule.objective is not None and not len(schedule.capacity["name"]):
         span = Span.of(options.get("start"), options.get("end"))
-        _fill(network, chosen_snapshots(network, snapshots, span, []), schedule)
+        fill_network(network, chosen_snapshots(network, snapshots, span, []), schedule)
     return schedule
 
 
-def _fill(network: Any, snapshots: Any, schedule: Schedule) -> None:
-    import pandas
+@dataclass(frozen=True, kw_only=True)
+class LinopySolver(SolverOptions):
+    """Solves a continuous linopy model: `network.optimize(remote=LinopySolver())`, or `model.solve(remote=...)`.
 
-    def over_time(table: str, column: str) -> Floats:
-        return np.array([period[table].get(column, 0 * period[table].get("p_mw", 0)) for period in schedule.periods])
+    It starts so many MPI `ranks` for each solve, if more than one.
+    `last` is the outcome of the latest solve, with its `status`, `message`, `diagnosis`, `iterations` and `seconds`.
+    """
 
-    kinds = {kind: Components(network, kind, snapshots) for kind in ("Bus", "Load", *_NOMINAL)}
-    generators, loads, links = kinds["Generator"], kinds["Load"], kinds["Link"]
-    line, transformer = np.hsplit(over_time("branch", "flow_mw"), [len(kinds["Line"])])
-    output, taken, given = over_time("gen", "p_mw"), over_time("dcline", "from_mw"), over_time("dcline", "to_mw")
-    demand = np.broadcast_to(loads.number("p_set"), (len(snapshots), len(loads)))
-    if "shed_mw" in schedule.periods[0].bus:
-        demand = _served(demand, loads, over_time("bus", "shed_mw"))
-    stored = [
-        np.hsplit(over_time("storage", name), [len(kinds["StorageUnit"])])
-        for name in ("p_mw", "energy_mwh", "charge_mw", "discharge_mw", "spill_mw")
-    ]
-    unit, store = zip(*stored, strict=True)
+    __module__ = "dpdip"
 
-    injection = np.zeros((len(kinds["Bus"]), len(snapshots)))
-    for bus, mw in [
-        (generators.bus(), output),
-        (loads.bus(), loads.number("sign") * demand),
-        (kinds["StorageUnit"].bus(), unit[0]),
-        (kinds["Store"].bus(), store[0]),
-        (links.bus("bus0"), -taken),
-        (links.bus("bus1"), given),
-    ]:
-        np.add.at(injection, bus, mw.T)
-    angle = np.deg2rad(over_time("bus", "angle_deg"))
-    results = {
-        "Bus": {"p": injection.T, "v_ang": angle, "marginal_price": over_time("bus", "lmp")},
-        "Load": {"p": demand},
-        "Generator": {"p": output / (generators.number("sign") + ~generators.is_active)},
-        "Link": {"p": taken, "p0": taken, "p1": -given},
-        "Line": {"p0": line, "p1": -line},
-        "Transformer": {"p0": transformer, "p1": -transformer},
-        "StorageUnit": dict(zip(("p", "state_of_charge", "p_store", "p_dispatch", "spill"), unit, strict=True)),
-        "Store": {"p": store[0], "e": store[1]},
-    }
-    if "phase_shift_opt" in network.components["Transformer"].dynamic:
-        results["Transformer"]["phase_shift_opt"] = kinds["Transformer"].number("phase_shift")
-    _forget_results(network, snapshots, results)
-    for kind, columns in results.items():
-        static, dynamic = kinds[kind].static, network.components[kind].dynamic
-        for name, values in columns.items() if len(static) else ():
-            table = np.zeros((len(network.snapshots), len(static)))
-            if len(snapshots) < len(table) and name in dynamic:
-                table[...] = dynamic[name].reindex(index=network.snapshots, columns=static.index).fillna(0.0)
-            table[network.snapshots.get_indexer(snapshots)] = values
-            dynamic[name] = pandas.DataFrame(table, network.snapshots, static.index)
-        if kind in _NOMINAL:
-            static[f"{_NOMINAL[kind]}_opt"] = static[_NOMINAL[kind]]
-    network._objective, network._objective_constant = schedule.objective, 0.0
+    ranks: int = 1
+    last: ProgramResult | None = field(default=None, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        try:
+            super().__post_init__()
+        except CaseError as error:
+            raise CaseError(in_keywords(str(error), LinopySolver)) from None
+
+    def solve_on_remote(self, model: Any, **options: Any) -> Any:
+        """As linopy calls it. Of the `options`, which are for other solvers, only `log_to_console` counts."""
+        started, terminal = perf_counter(), _log(options)
+        vars(self)["last"] = None
+        read = LinopyModel(model)
+        seconds = perf_counter() - started
+        _, result = results(ProgramOptions, (read,), self.solver_keywords() | {"ranks": self.ranks}, terminal)
+        vars(self)["last"] = replace(result, seconds=result.seconds | {"read": seconds}, _values=None, _duals=None)
+        if terminal:
+            terminal.say("", printable(f"{result.status}: {result.message or format(result.objective, '.10g')}"))
+        return read.solved(result.status, result._values, result._duals)
 
 
-def _served(demand: Floats, loads: Components, shed_mw: Floats) -> Floats:
-    """What a bus sheds is shared among the loads that take power there, by their size."""
-    taking = (-loads.number("sign") * demand).clip(min=0)
-    at_bus = np.zeros(shed_mw.T.shape)
-    np.add.at(at_bus, loads.bus(), taking.T)
-    share = np.divide(shed_mw, at_bus.T, out=np.zeros(shed_mw.shape), where=at_bus.T > 0)
-    return demand * (1 - share[:, loads.bus()] * (taking > 0))
-
-
-def _forget_results(network: Any, snapshots: Any, replaced: dict[str, dict[str, Any]]) -> None:
-    """An earlier solve's model, duals and losses would pass for this one's."""
-    del network.model
-    for kind in network.all_components:
-        components = network.components[kind]
-        is_output = components.defaults["status"] == "Output"
-        for name, series in components.dynamic.items():
-            if not series.empty and is_output.get(name, name.startswith("mu_")) and name not in replaced.get(kind, ()):
-                if len(snapshots) == len(network.snapshots):
-                    components.dynamic[name] = series.iloc[:, :0]
-                else:
-                    series.loc[snapshots] = components.defaults["default"].get(name, 0.0)
+def _log(keywords: dict[str, Any]) -> Terminal | None:
+    return None if keywords.get("log_to_console") is False else Terminal(sys.stdout, 1)

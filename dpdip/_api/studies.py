@@ -4,6 +4,7 @@ from typing import Any
 
 from dpdip._run.study import Request, Study
 from dpdip._studies.horizon.options import HorizonOptions
+from dpdip._studies.planning.options import NetworkOptions, ProgramOptions
 from dpdip._studies.series.options import SeriesOptions
 from dpdip._studies.single.options import SingleOptions
 
@@ -12,6 +13,14 @@ OPTIONS = HorizonOptions, SeriesOptions, SingleOptions
 
 
 def study_of(options: Request) -> type[Study[Any, Any]]:
+    if isinstance(options, ProgramOptions):
+        from dpdip._studies.planning.study import ProgramStudy
+
+        return ProgramStudy
+    if isinstance(options, NetworkOptions):
+        from dpdip._studies.planning.network_study import NetworkStudy
+
+        return NetworkStudy
     if isinstance(options, HorizonOptions):
         from dpdip._studies.horizon.study import HorizonStudy
 

@@ -7,6 +7,7 @@ from dpdip._api.studies import OPTIONS
 from dpdip._errors import CaseError
 from dpdip._keywords import flag
 from dpdip._run.study import Request
+from dpdip._studies.planning.options import NetworkOptions
 from dpdip._writers.outputs import Outputs
 
 
@@ -60,8 +61,8 @@ def request_from(arguments: argparse.Namespace, has_own_periods: bool) -> tuple[
     given = {name: value for name, value in vars(arguments).items() if value is not None}
     outputs = Outputs(**{name: given.pop(name) for name, _, _ in Outputs.declared() if name in given})
     del given["help"], given["version"]
-    asked = (kind for kind in OPTIONS if has_own_periods or given.keys() & set(kind.ASKED_BY))
-    kind = next(asked, OPTIONS[-1])
+    asked = (kind for kind in OPTIONS if given.keys() & set(kind.ASKED_BY))
+    kind = NetworkOptions if has_own_periods else next(asked, OPTIONS[-1])
     for name in sorted(given.keys() - kind.__dataclass_fields__):
         raise CaseError(f"{flag(name)} is for a series, and there is none: give --loads, --available or --changes")
     return kind(**given), outputs

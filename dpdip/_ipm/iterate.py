@@ -54,7 +54,7 @@ def unit_kernel(units: Units, terminals: Terms) -> network.Units:
 
 
 class Iterate:
-    """The bounded quantities are the units' power, then the limited lines' flows; see `barrier.h`."""
+    """The bounded quantities are the units' power, then the lines' or the capacities' limits; see `barrier.h`."""
 
     def __init__(self, problem: Problem, angle_scale: Floats) -> None:
         self.problem, self.halo, self.angle_scale = problem, problem.halo, angle_scale
@@ -62,10 +62,9 @@ class Iterate:
         self.lines = network.Lines(lines.start, lines.end, lines.susceptance, lines.scale[:limited])
         self.units = unit_kernel(units, problem.terminals)
         self.of_units, self.of_lines = slice(len(units)), slice(len(units), None)
-        count = len(units) + limited
-        self.bound = np.concatenate([units.low, lines.low[:limited], units.high, lines.high[:limited]]).reshape(
-            2, count
-        )
+        others = problem.capacities or lines.take(slice(limited))
+        self.bound = np.concatenate([units.low, others.low, units.high, others.high]).reshape(2, -1)
+        count = self.bound.shape[1]
         self.fences = Fences(self.bound, halo.comm)
         self.sides = max(halo.comm.total(np.count_nonzero(np.isfinite(self.bound))), 1.0)
 
@@ -80,8 +79,11 @@ class Iterate:
         self.barrier = barrier.Barrier(self.bound, self.slack, self.dual, self.values, self.weight, self.net, self.pull)
         couplings, costs = problem.couplings, (units.slope, units.curvature)
         terms = self.lines, self.units, (couplings.row, couplings.at, couplings.weight), costs, problem.load
-        self.equations = network.Equations(
-            *terms, angle_scale, self.x, self.values, self.net, self.weight, self.shortfall
+        common = *terms, angle_scale, self.x, self.values, self.net, self.weight, self.shortfall
+        self.equations = (
+            network.CapacityEquations(sized.node, sized.share, sized.slope, sized.curvature, *common)
+            if (sized := problem.capacities)
+            else network.Equations(*common)
         )
         self.has_slacks = True  # or else `net` and the lines' values are given
         self.cost = self.constant = problem.constant  # this area's share of the objective, and of its fixed part

@@ -5,6 +5,7 @@
 """
 
 from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,20 +18,33 @@ from dpdip._newton.copies import Dates
 from dpdip._newton.system import newton_system
 
 # These change the matrix, never the residuals, so they bias nothing.
-_BALANCE_REGULARIZATION = 1e-12  # on G, for islands and rows in which nothing can respond
+BALANCE_REGULARIZATION = 1e-12  # on G, for islands and rows in which nothing can respond
 _ANCHOR_WEIGHT = 1.0  # any will do: it only picks the angle that a whole island is free to turn by
 _BRACE_WEIGHT = 1.0  # across a switch, so that its buses have pivots before its row is eliminated
 _REFINEMENTS = 4
 _ORDINARY_POWER = 100.0  # per unit; the damping on a larger one would keep it from ever getting to its place
 
 
+class Tactics(NamedTuple):
+    """How much care a step is worth, which depends on what a factorization costs beside a solve."""
+
+    correctors: int = 2  # Gondzio's, at most
+    short_step: float = 0.5  # a longer one gets none
+    least_gain: float = 1.1  # that a corrector must bring for another to be tried
+    to_boundary: float = 0.995  # of the way, until the error is smaller than what that leaves
+    trusts_short_predictor: bool = False  # whether its second-order term counts in full
+    patience: int = 5  # iterations in which the violations must fall, or the problem is thought infeasible
+
+
 class Kkt:
     """Serves any problem with the same nodes and edges as the one that it was analysed for."""
+
+    tactics = Tactics()
 
     def __init__(self, problem: Problem, progress: Progress, dates: Dates | None = None) -> None:
         halo, lines, couplings = problem.halo, problem.lines, problem.couplings
         self.angle_scale = angle_scale(problem)
-        first, second, pair_unit, pair_gain = _terminal_pairs(problem)
+        first, second, pair_unit, pair_gain = terminal_pairs(problem)
         starts = np.concatenate([lines.start, first, couplings.at, problem.braces[0]])
         ends = np.concatenate([lines.end, second, couplings.row, problem.braces[1]])
         self.system = newton_system(
@@ -51,18 +65,20 @@ class Kkt:
 
     def factorize(self, point: Iterate) -> None:
         level, values = point.price_level, self.system.matrix.values
-        damping = DAMPINGS[point.damping][0] * level / max(point.highest_power / _ORDINARY_POWER, 1.0)
-        point.equations.assemble(self._slots, level, damping, _BALANCE_REGULARIZATION / level)
+        point.equations.assemble(self._slots, level, unit_damping(point), BALANCE_REGULARIZATION / level)
         if self._coupling_entries is not None:
             np.add.at(values.ravel(), self._coupling_entries, -np.tile(point.problem.couplings.weight, 2))
         if len(self._brace_slots):
             np.add.at(values[:, 0], self._brace_slots, -_BRACE_WEIGHT * level * ANGLE_SCALE)
         self.system.factorize()
 
+    def _solve_nodes(self, vector: Floats) -> None:
+        self.system.solve(vector)
+
     def solve(self, point: Iterate, pull: Floats, direction: Direction) -> None:
         """The direction that removes the point's residuals and has the given `pull`."""
         point.equations.right_side(pull, direction.x, direction.values)
-        self.system.solve(direction.x)
+        self._solve_nodes(direction.x)
         point.equations.recover(direction.x, direction.values)
 
     def refine(self, point: Iterate, direction: Direction, primal_goal: float, dual_goal: float) -> tuple[int, float]:
@@ -81,7 +97,7 @@ class Kkt:
             if done == _REFINEMENTS or not 1 < excess < 0.5 * before:
                 break
             before = excess
-            self.system.solve(error)
+            self._solve_nodes(error)
             change = np.zeros_like(direction.values)
             equations.recover(error, change)
             direction.x += error
@@ -89,7 +105,11 @@ class Kkt:
         return done, excess
 
 
-def _terminal_pairs(problem: Problem) -> tuple[Indices, Indices, Indices, Floats]:
+def unit_damping(point: Iterate) -> float:
+    return DAMPINGS[point.damping][0] * point.price_level / max(point.highest_power / _ORDINARY_POWER, 1.0)
+
+
+def terminal_pairs(problem: Problem) -> tuple[Indices, Indices, Indices, Floats]:
     """Each two terminals of one unit: their nodes, the unit, and the product of their gains."""
     if not len(problem.terminals):
         return NO_TERMS.row, NO_TERMS.row, NO_TERMS.at, NO_TERMS.weight

@@ -5,9 +5,6 @@ from math import inf, sqrt
 from dpdip._ipm.iterate import DAMPINGS, Direction, Iterate, Measures
 from dpdip._ipm.kkt import Kkt
 
-_TO_BOUNDARY = 0.995  # of the way, until the error is smaller than what that leaves
-_SHORT_STEP = 0.5
-_CORRECTORS = 2
 # Where rounding leaves a direction that would raise the residuals, it is found again with more damping.
 _RUINOUS = 1e3  # times the goal for the residuals
 
@@ -32,7 +29,7 @@ def take_step(point: Iterate, now: Measures, kkt: Kkt, tolerance: float, wanted_
             break
     if corrections:
         _agree_on_steps(point, step)
-    lengths = step.steps(min(max(_TO_BOUNDARY, 1 - now.error), 0.9999))
+    lengths = step.steps(min(max(kkt.tactics.to_boundary, 1 - now.error), 0.9999))
     point.advance(step, *lengths)
     point.mu = now.mu + min(lengths) * (mu - now.mu)
     point.damping = max(point.damping - 1, 0)
@@ -40,7 +37,7 @@ def take_step(point: Iterate, now: Measures, kkt: Kkt, tolerance: float, wanted_
 
 def _direction(point: Iterate, now: Measures, kkt: Kkt, least_mu: float) -> tuple[Direction, float]:
     """The direction, and the barrier parameter that it aims at."""
-    step, trial = point.directions
+    (step, trial), tactics = point.directions, kkt.tactics
     kkt.factorize(point)
 
     # The predictor aims straight at the optimum. How far it gets sets the barrier parameter.
@@ -51,14 +48,15 @@ def _direction(point: Iterate, now: Measures, kkt: Kkt, least_mu: float) -> tupl
     centring = min(max(reached / now.mu, 0.0), 0.8) ** 3 if now.mu else 0.0
     mu = max(centring * now.mu, least_mu)
 
-    # The corrector. A predictor that was cut short says little about the second-order term.
-    point.barrier.correct(trial.values, mu, min(1.0, 2 * sqrt(primal * dual)), step.target, step.pull)
+    # The corrector. In a grid, a predictor that was cut short says little about the second-order term.
+    share = 1.0 if tactics.trusts_short_predictor else min(1.0, 2 * sqrt(primal * dual))
+    point.barrier.correct(trial.values, mu, share, step.target, step.pull)
     kkt.solve(point, step.pull, step)
     _agree_on_steps(point, step)
 
-    for _ in range(_CORRECTORS):
+    for _ in range(tactics.correctors):
         primal, dual = step.steps()
-        if min(primal, dual) > _SHORT_STEP:
+        if min(primal, dual) > tactics.short_step:
             break
         hopes = min(1.0, 1.5 * primal + 0.1), min(1.0, 1.5 * dual + 0.1)
         point.barrier.recentre(step.values, step.target, *hopes, 0.1 * mu, 10 * mu, trial.target, trial.pull)
@@ -67,7 +65,7 @@ def _direction(point: Iterate, now: Measures, kkt: Kkt, least_mu: float) -> tupl
         gain = trial.steps()[0] * trial.steps()[1]
         if gain > 1.01 * primal * dual:
             step, trial = trial, step
-        if gain < 1.1 * primal * dual:
+        if gain < tactics.least_gain * primal * dual:
             break
     return step, mu
 

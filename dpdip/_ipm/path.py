@@ -47,7 +47,7 @@ class Path:
                 return Stop.BREAKDOWN, now
             if is_ray(point, now):
                 return Stop.RAY, now
-            if may_doubt and _looks_infeasible(trail, tolerance, point.problem.dearest):
+            if may_doubt and _looks_infeasible(trail, tolerance, point.problem.dearest, self.kkt.tactics.patience):
                 return Stop.DOUBT, now
             trail.append(self.step(now, tolerance, tolerance * now.size))
 
@@ -86,12 +86,12 @@ def has_broken_down(trail: list[Measures]) -> bool:
     return len(trail) - int(np.argmin(errors)) > _PATIENCE
 
 
-def _looks_infeasible(trail: list[Measures], tolerance: float, dearest: float) -> bool:
+def _looks_infeasible(trail: list[Measures], tolerance: float, dearest: float, patience: int) -> bool:
     """Only a reason to look for a proof: the violations stay, or the prices run away."""
     now = trail[-1]
     if now.primal_residual <= tolerance:
         return False
-    stuck = len(trail) > 5 and now.primal_residual > 0.8 * trail[-6].primal_residual
+    stuck = len(trail) > patience and now.primal_residual > 0.8 * trail[-1 - patience].primal_residual
     return stuck or (
         now.highest_price > max(1e4, 10 * dearest) and now.dual_objective > now.objective + abs(now.objective)
     )

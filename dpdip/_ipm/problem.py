@@ -7,13 +7,17 @@
 
 Any equation is a node, and any bounded variable is a unit with a terminal at each of its equations.
 A problem need have no lines, and then has no use for the angles θ.
+
+Instead of lines it may have capacities k, which have costs and bounds too. They take the place of the angles:
+
+                low ≤ p - share k ≤ high                 once or twice for each limited unit
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from dpdip._arrays import Floats, Indices, Integers, Table, indices
+from dpdip._arrays import Bytes, Floats, Indices, Integers, Table, indices
 from dpdip._kernels import flows
 from dpdip._parallel.halo import Halo
 
@@ -57,6 +61,22 @@ class Lines(Table):
     high: Floats
 
 
+NO_LINES = Lines(indices([]), indices([]), indices([]), *np.zeros((4, 0)))
+
+
+@dataclass(frozen=True)
+class Capacities:
+    """The first units are the limited ones, led by those with two limits. Own capacities are the first nodes."""
+
+    stage: Bytes  # of each node: whether it is a row, a capacity, or a row to be eliminated after those
+    node: Indices  # of each limited unit's capacity
+    share: Floats  # of each first limit, then of each second one
+    low: Floats  # of those limits, then of the own capacities
+    high: Floats
+    slope: Floats  # of the own capacities
+    curvature: Floats
+
+
 @dataclass(frozen=True)
 class Problem:
     halo: Halo  # of the nodes
@@ -75,6 +95,8 @@ class Problem:
     power_unit: float  # the amount that a power of 1 stands for
     dearest: float  # the steepest slope of all ranks, to its order of magnitude
     is_priced: bool  # or else it is a problem of least imbalance
+    capacities: Capacities | None = field(default=None, kw_only=True)
+    imbalance_cost: Floats | float = field(default=1.0, kw_only=True)  # at each own one of the `balances`
 
     @property
     def own_balances(self) -> Indices:
@@ -102,6 +124,15 @@ def least_imbalance_problem(problem: Problem) -> Problem:
     buses = len(problem.own_balances)
     ones, free = np.ones(2 * buses), np.zeros(len(problem.units))
     at = np.tile(problem.own_balances, 2)
-    relief = Units(at, np.repeat([1.0, -1.0], buses), 0 * ones, np.inf * ones, 0 * ones, ones)
+    relief = Units(
+        at,
+        np.repeat([1.0, -1.0], buses),
+        0 * ones,
+        np.inf * ones,
+        0 * ones,
+        np.resize(problem.imbalance_cost, 2 * buses),
+    )
     units = replace(problem.units, curvature=free, slope=free).followed_by(relief)
+    if sized := problem.capacities:
+        problem = replace(problem, capacities=replace(sized, slope=0 * sized.slope, curvature=0 * sized.curvature))
     return replace(problem, units=units, constant=0.0, cost_unit=1.0, dearest=1.0, is_priced=False)

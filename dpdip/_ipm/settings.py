@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from numbers import Real
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 from dpdip._keywords import COUNT, Keywords, is_fraction, keyword, number_or_word
 
@@ -33,3 +33,7 @@ class SolverOptions(Keywords):
     @property
     def adapts(self) -> bool:
         return self.inner_tol == "adaptive"
+
+    def solver_keywords(self) -> dict[str, Any]:
+        """Without those that a subclass adds."""
+        return {name: getattr(self, name) for name, _, _ in SolverOptions.declared()}

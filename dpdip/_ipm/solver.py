@@ -171,7 +171,7 @@ class InteriorPoint:
     def _prove_infeasible(self) -> Ending | None:
         """Minimize the total imbalance instead of the cost. None if that comes to nothing."""
         progress = self._progress
-        progress.listener.note("Is the case feasible? Minimizing the total imbalance, in MW")
+        progress.listener.note("Is the case feasible? Minimizing the total imbalance")
         problem = least_imbalance_problem(self._problem)
         path = self._new_path(problem, None if self._presolve else self._path.kkt)
         point = path.point

@@ -4,6 +4,7 @@ import numpy as np
 
 from dpdip._ipm.iterate import Iterate
 from dpdip._ipm.kkt import Kkt
+from dpdip._ipm.problem import Capacities
 
 _FAR = 0.1  # a bound further away than this share of the whole load is as good as none
 _LINE_STIFFNESS = 0.03  # beside a unit's: most lines end well inside their limits
@@ -11,9 +12,18 @@ _LEAST_RANGE = 1e-3  # per unit; narrower limits are given this much room at fir
 _CAUTION = 1.5  # the first slack × dual, over a typical unit's range × price
 _WARM_ROOM = 4.0  # the least slack, over the geometric mean of a unit's power and a bound's share of the change
 _WARM_CAUTION = 2.0  # the least slack × dual, over that share × price
+_FREE_WEIGHT = 0.01  # of a value that has no bound, in the least squares
+_ROOM, _PRICE_MARGIN = 10.0, 4.0  # the least slack and its dual, over the root mean squares of values and duals
 
 
 def cold_start(point: Iterate, kkt: Kkt, caution: float = 1.0) -> None:
+    if sized := point.problem.capacities:
+        _least_squares_start(point, kkt, sized, caution)
+    else:
+        _spring_start(point, kkt, caution)
+
+
+def _spring_start(point: Iterate, kkt: Kkt, caution: float) -> None:
     """Replace each pair of bounds by a spring toward their middle, and solve that problem exactly.
 
     Its solution balances every bus and has prices of the right size. Slacks are then moved inside
@@ -37,10 +47,7 @@ def cold_start(point: Iterate, kkt: Kkt, caution: float = 1.0) -> None:
     ranges, count, worth = allreduce([half[units].sum(), len(marginal), marginal @ half[units]])[0]
     typical_range, price = (ranges / count, max(worth / ranges, 1e-3)) if count else (1.0, 1.0)
 
-    point.damping, point.highest_power = 0, 0.0
-    point.x.fill(0.0)
-    point.dual.fill(0.0)
-    point.slack.fill(1.0)
+    _clear(point)
     point.follow_prices(price, problem.dearest)
     # Any angles lead to the same solution. At flat ones a bus's mismatch, which may be sent, is its load.
     point.x[:, 0] = point.halo.ids % 1009 * 1e-6
@@ -59,6 +66,45 @@ def cold_start(point: Iterate, kkt: Kkt, caution: float = 1.0) -> None:
 
     point.mu = caution * _CAUTION * price * typical_range
     point.barrier.step_inside(step.values, step.pull, half, point.mu)
+
+
+def _least_squares_start(point: Iterate, kkt: Kkt, sized: Capacities, caution: float) -> None:
+    """After Mehrotra: the smallest values that meet the equations, and the smallest duals that meet the costs.
+
+    Both come from one factorization. Slacks and duals are then set well above the size of those, since capacities
+    without a limit give no other scale.
+    """
+    problem, comm, (low, high) = point.problem, point.halo.comm, point.bound
+    nearest, is_finite = np.minimum(np.maximum(low, 0.0), high), np.isfinite(point.bound)
+    point.fences.set(max(*comm.agree([np.abs(problem.load).sum(), np.abs(nearest).sum()])[0], 1.0))
+    _clear(point)
+    point.price_level, point.power[...] = 1.0, nearest[point.of_units]
+    point.compute_residuals()
+    point.weight[...] = np.where(is_finite.any(axis=0), 1.0, _FREE_WEIGHT)
+    both, primal = point.directions
+    both.pull[...] = primal.pull[...] = point.weight * (point.values - nearest)
+    primal.pull[point.of_units] -= problem.units.slope + problem.units.curvature * point.power
+    primal.pull[len(low) - len(sized.slope) :] -= sized.slope
+    kkt.factorize(point)
+    for step in (both, primal):
+        kkt.solve(point, step.pull, step)
+    point.values += primal.values
+    point.x[:, 0], point.x[:, 1] = primal.x[:, 0], both.x[:, 1] - primal.x[:, 1]
+    net = point.weight * (both.values - primal.values)
+
+    values, nets, count = comm.agree([point.values @ point.values, net @ net, len(net)])[0]
+    size, price = (max(np.sqrt(total / max(count, 1)), 0.01) for total in (values, nets))
+    room = _ROOM * max(size, point.fences.scale / max(count, 1))
+    point.mu = caution * room * _PRICE_MARGIN * price
+    point.slack[...] = np.where(is_finite, np.maximum([point.values - low, high - point.values], room), 1.0)
+    point.dual[...] = (np.maximum([-net, net], 0.0) + point.mu / point.slack) * is_finite
+
+
+def _clear(point: Iterate) -> None:
+    point.damping, point.highest_power = 0, 0.0
+    point.x.fill(0.0)
+    point.dual.fill(0.0)
+    point.slack.fill(1.0)
 
 
 def carry_over(point: Iterate, earlier: Iterate) -> None:

@@ -10,16 +10,21 @@
 #include "pivot.h"
 
 #define CHUNK 4 /* columns that are eliminated together */
+#define BAND 144 /* rows that are packed together */
 
 /* c = a b', or c -= a b', for 4 * `tall` rows and up to 4 columns, summed in registers. */
-INLINE void tile(int tall, double *c, ptrdiff_t c_stride, const double *a, const double *b, ptrdiff_t stride,
-                 int columns, int depth, int subtract) {
-    block sum[4][3] = {{{0}}};
-    for (int k = 0; k < depth; k++, a += stride, b += stride)
+INLINE void tile(int tall, double *c, ptrdiff_t c_stride, const double *a, ptrdiff_t a_stride, const double *b,
+                 ptrdiff_t b_stride, int columns, int depth, int subtract) {
+    block sum[4][3];
+    for (int j = 0; j < 4; j++)
+        for (int i = 0; i < tall; i++) sum[j][i] = ((const block *)a)[i] * b[j];
+    a += a_stride, b += b_stride;
+    for (int k = 1; k < depth; k++, a += a_stride, b += b_stride)
         for (int j = 0; j < 4; j++)
             for (int i = 0; i < tall; i++) sum[j][i] += ((const block *)a)[i] * b[j];
-    for (int j = 0; j < 4 && j < columns; j++)
-        for (int i = 0; i < tall; i++) {
+#pragma GCC unroll 4
+    for (int j = 0; j < 4; j++)
+        for (int i = 0; i < tall && j < columns; i++) {
             block *out = (block *)(c + j * c_stride) + i;
             if (subtract)
                 *out -= sum[j][i];
@@ -32,11 +37,11 @@ INLINE void lower_product(double *c, ptrdiff_t c_stride, const double *a, const 
                           int columns, int depth, int subtract) {
     for (int j = 0; j < columns; j += 4, c += 4 * c_stride) {
         int i = j;
-        for (; i + 8 < rows; i += 12) tile(3, c + i, c_stride, a + i, b + j, stride, columns - j, depth, subtract);
+        for (; i + 8 < rows; i += 12) tile(3, c + i, c_stride, a + i, stride, b + j, stride, columns - j, depth, subtract);
         if (i + 4 < rows)
-            tile(2, c + i, c_stride, a + i, b + j, stride, columns - j, depth, subtract);
+            tile(2, c + i, c_stride, a + i, stride, b + j, stride, columns - j, depth, subtract);
         else if (i < rows)
-            tile(1, c + i, c_stride, a + i, b + j, stride, columns - j, depth, subtract);
+            tile(1, c + i, c_stride, a + i, stride, b + j, stride, columns - j, depth, subtract);
     }
 }
 
@@ -44,6 +49,37 @@ INLINE void lower_product(double *c, ptrdiff_t c_stride, const double *a, const 
 KERNEL void front_product(double *c, ptrdiff_t c_stride, const double *a, const double *b, ptrdiff_t stride, int size,
                           int depth) {
     lower_product(c, c_stride, a, b, stride, size, size, depth, 0);
+}
+
+/* Copy `count` rows into groups of `width`, each with its whole depth together. */
+INLINE void pack(double *restrict out, const double *in, ptrdiff_t stride, int count, int depth, int width) {
+    for (int k = 0; k < depth; k++)
+        for (int i = 0; i < count; i += width)
+            for (int part = 0; part < width; part += 4)
+                *(block *)(out + (ptrdiff_t)i * depth + k * width + part) = *(const block *)(in + k * stride + i + part);
+}
+
+/* `lower_product` for operands too large for the first cache. Packed, they are read in order and stay in the second. */
+KERNEL void front_packed_product(double *c, ptrdiff_t c_stride, const double *a, const double *b, ptrdiff_t stride,
+                                 int rows, int columns, int depth, int subtract, double *room) {
+    double *packed_a = room, *packed_b = room + (ptrdiff_t)BAND * depth;
+    pack(packed_b, b, stride, columns, depth, 4);
+    for (int top = 0; top < rows; top += BAND) {
+        int bottom = top + BAND < rows ? top + BAND : rows;
+        pack(packed_a, a + top, stride, bottom - top, depth, 12);
+        for (int j = 0; j < columns && j < bottom; j += 4)
+            for (int i = j > top ? j - (j - top) % 12 : top; i < bottom; i += 12) {
+                double *out = c + j * c_stride + i;
+                const double *left = packed_a + (ptrdiff_t)(i - top) * depth, *right = packed_b + (ptrdiff_t)j * depth;
+                for (int k = 0; k < 4; k++) __builtin_prefetch(out + k * c_stride + 8, 1);
+                if (i + 8 < bottom)
+                    tile(3, out, c_stride, left, 12, right, 4, columns - j, depth, subtract);
+                else if (i + 4 < bottom)
+                    tile(2, out, c_stride, left, 12, right, 4, columns - j, depth, subtract);
+                else
+                    tile(1, out, c_stride, left, 12, right, 4, columns - j, depth, subtract);
+            }
+    }
 }
 
 INLINE void eliminate_pair(double *restrict first, double *restrict scaled, ptrdiff_t stride, int height, int j,
@@ -61,14 +97,15 @@ INLINE void eliminate_pair(double *restrict first, double *restrict scaled, ptrd
     first[j] = inverse[0], first[j + 1] = 0, second[j] = inverse[1], second[j + 1] = inverse[3];
 }
 
-INLINE void eliminate_single(double *restrict column, double *restrict scaled, int height, int j) {
-    double inverse = column[j] = inverse_of(1.0, 0.0, -column[j])[3];
+INLINE void eliminate_single(double *restrict column, double *restrict scaled, int height, int j, double sign) {
+    double inverse = column[j] = sign / (sign * column[j] > 1e-200 ? sign * column[j] : larger(fabs(column[j]), 1e-13));
     for (int i = j + 1; i < height; i++) column[i] = (scaled[i] = column[i]) * inverse;
 }
 
-/* Eliminate columns `from` .. `to`, which have had every earlier column's update. `scaled` gets L D. */
+/* Eliminate columns `from` .. `to`, which have had every earlier column's update. `scaled` gets L D.
+ * `sign` has the one that each single pivot must have. Where rounding has broken that, it is restored. */
 KERNEL void front_eliminate(double *panel, double *scaled, ptrdiff_t stride, int height, int paired, int from, int to,
-                            const double *is_angle) {
+                            const double *is_angle, const double *sign) {
     for (int c = from; c < to; c += CHUNK) {
         int end = c + CHUNK < to ? c + CHUNK : to;
         if (c > from)
@@ -79,7 +116,7 @@ KERNEL void front_eliminate(double *panel, double *scaled, ptrdiff_t stride, int
             if (j < paired)
                 eliminate_pair(panel + j * stride, scaled + j * stride, stride, height, j, is_angle);
             else
-                eliminate_single(panel + j * stride, scaled + j * stride, height, j);
+                eliminate_single(panel + j * stride, scaled + j * stride, height, j, sign[j]);
             for (int later = next; later < end; later++) {
                 double *restrict out = panel + later * stride;
                 const double *u = panel + j * stride, *v = panel + (next - 1) * stride;

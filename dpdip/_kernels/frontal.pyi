@@ -2,6 +2,7 @@ from dpdip._arrays import Bytes, Floats, Indices, Integers
 
 class Frontal:
     products: float
+    bytes: int
     def __init__(
         self,
         parent: Indices,
@@ -13,6 +14,7 @@ class Frontal:
         second: Indices,
         slot: Indices,
         width: Bytes,
+        is_positive: Bytes | None,
     ) -> None: ...
     def factorize(self, blocks: Floats, complement: Floats) -> None: ...
     def forward(self, x: Floats) -> None: ...

@@ -6,14 +6,18 @@ import numpy as np
 
 cdef extern from "frontal.h" nogil:
     void front_product(double*, Py_ssize_t, const double*, const double*, Py_ssize_t, int, int)
-    void front_eliminate(double*, double*, Py_ssize_t, int, int, int, int, const double*)
+    void front_packed_product(double*, Py_ssize_t, const double*, const double*, Py_ssize_t, int, int, int, int, double*)
+    enum: BAND
+    void front_eliminate(double*, double*, Py_ssize_t, int, int, int, int, const double*, const double*)
     void front_extend(double*, Py_ssize_t, int, const double*, Py_ssize_t, int, const int*, int, int, double)
     void front_forward(const double*, Py_ssize_t, int, int, int, const int*, double*, double*)
     void front_backward(const double*, Py_ssize_t, int, int, const int*, double*, double*)
 
 cdef enum:
-    STRIP = 64  # columns in one call of BLAS
-    WIDE = 500000  # products in an update from which BLAS is the faster
+    STRIP = 32  # pivots that are eliminated between two products
+    LARGE = 3000  # numbers in an operand from which packing it pays
+    DEEP = 256  # pivots from which BLAS is the faster
+    BLAS_STRIP = 128  # columns in one call of it
 
 cdef struct Front:
     int pivots, paired, height  # the height counts the row of sums
@@ -28,7 +32,10 @@ cdef inline Py_ssize_t padded(Py_ssize_t size) noexcept nogil:
 
 cdef class Frontal:
     """`start` and `row` list each front's unknowns, with a spare place for its sums. The matrix is the sum of the
-    blocks values[slot[k]], at nodes (first[k], second[k]), each of which belongs to front `owner[k]`, if any."""
+    blocks values[slot[k]], at nodes (first[k], second[k]), each of which belongs to front `owner[k]`, if any.
+
+    A pivot of one number is negative, unless its node `is_positive`. If that is given, every block is one number.
+    """
 
     cdef Front* front
     cdef int count
@@ -38,11 +45,15 @@ cdef class Frontal:
     cdef const int[::1] row, parent
     cdef int[::1] place, target
     cdef unsigned int[::1] source
+    cdef const unsigned char[::1] is_positive
+    cdef bint is_scalar
+    cdef readonly Py_ssize_t bytes
     cdef readonly double products
 
     def __init__(self, const int[::1] parent, const int[::1] pivots, const long[::1] start, const int[::1] row,
                  const int[::1] owner, const int[::1] first, const int[::1] second, const int[::1] slot,
-                 const unsigned char[::1] width):
+                 const unsigned char[::1] width, is_positive):
+        self.is_scalar, self.is_positive = is_positive is not None, is_positive
         self.count, self.row, self.parent = parent.shape[0], row, parent
         cdef unsigned char[::1] fronts = np.zeros((self.count + 1) * sizeof(Front), np.uint8)
         self.fronts, self.front = fronts, <Front*>&fronts[0]
@@ -80,8 +91,9 @@ cdef class Frontal:
             self.front[f].update += used + deepest[0] * stack[f]
         self.scaled = used + deepest[0] + deepest[1]
         self.strip = self.scaled + widest + 8
-        self.scratch = self.strip + STRIP * padded(tallest)
-        self.store = np.zeros(self.scratch + tallest + 16)
+        self.scratch = self.strip + DEEP * (padded(tallest) + BAND)
+        self.store = np.zeros(self.scratch + 2 * tallest + 16)
+        self.bytes = self.store.nbytes
         cdef double[::1] store = self.store
         self.base = &store[0]
         self.base += (64 - <size_t>self.base % 64) // 8
@@ -98,7 +110,7 @@ cdef class Frontal:
         for k in range(owner.shape[0]):
             if owner[k] >= 0:
                 begin[owner[k] + 2] += 1
-                used += width[first[k]] * width[second[k]] + (first[k] == second[k])
+                used += width[first[k]] * width[second[k]] + (first[k] == second[k] and not self.is_scalar)
         self.source, self.target = np.empty(used + 1, np.uintc), np.empty(used + 1, np.intc)
         self.place = np.empty(self.row.shape[0] + 1, np.intc)
         with nogil:
@@ -124,6 +136,11 @@ cdef class Frontal:
                 front.entries = used
                 for at in range(begin[f], begin[f + 1]):
                     k = listed[at]
+                    if self.is_scalar:
+                        i, j = local[2 * first[k] + 1], local[2 * second[k] + 1]
+                        self.source[used], self.target[used] = slot[k], min(i, j) * padded(front.height) + max(i, j)
+                        used += 1
+                        continue
                     for b in range(2 - width[second[k]], 2):
                         j = local[2 * second[k] + b]
                         for a in range(0 if first[k] == second[k] else 2 - width[first[k]], 2):
@@ -157,23 +174,29 @@ cdef class Frontal:
         for i in range(front.height - 1):
             is_angle[i] = 1 - (self.row[front.rows + i] & 1)
         is_angle[front.height - 1] = 0
+        cdef double* sign = is_angle + front.height
+        for i in range(front.pivots):
+            sign[i] = 1 if self.is_scalar and self.is_positive[self.row[front.rows + i] // 2] else -1
         while end < front.pivots:
             c, end = end, min(end + STRIP, front.pivots)
-            if c:
-                self.multiply(strip + c, stride, panel + c, scaled + c, stride, front.height - c, end - c, c)
-                for j in range(c, end):
-                    for i in range(j, front.height):
-                        panel[j * stride + i] -= strip[(j - c) * stride + i]
-            front_eliminate(panel, scaled, stride, front.height, front.paired, c, end, is_angle)
+            j = 0
+            while j < c:
+                front_packed_product(panel + c * stride + c, stride, panel + j * stride + c, scaled + j * stride + c,
+                                     stride, front.height - c, end - c, min(c - j, DEEP), True, strip)
+                j += DEEP
+            front_eliminate(panel, scaled, stride, front.height, front.paired, c, end, is_angle, sign)
 
         cdef double* update = self.base + front.update
         panel, scaled = panel + front.pivots, scaled + front.pivots
-        if size * size * front.pivots < 2 * WIDE:
+        if size * front.pivots < LARGE:
             front_product(update, padded(size), panel, scaled, stride, size, front.pivots)
+            return
+        if front.pivots < DEEP:
+            front_packed_product(update, padded(size), panel, scaled, stride, size, size, front.pivots, False, strip)
             return
         end = 0
         while end < size:
-            c, end = end, min(end + 2 * STRIP, size)
+            c, end = end, min(end + BLAS_STRIP, size)
             self.multiply(update + c * padded(size) + c, padded(size), panel + c, scaled + c, stride,
                           size - c, end - c, front.pivots)
 
@@ -198,7 +221,12 @@ cdef class Frontal:
         cdef const int* row = &self.row[front.rows + front.pivots]
         cdef double* column
         cdef double* at = out
-        for j in range(size):
+        for j in range(size if self.is_scalar else 0):
+            column = self.base + front.update + j * padded(size + 1)
+            for i in range(j, size):
+                at[i - j] = -column[i]
+            at += size - j
+        for j in range(0 if self.is_scalar else size):
             column, b, at = self.base + front.update + j * padded(size + 1), row[j] & 1, out
             at[b] = -column[size]
             if b:

@@ -47,3 +47,19 @@ class Equations:
     def recover(self, dx: Floats, values: Floats) -> None: ...
     def leftover(self, dx: Floats, values: Floats, pull: Floats, out: Floats) -> None: ...
     def advance(self, dx: Floats, values: Floats, primal: float, dual: float) -> None: ...
+
+class CapacityEquations(Equations):
+    def __init__(
+        self, capacity: Indices, share: Floats, own_slope: Floats, own_curvature: Floats, *common: object
+    ) -> None: ...
+    def assemble_scalars(
+        self,
+        out: Floats,
+        pair_unit: Indices,
+        pair_gain: Floats,
+        cross_unit: Indices,
+        cross_gain: Floats,
+        damping: float,
+        regularization: float,
+        relative: float,
+    ) -> None: ...

@@ -248,3 +248,6 @@ cdef class Equations:
                 self.x[k, PRICE] += dual * dx[k, PRICE]
             for k in range(self.count):
                 self.values[k] += primal * values[k]
+
+
+include "capacities.pxi"

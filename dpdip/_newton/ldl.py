@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from dpdip._arrays import Floats, Indices, Mask, indices
+from dpdip._arrays import Bytes, Floats, Indices, Mask, indices
 from dpdip._kernels import graph, ldl, ordering
 
 _CHUNK = 2048  # columns whose part of the factor fits a core's own cache
@@ -27,6 +27,7 @@ class Factor(Blocks, ABC):
     held: Indices
     complement: Floats  # after `factorize`, blocks that add up to the Schur complement's lower triangle
     condensed: Floats
+    held_stage: Bytes | None = None  # where the blocks are single numbers
 
     def add(self, edges: slice, blocks: Floats) -> None:
         ldl.add_blocks(self.values, self.slots[edges], self.is_turned[edges].view(np.uint8), blocks)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dpdip._arrays import Floats, Indices, Integers, indices
+from dpdip._arrays import Bytes, Floats, Indices, Integers, indices
 from dpdip._newton.frontal import FrontalLdl
 from dpdip._newton.rows import Boundary
 from dpdip._parallel.communicator import Communicator
@@ -23,6 +23,7 @@ class Part:
     highest: Indices
     rows: Indices
     columns: Indices
+    stage: Bytes | None = None  # of each node, where the blocks are single numbers
 
 
 class _Uplink:
@@ -48,10 +49,17 @@ class _Front:
         rows = np.concatenate([at[part.rows] for at, part in zip(nodes, parts, strict=True)])
         columns = np.concatenate([at[part.columns] for at, part in zip(nodes, parts, strict=True)])
 
-        self.factor = factor = FrontalLdl(rows, columns, (lowest < span.start) | (highest >= span.stop), ids < 0)
-        self.rest = Part(ids[factor.held], lowest[factor.held], highest[factor.held], *factor.complement_pattern)
+        stages, stage = [part.stage for part in parts if part.stage is not None], None
+        if stages:
+            stage = np.zeros(len(ids), np.uint8)
+            stage[node] = np.concatenate(stages)
 
-        self._blocks, self._parts = np.empty((len(rows), 4)), np.empty((len(node), 2))
+        held = (lowest < span.start) | (highest >= span.stop)
+        self.factor = factor = FrontalLdl(rows, columns, held, ids < 0, stage=stage)
+        rest = None if stage is None else stage[held]
+        self.rest = Part(ids[held], lowest[held], highest[held], *factor.complement_pattern, rest)
+
+        self._blocks, self._parts = np.empty((len(rows), factor.complement.shape[1])), np.empty((len(node), 2))
         self._entry, self._vector = indices(2 * node[:, None] + [0, 1]).ravel(), np.empty((len(ids), 2))
         blocks, vectors = np.split(self._blocks, [len(parts[0].rows)]), np.split(self._parts, [len(parts[0].ids)])
         self.own_blocks, self.own_vector = blocks[1], vectors[1]

@@ -79,14 +79,20 @@ def newton_system(
 
 
 class Direct(NewtonSystem):
-    """Each area condenses its own terms onto the nodes that other areas have terms at too."""
+    """Each area condenses its own terms onto the nodes that other areas have terms at too.
 
-    def __init__(self, halo: Halo, first: Indices, second: Indices, analyse: _Analyse, is_shared: bool) -> None:
+    It has terms at the nodes of its halo where an edge ends, or at all if it `is_all_used`.
+    """
+
+    def __init__(
+        self, halo: Halo, first: Indices, second: Indices, analyse: _Analyse, is_shared: bool, is_all_used: bool = False
+    ) -> None:
         self._halo, self._schur, comm = halo, None, halo.comm
         if not is_shared:
             self.matrix = self._factor = analyse(first, second, np.zeros(halo.size, bool), 0)
             return
         held = np.zeros(halo.size, bool)
+        held[halo.own :] = is_all_used
         held[first[first >= halo.own]] = held[second[second >= halo.own]] = True
         lowest, highest = np.minimum(halo.owner, comm.rank), np.maximum(halo.owner, comm.rank)
         for rank, nodes in halo.borrowed(held).items():
@@ -95,7 +101,13 @@ class Direct(NewtonSystem):
         self.matrix = self._factor = factor = analyse(first, second, held, 0)
         late = factor.held[~held[factor.held]]  # eliminating these any sooner would make the boundary dense
         lowest[late], highest[late] = 0, comm.size - 1
-        part = Part(halo.ids[factor.held], lowest[factor.held], highest[factor.held], *factor.complement_pattern())
+        part = Part(
+            halo.ids[factor.held],
+            lowest[factor.held],
+            highest[factor.held],
+            *factor.complement_pattern(),
+            factor.held_stage,
+        )
         self._schur = Schur(comm, part, factor.complement, factor.condensed)
 
     def factorize(self) -> None:

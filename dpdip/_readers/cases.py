@@ -3,7 +3,6 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -29,8 +28,6 @@ def read_case(source: object, span: "Span | None" = None) -> Case:
     """Of a case that has its own periods, only those in the `span` are read."""
     if isinstance(source, Case):
         return source
-    if isinstance(source, partial):  # an adapter's conversion, left to the root so that its errors reach every rank
-        return source(span=span)
     if is_pypsa(source):
         from dpdip._readers.pypsa.case import pypsa_case
 

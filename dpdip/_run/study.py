@@ -1,7 +1,7 @@
 """All that the code which runs teams knows of a study."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from copy import copy
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
@@ -9,7 +9,6 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 from dpdip._grid.partition import Cutter
 from dpdip._keywords import Keywords
 from dpdip._parallel.communicator import Communicator
-from dpdip._readers.cases import Source
 from dpdip._writers.outputs import Outputs
 from dpdip._writers.terminal import Terminal
 
@@ -18,9 +17,10 @@ from dpdip._writers.terminal import Terminal
 class Request(Keywords):
     """Base of every study's options."""
 
-    case: "Source | None"
+    case: Any
     _: KW_ONLY
     comm: Any = None
+    ranks: int | None = None
 
     #: The options of which any one, on the command line, asks for this study.
     ASKED_BY: ClassVar[tuple[str, ...]] = ()
@@ -68,6 +68,12 @@ class Study(ABC, Generic[_Options, _Plan]):
 
     def __init__(self, options: _Options, outputs: Outputs | None = None, terminal: Terminal | None = None) -> None:
         self.options, self.outputs, self.terminal = options, outputs, terminal
+
+    def on_ranks(self, count: int) -> Generator[list[Any], None, None]:
+        """Solve on so many ranks, started for the purpose. Yields what `solve` does."""
+        from dpdip._run.spawn import spawned
+
+        return spawned(type(self), self.options, count, self.terminal)
 
     @abstractmethod
     def check_outputs(self, outputs: Outputs) -> None:

@@ -90,6 +90,15 @@ class Tables:
         return head, scan.csv_rows(len(ends), label, keys, _dumps(np.column_stack(numbers)), tails_text, ends, ending)
 
 
+def table_bytes(table: Columns, kind: str) -> bytes:
+    """A small table, as csv or parquet."""
+    if kind == "csv":
+        return _lines([list(table), *zip(*map(_cells, table.values()), strict=True)])
+    from dpdip._writers.parquet import parquet_bytes
+
+    return parquet_bytes([table])
+
+
 def _cells(column: NDArray[Any]) -> list[Any]:
     if column.dtype == object:
         return list(map(_as_text, column))

@@ -30,7 +30,7 @@ class Outputs(Keywords):
     json: Path | None = _path("the result; - is standard output")
     csv: Path | None = _path("bus.csv, gen.csv, branch.csv, area.csv and summary.csv", "DIR")
     parquet: Path | None = _path("the same tables as Parquet", "DIR")
-    save: Path | None = _path("the solved case, as .m or .mat")
+    save: Path | None = _path("the solved case, as .m or .mat; or the solved PyPSA network, as .nc")
     plot: Path | None = _path("a figure, in the format of its extension")
     split: Path | None = _path("write one file per area, and stop", "DIR")
     resume: bool = keyword(False, "go on after the last whole scenario in the --csv or --parquet folder")

@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     import pandas
 
 FORMAT_VERSION = 1
-ALL_TABLES = ("summary", "area", "bus", "gen", "branch", "dcline", "security", "storage")
+WHOLE_TABLES = "capacity", "budget"  # those that are not by scenario or by period
+ALL_TABLES = ("summary", "area", "bus", "gen", "branch", "dcline", "security", "storage", *WHOLE_TABLES)
 CONGESTED = 1e-3  # $/MWh: the least shadow price of a branch that is said to bind
 SHOWN_MW = 1e-3  # the least shedding or overload that is reported
 

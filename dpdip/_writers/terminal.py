@@ -4,7 +4,7 @@ import os
 import sys
 from collections import Counter
 from collections.abc import Callable
-from time import monotonic
+from time import monotonic, perf_counter
 from typing import Any, TextIO
 
 from dpdip._arrays import Columns
@@ -37,6 +37,9 @@ class Terminal(Listener):
         self._has_colour = self._is_live and not os.environ.get("NO_COLOR")
         self._last_shown = monotonic()
         self.shows_iterations = True
+        self.started: float | None = (
+            None  # if it is set, an iteration has the time since then in place of its inner ones
+        )
         self.statuses = Counter[str]()  # of the results so far
         self.warned: list[str] = []
 
@@ -69,11 +72,11 @@ class Terminal(Listener):
         if not self.shows_iterations:
             return
         if number == 1:
-            self.say(
-                self.styled(f"{'iter':>5}{'objective':>18}{'primal':>10}{'dual':>10}{'gap':>10}{'inner':>11}", "2")
-            )
+            last = "inner" if self.started is None else "seconds"
+            self.say(self.styled(f"{'iter':>5}{'objective':>18}{'primal':>10}{'dual':>10}{'gap':>10}{last:>11}", "2"))
         errors = "".join(f"{record[name]:10.1e}" for name in ("primal_residual", "dual_residual", "gap"))
-        self.say(f"{number:5d}{record['objective']:18.10g}{errors}{record['inner_iterations']:11,d}")
+        last = f"{record['inner_iterations']:,}" if self.started is None else f"{perf_counter() - self.started:.1f}"
+        self.say(f"{number:5d}{record['objective']:18.10g}{errors}{last:>11}")
 
     def inner(self, count: int, error: float) -> None:
         if self.shows_iterations:

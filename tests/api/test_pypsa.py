@@ -201,20 +201,20 @@ def test_a_rolling_horizon_ramps_on_from_the_results_before_it():
         (("stores", "tank", {"e_nom_extendable": True}), "e_nom_extendable"),
     ],
 )
-def test_what_is_not_modelled_is_refused_by_name(change, words):
-    with pytest.raises(dpdip.CaseError, match=words):
-        dpdip.optimize_pypsa(changed(change))
+def test_what_the_direct_reader_does_not_model_it_refuses_by_name(change, words):
+    with pytest.raises(dpdip.CaseError, match=f"contingencies needs a network that dpdip can read directly.*{words}"):
+        dpdip.optimize_pypsa(changed(change), contingencies="all")
 
 
-def test_global_constraints_and_investment_periods_are_refused():
+def test_the_direct_reader_refuses_global_constraints_and_investment_periods():
     n = network()
     n.add("GlobalConstraint", "co2", carrier_attribute="co2_emissions", sense="<=", constant=1)
     with pytest.raises(dpdip.CaseError, match="GlobalConstraint, 'co2'"):
-        dpdip.optimize_pypsa(n)
+        dpdip.solve_periods(n)
     n = network()
     n.investment_periods = [2030, 2040]
     with pytest.raises(dpdip.CaseError, match="investment periods"):
-        dpdip.optimize_pypsa(n)
+        dpdip.solve_periods(n)
 
 
 def test_an_infeasible_network_keeps_its_tables_and_says_when_it_is_short():

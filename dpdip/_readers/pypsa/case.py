@@ -29,21 +29,32 @@ _KINDS = ("Bus", "Load", "Generator", "Link", "Line", "Transformer", "StorageUni
 _Varying = dict[str, Floats]
 
 
-def pypsa_case(source: Any, snapshots: Any = None, span: Span | None = None) -> Case:
+def opened(source: Any, warnings: list[str]) -> tuple[Any, str, str]:
+    """The network, its name, and what errors call it."""
+    if not isinstance(source, str | os.PathLike):
+        return source, str(source.name or "network"), "the network"
+    with located(os.fspath(source)):
+        return open_network(Path(source), warnings), Path(os.path.abspath(source)).stem, os.fspath(source)
+
+
+def pypsa_case(source: Any, span: Span | None = None) -> Case:
     warnings: list[str] = []
-    is_file = isinstance(source, str | os.PathLike)
-    where = os.fspath(source) if is_file else "the network"
-    with located(where), np.errstate(all="ignore"):
-        network = open_network(Path(source), warnings) if is_file else source
-        name = Path(os.path.abspath(source)).stem if is_file else str(network.name or "network")
-        try:
-            refuse_the_rest(network)
-            case = _converted(network, chosen_snapshots(network, snapshots, span, warnings), name, where)
-            return replace(case, warnings=(*warnings, *case.warnings))
-        except CaseError:
-            raise
-        except (KeyError, TypeError, ValueError) as error:  # as from text in a column of numbers
-            raise CaseError(f"its tables are not as PyPSA needs them ({type(error).__name__}: {error})") from None
+    network, name, where = opened(source, warnings)
+    with located(where):
+        case = direct_case(network, chosen_snapshots(network, None, span, warnings), name, where)
+    return replace(case, warnings=(*warnings, *case.warnings))
+
+
+def direct_case(network: Any, snapshots: Any, name: str, where: str) -> Case:
+    """Raises CaseError for whatever only PyPSA's own model can express."""
+    refuse_the_rest(network)
+    try:
+        with np.errstate(all="ignore"):
+            return _converted(network, snapshots, name, where)
+    except CaseError:
+        raise
+    except (KeyError, TypeError, ValueError) as error:  # as from text in a column of numbers
+        raise CaseError(f"its tables are not as PyPSA needs them ({type(error).__name__}: {error})") from None
 
 
 def chosen_snapshots(network: Any, snapshots: Any, span: Span | None, warnings: list[str]) -> Any:
@@ -57,12 +68,12 @@ def chosen_snapshots(network: Any, snapshots: Any, span: Span | None, warnings: 
         chosen = chosen[places]
     if not (span and span.flag):
         return chosen
-    if not (times := [time for time in _times(chosen) if time]):
+    if not (times := [time for time in snapshot_times(chosen) if time]):
         raise CaseError(f"{span.flag} needs snapshots that are dates and times")
     return chosen[list(span.rows(times, usual_step(times) or HOUR, "the network", warnings))]
 
 
-def _times(snapshots: Any) -> list[datetime | None]:
+def snapshot_times(snapshots: Any) -> list[datetime | None]:
     """Empty unless they are dates and times."""
     stamps = Labels.of("", [""], [list(map(str, snapshots))], None).stamps
     return [*next(iter(stamps.readings.values()))] if stamps and stamps.is_dated and len(stamps.readings) == 1 else []
@@ -89,7 +100,7 @@ def _converted(network: Any, snapshots: Any, name: str, source: str) -> Case:
     taken = -loads.number("sign") * loads.number("p_set")
     demand = np.zeros((len(buses), len(taken)))
     np.add.at(demand, loads.bus(), taken.T)
-    number = _bus_numbers(buses.names)
+    number = bus_numbers(buses.names)
     grid = _Grid(buses, [lines, transformers], number)
     varying = {"buses": {"demand_mw": demand.T}, "branches": grid.varying, "offers": offers, "transfers": transfers}
 
@@ -123,11 +134,13 @@ def _converted(network: Any, snapshots: Any, name: str, source: str) -> Case:
         for t in range(len(snapshots))
     ]
     horizon = Horizon.of(hours, weight, storage_of(units, stores, hours), ramps)
-    periods = OwnPeriods(list(map(str, snapshots)), _times(snapshots) or [None] * len(snapshots), horizon, profiles)
+    periods = OwnPeriods(
+        list(map(str, snapshots)), snapshot_times(snapshots) or [None] * len(snapshots), horizon, profiles
+    )
     return Case(name, source, _BASE_MVA, tables, extras, tuple(warnings), True, periods, goes_by_names=True)
 
 
-def _bus_numbers(names: list[str]) -> Integers:
+def bus_numbers(names: list[str]) -> Integers:
     """A bus whose name is a number gets that number, so that no number means another bus than the name does."""
     numbers = np.array([int(name) if re.fullmatch("0|[1-9][0-9]{0,14}", name) else -1 for name in names])
     is_unnumbered = numbers < 0
@@ -178,7 +191,7 @@ def _ramps(generators: Components, links: Components, sign: Floats, count: int, 
             rates.append(np.broadcast_to(rate, (count, len(devices))).copy())
         initial = None if snapshot_before is None else devices.earlier(result, snapshot_before)
         if initial is None:  # from PyPSA 1.4 on, only a committable device can have been off
-            was_off = (devices.optional("up_time_before")[0] <= 0) & (_pypsa_version() < (1, 4))
+            was_off = (devices.optional("up_time_before")[0] <= 0) & (pypsa_version() < (1, 4))
             initial = np.where(was_off, 0.0, devices.optional("p_init")[0])
             rates[0][0, was_off & np.isfinite(rates[0][0])] = 0.0
         up, down = np.abs(scale) * np.where(scale < 0, rates[::-1], rates)
@@ -203,7 +216,7 @@ def _angle_limits(branches: Components) -> Floats:
     return np.where(is_limited, most, np.inf)
 
 
-def _pypsa_version() -> tuple[int, ...]:
+def pypsa_version() -> tuple[int, ...]:
     import pypsa
 
     return tuple(map(int, re.findall(r"\d+", pypsa.__version__)[:2]))

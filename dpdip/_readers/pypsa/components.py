@@ -36,16 +36,16 @@ def refuse_the_rest(network: Any) -> None:
     """What is not an attribute of the components that are modelled."""
     if network.has_scenarios or network.snapshots.nlevels > 1:
         raise CaseError(
-            f"it has {'scenarios' if network.has_scenarios else 'investment periods'}, which dpdip does not model"
+            f"it has {'scenarios' if network.has_scenarios else 'investment periods'}, which needs PyPSA's own model"
         )
     for kind in sorted(set(network.all_components) - {*_MODELLED, *_HARMLESS}):
         static = network.components[kind].static
         if len(names := static.index[static["active"]] if "active" in static else static.index):
-            raise CaseError(f"it has a {kind}, {names[0]!r}, and dpdip does not model those")
+            raise CaseError(f"it has a {kind}, {names[0]!r}, which needs PyPSA's own model")
     buses = network.components["Bus"].static
     for column in filter(re.compile("nom_(min|max)_").match, map(str, buses.columns)):
         if buses[column].notna().any():
-            raise CaseError(f"its buses have {column}, which dpdip does not model")
+            raise CaseError(f"its buses have {column}, which needs PyPSA's own model")
 
 
 class Components:
@@ -77,12 +77,12 @@ class Components:
             if name in self.static and not known.fullmatch(name):
                 given = self.static[name].fillna("").to_numpy() if isinstance(default, str) else self._values(name)
                 is_set = (given != default) & (given == given)
-                self.refuse(is_set, f"has {name} set, which dpdip does not model")
+                self.refuse(is_set, f"has {name} set, which needs PyPSA's own model")
         for name, curves in getattr(self._own, "piecewise", {}).items():
             if not curves.empty and known.fullmatch(name):
                 self.refuse(
                     self.static.index.isin(curves.columns.get_level_values(0)),
-                    f"has a piecewise {name}, which dpdip does not model",
+                    f"has a piecewise {name}, which needs PyPSA's own model",
                 )
         return warnings
 

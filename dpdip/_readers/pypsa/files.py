@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from warnings import catch_warnings, filterwarnings
 
 from dpdip._errors import CaseError
 from dpdip._readers.text import MAX_FILE_BYTES, open_bytes
@@ -30,7 +31,7 @@ def open_network(path: Path, warnings: list[str]) -> Any:
                 "load it with PyPSA, and give dpdip the network"
             )
         # Without the option PyPSA would look for a newer version of itself.
-        with _warnings_of_pypsa(warnings), pypsa.option_context("general.allow_network_requests", False):
+        with warnings_of_pypsa(warnings), pypsa.option_context("general.allow_network_requests", False):
             return pypsa.Network(path.absolute())
     except (CaseError, MemoryError):
         raise
@@ -61,17 +62,22 @@ class _Collector(logging.Handler):
 
 
 @contextmanager
-def _warnings_of_pypsa(warnings: list[str]) -> Iterator[None]:
-    """They become ours, and the rest of its log is dropped."""
-    logger = logging.getLogger("pypsa")
-    level, handlers, propagate = logger.level, logger.handlers, logger.propagate
-    logger.handlers, logger.propagate = [_Collector(warnings)], False
-    logger.setLevel(logging.WARNING)
+def warnings_of_pypsa(warnings: list[str]) -> Iterator[None]:
+    """Those that it logs become ours. The rest of its log is dropped, with linopy's and with deprecations."""
+    handlers = {"pypsa": _Collector(warnings), "linopy": logging.NullHandler()}
+    before = {logger: (logger.level, logger.handlers, logger.propagate) for logger in map(logging.getLogger, handlers)}
+    for logger in before:
+        logger.handlers, logger.propagate = [handlers[logger.name]], False
+        logger.setLevel(logging.WARNING)
     try:
-        yield
+        with catch_warnings():
+            filterwarnings("ignore", category=FutureWarning)
+            filterwarnings("ignore", category=DeprecationWarning)
+            yield
     finally:
-        logger.handlers, logger.propagate = handlers, propagate
-        logger.setLevel(level)
+        for logger, (level, own_handlers, propagate) in before.items():
+            logger.handlers, logger.propagate = own_handlers, propagate
+            logger.setLevel(level)
 
 
 def _one_line(text: str) -> str:

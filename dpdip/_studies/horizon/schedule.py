@@ -8,7 +8,7 @@ import numpy as np
 
 from dpdip._arrays import Columns
 from dpdip._writers.formats import json_fields
-from dpdip._writers.result import ALL_TABLES, FORMAT_VERSION, Result, require_pandas, table_columns
+from dpdip._writers.result import ALL_TABLES, FORMAT_VERSION, WHOLE_TABLES, Result, require_pandas, table_columns
 
 if TYPE_CHECKING:
     import pandas
@@ -33,6 +33,10 @@ class Period(Result):
         if name not in PERIOD_FIELDS:
             raise KeyError(name)
         return getattr(self, name)
+
+
+def _no_rows(texts: str, numbers: str) -> Columns:
+    return {name: np.zeros(0, object) for name in texts.split()} | {name: np.zeros(0) for name in numbers.split()}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -61,11 +65,13 @@ class Schedule:
     format_version: int = FORMAT_VERSION
     _turnover: dict[int, list[float]] = field(default_factory=dict)  # by unit, from 0: MWh in, out, and most in store
     names: dict[str, list[str]] = field(default_factory=dict)  # by table, where the case has them
+    capacity: Columns = field(default_factory=lambda: _no_rows("component name carrier", "existing optimal cost"))
+    budget: Columns = field(default_factory=lambda: _no_rows("name sense", "constant price"))
 
     def to_pandas(self) -> "dict[str, pandas.DataFrame]":
         """Each table that was built, and a summary, as `--csv` writes them: period after period, by label."""
         pandas, frames, labels = require_pandas(), {}, np.array([each.label for each in self.periods], object)
-        for name in (*PERIOD_FIELDS[2:-1], "summary"):
+        for name in (*PERIOD_FIELDS[2:-1], "summary") if self.periods else ():
             if name == "summary" or getattr(self.periods[0], name):
                 tables = [table_columns(period, name) for period in self.periods]
                 lengths = [len(next(iter(table.values()))) for table in tables]
@@ -76,7 +82,11 @@ class Schedule:
                     frames[name]["time"] = pandas.to_datetime(times, utc=bool(self.periods[0].time.tzinfo)).repeat(
                         lengths
                     )
-        return frames
+        return frames | {name: pandas.DataFrame(table) for name, table in self._whole_tables().items()}
+
+    def _whole_tables(self) -> dict[str, Columns]:
+        """Those of the whole horizon that have any row."""
+        return {name: table for name in WHOLE_TABLES if len((table := getattr(self, name))["name"])}
 
     def __repr__(self) -> str:
         ending = self.message if self.objective is None else f"{self.objective:.10g} $"
@@ -89,9 +99,13 @@ class PeriodEncoder:
     def __init__(self, wanted: Sequence[str] | None) -> None:
         self._unwanted, self._head = set() if wanted is None else set(ALL_TABLES) - set(wanted), b""
 
+    def head(self, schedule: Schedule | None) -> bytes:
+        whole = [
+            name for name in vars(schedule) if name not in {"periods", "format_version", "_turnover", *self._unwanted}
+        ]
+        return b"{" + json_fields(schedule, ["format_version", *whole]) + b',\n "periods": [\n'
+
     def __call__(self, period: Result) -> tuple[bytes, bytes]:
         assert isinstance(period, Period)
-        if not self._head:
-            whole = [name for name in vars(period._schedule) if name not in ("periods", "format_version", "_turnover")]
-            self._head = b"{" + json_fields(period._schedule, ["format_version", *whole]) + b',\n "periods": [\n'
+        self._head = self._head or self.head(period._schedule)
         return self._head, b",\n{" + json_fields(period, (name for name in period if name not in self._unwanted)) + b"}"

@@ -1,12 +1,13 @@
 """Coupled periods: one problem for all ranks, cut in time and in space."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
 from dpdip._errors import CaseError
+from dpdip._grid.case import Case
 from dpdip._readers.cases import read_case
 from dpdip._readers.timeline import Span
 from dpdip._run.split_case import is_split_case
@@ -32,17 +33,24 @@ class HorizonStudy(GridStudy[HorizonOptions, HorizonPlan]):
         super().check_outputs(outputs)
 
     def read(self, machine: Machine) -> HorizonPlan:
-        options, started, warnings = self.options, perf_counter(), list[str]()
+        options, started = self.options, perf_counter()
         varying = options.flags("available", "changes", "storage", "ramps")
         if is_split_case(options.case) or (varying and options.formulation == "paper"):
             other = "a split case" if is_split_case(options.case) else "--formulation paper"
             raise CaseError(f"{varying[0] if varying else 'coupled periods'} cannot go with {other}")
-        periods = HorizonInput(options, read_case(options.case, Span.of(options.start, options.end)), machine, warnings)
+        return self._plan(read_case(options.case, Span.of(options.start, options.end)), machine, started)
+
+    def _built_tables(self) -> Sequence[str] | None:
+        tables = self.outputs.built(self.options.tables) if self.outputs else self.options.tables
+        return (
+            [*tables, "bus", "gen", "storage"] if tables is not None and self.outputs and self.outputs.plot else tables
+        )
+
+    def _plan(self, case: Case, machine: Machine, started: float) -> HorizonPlan:
+        options, warnings, tables = self.options, list[str](), self._built_tables()
+        periods = HorizonInput(options, case, machine, warnings)
         added, read_at = read_added_limits(periods.case, options, warnings), perf_counter()
         whole, blocks = periods.cut(machine.cutter)
-        tables = self.outputs.built(options.tables) if self.outputs else options.tables
-        if tables is not None and self.outputs and self.outputs.plot:
-            tables = [*tables, "bus", "gen", "storage"]
         briefing = Briefing(whole.case.name, whole.labels, without_inputs(options, tables=tables), None, [], added)
         return HorizonPlan(briefing, len(whole.labels), blocks, whole, warnings, read_at, read_at - started, periods)
 

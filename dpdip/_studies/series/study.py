@@ -1,6 +1,6 @@
 """A series: teams take batches of scenarios, and each solves its own one after another."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from time import perf_counter
@@ -69,6 +69,14 @@ class SeriesTeam(Team):
 class SeriesStudy(GridStudy[SeriesOptions, SeriesPlan]):
     def _can_resume(self, outputs: Outputs) -> bool:
         return bool(outputs.csv or outputs.parquet) and not is_split_case(self.options.case)
+
+    def on_ranks(self, count: int) -> Generator[list[Any], None, None]:
+        options = self.options
+        loads = list(options.loads) if isinstance(options.loads, Iterator) else options.loads
+        self.options = replace(
+            options, loads=loads, areas=options.areas or (None if is_split_case(options.case) else 1)
+        )
+        return super().on_ranks(count)
 
     def read(self, machine: Machine) -> SeriesPlan:
         options, is_split = self.options, is_split_case(self.options.case)

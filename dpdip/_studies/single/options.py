@@ -1,13 +1,14 @@
 """The options of one solve, which the other studies of a grid take too."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from dpdip._errors import CaseError
 from dpdip._grid.network import GridModel
 from dpdip._ipm.settings import SolverOptions
 from dpdip._keywords import is_count, keyword, number_or_word
+from dpdip._readers.cases import Source
 from dpdip._readers.sources import TableSource, is_table
 from dpdip._run.study import Request
 from dpdip._studies.security.options import SecurityOptions
@@ -17,6 +18,8 @@ from dpdip._writers.result import ALL_TABLES
 @dataclass(frozen=True, kw_only=True)
 class SingleOptions(SolverOptions, SecurityOptions, Request):
     """The model, and its areas."""
+
+    case: "Source | None" = field(kw_only=False)
 
     areas: "int | TableSource | None" = keyword(
         None, "N by METIS, the case's own, or a table of bus and area; by default one for each rank. "

@@ -10,13 +10,13 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from dpdip._arrays import fingerprint
+from dpdip._arrays import Columns, fingerprint
 from dpdip._errors import CaseError
 from dpdip._writers import formats
-from dpdip._writers.files import writing
+from dpdip._writers.files import Staging, writing
 from dpdip._writers.growing.record import Record
 from dpdip._writers.growing.tracks import Appended, Encoder, Parts, Track, columns_on_disk, is_shared, size_on_disk
-from dpdip._writers.result import ALL_TABLES, Result
+from dpdip._writers.result import ALL_TABLES, WHOLE_TABLES, Result
 from dpdip._writers.writer import Brief, Seat, Writer
 
 JSON_SO_FAR = ".scenarios.json"
@@ -131,7 +131,7 @@ class Folder(Writer):
         )
         shared = is_shared(leaders, self.place)
 
-        for name in self._names:
+        for name in (name for name in self._names if name not in WHOLE_TABLES):
             path = self.place / f"{name}.{kind}"
             common = path, leaders, shared, self._sizes.get(path.name, 0)
             track = Appended(*common, partial(tables.csv, name)) if kind == "csv" else Parts(*common, name, tables)
@@ -148,6 +148,12 @@ class Folder(Writer):
     def add(self, result: Result) -> None:
         for track in self._tracks.values():
             track.add(result)
+
+    def put(self, name: str, table: Columns) -> None:
+        """On the root, before `close`: a table of the whole run, if it is wanted."""
+        if name in self._names:
+            with Staging() as staging:
+                staging.write(self.place / f"{name}.{self._kind}", formats.table_bytes(table, self._kind))
 
     def flush(self) -> None:
         for name, track in self._tracks.items():

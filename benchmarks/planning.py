@@ -1,0 +1,118 @@
+"""PyPSA networks that choose what to build, against HiGHS on one thread.
+
+    python -m benchmarks.planning a.nc b.nc            beside HiPO, which needs `pip install "highspy[extras]"`
+    python -m benchmarks.planning a.nc --peer simplex
+    python -m benchmarks.planning short.nc long.nc --iterations 8     how an iteration and the memory grow
+
+Each solver has a process of its own, and starts from the program in memory. Its time is in CPU seconds. The whole call
+also opens the file, builds PyPSA's model and fills the network. HiPO does no crossover, as dpdip does none.
+"""
+
+import argparse
+import logging
+import multiprocessing
+import os
+import pickle
+import tempfile
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+import dpdip
+from benchmarks.harness import ONE_THREAD, machine, print_table
+from dpdip._api.calling import results
+from dpdip._readers.linopy_model import LinopyModel
+from dpdip._studies.planning.options import ProgramOptions
+
+
+def apart(function, *arguments):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def peak_megabytes():
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1e3
+
+
+def whole_call(path, folder, iterations):
+    """Leaves the program in the folder."""
+    import pypsa
+
+    warnings.simplefilter("ignore")
+    logging.disable(logging.CRITICAL)
+
+    class Recording(dpdip.LinopySolver):
+        def solve_on_remote(self, model, **options):
+            models.append(model)
+            return super().solve_on_remote(model, **options)
+
+    models, started = [], time.process_time()
+    network = pypsa.Network(path)
+    network.optimize(remote=Recording(max_iter=iterations), include_objective_constant=False, log_to_console=False)
+    measured = time.process_time() - started, peak_megabytes()
+    (folder / "program").write_bytes(pickle.dumps(LinopyModel(models[0])))
+    return measured
+
+
+def by_dpdip(folder, iterations):
+    model, started = pickle.loads((folder / "program").read_bytes()), time.process_time()
+    _, result = results(ProgramOptions, (model,), {"max_iter": iterations})
+    measured = time.process_time() - started, peak_megabytes()
+    (folder / "arrays").write_bytes(pickle.dumps(model.program))
+    return result.objective, result.iterations, len(model.program.low), *measured
+
+
+def by_highs(folder, solver, seconds):
+    """Its cost is None if it was stopped."""
+    import highspy
+
+    program, highs = pickle.loads((folder / "arrays").read_bytes()), highspy.Highs()
+    options = {"solver": solver, "threads": 1, "run_crossover": "off", "time_limit": seconds, "log_to_console": False}
+    for name, value in (options | {"log_file": str(folder / "log")}).items():
+        assert highs.setOptionValue(name, value) == highspy.HighsStatus.kOk, f"this HiGHS has no {name}={value}"
+    matrix, started = program.matrix, time.process_time()
+    sizes, kinds = (*matrix.shape[::-1], matrix.nnz), np.zeros(matrix.shape[1], np.int32)
+    bounds = program.low, program.high, program.row_low, program.row_high
+    highs.passModel(
+        *sizes, 2, 1, program.constant, program.slope, *bounds, matrix.indptr, matrix.indices, matrix.data, kinds
+    )
+    highs.run()
+    seconds = time.process_time() - started
+    assert solver != "hipo" or "Running HiPO" in (folder / "log").read_text(), "HiGHS has fallen back to another method"
+    is_stopped = highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit
+    return None if is_stopped else highs.getObjectiveValue(), seconds, peak_megabytes()
+
+
+def measure(path, arguments):
+    iterations = arguments.iterations or dpdip.LinopySolver().max_iter
+    with tempfile.TemporaryDirectory() as name:
+        whole, whole_peak = apart(whole_call, path, Path(name), iterations)
+        cost, count, variables, seconds, peak = apart(by_dpdip, Path(name), iterations)
+        row = {"network": path.stem, "variables": variables, "iterations": count, "dpdip, s": seconds, "MB": peak}
+        row |= {"whole call, s": whole, "its MB": whole_peak}
+        if arguments.iterations:
+            return row | {"s an iteration": seconds / count}
+        limit = max(arguments.stop * seconds, 60.0)
+        their_cost, theirs, their_peak = apart(by_highs, Path(name), arguments.peer, limit)
+    assert their_cost is None or abs(cost - their_cost) <= 1e-6 * abs(cost), (cost, their_cost)
+    ratio = f"{'over ' * (their_cost is None)}{theirs / seconds:.3g}"
+    return row | {f"{arguments.peer}, s": theirs, "peer's MB": their_peak, "ratio": ratio, "cost": f"{cost:.11g}"}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("networks", nargs="+", type=Path)
+    parser.add_argument("--peer", choices=["hipo", "simplex"], default="hipo")
+    parser.add_argument("--stop", type=float, default=35.0, help="stop the peer at this many times dpdip's time")
+    parser.add_argument("--iterations", type=int, help="stop dpdip after these, and run no peer")
+    arguments = parser.parse_args()
+    os.environ.update(ONE_THREAD)
+    for path in arguments.networks:
+        print_table(machine(), [measure(path, arguments)])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,210 @@
+"""A linopy model as a program in arrays, and the way from a solution of that back to the model's own labels.
+
+It relies on these public names of linopy: a model's `variables`, `constraints` and `objective`; a variable's `labels`,
+`lower`, `upper` and `attrs`; a constraint's `labels`, `vars`, `coeffs`, `sign` and `rhs`. A label of -1 is absent.
+"""
+
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from dpdip._arrays import Floats, Indices, Integers, Mask, indices, sum_at
+from dpdip._errors import CaseError
+
+UNDATED = -1
+_TIME = ("scenario", "period", "timestep", "snapshot")  # the dimensions that order the variables, the slowest first
+_NOT_CONTINUOUS = {
+    "binary": "binary",
+    "integer": "integer",
+    "semi_continuous": "semi-continuous",
+    "sos_type": "in a special ordered set",
+}
+
+
+@dataclass(frozen=True)
+class Program:
+    """minimize Σ ½ curvature x² + slope x + constant,  with  row_low ≤ matrix x ≤ row_high  and  low ≤ x ≤ high."""
+
+    matrix: sparse.csr_array
+    row_low: Floats
+    row_high: Floats
+    low: Floats
+    high: Floats
+    slope: Floats
+    curvature: Floats
+    constant: float
+    period: Indices  # of each variable, in the order of time, or UNDATED
+    is_dated_row: Mask
+
+    def cost(self, x: Floats) -> float:
+        return float((0.5 * self.curvature * x + self.slope) @ x + self.constant)
+
+    def costs_by_period(self, x: Floats, count: int) -> Floats:
+        return sum_at(self.period + 1, (0.5 * self.curvature * x + self.slope) * x, count + 1)[1:]
+
+
+class Labelled:
+    """The variables or the constraints of a model, one group after another, without those that are masked."""
+
+    def __init__(self, groups: Any) -> None:
+        self.labels = {name: group.labels for name, group in groups.items()}
+        self.present = {name: np.flatnonzero(labels.values.ravel() >= 0) for name, labels in self.labels.items()}
+        self.starts = np.cumsum([0, *map(len, self.present.values())])
+
+    def values(self, name: str, array: Any) -> NDArray[Any]:
+        labels = self.labels[name]
+        if array.dims != labels.dims:
+            array = array.broadcast_like(labels).transpose(*labels.dims)
+        return array.values.ravel()[self.present[name]]
+
+    def spread(self, values: Floats) -> dict[str, Any]:
+        """By group, in the shape of its labels, with NaN where one is masked."""
+        arrays = {}
+        for (name, labels), start in zip(self.labels.items(), self.starts, strict=False):
+            full = np.full(labels.size, np.nan)
+            full[self.present[name]] = values[start : start + len(self.present[name])]
+            arrays[name] = labels.copy(deep=False, data=full.reshape(labels.shape))
+        return arrays
+
+    def describe(self, place: int) -> tuple[str, dict[str, str]]:
+        """The name of its group, and its coordinates."""
+        group = int(np.searchsorted(self.starts, place, "right")) - 1
+        name, labels = list(self.labels.items())[group]
+        at = np.unravel_index(self.present[name][place - self.starts[group]], labels.shape)
+        return name, {str(dim): _text(labels.get_index(dim)[k]) for dim, k in zip(labels.dims, at, strict=True)}
+
+    def text(self, place: int) -> str:
+        name, coordinates = self.describe(place)
+        return name + f"[{', '.join(coordinates.values())}]" * bool(coordinates)
+
+    def refuse(self, is_wrong: Mask, cause: str) -> None:
+        if is_wrong.any():
+            more = f" (and {is_wrong.sum() - 1:,} more)" * int(is_wrong.sum() > 1)
+            raise CaseError(f"{self.text(int(is_wrong.argmax()))}{more} {cause}")
+
+
+class LinopyModel:
+    def __init__(self, model: Any) -> None:
+        _refuse_the_discrete(model)
+        self.variables, self.constraints = Labelled(model.variables), Labelled(model.constraints)
+        labels = self._of_variables(model, "labels").astype(np.int64)
+        self._column = np.full(labels.max(initial=0) + 2, -1, np.intc)  # the last is for the label -1
+        self._column[labels] = np.arange(len(labels), dtype=np.intc)
+        self.sign = -1.0 if model.objective.sense == "max" else 1.0  # times the objective gives what is minimized
+
+        low, high = (self._of_variables(model, side).astype(float) for side in ("lower", "upper"))
+        self.variables.refuse(np.isnan(low) | np.isnan(high), "has a bound that is NaN")
+        self.variables.refuse((low == np.inf) | (high == -np.inf), "has an infinite bound on the wrong side")
+        dated = [bool({"snapshot", "timestep"} & set(each.dims)) for each in self.constraints.labels.values()]
+        is_dated_row = np.repeat(np.array(dated, bool), np.diff(self.constraints.starts))
+        self.program = Program(*self._rows(model), low, high, *self._costs(model), self._periods(), is_dated_row)
+
+    def _of_variables(self, model: Any, field: str) -> NDArray[Any]:
+        parts = (self.variables.values(name, getattr(each, field)) for name, each in model.variables.items())
+        return np.concatenate([np.zeros(0, int), *parts])
+
+    def _rows(self, model: Any) -> tuple[sparse.csr_array, Floats, Floats]:
+        columns, weights, counts, lows, highs = ([np.zeros(0, kind)] for kind in (np.intc, float, int, float, float))
+        for name, constraint in model.constraints.items():
+            if len(present := self.constraints.present[name]):
+                dims, size = self.constraints.labels[name].dims, self.constraints.labels[name].size
+                label, weight = (
+                    each.transpose(*dims, ...).values.reshape(size, -1)[present]
+                    for each in (constraint.vars, constraint.coeffs)
+                )
+                is_term = (label >= 0) & (weight != 0)
+                columns.append(self._column[label[is_term]])
+                weights.append(weight[is_term])
+                counts.append(is_term.sum(axis=1))
+                sense, target = (self.constraints.values(name, each) for each in (constraint.sign, constraint.rhs))
+                lows.append(np.where(sense == "<=", -np.inf, target))
+                highs.append(np.where(sense == ">=", np.inf, target))
+        column, weight, count, low, high = map(np.concatenate, (columns, weights, counts, lows, highs))
+        if len(column) >= 2**31:
+            raise CaseError(f"its {len(column):,} terms are too many")
+        row = np.repeat(np.arange(len(count), dtype=np.intc), count)
+        self.constraints.refuse(
+            sum_at(row, ~np.isfinite(weight), len(count)) > 0, "has a coefficient that is NaN or infinite"
+        )
+        self.constraints.refuse(np.isnan(low) | np.isnan(high), "has a right-hand side that is NaN")
+        self.constraints.refuse(
+            (low == np.inf) | (high == -np.inf), "has an infinite right-hand side that nothing meets"
+        )
+        matrix = sparse.csr_array(
+            (weight, column, indices(np.r_[0, np.cumsum(count)])), (len(count), self.variables.starts[-1])
+        )
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        return matrix, low, high
+
+    def _costs(self, model: Any) -> tuple[Floats, Floats, float]:
+        """A term has one variable, or in a quadratic objective perhaps two."""
+        expression, size = model.objective.expression, int(self.variables.starts[-1])
+        weight = self.sign * expression.coeffs.values.ravel()
+        factors = self._column[
+            expression.vars.transpose(..., *expression.coeffs.dims).values.reshape(-1, len(weight) or 1)
+        ]
+        if len(weight) == 0:
+            return np.zeros(size), np.zeros(size), 0.0
+        first, second = factors.max(axis=0), factors.min(axis=0) if len(factors) > 1 else np.full(len(weight), -1)
+        is_term = (first >= 0) & (weight != 0)
+        first, second, weight = first[is_term], second[is_term], weight[is_term]
+        self.variables.refuse(sum_at(first, ~np.isfinite(weight), size) > 0, "has a cost that is NaN or infinite")
+        cause = "is multiplied by another variable in the objective, which may only hold squares of single ones"
+        self.variables.refuse(sum_at(first, (second >= 0) & (second != first), size) > 0, cause)
+        slope, curvature = sum_at(first, weight * (second < 0), size), sum_at(first, 2 * weight * (second >= 0), size)
+        self.variables.refuse(curvature < 0, "has a cost that is not convex: its square has the wrong sign")
+        return slope, curvature, self.sign * float(np.nansum(expression.const.values))
+
+    def _periods(self) -> Indices:
+        """A group may have only some of the snapshots, so each is placed by the group that has the most."""
+        groups, parts = self.variables.labels, [np.zeros(0, np.int64)]
+        longest = {}
+        for dim in _TIME:
+            if found := [labels.get_index(dim) for labels in groups.values() if dim in labels.dims]:
+                longest[dim] = max(found, key=len).unique()
+        for name, labels in groups.items():
+            period: Integers = np.zeros(labels.shape, np.int64)
+            for dim, whole in longest.items():
+                period *= len(whole)
+                if dim in labels.dims:
+                    shape = [-1 if each == dim else 1 for each in labels.dims]
+                    period += whole.get_indexer(labels.get_index(dim)).clip(min=0).reshape(shape)
+            is_dated = "snapshot" in labels.dims or "timestep" in labels.dims
+            parts.append((period if is_dated else 0 * period + UNDATED).ravel()[self.variables.present[name]])
+        return indices(np.concatenate(parts))
+
+    def solved(self, status: str, x: Floats | None, prices: Floats | None) -> Any:
+        """What linopy reads of the model that a remote solver returns. Without an optimum its values are NaN."""
+        values, duals = (
+            group.spread(np.full(group.starts[-1], np.nan) if found is None else factor * found + 0.0)
+            for group, found, factor in [(self.variables, x, 1.0), (self.constraints, prices, self.sign)]
+        )
+        return SimpleNamespace(
+            status="ok" if x is not None else "warning",
+            termination_condition=status if status != "numerical_error" else "internal_solver_error",
+            objective=SimpleNamespace(value=np.nan if x is None else self.sign * self.program.cost(x)),
+            variables={name: SimpleNamespace(solution=array) for name, array in values.items()},
+            constraints={name: array.to_dataset(name="dual") for name, array in duals.items()},
+        )
+
+
+def _refuse_the_discrete(model: Any) -> None:
+    for name, variable in model.variables.items():
+        kind = next((text for key, text in _NOT_CONTINUOUS.items() if variable.attrs.get(key)), "")
+        if kind and (variable.labels.values >= 0).any():
+            raise CaseError(
+                f"the variable {name} is {kind}, and dpdip solves only continuous models; "
+                "linearized_unit_commitment=True relaxes the commitment of units"
+            )
+    for name, constraint in model.constraints.items():
+        if getattr(constraint, "is_indicator", False):
+            raise CaseError(f"{name} is an indicator constraint, and dpdip solves only continuous models")
+
+
+def _text(coordinate: Any) -> str:
+    return " ".join(map(str, coordinate)) if isinstance(coordinate, tuple) else str(coordinate)

@@ -1,0 +1,108 @@
+"""Runs a study on ranks that this process starts, and sees to it that none outlives the call.
+
+Only the root talks to the caller, over one connection on which both must know a key. It is sent the study, and sends
+back pairs of a word and a value: "text" for the terminal, a "batch" of results, and at last "end" or "error".
+"""
+
+import os
+import pickle
+import secrets
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+from collections.abc import Generator
+from contextlib import ExitStack, suppress
+from multiprocessing.connection import Connection, answer_challenge, deliver_challenge
+from pathlib import Path
+from select import select
+from typing import IO, Any
+
+from dpdip._errors import CaseError
+from dpdip._writers.terminal import Terminal
+
+KEY = "DPDIP_CALLER_KEY"
+_POLL_SECONDS, _GRACE_SECONDS = 0.2, 3.0
+_ONE_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"], "1")
+_PROGRAM = "import sys; sys.path[:] = {path!r}; from dpdip._run.spawned_rank import main; main({address!r})"
+
+
+def spawned(study: type, options: Any, count: int, terminal: Terminal | None) -> Generator[list[Any], None, None]:
+    """Yields what the study's `solve` does on the root."""
+    try:
+        request = pickle.dumps((study, options, terminal is not None), 5)
+    except (pickle.PicklingError, TypeError, AttributeError) as error:
+        raise CaseError(f"with ranks, the inputs must be such that pickle can send them ({error})") from None
+    with ExitStack() as stack:
+        server, address = _listen(stack)
+        key, log = secrets.token_hex(), stack.enter_context(tempfile.TemporaryFile())
+        command = [_mpiexec(), "-n", str(count), sys.executable, "-c", _PROGRAM.format(path=sys.path, address=address)]
+        environment = os.environ | _ONE_THREAD | {KEY: key}
+        job = subprocess.Popen(
+            command, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True
+        )
+        stack.callback(_end, job)
+        try:
+            _wait_for(server, job)
+            root = stack.enter_context(Connection(server.accept()[0].detach()))
+            server.close()
+            deliver_challenge(root, key.encode())
+            answer_challenge(root, key.encode())
+            root.send_bytes(request)
+            del request
+            while _wait_for(root, job) and (message := root.recv())[0] in ("text", "batch"):
+                if message[0] == "batch":
+                    yield message[1]
+                elif terminal:
+                    terminal.say(*message[1].splitlines())
+        except (EOFError, ConnectionError):
+            raise RuntimeError(f"the ranks ended before their work did: {_last_words(job, log)}") from None
+        if message[0] == "error":
+            raise message[1]
+        with suppress(subprocess.TimeoutExpired):
+            job.wait(_GRACE_SECONDS)
+
+
+def _mpiexec() -> str:
+    """The one beside this Python, as `pip install mpich` leaves it, or else the one on the PATH."""
+    places = [str(Path(sys.executable).parent), os.environ.get("PATH", "")]
+    if not (found := shutil.which("mpiexec", path=os.pathsep.join(places))):
+        raise CaseError("ranks needs mpiexec, and there is none: load your site's MPI, or `pip install mpich`")
+    return found
+
+
+def _listen(stack: ExitStack) -> tuple[socket.socket, Any]:
+    """Only in a Slurm allocation may the root be on another host."""
+    if "SLURM_JOB_ID" in os.environ:
+        server = stack.enter_context(socket.create_server(("", 0)))
+        return server, (socket.gethostname(), server.getsockname()[1])
+    path = os.path.join(stack.enter_context(tempfile.TemporaryDirectory()), "root")
+    return stack.enter_context(socket.create_server(path, family=socket.AF_UNIX)), path
+
+
+def _wait_for(source: socket.socket | Connection, job: "subprocess.Popen[bytes]") -> bool:
+    while True:
+        has_ended = job.poll() is not None
+        if select([source], [], [], _POLL_SECONDS)[0]:
+            return True
+        if has_ended:
+            raise EOFError
+
+
+def _end(job: "subprocess.Popen[bytes]") -> None:
+    """mpiexec passes the first signal on to its ranks."""
+    for number in (signal.SIGTERM, signal.SIGKILL):
+        if job.poll() is None:
+            job.send_signal(number)
+            with suppress(subprocess.TimeoutExpired):
+                job.wait(_GRACE_SECONDS)
+
+
+def _last_words(job: "subprocess.Popen[bytes]", log: IO[bytes]) -> str:
+    with suppress(subprocess.TimeoutExpired):
+        job.wait(_GRACE_SECONDS)
+    log.seek(0)
+    words = [word for word in log.read().decode(errors="replace").split() if word.strip("=-")]
+    return " ".join(words)[-600:] or f"mpiexec has the status {job.returncode}"

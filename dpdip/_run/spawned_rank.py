@@ -1,0 +1,59 @@
+"""A rank that `spawn` has started."""
+
+import io
+import os
+import threading
+from multiprocessing.connection import Client, Connection
+from select import select
+from typing import Any
+
+from dpdip._errors import CaseError
+from dpdip._parallel.launcher import launched_rank, launched_world
+from dpdip._run.runner import run
+from dpdip._run.spawn import KEY
+from dpdip._run.study import without_inputs
+from dpdip._writers.terminal import Terminal
+
+
+class _ToTheCaller(io.StringIO):
+    def __init__(self, caller: Connection) -> None:
+        super().__init__()
+        self._caller = caller
+
+    def flush(self) -> None:
+        self._caller.send(("text", self.getvalue()))
+        self.truncate(self.seek(0))
+
+
+def main(address: Any) -> None:
+    caller = Client(address, authkey=os.environ[KEY].encode()) if launched_rank() == 0 else None
+    try:
+        _serve(caller)
+    except Exception as error:
+        if caller:
+            caller.send(("error", error))
+        threading.Event().wait(10)  # for the caller to end the job, so that no exit overtakes the root's message
+        os._exit(1)
+
+
+def _serve(caller: Connection | None) -> None:
+    request: tuple[Any, Any, bool] = caller.recv() if caller else (None, None, False)
+    study, options, has_terminal = request
+    if caller:
+        threading.Thread(target=_end_with, args=[caller], daemon=True).start()
+    if (world := launched_world()) is None:
+        raise CaseError("mpiexec has started ranks that cannot see each other: use that of the MPI which mpi4py loads")
+    with world.watched():
+        study, bare = world.broadcast((study, without_inputs(options)) if caller else (None, None))
+    terminal = Terminal(_ToTheCaller(caller), world.size) if caller and has_terminal else None
+    for batch in run(study(options or bare, None, terminal), world):
+        if caller:
+            caller.send(("batch", batch))
+    if caller:
+        caller.send(("end", None))
+
+
+def _end_with(caller: Connection) -> None:
+    """It sends nothing more, so anything to read is its end. mpiexec then ends the other ranks."""
+    select([caller], [], [])
+    os._exit(1)
