@@ -59,6 +59,8 @@ def limits_conflict(point: Iterate, duals: Floats, multipliers: Floats) -> bool:
 
     Any such θ would have θᵀforces ≥ value, so the ratio of the two bounds the largest angle from below.
     """
+    if point.problem.capacities:  # it has no angles, and each of its rows has relief
+        return False
     x = np.column_stack([0 * multipliers, multipliers])
     forces, revenue = np.zeros_like(x), np.empty(len(point.power))
     couplings, units = point.problem.couplings, point.problem.units

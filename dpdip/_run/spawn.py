@@ -36,7 +36,7 @@ def spawned(study: type, options: Any, count: int, terminal: Terminal | None) ->
     except (pickle.PicklingError, TypeError, AttributeError) as error:
         raise CaseError(f"with ranks, the inputs must be such that pickle can send them ({error})") from None
     with ExitStack() as stack:
-        server, address = _listen(stack)
+        server, address = _listen(listening := stack.enter_context(ExitStack()))
         key, log = secrets.token_hex(), stack.enter_context(tempfile.TemporaryFile())
         command = [_mpiexec(), "-n", str(count), sys.executable, "-c", _PROGRAM.format(path=sys.path, address=address)]
         environment = os.environ | _ONE_THREAD | {KEY: key}
@@ -47,7 +47,7 @@ def spawned(study: type, options: Any, count: int, terminal: Terminal | None) ->
         try:
             _wait_for(server, job)
             root = stack.enter_context(Connection(server.accept()[0].detach()))
-            server.close()
+            listening.close()
             deliver_challenge(root, key.encode())
             answer_challenge(root, key.encode())
             root.send_bytes(request)

@@ -35,7 +35,7 @@ def assert_all_end(processes):
 
 
 def test_each_study_gives_what_it_does_in_one_process():
-    before, loads = psutil.Process().children(), [0.8, 1.0, 0.9]
+    before, loads = psutil.Process().children(), [("night", 0.8), ("noon", 1.0), ("evening", 0.9)]
     result = dpdip.solve("case30", ranks=3)
     assert (result.areas, result.objective) == (3, approx(dpdip.solve("case30").objective))
     series = list(dpdip.solve_scenarios("case30", loads=iter(loads), ranks=2))

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import dpdip
-from benchmarks import plans
+from benchmarks import expansion, plans
 from dpdip._run import memory
 from dpdip._writers.terminal import Terminal
 from tests.api.test_pypsa import network as dispatch_network
@@ -113,3 +113,10 @@ def test_an_interrupt_leaves_the_network_as_it_was(monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         dpdip.optimize_pypsa(n)
     assert (n.model is model, n.objective, n.generators_t.p.equals(before)) == (True, approx(COST), True)
+
+
+def test_a_subsidy_without_a_limit_is_unbounded_and_named():
+    n = expansion.study(20)
+    n.storage_units.loc["bus 1 battery", "capital_cost"] = -700.0
+    schedule = dpdip.optimize_pypsa(n, **QUIET)
+    assert (schedule.status, schedule.diagnosis["variables"][0]["name"]) == ("unbounded", "bus 1 battery")
