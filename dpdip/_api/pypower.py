@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from dpdip._api.solve import solve
+from dpdip._api.toggles import fill_toggles, without_toggles
 from dpdip._errors import CaseError
 from dpdip._grid.case import Case, name_rows
 from dpdip._grid.columns import POLYNOMIAL, Branch, Cost, Gen
@@ -33,7 +34,9 @@ def rundcopf(
     for path in filter(None, (fname, solvedcase)):
         check_writable(Path(path))
     case = _read("case9" if casedata is None else casedata)
-    solved = solved_case(case, solve(_as_pypower_reads(case, ppopt["OPF_IGNORE_ANG_LIM"])))  # type: ignore[arg-type]
+    posed, options = without_toggles(_as_pypower_reads(case, ppopt["OPF_IGNORE_ANG_LIM"]))
+    solved = solved_case(case, result := solve(posed, **options))  # type: ignore[arg-type]
+    fill_toggles(solved, posed, result, options)
     if case.tables["gen"].shape[1] <= Gen.APF and (solved["branch"][:, Branch.MU_ANGMIN :] > 1e-3).any():
         text = (
             "angle limits bind; PYPOWER would drop them, since it takes a gen table of under 21 columns for version 1"

@@ -61,7 +61,7 @@ def request_from(arguments: argparse.Namespace, has_own_periods: bool) -> tuple[
     given = {name: value for name, value in vars(arguments).items() if value is not None}
     outputs = Outputs(**{name: given.pop(name) for name, _, _ in Outputs.declared() if name in given})
     del given["help"], given["version"]
-    asked = (kind for kind in OPTIONS if given.keys() & set(kind.ASKED_BY))
+    asked = (kind for kind in OPTIONS if kind.is_asked_by(given))
     kind = NetworkOptions if has_own_periods else next(asked, OPTIONS[-1])
     for name in sorted(given.keys() - kind.__dataclass_fields__):
         raise CaseError(f"{flag(name)} is for a series, and there is none: give --loads, --available or --changes")

@@ -45,7 +45,7 @@ class Constraints:
         if not isinstance(given, dict) or not {"map", "lims"} <= given.keys():
             raise CaseError("--interfaces needs the case's field 'if', with its tables 'map' and 'lims'")
         (owner, branch), (number, low, high) = (
-            _table(f"if.{name}", given[name], width).T for name, width in (("map", 2), ("lims", 3))
+            number_table(f"if.{name}", given[name], width).T for name, width in (("map", 2), ("lims", 3))
         )
         rows = np.abs(branch)
         refuse_rows(
@@ -74,14 +74,14 @@ class Constraints:
             entries.sum_duplicates()
             (count, width), row, column, weight = entries.shape, entries.row, entries.col, entries.data.astype(float)
         else:
-            matrix = _table("A", matrix, None)
+            matrix = number_table("A", matrix, None)
             (count, width), (row, column), weight = matrix.shape, np.nonzero(matrix), matrix[matrix != 0]
         if not {"l", "u"} <= case.extras.keys() or width not in (buses + gens, 2 * (buses + gens)):
             raise CaseError(
                 f"its field 'A' adds constraints, which need 'l', 'u' and {buses + gens} columns, for the angles and "
                 "the outputs; variables of the user's own are not modelled"
             )
-        low, high = (_table(name, case.extras[name], None).ravel() for name in "lu")
+        low, high = (number_table(name, case.extras[name], None).ravel() for name in "lu")
         if not len(low) == len(high) == count or not np.isfinite(weight).all():
             raise CaseError(f"A must be finite, and l and u need an entry for each of its {count} rows")
         refuse_rows("A", ~(low <= high) | (low == np.inf) | (high == -np.inf), "l is {} and u is {}", low, high)
@@ -108,7 +108,7 @@ class Constraints:
         self.low, self.high = np.concatenate([self.low, low]), np.concatenate([self.high, high])
 
 
-def _table(name: str, value: Any, width: int | None) -> Floats:
+def number_table(name: str, value: Any, width: int | None) -> Floats:
     try:
         table = np.array(value, dtype=float, ndmin=2)
     except (TypeError, ValueError):

@@ -49,6 +49,18 @@ class Case:
             return None
         return names if len(names) == size else None
 
+    def fuels(self) -> list[str] | None:
+        """From `genfuel`, or the third column of `gen_name`."""
+        for name, column in (("genfuel", 0), ("gen_name", 2)):
+            given = self.extras.get(name)
+            if isinstance(given, list | tuple | np.ndarray) and np.iterable(given):
+                rows = [np.ravel(np.array(row, object)) for row in given]
+                if len(rows) == len(self.tables["gen"]) and all(len(row) > column for row in rows):
+                    fuels = [str(row[column]).strip() for row in rows]
+                    if any(fuels):
+                        return fuels
+        return None
+
     def as_dict(self) -> dict[str, Any]:
         """A PYPOWER case that shares no table with this one."""
         required = ("bus", "gen", "branch")

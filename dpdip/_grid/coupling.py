@@ -1,5 +1,6 @@
 """What couples a case's periods. A 2-D array has a row for each period and a column for each device."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
@@ -96,9 +97,26 @@ class Horizon:
         """The rows that join a period to the next."""
         return len(self.storage.bus) + len(self.ramps.row)
 
+    def window(self, span: slice, start: Sequence[Floats] | None) -> "Horizon":
+        """These periods by themselves, with a free end. They `start` from each store's energy and each ramp's output
+        in the period before. The first window starts as the horizon does, with a cyclic store half full."""
+        part, energy = self._part(span), self.storage.energy
+        if start is None:
+            half = 0.5 * (energy.low[0] + energy.high[0])
+            stored, output = (
+                np.where(np.isnan(part.storage.initial_mwh), half, part.storage.initial_mwh),
+                part.ramps.initial_mw,
+            )
+        else:
+            stored, output = start[0] * energy.gain[span.start - 1], start[1]
+        storage, ramps = replace(part.storage, initial_mwh=stored), replace(part.ramps, initial_mw=output)
+        return Horizon.of(part.hours, part.weight, storage, ramps)
+
     def block(self, number: int, blocks: int) -> "Horizon":
         """One of `blocks` runs of about equal length."""
-        span = slice(self.count * number // blocks, self.count * (number + 1) // blocks)
+        return self._part(slice(self.count * number // blocks, self.count * (number + 1) // blocks))
+
+    def _part(self, span: slice) -> "Horizon":
         storage, ramps = self.storage, self.ramps
         flows: dict[str, Any] = {name: flow.take(span) for name, flow in storage.flows.items()}
         return replace(

@@ -12,11 +12,16 @@ from dpdip._errors import CaseError, located
 from dpdip._grid.case import Case, name_rows, refuse_rows
 from dpdip._grid.columns import ISOLATED, LEFT_OUT, POLYNOMIAL, REFERENCE, USER_EXTENSIONS, Branch, Bus, DcLine, Gen
 from dpdip._grid.costs import Pieces, cut_costs
+from dpdip._grid.relaxation import must_run, relaxed
 from dpdip._kernels import graph, scan
 
 MAX_BUS_NUMBER = 2**53 - 1  # past it, floats no longer tell neighbours apart
 _UNLIMITED_MW = 1e10
-_REMEDIES = {"if": "; --interfaces enforces them", "storage": "; --storage case models them over a series"}
+_REMEDIES = {
+    "reserves": "; --reserves enforces them",
+    "if": "; --interfaces enforces them",
+    "storage": "; --storage case models them over a series",
+}
 _ROUNDING = 1e-7  # relative, as of a number that was once in single precision
 
 
@@ -83,6 +88,7 @@ class GridModel(NamedTuple):
     dclines: bool = False
     emergency: str | float = "a"
     modelled: tuple[str, ...] = ()  # further fields of the case that a study sees to
+    is_relaxed: bool = False  # generators may be on in part
 
 
 _OnGraph = Callable[[Buses, Indices, Indices], None]
@@ -100,7 +106,7 @@ def build_network(case: Case, model: GridModel, on_graph: _OnGraph | None = None
             case.base_mva,
             reader.buses,
             reader.branches(model.branch_model, model.emergency, on_graph),
-            reader.offers(),
+            reader.offers(model.is_relaxed),
             reader.transfers(model.dclines or case.has_live_dclines),
         )
     left_out = [
@@ -193,7 +199,7 @@ class _Reader:
         every = Branches(rows, start, end, susceptance, shift * radians, *limits)
         return every.take(live)
 
-    def offers(self) -> Offers:
+    def offers(self, is_relaxed: bool) -> Offers:
         at = self._case.tables["gen"][:, Gen.GEN_BUS]
         bus = self._find("gen", at)
         live, low, high = generator_limits(self._case.tables["gen"], bus >= 0, self.warnings)
@@ -203,6 +209,7 @@ class _Reader:
         if len(costs) not in (len(at), 2 * len(at)):
             raise CaseError(f"gencost has {len(costs)} rows for {len(at)} generators: it needs as many, or twice")
         pieces = self._pieces("gencost", costs, live, low, high)
+        pieces = relaxed(pieces, must_run(pieces)) if is_relaxed else pieces
         return Offers(**vars(pieces), bus=bus[pieces.device])
 
     def transfers(self, modelled: bool) -> Transfers:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dpdip._arrays import Columns, Floats
+from dpdip._arrays import Columns, Floats, sum_at
 from dpdip._ipm.iterate import Iterate, Measures
 from dpdip._ipm.progress import Status
 from dpdip._opf.formulation import GridProblem
@@ -14,6 +14,7 @@ from dpdip._opf.rows import GridKind, identify
 from dpdip._opf.site import Site
 
 RELEVANT = 1e-3  # the share of an effect below which a cause is not worth naming
+COMMITMENT_HINT = "; --commitment lets them be off, or on in part"
 
 
 def imbalance(readout: Readout, now: Measures, demand_mw: Floats) -> Outcome:
@@ -21,13 +22,18 @@ def imbalance(readout: Readout, now: Measures, demand_mw: Floats) -> Outcome:
     base, own = site.area.network.base_mva, site.area.own
     least, short = now.objective * base, point.power[-2 * own : -own] - point.power[-own:]
     short = base * np.where(np.abs(short) > 100 * now.mu + 1e-10, short, 0.0)  # the barrier alone leaves about mu
+    limits = _limits(site, readout.devices(with_flows=False))
     found = {
         "least_imbalance_mw": least,
         "buses": [{"id": int(site.buses.id[k]), "imbalance_mw": float(short[k])} for k in np.flatnonzero(short)],
-        "limits": _limits(site, readout.devices(with_flows=False)),
+        "limits": limits,
         "islands": _short_islands(site, readout.problem, demand_mw),
     }
     message = f"no dispatch balances every bus within the limits: the least total imbalance is {least:.6g} MW"
+    offers = site.area.network.offers
+    must_run = sum_at(offers.device, offers.low_mw, 0) > 0
+    if site.comm.largest(any(each["kind"] == "pmin" and must_run[each["row"] - 1] for each in limits)):
+        message += f". Units in service cannot go below PMIN{COMMITMENT_HINT}"
     return Outcome(
         Status.INFEASIBLE, message, tables={"bus": {"row": site.buses.row, "imbalance_mw": short}}, diagnosis=found
     )

@@ -20,3 +20,4 @@ class Outcome:
     diagnosis: dict[str, Any] | None = None
     solved_by: str = "interior_point"
     security: dict[str, Any] | None = None
+    prices: Columns = field(default_factory=dict)  # of the limits that a study has added; the same on every rank

@@ -15,6 +15,8 @@ from dpdip._opf.outcome import Outcome
 from dpdip._opf.site import Site
 from dpdip._opf.switches import is_switch
 
+_NOISE = 1e-7  # of a typical cost: a smaller price is only what the barrier leaves
+
 
 @dataclass(frozen=True)
 class Added(Table):
@@ -68,6 +70,8 @@ class Readout:
             self.devices(with_flows=wanted is None or "branch" in wanted),
             point.x[:own, 1] * problem.cost_unit,
         )
+        for prices in (price, tables["branch"]["limit_price"]):
+            np.putmask(prices, np.abs(prices) < _NOISE * problem.cost_unit, 0.0)
         is_wanted = wanted is None or "bus" in wanted
         tables["bus"] = self.site.bus_results(point.x[:own, 0], price) if is_wanted else {"lmp": price}
         return Outcome(Status.OPTIMAL, "", now.objective * dollars, point.cost * dollars, tables)

@@ -1,4 +1,4 @@
-"""`--available`: the most that each of some generators can give, scenario by scenario."""
+"""`--available` and `--commitment`: the most that some generators can give, or whether they are on, by scenario."""
 
 import re
 from collections import Counter
@@ -31,6 +31,11 @@ def read_available(source: TableSource, case: Case, hours: float | None) -> Seri
             )
             break
     return table
+
+
+def read_commitment(source: TableSource, case: Case, hours: float | None) -> Series:
+    """As for `read_available`. Every value is 0 or 1."""
+    return read_series(source, "commitment", _OnOrOff(case), hours)
 
 
 class _Vocabulary(Vocabulary):
@@ -73,3 +78,16 @@ class _Vocabulary(Vocabulary):
     def check(self, columns: list[Column], values: Floats) -> None:
         if not np.isfinite(values.sum()):
             raise CaseError("a value is not finite")
+
+
+class _OnOrOff(_Vocabulary):
+    def typical(self, column: Column) -> float:
+        return 1.0
+
+    def sizes(self, column: Column) -> dict[Quantity, float]:
+        return {Quantity.PER_UNIT: 1.0}
+
+    def check(self, columns: list[Column], values: Floats) -> None:
+        if len(wrong := np.argwhere((values != 0) & (values != 1))):
+            number, value = columns[wrong[0, -1]].number, values[tuple(wrong[0])]
+            raise CaseError(f"generator {number} has a commitment of {value:g}, and must have 1 for on or 0 for off")

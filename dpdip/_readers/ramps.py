@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dpdip._arrays import Floats, indices
+from dpdip._arrays import Floats, Integers, Mask, indices
 from dpdip._errors import CaseError, located
 from dpdip._grid.case import Case, refuse_rows
 from dpdip._grid.changes import Change, Changer
@@ -39,6 +39,16 @@ def read_ramps(source: Any, case: Case, changes: list[Floats | None], hours: flo
     bus = graph.Lookup(case.tables["bus"][:, Bus.BUS_I].copy()).find(gen[rows, Gen.GEN_BUS])
     up, down = (np.broadcast_to(hours * rate[:, rows], (len(changes), len(rows))) for rate in rates)
     return Ramps(rows, np.zeros(len(rows), bool), bus, np.full(len(rows), np.nan), up, down)
+
+
+def free_of_starts(ramps: Ramps, rows: Integers, is_on: Mask) -> Ramps:
+    """`is_on` has a row for each period, and a column for each of these `rows` of the gen table."""
+    ramp, column = np.nonzero(ramps.row[:, None] == rows)
+    is_free = np.zeros(ramps.up_mw.shape, bool)
+    is_free[1:, ramp] = is_on[1:, column] != is_on[:-1, column]
+    return replace(
+        ramps, up_mw=np.where(is_free, np.inf, ramps.up_mw), down_mw=np.where(is_free, np.inf, ramps.down_mw)
+    )
 
 
 def _from_case(case: Case, changes: list[Floats | None], warnings: list[str]) -> Floats:

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from dpdip._arrays import Columns, Floats
+from dpdip._grid.areas import Area
 from dpdip._kernels import flows
 from dpdip._opf.outcome import Outcome
 from dpdip._opf.site import Site
 from dpdip._run import area_totals
+from dpdip._run.tallies import tally
 from dpdip._writers.result import CONGESTED, Digest
 from dpdip._writers.tables import Layout
 
@@ -19,6 +21,13 @@ def binding_rows(areas: list[dict[str, Columns]], security: dict[str, Any] | Non
     branches = [tables["branch"] for tables in areas if "limit_price" in tables.get("branch", ())]
     binding = [row for each in branches for row in flows.past(each["limit_price"], each["row"], CONGESTED)]
     return sorted({*binding, *(security["binding"]["branch"] - 1).tolist()}) if security else binding
+
+
+def add_ratings(area: Area, outcome: Outcome) -> None:
+    """Those of this period, whatever its status. The branches that an area owns come first."""
+    branches = area.network.branches
+    table = outcome.tables.get("branch") or outcome.tables.setdefault("branch", {"row": area.owned(branches).row})
+    table["rating_mw"] = branches.rating_mw[: len(table["row"])]
 
 
 def shed_and_overloaded(areas: list[dict[str, Columns]]) -> tuple[float | None, float | None]:
@@ -38,7 +47,7 @@ class Collector:
     def __init__(
         self, labels: list[int], layout: Layout | None, is_split: bool, wanted: Sequence[str] | None, hours: float = 1.0
     ) -> None:
-        self._hours = hours
+        self._hours, self.is_tallied = hours, False
         self._labels, self._layout, self._is_split, self._wanted = labels, layout, is_split, wanted
         self._survey: tuple[Columns, list[str]] | None = None
 
@@ -57,13 +66,15 @@ class Collector:
             diagnosis = diagnosis | {"buses": []}
         sums = area_totals.area_totals(site, outcome, demand_mw), area_totals.tie_flows(site, outcome, self._labels)
         sent = dict(vars(site.comm.traffic))
-        parts = site.comm.gather((*sums, diagnosis, sent, {} if is_split else outcome.tables))
+        own_tally = tally(site.area, outcome, demand_mw) if self.is_tallied and outcome.cost is not None else None
+        add_ratings(site.area, outcome)
+        parts = site.comm.gather((*sums, diagnosis, sent, {} if is_split else outcome.tables, own_tally))
         vars(site.comm.traffic).update(dict.fromkeys(sent, 0))
 
         fields: dict[str, Any] = {}
         pieces = [outcome.tables]
         if self._survey:
-            areas, flows, diagnoses, traffic, others = map(list, zip(*parts, strict=True))
+            areas, flows, diagnoses, traffic, others, tallies = map(list, zip(*parts, strict=True))
             pieces, has_areas = pieces if is_split else others, self._wanted is None or "area" in self._wanted
             fields = {
                 "area": self._survey[0] | area_totals.as_columns(areas) if has_areas else None,
@@ -71,6 +82,7 @@ class Collector:
                 "diagnosis": diagnosis and area_totals.merge_diagnoses(diagnoses),
                 "warnings": self._survey[1],
                 "traffic": area_totals.traffic(traffic),
+                "_tallies": tallies if own_tally else (),
                 "_digest": Digest(
                     int(self._survey[0]["buses"].sum()),
                     sum(area["load_mw"] for area in areas),
@@ -81,4 +93,7 @@ class Collector:
                     self._hours,
                 ),
             }
-        return fields | (self._layout.fill(pieces, outcome.objective is not None, self._wanted) if self._layout else {})
+        if self._layout:
+            fields |= self._layout.fill(pieces, outcome.objective is not None, self._wanted)
+            fields["_prices"]["added"] = outcome.prices
+        return fields

@@ -25,15 +25,20 @@ class Request(Keywords):
     #: The options of which any one, on the command line, asks for this study.
     ASKED_BY: ClassVar[tuple[str, ...]] = ()
 
+    @classmethod
+    def is_asked_by(cls, given: dict[str, Any]) -> bool:
+        return bool(given.keys() & set(cls.ASKED_BY))
+
 
 _Options = TypeVar("_Options", bound=Request)
 _Plan = TypeVar("_Plan", bound="Plan")
 
 
 def without_inputs(options: _Options, **changes: Any) -> _Options:
-    """As the root sends them to the other ranks. They have been checked, and are not checked again."""
+    """As the root sends them to the other ranks. They keep words and paths, and are not checked again."""
     options = copy(options)
-    vars(options).update(dict.fromkeys(["case", "comm", *options.inputs()]) | changes)
+    words = {name: value for name, value in options.inputs().items() if isinstance(value, str)}
+    vars(options).update(dict.fromkeys(["case", "comm", *options.inputs()]) | words | changes)
     return options
 
 

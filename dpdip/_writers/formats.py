@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from dpdip._arrays import Columns, Integers
 from dpdip._kernels import scan
-from dpdip._writers.result import ALL_TABLES, FORMAT_VERSION, Result, table_columns
+from dpdip._writers.result import ALL_TABLES, FORMAT_VERSION, Result, late_columns, table_columns
 from dpdip._writers.tables import TABLE_NAMES, Layout
 
 _ORDER = (
@@ -58,7 +58,8 @@ class Tables:
     def __init__(self, layout: Layout) -> None:
         self.begun: dict[str, list[str]] = {}
         self._is_split = layout.rows is not None
-        self._fixed: dict[str, tuple[bytes, bytes, bytes, Integers]] = {}  # what no result changes
+        self._fixed: dict[str, tuple[bytes, bytes, bytes, Integers]] = {}  # what seldom changes
+        self._ratings: dict[str, bytes] = {}  # for which that was made
 
     def columns(self, name: str, result: Result) -> Columns:
         table, begun = table_columns(result, name), self.begun.get(name)
@@ -78,13 +79,15 @@ class Tables:
             rows = zip(*map(_cells, table.values()), strict=True)
             return _lines([header]), _lines([*labels, *row, *times] for row in rows)
 
-        numbers = [column for column in table.values() if column.dtype == float]
-        if name not in self._fixed:
-            keys = _dumps(np.column_stack([column for column in table.values() if column.dtype.kind == "i"]))
-            texts = [_cells(column) for column in table.values() if column.dtype == object]
+        late, rating = late_columns(table), table["rating_mw"].tobytes() if "rating_mw" in table else b""
+        numbers = [column for key, column in table.items() if column.dtype == float and key not in late]
+        if name not in self._fixed or rating != self._ratings.get(name):
+            whole = [column for key, column in table.items() if column.dtype.kind == "i" and key not in late]
+            texts = [_cells(column) for key, column in table.items() if column.dtype == object or key in late]
             tails = [_lines([["", *row]])[:-1] for row in zip(*texts, strict=True)] or [b""] * len(numbers[0])
             ends = np.cumsum([len(tail) for tail in tails], dtype=np.int64)
-            self._fixed[name] = _lines([header]), keys, b"".join(tails), ends
+            self._fixed[name] = _lines([header]), _dumps(np.column_stack(whole)), b"".join(tails), ends
+            self._ratings[name] = rating
         head, keys, tails_text, ends = self._fixed[name]
         label, ending = _lines([[*labels, ""]])[:-1] if labels else b"", ",".join(["", *times]).encode() + b"\n"
         return head, scan.csv_rows(len(ends), label, keys, _dumps(np.column_stack(numbers)), tails_text, ends, ending)

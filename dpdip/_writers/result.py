@@ -1,5 +1,6 @@
 """The result of a solve."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -12,7 +13,8 @@ if TYPE_CHECKING:
     import pandas
 
 FORMAT_VERSION = 1
-WHOLE_TABLES = "capacity", "budget"  # those that are not by scenario or by period
+TOTALS = "gen_total", "branch_total", "area_total"
+WHOLE_TABLES = "capacity", "budget", *TOTALS  # those that are not by scenario or by period
 ALL_TABLES = ("summary", "area", "bus", "gen", "branch", "dcline", "security", "storage", *WHOLE_TABLES)
 CONGESTED = 1e-3  # $/MWh: the least shadow price of a branch that is said to bind
 SHOWN_MW = 1e-3  # the least shedding or overload that is reported
@@ -75,13 +77,14 @@ class Result:
     _names: dict[str, Columns] = field(default_factory=dict)  # by table, its columns of text
     _digest: Digest | None = None
     time: datetime | None = None  # the scenario's start, if its label tells that
+    _tallies: Sequence[Any] = ()  # each area's part of the totals, while a run writes them
 
     def to_pandas(self) -> "dict[str, pandas.DataFrame]":
-        """Each table that was built, and a summary of one row. Names from the case, and the time, come last."""
+        """Each table that was built, and a summary of one row."""
         pandas = require_pandas()
         tables = {name: getattr(self, name) for name in ("bus", "gen", "branch", "dcline", "area", "interchange")}
         tables["security"] = self.security and self.security["binding"]
-        named = {name: table | self._names.get(name, {}) for name, table in tables.items() if table}
+        named = {name: _with_names(table, self._names.get(name, {})) for name, table in tables.items() if table}
         time = {"time": pandas.Timestamp(self.time)} if self.time else {}
         named["summary"] = table_columns(self, "summary")
         return {name: pandas.DataFrame(table).assign(**time) for name, table in named.items()}
@@ -113,4 +116,14 @@ def table_columns(result: Result, name: str) -> Columns:
         table.pop("injection_mw", None)
         table["imbalance_mw"] = table.pop("imbalance_mw") if "imbalance_mw" in table else 0 * table["lmp"] + 0.0
         table |= {"shed_mw": table.pop("shed_mw")} if "shed_mw" in table else {}
-    return table | result._names.get(name, {})
+    return _with_names(table, result._names.get(name, {}))
+
+
+def late_columns(table: Columns) -> list[str]:
+    """Those that follow the names, so that every older column keeps its place. A split case's `row` comes first."""
+    return [key for key in list(table)[1:] if key in ("row", "rating_mw")]
+
+
+def _with_names(table: Columns, names: Columns) -> Columns:
+    late = {key: table[key] for key in late_columns(table)}
+    return {key: column for key, column in table.items() if key not in late} | names | late

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from dpdip._arrays import Columns, Integers, sum_at
+from dpdip._arrays import Columns, Floats, Integers, sum_at
 from dpdip._grid.case import Case
 from dpdip._grid.columns import Branch, Bus, DcLine, Gen
 
 TABLE_NAMES = ("bus", "gen", "branch", "dcline")
+_SAME_PRICE = 1e-8  # relative
 _COLUMNS = {
     "bus": ("angle_deg", "lmp", "lmp_energy"),
     "gen": ("p_mw", "limit_price"),
@@ -26,7 +27,12 @@ _LIMITS_OF = {
     "branch": ("rate_a", "ang", "branch", "outage"),
     "storage": ("charge", "discharge", "energy"),
 }
-_OPTIONAL = {"bus": ("injection_mw", "imbalance_mw", "shed_mw"), "branch": ("overload_mw",), "storage": ("spill_mw",)}
+_OPTIONAL = {
+    "bus": ("injection_mw", "imbalance_mw", "shed_mw"),
+    "branch": ("overload_mw",),
+    "storage": ("spill_mw",),
+    "gen": ("reserve_mw", "reserve_price"),
+}
 
 
 @dataclass(frozen=True)
@@ -113,8 +119,28 @@ class Layout:
                     continue
                 columns[name] = values
                 if name == "lmp_energy":
-                    columns["lmp_congestion"] = found["lmp"] - values
+                    congestion = columns["lmp_congestion"] = found["lmp"] - values
+                    np.putmask(congestion, np.abs(congestion) < _SAME_PRICE * np.abs(values), 0.0)
+            if table in ("gen", "branch") and self.rows is None:
+                columns["row"] = np.arange(1, self._sizes[table] + 1)
+            if table == "branch":
+                columns["rating_mw"] = self._ratings(parts)
         return tables | {"_prices": prices, "_names": self._names}
+
+    @cached_property
+    def _own_ratings(self) -> Floats:
+        table = self.case.tables["branch"]
+        return table[:, Branch.RATE_A].copy() if table.shape[1] > Branch.RATE_A else np.zeros(len(table))
+
+    def _ratings(self, parts: list[Columns]) -> Floats:
+        """NaN for no limit. A scenario may have changed the case's."""
+        ratings = np.where(self._own_ratings == 0, np.inf, self._own_ratings)
+        for part in (part for part in parts if "rating_mw" in part):
+            ratings[self._places("branch", part)] = part["rating_mw"]
+        return np.where(np.isfinite(ratings), ratings, np.nan)
+
+    def _places(self, table: str, part: Columns) -> Integers:
+        return part["row"].astype(np.intp) if self.rows is None else np.searchsorted(self.rows[table], part["row"])
 
     def _columns(self, table: str, names: list[str], parts: list[Columns], is_solved: bool) -> Columns:
         size, is_pieced = self._sizes[table], table in ("gen", "dcline")  # the pieces of a cost curve add up
@@ -125,7 +151,7 @@ class Layout:
                 return {name: parts[0][name] for name in names}
         found = {name: np.full(size, 0.0 if is_solved and table != "bus" else np.nan) for name in names}
         for part in parts if size else ():
-            rows = part["row"].astype(np.intp) if self.rows is None else np.searchsorted(self.rows[table], part["row"])
+            rows = self._places(table, part)
             for name in part.keys() & found.keys():
                 if is_pieced:
                     np.add.at(found[name], rows, part[name])

@@ -2,12 +2,23 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from dpdip._parallel.communicator import Communicator
 from dpdip._writers.diagnosis import cause_of
 from dpdip._writers.result import Result
 from dpdip._writers.tables import Layout
+from dpdip._writers.totals import Totals
+
+
+class Carried(Protocol):
+    """What a run carries from batch to batch, and so must find in its record to be resumed."""
+
+    def recorded(self) -> Any:
+        """As JSON can hold it, after a batch."""
+
+    def restore(self, recorded: Any) -> None:
+        """For each earlier batch in turn. It is given None for one of which nothing was recorded."""
 
 
 @dataclass(frozen=True)
@@ -19,6 +30,11 @@ class Seat:
     layout: Layout
     hours: float  # that a scenario of a series lasts
     fingerprints: Callable[[], dict[str, str]]  # on the root, of the inputs
+    totals: Totals | None = None
+    state: Carried | None = None  # the study's own
+
+    def carried(self) -> dict[str, Carried]:
+        return {name: each for name, each in (("totals", self.totals), ("state", self.state)) if each}
 
 
 class Brief(NamedTuple):
@@ -42,9 +58,10 @@ class Brief(NamedTuple):
     overload_mw: float = 0.0
     outages: int | None = None  # that were enforced, if any were asked for
     skipped: int = 0
+    by_fuel: Sequence[float] = ()  # MW
 
     @classmethod
-    def of(cls, result: Result) -> "Brief":
+    def of(cls, result: Result, by_fuel: Sequence[float] = ()) -> "Brief":
         digest, is_solved = result._digest, result.objective is not None
         assert digest is not None
         return cls(
@@ -65,6 +82,7 @@ class Brief(NamedTuple):
             overload_mw=(digest.overload_mw or 0.0) if is_solved else 0.0,
             outages=result.security["outages"] if result.security else None,
             skipped=len(result.security["skipped"]) if result.security else 0,
+            by_fuel=by_fuel,
         )
 
 

@@ -2,26 +2,31 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from time import perf_counter
 from typing import Any
 
 import numpy as np
 
+from dpdip._arrays import Floats, sum_at
+from dpdip._grid.areas import Area
 from dpdip._ipm.progress import Listener, Progress
+from dpdip._opf.diagnosis import COMMITMENT_HINT
 from dpdip._opf.outcome import Outcome
 from dpdip._opf.site import Site
+from dpdip._parallel.threads import ThreadCommunicator
 from dpdip._run import area_totals
 from dpdip._run.area_source import AreaSource
-from dpdip._run.collector import Collector, binding_rows, shed_and_overloaded
+from dpdip._run.collector import Collector, add_ratings, binding_rows, shed_and_overloaded
 from dpdip._run.study import Ranks
+from dpdip._run.tallies import tally
 from dpdip._studies.horizon.blocks import Block, HorizonInput
-from dpdip._studies.horizon.findings import HorizonFindings
+from dpdip._studies.horizon.findings import HorizonFindings, at_once_warnings
 from dpdip._studies.horizon.schedule import Period, Schedule
 from dpdip._studies.horizon.solver import HorizonSolver
 from dpdip._studies.series.updates import Updater
 from dpdip._studies.single.plan import Briefing, GridPlan
 from dpdip._writers.result import Digest
 from dpdip._writers.terminal import Terminal
+from dpdip._writers.totals import Totals
 from dpdip._writers.writer import Brief, Writer
 
 _ROWS_AT_A_TIME = 2**20  # that a leader takes from its team
@@ -31,85 +36,141 @@ _ROWS_AT_A_TIME = 2**20  # that a leader takes from its team
 class HorizonPlan(GridPlan):
     periods: HorizonInput
 
+    def fingerprints(self) -> dict[str, str]:
+        return super().fingerprints() | self.periods.fingerprints()
+
 
 class BlockSolve:
-    """Every method is collective."""
+    """Solves a horizon, or one window after another. Every method is collective."""
 
-    def __init__(self, ranks: Ranks, source: AreaSource, briefing: Briefing) -> None:
-        (self._world, self._team, self._leaders, _), self._source, self._briefing = ranks, source, briefing
+    findings: HorizonFindings
 
-    def solve(self, plan: HorizonPlan | None, terminal: Terminal | None) -> Schedule:
-        """It has no periods yet. Only the root's has a diagnosis, traffic and warnings."""
-        world, team, leaders, briefing = self._world, self._team, self._leaders, self._briefing
-        block = leaders.scatter(plan.periods.blocks(leaders.size) if plan else []) if team.is_root else None
+    def __init__(
+        self, ranks: Ranks, source: AreaSource, briefing: Briefing, totals: Totals | None, warnings: list[str]
+    ) -> None:
+        """Leaders have `totals`, and the root has `warnings`."""
+        (self.world, self._team, self._leaders, _), self._source, self._briefing = ranks, source, briefing
+        self._totals, self.teams, self.first = totals, ranks.leaders.size, 0
+        self._area, self._updater = source.area(self._team), Updater(source, self._team, briefing.options.model)
+        site = Site(self._area, self._team)
+        found = Collector(briefing.labels, None, False, None).survey(site, len(set(site.halo.shared)), warnings)
+        self._survey, self.warnings = found or ({}, [])
+
+    def begin(self, terminal: Terminal, what: str) -> None:
+        """On the root alone."""
+        blocks = f", in {self.teams} blocks" * (self.teams > 1)
+        terminal.begin(self._briefing.name, self._survey, self.warnings, what + blocks)
+
+    def solve(self, blocks: list[Block], listener: Listener, first: int = 0, kept: int | None = None) -> Schedule:
+        """The root has the `blocks`. They are those of a window from this `first` period on, if only some are `kept`.
+
+        The schedule has no periods yet. Only the root's has a diagnosis, traffic and warnings.
+        """
+        world, team, leaders, self.first = self.world, self._team, self._leaders, first
+        is_cut = world.broadcast(len(blocks) == self.teams)  # if not, each team solves it, and the first one's counts
+        block = leaders.scatter(blocks if is_cut else blocks * self.teams) if team.is_root else None
         self._block: Block = team.broadcast(block and replace(block, scenarios=[]))  # type: ignore[assignment]
-        horizon, progress = self._block.horizon, Progress(briefing.options, terminal or Listener())
-        areas, self._demands, self._labels, self._times = [], [], list[str](), []
-        area = built = self._source.area(team)
-        updater = Updater(self._source, team, briefing.options.model)
-        with world.together():
-            for scenario in block.scenarios if block else [None] * len(horizon.hours):
-                update = updater.update(scenario)
-                areas.append(area := update.applied(area))
-                self._demands.append(update.demand_mw)
-                self._labels.append(update.label or "")
-                self._times.append(update.time)
-        self._shunt_mw = [float(each.network.buses.shunt_mw.sum()) for each in areas]
+        horizon, progress = self._block.horizon, Progress(self._briefing.options, listener)
+        scenarios: list[Any] = block.scenarios if block else [None] * len(horizon.hours)
+        areas = self._areas(scenarios)
+        among = (world, team, leaders) if is_cut else (team, team, ThreadCommunicator())
+        solver = HorizonSolver(*among, horizon, self._block.numbering, progress)
+        outcomes, objective = solver.solve(areas, self._demands, self._briefing.added), solver.objective
 
-        site, warnings = Site(built, team), plan.warnings + self._source.warnings if plan else []
-        survey = Collector(briefing.labels, None, False, None).survey(site, len(set(site.halo.shared)), warnings)
-        if survey and terminal:
-            blocks = f", in {leaders.size} blocks" * (leaders.size > 1)
-            headline = f"{horizon.count:,} period{'s' * (horizon.count != 1)} as one problem{blocks}"
-            terminal.begin(briefing.name, *survey, headline)
-        solver = HorizonSolver(world, team, leaders, horizon, self._block.numbering, progress)
-        self._outcomes = solver.solve(areas, self._demands, briefing.added)
-
-        findings = HorizonFindings.of_all(world, self._outcomes, self._labels, horizon)
-        outcome, traffic = self._outcomes[0], area_totals.traffic(world.gather(dict(vars(world.traffic))))
-        layout = self._source.layout
-        return Schedule(
-            case=briefing.name,
-            status=outcome.status.value,
-            message=findings.message(outcome.message),
-            objective=solver.objective,
-            areas=world.size,
-            blocks=leaders.size,
+        self._kept = horizon.count if kept is None or objective is None else kept
+        self._outcomes = outcomes[: max(self._kept - horizon.first, 0) * (is_cut or leaders.is_root)]
+        if objective is not None and kept is not None:
+            costs = (hours * (each.cost or 0.0) for hours, each in zip(horizon.weight, self._outcomes, strict=False))
+            objective = float(world.total(sum(costs)))
+        self._tally(areas, scenarios)
+        self.findings = findings = HorizonFindings.of_all(world, self._outcomes, self._labels, horizon, first)
+        simultaneous, warnings = at_once_warnings(findings.both, horizon.storage.names)
+        message, layout = findings.message(outcomes[0].message), self._source.layout
+        return replace(
+            self.nothing_solved(),
+            status=outcomes[0].status.value,
+            message=message.replace(COMMITMENT_HINT, "") if layout and layout.case.goes_by_names else message,
+            objective=objective,
             newton=solver.method,
             iterations=len(progress.history),
             inner_iterations=progress.rule.iterations,
-            seconds={"read": plan.read_seconds, "solve": perf_counter() - plan.read_at} if plan else {},
-            traffic=traffic,
-            warnings=(survey[1] if survey else []) + findings.warnings(),
+            traffic=area_totals.traffic(world.gather(dict(vars(world.traffic)))),
+            warnings=self.warnings + warnings,
             diagnosis=layout.with_names(findings.diagnosis()) if layout else None,
-            simultaneous=findings.simultaneous(),
+            simultaneous=simultaneous,
             history=progress.history,
             _turnover=findings.turnover,
-            names=layout.names if layout else {},
         )
 
+    def nothing_solved(self) -> Schedule:
+        """Not collective. What a run that was finished before, and is resumed, has to start its report from."""
+        name, layout, world = self._briefing.name, self._source.layout, self.world
+        traffic, names = dict.fromkeys(vars(world.traffic), 0), layout.names if layout else {}
+        return Schedule(
+            name, "optimal", "", 0.0, world.size, self.teams, "schur", 0, 0, {}, traffic, [], None, [], [], names=names
+        )
+
+    def _areas(self, scenarios: list[Any]) -> list[Area]:
+        areas, self._demands, self._labels, self._times = [], [], list[str](), []
+        with self.world.together():
+            for scenario in scenarios:
+                update = self._updater.update(scenario)
+                self._area = update.applied(self._area)
+                areas.append(self._area)
+                self._demands.append(update.demand_mw)
+                self._labels.append(update.label or "")
+                self._times.append(update.time)
+        self._shunt_mw = [float(each.network.buses.shunt_mw[: each.own].sum()) for each in areas]
+        return areas
+
+    def _tally(self, areas: list[Area], scenarios: list[Any]) -> None:
+        self._by_fuel: list[list[float]] = [[] for _ in self._outcomes]
+        for t, outcome in enumerate(self._outcomes):
+            if outcome.cost is not None:
+                tallies = self._team.gather(tally(areas[t], outcome, self._demands[t]))
+                if self._totals:
+                    hours = float(self._block.horizon.weight[t])
+                    self._by_fuel[t] = self._totals.add(tallies, hours, scenarios[t].available)
+            add_ratings(areas[t], outcome)
+        if self._totals:
+            self._totals.gathered(self._leaders)
+
+    def total_tables(self) -> dict[str, Any]:
+        """Not collective. Those that are wanted, on the root."""
+        tables, wanted = (
+            self._totals.tables() if self._totals and self.world.is_root else {},
+            self._briefing.options.tables,
+        )
+        return {name: table for name, table in tables.items() if wanted is None or name in wanted}
+
+    def end(self) -> list[Floats]:
+        """Each store's energy after the last period that is kept, and each ramped device's output then."""
+        horizon, rows = self._block.horizon, self._block.numbering.rows
+        stored, output = np.zeros(len(horizon.storage.bus)), np.zeros((2, rows))
+        if self._outcomes and horizon.first + len(self._outcomes) == self._kept:
+            tables = self._outcomes[-1].tables
+            stored[tables["storage"]["row"]] = tables["storage"]["energy_mwh"]
+            for total, name, column in zip(output, ("gen", "dcline"), ("p_mw", "from_mw"), strict=True):
+                total += sum_at(tables[name]["row"], tables[name][column], rows) if name in tables else 0.0
+        ends = np.concatenate([stored, output[1 * horizon.ramps.is_dcline, horizon.ramps.row]])
+        return np.split(self.world.allreduce(ends)[0], [len(stored)])
+
     def write(self, schedule: Schedule, writer: Writer) -> None:
-        world, team, briefs = self._world, self._team, []
+        world, team, briefs = self.world, self._team, []
         with world.together():
-            for period in self._periods(schedule):
+            for period, by_fuel in zip(self._periods(schedule), self._by_fuel, strict=True):
                 with team.together():
                     if period:
                         writer.add(period)
-                        briefs.append(Brief.of(period))
+                        briefs.append(Brief.of(period, by_fuel))
         with world.together():
             writer.flush()
         with world.together():
             writer.commit([each for run in self._leaders.gather(briefs) for each in run] if team.is_root else [])
-        with world.together():
-            writer.close()
 
-    def whole(self, schedule: Schedule, is_for_all: bool) -> Schedule:
-        """With every period, on the root or on every rank."""
-        started, runs = perf_counter(), self._world.gather(list(filter(None, self._periods(schedule))))
-        if self._world.is_root:
-            schedule.seconds["solve"] += perf_counter() - started
-        schedule = replace(schedule, periods=[period for run in runs for period in run])
-        return self._world.broadcast(schedule) if is_for_all else schedule
+    def periods(self, schedule: Schedule) -> list[Period]:
+        """All that are kept, on the root."""
+        return [period for run in self.world.gather(list(filter(None, self._periods(schedule)))) for period in run]
 
     def _periods(self, schedule: Schedule) -> Iterator[Period | None]:
         """Each of the team's, on its leader."""

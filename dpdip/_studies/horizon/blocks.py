@@ -5,14 +5,14 @@ from numbers import Integral
 
 import numpy as np
 
-from dpdip._arrays import indices
+from dpdip._arrays import Floats, Integers, fingerprint, indices
 from dpdip._errors import CaseError
 from dpdip._grid import partition
 from dpdip._grid.case import Case
 from dpdip._grid.columns import Bus
-from dpdip._grid.coupling import Horizon
+from dpdip._grid.coupling import Horizon, OwnPeriods
 from dpdip._grid.network import Network
-from dpdip._readers.ramps import read_ramps
+from dpdip._readers.ramps import free_of_starts, read_ramps
 from dpdip._readers.storage import read_storage
 from dpdip._run.study import Machine
 from dpdip._run.whole_case import WholeCase
@@ -20,6 +20,8 @@ from dpdip._studies.horizon.numbering import Numbering
 from dpdip._studies.horizon.options import HorizonOptions
 from dpdip._studies.horizon.size import check_fit
 from dpdip._studies.series.scenarios import Scenario, Scenarios
+
+_MOST_PERIODS = 10**6  # from an iterator
 
 
 @dataclass(frozen=True)
@@ -36,26 +38,32 @@ class HorizonInput:
         if options.formulation == "paper":
             raise CaseError("coupled periods cannot go with --formulation paper")
         self._options, self._ranks, self._neighbours = options, machine.ranks, machine.neighbours
+        self._series: Scenarios | None = None
         if own := case.periods:
-            if given := options.flags("loads", "available", "changes", "storage", "ramps") + ["--hours"] * (
-                options.hours not in (None, 1)
-            ):
+            if given := options.flags("loads", "available", "changes", "storage", "ramps", "commitment") + [
+                "--hours"
+            ] * (options.hours not in (None, 1)):
                 raise CaseError(f"{case.source} has its own periods and storage, so it cannot go with {given[0]}")
             self._horizon = own.horizon
             self._scenarios = [
-                Scenario(label, time, profile=profile)
-                for label, time, profile in zip(own.labels, own.times, own.profiles, strict=True)
+                Scenario(label, time, available=available, profile=profile)
+                for label, time, available, profile in zip(
+                    own.labels, own.times, _availability(own), own.profiles, strict=True
+                )
             ]
         else:
             self._read(case, warnings)
         self._check_fit(case, self._horizon.count, [*self._horizon.storage.bus, *self._horizon.ramps.bus])
+        self.count, self.storage_names = self._horizon.count, self._horizon.storage.names
+        if options.window and not np.isfinite(self._horizon.window(slice(0, 1), None).storage.initial_mwh).all():
+            raise CaseError("--window starts a storage unit half full, so one without a size needs an initial_mwh")
         is_read = isinstance(options.storage, str) and options.storage == "case"
         extras = {name: value for name, value in case.extras.items() if not (is_read and name == "storage")}
         self.case = replace(case, periods=None, extras=extras)
 
     def _read(self, case: Case, warnings: list[str]) -> None:
         options = self._options
-        if options.loads is None and options.available is None and options.changes is None:
+        if not (options.flags("loads", "available", "changes") or options.has_commitment_table):
             raise CaseError("there are no periods: give --loads, --available or --changes, with a row for each")
         series = Scenarios(options, case, lambda count: self._check_fit(case, count, [], True))
         warnings += series.warnings
@@ -64,14 +72,37 @@ class HorizonInput:
         count, hours = len(self._scenarios), series.hours
         storage = read_storage(options.storage, case, count, hours, warnings)
         ramps = read_ramps(options.ramps, case, [each.changes for each in self._scenarios], hours, warnings)
-        self._horizon = Horizon.of(np.full(count, hours), np.full(count, hours), storage, ramps)
+        ramps = free_of_starts(ramps, *series.commitment) if series.commitment else ramps
+        self._series, self._horizon = series, Horizon.of(np.full(count, hours), np.full(count, hours), storage, ramps)
 
     def _check_fit(self, case: Case, count: int, link_buses: list[int], is_open_ended: bool = False) -> None:
-        check_fit(case, count, indices(link_buses), self._ranks or 1, self._neighbours, is_open_ended)
+        if self._options.window and is_open_ended and count > _MOST_PERIODS:
+            raise CaseError(
+                f"the loads go on for more than {_MOST_PERIODS:,} periods, which must all be known at first"
+            )
+        check_fit(case, self._at_once(count), indices(link_buses), self._ranks or 1, self._neighbours, is_open_ended)
+
+    def _at_once(self, count: int) -> int:
+        """Of so many periods."""
+        return min(count, (self._options.window or count) + self._options.ahead)
+
+    def fingerprints(self) -> dict[str, str]:
+        horizon, options = self._horizon, self._options
+        tables = horizon.storage, horizon.ramps, *horizon.storage.flows.values()
+        arrays = [each for table in tables for each in vars(table).values() if isinstance(each, np.ndarray)]
+        marks = {"the storage or the ramps": fingerprint(horizon.hours, horizon.weight, *arrays)}
+        marks |= {"--window": str(options.window), "--ahead": str(options.ahead)}
+        if self._series:
+            return marks | self._series.fingerprints()
+        tables_by_period = (table for each in self._scenarios for table in (each.profile or {}).values())
+        return marks | {
+            "the periods": fingerprint(*(column for table in tables_by_period for column in table.values()))
+        }
 
     def cut(self, cutter: partition.Cutter) -> tuple[WholeCase, int]:
         """The case in its areas, and the number of blocks of periods."""
         areas, ranks, horizon = self._options.areas, self._ranks, self._horizon
+        horizon = horizon.window(slice(0, self._at_once(horizon.count)), None) if self._options.window else horizon
         is_free = areas is None or (isinstance(areas, Integral) and ranks in (None, areas))
         parts = ranks or (int(areas) if isinstance(areas, Integral) else 1)
 
@@ -85,6 +116,7 @@ class HorizonInput:
         if blocks > horizon.count:
             raise CaseError(
                 f"{ranks} ranks make {blocks} teams for the areas, and there are only {horizon.count} periods"
+                + " in a window" * bool(self._options.window)
             )
         assert whole.layout is not None
         keys = {"bus": self.case.ids("bus", Bus.BUS_I)[horizon.storage.bus]}
@@ -92,9 +124,21 @@ class HorizonInput:
         whole.layout = replace(whole.layout, storage=keys | names)
         return whole, blocks
 
-    def blocks(self, count: int) -> list[Block]:
-        tables, horizon = self.case.tables, self._horizon
+    def blocks(self, teams: int, window: slice | None = None, start: list[Floats] | None = None) -> list[Block]:
+        """One for each team. A last `window` may have fewer periods than that, and is then a single block."""
+        tables, horizon = self.case.tables, self._horizon.window(window, start) if window else self._horizon
+        scenarios, count = self._scenarios[window or slice(None)], teams if teams <= horizon.count else 1
         rows = max(len(horizon.storage.bus), *(len(tables[name]) for name in ("bus", "gen", "branch", "dcline")))
         numbering = Numbering(np.sort(self.case.ids("bus", Bus.BUS_I)), rows, horizon.count)
         runs = [horizon.block(number, count) for number in range(count)]
-        return [Block(self._scenarios[run.first : run.first + len(run.hours)], run, numbering) for run in runs]
+        return [Block(scenarios[run.first : run.first + len(run.hours)], run, numbering) for run in runs]
+
+
+def _availability(own: OwnPeriods) -> list[tuple[Integers, Floats]]:
+    """Of the generators whose upper limit is not the same in every period."""
+    limits = [profile["offers"]["high_mw"] for profile in own.profiles]
+    varies = np.zeros(len(limits[0]), bool)
+    for each in limits:
+        varies |= each != limits[0]
+    (rows,) = np.nonzero(varies)
+    return [(rows, each[rows]) for each in limits]

@@ -14,13 +14,11 @@ from dpdip._grid.columns import PIECEWISE, Cost, Gen
 from dpdip._studies.horizon.schedule import Period, Schedule
 from dpdip._writers.drawing import BLUE, GREY, ORANGE, STYLE, saved, titled
 from dpdip._writers.files import Staging
+from dpdip._writers.fuels import fuel_style
 from dpdip._writers.result import Result
-from dpdip._writers.terminal import printable
+from dpdip._writers.stacks import LAYERS, stack
 from dpdip._writers.time_axis import TimeAxis, has_relief, relief_panel, skipped_text
 from dpdip._writers.writer import Brief, Seat, Writer
-
-_LAYERS = 9
-_COLOURS = ("#332288", "#88ccee", "#44aa99", "#117733", "#999933", "#ddcc77", "#cc6677", "#882255", "#bbbbbb")  # Tol's
 
 
 class _Moment(NamedTuple):
@@ -91,7 +89,7 @@ class ScheduleFigure(Writer):
                 panels = figure.subplots(2 + bool(self._units) + has_relief(briefs), 1, sharex=True)
                 _dispatch(panels[0], at, load[0], output, storage[0], self._kinds)
                 if self._units:
-                    _layers(panels[1], at, energy, self._units)
+                    stack(panels[1], at, energy, self._units)
                     panels[1].set(title="Stored energy", ylabel="MWh")
                 _prices(panels[1 + bool(self._units)], at, prices)
                 if has_relief(briefs):
@@ -104,12 +102,10 @@ class ScheduleFigure(Writer):
 
 def _kinds(case: Case) -> tuple[list[str], Integers]:
     """Generators by fuel, or one by one, or else in bands of cost with about equal capacity."""
-    gen, fuels = case.tables["gen"], case.extras.get("genfuel")
-    if isinstance(fuels, list | tuple | np.ndarray) and len(fuels) == len(gen):
-        names, kind = np.unique([str(np.ravel(fuel)[0]) for fuel in fuels], return_inverse=True)
-        if len(names) > 1:
-            return names.tolist(), kind
-    if len(gen) <= _LAYERS:
+    gen, (names, kind) = case.tables["gen"], np.unique(case.fuels() or [], return_inverse=True)
+    if len(names) > 1:
+        return names.tolist(), kind
+    if len(gen) <= LAYERS:
         return case.names("gen") or [f"gen {k + 1}" for k in range(len(gen))], np.arange(len(gen))
     most = np.nan_to_num(gen[:, Gen.PMAX] * (gen[:, Gen.GEN_STATUS] > 0), posinf=0.0).clip(min=1e-9)
     price = np.nan_to_num([_mean_price(row, mw) for row, mw in zip(case.tables["gencost"], most, strict=False)])
@@ -126,25 +122,12 @@ def _mean_price(cost: Floats, mw: float) -> float:
     return float(np.ptp(points[1::2]) / (np.ptp(points[::2]) or 1.0)) if len(points) > 1 else 0.0
 
 
-def _layers(axes: Axes, at: Floats, values: Floats, names: list[str]) -> Floats:
-    """Stacks the largest rows, and the rest as one. Returns the top."""
-    order = np.argsort(-np.abs(values).sum(axis=1), kind="stable")
-    shown = np.sort(order[: _LAYERS - (len(order) > _LAYERS)])
-    rest = np.delete(values, shown, axis=0)
-    layers = [(printable(names[k])[:24], values[k]) for k in shown] + [("others", rest.sum(axis=0))] * bool(len(rest))
-    top = np.zeros(len(at))
-    for (name, layer), colour in zip(layers, _COLOURS, strict=False):
-        # Matplotlib leaves a label that starts with an underscore out of the legend.
-        axes.fill_between(at, top, top + layer, step="mid", color=colour, linewidth=0, label=f" {name}")
-        top = top + layer
-    return top
-
-
 def _dispatch(axes: Axes, at: Floats, load: Floats, output: Floats, storage: Floats, kinds: list[str]) -> None:
-    top = _layers(axes, at, output, kinds)
+    top = stack(axes, at, output, kinds, are_fuels=True)
     if storage.any():
-        axes.fill_between(at, top, top + storage.clip(min=0), step="mid", color=ORANGE, linewidth=0, label=" storage")
-        axes.fill_between(at, storage.clip(max=0), step="mid", color=ORANGE, linewidth=0)
+        colour = fuel_style("storage")[1]
+        axes.fill_between(at, top, top + storage.clip(min=0), step="mid", color=colour, linewidth=0, label=" storage")
+        axes.fill_between(at, storage.clip(max=0), step="mid", color=colour, linewidth=0)
     axes.plot(at, load, color="black", linewidth=1, drawstyle="steps-mid", label=" load")
     axes.set(title="Dispatch", ylabel="MW")
 

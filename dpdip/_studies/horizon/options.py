@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
-from dpdip._keywords import Rule, keyword
+from dpdip._errors import CaseError
+from dpdip._keywords import COUNT, Rule, is_count, keyword
 from dpdip._readers.sources import TableSource, is_table
 from dpdip._studies.series.options import SeriesOptions
 
@@ -23,4 +24,17 @@ class HorizonOptions(SeriesOptions):
         is_input=True, rule=_TABLE,
     )  # fmt: skip
 
-    ASKED_BY: ClassVar[tuple[str, ...]] = ("storage", "ramps")
+    window: int | None = keyword(
+        None, "solve the periods a window at a time, and keep so many of each", "N", parse=int, rule=COUNT
+    )
+    ahead: int = keyword(
+        0, "further periods that each window looks ahead", "M", parse=int,
+        rule=("a whole number, 0 or more", lambda value: is_count(value) or (value == 0 and value is not False)),
+    )  # fmt: skip
+
+    ASKED_BY: ClassVar[tuple[str, ...]] = ("storage", "ramps", "window", "ahead")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.ahead and self.window is None:
+            raise CaseError("--ahead is how far a window looks, and so needs --window")

@@ -1,6 +1,6 @@
 """The result of periods that were solved as one problem."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -67,6 +67,9 @@ class Schedule:
     names: dict[str, list[str]] = field(default_factory=dict)  # by table, where the case has them
     capacity: Columns = field(default_factory=lambda: _no_rows("component name carrier", "existing optimal cost"))
     budget: Columns = field(default_factory=lambda: _no_rows("name sense", "constant price"))
+    gen_total: Columns = field(default_factory=dict)  # these three sum over the periods that have an optimum
+    branch_total: Columns = field(default_factory=dict)
+    area_total: Columns = field(default_factory=dict)
 
     def to_pandas(self) -> "dict[str, pandas.DataFrame]":
         """Each table that was built, and a summary, as `--csv` writes them: period after period, by label."""
@@ -86,7 +89,7 @@ class Schedule:
 
     def _whole_tables(self) -> dict[str, Columns]:
         """Those of the whole horizon that have any row."""
-        return {name: table for name in WHOLE_TABLES if len((table := getattr(self, name))["name"])}
+        return {name: table for name in WHOLE_TABLES if any(map(len, (table := getattr(self, name)).values()))}
 
     def __repr__(self) -> str:
         ending = self.message if self.objective is None else f"{self.objective:.10g} $"
@@ -100,12 +103,26 @@ class PeriodEncoder:
         self._unwanted, self._head = set() if wanted is None else set(ALL_TABLES) - set(wanted), b""
 
     def head(self, schedule: Schedule | None) -> bytes:
-        whole = [
+        return b"{" + json_fields(schedule, ["format_version", *self._whole(schedule)]) + b',\n "periods": [\n'
+
+    def _whole(self, schedule: Schedule | None) -> list[str]:
+        return [
             name for name in vars(schedule) if name not in {"periods", "format_version", "_turnover", *self._unwanted}
         ]
-        return b"{" + json_fields(schedule, ["format_version", *whole]) + b',\n "periods": [\n'
 
     def __call__(self, period: Result) -> tuple[bytes, bytes]:
         assert isinstance(period, Period)
         self._head = self._head or self.head(period._schedule)
         return self._head, b",\n{" + json_fields(period, (name for name in period if name not in self._unwanted)) + b"}"
+
+
+class WindowEncoder(PeriodEncoder):
+    """The periods come first, since the rest of the `schedule` can be had only at the end."""
+
+    def __init__(self, wanted: Sequence[str] | None, schedule: Callable[[], Schedule]) -> None:
+        super().__init__(wanted)
+        self._schedule, self._head = schedule, b'{"format_version": %d, "periods": [\n' % FORMAT_VERSION
+
+    def ending(self, is_begun: bool) -> bytes:
+        schedule = self._schedule()
+        return self._head * (not is_begun) + b"\n],\n " + json_fields(schedule, self._whole(schedule)) + b"}\n"

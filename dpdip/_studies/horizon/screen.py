@@ -1,31 +1,45 @@
 """A schedule on the terminal."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from time import monotonic
 from typing import Any
 
 from dpdip._arrays import Columns
-from dpdip._studies.horizon.schedule import Period
-from dpdip._studies.series.screen import Summary
-from dpdip._writers.result import Result
-from dpdip._writers.terminal import complain
-from dpdip._writers.writer import Brief
+from dpdip._studies.horizon.schedule import Schedule
+from dpdip._studies.series.screen import Summary, progress_bar
+from dpdip._writers.terminal import Terminal, complain
+from dpdip._writers.writer import Brief, Seat
 
 
 class ScheduleScreen(Summary):
-    def add(self, result: Result) -> None:
-        assert isinstance(result, Period) and result._schedule
-        self._schedule = result._schedule
-        super().add(result)
+    def __init__(self, terminal: Terminal, seat: Seat, schedule: Callable[[], Schedule], count: int) -> None:
+        """The `schedule` can be had at the end."""
+        super().__init__(terminal, seat)
+        self._schedule, self._count_in_all, self._started = schedule, count, monotonic()
+        self._is_in_windows = seat.state is not None
 
     def commit(self, briefs: Sequence[Brief]) -> None:
-        terminal, schedule = self._terminal, self._schedule
         for brief in briefs:
             self._count(brief)
+        if self._is_in_windows and self.statuses.total() > self.done:
+            self._terminal.passing(self._progress)
+
+    def _progress(self) -> str:
+        return progress_bar(self.statuses.total(), self._count_in_all, self.done, self._started)
+
+    def close(self) -> None:
+        terminal, schedule = self._terminal, self._schedule()
+        if self._is_in_windows:
+            terminal.say(self._progress() + f" ({self.done:,} of them done before)" * bool(self.done))
         for warning in (each for each in schedule.warnings if each not in terminal.warned):
             complain("warning", warning)
         terminal.say("")
         if schedule.objective is None:
             terminal.failure(schedule.status, schedule.message, schedule.diagnosis or {})
+            if self._is_in_windows and self.statuses["optimal"]:
+                terminal.say("", "in the periods that are kept:")
+                self._tell_market("periods")
+            self.statuses[schedule.status] += self._is_in_windows
         else:
             terminal.say(f"{terminal.styled('optimal', '1;32')}: {terminal.styled(f'{schedule.objective:.2f} $', '1')}")
             self._tell_market("periods")

@@ -12,6 +12,7 @@ from dpdip._arrays import Floats, sum_at
 from dpdip._grid.areas import Area
 from dpdip._grid.coupling import Horizon
 from dpdip._ipm.progress import Progress, Status
+from dpdip._opf.additions import joined
 from dpdip._opf.formulation import Additions, first_added
 from dpdip._opf.outcome import Outcome
 from dpdip._opf.readout import Found
@@ -19,7 +20,7 @@ from dpdip._opf.rows import identify
 from dpdip._opf.site import Site
 from dpdip._opf.solver import StandardSolver
 from dpdip._parallel.communicator import Communicator
-from dpdip._studies.horizon.additions import joined, stacked
+from dpdip._studies.horizon.additions import stacked
 from dpdip._studies.horizon.diagnosis import by_period
 from dpdip._studies.horizon.kinds import RampKind, StorageKind
 from dpdip._studies.horizon.links import Place, Stores, ramp_additions

@@ -1,6 +1,7 @@
 """Coupled periods: one problem for all ranks, cut in time and in space."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from dpdip._errors import CaseError
 from dpdip._grid.case import Case
+from dpdip._ipm.progress import Listener
 from dpdip._readers.cases import read_case
 from dpdip._readers.timeline import Span
 from dpdip._run.split_case import is_split_case
@@ -15,22 +17,31 @@ from dpdip._run.study import Machine, Ranks, without_inputs
 from dpdip._studies.horizon.block_solve import BlockSolve, HorizonPlan
 from dpdip._studies.horizon.blocks import HorizonInput
 from dpdip._studies.horizon.options import HorizonOptions
-from dpdip._studies.horizon.schedule import PeriodEncoder
+from dpdip._studies.horizon.schedule import PeriodEncoder, Schedule, WindowEncoder
 from dpdip._studies.horizon.screen import ScheduleScreen
+from dpdip._studies.horizon.windows import Windows
 from dpdip._studies.security.request import read_added_limits
 from dpdip._studies.single.grid_study import GridStudy
 from dpdip._studies.single.plan import Briefing
 from dpdip._writers.growing.folders import Folder
-from dpdip._writers.growing.outputs import Json
+from dpdip._writers.growing.outputs import Json, Resumable
 from dpdip._writers.outputs import Outputs
+from dpdip._writers.totals import Totals
 from dpdip._writers.writer import Seat, Writer, Writers
 
 
 class HorizonStudy(GridStudy[HorizonOptions, HorizonPlan]):
+    _schedule: Schedule  # on the root, at the end; without its periods
+
     def check_outputs(self, outputs: Outputs) -> None:
-        if outputs.resume:
-            raise CaseError("--resume has nothing to go on from: coupled periods are solved all at once")
+        if outputs.resume and not self.options.window:
+            raise CaseError(
+                "--resume has nothing to go on from: without --window, coupled periods are solved all at once"
+            )
         super().check_outputs(outputs)
+
+    def _can_resume(self, outputs: Outputs) -> bool:
+        return bool(outputs.csv or outputs.parquet)
 
     def read(self, machine: Machine) -> HorizonPlan:
         options, started = self.options, perf_counter()
@@ -42,9 +53,8 @@ class HorizonStudy(GridStudy[HorizonOptions, HorizonPlan]):
 
     def _built_tables(self) -> Sequence[str] | None:
         tables = self.outputs.built(self.options.tables) if self.outputs else self.options.tables
-        return (
-            [*tables, "bus", "gen", "storage"] if tables is not None and self.outputs and self.outputs.plot else tables
-        )
+        is_drawn = self.outputs and self.outputs.plot and not self.options.window
+        return [*tables, "bus", "gen", "storage"] if tables is not None and is_drawn else tables
 
     def _plan(self, case: Case, machine: Machine, started: float) -> HorizonPlan:
         options, warnings, tables = self.options, list[str](), self._built_tables()
@@ -55,25 +65,66 @@ class HorizonStudy(GridStudy[HorizonOptions, HorizonPlan]):
         return HorizonPlan(briefing, len(whole.labels), blocks, whole, warnings, read_at, read_at - started, periods)
 
     def solve(self, ranks: Ranks, briefing: Briefing, plan: HorizonPlan | None) -> Iterator[list[Any]]:
-        source = self._own_source(ranks, briefing, plan)
-        seat = Seat(ranks.world.rank, ranks.leaders, source.layout, briefing.hours, dict) if source.layout else None
+        world, source, options = ranks.world, self._own_source(ranks, briefing, plan), briefing.options
+        assert isinstance(options, HorizonOptions)
+        windows = Windows(plan, options.window, options.ahead) if options.window else None
+        totals, marks = Totals(source.layout.case) if source.layout else None, plan.fingerprints if plan else dict
+        seat = (
+            Seat(world.rank, ranks.leaders, source.layout, briefing.hours, marks, totals, windows)
+            if source.layout
+            else None
+        )
         with self._writing(ranks, seat, plan) as writer:
             yield []
-            block = BlockSolve(ranks, source, briefing)
             with np.errstate(all="ignore"):
-                schedule = block.solve(plan, self.terminal if plan else None)
+                solver = BlockSolve(ranks, source, briefing, totals, plan.warnings + source.warnings if plan else [])
+                if plan and self.terminal:
+                    how = f"in windows of {options.window:,} + {options.ahead:,}" if windows else "as one problem"
+                    solver.begin(self.terminal, f"{plan.periods.count:,} period{'s' * (plan.periods.count != 1)} {how}")
+                periods = []
+                for schedule in windows.solve(solver, writer.done) if windows else [self._at_once(solver, plan)]:
+                    if self.outputs:
+                        solver.write(schedule, writer)
+                    else:
+                        periods += solver.periods(schedule)
+            if plan:
+                self._schedule = windows.whole(solver) if windows else schedule
+                self._schedule.seconds["solve"] = perf_counter() - plan.read_at
             if self.outputs:
-                block.write(schedule, writer)
-            yield [] if self.outputs else [block.whole(schedule, is_for_all=not ranks.are_threads)]
+                with world.together():
+                    writer.close()
+                yield []
+                return
+            whole = replace(self._schedule, periods=periods) if plan else None
+            yield [whole if ranks.are_threads else world.broadcast(whole)]
+
+    def _at_once(self, solver: BlockSolve, plan: HorizonPlan | None) -> Schedule:
+        if plan is None:
+            return solver.solve([], Listener())
+        schedule = solver.solve(plan.periods.blocks(solver.teams), self.terminal or Listener())
+        seconds = {"read": plan.read_seconds, "solve": perf_counter() - plan.read_at}
+        return replace(schedule, seconds=seconds, **solver.total_tables())
 
     def writer(self, outputs: Outputs, seat: Seat, plan: HorizonPlan | None) -> Writer:
         has_units, tables = bool(seat.layout.storage and len(seat.layout.storage["bus"])), self.options.tables
-        absent = {"area", *self._absent_tables()} - ({"storage"} if has_units else set())
-        writers: list[Writer] = [ScheduleScreen(self.terminal, seat)] if plan and self.terminal else []
-        writers += [Folder(*each, seat, is_all_at_once=True) for each in outputs.folders(seat, tables, absent)]
-        writers += [Json(outputs.json, seat, PeriodEncoder(tables))] if outputs.json else []
-        if outputs.plot:
-            from dpdip._studies.horizon.figure import ScheduleFigure
+        absent = {"area", *self._absent_tables(seat)} - ({"storage"} if has_units else set())
+        places, screens = outputs.folders(seat, tables, absent), list[Writer]()
+        if plan and self.terminal:
+            screens.append(ScheduleScreen(self.terminal, seat, lambda: self._schedule, plan.periods.count))
+        if not seat.state:
+            writers = [*screens, *(Folder(*each, seat, is_all_at_once=True) for each in places)]
+            writers += [Json(outputs.json, seat, PeriodEncoder(tables))] if outputs.json else []
+            if outputs.plot:
+                from dpdip._studies.horizon.figure import ScheduleFigure
 
-            writers.append(ScheduleFigure(outputs.plot, seat))
-        return Writers(writers)
+                writers.append(ScheduleFigure(outputs.plot, seat))
+            return Writers(writers)
+
+        encode = WindowEncoder(tables, lambda: self._schedule)
+        folders = [Folder(*each, seat, encode if outputs.json and not k else None) for k, each in enumerate(places)]
+        files = [Json(outputs.json, seat, encode, next(iter(folders), None), encode.ending)] if outputs.json else []
+        if plan and outputs.plot:
+            from dpdip._studies.series.figure import SeriesFigure
+
+            screens.append(SeriesFigure(outputs.plot, seat, "periods"))
+        return Resumable(seat, files, folders, screens, outputs.resume)

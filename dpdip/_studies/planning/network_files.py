@@ -20,7 +20,7 @@ from dpdip._writers.files import STDOUT, Staging, beside, writing
 from dpdip._writers.growing.folders import Folder
 from dpdip._writers.growing.outputs import Json
 from dpdip._writers.outputs import Outputs
-from dpdip._writers.result import ALL_TABLES, WHOLE_TABLES, Result
+from dpdip._writers.result import ALL_TABLES, TOTALS, WHOLE_TABLES, Result
 from dpdip._writers.tables import Layout
 from dpdip._writers.terminal import complain
 from dpdip._writers.writer import Brief, Seat, Writer, Writers
@@ -76,6 +76,7 @@ def write_schedule(schedule: Schedule, layout: Layout | None, outputs: Outputs, 
         else set(ALL_TABLES)
     )
     absent = absent - set(WHOLE_TABLES) if schedule.objective is not None else absent | set(WHOLE_TABLES)
+    absent |= set(TOTALS)
     folders = [Folder(*each, seat, is_all_at_once=True) for each in outputs.folders(seat, tables, absent)]
     encoder = PeriodEncoder(tables)
     writer = Writers([*folders, *([Json(outputs.json, seat, encoder)] if outputs.json and layout else [])])

@@ -59,6 +59,8 @@ class NetworkStudy(HorizonStudy):
     def check_outputs(self, outputs: Outputs) -> None:
         if outputs.save and outputs.save.suffix.lower() != ".nc":
             raise CaseError(f"--save {outputs.save}: the name of a solved PyPSA network must end in .nc")
+        if outputs.save and self.options.window:
+            raise CaseError("--save holds every snapshot at once, so it cannot go with --window; use --csv")
         super().check_outputs(replace(outputs, save=None))
 
     def read(self, machine: Machine) -> Any:
@@ -106,8 +108,12 @@ class NetworkStudy(HorizonStudy):
         options, network = self.options, self._network
         if options.security_flag:
             raise CaseError(f"{options.security_flag} needs a network that dpdip can read directly, but {reason}")
-        if given := options.flags("loads", "available", "changes", "storage", "ramps", "hours", "settings"):
+        if given := options.flags(
+            "loads", "available", "changes", "storage", "ramps", "hours", "settings", "commitment"
+        ):
             raise CaseError(f"it has its own periods and storage, so it cannot go with {given[0]}")
+        if options.window:
+            raise CaseError(f"--window needs a network that dpdip can read directly, but {reason}")
         if options.formulation == "paper":
             raise CaseError("it cannot go with --formulation paper")
         if is_table(options.areas) or (machine.ranks and options.areas not in (None, machine.ranks)):

@@ -138,6 +138,12 @@ class PeriodTables:
             over_time(("Generator", "p")) * self._kinds["Generator"].number("sign"),
             over_time(*((kind, "p") for kind in _STORAGE)),
         )
+        rating = np.hstack(
+            [
+                np.broadcast_to(each.optional("s_nom_opt") * each.optional("s_max_pu"), (len(flow), len(each.names)))
+                for each in map(self._kinds.__getitem__, _BRANCHES)
+            ]
+        )
         from_store = over_time(("Store", "p"))
         buses, islands = self._kinds["Bus"].static, self._network.components["SubNetwork"].static
         slack = buses.index.get_indexer(buses["sub_network"].map(islands["slack_bus"]))
@@ -152,7 +158,12 @@ class PeriodTables:
                 "lmp_energy": np.where(slack >= 0, price[:, slack], price),
             },
             "gen": {"p_mw": output, "limit_price": limit_price("Generator")},
-            "branch": {"flow_mw": flow, "limit_price": limit_price(*_BRANCHES), "angle_price": 0 * flow},
+            "branch": {
+                "flow_mw": flow,
+                "limit_price": limit_price(*_BRANCHES),
+                "angle_price": 0 * flow,
+                "rating_mw": rating,
+            },
             "dcline": {"from_mw": sent, "to_mw": -over_time(("Link", "p1")), "limit_price": limit_price("Link")},
             "storage": {
                 "p_mw": stored,

@@ -15,6 +15,7 @@ from dpdip._studies.security.kinds import SecurityKind
 from dpdip._studies.security.limits import INTACT, NO_LINE, Limits
 from dpdip._studies.security.outages import Outages
 from dpdip._studies.security.request import AddedLimits
+from dpdip._studies.security.reserves import report_reserves
 
 _BINDS = 1e-3  # $/MWh, or MW of imbalance per MW
 _TRACE_MW = 1e-6  # what the barrier leaves of an overload or a shedding that is not there
@@ -25,7 +26,7 @@ class Findings:
         self, found: Found, site: Site, limits: Limits, grid: Grid, outages: Outages | None, added: AddedLimits
     ) -> None:
         self._site, self._heading, self._grid, self._outages, self._added = site, limits.heading, grid, outages, added
-        self._outcome, self.devices, area = found.outcome, found.devices, site.area
+        self._outcome, self.devices, self._units, area = found.outcome, found.devices, found.added, site.area
         self._branch_rows = area.owned(area.network.branches).row
         self.shed_mw, self.overload_mw = np.zeros(area.own), np.zeros(len(self._branch_rows))
         self._mw, self._price = np.zeros((2, len(limits.heading)))  # of the limits that this rank owns
@@ -47,6 +48,10 @@ class Findings:
             )
             tables.setdefault("bus", {"row": self._site.buses.row})["shed_mw"] = shed
             tables.setdefault("branch", {"row": self._branch_rows})["overload_mw"] = overload
+        if self._added.reserves:
+            report_reserves(self._site, self._added.reserves, self._units, outcome)
+        if count := len(self._added.constraints.names):
+            outcome.prices["constraint"] = self._site.comm.allreduce(self._price[:count])[0]
         of_lines = np.flatnonzero(is_owned & (heading.line != NO_LINE))
         if is_optimal:
             intact = of_lines[heading.outage[of_lines] == INTACT]

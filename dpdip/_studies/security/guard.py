@@ -10,7 +10,8 @@ from dpdip._arrays import Columns, Floats, Mask, indices, sum_at
 from dpdip._grid.areas import Area
 from dpdip._grid.network import Offers
 from dpdip._ipm.progress import Progress
-from dpdip._opf.formulation import Additions
+from dpdip._opf.additions import joined
+from dpdip._opf.formulation import Additions, first_added
 from dpdip._opf.readout import Found
 from dpdip._opf.site import Site
 from dpdip._studies.security.findings import Findings
@@ -18,6 +19,7 @@ from dpdip._studies.security.grid import Grid
 from dpdip._studies.security.limits import INTACT, Limits
 from dpdip._studies.security.outages import Generators, Outages
 from dpdip._studies.security.request import AddedLimits
+from dpdip._studies.security.reserves import reserve_additions
 from dpdip._studies.security.screening import Pairs, Screening
 
 _NEAR = 0.97  # of a limit: a pair that is this close is added with the broken ones, to save a round
@@ -84,10 +86,11 @@ class Guard:
         area, grid, added = self._site.area, self._grid, self._added
         network, rating = area.network, area.network.branches.rating_mw.copy()
         rating[grid.lines.place[self.is_loosened & grid.is_ours]] = np.inf
-        return (
-            replace(area, network=replace(network, branches=replace(network.branches, rating_mw=rating))),
-            self._limits.additions(self._site, added.overload_cost, added.shed_cost, demand_mw),
-        )
+        additions = self._limits.additions(self._site, added.overload_cost, added.shed_cost, demand_mw)
+        if added.reserves:
+            reserves = reserve_additions(self._site, added.reserves)
+            additions = joined([reserves, additions], len(area.owner), first_added(area))
+        return replace(area, network=replace(network, branches=replace(network.branches, rating_mw=rating))), additions
 
     def findings(self, found: Found) -> Findings:
         return Findings(found, self._site, self._limits, self._grid, self.outages, self._added)

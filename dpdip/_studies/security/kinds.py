@@ -9,3 +9,9 @@ class SecurityKind(Kind):
     LIMIT = auto()  # a row, and its slack
     SHED = auto()
     OVERLOAD = auto()
+
+
+class ReserveKind(Kind):
+    RESERVE = auto()  # by the generator's row
+    HEADROOM = auto()  # a row and its slack, by the same
+    ZONE = auto()  # a row and its slack

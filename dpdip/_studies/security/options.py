@@ -29,6 +29,7 @@ class SecurityOptions(Keywords):
         rule=("a positive price", lambda value: is_positive(value) or value == 0),
     )  # fmt: skip
     interfaces: bool = keyword(False, "enforce the case's interface limits, mpc.if")
+    reserves: bool = keyword(False, "enforce the case's zonal reserves, mpc.reserves")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -38,4 +39,4 @@ class SecurityOptions(Keywords):
     @property
     def security_flag(self) -> str:
         """The first of these options that was given, if any."""
-        return "".join(self.flags("contingencies", "overload_cost", "shed_cost", "interfaces")[:1])
+        return "".join(self.flags("contingencies", "overload_cost", "shed_cost", "interfaces", "reserves")[:1])

@@ -8,6 +8,7 @@ from dpdip._errors import located
 from dpdip._grid.added_limits import Constraints, Contingencies
 from dpdip._grid.case import Case
 from dpdip._grid.network import holds_anything
+from dpdip._grid.reserves import Reserves
 from dpdip._studies.security.options import SecurityOptions
 
 
@@ -17,6 +18,7 @@ class AddedLimits:
     constraints: Constraints
     overload_cost: float | None
     shed_cost: float | None
+    reserves: Reserves | None
 
     @property
     def has_generator_outages(self) -> bool:
@@ -31,7 +33,8 @@ class AddedLimits:
         listed, limits = self.contingencies, self.constraints
         outages = [value for name, value in vars(listed).items() if name != "names"] if listed else []
         terms = chain(*map(limits.terms, ("bus", "gen", "branch")))
-        return {"contingencies": fingerprint(*outages), "interfaces": fingerprint(limits.low, limits.high, *terms)}
+        marks = {"contingencies": fingerprint(*outages), "interfaces": fingerprint(limits.low, limits.high, *terms)}
+        return marks | ({"reserves": fingerprint(*vars(self.reserves).values())} if self.reserves else {})
 
 
 def read_added_limits(case: Case, options: SecurityOptions, warnings: list[str]) -> AddedLimits | None:
@@ -42,10 +45,11 @@ def read_added_limits(case: Case, options: SecurityOptions, warnings: list[str])
     with located(case.source):
         if options.interfaces:
             constraints.add_interfaces(case)
+        reserves = Reserves.of(case) if options.reserves else None
         if has_users:
             constraints.add_users(case)
     if options.contingencies is not None:
         from dpdip._readers.contingencies import read_contingencies
 
         contingencies = read_contingencies(options.contingencies, case, warnings)
-    return AddedLimits(contingencies, constraints, options.overload_cost, options.shed_cost)
+    return AddedLimits(contingencies, constraints, options.overload_cost, options.shed_cost, reserves)

@@ -1,29 +1,48 @@
 """The figure of a series."""
 
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
 
+from dpdip._arrays import Floats
 from dpdip._writers.drawing import BLUE, GREEN, GREY, ORANGE, STYLE, legend, saved, titled
 from dpdip._writers.files import Staging
+from dpdip._writers.stacks import stack
 from dpdip._writers.time_axis import TimeAxis, has_relief, relief_panel, skipped_text
-from dpdip._writers.writer import Brief, Writer
+from dpdip._writers.writer import Brief, Seat, Writer
 
 
 class SeriesFigure(Writer):
     """Keeps a few numbers and a label for each scenario."""
 
-    def __init__(self, path: Path, case: str) -> None:
-        self._path, self._case, self._briefs = path, case, list[Brief]()
+    def __init__(self, path: Path, seat: Seat, noun: str) -> None:
+        self._path, self._case, self._noun, self._briefs = path, seat.layout.case.name, noun, list[Brief]()
+        self._fuels = seat.totals.fuels.tolist() if seat.totals else []
 
     def commit(self, briefs: Sequence[Brief]) -> None:
         self._briefs += [brief._replace(message="", binding=[]) for brief in briefs]
 
     def close(self) -> None:
-        with Staging() as staging:
-            staging.write(self._path, self._draw(self._path))
+        if self._briefs:
+            with Staging() as staging:
+                staging.write(self._path, self._draw(self._path))
+
+    def _supply(self, axes: Axes, time: TimeAxis, load: Floats) -> None:
+        if len(self._fuels) < 2 or len(time.at) < 2:
+            time.band(axes, load, GREY)
+            axes.set(title="Load", ylabel="MW")
+            return
+        by_fuel = np.array([brief.by_fuel or [np.nan] * len(self._fuels) for brief in self._briefs]).T
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # on a day without an optimum
+            stack(axes, time.at, np.array(list(map(time.means, by_fuel))), self._fuels, are_fuels=True)
+        axes.plot(time.at, time.means(load), color="black", linewidth=0.7, drawstyle="steps-mid", label=" load")
+        axes.set(title="Output by fuel" + ", as means" * (time.step > 1), ylabel="MW")
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), borderaxespad=0, reverse=True, fontsize=8)
 
     def _draw(self, path: Path) -> bytes:
         briefs, time = self._briefs, TimeAxis(self._briefs)
@@ -32,11 +51,10 @@ class SeriesFigure(Writer):
         failures = np.count_nonzero(np.isnan(cost))
         with matplotlib.rc_context(STYLE):
             each = f", as the range and the median of each {time.step}" * (time.step > 1)
-            figure = titled(f"{self._case}: {len(cost):,} scenarios{each}{skipped_text(briefs)}")
+            figure = titled(f"{self._case}: {len(cost):,} {self._noun}{each}{skipped_text(briefs)}")
             heights = [3, 3, 3] + [2] * has_relief(briefs) + [1] * bool(failures)
             panels = figure.subplots(len(heights), 1, sharex=True, height_ratios=heights)
-            time.band(panels[0], load, GREY)
-            panels[0].set(title="Load", ylabel="MW")
+            self._supply(panels[0], time, load)
             time.band(panels[1], cost, BLUE)
             panels[1].set(title="Cost", ylabel="$/h")
             time.band(panels[2], highest, ORANGE, "highest")

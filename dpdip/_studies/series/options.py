@@ -39,3 +39,7 @@ class SeriesOptions(SingleOptions):
     )  # fmt: skip
 
     ASKED_BY: ClassVar[tuple[str, ...]] = ("loads", "available", "changes")
+
+    @classmethod
+    def is_asked_by(cls, given: dict[str, Any]) -> bool:
+        return super().is_asked_by(given) or (cls is SeriesOptions and given.get("commitment", "relaxed") != "relaxed")

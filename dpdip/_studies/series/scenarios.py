@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from dpdip._arrays import Floats, Integers, fingerprint
+from dpdip._arrays import Floats, Integers, Mask, fingerprint
 from dpdip._errors import CaseError
 from dpdip._grid.case import Case
+from dpdip._grid.changes import Change
+from dpdip._grid.columns import Gen
 from dpdip._grid.coupling import Profile
 from dpdip._readers.loads import LoadRow, LoadSource
 from dpdip._readers.pairing import check_label, pair
@@ -28,6 +30,7 @@ class Scenario:
     available: tuple[Integers, Floats] | None = None  # rows of the gen table, and their PMAX
     changes: Floats | None = None
     profile: Profile | None = None  # of a case that has its own periods
+    commitment: tuple[Integers, Mask] | None = None  # rows of the gen table, and whether each is on
 
 
 class Scenarios:
@@ -51,12 +54,15 @@ class Scenarios:
         available = self._read_available(inputs.available, case, hours) if case else []
         self._generators = np.array([column.number - 1 for table in available for column in table.columns], np.int64)
         tables = [loads.labels] if loads and loads.labels else []
-        tables += [table.labels for table in available]
+        commitment = self._read_commitment(inputs, case) if case and inputs.has_commitment_table else None
+        tables += [table.labels for table in (*available, commitment) if table]
         changes = list[Floats]()
         if case and inputs.changes is not None:
             from dpdip._readers.changes import by_label, read_changes
 
             labels, changes = by_label(read_changes(inputs.changes, case))
+            if inputs.reserves and any((each[:, Change.COL] == Gen.RAMP_10 + 1).any() for each in changes):
+                raise CaseError("--reserves takes RAMP_10 from the case, so --changes cannot change it")
             tables.append(Labels(source_name(inputs.changes, "changes"), labels, must_agree=False))
         if not tables and not loads:
             raise CaseError("there are no scenarios: give --loads, --available or --changes")
@@ -73,6 +79,10 @@ class Scenarios:
             self._load_rows = [loads.rows[row] for row in next(picks)[0]]
             self._labels = [row.label for row in self._load_rows]
         self._available = [_picked(table, *next(picks)) for table in available]
+        self.commitment: tuple[Integers, Mask] | None = None  # rows of the gen table, and which are on in each scenario
+        if commitment:
+            rows = np.array([column.number - 1 for column in commitment.columns], np.int64)
+            self.commitment = rows, _picked(commitment, *next(picks)) > 0
         self._changes = [changes[row] for row in next(picks)[0]] if changes else []
 
     def _read_available(self, sources: Any, case: Case, hours: float | None) -> list[Series]:
@@ -93,6 +103,13 @@ class Scenarios:
             self.warnings += table.warnings
         return tables
 
+    def _read_commitment(self, inputs: SeriesOptions, case: Case) -> Series:
+        from dpdip._readers.available import read_commitment
+
+        table = read_commitment(inputs.commitment, case, inputs.hours)
+        self.warnings += table.warnings
+        return table
+
     def __iter__(self) -> Iterator[Scenario]:
         if self._is_streamed:
             yield from self._streamed()
@@ -107,7 +124,8 @@ class Scenarios:
     def _scenario(self, k: int, label: str, time: datetime | None, loads: LoadRow | None) -> Scenario:
         limits = [values[k] for values in self._available]
         available = (self._generators, np.concatenate(limits)) if limits else None
-        return Scenario(label, time, loads, available, self._changes[k] if self._changes else None)
+        changes, commitment = self._changes[k] if self._changes else None, self.commitment
+        return Scenario(label, time, loads, available, changes, None, commitment and (commitment[0], commitment[1][k]))
 
     def _streamed(self) -> Iterator[Scenario]:
         """Each pair finds its rows of the other tables as it comes: by its instant if both have one, else by place."""
@@ -142,7 +160,7 @@ class Scenarios:
             "the loads": fingerprint(columns, self._load_values) if table else "",
             "the available outputs": fingerprint(self._generators, *self._available),
             "the changes": fingerprint(*self._changes),
-        }
+        } | ({"the commitment": fingerprint(*self.commitment)} if self.commitment else {})
 
 
 def _picked(table: Series, rows: Any, hours: float) -> Floats:

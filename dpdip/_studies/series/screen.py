@@ -5,7 +5,10 @@ from collections.abc import Sequence
 from time import monotonic
 from typing import Any
 
+import numpy as np
+
 from dpdip._grid.columns import Branch
+from dpdip._opf.diagnosis import COMMITMENT_HINT
 from dpdip._readers.timeline import duration_text
 from dpdip._writers.result import SHOWN_MW, Result
 from dpdip._writers.terminal import Terminal, complain, printable
@@ -13,6 +16,7 @@ from dpdip._writers.writer import Brief, Seat, Writer
 
 _FEW = 48  # scenarios, which get a line each
 _FIRST_FAILURES = 5  # of a longer series, which get one too
+_MOST_FUELS = 16
 
 
 class _Relief:
@@ -38,7 +42,7 @@ class Summary(Writer):
         self._terminal, self._layout, self.statuses = terminal, seat.layout, terminal.statuses
         self._binding = Counter[int]()
         self._lowest, self._highest = (float("inf"), ""), (float("-inf"), "")
-        self._hours = seat.hours
+        self._hours, self._totals = seat.hours, seat.totals
         self._shed, self._overload = _Relief("load shed"), _Relief("overloads")
         self._outages: tuple[int, int] | None = None  # the fewest that were enforced, and the most that were skipped
         self._skipped: list[str] = []
@@ -61,11 +65,10 @@ class Summary(Writer):
 
     def _tell_market(self, noun: str) -> None:
         terminal, (low, low_at), (high, high_at) = self._terminal, self._lowest, self._highest
-        terminal.say(
-            f"prices {round(low, 2) + 0.0:.2f} ({printable(low_at)}) to {high:.2f} $/MWh ({printable(high_at)})"
-        )
+        terminal.say(f"prices {_cents(low)} ({printable(low_at)}) to {_cents(high)} $/MWh ({printable(high_at)})")
         for line in self._shed.lines() + self._overload.lines():
             terminal.say(terminal.styled(line, "1;33"))
+        self._tell_fuels()
         if self._binding:
             rows, counts = zip(*self._binding.most_common(), strict=True)
             ends, names = self._layout.case.tables["branch"][list(rows)], self._layout.case.names("branch")
@@ -76,6 +79,22 @@ class Summary(Writer):
             columns[noun] = [f"{count:,}" for count in counts]
             terminal.say("", "the branches that bind most often:")
             terminal.table(columns | {"share": [f"{count / self.statuses.total():.1%}" for count in counts]})
+
+    def _tell_fuels(self) -> None:
+        if not (totals := self._totals) or not totals.is_whole:
+            return
+        if (curtailed := totals.curtailed()) >= 0.05:
+            self._terminal.say(f"curtailed: {curtailed:,.1f} MWh of what was available")
+        if len(totals.fuels):
+            energy, unused = totals.by_fuel()
+            shown = [k for k in np.argsort(-energy, kind="stable") if abs(energy[k]) + unused[k] >= 0.05]
+            columns = {"fuel": [printable(totals.fuels[k] or "none")[:24] for k in shown]}
+            columns["MWh"] = [f"{energy[k]:,.1f}" for k in shown]
+            columns["share"] = [f"{energy[k] / (energy.clip(min=0).sum() or 1.0):.1%}" for k in shown]
+            columns |= {"curtailed MWh": [f"{unused[k]:,.1f}" for k in shown]} if curtailed >= 0.05 else {}
+            if shown:
+                self._terminal.say("")
+                self._terminal.table(columns, _MOST_FUELS)
 
     def _tell_outages(self) -> None:
         if self._outages and (self.statuses["optimal"] or self._outages[1]):
@@ -88,7 +107,7 @@ class SeriesScreen(Summary):
         self._total = count
         self._teams, self._started, self._ahead = seat.leaders.size, monotonic(), 0
         self._cost, self._methods, self._causes = 0.0, Counter[str](), Counter[str]()
-        self._first_with: dict[str, str] = {}
+        self._first_with, self._at_pmin = dict[str, str](), 0
 
     def add(self, result: Result) -> None:
         """The other teams are taken to be as far as this one."""
@@ -98,9 +117,7 @@ class SeriesScreen(Summary):
 
     def _progress(self) -> str:
         total = self._total or 1
-        done = min(self.statuses.total() + self._ahead, total)
-        left = (monotonic() - self._started) / max(done - self.done, 1) * (total - done)
-        return f"[{'#' * (30 * done // total):<30}] {done:,}/{total:,}" + f", {_duration(left)} left" * (done < total)
+        return progress_bar(min(self.statuses.total() + self._ahead, total), total, self.done, self._started)
 
     def commit(self, briefs: Sequence[Brief]) -> None:
         self._ahead, are_few = 0, self._total <= _FEW
@@ -108,6 +125,7 @@ class SeriesScreen(Summary):
             self._count(brief)
             if brief.objective is None:
                 self._causes[brief.cause] += 1
+                self._at_pmin += COMMITMENT_HINT in brief.message
                 self._first_with.setdefault(brief.cause, brief.label)
             else:
                 self._cost += brief.objective * self._hours
@@ -119,7 +137,7 @@ class SeriesScreen(Summary):
     def _tell(self, brief: Brief) -> None:
         terminal, label, status = self._terminal, printable(brief.label), brief.status.replace("_", " ")
         if brief.objective is not None:
-            prices = f"{brief.lowest_price:.2f} to {brief.highest_price:.2f} $/MWh"
+            prices = f"{_cents(brief.lowest_price)} to {_cents(brief.highest_price)} $/MWh"
             how = "by continuation" if brief.solved_by == "continuation" else f"{brief.iterations} iterations"
             reliefs = {"shed": brief.shed_mw, "overloaded": brief.overload_mw}
             relief = "".join(f", {mw:,.2f} MW {what}" for what, mw in reliefs.items() if mw >= SHOWN_MW)
@@ -156,6 +174,18 @@ class SeriesScreen(Summary):
                     "cause": [printable(cause) for cause, _ in causes],
                 }
             )
+        if self._at_pmin:
+            terminal.say("", f"in {self._at_pmin:,} of them, units in service cannot go below PMIN{COMMITMENT_HINT}")
+
+
+def progress_bar(done: int, total: int, skipped: int, started: float) -> str:
+    """The first so many were `skipped`, since an earlier run had done them."""
+    left = (monotonic() - started) / max(done - skipped, 1) * (total - done)
+    return f"[{'#' * (30 * done // total):<30}] {done:,}/{total:,}" + f", {_duration(left)} left" * (done < total)
+
+
+def _cents(price: float | None) -> str:
+    return f"{round(price or 0.0, 2) + 0.0:.2f}"
 
 
 def _duration(seconds: float) -> str:

@@ -8,9 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dpdip._arrays import fingerprint
 from dpdip._errors import CaseError
-from dpdip._keywords import flag
 from dpdip._opf.solver import StandardSolver
 from dpdip._run.split_case import is_split_case
 from dpdip._run.study import Machine, Ranks
@@ -28,6 +26,7 @@ from dpdip._writers.growing.folders import Folder
 from dpdip._writers.growing.outputs import Json, Resumable
 from dpdip._writers.outputs import Outputs
 from dpdip._writers.result import Result
+from dpdip._writers.totals import Totals
 from dpdip._writers.writer import Brief, Seat, Writer
 
 _LONG = 48  # scenarios
@@ -38,16 +37,7 @@ class SeriesPlan(GridPlan):
     scenarios: Scenarios
 
     def fingerprints(self) -> dict[str, str]:
-        """What must be the same for the series to be resumed."""
-        case, options, added = self.source.case, self.briefing.options, self.briefing.added
-        names = [case.names(table) for table in case.tables]
-        model = {name: str(getattr(options, name)) for name in ("formulation", "branch_model", "dclines", "tol")}
-        if added:
-            model |= added.fingerprints()
-            model |= {name: str(getattr(options, name)) for name in ("emergency", "overload_cost", "shed_cost")}
-        settings = [(each.element, each.number, each.values) for each in self.briefing.settings]
-        inputs = {"the case": fingerprint(case.base_mva, names, *case.tables.values())} | self.scenarios.fingerprints()
-        return inputs | {"the settings": fingerprint(settings)} | {flag(name): value for name, value in model.items()}
+        return super().fingerprints() | self.scenarios.fingerprints()
 
 
 class SeriesTeam(Team):
@@ -80,7 +70,8 @@ class SeriesStudy(GridStudy[SeriesOptions, SeriesPlan]):
 
     def read(self, machine: Machine) -> SeriesPlan:
         options, is_split = self.options, is_split_case(self.options.case)
-        if (varying := options.flags("available", "changes")) and (is_split or options.formulation == "paper"):
+        varying = options.flags("available", "changes") + ["--commitment"] * options.has_commitment_table
+        if varying and (is_split or options.formulation == "paper"):
             raise CaseError(f"{varying[0]} cannot go with {'a split case' if is_split else '--formulation paper'}")
         if is_split and machine.ranks is None and isinstance(options.loads, Iterator):  # every area reads them
             self.options = options = replace(options, loads=list(options.loads))
@@ -100,9 +91,12 @@ class SeriesStudy(GridStudy[SeriesOptions, SeriesPlan]):
                 chosen = {name: getattr(briefing.options, name) for name in ("loads_by", "start", "end", "hours")}
                 scenarios = scenarios or Scenarios(replace(self.options, **chosen), None)
         marks = plan.fingerprints if plan else dict
-        seat = Seat(world.rank, leaders, source.layout, briefing.hours, marks) if source.layout else None
+        is_tallied = bool(self.outputs) and not briefing.folder and briefing.options.formulation == "standard"
+        totals = Totals(source.layout.case) if source.layout and is_tallied else None
+        seat = Seat(world.rank, leaders, source.layout, briefing.hours, marks, totals) if source.layout else None
         with self._writing(ranks, seat, plan) as writer:
             team = SeriesTeam(ranks, source, briefing, plan, self.terminal)
+            team.collector.is_tallied = is_tallied
             warnings = leaders.broadcast(plan.warnings if plan else []) if comm.is_root else []
             team.begin(warnings, self._headline(ranks, plan) if plan else "")
             updater = Updater(source, comm, briefing.options.model)
@@ -110,7 +104,9 @@ class SeriesStudy(GridStudy[SeriesOptions, SeriesPlan]):
             yield []
             for batch in batches.each(skipped=writer.done):
                 results = (team.solve_next(updater, scenario) for scenario in batch)
-                yield self._written(ranks, results, writer) if self.outputs else self._returned(ranks, team, results)
+                if self.outputs:
+                    self._write(ranks, zip(batch, results, strict=True), writer, seat)
+                yield [] if self.outputs else self._returned(ranks, team, results)
                 team.clock = perf_counter()
             with world.together() if self.outputs else nullcontext():
                 writer.close()
@@ -122,18 +118,24 @@ class SeriesStudy(GridStudy[SeriesOptions, SeriesPlan]):
         hint = "hint: with --areas 1 each rank takes its own share of the scenarios, which is much faster"
         return hint if could_form_teams and (plan.scenarios.count or 0) >= _LONG else ""
 
-    def _written(self, ranks: Ranks, results: Iterator[Result], writer: Writer) -> list[Result]:
-        (world, comm, leaders, _), briefs = ranks, []
+    def _write(
+        self, ranks: Ranks, solved: Iterator[tuple[Scenario | None, Result]], writer: Writer, seat: Seat | None
+    ) -> None:
+        (world, comm, leaders, _), briefs, totals = ranks, [], seat.totals if seat else None
         with world.together() if leaders.size > 1 else nullcontext():  # a team's error is the job's
-            for result in results:
+            for scenario, result in solved:
                 with comm.together():
                     writer.add(result)
-                briefs += [Brief.of(result)] if comm.is_root else []
+                by_fuel: list[float] = []
+                if seat and totals and scenario and result._tallies:
+                    by_fuel = totals.add(result._tallies, seat.hours, scenario.available)
+                briefs += [Brief.of(result, by_fuel)] if comm.is_root else []
+        if totals:
+            totals.gathered(leaders)
         with world.together():
             writer.flush()
         with world.together():
             writer.commit([each for run in leaders.gather(briefs) for each in run] if comm.is_root else [])
-        return []
 
     def _returned(self, ranks: Ranks, team: Team, results: Iterator[Result]) -> list[Result]:
         if ranks.leaders.size == 1:
@@ -144,7 +146,7 @@ class SeriesStudy(GridStudy[SeriesOptions, SeriesPlan]):
 
     def writer(self, outputs: Outputs, seat: Seat, plan: SeriesPlan | None) -> Writer:
         json, encode = outputs.json if plan or seat.layout.rows is None else None, formats.Tables(seat.layout).json
-        places = outputs.folders(seat, self.options.tables, self._absent_tables())
+        places = outputs.folders(seat, self.options.tables, self._absent_tables(seat))
         keeps_json = bool(json and places and seat.layout.rows is None)  # in the first folder, for --resume
         folders = [Folder(*each, seat, encode if keeps_json and not k else None) for k, each in enumerate(places)]
         files = [Json(json, seat, encode, folders[0] if keeps_json else None)] if json else []
@@ -152,7 +154,7 @@ class SeriesStudy(GridStudy[SeriesOptions, SeriesPlan]):
         if plan and outputs.plot:
             from dpdip._studies.series.figure import SeriesFigure
 
-            listeners.append(SeriesFigure(outputs.plot, seat.layout.case.name))
+            listeners.append(SeriesFigure(outputs.plot, seat, "scenarios"))
         if plan and self.terminal:
             self.terminal.shows_iterations = False
             listeners.append(SeriesScreen(self.terminal, seat, plan.scenarios.count or 0))

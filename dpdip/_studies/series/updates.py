@@ -6,14 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from dpdip._arrays import Floats, Mask
+from dpdip._arrays import Floats, Mask, indices
 from dpdip._errors import CaseError, located
 from dpdip._grid.areas import Area, cut_areas
 from dpdip._grid.changes import Changer
 from dpdip._grid.columns import Gen
-from dpdip._grid.costs import Curves, Pieces
-from dpdip._grid.network import GridModel, build_network, generator_limits
+from dpdip._grid.costs import Pieces
+from dpdip._grid.network import GridModel, Offers, build_network, generator_limits
 from dpdip._grid.profiles import Profiles
+from dpdip._grid.relaxation import RelaxableCurves
 from dpdip._parallel.communicator import Communicator
 from dpdip._run.area_source import AreaSource
 from dpdip._run.split_case import OwnArea
@@ -76,6 +77,7 @@ class _Variation:
         self._demands, self._changer = Demands(case), Changer(case)
         self._built_from: dict[str, Floats] = {}  # the tables, other than gen, that differ from the case's
         self._may_run: Mask | None = None  # once generators vary: those that have pieces
+        self._may_relax = np.zeros(len(self._is_connected), bool)  # of those, the ones that have a piece to start on
         self._last_gen = case.tables["gen"]
 
     def updates(self, scenario: Scenario) -> list[Update]:
@@ -99,8 +101,11 @@ class _Variation:
                 live, low, high = generator_limits(gen, self._is_connected, [])
                 if self._may_run is None or (live & ~self._may_run).any():
                     self._may_run, is_same = live if self._may_run is None else live | self._may_run, False
+                if self._model.is_relaxed and (live & (low > 0) & ~self._may_relax).any():
+                    self._may_relax, is_same = self._may_relax | (live & (low > 0)), False
                 built = built if is_same else self._build(changed)
-                within = self._curves.within(live, low, high)
+                within, has_new_costs = self._curves.within(live, low, high)
+                built = self._build(changed) if has_new_costs and is_same else built
                 pieces = [within.take(rows) for rows in self._piece_rows]
             elif not is_same:
                 built = self._build(changed)
@@ -117,14 +122,17 @@ class _Variation:
 
     def _apply(self, scenario: Scenario) -> tuple[Floats, dict[str, Floats]]:
         demand, changed = self._demands.of(scenario.loads), {}
+        if scenario.available or scenario.commitment:
+            gen = changed["gen"] = self._case.tables["gen"][:, : Gen.PC1].copy()
         if scenario.available:
             rows, most = scenario.available
-            gen = changed["gen"] = self._case.tables["gen"][:, : Gen.PC1].copy()
             gen[rows, Gen.GEN_STATUS], gen[rows, Gen.PMAX], gen[rows, Gen.PMIN] = (
                 1,
                 most,
                 np.minimum(gen[rows, Gen.PMIN], most),
             )
+        if scenario.commitment:
+            gen[scenario.commitment[0], Gen.GEN_STATUS] = scenario.commitment[1]
         if scenario.changes is not None:
             with np.errstate(all="ignore"):
                 self._changer.apply(scenario.changes, demand, changed)
@@ -142,7 +150,11 @@ class _Variation:
             )
         network, _ = build_network(replace(self._case, tables=tables), self._model)
         if self._may_run is not None:
-            offers = network.offers
-            self._curves = Curves(Pieces(**{name: column for name, column in vars(offers).items() if name != "bus"}))
-            self._piece_rows = [self._owner[offers.bus] == rank for rank in range(self._count)]
+            offers, bus_of = network.offers, np.zeros(len(self._may_run), np.intc)
+            bus_of[offers.device] = offers.bus
+            pieces = Pieces(**{name: column for name, column in vars(offers).items() if name != "bus"})
+            self._curves = RelaxableCurves(pieces, indices(np.flatnonzero(self._may_relax)))
+            pieces = self._curves.pieces
+            network = replace(network, offers=Offers(**vars(pieces), bus=bus_of[pieces.device]))
+            self._piece_rows = [self._owner[network.offers.bus] == rank for rank in range(self._count)]
         return list(cut_areas(network, self._owner, self._count, range(self._count)))

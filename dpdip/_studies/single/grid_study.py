@@ -22,7 +22,7 @@ from dpdip._studies.single.options import SingleOptions
 from dpdip._studies.single.plan import Briefing, GridPlan
 from dpdip._writers import matpower
 from dpdip._writers.outputs import Outputs
-from dpdip._writers.result import WHOLE_TABLES
+from dpdip._writers.result import TOTALS, WHOLE_TABLES
 from dpdip._writers.writer import Seat, Writer
 
 _Options = TypeVar("_Options", bound=SingleOptions)
@@ -121,5 +121,6 @@ class GridStudy(Study[_Options, _Plan]):
     def writer(self, outputs: Outputs, seat: Seat, plan: _Plan | None) -> Writer:
         """For a rank that has tables. Only the root has the `plan`."""
 
-    def _absent_tables(self) -> list[str]:
-        return ["storage", *WHOLE_TABLES] + ["security"] * (self.options.contingencies is None)
+    def _absent_tables(self, seat: Seat) -> list[str]:
+        absent = ["storage", *WHOLE_TABLES] + ["security"] * (self.options.contingencies is None)
+        return [name for name in absent if not (seat.totals and name in TOTALS)]

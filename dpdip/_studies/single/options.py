@@ -33,6 +33,10 @@ class SingleOptions(SolverOptions, SecurityOptions, Request):
         "matpower", "how a branch's flow follows from the angles", choices=("matpower", "powermodels")
     )
     dclines: bool = keyword(False, "model the case's DC lines")
+    commitment: "Literal['relaxed'] | TableSource | None" = keyword(
+        None, "let units with PMIN > 0 be on in part; or, in a series, a table of 1 for on and 0 for off",
+        "relaxed|FILE", is_input=True, rule=("'relaxed', a file or a DataFrame", is_table),
+    )  # fmt: skip
     settings: "TableSource | None" = keyword(
         None, "weights, targets and bounds for --formulation paper", "FILE", is_input=True, rule=("a file", is_table)
     )
@@ -55,9 +59,22 @@ class SingleOptions(SolverOptions, SecurityOptions, Request):
             )
         if self.formulation == "standard" and self.settings is not None:
             raise CaseError("--settings belongs to --formulation paper")
+        if self.formulation == "paper" and self.commitment is not None:
+            raise CaseError("--commitment cannot go with --formulation paper")
+        if self.has_commitment_table and not self.ASKED_BY:
+            raise CaseError("a table for --commitment is a series: solve_scenarios() takes it")
         if self.formulation == "paper" and self.dclines:
             raise CaseError("--formulation paper has no DC lines; leave out --dclines, or use the standard one")
 
     @property
     def model(self) -> GridModel:
-        return GridModel(self.branch_model, self.dclines, self.emergency, ("if",) * self.interfaces)
+        modelled = ("if",) * self.interfaces + ("reserves",) * self.reserves
+        return GridModel(self.branch_model, self.dclines, self.emergency, modelled, self.is_relaxed)
+
+    @property
+    def is_relaxed(self) -> bool:
+        return isinstance(self.commitment, str) and self.commitment == "relaxed"
+
+    @property
+    def has_commitment_table(self) -> bool:
+        return self.commitment is not None and not self.is_relaxed

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from dpdip._arrays import fingerprint
+from dpdip._keywords import flag
 from dpdip._run.split_case import OwnArea
 from dpdip._run.study import Plan
 from dpdip._run.whole_case import WholeCase
@@ -34,3 +36,16 @@ class GridPlan(Plan):
     warnings: list[str]
     read_at: float  # the time from which the solve is counted
     read_seconds: float
+
+    def fingerprints(self) -> dict[str, str]:
+        """What must be the same for the run to be resumed."""
+        case, options, added = self.source.case, self.briefing.options, self.briefing.added
+        names = [case.names(table) for table in case.tables]
+        model = {name: str(getattr(options, name)) for name in ("formulation", "branch_model", "dclines", "tol")}
+        if added:
+            model |= added.fingerprints()
+            model |= {name: str(getattr(options, name)) for name in ("emergency", "overload_cost", "shed_cost")}
+        model |= {"commitment": "relaxed"} if options.is_relaxed else {}
+        settings = [(each.element, each.number, each.values) for each in self.briefing.settings]
+        inputs = {"the case": fingerprint(case.base_mva, names, *case.tables.values())}
+        return inputs | {"the settings": fingerprint(settings)} | {flag(name): value for name, value in model.items()}

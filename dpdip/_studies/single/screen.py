@@ -29,15 +29,21 @@ class Screen(Writer):
 
     def _optimum(self, result: Result, layout: Layout) -> None:
         area = result.area
+        lowest, highest = np.round([area["lmp_min"].min(), area["lmp_max"].max()], 2) + 0.0
         self._terminal.say(
             f"{self._terminal.styled('optimal', '1;32')}: {self._terminal.styled(f'{result.objective:.2f} $/h', '1')}"
         )
-        self._terminal.say(
-            f"prices {area['lmp_min'].min():.2f} to {area['lmp_max'].max():.2f} $/MWh" + _price_parts(result, layout)
-        )
+        self._terminal.say(f"prices {lowest:.2f} to {highest:.2f} $/MWh" + _price_parts(result, layout))
         if layout.rows is None:
             self._congestion(result, layout)
             self._security(result)
+            if "reserve_mw" in result.gen:
+                prices = ", ".join(
+                    f"{round(each, 2) + 0.0:.2f}" for each in result._prices["added"]["zone"][:SHOWN_ROWS]
+                )
+                self._terminal.say(
+                    "", f"reserves: {result.gen['reserve_mw'].sum():,.2f} MW; by zone, at {prices} $/MWh"
+                )
         self._terminal.say("")
         columns = {
             "cost $/h": "cost",

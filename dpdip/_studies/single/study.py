@@ -36,7 +36,7 @@ class SingleSolve(GridStudy[SingleOptions, GridPlan]):
 
     def writer(self, outputs: Outputs, seat: Seat, plan: GridPlan | None) -> Writer:
         files, tables = Files(seat.layout), self.options.tables
-        for each in outputs.folders(seat, tables, self._absent_tables()):
+        for each in outputs.folders(seat, tables, self._absent_tables(seat)):
             files.want_tables(*each)
         if not (plan and self.terminal):
             return files

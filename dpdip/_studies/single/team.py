@@ -39,7 +39,7 @@ class Team:
         self.comm, self._are_threads, self._source, self._briefing = ranks.team, ranks.are_threads, source, briefing
         self._terminal, options = terminal if plan else None, briefing.options
         self._progress = Progress(options, self._terminal or Listener())
-        self._collector = Collector(
+        self.collector = Collector(
             briefing.labels, source.layout, bool(briefing.folder), options.tables, briefing.hours
         )
         self.clock, self._read_seconds = (plan.read_at, plan.read_seconds) if plan else (perf_counter(), 0.0)
@@ -65,7 +65,7 @@ class Team:
 
     def begin(self, warnings: list[str], headline: str = "") -> None:
         """Tell the terminal what is about to be solved, with these `warnings` and every rank's own."""
-        found = self._collector.survey(self._site, self._solver.system.boundary, warnings + self._source.warnings)
+        found = self.collector.survey(self._site, self._solver.system.boundary, warnings + self._source.warnings)
         if found and self._terminal:
             self._terminal.begin(self._briefing.name, *found, headline)
         if text := self._solver.system.announcement:
@@ -77,7 +77,7 @@ class Team:
         progress.restart()
         with np.errstate(all="ignore"):
             outcome = self._solver.solve(demand_mw)
-            fields = self._collector.collect(self._site, outcome, demand_mw)
+            fields = self.collector.collect(self._site, outcome, demand_mw)
         before, self.clock = self.clock, perf_counter()
         fields["seconds"], self._read_seconds = {"read": self._read_seconds, "solve": self.clock - before}, 0.0
         return Result(

@@ -71,7 +71,8 @@ class Folder(Writer):
         return Record(record_path(self.place, self._kind))
 
     def _inputs(self) -> dict[str, str]:
-        return self._seat.fingerprints() | {"--tables": ",".join(self._names), "--json": str(bool(self._json))}
+        growing = ",".join(name for name in self._names if name not in WHOLE_TABLES)
+        return self._seat.fingerprints() | {"--tables": growing, "--json": str(bool(self._json))}
 
     def _areas(self) -> str:
         return fingerprint(self._seat.layout.area_by_row)
@@ -111,7 +112,7 @@ class Folder(Writer):
         self.is_finished &= done == max(self._record.batches(), default=0)
         if not self.is_finished:
             self._record.cut(done)
-        return self._record.briefs()
+        return self._record.replay(self._seat.carried())
 
     def open(self) -> None:
         leaders, kind = self._leaders, self._kind
@@ -167,7 +168,7 @@ class Folder(Writer):
         sizes = {name: track.size for name, track in self._tracks.items()}
         with self._leaders.together():
             if self._is_recorded:
-                self._record.add_batch(self.done + len(briefs), sizes, briefs)
+                self._record.add_batch(self.done + len(briefs), sizes, briefs, self._seat.carried())
         self.done, self._sizes = self.done + len(briefs), sizes
 
     def close(self) -> None:
@@ -175,6 +176,9 @@ class Folder(Writer):
         for track in tracks.values():
             with writing(track.path):
                 track.release()
+        if self._leaders.is_root and self._seat.totals:
+            for name, table in self._seat.totals.tables().items():
+                self.put(name, table)
         if self._leaders.is_root and not self.is_finished:
             if self._is_recorded:
                 self._record.finish()

@@ -3,7 +3,7 @@
 import os
 import shutil
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -39,16 +39,28 @@ class Resumable(Writers):
                     listener.done = self.done
                 for briefs in earlier[0]:
                     Writers(self._listeners).commit(briefs)
+                if self._seat.totals and not self._seat.totals.is_whole:
+                    warnings.append("the run that is resumed kept no totals, so there are none")
                 for warning in dict.fromkeys(warnings):
                     complain("warning", warning)
         super().open()
 
 
 class Json(Writer):
-    """It appears whole, at the end. Until then it grows in a hidden file, which a `folder` may keep for `--resume`."""
+    """It appears whole, at the end. Until then it grows in a hidden file, which a `folder` may keep for `--resume`.
 
-    def __init__(self, path: Path, seat: Seat, encode: Encoder, folder: Folder | None = None) -> None:
-        self._path, self._seat, self._encode, self._folder = path, seat, encode, folder
+    `ending` gives its last bytes, and is told whether there are any before them.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        seat: Seat,
+        encode: Encoder,
+        folder: Folder | None = None,
+        ending: Callable[[bool], bytes] = lambda _: formats.JSON_END,
+    ) -> None:
+        self._path, self._seat, self._encode, self._folder, self._ending = path, seat, encode, folder, ending
         self._staging = Staging()
         self._track: Appended | None = None
 
@@ -79,17 +91,18 @@ class Json(Writer):
         if self._track:
             self._track.release()
         grown = self._folder.place / JSON_SO_FAR if self._folder else self._track.path if self._track else None
-        if self._seat.rank or grown is None or (self._folder and not grown.exists()):
+        if self._seat.rank or grown is None or (self._folder and self._folder.done and not grown.exists()):
             return
         with writing("standard output" if self._path == STDOUT else self._path):
             if self._track and self._track.stream:
-                self._track.stream.write(formats.JSON_END)
+                self._track.stream.write(self._ending(self._track.size > 0))
                 self._track.stream.flush()
             else:
                 target = sys.stdout.buffer if self._path == STDOUT else self._staging.open(self._path)
-                with open(grown, "rb") as source:
-                    shutil.copyfileobj(source, target, 2**16)
-                target.write(formats.JSON_END)
+                if is_begun := grown.exists():
+                    with open(grown, "rb") as source:
+                        shutil.copyfileobj(source, target, 2**16)
+                target.write(self._ending(is_begun))
                 target.flush()
         self._staging.commit()
 

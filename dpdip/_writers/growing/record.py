@@ -8,7 +8,7 @@ from typing import Any
 
 from dpdip._errors import CaseError
 from dpdip._writers.files import writing
-from dpdip._writers.writer import Brief
+from dpdip._writers.writer import Brief, Carried
 
 FORMAT, FORMAT_VERSION = "dpdip resume", 1
 
@@ -22,8 +22,9 @@ class Record:
             self.path.write_bytes(b"")
         self._append({"format": FORMAT, "format_version": FORMAT_VERSION, "inputs": inputs, "areas": areas})
 
-    def add_batch(self, done: int, sizes: dict[str, int], briefs: Sequence[Brief]) -> None:
-        self._append({"done": done, "sizes": sizes, "scenarios": briefs})
+    def add_batch(self, done: int, sizes: dict[str, int], briefs: Sequence[Brief], carried: dict[str, Carried]) -> None:
+        more = {name: each.recorded() for name, each in carried.items()}
+        self._append({"done": done, "sizes": sizes, "scenarios": briefs} | more)
 
     def finish(self) -> None:
         self._append({"finished": True})
@@ -49,8 +50,12 @@ class Record:
         """The sizes of the files, by the number of scenarios done."""
         return {fields["done"]: fields["sizes"] for fields, _ in self._lines() if "sizes" in fields}
 
-    def briefs(self) -> Iterator[list[Brief]]:
-        return ([Brief(*each) for each in fields["scenarios"]] for fields, _ in self._lines() if "sizes" in fields)
+    def replay(self, carried: dict[str, Carried]) -> Iterator[list[Brief]]:
+        """Batch by batch, with what was carried restored."""
+        for fields in (fields for fields, _ in self._lines() if "sizes" in fields):
+            for name, each in carried.items():
+                each.restore(fields.get(name))
+            yield [Brief(*each) for each in fields["scenarios"]]
 
     def cut(self, done: int) -> None:
         ends = [end for fields, end in self._lines() if "format" in fields or fields.get("done", done + 1) <= done]

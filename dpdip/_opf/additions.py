@@ -1,0 +1,34 @@
+"""Several studies' rows and units as one."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dpdip._arrays import indices
+from dpdip._ipm.problem import Terms, Units
+from dpdip._opf.formulation import Additions
+from dpdip._opf.rows import Heads, Rows
+
+
+def joined(parts: Sequence[Additions], buses: int, first_unit: int) -> Additions:
+    """Each part counts its rows on from `buses` and its units from `first_unit`. All slacks go last."""
+    is_slack = np.concatenate([np.arange(len(part.units)) >= len(part.units) - part.slacks for part in parts])
+    order = np.argsort(is_slack, kind="stable")
+    place = indices(np.concatenate([np.arange(first_unit), first_unit + np.argsort(order, kind="stable")]))
+    units, angles, outputs, rows_before, units_before = [], [], [], 0, 0
+    for part in parts:
+        bus, rows = part.units.bus, part.rows
+        units.append(replace(part.units, bus=indices(bus + rows_before * (bus >= buses))))
+        angles.append(replace(rows.angles, row=rows.angles.row + np.intc(rows_before)))
+        at = place[rows.outputs.at + units_before * (rows.outputs.at >= first_unit)]
+        outputs.append(Terms(rows.outputs.row + np.intc(rows_before), at, rows.outputs.weight))
+        rows_before, units_before = rows_before + len(rows.heads), units_before + len(part.units)
+    heads = Heads.followed_by(*(part.rows.heads for part in parts))
+    return Additions(
+        Rows(heads, Terms.followed_by(*angles), Terms.followed_by(*outputs)),
+        Units.followed_by(*units).take(order),
+        np.concatenate([part.keys for part in parts])[order],
+        int(is_slack.sum()),
+        any(part.pins_angles for part in parts),
+    )
