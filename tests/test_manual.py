@@ -11,7 +11,7 @@ import pytest
 from benchmarks.harness import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "cases" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-TASKS = ["solve", "series", "security", "storage", "planning", "other-tools", "cluster"]
+TASKS = ["solve", "series", "security", "storage", "production", "planning", "other-tools", "cluster"]
 
 
 def blocks(page):

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from dpdip._api.solve import solve
-from dpdip._api.toggles import fill_toggles, without_toggles
+from dpdip._api.toggles import fill_toggles, keep_working_reports, without_toggles
 from dpdip._errors import CaseError
 from dpdip._grid.case import Case, name_rows
 from dpdip._grid.columns import POLYNOMIAL, Branch, Cost, Gen
@@ -47,6 +47,7 @@ def rundcopf(
         from pypower.printpf import printpf
 
         shown = copy.deepcopy(solved)  # printpf writes zeros into the tables that it is given
+        keep_working_reports(shown)
         if fname:
             with open(fname, "a") as file:
                 printpf(shown, file, ppopt)
@@ -116,4 +117,4 @@ def _save(solved: dict[str, Any], path: Path) -> None:
         savecase(str(path), copy.deepcopy(solved))
         return
     with Staging() as staging:
-        staging.write(path, matpower.case_bytes(solved, path))
+        staging.write(path, matpower.case_bytes({key: solved[key] for key in solved if key != "userfcn"}, path))

@@ -70,3 +70,10 @@ def fill_toggles(solved: dict[str, Any], case: Case, result: Result, options: di
         price = case.base_mva * prices["constraint"][order]  # PYPOWER leaves these in $/h for each per unit
         mu = {"l": (-price).clip(min=0), "u": price.clip(min=0)}
         solved["if"] = solved["if"] | {"P": (numbers[order, None] == owner) @ flows, "mu": mu}
+
+
+def keep_working_reports(solved: dict[str, Any]) -> None:
+    """PYPOWER's own reports of interfaces and of DC lines end in an exception, whoever has solved the case."""
+    if isinstance(stages := solved.get("userfcn"), dict):
+        working = [each for each in stages.get("printpf", []) if _OPTIONS[each["fcn"].__module__] == "reserves"]
+        stages["printpf"] = working * bool(solved["success"])

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from typing import Any
 
 import numpy as np
 
@@ -35,6 +36,9 @@ def read_available(source: TableSource, case: Case, hours: float | None) -> Seri
 
 def read_commitment(source: TableSource, case: Case, hours: float | None) -> Series:
     """As for `read_available`. Every value is 0 or 1."""
+    frame: Any = source
+    if hasattr(frame, "select_dtypes"):  # True and False will do in a DataFrame
+        source = frame.astype(dict.fromkeys(frame.select_dtypes(bool).columns, int))
     return read_series(source, "commitment", _OnOrOff(case), hours)
 
 

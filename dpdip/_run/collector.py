@@ -27,7 +27,8 @@ def add_ratings(area: Area, outcome: Outcome) -> None:
     """Those of this period, whatever its status. The branches that an area owns come first."""
     branches = area.network.branches
     table = outcome.tables.get("branch") or outcome.tables.setdefault("branch", {"row": area.owned(branches).row})
-    table["rating_mw"] = branches.rating_mw[: len(table["row"])]
+    count = len(table["row"])
+    table["rating_mw"] = branches.rating_mw if count == len(branches) else branches.rating_mw[:count]
 
 
 def shed_and_overloaded(areas: list[dict[str, Columns]]) -> tuple[float | None, float | None]:

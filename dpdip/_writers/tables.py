@@ -1,7 +1,7 @@
 """Results by area, put back into the rows of the input."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -43,6 +43,7 @@ class Layout:
     area_by_row: Integers
     rows: dict[str, Integers] | None = None
     storage: Columns | None = None  # of a horizon: each unit's bus, and perhaps its name
+    _last_ratings: list[Any] = field(default_factory=lambda: [None, None])
 
     @cached_property
     def _keys(self) -> dict[str, Columns]:
@@ -127,17 +128,18 @@ class Layout:
                 columns["rating_mw"] = self._ratings(parts)
         return tables | {"_prices": prices, "_names": self._names}
 
-    @cached_property
-    def _own_ratings(self) -> Floats:
-        table = self.case.tables["branch"]
-        return table[:, Branch.RATE_A].copy() if table.shape[1] > Branch.RATE_A else np.zeros(len(table))
-
     def _ratings(self, parts: list[Columns]) -> Floats:
-        """NaN for no limit. A scenario may have changed the case's."""
-        ratings = np.where(self._own_ratings == 0, np.inf, self._own_ratings)
-        for part in (part for part in parts if "rating_mw" in part):
-            ratings[self._places("branch", part)] = part["rating_mw"]
-        return np.where(np.isfinite(ratings), ratings, np.nan)
+        """NaN for no limit. A scenario may have changed the case's, but most bring the very array of the one before."""
+        parts, (source, ratings) = [part for part in parts if "rating_mw" in part], self._last_ratings
+        if len(parts) != 1 or parts[0]["rating_mw"] is not source:
+            table = self.case.tables["branch"]
+            ratings = table[:, Branch.RATE_A] if table.shape[1] > Branch.RATE_A else np.zeros(len(table))
+            ratings = np.where(ratings == 0, np.inf, ratings)
+            for part in parts:
+                ratings[self._places("branch", part)] = part["rating_mw"]
+            ratings[np.isinf(ratings)] = np.nan
+            self._last_ratings[:] = parts[0]["rating_mw"] if len(parts) == 1 else None, ratings
+        return ratings.copy()
 
     def _places(self, table: str, part: Columns) -> Integers:
         return part["row"].astype(np.intp) if self.rows is None else np.searchsorted(self.rows[table], part["row"])

@@ -21,6 +21,7 @@ def test_importing_is_silent_and_areas_need_no_mpi_library():
 def test_the_public_names():
     assert dir(dpdip) == [
         "CaseError",
+        "LinopySolver",
         "Result",
         "Schedule",
         "__version__",

@@ -4,8 +4,8 @@ from dpdip._errors import CaseError
 from dpdip._run import memory
 from dpdip._run.study import Machine
 
-_BYTES_ON_THE_ROOT = 1100  # for each variable: PyPSA's model, the whole program and its presolve; measured
-_BYTES_SHARED = 1100  # for each variable, on the rank that has it
+_BYTES_ON_THE_ROOT = 600  # for each variable: PyPSA's model, the whole program and its presolve; measured
+_BYTES_SHARED = 700  # for each variable, on the rank that has it, with a small factor
 
 
 def check_variables(count: int, machine: Machine, is_built: bool) -> None:

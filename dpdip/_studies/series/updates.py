@@ -126,11 +126,9 @@ class _Variation:
             gen = changed["gen"] = self._case.tables["gen"][:, : Gen.PC1].copy()
         if scenario.available:
             rows, most = scenario.available
-            gen[rows, Gen.GEN_STATUS], gen[rows, Gen.PMAX], gen[rows, Gen.PMIN] = (
-                1,
-                most,
-                np.minimum(gen[rows, Gen.PMIN], most),
-            )
+            least = gen[rows, Gen.PMIN]
+            gen[rows, Gen.PMAX], gen[rows, Gen.PMIN] = most, np.minimum(least, most)
+            gen[rows, Gen.GEN_STATUS] = (most != 0) | (least <= 0) if self._model.is_relaxed else 1
         if scenario.commitment:
             gen[scenario.commitment[0], Gen.GEN_STATUS] = scenario.commitment[1]
         if scenario.changes is not None:

@@ -32,9 +32,16 @@ def test_the_envelope_of_a_piecewise_cost_runs_straight_to_its_most_efficient_po
     assert [each.bus["lmp"][0] for each in results] == approx([20, 30])
 
 
+def test_a_relaxed_unit_with_nothing_available_costs_nothing():
+    nothing, trace = dpdip.solve_scenarios(
+        "case9", available=pd.DataFrame({"gen 2 (MW)": [0, 1e-3]}), commitment="relaxed"
+    )
+    assert nothing.objective == approx(trace.objective)
+
+
 def test_a_unit_that_is_off_gives_and_costs_nothing_and_the_series_goes_on_by_continuation():
     case, on = dpdip.load_case("case9"), np.array([[1, 1], [0, 1], [1, 0], [1, 1], [0, 1]])
-    table = pd.DataFrame(on, columns=["gen 2", "gen 3"])
+    table = pd.DataFrame(on > 0, columns=["gen 2", "gen 3"])
     results = list(dpdip.solve_scenarios(case, commitment=table, available=pd.DataFrame({"gen 2": [300] * 5})))
     for result, case["gen"][1:, 7] in zip(results, on, strict=True):
         expected = dpdip.solve(case)

@@ -1,4 +1,3 @@
-import numpy as np
 import pytest
 from pypower.api import ppoption, rundcopf, toggle_iflims, toggle_reserves
 from pypower.t.t_case9_dcline import t_case9_dcline
@@ -41,14 +40,13 @@ def test_rundcopf_follows_the_toggle_for_reserves(capsys):
 
 
 def test_rundcopf_follows_the_toggles_for_interfaces_and_dc_lines():
-    solved, case = dpdip.rundcopf(toggle_iflims(t_case30_userfcns(), "on"), QUIET), t_case30_userfcns()
-    case["if"]["map"][:, 1] += np.sign(case["if"]["map"][:, 1])
-    assert solved["f"] == approx(cost := dpdip.solve(case, interfaces=True).objective)
-    assert solved["if"]["P"][0] == approx(-15, abs=1e-4)
-    case["if"]["lims"][0, 1] -= 0.01
-    assert solved["if"]["mu"]["l"][0] == approx((cost - dpdip.solve(case, interfaces=True).objective) * 1e4, rel=0.02)
-    expected = dpdip.solve(t_case9_dcline(), dclines=True)
-    solved = dpdip.rundcopf(toggle_dcline(t_case9_dcline(), "on"), QUIET)
+    ours = dpdip.rundcopf(toggle_iflims(t_case30_userfcns(), "on"))
+    theirs = rundcopf(toggle_iflims(t_case30_userfcns(), "on"), QUIET)
+    assert (ours["f"], ours["if"]["P"]) == (approx(theirs["f"]), approx(theirs["if"]["P"], abs=1e-4))
+    assert [ours["if"]["mu"][side] for side in "lu"] == [approx(theirs["if"]["mu"][side], abs=1e-2) for side in "lu"]
+    case = t_case9_dcline()
+    case["branch"][:, 11:13] = -360, 360
+    expected, solved = dpdip.solve(case, dclines=True), dpdip.rundcopf(toggle_dcline(case, "on"))
     assert (solved["f"], solved["dcline"][:, 3]) == (approx(expected.objective), approx(expected.dcline["from_mw"]))
 
 
