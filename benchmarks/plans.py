@@ -122,6 +122,9 @@ def network(seed):
         n.add("GlobalConstraint", "co2", carrier_attribute="co2_emissions", sense="<=", constant=tonnes)
     if happens(0.04):  # a subsidy for each MW, of which there may be no end
         n.add("Generator", "subsidized", bus=buses[0], p_nom_extendable=True, capital_cost=-1.0)
+    for bus in buses if way == "periods" else ():
+        if any(is_bare(n, bus, period) for period in n.investment_periods):  # PyPSA would refuse its balance
+            n.add("Generator", f"idle {bus}", bus=bus)
     if way == "scenarios":
         n.set_scenarios({"low": 0.4, "high": 0.6})
         n.generators.loc["high", "marginal_cost"] = 1.5 * n.generators.loc["high", "marginal_cost"].to_numpy()
@@ -130,6 +133,12 @@ def network(seed):
     if happens(0.3):
         keywords["extra_functionality"] = lambda n, _: own_rules(n.model, peak)
     return n, keywords | {"include_objective_constant": happens(0.3), "log_to_console": False}
+
+
+def is_bare(n, bus, period):
+    kinds = (n.components[kind] for kind in ("Generator", "Line", "Link", "StorageUnit"))
+    tables = (each.static[each.get_active_assets(period)] for each in kinds if len(each.static))
+    return not any(table.filter(regex="^bus").eq(bus).to_numpy().any() for table in tables)
 
 
 def own_rules(model, peak):

@@ -174,3 +174,20 @@ def limit_duals(const double[::1] revenue, const double[::1] slope, const double
     for k in range(power.shape[0]):
         net[k] = (revenue[k] - slope[k] - curvature[k] * power[k]) * fabs(side[k])
     net[power.shape[0]:] = 0
+
+
+def drop_noise(double[::1] values, double least):
+    """Those that are smaller than `least` become 0."""
+    cdef Py_ssize_t k
+    for k in range(values.shape[0]):
+        values[k] = 0.0 if fabs(values[k]) < least else values[k]
+
+
+def differences(const double[::1] values, const double[::1] others, double same):
+    """It is 0 where they differ by less than this share of the others."""
+    found = np.empty(values.shape[0])
+    cdef double[::1] out = found
+    cdef Py_ssize_t k
+    for k in range(values.shape[0]):
+        out[k] = 0.0 if fabs(values[k] - others[k]) < same * fabs(others[k]) else values[k] - others[k]
+    return found

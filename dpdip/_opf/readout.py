@@ -71,7 +71,7 @@ class Readout:
             point.x[:own, 1] * problem.cost_unit,
         )
         for prices in (price, tables["branch"]["limit_price"]):
-            np.putmask(prices, np.abs(prices) < _NOISE * problem.cost_unit, 0.0)
+            flows.drop_noise(prices, _NOISE * problem.cost_unit)
         is_wanted = wanted is None or "bus" in wanted
         tables["bus"] = self.site.bus_results(point.x[:own, 0], price) if is_wanted else {"lmp": price}
         return Outcome(Status.OPTIMAL, "", now.objective * dollars, point.cost * dollars, tables)

@@ -10,6 +10,7 @@ import numpy as np
 from dpdip._arrays import Columns, Floats, Integers, sum_at
 from dpdip._grid.case import Case
 from dpdip._grid.columns import Branch, Bus, DcLine, Gen
+from dpdip._kernels import flows
 
 TABLE_NAMES = ("bus", "gen", "branch", "dcline")
 _SAME_PRICE = 1e-8  # relative
@@ -120,8 +121,7 @@ class Layout:
                     continue
                 columns[name] = values
                 if name == "lmp_energy":
-                    congestion = columns["lmp_congestion"] = found["lmp"] - values
-                    np.putmask(congestion, np.abs(congestion) < _SAME_PRICE * np.abs(values), 0.0)
+                    columns["lmp_congestion"] = flows.differences(found["lmp"], values, _SAME_PRICE)
             if table in ("gen", "branch") and self.rows is None:
                 columns["row"] = np.arange(1, self._sizes[table] + 1)
             if table == "branch":

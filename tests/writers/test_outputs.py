@@ -31,12 +31,14 @@ def test_the_json_has_the_documented_fields():
         "lmp_energy": approx([10, 10, 10], abs=1e-4),
         "lmp_congestion": approx([0, 20, 40], abs=1e-4),
     }
-    assert result["gen"] == {"bus": [1, 2], "p_mw": approx([105, 45])}
+    assert result["gen"] == {"bus": [1, 2], "p_mw": approx([105, 45]), "row": [1, 2]}
     assert result["branch"] == {
         "from": [1, 2, 1],
         "to": [2, 3, 3],
         "flow_mw": approx([20, 65, 85]),
         "shadow_price": approx([0, 0, 60], abs=1e-4),
+        "row": [1, 2, 3],
+        "rating_mw": [None, None, 85],
     }
     assert result["area"]["net_export_mw"] == approx([150, -150])
     assert len(result["history"]) == result["iterations"]
