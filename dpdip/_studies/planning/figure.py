@@ -24,9 +24,13 @@ def draw(schedule: Schedule, path: Path) -> bytes:
         if schedule.objective is None:
             _violations(figure.subplots(), schedule)
             return saved(figure, path)
-        (power, cost), (energy, prices) = figure.subplots(2, 2, height_ratios=[3, 2])
-        _sizes(power, "Capacity", [each for each in built if each.unit == "MW"], "MW")
-        _sizes(energy, "Stores", [each for each in built if each.unit == "MWh"], "MWh")
+        stores = [each for each in built if each.unit == "MWh"]
+        bottom = ["stores" if stores else "prices", "prices"]
+        panels = figure.subplot_mosaic([["power", "cost"], bottom], height_ratios=[3, 2])  # type: ignore[arg-type]
+        cost, prices = panels["cost"], panels["prices"]
+        _sizes(panels["power"], "Capacity", [each for each in built if each.unit == "MW"], "MW")
+        if stores:
+            _sizes(panels["stores"], "Stores", stores, "MWh")
         _names(cost, "Capital cost", shown := built[:_BARS], len(built), "million $")
         cost.barh(range(len(shown)), [each.cost / 1e6 for each in shown], color=BLUE)
         _prices(prices, schedule)
@@ -36,6 +40,7 @@ def draw(schedule: Schedule, path: Path) -> bytes:
 def _names(axes: Axes, title: str, shown: list[Built], count: int, unit: str) -> None:
     axes.set(title=title + f" (the largest {len(shown)} of {count})" * (count > len(shown)), xlabel=unit)
     axes.set_yticks(range(len(shown)), [f"{printable(each.carrier)[:24]} ({each.component})" for each in shown])
+    axes.locator_params("x", nbins=5)
     axes.set_ylim(max(len(shown), 4) - 0.4, -0.6)
     if not shown:
         _none(axes)
