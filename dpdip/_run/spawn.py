@@ -15,15 +15,15 @@ import sys
 import tempfile
 from collections.abc import Generator
 from contextlib import ExitStack, suppress
-from multiprocessing.connection import Connection, answer_challenge, deliver_challenge
+from multiprocessing.connection import Connection, answer_challenge, deliver_challenge, wait
 from pathlib import Path
-from select import select
 from typing import IO, Any
 
 from dpdip._errors import CaseError
 from dpdip._writers.terminal import Terminal
 
 KEY = "DPDIP_CALLER_KEY"
+_LOOPBACK = "127.0.0.1"
 _POLL_SECONDS, _GRACE_SECONDS = 0.2, 3.0
 _ONE_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"], "1")
 _PROGRAM = "import sys; sys.path[:] = {path!r}; from dpdip._run.spawned_rank import main; main({address!r})"
@@ -36,7 +36,8 @@ def spawned(study: type, options: Any, count: int, terminal: Terminal | None) ->
     except (pickle.PicklingError, TypeError, AttributeError) as error:
         raise CaseError(f"with ranks, the inputs must be such that pickle can send them ({error})") from None
     with ExitStack() as stack:
-        server, address = _listen(listening := stack.enter_context(ExitStack()))
+        server, address = _listen()
+        stack.enter_context(server)
         key, log = secrets.token_hex(), stack.enter_context(tempfile.TemporaryFile())
         command = [_mpiexec(), "-n", str(count), sys.executable, "-c", _PROGRAM.format(path=sys.path, address=address)]
         environment = os.environ | _ONE_THREAD | {KEY: key}
@@ -47,7 +48,7 @@ def spawned(study: type, options: Any, count: int, terminal: Terminal | None) ->
         try:
             _wait_for(server, job)
             root = stack.enter_context(Connection(server.accept()[0].detach()))
-            listening.close()
+            server.close()
             deliver_challenge(root, key.encode())
             answer_challenge(root, key.encode())
             root.send_bytes(request)
@@ -73,19 +74,17 @@ def _mpiexec() -> str:
     return found
 
 
-def _listen(stack: ExitStack) -> tuple[socket.socket, Any]:
+def _listen() -> tuple[socket.socket, tuple[str, int]]:
     """Only in a Slurm allocation may the root be on another host."""
-    if "SLURM_JOB_ID" in os.environ:
-        server = stack.enter_context(socket.create_server(("", 0)))
-        return server, (socket.gethostname(), server.getsockname()[1])
-    path = os.path.join(stack.enter_context(tempfile.TemporaryDirectory()), "root")
-    return stack.enter_context(socket.create_server(path, family=socket.AF_UNIX)), path
+    is_allocated = "SLURM_JOB_ID" in os.environ
+    server = socket.create_server(("" if is_allocated else _LOOPBACK, 0))
+    return server, (socket.gethostname() if is_allocated else _LOOPBACK, server.getsockname()[1])
 
 
 def _wait_for(source: socket.socket | Connection, job: "subprocess.Popen[bytes]") -> bool:
     while True:
         has_ended = job.poll() is not None
-        if select([source], [], [], _POLL_SECONDS)[0]:
+        if wait([source], _POLL_SECONDS):
             return True
         if has_ended:
             raise EOFError

@@ -3,8 +3,7 @@
 import io
 import os
 import threading
-from multiprocessing.connection import Client, Connection
-from select import select
+from multiprocessing.connection import Client, Connection, wait
 from typing import Any
 
 from dpdip._errors import CaseError
@@ -55,5 +54,5 @@ def _serve(caller: Connection | None) -> None:
 
 def _end_with(caller: Connection) -> None:
     """It sends nothing more, so anything to read is its end. mpiexec then ends the other ranks."""
-    select([caller], [], [])
+    wait([caller])
     os._exit(1)

@@ -26,7 +26,7 @@ def draw(schedule: Schedule, path: Path) -> bytes:
             return saved(figure, path)
         stores = [each for each in built if each.unit == "MWh"]
         bottom = ["stores" if stores else "prices", "prices"]
-        panels = figure.subplot_mosaic([["power", "cost"], bottom], height_ratios=[3, 2])  # type: ignore[arg-type]
+        panels = figure.subplot_mosaic([["power", "cost"], bottom], height_ratios=[3, 2])  # type: ignore[list-item]
         cost, prices = panels["cost"], panels["prices"]
         _sizes(panels["power"], "Capacity", [each for each in built if each.unit == "MW"], "MW")
         if stores:
