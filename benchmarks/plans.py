@@ -176,7 +176,10 @@ def by_highs(model):
     for _ in curved:
         highs.addCol(1.0, 0.0, np.inf, 0, [], [])
     for _ in range(200):
-        highs.run()
+        if highs.run() == highspy.HighsStatus.kError:  # as with costs of 1e10
+            highs.clearSolver()
+            highs.setOptionValue("user_objective_scale", -14)
+            highs.run()
         status = highs.modelStatusToString(highs.getModelStatus()).lower()
         if status != "optimal":
             return status, None

@@ -37,10 +37,15 @@ def is_feasible(point: Iterate, negligible: float) -> bool:
     return worst <= 2 * negligible + 1e-15 * point.highest_power
 
 
-def is_ray(point: Iterate, now: Measures) -> bool:
-    """Whether the point, scaled down, is a direction that breaks no limit and along which the cost falls."""
+def is_ray(point: Iterate, trail: list[Measures]) -> bool:
+    """Whether the point, scaled down, is a direction that breaks no limit and along which the cost falls.
+
+    Beside very dear units its slope may be tiny. A cost that has kept falling, tenfold, then shows it.
+    """
+    now = trail[-1]
     small = _RAY_TOLERANCE * now.highest_power
-    if small < 1 or now.objective > -small or now.primal_residual > small:
+    is_falling = now.objective < -small or now.objective < 10 * trail[-8:][0].objective < -1
+    if small < 1 or not is_falling or now.primal_residual > small:
         return False
     toward_bounds = np.where(np.isfinite(point.bound), [-point.values, point.values], 0.0)
     size = max(toward_bounds.max(initial=0.0), np.abs(point.problem.load).max())

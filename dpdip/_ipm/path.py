@@ -45,7 +45,7 @@ class Path:
                 return Stop.LIMIT, now
             if has_broken_down(trail):
                 return Stop.BREAKDOWN, now
-            if is_ray(point, now):
+            if is_ray(point, trail):
                 return Stop.RAY, now
             if may_doubt and _looks_infeasible(trail, tolerance, point.problem.dearest, self.kkt.tactics.patience):
                 return Stop.DOUBT, now

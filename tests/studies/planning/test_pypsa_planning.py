@@ -31,7 +31,7 @@ def test_what_to_build_and_its_prices(where):
     assert schedule.periods[1].bus["lmp"] == approx([130, 130], abs=1e-4)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 6, 8])
+@pytest.mark.parametrize("seed", [0, 1, 6, 392])
 def test_random_networks_agree_with_highs(seed):
     assert plans.trial(seed)[1] == ""
 
