@@ -17,6 +17,7 @@ from dpdip._kernels import barrier, network
 DAMPINGS = ((1e-10, 1e-10), (1e-8, 1e-8), (1e-8, 1e-6), (1e-6, 1e-6))
 _VAST_POWER = 1e4  # per unit; beside more, the default tolerance is lost in rounding, and so grows with it
 _ORDINARY_PRICE = 100.0  # congestion alone takes prices this far above the typical cost
+_MOST_ROUNDING = 3e-7  # of the objective, that the gap may put down to rounding
 
 
 class Measures(NamedTuple):
@@ -147,6 +148,8 @@ class Iterate:
         # An objective near zero is measured against a MW at the typical cost, or against its terms' rounding.
         floor = max(0.01 * min(1.0, 100 / problem.cost_unit), 1e-6 * turnover)
         size = max(min(abs(cost), abs(cost + constant)), floor)
+        if problem.capacities:  # a program's stores count from empty, so a vast one's balance is off by its last digit
+            error -= min(abs(infeasible), 1e-15 * price * most, _MOST_ROUNDING * size)
         primal, self.highest_power = primal / max(most / _VAST_POWER, 1.0), most
         dual, gap = dual / max(price, 1.0), error / size
         return Measures(
