@@ -28,6 +28,9 @@ class Pieces(Table):
     is_first: Mask  # its lower bound is the device's
     is_last: Mask  # its upper bound is the device's
 
+    def cost(self, mw: Floats) -> Floats:
+        return (self.quadratic * mw + self.linear) * mw + self.constant
+
 
 def cut_costs(name: str, table: Floats, rows: Indices, low_mw: Floats, high_mw: Floats, warnings: list[str]) -> Pieces:
     """The pieces of the devices in `rows` of cost table `name`, between their limits."""

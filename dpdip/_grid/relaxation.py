@@ -73,7 +73,7 @@ def _most_efficient(pieces: Pieces, place: Integers, count: int) -> tuple[Floats
     pieces = replace(pieces, high_mw=pieces.high_mw.clip(max=_HUGE_MW))
     mw, mean_cost = pieces.low_mw, np.full(count, np.inf)
     for _ in range(_MOST_STEPS):
-        dollars = (pieces.quadratic * mw + pieces.linear) * mw + pieces.constant
+        dollars = pieces.cost(mw)
         before, mean_cost = mean_cost, sum_at(place, dollars, count) / sum_at(place, mw, count).clip(min=1e-300)
         if (before - mean_cost <= 1e-14 * np.abs(mean_cost)).all():
             break

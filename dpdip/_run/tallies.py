@@ -13,7 +13,7 @@ from dpdip._writers.totals import Tally
 def tally(area: Area, outcome: Outcome, demand_mw: Floats) -> Tally:
     offers, buses, own = area.network.offers, area.network.buses, slice(area.own)
     mw, bus = outcome.tables["gen"]["p_mw"], outcome.tables["bus"]
-    cost, revenue = (offers.quadratic * mw + offers.linear) * mw + offers.constant, mw * bus["lmp"][offers.bus]
+    cost, revenue = offers.cost(mw), mw * bus["lmp"][offers.bus]
     load, (places, of_branch) = demand_mw + buses.shunt_mw[own], _congestion(area, outcome)
     rows = area.network.branches.row[places]
     return Tally(

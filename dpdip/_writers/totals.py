@@ -44,9 +44,9 @@ class Totals:
 
     def add(self, tallies: Sequence[Tally], hours: float, available: tuple[Integers, Floats] | None) -> list[float]:
         """A period with an optimum. Returns its MW by fuel."""
-        gen, bus, output = self._open["gen"], self._by_bus, 0.0
+        gen, bus, output = self._open["gen"], self._by_bus, np.zeros(len(self._case.tables["gen"]))
         for each in tallies:
-            output = output + sum_at(each.gen, each.output_mw, gen.shape[1])  # type: ignore[assignment]
+            output += sum_at(each.gen, each.output_mw, gen.shape[1])
             gen[2] += hours * sum_at(each.gen, each.cost, gen.shape[1])
             gen[3] += hours * sum_at(each.gen, each.revenue, gen.shape[1])
             rows, load = slice(None) if len(each.bus) == bus.shape[1] else each.bus, hours * each.load_mw
@@ -58,8 +58,8 @@ class Totals:
                 self._open["branch"][:, each.branch] += hours * each.of_branch
         gen[0] += hours * output
         if available:
-            gen[1, available[0]] += hours * (available[1] - output[available[0]]).clip(min=0)  # type: ignore[index]
-        return sum_at(self.fuel_of, output, len(self.fuels)).round(3).tolist() if len(self.fuels) else []  # type: ignore[arg-type]
+            gen[1, available[0]] += hours * (available[1] - output[available[0]]).clip(min=0)
+        return sum_at(self.fuel_of, output, len(self.fuels)).round(3).tolist() if len(self.fuels) else []
 
     def gathered(self, leaders: Communicator) -> None:
         """Collective. Ends a batch."""

@@ -87,7 +87,7 @@ class Stack:
         for name, column in (("gen", "p_mw"), ("dcline", "from_mw")):
             if name in tables:
                 pieces, mw = self._costs[name], tables[name][column]
-                dollars = (pieces.quadratic * mw + pieces.linear) * mw + pieces.constant
+                dollars = pieces.cost(mw)
                 total += sum_at(self.period(pieces.device), dollars, self.count)
         return total
 
