@@ -10,7 +10,9 @@
 #include "pivot.h"
 
 #define CHUNK 4 /* columns that are eliminated together */
+#define STRIP 32 /* columns that are eliminated between two packed products */
 #define BAND 144 /* rows that are packed together */
+#define DEEP 256 /* the most columns that are packed together */
 
 /* c = a b', or c -= a b', for 4 * `tall` rows and up to 4 columns, summed in registers. */
 INLINE void tile(int tall, double *c, ptrdiff_t c_stride, const double *a, ptrdiff_t a_stride, const double *b,
@@ -104,7 +106,7 @@ INLINE void eliminate_single(double *restrict column, double *restrict scaled, i
 
 /* Eliminate columns `from` .. `to`, which have had every earlier column's update. `scaled` gets L D.
  * `sign` has the one that each single pivot must have. Where rounding has broken that, it is restored. */
-KERNEL void front_eliminate(double *panel, double *scaled, ptrdiff_t stride, int height, int paired, int from, int to,
+KERNEL void eliminate_strip(double *panel, double *scaled, ptrdiff_t stride, int height, int paired, int from, int to,
                             const double *is_angle, const double *sign) {
     for (int c = from; c < to; c += CHUNK) {
         int end = c + CHUNK < to ? c + CHUNK : to;
@@ -127,22 +129,36 @@ KERNEL void front_eliminate(double *panel, double *scaled, ptrdiff_t stride, int
     }
 }
 
+/* Eliminate all of a panel's columns. `room` is for DEEP * (BAND + STRIP) numbers. */
+static void front_eliminate(double *panel, double *scaled, ptrdiff_t stride, int height, int paired, int pivots,
+                            const double *is_angle, const double *sign, double *room) {
+    for (int c = 0; c < pivots; c += STRIP) {
+        int end = c + STRIP < pivots ? c + STRIP : pivots;
+        for (int j = 0; j < c; j += DEEP)
+            front_packed_product(panel + c * stride + c, stride, panel + j * stride + c, scaled + j * stride + c, stride,
+                                 height - c, end - c, c - j < DEEP ? c - j : DEEP, 1, room);
+        eliminate_strip(panel, scaled, stride, height, paired, c, end, is_angle, sign);
+    }
+}
+
+/* column[place[i]] += sign * in[i], for i in `from` .. `size`. The places rise, mostly in runs. */
+INLINE void extend_column(double *restrict column, const double *in, const int *place, int from, int size, double sign) {
+    int i = from;
+    for (; i + 4 <= size; i += 4) {
+        if (place[i + 3] - place[i] == 3)
+            *(block *)(column + place[i]) += sign * *(const block *)(in + i);
+        else
+            for (int k = i; k < i + 4; k++) column[place[k]] += sign * in[k];
+    }
+    for (; i < size; i++) column[place[i]] += sign * in[i];
+}
+
 /* Add `sign` times columns `from` .. `to` of a child's update to `out`, whose first row and column are the front's
  * `skip`th. `place` has the front's row for each of the child's. */
 KERNEL void front_extend(double *restrict out, ptrdiff_t stride, int skip, const double *update, ptrdiff_t update_stride,
                          int size, const int *place, int from, int to, double sign) {
-    for (int j = from; j < to; j++) {
-        double *column = out + (place[j] - skip) * stride - skip;
-        const double *in = update + j * update_stride;
-        int i = j;
-        for (; i + 4 <= size; i += 4) {
-            if (place[i + 3] - place[i] == 3)
-                *(block *)(column + place[i]) += sign * *(const block *)(in + i);
-            else
-                for (int k = i; k < i + 4; k++) column[place[k]] += sign * in[k];
-        }
-        for (; i < size; i++) column[place[i]] += sign * in[i];
-    }
+    for (int j = from; j < to; j++)
+        extend_column(out + (place[j] - skip) * stride - skip, update + j * update_stride, place, j, size, sign);
 }
 
 /* x = D^-1 L^-1 x at the front's `size` unknowns, which are x[row[i]]. */

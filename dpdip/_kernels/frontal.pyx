@@ -7,17 +7,15 @@ import numpy as np
 cdef extern from "frontal.h" nogil:
     void front_product(double*, Py_ssize_t, const double*, const double*, Py_ssize_t, int, int)
     void front_packed_product(double*, Py_ssize_t, const double*, const double*, Py_ssize_t, int, int, int, int, double*)
-    enum: BAND
-    void front_eliminate(double*, double*, Py_ssize_t, int, int, int, int, const double*, const double*)
+    enum: BAND, DEEP  # from DEEP pivots on, BLAS is the faster
+    void front_eliminate(double*, double*, Py_ssize_t, int, int, int, const double*, const double*, double*)
     void front_extend(double*, Py_ssize_t, int, const double*, Py_ssize_t, int, const int*, int, int, double)
     void front_forward(const double*, Py_ssize_t, int, int, int, const int*, double*, double*)
     void front_backward(const double*, Py_ssize_t, int, int, const int*, double*, double*)
 
 cdef enum:
-    STRIP = 32  # pivots that are eliminated between two products
     LARGE = 3000  # numbers in an operand from which packing it pays
-    DEEP = 256  # pivots from which BLAS is the faster
-    BLAS_STRIP = 128  # columns in one call of it
+    BLAS_STRIP = 128  # columns in one call of BLAS
 
 cdef struct Front:
     int pivots, paired, height  # the height counts the row of sums
@@ -170,21 +168,14 @@ cdef class Frontal:
         cdef double* scaled = self.base + self.scaled
         cdef double* strip = self.base + self.strip
         cdef double* is_angle = self.base + self.scratch
-        cdef Py_ssize_t stride = padded(front.height), size = front.height - front.pivots, c, end = 0, i, j
+        cdef Py_ssize_t stride = padded(front.height), size = front.height - front.pivots, c, end = 0, i
         for i in range(front.height - 1):
             is_angle[i] = 1 - (self.row[front.rows + i] & 1)
         is_angle[front.height - 1] = 0
         cdef double* sign = is_angle + front.height
         for i in range(front.pivots):
             sign[i] = 1 if self.is_scalar and self.is_positive[self.row[front.rows + i] // 2] else -1
-        while end < front.pivots:
-            c, end = end, min(end + STRIP, front.pivots)
-            j = 0
-            while j < c:
-                front_packed_product(panel + c * stride + c, stride, panel + j * stride + c, scaled + j * stride + c,
-                                     stride, front.height - c, end - c, min(c - j, DEEP), True, strip)
-                j += DEEP
-            front_eliminate(panel, scaled, stride, front.height, front.paired, c, end, is_angle, sign)
+        front_eliminate(panel, scaled, stride, front.height, front.paired, front.pivots, is_angle, sign, strip)
 
         cdef double* update = self.base + front.update
         panel, scaled = panel + front.pivots, scaled + front.pivots
@@ -194,7 +185,6 @@ cdef class Frontal:
         if front.pivots < DEEP:
             front_packed_product(update, padded(size), panel, scaled, stride, size, size, front.pivots, False, strip)
             return
-        end = 0
         while end < size:
             c, end = end, min(end + BLAS_STRIP, size)
             self.multiply(update + c * padded(size) + c, padded(size), panel + c, scaled + c, stride,

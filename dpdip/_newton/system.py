@@ -6,14 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from dpdip._arrays import Floats, Indices, Mask, distinct
+from dpdip._arrays import Floats, Indices, Mask, distinct, indices
 from dpdip._newton.boundary import BoundarySolver, InnerLimitError, InnerRule
 from dpdip._newton.copies import CopiesLdl, Dates
 from dpdip._newton.krylov import Krylov
 from dpdip._newton.ldl import BlockLdl, Blocks, Factor
 from dpdip._newton.rows import AreaRows
-from dpdip._newton.schur import Part, Schur, SchurOfRows
+from dpdip._newton.schur import Schur, SchurOfRows
 from dpdip._newton.splitting import Splitting
+from dpdip._newton.tree import Part, joins_above
 from dpdip._parallel.halo import Halo
 
 # An iteration sends only vectors, and only to neighbours, but takes about one round for each unknown on the
@@ -41,7 +42,7 @@ class NewtonSystem(ABC):
 
     @abstractmethod
     def solve(self, vector: Floats) -> None:
-        """In: this area's terms of the right-hand side, halo included. Out: the solution, halo included."""
+        """In: this area's terms of the right-hand side, halo included. Out: the solution, wherever it has terms."""
 
 
 def newton_system(
@@ -87,28 +88,23 @@ class Direct(NewtonSystem):
     def __init__(
         self, halo: Halo, first: Indices, second: Indices, analyse: _Analyse, is_shared: bool, is_all_used: bool = False
     ) -> None:
-        self._halo, self._schur, comm = halo, None, halo.comm
+        self._schur, comm = None, halo.comm
         if not is_shared:
             self.matrix = self._factor = analyse(first, second, np.zeros(halo.size, bool), 0)
             return
         held = np.zeros(halo.size, bool)
         held[halo.own :] = is_all_used
         held[first[first >= halo.own]] = held[second[second >= halo.own]] = True
-        lowest, highest = np.minimum(halo.owner, comm.rank), np.maximum(halo.owner, comm.rank)
+        depth, joins = np.full(halo.size, np.inf), joins_above(comm.rank, comm.size)
         for rank, nodes in halo.borrowed(held).items():
             held[nodes] = True
-            lowest[nodes], highest[nodes] = np.minimum(lowest[nodes], rank), np.maximum(highest[nodes], rank)
+            depth[nodes] = np.minimum(depth[nodes], sum(rank in span for span in joins) - 1)
+        halo.update(depth)
         self.matrix = self._factor = factor = analyse(first, second, held, 0)
-        late = factor.held[~held[factor.held]]  # eliminating these any sooner would make the boundary dense
-        lowest[late], highest[late] = 0, comm.size - 1
-        part = Part(
-            halo.ids[factor.held],
-            lowest[factor.held],
-            highest[factor.held],
-            *factor.complement_pattern(),
-            factor.held_stage,
-        )
-        self._schur = Schur(comm, part, factor.complement, factor.condensed)
+        is_late = ~held[factor.held]  # eliminating these any sooner would make the boundary dense
+        depth = indices(np.where(is_late, 0, depth[factor.held]))
+        part = Part(halo.ids[factor.held], depth, *factor.complement_pattern(), factor.held_stage)
+        self._schur = Schur(comm, part, factor.complement, factor.condensed, bool(is_late.any()))
 
     def factorize(self) -> None:
         self._factor.factorize()
@@ -120,7 +116,6 @@ class Direct(NewtonSystem):
         if self._schur:
             self._schur.solve()
         self._factor.expand(vector)
-        self._halo.update(vector)
 
 
 class Iterative(NewtonSystem):

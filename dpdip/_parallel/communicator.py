@@ -29,18 +29,19 @@ class Traffic:
 class Channel:
     """A repeated exchange through fixed buffers. Calling it sends all of one set and fills the other."""
 
-    def __init__(self, transfer: Callable[[], None], sends: Buffers, traffic: Traffic) -> None:
+    def __init__(self, transfer: Callable[[], None] | None, sends: Buffers, traffic: Traffic) -> None:
         self._transfer = transfer
         self._traffic = traffic
         self.sends = sends
         self._bytes = sum(buffer.nbytes for buffer in sends.values())
 
     def __call__(self) -> None:
-        traffic = self._traffic
-        traffic.exchanges += 1
-        traffic.messages += len(self.sends)
-        traffic.bytes += self._bytes
-        self._transfer()
+        if self._transfer:
+            traffic = self._traffic
+            traffic.exchanges += 1
+            traffic.messages += len(self.sends)
+            traffic.bytes += self._bytes
+            self._transfer()
 
 
 class Communicator(ABC):
@@ -51,7 +52,7 @@ class Communicator(ABC):
         self.known_error: BaseException | None = None  # one that the other ranks are raising too
 
     def channel(self, sends: Buffers, receives: Buffers) -> Channel:
-        return Channel(self._connect(sends, receives), sends, self.traffic)
+        return Channel(self._connect(sends, receives) if sends or receives else None, sends, self.traffic)
 
     def allreduce(self, sums: _Numbers = (), maxima: _Numbers = ()) -> tuple[Floats, Floats]:
         """Sums and maxima over all ranks, in one round."""

@@ -1,0 +1,94 @@
+"""The boundary tree where the areas' matrices are dense. The ranks beneath each join share its fronts.
+
+A join with many pivots is a chain of fronts, so that nearly all its work is in their updates.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from dpdip._arrays import Bytes, Floats, Indices, Integers, Table, indices
+from dpdip._kernels import columns
+from dpdip._newton.frontal import Stage
+from dpdip._newton.shared_front import Child, Shape, Share, SharedFront
+from dpdip._newton.tree import Part, halves, joins_above
+from dpdip._parallel.communicator import Communicator
+
+_PIVOTS = 256  # in one front of a chain
+
+
+@dataclass(frozen=True)
+class _Unknowns(Table):
+    depth: Indices
+    stage: Bytes
+    id: Integers  # twice its node's for an angle, and one more for the other unknown
+
+    def merged(self) -> tuple["_Unknowns", Indices]:
+        """Each once, in the order of elimination, and the place that each has there. Buses come before rows."""
+        order = np.lexsort((self.id, self.id < 0, self.stage, -self.depth))
+        is_new, place = np.ones(len(self), bool), np.empty(len(self), np.intc)
+        is_new[1:] = self.id[order[1:]] != self.id[order[:-1]]
+        place[order] = np.cumsum(is_new) - 1
+        return self.take(order[is_new]), place
+
+
+class DenseTree:
+    def __init__(self, comm: Communicator, own: Part, blocks: Floats, vector: Floats) -> None:
+        self._comm, self._blocks, self._vector = comm, blocks.reshape(-1), vector.reshape(-1)
+        self._fronts: list[SharedFront] = []
+        unknowns = self._lay_out_leaf(own)
+        for depth, span in reversed(list(enumerate(joins_above(comm.rank, comm.size)))):
+            unknowns = self._join(depth, span, unknowns)
+        self._substituting = [front for front in self._fronts if front.substitutes]
+
+    def _lay_out_leaf(self, own: Part) -> _Unknowns:
+        """This rank's own matrix, as a front with no pivots."""
+        has_angle, count = own.ids >= 0, len(own.ids)
+        node = np.concatenate([np.arange(count), np.flatnonzero(has_angle)])
+        is_price, stage = np.arange(len(node)) < count, np.zeros(count, np.uint8) if own.stage is None else own.stage
+        unknowns, place = _Unknowns(own.depth[node], stage[node], 2 * own.ids[node] + is_price).merged()
+        self._leaf = leaf = Share(Shape.of(len(node), 0, [self._comm.rank]), self._comm.rank)
+        self._targets = columns.locate(
+            leaf.origin, place[:count], has_angle.view(np.uint8), own.rows, own.columns, own.stage is not None
+        )
+        self._entries = np.empty(len(node), np.intp)  # of the vector
+        self._entries[place] = 2 * node + is_price
+        return unknowns
+
+    def _join(self, depth: int, span: range, ours: _Unknowns) -> _Unknowns:
+        """Adds its fronts, given what this rank's half has left. Returns what it leaves in turn."""
+        comm, below = self._comm, self._fronts[-1] if self._fronts else self._leaf
+        near, far = sorted(halves(span), key=lambda half: comm.rank not in half)
+        place = comm.rank - near.start
+        told = comm.swap(dict.fromkeys(far[place :: len(near)], (below.shape, ours)), [far[place % len(far)]])
+        ((shape, theirs),) = told.values()
+        unknowns, places = ours.followed_by(theirs).merged()
+        sums, pivots = np.intc(len(unknowns)), np.count_nonzero(unknowns.depth == depth)
+        children: list[Child] = [
+            (below, np.append(places[: len(ours)], sums)),
+            (Share(shape, comm.rank), np.append(places[len(ours) :], sums)),
+        ]
+        if near.start > far.start:  # so that the sums do not depend on which half their rank is in
+            children.reverse()
+
+        is_angle, sign = np.append(1.0 - unknowns.id % 2, 0.0), np.where(unknowns.stage == Stage.CAPACITY, 1.0, -1.0)
+        count, ranks = max(round(pivots / _PIVOTS), 1), list(reversed(span))  # the root comes last
+        for first, last in pairwise([*(pivots * k // count // 4 * 4 for k in range(count)), pivots]):
+            shape = Shape.of(len(unknowns) - first, last - first, ranks)
+            self._fronts.append(front := SharedFront(comm, shape, children, is_angle[first:], sign[first:last]))
+            children, ranks = [(front, indices(np.arange(len(unknowns) - last + 1)))], [*ranks[1:], ranks[0]]
+        return unknowns.take(slice(pivots, None))
+
+    def factorize(self) -> None:
+        columns.assemble(self._leaf.values, self._targets, self._blocks)
+        for front in self._fronts:
+            front.factorize()
+
+    def solve(self) -> None:
+        self._vector.take(self._entries, None, self._leaf.x, "clip")
+        for front in self._substituting:
+            front.forward()
+        for front in reversed(self._substituting):
+            front.backward()
+        self._vector[self._entries] = self._leaf.x

@@ -1,0 +1,189 @@
+"""One dense front of the boundary tree, which a crew of ranks holds and updates by runs of columns.
+
+The first of the crew is its host. The host factorizes the pivots' columns, sends each of the others the rows that
+its run needs, and alone takes part in the substitutions. All fronts have their unknowns in one order, so a run of
+a child's columns is a run of its parent's too, and travels as it is stored.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from math import sqrt
+
+import numpy as np
+
+from dpdip._arrays import Floats, Indices, Integers
+from dpdip._kernels import columns
+from dpdip._parallel.communicator import Buffers, Communicator
+
+# Costs, in the time of one product.
+_PER_MESSAGES = 3.6e5  # the few more that one more rank in a crew brings
+_PER_NUMBER_SENT = 10.0
+_PER_NUMBER_ADDED = 25.0
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A front of `size` unknowns. Rank crew[k] has the columns from cuts[k] to cuts[k + 1]."""
+
+    size: int
+    pivots: int
+    crew: list[int]
+    cuts: list[int]
+
+    @classmethod
+    def of(cls, size: int, pivots: int, ranks: list[int]) -> "Shape":
+        """With as many of these `ranks` as gain more than their messages cost, and equal areas to update."""
+        rest = size - pivots
+        work = rest**2 / 2 * (pivots + _PER_NUMBER_ADDED)
+        count = min(max(round(sqrt(work / (_PER_MESSAGES + _PER_NUMBER_SENT * rest * pivots))), 1), len(ranks))
+        cuts = [0, *sorted({pivots + 4 * round(rest * (1 - sqrt(k / count)) / 4) for k in range(1, count)} - {pivots})]
+        return cls(size, pivots, ranks[: len(cuts)], [*cuts, size])
+
+    @property
+    def host(self) -> int:
+        return self.crew[0]
+
+    def runs(self) -> dict[int, range]:
+        return {rank: range(*ends) for rank, ends in zip(self.crew, pairwise(self.cuts), strict=True)}
+
+
+class _Storage:
+    """Where the columns of a front would be if one rank held them all; see columns.h."""
+
+    def __init__(self, shape: Shape) -> None:
+        top = np.arange(-shape.pivots, shape.size - shape.pivots) // 4 * 4 + shape.pivots
+        top[: shape.pivots] = 0
+        self._begin = np.concatenate([[0], np.cumsum((shape.size - top + 4) // 4 * 4)])
+        self._origin = self._begin[:-1] - top
+
+    def span(self, run: range, within: range) -> slice:
+        """Of a run's numbers, among those of the run that it is `within`."""
+        return slice(self._begin[run.start] - self._begin[within.start], self._begin[run.stop] - self._begin[within.start])
+
+    def count(self, run: range) -> int:
+        return int(self._begin[run.stop] - self._begin[run.start])
+
+    def origins(self, run: range) -> Integers:
+        """Of every column, where only this run is stored."""
+        return self._origin - self._begin[run.start]
+
+
+class Share:
+    """This rank's columns of a front, if any, and on the host its vector `x`."""
+
+    def __init__(self, shape: Shape, rank: int) -> None:
+        self.shape, self.run = shape, shape.runs().get(rank, range(0))
+        self.x = np.empty(shape.size * (rank == shape.host))
+
+    @cached_property
+    def storage(self) -> _Storage:
+        return _Storage(self.shape)
+
+    @cached_property
+    def origin(self) -> Integers:
+        return self.storage.origins(self.run)
+
+    @cached_property
+    def values(self) -> Floats:
+        return np.zeros(self.storage.count(self.run) + 8)  # packing reads up to 12 rows at once
+
+    def pieces(self, parent: Shape, place: Indices) -> list[tuple[int, int, range]]:
+        """Each rank here, each rank of the `parent` that takes columns from it, and those columns."""
+        cuts = (place.searchsorted(parent.cuts) + self.shape.pivots).tolist()
+        return [
+            (giver, taker, piece)
+            for giver, run in self.shape.runs().items()
+            for taker, (start, stop) in zip(parent.crew, pairwise(cuts), strict=True)
+            if (piece := range(max(start, run.start), min(stop, run.stop)))
+        ]
+
+
+#: A front, and its parent's row for each unknown that it leaves, then for the sums.
+Child = tuple[Share, Indices]
+
+
+class SharedFront(Share):
+    """Made by every rank beneath it. Those outside its crew only hand over what they have of the `children`."""
+
+    def __init__(self, comm: Communicator, shape: Shape, children: list[Child], is_angle: Floats, sign: Floats) -> None:
+        super().__init__(shape, comm.rank)
+        self._panel = columns.Panel(self.values, self.x, is_angle, sign) if comm.rank == shape.host else None
+        self._connect_columns(comm, children)
+        self._connect_vectors(comm, children)
+        if self.run and shape.pivots:
+            self._connect_crew(comm)
+
+    def _connect_columns(self, comm: Communicator, children: list[Child]) -> None:
+        sends, receives = Buffers(), Buffers()
+        self._additions: list[tuple[Floats, Integers, Indices, int]] = []
+        for child, place in children:
+            for giver, taker, piece in child.pieces(self.shape, place):
+                if giver == comm.rank:
+                    numbers = child.values[child.storage.span(piece, child.run)]
+                    sends |= {taker: numbers} if taker != giver else {}
+                elif taker == comm.rank:
+                    numbers = receives[giver] = np.empty(child.storage.count(piece))
+                if taker == comm.rank:
+                    origin = child.storage.origins(piece)[piece.start : piece.stop] + child.shape.pivots
+                    self._additions.append((numbers, origin, place, piece.start - child.shape.pivots))
+        self._gather = comm.channel(sends, receives)
+
+    def _connect_vectors(self, comm: Communicator, children: list[Child]) -> None:
+        below, above = Buffers(), Buffers()
+        for child, place in children:
+            vector = child.x[child.shape.pivots :]
+            if self._panel:
+                if child.shape.host != comm.rank:
+                    vector = below[child.shape.host] = np.empty(len(place) - 1)
+                self._panel.adopt(vector, place)
+            elif child.shape.host == comm.rank:
+                above[self.shape.host] = vector
+        self._up, self._down = comm.channel(above, below), comm.channel(below, above)
+        self.substitutes = bool(self._panel or above)
+
+    def _connect_crew(self, comm: Communicator) -> None:
+        """The update's operands are packed by rows: L in twelves, and L D in fours."""
+        shape, pivots = self.shape, self.shape.pivots
+        height = -(-(shape.size - pivots + 1) // 12) * 12
+
+        def rows(run: range) -> tuple[slice, slice]:
+            first, last = max(run.start - pivots, 0), -(-(run.stop - pivots) // 4) * 4
+            return slice(first // 12 * 12 * pivots, height * pivots), slice(first * pivots, last * pivots)
+
+        if self._panel:
+            self._operands = [np.zeros(height * pivots) for _ in range(2)]
+            others = {rank: rows(run) for rank, run in shape.runs().items() if rank != comm.rank}
+            self._spread = [
+                comm.channel({rank: whole[parts[k]] for rank, parts in others.items()}, {})
+                for k, whole in enumerate(self._operands)
+            ]
+        else:
+            self._operands = [np.empty(part.stop - part.start) for part in rows(self.run)]
+            self._spread = [comm.channel({}, {shape.host: each}) for each in self._operands]
+
+    def factorize(self) -> None:
+        self._gather()
+        if not self.run:
+            return
+        self.values.fill(0.0)
+        for addition in self._additions:
+            columns.extend(self.values, self.origin, *addition)
+        if pivots := self.shape.pivots:
+            lower, right = self._operands
+            if self._panel:
+                self._panel.eliminate(lower, right)
+            for spread in self._spread:
+                spread()
+            first, last = max(self.run.start - pivots, 0), self.run.stop - pivots
+            columns.update(self.values, self.origin, lower, right, pivots, first, last)
+
+    def forward(self) -> None:
+        self._up()
+        if self._panel:
+            self._panel.forward()
+
+    def backward(self) -> None:
+        if self._panel:
+            self._panel.backward()
+        self._down()
