@@ -18,8 +18,9 @@ import orjson
 import pandas
 
 import dpdip
-from benchmarks import grids, horizons, peers, trace
+from benchmarks import grids, horizons, peers
 from benchmarks.harness import PEAK, launch, machine, print_table, run_parts, two_ranks, world
+from benchmarks.projection import project
 from benchmarks.series import check, interleaved
 from dpdip._studies.horizon.options import HorizonOptions
 
@@ -90,7 +91,7 @@ def size(_):
 def work(_):
     horizon = horizons.standard(*WEEK)
     options = HorizonOptions(horizon.case, dict(enumerate(horizon.scales)), storage=horizon.storage)
-    rows = [trace.project(count, options, runs=1) for count in (1, 4, 16, 64)]
+    rows = [project(count, options, runs=1) for count in (1, 4, 16, 64)]
     print_table(f"{title(*WEEK)}. The last four columns are a projection, and its parts.", rows)
 
 

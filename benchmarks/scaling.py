@@ -9,7 +9,7 @@ strong   one grid on 1 to 64 ranks
 weak     a copy of a grid for each of 1 to 64 ranks
 
 The last two measure each rank's CPU time and the peak of its arrays and objects, and project the time on a core
-per rank, as trace.py describes. A projection is not a measurement.
+per rank, as projection.py describes. A projection is not a measurement.
 """
 
 import argparse
@@ -21,8 +21,10 @@ from pathlib import Path
 from statistics import median
 
 import dpdip
-from benchmarks import grids, trace
+from benchmarks import grids
 from benchmarks.harness import launch, machine, print_table, two_ranks, world
+from benchmarks.projection import project
+from benchmarks.replay import PARTS
 from dpdip._studies.single.options import SingleOptions
 
 STRONG, WEAK = "pglib_opf_case78484_epigrids", "pglib_opf_case9241_pegase"
@@ -59,7 +61,7 @@ def size(name, _):
 
 
 def projection(name, count):
-    return trace.project(count, SingleOptions(grids.load(name), newton="schur"))
+    return project(count, SingleOptions(grids.load(name), newton="schur"))
 
 
 def measure(function, name, ranks):
@@ -76,7 +78,7 @@ def plot(tables, path):
     figure = Figure(figsize=(5 * len(tables), 3.6), layout="constrained")
     for axes, (title, rows) in zip(figure.subplots(1, len(tables), squeeze=False)[0], tables.items(), strict=True):
         bottom = [0.0] * len(rows)
-        for part, colour in zip(trace.PARTS, ("#999999", "#0072b2", "#d55e00"), strict=True):
+        for part, colour in zip(PARTS, ("#999999", "#0072b2", "#d55e00"), strict=True):
             axes.bar(
                 [str(row["ranks"]) for row in rows],
                 [row[part] for row in rows],

@@ -97,7 +97,14 @@ class Communicator(ABC):
         return received[0]
 
     def broadcast(self, value: T) -> T:
-        return self.scatter([value] * self.size) if self.size > 1 else value
+        """The root's value. It goes down a binary tree, so that the root need not send it to every rank."""
+        reach = self.rank & -self.rank or 1 << (self.size - 1).bit_length()
+        if not self.is_root:
+            (value,) = self.swap({}, [self.rank - reach]).values()
+        while reach := reach // 2:
+            if self.rank + reach < self.size:
+                self.swap({self.rank + reach: value}, ())
+        return value
 
     def allgather(self, value: T) -> list[T]:
         return self.broadcast(self.gather(value))
@@ -112,9 +119,8 @@ class Communicator(ABC):
             raise
         except (CaseError, RunError) as error:
             own = error
-        first = self.broadcast(next(filter(None, self.gather(own)), None)) if self.size > 1 else own
-        if first is not None:
-            self.known_error = first
+        if self.largest(own is not None):
+            self.known_error = first = self.broadcast(next(filter(None, self.gather(own)), Exception()))
             raise first
 
     @abstractmethod

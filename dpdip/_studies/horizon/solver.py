@@ -95,7 +95,7 @@ class HorizonSolver:
         for area in areas[1:]:
             is_alike = area.network.branches is site.area.network.branches
             site = site.with_area(area) if is_alike else Site(area, self._team)
-            guards.append(Guard(site, self._progress, added, like=guards[-1] if is_alike else None))
+            guards.append(Guard(site, self._progress, added, guards[-1]))
         return guards
 
     def _secure(self, guards: "list[Guard]", demands: Sequence[Floats]) -> list[Outcome]:

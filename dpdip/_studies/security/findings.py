@@ -33,7 +33,7 @@ class Findings:
         (kind, number), mw = identify(found.added.key), found.added.mw
         self.shed_mw[number[kind == SecurityKind.SHED]] = mw[kind == SecurityKind.SHED]
         self.overload_mw[grid.lines.place[number[kind == SecurityKind.OVERLOAD]]] = mw[kind == SecurityKind.OVERLOAD]
-        at = np.searchsorted(limits.heading.number, number[kind == SecurityKind.LIMIT])
+        at = limits.heading.places(number[kind == SecurityKind.LIMIT])
         self._mw[at], self._price[at] = mw[kind == SecurityKind.LIMIT], found.added.price[kind == SecurityKind.LIMIT]
 
     def complete(self, demand_mw: Floats, rounds: int) -> Outcome:
@@ -91,7 +91,7 @@ class Findings:
         }
         for limit in diagnosis["limits"]:
             if limit["kind"] == "added":
-                at_fault[int(np.searchsorted(self._heading.number, limit["number"]))] = {}
+                at_fault[int(self._heading.places(limit["number"]))] = {}
         diagnosis["limits"] = [limit for limit in diagnosis["limits"] if limit["kind"] != "added"]
         diagnosis["limits"] += [self._described(k) | relief for k, relief in at_fault.items()]
         priced = [

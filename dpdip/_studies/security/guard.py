@@ -30,13 +30,14 @@ class Guard:
     """With an overload cost, a rating stays a hard limit until it is worth more than that, or its line gets a limit
     after an outage. It is then `loosened`: it leaves the branch, and comes back as a row with the line's overload.
 
-    It shares its screening with the guard that it is `like`, whose branches must be the same.
+    It shares its screening with the guard of the period `before`, if their branches are the same.
     """
 
-    def __init__(self, site: Site, progress: Progress, added: AddedLimits, like: "Guard | None" = None) -> None:
+    def __init__(self, site: Site, progress: Progress, added: AddedLimits, before: "Guard | None" = None) -> None:
+        like = before if before and before._site.area.network.branches is site.area.network.branches else None
         self._site, self._tolerance, self._listener, self._added = site, progress.options.tol, progress.listener, added
         self._grid: Grid = like._grid if like else Grid(site)
-        self._limits = Limits(site, self._grid, added.constraints)
+        self._limits = Limits(site, self._grid, added.constraints, before._limits if before else None)
         self.is_loosened = np.zeros(len(self._grid.lines), bool)
         self.outages: Outages | None = like.outages if like else None
         self._screening: Screening | None = like._screening if like else None

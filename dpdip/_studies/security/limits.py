@@ -1,6 +1,7 @@
 """The limits that are being enforced. Every rank knows them all, and turns its own terms of them into rows."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -32,26 +33,34 @@ class Heading(Table):
     high: Floats
     owner: Indices
 
+    def places(self, numbers: Any) -> Integers:
+        order = np.argsort(self.number)
+        return order[np.searchsorted(self.number, numbers, sorter=order)]
+
 
 class Limits:
-    def __init__(self, site: Site, grid: Grid, constraints: Constraints) -> None:
-        self._grid, self._next = grid, len(constraints.low)
+    """Those of other periods that it is `beside` give the same number to the same limit. A horizon's factor has
+    one pattern for all its periods, which would otherwise fill in."""
+
+    def __init__(self, site: Site, grid: Grid, constraints: Constraints, beside: "Limits | None" = None) -> None:
+        self._grid, self._first = grid, (count := len(constraints.low))
+        self._numbers: dict[int, int] = beside._numbers if beside else {}
         #: Terms on the grid's lines, and on rows of the gen and bus tables.
         flows = Terms(*constraints.terms("branch"))
         flows = replace(flows, at=grid.line(flows.at.astype(np.int64)))
         self._flows, self._outputs = flows.take(flows.at >= 0), Terms(*constraints.terms("gen"))
         self._angles = Terms(*constraints.terms("bus"))
 
-        has_terms = np.zeros(self._next, bool)
+        has_terms = np.zeros(count, bool)
         for terms, is_ours in [
             (self._flows, grid.is_ours[self._flows.at]),
             (self._outputs, np.isin(self._outputs.at, site.area.network.offers.device)),
             (self._angles, np.isin(self._angles.at, site.buses.row)),
         ]:
             has_terms[terms.row[is_ours]] = True
-        owner = indices(site.comm.allreduce(maxima=has_terms * site.comm.rank)[1]) if self._next else indices([])
-        none, ones = np.full(self._next, NO_LINE, np.intc), np.ones(self._next)
-        self.heading = Heading(np.arange(self._next), none, none, ones, constraints.low, constraints.high, owner)
+        owner = indices(site.comm.allreduce(maxima=has_terms * site.comm.rank)[1]) if count else indices([])
+        none, ones = np.full(count, NO_LINE, np.intc), np.ones(count)
+        self.heading = Heading(np.arange(count), none, none, ones, constraints.low, constraints.high, owner)
 
     def has(self, pairs: Pairs) -> Mask:
         heading = self.heading.take(self.heading.line >= 0)
@@ -79,7 +88,8 @@ class Limits:
             for old, new in ((self._flows, flows), (self._outputs, outputs))
         )
         high = np.where(pairs.outage == INTACT, lines.rating[pairs.line], lines.emergency[pairs.line])
-        numbers, self._next = np.arange(self._next, self._next + len(pairs)), self._next + len(pairs)
+        keys = _keys(lines.row[pairs.line], pairs.outage, sign).tolist()
+        numbers = self._first + np.array([self._numbers.setdefault(key, len(self._numbers)) for key in keys], np.int64)
         new = Heading(
             numbers, pairs.line, pairs.outage, sign, np.full(len(pairs), -np.inf), high, lines.owner[pairs.line]
         )

@@ -1,0 +1,178 @@
+"""Each rank's own work between its messages.
+
+The ranks first run together as threads, and all that each receives is recorded in a file. Each then runs again alone,
+fed from its record, so that it has a core and its caches to itself. Packing and copying messages count as its work.
+"""
+
+import pickle
+import tracemalloc
+from contextlib import ExitStack, nullcontext
+from pathlib import Path
+from time import thread_time
+from typing import NamedTuple
+from unittest.mock import patch
+
+from dpdip._api.studies import study_of
+from dpdip._ipm.solver import InteriorPoint
+from dpdip._newton.schur import Schur
+from dpdip._opf.site import Site
+from dpdip._parallel.communicator import Communicator
+from dpdip._parallel.threads import ThreadCommunicator, thread_team
+from dpdip._run.collector import Collector
+from dpdip._run.runner import run
+from dpdip._studies.horizon.block_solve import BlockSolve
+from dpdip._studies.planning.parts import PartSolution
+from dpdip._writers.outputs import Outputs
+from dpdip._writers.writer import Writer
+
+PARTS = AROUND, AREAS, BOUNDARY = ("before and after", "in the areas", "on the boundary")
+_BEGINS = [(AREAS, Site, "__init__"), (AREAS, InteriorPoint, "__init__")]
+_BEGINS += [(AROUND, Collector, "collect"), (AROUND, BlockSolve, "write"), (AROUND, PartSolution, "of")]
+
+
+class Event(NamedTuple):
+    """`seconds` of CPU time spent on `part`, then messages: bytes by receiver, and senders. Or an allreduce."""
+
+    part: str
+    seconds: float
+    sends: dict
+    receives: tuple
+    reduced: int | None = None  # bytes
+
+
+class _Recorder(Communicator):
+    def __init__(self, threads, file):
+        super().__init__(threads.rank, threads.size)
+        self._threads, self._file = threads, file
+
+    def teams(self, count):
+        assert count == self.size
+        return nullcontext((ThreadCommunicator(), self))
+
+    def _connect(self, sends, receives):
+        transfer = self._threads._connect(sends, receives)
+
+        def recorded():
+            transfer()
+            pickle.dump(list(receives.values()), self._file, 5)
+
+        return recorded
+
+    def _reduce(self, sums, maxima):
+        self._threads._reduce(sums, maxima)
+        pickle.dump((sums, maxima), self._file, 5)
+
+    def _swap(self, outgoing, sources):
+        received = self._threads._swap({rank: pickle.dumps(each, 5) for rank, each in outgoing.items()}, sources)
+        pickle.dump(received, self._file, 5)
+        return {rank: pickle.loads(each) for rank, each in received.items()}
+
+    def _alarm(self, message):
+        self._threads._alarm(message)
+
+
+class _Replayer(Communicator):
+    teams = _Recorder.teams
+
+    def __init__(self, rank, size, file):
+        super().__init__(rank, size)
+        self._file, self.events, self.part, self._since = file, [], AROUND, thread_time()
+
+    def mark(self, sends=None, receives=(), reduced=None):
+        self.events.append(Event(self.part, thread_time() - self._since, sends or {}, tuple(receives), reduced))
+        self._since = thread_time()
+
+    def _next(self):
+        """Just after a mark. Reading the record is not the rank's work."""
+        received = pickle.load(self._file)
+        self._since = thread_time()
+        return received
+
+    def _connect(self, sends, receives):
+        sizes = {rank: buffer.nbytes for rank, buffer in sends.items()}
+
+        def replayed():
+            self.mark(sizes, receives)
+            for buffer, values in zip(receives.values(), self._next(), strict=True):
+                buffer[...] = values
+
+        return replayed
+
+    def _reduce(self, sums, maxima):
+        self.mark(reduced=sums.nbytes + maxima.nbytes)
+        sums[...], maxima[...] = self._next()
+
+    def _swap(self, outgoing, sources):
+        for rank, value in outgoing.items():
+            self.mark({rank: _packed_size(value)})
+        self.mark(receives=sources)
+        return {rank: pickle.loads(each) for rank, each in self._next().items()}
+
+    def _alarm(self, message):
+        pass
+
+
+def _packed_size(value):
+    """As over MPI, large arrays travel beside the pickle."""
+    arrays = []
+    header = pickle.dumps(value, 5, buffer_callback=lambda each: each.raw().nbytes < 2**14 or arrays.append(each))
+    return len(header) + sum(each.raw().nbytes for each in arrays)
+
+
+def _solve(job, comm):
+    """With a writer that only keeps what it is given."""
+    writer, written, study = Writer(), [], study_of(job)(job, Outputs(csv=Path()))
+    writer.add, study.writer = written.append, lambda *_: writer
+    return [result for batch in run(study, comm) for result in batch] + written
+
+
+class Record:
+    """Of the study with the options `job`, in a folder. One rank has nothing to record, and is only replayed."""
+
+    def __init__(self, ranks, job, folder):
+        self.ranks, self._job, self._folder = ranks, job, Path(folder)
+        if ranks == 1:
+            (self._folder / "0").touch()
+            return
+        with thread_team(ranks, self._record) as threads:
+            self._record(threads)
+
+    def _record(self, threads):
+        with open(self._folder / str(threads.rank), "wb") as file:
+            _solve(self._job, _Recorder(threads, file))
+
+    def events(self, rank):
+        """The root's replay also leaves the `result`."""
+
+        def counted(part, original, is_left):
+            def method(*arguments, **keywords):
+                comm.mark()
+                before, comm.part = comm.part, part
+                outcome = original(*arguments, **keywords)
+                comm.mark()
+                comm.part = before if is_left else part
+                return outcome
+
+            return method
+
+        changes = [(*each, False) for each in _BEGINS]
+        changes += [(BOUNDARY, Schur, name, True) for name in ("__init__", "factorize", "solve")]
+        with ExitStack() as stack, open(self._folder / str(rank), "rb") as file:
+            for part, owner, name, is_left in changes:
+                stack.enter_context(patch.object(owner, name, counted(part, getattr(owner, name), is_left)))
+            results = _solve(self._job, comm := _Replayer(rank, self.ranks, file))
+            comm.mark()
+        if rank == 0:
+            self.result = results[0]
+        return comm.events
+
+    def peak_megabytes(self, rank):
+        """Of its arrays and objects."""
+        with open(self._folder / str(rank), "rb") as file:
+            comm = _Replayer(rank, self.ranks, file)
+            comm.mark = lambda *_, **__: None
+            tracemalloc.start()
+            _solve(self._job, comm)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return peak / 1e6
