@@ -7,6 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from types import FrameType
 from typing import TYPE_CHECKING, NoReturn
@@ -45,6 +46,8 @@ def command(argv: list[str]) -> int:
             world = launched_world()
             comm = world or ThreadCommunicator()
             with comm.watched():
+                for warning in world.watch_for_losses(partial(complain, "error")) if world else ():
+                    complain("warning", warning)
                 return _execute(argv, comm)
         finally:
             _on_signals(signal.SIG_IGN)  # a launcher signals the remaining ranks when the first one ends

@@ -64,7 +64,7 @@ class DenseTree:
         told = comm.swap(dict.fromkeys(far[place :: len(near)], (below.shape, ours)), [far[place % len(far)]])
         ((shape, theirs),) = told.values()
         unknowns, places = ours.followed_by(theirs).merged()
-        sums, pivots = np.intc(len(unknowns)), np.count_nonzero(unknowns.depth == depth)
+        sums, pivots = np.intc(len(unknowns)), int(np.count_nonzero(unknowns.depth == depth))
         children: list[Child] = [
             (below, np.append(places[: len(ours)], sums)),
             (Share(shape, comm.rank), np.append(places[len(ours) :], sums)),

@@ -59,7 +59,9 @@ class _Storage:
 
     def span(self, run: range, within: range) -> slice:
         """Of a run's numbers, among those of the run that it is `within`."""
-        return slice(self._begin[run.start] - self._begin[within.start], self._begin[run.stop] - self._begin[within.start])
+        return slice(
+            self._begin[run.start] - self._begin[within.start], self._begin[run.stop] - self._begin[within.start]
+        )
 
     def count(self, run: range) -> int:
         return int(self._begin[run.stop] - self._begin[run.start])

@@ -2,6 +2,8 @@
 
 import os
 import pickle
+import signal
+import threading
 import time
 import weakref
 from collections.abc import Callable, Iterator, Sequence
@@ -15,10 +17,14 @@ from mpi4py import MPI
 from dpdip._arrays import Floats
 from dpdip._errors import CaseError
 from dpdip._parallel.communicator import Buffers, Communicator
+from dpdip._parallel.lifelines import watch_neighbours
 
 _VECTOR, _OBJECT, _ARRAY, _ALARM, _EXPLAINED = range(5)
 _POLLS_PER_CHECK = 64
-_GRACE_SECONDS = 3.0
+_GRACE_SECONDS = 3.0  # for the root to explain a failure
+_TURN_SECONDS = 0.3  # and then for each of the next ranks
+_MEETING_SECONDS = 2.5
+_LAST_RESORT_SECONDS = 8.0
 _SPIN_SECONDS = 0.2  # a longer wait is for something slow, such as the root reading a file
 
 
@@ -35,6 +41,8 @@ class MpiCommunicator(Communicator):
         self._persistent: list[tuple[weakref.ref[Any], list[MPI.Prequest]]] = []
         self._unfinished: list[Any] = []
         self.broken = False  # an alarm has left operations pending
+        self._loss: str | None = None  # of a rank, as the thread that watches for it reports
+        self._last_word = threading.Lock()
 
     def close(self) -> None:
         if self._whole.broken:
@@ -56,18 +64,35 @@ class MpiCommunicator(Communicator):
             with self.watched():  # before they are closed
                 yield parts[0], parts[1]
 
+    def watch_for_losses(self, explain: Callable[[str], None]) -> list[str]:
+        """Collective, in a process that dpdip owns. Returns warnings.
+
+        The loss of a rank is raised in the next wait. If none comes in time, the process ends where it is.
+        """
+
+        def on_loss(message: str) -> None:
+            self._loss = message
+            time.sleep(_LAST_RESORT_SECONDS + _TURN_SECONDS * min(self.rank, 3))
+            if self._last_word.acquire(blocking=False):
+                explain(message)
+            _end_job(1)
+
+        return watch_neighbours(self, on_loss)
+
     def abort(self, status: int, explain: Callable[[], None]) -> NoReturn:
         """End every rank of the job, without MPI's own report of it. The root explains, if it is alive to."""
-        deadline = time.monotonic() + _GRACE_SECONDS + 0.3 * min(self.rank, 3)
+        deadline = time.monotonic() + _GRACE_SECONDS + _TURN_SECONDS * min(self.rank, 3)
         while not self.is_root and not self._comm.iprobe(0, _EXPLAINED) and time.monotonic() < deadline:
             time.sleep(0.01)
-        if self.is_root or not self._comm.iprobe(0, _EXPLAINED):
+        if self._last_word.acquire(blocking=False) and (self.is_root or not self._comm.iprobe(0, _EXPLAINED)):
             explain()
         if self.is_root:
             self._unfinished += [self._comm.isend(None, rank, _EXPLAINED) for rank in range(1, self.size)]
-        time.sleep(0.1)  # the launcher must forward our message before it tears the job down
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
-        MPI.COMM_WORLD.Abort(status)  # on any other communicator, MPICH ends only this rank
+        # MPICH's launcher complains of a rank on another host that is still at work when the job ends.
+        meeting, deadline = MPI.COMM_WORLD.Ibarrier(), time.monotonic() + _MEETING_SECONDS
+        while not meeting.Test() and time.monotonic() < deadline:
+            time.sleep(0.01)
+        _end_job(status)
 
     def _wait(self, done: Callable[[Any], Any], pending: Any) -> Any:
         polls, since = 0, 0.0
@@ -79,6 +104,9 @@ class MpiCommunicator(Communicator):
                     if alarm := self._whole._comm.improbe(tag=_ALARM):
                         self._whole.broken = True
                         raise self._whole._alarmed(alarm.recv())
+                    if loss := self._whole._loss:
+                        self._whole._alarm(loss)
+                        raise self._whole._alarmed(loss)
                     since = since or time.monotonic()
                     if time.monotonic() - since > _SPIN_SECONDS:
                         time.sleep(0.001)
@@ -140,6 +168,13 @@ class MpiCommunicator(Communicator):
 
 # MPI may still write into the buffers of operations that an alarm cut short, so these stay alive.
 _ABANDONED: list[MpiCommunicator] = []
+
+
+def _end_job(status: int) -> NoReturn:
+    time.sleep(0.1)  # the launcher must forward our message before it tears the job down
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+    signal.alarm(2)  # Abort may wait to be killed by a launcher that it cannot reach
+    MPI.COMM_WORLD.Abort(status)  # on any other communicator, MPICH ends only this rank
 
 
 def _set_aside(buffer: pickle.PickleBuffer, arrays: list[memoryview]) -> bool:

@@ -43,6 +43,7 @@ def _serve(caller: Connection | None) -> None:
     if (world := launched_world()) is None:
         raise CaseError("mpiexec has started ranks that cannot see each other: use that of the MPI which mpi4py loads")
     with world.watched():
+        world.watch_for_losses(print)
         study, bare = world.broadcast((study, options and without_inputs(options)))
     terminal = Terminal(_ToTheCaller(caller), world.size) if caller and has_terminal else None
     for batch in run(study(options or bare, None, terminal), world):

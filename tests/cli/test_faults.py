@@ -50,6 +50,45 @@ def test_a_killed_rank_ends_the_job(earlier):
     assert "Traceback" not in run.stderr
 
 
+@pytest.mark.parametrize("is_busy", [False, True])
+def test_a_dead_rank_ends_the_job_even_if_the_launcher_does_not(earlier, is_busy):
+    """To the others a rank is dead once its sockets are. A root that is busy never comes to a wait."""
+    code = """
+import gc, socket, time, dpdip._ipm.path as path, dpdip._parallel.mpi as mpi
+mpi._LAST_RESORT_SECONDS, mpi._MEETING_SECONDS = (0.5 if BUSY else 8), 0.1
+def vanish(*_):
+    mpi._LAST_RESORT_SECONDS = 60
+    for each in gc.get_objects():
+        if type(each) is socket.socket and each.fileno() >= 0:
+            each.shutdown(socket.SHUT_WR)
+    time.sleep(60)
+if rank == 1 or BUSY:
+    path.take_step = vanish if rank == 1 else lambda *_: time.sleep(60)
+""".replace("BUSY", str(is_busy))
+    run = launch(2, [*patched(code), "case30", "--json", earlier], 30)
+    assert_one_error(run, 1, f"rank 1 on {os.uname().nodename} has died")
+
+
+def test_a_rank_that_computes_for_longer_than_the_link_timeout_is_not_lost():
+    slow = patched(
+        "import time, dpdip._run.runner as r\nif rank: r.serve_cuts = lambda c, f=r.serve_cuts: (time.sleep(3), f(c))"
+    )
+    run = launch(2, [*slow, "case30", "--quiet"], 30, env={"DPDIP_LINK_TIMEOUT": "2"})
+    assert (run.returncode, run.stderr) == (0, "")
+
+
+def test_a_link_timeout_that_is_no_number_is_refused():
+    run = dpdip_command("case30", ranks=2, env={"DPDIP_LINK_TIMEOUT": "soon"})
+    assert_one_error(run, 2, "DPDIP_LINK_TIMEOUT", "'soon'")
+
+
+def test_ranks_that_cannot_reach_each_other_outside_mpi_say_so_and_solve():
+    firewall = patched("import socket\ndef refuse(*_): raise ConnectionRefusedError\nsocket.create_connection = refuse")
+    run = launch(3, [*firewall, "case30", "--quiet"], 30)
+    assert run.returncode == 0
+    assert run.stderr.count("dpdip: warning") == run.stderr.count("may go unnoticed") == 1
+
+
 @pytest.mark.parametrize("ranks", [None, 2])
 @pytest.mark.parametrize(("number", "words"), [(signal.SIGINT, "interrupted"), (signal.SIGTERM, "SIGTERM")])
 def test_a_signal_ends_the_job(earlier, ranks, number, words):

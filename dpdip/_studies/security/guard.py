@@ -33,6 +33,9 @@ class Guard:
     It shares its screening with the guard of the period `before`, if their branches are the same.
     """
 
+    _site: Site
+    _limits: Limits
+
     def __init__(self, site: Site, progress: Progress, added: AddedLimits, before: "Guard | None" = None) -> None:
         like = before if before and before._site.area.network.branches is site.area.network.branches else None
         self._site, self._tolerance, self._listener, self._added = site, progress.options.tol, progress.listener, added
