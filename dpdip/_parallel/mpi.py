@@ -17,14 +17,13 @@ from mpi4py import MPI
 from dpdip._arrays import Floats
 from dpdip._errors import CaseError
 from dpdip._parallel.communicator import Buffers, Communicator
-from dpdip._parallel.lifelines import watch_neighbours
+from dpdip._parallel.lifelines import Lifelines
 
 _VECTOR, _OBJECT, _ARRAY, _ALARM, _EXPLAINED = range(5)
 _POLLS_PER_CHECK = 64
-_GRACE_SECONDS = 3.0  # for the root to explain a failure
-_TURN_SECONDS = 0.3  # and then for each of the next ranks
+_GRACE_SECONDS = 3.0  # for the root to explain a failure, or for a rank to put its files in order
+_TURN_SECONDS = 0.3  # and then for each of the next ranks to explain
 _MEETING_SECONDS = 2.5
-_LAST_RESORT_SECONDS = 8.0
 _SPIN_SECONDS = 0.2  # a longer wait is for something slow, such as the root reading a file
 
 
@@ -67,20 +66,23 @@ class MpiCommunicator(Communicator):
     def watch_for_losses(self, explain: Callable[[str], None]) -> list[str]:
         """Collective, in a process that dpdip owns. Returns warnings.
 
-        The loss of a rank is raised in the next wait. If none comes in time, the process ends where it is.
+        The loss of a rank is raised in the next wait, so that files can be put in order. The job ends soon after,
+        whether or not a wait has come.
         """
 
-        def on_loss(message: str) -> None:
+        def on_loss(message: str, is_speaker: bool) -> None:
             self._loss = message
-            time.sleep(_LAST_RESORT_SECONDS + _TURN_SECONDS * min(self.rank, 3))
-            if self._last_word.acquire(blocking=False):
+            if self._last_word.acquire(blocking=False) and is_speaker:
                 explain(message)
+            time.sleep(_GRACE_SECONDS)
             _end_job(1)
 
-        return watch_neighbours(self, on_loss)
+        return Lifelines(self, on_loss).warnings
 
     def abort(self, status: int, explain: Callable[[], None]) -> NoReturn:
         """End every rank of the job, without MPI's own report of it. The root explains, if it is alive to."""
+        if self._loss:
+            threading.Event().wait()  # for `watch_for_losses` to do so
         deadline = time.monotonic() + _GRACE_SECONDS + _TURN_SECONDS * min(self.rank, 3)
         while not self.is_root and not self._comm.iprobe(0, _EXPLAINED) and time.monotonic() < deadline:
             time.sleep(0.01)
@@ -105,7 +107,7 @@ class MpiCommunicator(Communicator):
                         self._whole.broken = True
                         raise self._whole._alarmed(alarm.recv())
                     if loss := self._whole._loss:
-                        self._whole._alarm(loss)
+                        self._whole.broken = True
                         raise self._whole._alarmed(loss)
                     since = since or time.monotonic()
                     if time.monotonic() - since > _SPIN_SECONDS:
@@ -159,7 +161,8 @@ class MpiCommunicator(Communicator):
         return pickle.loads(header, buffers=arrays)
 
     def _alarm(self, message: str) -> None:
-        if self.broken:
+        if self.broken or self._whole._loss:
+            self.broken = True
             return
         self.broken = self.size > 1
         others = (rank for rank in range(self.size) if rank != self.rank)

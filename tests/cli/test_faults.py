@@ -50,23 +50,22 @@ def test_a_killed_rank_ends_the_job(earlier):
     assert "Traceback" not in run.stderr
 
 
-@pytest.mark.parametrize("is_busy", [False, True])
-def test_a_dead_rank_ends_the_job_even_if_the_launcher_does_not(earlier, is_busy):
+@pytest.mark.parametrize(("dead", "is_busy"), [(0, False), (2, True)])
+def test_a_dead_rank_ends_the_job_even_if_the_launcher_does_not(earlier, dead, is_busy):
     """To the others a rank is dead once its sockets are. A root that is busy never comes to a wait."""
-    code = """
-import gc, socket, time, dpdip._ipm.path as path, dpdip._parallel.mpi as mpi
-mpi._LAST_RESORT_SECONDS, mpi._MEETING_SECONDS = (0.5 if BUSY else 8), 0.1
+    code = f"""
+import gc, socket, time, dpdip._parallel.lifelines, dpdip._ipm.path as path
 def vanish(*_):
-    mpi._LAST_RESORT_SECONDS = 60
+    dpdip._parallel.lifelines.Lifelines._loss_on = lambda *_: None
     for each in gc.get_objects():
         if type(each) is socket.socket and each.fileno() >= 0:
             each.shutdown(socket.SHUT_WR)
     time.sleep(60)
-if rank == 1 or BUSY:
-    path.take_step = vanish if rank == 1 else lambda *_: time.sleep(60)
-""".replace("BUSY", str(is_busy))
-    run = launch(2, [*patched(code), "case30", "--json", earlier], 30)
-    assert_one_error(run, 1, f"rank 1 on {os.uname().nodename} has died")
+if rank == {dead} or {is_busy}:
+    path.take_step = vanish if rank == {dead} else lambda *_: time.sleep(60)
+"""
+    run = launch(3, [*patched(code), "case30", "--json", earlier], 30)
+    assert_one_error(run, 1, f"rank {dead} on {os.uname().nodename} has died")
 
 
 def test_a_rank_that_computes_for_longer_than_the_link_timeout_is_not_lost():

@@ -6,6 +6,7 @@ import subprocess
 import tempfile
 import time
 from dataclasses import dataclass
+from itertools import cycle
 from pathlib import Path
 
 import orjson
@@ -17,7 +18,7 @@ from benchmarks.harness import launch, print_table
 from tests.hosts.cluster import NAMES, Cluster
 
 #: Seconds from the fault until mpiexec and every rank have ended, as docs/cluster.md states them.
-LIMITS = {"cut": 50, "kill": 10}
+LIMITS = {"cut": 30, "kill": 10}
 _LONGEST = 240
 
 
@@ -119,7 +120,7 @@ class Runs:
             assert len(kept) == 2, "nothing is left to go on from"
             self.whole("--resume")
             assert "resum" in self._said("stdout"), self._said("stdout")
-        return {"fault": fault, "seconds until all had ended": seconds, "message": messages[0]}
+        return {"fault": f"{fault} {host}", "seconds until all had ended": seconds, "message": messages[0]}
 
 
 def main():
@@ -132,13 +133,14 @@ def main():
     os.environ.pop("DPDIP_LINK_TIMEOUT", None)
     with tempfile.TemporaryDirectory(dir="/var/tmp") as folder:
         cluster = Cluster(Path(folder))
+        victims = cycle([NAMES[2], NAMES[1], NAMES[1], NAMES[0], NAMES[0], NAMES[2]])
         for name in names:
             runs = Runs(cluster, studies[name])
             print(
                 f"\n{name}: the answer is that of one host, and the last host sent {runs.whole():,.1f} MB", flush=True
             )
             if runs.trial.midway:
-                rows = [runs.broken("cut", NAMES[2]), runs.broken("kill", NAMES[1])]
+                rows = [runs.broken(fault, next(victims)) for fault in LIMITS]
                 print_table("Each was then resumed, to the same answer:" if runs.trial.can_resume else "", rows)
 
 
