@@ -15,7 +15,7 @@ from dpdip._run.whole_case import WholeCase
 
 def on_each_area(case, work, areas=None):
     """What work(site) returns on each rank."""
-    areas, results = dict(WholeCase(read_case(case), GridModel(), areas, None).hand_out()), {}
+    areas, results = WholeCase(read_case(case), GridModel(), areas, None).hand_out(), {}
 
     def serve(comm):
         results[comm.rank] = work(Site(areas[comm.rank], comm))

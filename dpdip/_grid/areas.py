@@ -1,14 +1,14 @@
 """One area's share of a network."""
 
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from dpdip._arrays import Indices, distinct, indices
+from dpdip._arrays import Indices, Integers, Mask, distinct, indices
 from dpdip._grid.network import Branches, Network, Transfers
+from dpdip._kernels import graph
 
 _Lines = TypeVar("_Lines", Branches, Transfers)
 
@@ -40,63 +40,73 @@ class Area:
         return lines if self.own == len(self.owner) else lines.take(slice(np.count_nonzero(lines.start < self.own)))
 
 
-def cut_areas(network: Network, owner: Indices, count: int, ranks: Iterable[int]) -> Iterator[Area]:
-    """The areas of `ranks`, given the rank of each bus, out of `count`."""
+def cut_areas(network: Network, owner: Indices, count: int) -> list[Area]:
+    """Given the rank of each bus, out of `count`. They are all cut at once, and share their arrays."""
     if count == 1:
-        yield Area(network, len(owner), owner)
-        return
-    small = owner.astype(np.uint16 if count < 2**16 else np.intc)  # narrow keys sort in linear time
-    buses, offers = _Groups(small, count), _Groups(small[network.offers.bus], count)
-    branches, transfers = (_LineGroups(lines, small, count) for lines in (network.branches, network.transfers))
-    local = np.empty(len(owner), np.intc)
+        return [Area(network, len(owner), owner)]
+    places = _Places(network, owner, count)
+    buses = network.buses.take(places.nodes)
+    for private in (buses.demand_mw, buses.shunt_mw, buses.angle_rad, buses.is_reference):
+        private[places.halo] = 0
+    order, offer_ends = graph.grouped(owner.take(network.offers.bus), count)
+    offers = network.offers.take(order)
+    offers = replace(offers, bus=places.at_home.take(offers.bus))
+    branches, branch_ends, _ = places.stacked(network.branches)
+    transfers, transfer_ends, foreign = places.stacked(network.transfers)
+    for private in (transfers.quadratic, transfers.linear, transfers.constant):
+        private[foreign] = 0
 
-    for rank in ranks:
-        own = buses[rank]
-        halo = distinct(np.concatenate([branches.far_ends(rank), transfers.far_ends(rank)]))
-        nodes = np.concatenate([own, halo[np.lexsort((network.buses.id[halo], owner[halo]))]])
-        local[nodes] = np.arange(len(nodes), dtype=np.intc)
-
-        area_buses = network.buses.take(nodes)
-        for private in (area_buses.demand_mw, area_buses.shunt_mw, area_buses.angle_rad, area_buses.is_reference):
-            private[len(own) :] = 0
-        area_offers = network.offers.take(offers[rank])
-        area_transfers = transfers.cut(network.transfers, rank, local)
-        for private in (area_transfers.quadratic, area_transfers.linear, area_transfers.constant):
-            private[area_transfers.start >= len(own)] = 0
-        part = Network(
-            network.base_mva,
-            area_buses,
-            branches.cut(network.branches, rank, local),
-            replace(area_offers, bus=local[area_offers.bus]),
-            area_transfers,
-        )
-        yield Area(part, len(own), indices(owner[nodes]))
+    tables = zip(
+        (buses, branches, offers, transfers), (places.ends, branch_ends, offer_ends, transfer_ends), strict=True
+    )
+    parts: list[list[Any]] = [[table.take(slice(*span)) for span in pairwise(ends.tolist())] for table, ends in tables]
+    owners = np.split(owner.take(places.nodes), places.ends[1:-1])
+    return [
+        Area(Network(network.base_mva, *part), own, theirs)
+        for own, theirs, *part in zip(places.own_counts, owners, *parts, strict=True)
+    ]
 
 
-class _Groups:
-    """The rows that have each key, in order."""
+class _Places:
+    """Every area's `nodes`, one area after the other: its own buses, then its halo."""
 
-    def __init__(self, keys: NDArray[Any], count: int) -> None:
-        self._order = np.argsort(keys, kind="stable")
-        self._bounds = np.searchsorted(keys[self._order], np.arange(count + 1, dtype=keys.dtype))
+    def __init__(self, network: Network, owner: Indices, count: int) -> None:
+        self._owner, self._count, size = owner, count, len(owner)
+        both = network.branches, network.transfers
+        ties = np.hstack([self._ends(lines, owner.take(lines.start) != owner.take(lines.end)) for lines in both])
+        self._halo_keys = distinct(self._key(owner[ties], ties[::-1]))
+        seen_by, far = np.divmod(self._halo_keys, size)
+        by_owner = np.lexsort((network.buses.id[far], owner[far]))
+        order, self.ends = graph.grouped(np.concatenate([owner, indices(seen_by[by_owner])]), count)
+        (self.halo,) = np.nonzero(order >= size)
+        place = np.empty(len(order), np.intc)
+        place[order] = np.arange(len(order), dtype=np.intc) - self.ends[:-1].repeat(np.diff(self.ends))
+        self.at_home, self._abroad = place[:size], place[size:][np.argsort(by_owner)]
+        order[self.halo] = far[by_owner][order[self.halo] - size]
+        self.nodes, self.own_counts = order, (np.diff(self.ends) - np.bincount(seen_by, minlength=count)).tolist()
 
-    def __getitem__(self, key: int) -> NDArray[np.intp]:
-        return self._order[self._bounds[key] : self._bounds[key + 1]]
+    @staticmethod
+    def _ends(lines: Branches | Transfers, chosen: Mask) -> Indices:
+        (rows,) = chosen.nonzero()
+        return np.array([lines.start[rows], lines.end[rows]])
 
+    def _key(self, ranks: Indices, buses: Indices) -> Integers:
+        return ranks * np.int64(len(self._owner)) + buses
 
-class _LineGroups:
-    def __init__(self, lines: Branches | Transfers, owner: NDArray[Any], count: int) -> None:
-        self._lines = lines
-        at_start, at_end = owner.take(lines.start), owner.take(lines.end)
-        self._ties = np.flatnonzero(at_start != at_end)
-        self._owned = _Groups(at_start, count)
-        self._leaving, self._arriving = _Groups(at_start[self._ties], count), _Groups(at_end[self._ties], count)
+    def _in_halo(self, ranks: Indices, buses: Indices) -> Indices:
+        return self._abroad[self._halo_keys.searchsorted(self._key(ranks, buses))]
 
-    def far_ends(self, rank: int) -> Indices:
-        leaving, arriving = self._ties[self._leaving[rank]], self._ties[self._arriving[rank]]
-        return np.concatenate([self._lines.end[leaving], self._lines.start[arriving]])
-
-    def cut(self, lines: _Lines, rank: int, local: Indices) -> _Lines:
-        """The lines that the area owns, then its other ties."""
-        part = lines.take(np.concatenate([self._owned[rank], self._ties[self._arriving[rank]]]))
-        return replace(part, start=local.take(part.start), end=local.take(part.end))
+    def stacked(self, lines: _Lines) -> tuple[_Lines, Indices, Integers]:
+        """For each area the lines that it owns, then its other ties. Also where each area's end, and those ties."""
+        at_start, at_end = self._owner.take(lines.start), self._owner.take(lines.end)
+        (ties,) = np.nonzero(at_start != at_end)
+        order, ends = graph.grouped(np.concatenate([at_start, at_end[ties]]), self._count)
+        (arriving,) = np.nonzero(order >= len(lines))
+        order[arriving] = ties[order[arriving] - len(lines)]
+        is_tie = (at_start != at_end).take(order)
+        is_tie[arriving] = False
+        (leaving,), lines = is_tie.nonzero(), lines.take(order)
+        start, end = self.at_home.take(lines.start), self.at_home.take(lines.end)
+        start[arriving] = self._in_halo(at_end[order[arriving]], lines.start[arriving])
+        end[leaving] = self._in_halo(at_start[order[leaving]], lines.end[leaving])
+        return replace(lines, start=start, end=end), ends, arriving

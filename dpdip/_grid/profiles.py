@@ -27,4 +27,4 @@ class Profiles:
                 new |= {"emergency_mw": self._emergency * new["rating_mw"]} if "rating_mw" in new else {}
                 tables[name] = replace(table, **new)
         self._network, self._last = replace(self._network, **tables), profile
-        return list(cut_areas(self._network, self._owner, self._count, range(self._count)))
+        return cut_areas(self._network, self._owner, self._count)

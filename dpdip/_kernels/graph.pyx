@@ -36,6 +36,23 @@ def adjacency(int n, const int[::1] first, const int[::1] second):
     return indptrs[:n + 1], indexes[:used]
 
 
+def grouped(const int[::1] key, int count):
+    """The rows by their keys, which are below `count`, and else in order. Then where each key starts, and the end."""
+    orders, starts = np.empty(key.shape[0], np.int64), np.zeros(count + 2, np.intc)
+    cdef long[::1] order = orders
+    cdef int[::1] start = starts
+    cdef int k
+    with nogil:
+        for k in range(key.shape[0]):
+            start[key[k] + 2] += 1
+        for k in range(count):
+            start[k + 2] += start[k + 1]
+        for k in range(key.shape[0]):
+            order[start[key[k] + 1]] = k
+            start[key[k] + 1] += 1
+    return orders, starts[:count + 1]
+
+
 cdef inline int root_of(int* parent, int i) noexcept nogil:
     while parent[i] != i:
         parent[i] = parent[parent[i]]

@@ -62,7 +62,7 @@ def _with_neighbours(edges: _Edges, switches: Branches, halo: Halo) -> _Edges:
         return edges.take(slice(0))  # loops without reactance share their flow as they like
     _, group = graph.components(halo.size, switches.start, switches.end)
     crosses = np.isin(group[switches.start], np.concatenate([group[halo.shared], group[halo.own :]]))
-    return edges.take(~crosses).followed_by(*halo.comm.allgather(edges.take(crosses)))
+    return edges.take(~crosses).followed_by(halo.comm.pooled(edges.take(crosses)))
 
 
 def _loop_rows(edges: _Edges, rank: int, first_unit: int) -> Rows:

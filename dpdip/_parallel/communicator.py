@@ -8,10 +8,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from dpdip._arrays import Floats
+from dpdip._arrays import Floats, Table
 from dpdip._errors import AlarmError, CaseError, RunError, describe
 
 T = TypeVar("T")
+_Table = TypeVar("_Table", bound=Table)
 Buffers = dict[int, Floats]  # by the other rank
 _Numbers = Sequence[Any] | Floats
 
@@ -108,6 +109,10 @@ class Communicator(ABC):
 
     def allgather(self, value: T) -> list[T]:
         return self.broadcast(self.gather(value))
+
+    def pooled(self, table: _Table) -> _Table:
+        """Every rank's rows, one rank after the other."""
+        return self.broadcast(Table.followed_by(*self.gather(table) or [table]))
 
     @contextmanager
     def together(self) -> Iterator[None]:

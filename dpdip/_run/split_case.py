@@ -57,7 +57,7 @@ class OwnArea(AreaSource):
             for lines in (network.branches, network.transfers)
         ):
             raise CaseError(f"{file.case.source}: it has a generator or a line wholly in another area")
-        (area,) = cut_areas(network, owner, len(self.labels), [rank])
+        area = cut_areas(network, owner, len(self.labels))[rank]
         self._ties = self._list_ties(area.network, area.owner, rank)
 
         # From here on rows are known by their place in the whole case.

@@ -1,6 +1,7 @@
 """A case that a team's leader holds whole, and hands out."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from copy import deepcopy
 from numbers import Integral
 from typing import Any
 
@@ -58,18 +59,16 @@ class WholeCase(AreaSource):
         self._network: Network | None = network
         self.buses = network.buses
 
-    def hand_out(self) -> Iterator[tuple[int, Area]]:
-        """Each rank with its area, the leader last. The network is then let go: only the case stays."""
+    def hand_out(self) -> list[Area]:
+        """Each rank's. The network is then let go: only the case stays."""
         network, self._network = self._network, None
         assert network is not None
-        ranks = range(len(self.labels) - 1, -1, -1)
-        return zip(ranks, cut_areas(network, self.partition.owner, len(ranks), ranks), strict=True)
+        return cut_areas(network, self.partition.owner, len(self.labels))
 
     def area(self, team: Communicator) -> Area:
-        for rank, area in self.hand_out():
-            if rank != team.rank:
-                team.swap({rank: area}, ())
-        return area
+        own, *others = self.hand_out()
+        team.swap(dict(enumerate(others, 1)), ())
+        return deepcopy(own) if others else own  # a copy lets go of the others' arrays
 
 
 def _choose_areas(

@@ -119,7 +119,7 @@ class Runs:
             kept = (self._work / "out/summary.csv").read_text().splitlines()[:2]
             assert len(kept) == 2, "nothing is left to go on from"
             self.whole("--resume")
-            assert "resum" in self._said("stdout"), self._said("stdout")
+            assert "done before" in self._said("stdout"), self._said("stdout")
         return {"fault": f"{fault} {host}", "seconds until all had ended": seconds, "message": messages[0]}
 
 

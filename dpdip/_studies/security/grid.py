@@ -30,6 +30,11 @@ class Wires(Table):
     emergency: Floats
 
 
+@dataclass(frozen=True)
+class _Buses(Table):
+    id: Integers
+
+
 class Grid:
     """Its lines are the branches in service, in the order in which screening passes them."""
 
@@ -47,9 +52,7 @@ class Grid:
             own.rating_mw / base,
             own.emergency_mw / base,
         )
-        (first, _), *_ = parts = site.comm.allgather((mine, site.buses.id))
-        lines = first.followed_by(*(wires for wires, _ in parts[1:]))
-        self._bus_ids = np.sort(np.concatenate([buses for _, buses in parts])).astype(float)
+        lines, self._bus_ids = site.comm.pooled(mine), np.sort(site.comm.pooled(_Buses(site.buses.id)).id).astype(float)
         self.buses = len(self._bus_ids)
         start, end = self.bus(lines.start_id), self.bus(lines.end_id)
         susceptance = lines.susceptance.clip(-_STIFFEST, _STIFFEST)
@@ -78,7 +81,9 @@ class Grid:
 
     def gathered(self, *columns: Floats) -> list[Floats]:
         """Collective. Each of these, given for the branches that a rank owns, for every line."""
-        return [np.concatenate(parts)[self._order] for parts in zip(*self._comm.allgather(columns), strict=True)]
+        every, (ours,) = np.zeros((len(columns), len(self.lines))), self.is_ours.nonzero()
+        every[:, ours] = np.array(columns)[:, self.lines.place[ours]]
+        return list(self._comm.allreduce(every)[0])
 
     def without(self, lines: Indices) -> Laplacian:
         """They must not split an island."""

@@ -81,8 +81,7 @@ class Guard:
         )
         ours = Generators(rows, self._grid.bus(site.halo.ids[offers.bus[first]]), most.clip(min=0), power)
         is_live = sum_at(device, offers.is_first, len(rows)) > 0
-        ours, *others = site.comm.allgather(ours.take(is_live))
-        every = ours.followed_by(*others)
+        every = site.comm.pooled(ours.take(is_live))
         return every.take(np.argsort(every.row))
 
     def posed(self, demand_mw: Floats) -> tuple[Area, Additions]:
@@ -116,7 +115,7 @@ class Guard:
             limit = lines.emergency + allowance
             found = self._screening.find(self.outages, flow, limit, _NEAR * limit, generators)
             found = _worst(found.take(~self._limits.has(found)))
-            pairs = pairs.followed_by(_worst(pairs.take(slice(0)).followed_by(*site.comm.allgather(found))))
+            pairs = pairs.followed_by(_worst(site.comm.pooled(found)))
         pairs = pairs.take(~self._limits.has(pairs))
         rating = np.where(pairs.outage == INTACT, lines.rating[pairs.line], lines.emergency[pairs.line])
         excess = np.abs(pairs.flow) - rating - allowance[pairs.line]

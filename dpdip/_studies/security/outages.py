@@ -29,7 +29,9 @@ class Outages:
         self._grid = grid
         if listed.is_every_branch:
             rows = np.sort(grid.lines.row)
-            labels = [listed.names[row] if listed.names else str(row + 1) for row in rows.tolist()]
+            labels = (
+                [listed.names[row] for row in rows.tolist()] if listed.names else list(map(str, (rows + 1).tolist()))
+            )
             listed = Contingencies(labels, np.arange(len(rows)), rows)
         self.labels, count = listed.labels, len(listed.labels)
         line = grid.line(listed.branch_row)

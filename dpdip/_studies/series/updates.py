@@ -155,4 +155,4 @@ class _Variation:
             pieces = self._curves.pieces
             network = replace(network, offers=Offers(**vars(pieces), bus=bus_of[pieces.device]))
             self._piece_rows = [self._owner[network.offers.bus] == rank for rank in range(self._count)]
-        return list(cut_areas(network, self._owner, self._count, range(self._count)))
+        return [*cut_areas(network, self._owner, self._count)]
