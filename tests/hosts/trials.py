@@ -109,8 +109,8 @@ class Runs:
         cluster.mend(host)
 
         messages = [line for line in self._said("stderr").splitlines() if line not in self._warnings]
-        if fault == "kill":  # the launcher kills the others at once and reports it. It says to ignore its proxies
-            messages = [line for line in messages if not line.startswith("[proxy:")]
+        if fault == "kill":  # the launcher kills the others at once and reports it. It says to ignore the rest
+            messages = [line for line in messages if not line.startswith(("[proxy:", "[mpiexec@"))]
         messages += [line.strip("= ") for line in self._said("stdout")[said:].splitlines() if "TERMINATION" in line]
         assert job.returncode not in (0, 3)
         assert len(messages) == 1, messages

@@ -5,7 +5,7 @@ rows that are eliminated after them. Any other node that a rank has a term at is
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,13 @@ import numpy as np
 from dpdip._arrays import Floats, Indices, Integers, Mask, indices
 from dpdip._ipm.iterate import Iterate
 from dpdip._ipm.problem import NO_LINES, Capacities, Problem, Terms, Units
+from dpdip._kernels import graph
 from dpdip._newton.frontal import Stage
 from dpdip._parallel.communicator import Communicator
 from dpdip._parallel.halo import Halo
 from dpdip._readers.linopy_model import Program
 from dpdip._studies.planning.presolve import Entries, Presolve
-from dpdip._studies.planning.structure import Limits, Structure
+from dpdip._studies.planning.structure import Structure
 
 
 @dataclass(frozen=True)
@@ -89,45 +90,57 @@ class Cut:
         """Each rank with its part, the root last. It can be called once, since it lets the terms go."""
         terms, limits = vars(self._structure).pop("terms"), self._structure.limits
         rank_of_term = np.where(self._is_unit[terms.column], self._rank[terms.column], self._row_owner[terms.row])
-        by_rank = [_rows_by_key(keys, self._ranks) for keys in (rank_of_term, self._rank[limits.unit])]
+        (units,) = np.nonzero(self._is_unit)
+        count, rank_of_unit = np.bincount(limits.unit, minlength=len(self._is_unit))[units], self._rank[units]
+        by_limits = graph.grouped(indices(2 - count), 3)[0]  # units with two limits come first, then those with one
+        places = [
+            _Places(indices(units[by_limits[columns]]), indices(nodes), indices(kept))
+            for columns, nodes, kept in zip(
+                *(
+                    _by_key(keys, self._ranks)
+                    for keys in (rank_of_unit[by_limits], self._owner, self._rank[limits.unit])
+                ),
+                strict=True,
+            )
+        ]
+        self._unit = np.empty(len(self._is_unit), np.intc)  # each column's place in its part
+        for each in places:
+            self._unit[each.columns] = np.arange(len(each.columns), dtype=np.intc)
+        by_rank = _by_key(rank_of_term, self._ranks)
         halos = [
-            self._halo(rank, terms.take(ours), limits.take(kept))
-            for rank, (ours, kept) in enumerate(zip(*by_rank, strict=True))
+            self._halo(rank, terms.take(by_rank[rank]), limits.capacity[each.limits])
+            for rank, each in enumerate(places)
         ]
         for rank in reversed(range(self._ranks)):
-            yield rank, self._part(rank, terms.take(by_rank[0][rank]), indices(by_rank[1][rank]), halos)
-        del self._program
+            yield rank, self._part(rank, terms.take(by_rank[rank]), places[rank], halos)
+        del self._program, self._unit
 
-    def _halo(self, rank: int, terms: Entries, limits: Limits) -> Indices:
+    def _halo(self, rank: int, terms: Entries, limiting: Indices) -> Indices:
         is_used = np.zeros(len(self._owner), bool)
-        is_used[self._node_of_row[terms.row]] = is_used[self._node_of_column[limits.capacity]] = True
+        is_used[self._node_of_row[terms.row]] = is_used[self._node_of_column[limiting]] = True
         is_used[self._node_of_column[terms.column[~self._is_unit[terms.column]]]] = True
-        nodes = np.flatnonzero(is_used & (self._owner != rank))
+        (nodes,) = is_used.nonzero()
+        nodes = nodes[self._owner[nodes] != rank]
         return indices(nodes[np.lexsort((-nodes, self._owner[nodes]))])  # by owner, then by id
 
-    def _part(self, rank: int, terms: Entries, kept: Indices, halos: list[Indices]) -> Part:
-        program, structure, limits = self._program, self._structure, self._structure.limits.take(kept)
-        own = indices(np.flatnonzero(self._owner == rank))
-        nodes, local = np.concatenate([own, halos[rank]]), np.zeros(len(self._owner), np.intc)
+    def _part(self, rank: int, terms: Entries, places: _Places, halos: list[Indices]) -> Part:
+        program, structure, unit = self._program, self._structure, self._unit
+        own, columns, limits = places.own_nodes, places.columns, structure.limits.take(places.limits)
+        nodes, local = np.concatenate([own, halos[rank]]), np.empty(len(self._owner), np.intc)
         local[nodes] = np.arange(len(nodes), dtype=np.intc)
         lent = {other: local[halo[self._owner[halo] == rank]] for other, halo in enumerate(halos)}
         shared = {other: ours for other, ours in lent.items() if len(ours) or other in self._owner[halos[rank]]}
 
-        # Units with two limits come first, then those with one.
-        columns = indices(np.flatnonzero(self._is_unit & (self._rank == rank)))
-        count = np.bincount(limits.unit, minlength=len(self._is_unit))[columns]
-        columns, unit = indices(columns[np.argsort(-count, kind="stable")]), np.zeros(len(self._is_unit), np.intc)
-        unit[columns] = np.arange(len(columns), dtype=np.intc)
         is_second = np.r_[False, limits.unit[1:] == limits.unit[:-1]][: len(limits)]
         order = np.lexsort((unit[limits.unit], is_second))
-        self._places[rank], limits = _Places(columns, own, kept[order]), limits.take(order)
+        self._places[rank], limits = replace(places, limits=places.limits[order]), limits.take(order)
 
         row_scale, size, price = structure.row_scale, self._power_unit, self._cost_unit
         weight = terms.weight * row_scale[terms.row]
         on_units, node = self._is_unit[terms.column], local[self._node_of_row[terms.row]]
         couplings = Terms(node, local[self._node_of_column[terms.column]], weight).take(~on_units)
         terminals = Terms(node, unit[terms.column], weight).take(on_units)
-        terminals = terminals.take(np.argsort(terminals.at, kind="stable"))
+        terminals = terminals.take(graph.grouped(terminals.at, len(columns))[0])
         is_first = np.r_[True, terminals.at[1:] != terminals.at[:-1]][: len(terminals)]
         bus, gain = np.full(len(columns), len(own) - 1, np.intc), np.zeros(len(columns))  # by default at the spare row
         bus[terminals.at[is_first]], gain[terminals.at[is_first]] = terminals.row[is_first], terminals.weight[is_first]
@@ -140,7 +153,7 @@ class Cut:
                 program.slope[at] / price,
             ]
 
-        rows = self._rows[self._row_owner[self._rows] == rank]
+        rows = self._rows[own[(rank == 0) * len(self._capacities) : -1] - len(self._capacities)]
         low, high = (each[rows] * row_scale[rows] / self._power_unit for each in (program.row_low, program.row_high))
         balances, load, has_slack = local[self._node_of_row[rows]], np.zeros(len(nodes)), low < high
         load[balances] = np.where(has_slack, 0.0, low)
@@ -150,7 +163,7 @@ class Cut:
         least, most, curvature, slope = described(owned)
         capacities = Capacities(
             self._stage[nodes],
-            local[self._node_of_column[limits.capacity[: np.count_nonzero(count)]]],
+            local[self._node_of_column[limits.capacity[: np.count_nonzero(~is_second)]]],
             limits.share,
             np.concatenate([limits.low / size, least]),
             np.concatenate([limits.high / size, most]),
@@ -210,8 +223,9 @@ def _rank_of_columns(period: Indices, is_unit: Mask, ranks: int) -> Indices:
     return rank
 
 
-def _rows_by_key(keys: Indices, count: int) -> list[Integers]:
-    return np.split(np.argsort(keys, kind="stable"), np.cumsum(np.bincount(keys, minlength=count))[:-1])
+def _by_key(keys: Indices, count: int) -> list[Integers]:
+    order, starts = graph.grouped(keys, count)
+    return np.split(order, starts[1:-1])
 
 
 def _units_of_measure(program: Program, structure: Structure, columns: Mask) -> tuple[float, float, float]:

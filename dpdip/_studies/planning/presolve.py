@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from dpdip._arrays import Floats, Indices, Mask, Table, indices, sum_at
+from dpdip._kernels import activity
 from dpdip._readers.linopy_model import Program
 
 _SAME = 1e-11  # relative: bounds this close are equal
@@ -32,6 +33,7 @@ class Presolve:
         self.columns, self.fixed = np.ones(len(whole.low), bool), np.zeros(len(whole.low))
         self._terms = Entries.of(whole.matrix)
         self.row_low, self.row_high = whole.row_low.copy(), whole.row_high.copy()
+        self._keep_terms()
         for _ in range(_MOST_PASSES):
             before = len(self._terms)
             self._drop_fixed_columns()
@@ -62,12 +64,14 @@ class Presolve:
             moved = sum_at(terms.row, terms.weight * self.fixed[terms.column], len(self.rows))
             self.row_low -= moved
             self.row_high -= moved
-        self._keep_terms()
+            self._keep_terms()
 
     def _bound_by_single_terms(self) -> None:
         terms = self._terms
         terms = terms.take(np.bincount(terms.row, minlength=len(self.rows))[terms.row] == 1)
-        low, high = np.sort([self.row_low[terms.row] / terms.weight, self.row_high[terms.row] / terms.weight], axis=0)
+        if not len(terms):
+            return
+        low, high = terms.limits_alone(self.row_low, self.row_high)
         new_low, new_high = self.low.copy(), self.high.copy()
         np.maximum.at(new_low, terms.column, low)
         np.minimum.at(new_high, terms.column, high)
@@ -81,18 +85,15 @@ class Presolve:
             )
             self.low[is_sound], self.high[is_sound] = np.minimum(new_low, new_high)[is_sound], new_high[is_sound]
             self.rows[terms.row[is_taken]] = False
+            self._keep_terms()
 
     def _drop_settled_rows(self) -> None:
         """Those that no values within the bounds can break, and those that only the extreme values meet."""
-        terms, size = self._terms, len(self.rows)
-        at_low, at_high = terms.weight * self.low[terms.column], terms.weight * self.high[terms.column]
-        least, most = (sum_at(terms.row, pick(at_low, at_high), size) for pick in (np.minimum, np.maximum))
-        target = np.where(np.isfinite(self._whole.row_low), self._whole.row_low, self._whole.row_high)
-        margin = _SAME * np.maximum(np.abs(np.nan_to_num(target, posinf=0)), 1.0)
-        self.rows &= ~((least >= self.row_low - margin) & (most <= self.row_high + margin))
-        with np.errstate(invalid="ignore"):
-            side = 1 * (np.abs(most - self.row_low) <= margin) - 1 * (np.abs(least - self.row_high) <= margin)
-        terms = _unrivalled(terms.take(self.rows[terms.row] & (side[terms.row] != 0)), "row", "column")
+        terms, whole = self._terms, self._whole
+        bounds = self.low, self.high, self.row_low, self.row_high, whole.row_low, whole.row_high
+        is_slack, side = activity.settled_rows(terms.row, terms.column, terms.weight, *bounds, _SAME)
+        self.rows &= ~is_slack
+        terms = _unrivalled(terms.take((self.rows & (side != 0))[terms.row]), "row", "column")
         if len(terms):
             is_equation = (self.row_low == self.row_high)[terms.row]
             self._steps.append(_Forced(terms, side[terms.row].astype(float), is_equation))
@@ -103,12 +104,13 @@ class Presolve:
 
     def _drop_free_relief(self) -> None:
         """A column that costs nothing and can grow until its rows hold, such as a capacity that is free to build."""
-        terms, whole, size = self._terms, self._whole, len(self.columns)
-        is_tightening = np.isfinite(np.where(terms.weight > 0, self.row_high[terms.row], self.row_low[terms.row]))
+        terms, whole = self._terms, self._whole
         is_relief = (
             self.columns & (whole.slope == 0) & (whole.curvature == 0) & (self.high == np.inf) & np.isfinite(self.low)
         )
-        is_relief &= sum_at(terms.column, is_tightening, size) == 0
+        terms = terms.take(is_relief[terms.column])
+        is_tightening = np.isfinite(np.where(terms.weight > 0, self.row_high[terms.row], self.row_low[terms.row]))
+        is_relief[terms.column[is_tightening]] = False
         terms = _unrivalled(terms.take(is_relief[terms.column]), "column", "row")
         if len(terms):
             self.rows[terms.row] = False
@@ -140,6 +142,11 @@ class Entries(Table):
     def of(cls, matrix: sparse.csr_array) -> "Entries":
         rows = np.arange(matrix.shape[0], dtype=np.intc).repeat(np.diff(matrix.indptr))
         return cls(rows, indices(matrix.indices), matrix.data)
+
+    def limits_alone(self, row_low: Floats, row_high: Floats) -> tuple[Floats, Floats]:
+        """What each term's row would allow its column, if it had no other term."""
+        first, second = row_low[self.row] / self.weight, row_high[self.row] / self.weight
+        return np.minimum(first, second), np.maximum(first, second)
 
 
 def _unrivalled(terms: Entries, owner: str, claim: str) -> Entries:

@@ -52,7 +52,7 @@ def _limits(program: Program, terms: Entries, is_capacity: Mask) -> Limits:
     is_limit = (np.bincount(terms.row, minlength=size) == 2) & (sum_at(terms.row, is_capacity[terms.column], size) == 1)
     terms = terms.take((is_limit & (program.row_low < program.row_high))[terms.row])
     units, sizes = terms.take(~is_capacity[terms.column]), terms.take(is_capacity[terms.column])
-    low, high = np.sort([program.row_low[units.row] / units.weight, program.row_high[units.row] / units.weight], axis=0)
+    low, high = units.limits_alone(program.row_low, program.row_high)
     low_row, high_row = (np.where(np.isfinite(side), units.row, np.intc(-1)) for side in (low, high))
     found = Limits(
         units.column,
@@ -71,13 +71,14 @@ def _limits(program: Program, terms: Entries, is_capacity: Mask) -> Limits:
     first, second = found.take(slice(None, -1)), found.take(slice(1, None))
     is_pair = (first.unit == second.unit) & (first.capacity == second.capacity) & (first.share == second.share)
     (at,) = np.nonzero(is_pair & np.isinf(first.low) & np.isinf(second.high) & (second.low <= first.high))
-    found = Limits(**{name: column.copy() for name, column in vars(found).items()})
     found.low[at], found.low_row[at], found.low_weight[at] = (
         each[at + 1] for each in (found.low, found.low_row, found.low_weight)
     )
-    found = found.take(np.delete(np.arange(len(found)), at + 1))
+    is_kept = np.ones(len(found), bool)
+    is_kept[at + 1] = False
+    found = found.take(is_kept)
 
-    start = np.searchsorted(found.unit, found.unit)
+    start = np.maximum.accumulate(np.arange(len(found)) * (np.diff(found.unit, prepend=-1) != 0))  # of its unit's
     found = found.take((np.arange(len(found)) - start < 2) & (found.capacity == found.capacity[start]))
     return found.take(~_may_conflict(found, program))
 
