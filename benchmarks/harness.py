@@ -3,7 +3,6 @@
 import argparse
 import os
 import platform
-import shutil
 import subprocess
 import sys
 import warnings
@@ -14,16 +13,12 @@ from statistics import mean, median
 import orjson
 from threadpoolctl import threadpool_limits
 
+from dpdip._run.spawn import ONE_THREAD, mpiexec
+
 ROOT = Path(__file__).parent.parent
-ONE_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"], "1")
 _PRINT_PEAK = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0] + ' ')"
 # The command, then its peak memory in kB. getrusage would count that of the process that started it.
 PEAK = "from dpdip.__main__ import main; main(); " + _PRINT_PEAK
-
-
-def mpiexec():
-    """The one beside this Python, as the mpich wheel installs it, or else the one on the PATH."""
-    return shutil.which("mpiexec", path=os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]))
 
 
 def start(ranks, arguments, seconds, env=None, cwd=ROOT, **keywords):

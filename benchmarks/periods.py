@@ -1,6 +1,6 @@
 """Storage and ramps: the answers, and the time against PIQP, PyPSA, a second rank and a longer horizon.
 
-    python -m benchmarks.periods [answers] [piqp] [ramps] [ranks] [size] [work]
+    python -m benchmarks.periods [answers] [piqp] [ramps] [ranks] [size]
     python -m benchmarks.periods pypsa --network scigrid-de.nc
 
 horizons.py has the storage, the loads and the peer's model. The network is PyPSA's example of the German grid.
@@ -10,7 +10,7 @@ import logging
 import tempfile
 from functools import partial
 from pathlib import Path
-from statistics import geometric_mean
+from statistics import geometric_mean, median
 from time import perf_counter
 
 import numpy as np
@@ -20,9 +20,7 @@ import pandas
 import dpdip
 from benchmarks import grids, horizons, peers
 from benchmarks.harness import PEAK, launch, machine, print_table, run_parts, two_ranks, world
-from benchmarks.projection import project
 from benchmarks.series import check, interleaved
-from dpdip._studies.horizon.options import HorizonOptions
 
 SMALL, DAY, WEEK = ("pglib_opf_case118_ieee", 720, 10), (grids.MEDIUM, 24, 50), (grids.MEDIUM, 168, 50)
 
@@ -88,13 +86,6 @@ def size(_):
     print_table("Ten times the periods", rows)
 
 
-def work(_):
-    horizon = horizons.standard(*WEEK)
-    options = HorizonOptions(horizon.case, dict(enumerate(horizon.scales)), storage=horizon.storage)
-    rows = [project(count, options, runs=1) for count in (1, 4, 16, 64)]
-    print_table(f"{title(*WEEK)}. The last four columns are a projection, and its parts.", rows)
-
-
 def tiled(network, times):
     """The same day again and again."""
     longer, hours = network.copy(), len(network.snapshots)
@@ -130,9 +121,14 @@ def pypsa(path, runs):
         row = {"network": name, "cost": f"{ours.objective:.2f}", "dpdip, s": seconds["dpdip"], "PyPSA, s": peer}
         rows.append(row | {"ratio": peer / seconds["dpdip"]})
     print_table(f"Against PyPSA {pypsa.__version__} with HiGHS", rows)
+    prices = {"contingencies": "all", "shed_cost": 3000, "overload_cost": 500}
+    pairs = [[dpdip.optimize_pypsa(day.copy(), **each) for each in ({}, prices)] for _ in range(runs)]
+    plain, secure = (median(each.seconds["solve"] for each in column) for column in zip(*pairs, strict=True))
+    row = {"cost": f"{pairs[0][1].objective:.1f}", "iterations": pairs[0][1].iterations, "secure, s": secure}
+    print_table("The day, secure against every outage", [row | {"plain, s": plain, "ratio": secure / plain}])
     week = dpdip.optimize_pypsa(tiled(day, 7))
     print(f"tiled to 168 hours: {week.objective:.2f} in {sum(week.seconds.values()):.2f} s")
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, (answers, piqp, ramps, ranks, size, work), 3, network=pypsa)
+    run_parts(__doc__, (answers, piqp, ramps, ranks, size), 3, network=pypsa)

@@ -22,9 +22,10 @@ from pathlib import Path
 import numpy as np
 
 import dpdip
-from benchmarks.harness import ONE_THREAD, machine, print_table
+from benchmarks.harness import machine, print_table
 from dpdip._api.calling import results
 from dpdip._readers.linopy_model import LinopyModel
+from dpdip._run.spawn import ONE_THREAD
 from dpdip._studies.planning.options import ProgramOptions
 
 

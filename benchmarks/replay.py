@@ -119,7 +119,7 @@ def _packed_size(value):
     return len(header) + sum(each.raw().nbytes for each in arrays)
 
 
-def _solve(job, comm):
+def solve(job, comm):
     """With a writer that only keeps what it is given."""
     writer, written, study = Writer(), [], study_of(job)(job, Outputs(csv=Path()))
     writer.add, study.writer = written.append, lambda *_: writer
@@ -139,7 +139,7 @@ class Record:
 
     def _record(self, threads):
         with open(self._folder / str(threads.rank), "wb") as file:
-            _solve(self._job, _Recorder(threads, file))
+            solve(self._job, _Recorder(threads, file))
 
     def events(self, rank):
         """The root's replay also leaves the `result`."""
@@ -160,7 +160,7 @@ class Record:
         with ExitStack() as stack, open(self._folder / str(rank), "rb") as file:
             for part, owner, name, is_left in changes:
                 stack.enter_context(patch.object(owner, name, counted(part, getattr(owner, name), is_left)))
-            results = _solve(self._job, comm := _Replayer(rank, self.ranks, file))
+            results = solve(self._job, comm := _Replayer(rank, self.ranks, file))
             comm.mark()
         if rank == 0:
             self.result = results[0]
@@ -172,7 +172,7 @@ class Record:
             comm = _Replayer(rank, self.ranks, file)
             comm.mark = lambda *_, **__: None
             tracemalloc.start()
-            _solve(self._job, comm)
+            solve(self._job, comm)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return peak / 1e6

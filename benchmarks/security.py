@@ -1,6 +1,6 @@
 """N-1 secure dispatch: its answers, and its time against PIQP, PyPSA, a second rank and separate hours.
 
-    python -m benchmarks.security [answers] [piqp] [pypsa] [ranks] [work] [week]
+    python -m benchmarks.security [answers] [piqp] [pypsa] [ranks] [week]
 
 Every study is of all branches with overloads at 1000 $/MWh, but for the answers and for PyPSA, whose limits are hard.
 """
@@ -12,7 +12,7 @@ import subprocess
 import tempfile
 from functools import partial
 from pathlib import Path
-from time import perf_counter, process_time
+from time import perf_counter
 
 import numpy as np
 from pypower import idx_brch as br
@@ -127,32 +127,6 @@ def ranks(runs):
     print_table(f"{grids.short(LARGE[1])}, whole command", [row | {"share": gain / most}])
 
 
-def work(_):
-    """Counts one rank's solves and times its screening. Ranks are dealt equal shares of those solves."""
-    from dpdip._studies.security.screening import Screening
-
-    find, spent = Screening.find, {"seconds": 0.0}
-
-    def timed(self, *arguments):
-        started = process_time()
-        pairs = find(self, *arguments)
-        spent.update(seconds=spent["seconds"] + process_time() - started, solves=self.solves)
-        return pairs
-
-    Screening.find, case = timed, grids.load(LARGE[1])
-    started = process_time()
-    result = dpdip.solve(case, **STUDY)
-    rest, Screening.find = process_time() - started - spent["seconds"], find
-    print(f"\n{spent['solves']:,} solves in {spent['seconds']:.1f} s")
-    print(f"{result.iterations} iterations and all else in {rest:.1f} s")
-    rows = [
-        {"ranks": count, "solves per rank": -(-spent["solves"] // count), "screening, s": spent["seconds"] / count}
-        | {"if the rest gains nothing, s": spent["seconds"] / count + rest}
-        for count in (1, 2, 4, 8, 16, 32, 64)
-    ]
-    print_table("A projection, from those counts", rows)
-
-
 def week(runs):
     case, scales = grids.load(grids.MEDIUM), profile(168)
     hourly = [
@@ -171,4 +145,4 @@ def week(runs):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, (answers, piqp, pypsa, ranks, work, week), 5)
+    run_parts(__doc__, (answers, piqp, pypsa, ranks, week), 5)

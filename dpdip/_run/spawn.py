@@ -25,7 +25,7 @@ from dpdip._writers.terminal import Terminal
 KEY = "DPDIP_CALLER_KEY"
 _LOOPBACK = "127.0.0.1"
 _POLL_SECONDS, _GRACE_SECONDS = 0.2, 3.0
-_ONE_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"], "1")
+ONE_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"], "1")
 _PROGRAM = "import sys; sys.path[:] = {path!r}; from dpdip._run.spawned_rank import main; main({address!r})"
 
 
@@ -39,8 +39,8 @@ def spawned(study: type, options: Any, count: int, terminal: Terminal | None) ->
         server, address = _listen()
         stack.enter_context(server)
         key, log = secrets.token_hex(), stack.enter_context(tempfile.TemporaryFile())
-        command = [_mpiexec(), "-n", str(count), sys.executable, "-c", _PROGRAM.format(path=sys.path, address=address)]
-        environment = os.environ | _ONE_THREAD | {KEY: key}
+        command = [mpiexec(), "-n", str(count), sys.executable, "-c", _PROGRAM.format(path=sys.path, address=address)]
+        environment = os.environ | ONE_THREAD | {KEY: key}
         job = subprocess.Popen(
             command, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True
         )
@@ -66,7 +66,7 @@ def spawned(study: type, options: Any, count: int, terminal: Terminal | None) ->
             job.wait(_GRACE_SECONDS)
 
 
-def _mpiexec() -> str:
+def mpiexec() -> str:
     """The one beside this Python, as `pip install mpich` leaves it, or else the one on the PATH."""
     places = [str(Path(sys.executable).parent), os.environ.get("PATH", "")]
     if not (found := shutil.which("mpiexec", path=os.pathsep.join(places))):

@@ -8,6 +8,7 @@ from pytest import approx
 import dpdip
 from benchmarks import horizons, peers
 from benchmarks.horizons import Horizon, horizon_qp
+from dpdip._newton import copies
 from dpdip._run import memory
 from dpdip._studies.horizon import ramp_watch
 from tests import grids
@@ -241,3 +242,18 @@ def test_many_units_at_one_bus_count_in_the_estimate_of_memory(monkeypatch):
     units = pd.DataFrame({"bus": np.arange(5000) % 9 + 1, "power_mw": 0.01, "energy_mwh": 0.04})
     with pytest.raises(dpdip.CaseError, match=r"need about 0\.4 GB"):
         dpdip.solve_periods("case9", dict.fromkeys(range(24), 1.0), storage=units)
+
+
+def test_limits_that_differ_from_period_to_period_do_not_fill_the_factor(monkeypatch):
+    sizes, analyse = [], copies.Analysis
+
+    def noted(*arguments):
+        sizes.append(len((analysis := analyse(*arguments)).row))
+        return analysis
+
+    monkeypatch.setattr(copies, "Analysis", noted)
+    day = horizons.standard("pglib_opf_case300_ieee", 24, 2)
+    day.solve(contingencies="all", overload_cost=1000)
+    varied = sizes[-1]
+    Horizon(day.case, np.full(2, day.scales.max()), day.storage).solve(contingencies="all", overload_cost=1000)
+    assert varied < 2 * sizes[-1]

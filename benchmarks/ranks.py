@@ -1,0 +1,104 @@
+"""How many ranks pay for each study: projections, and their check against two real ranks.
+
+    python -m benchmarks.ranks [outages] [week] [check]
+    python -m benchmarks.ranks plan --network plan.nc       projected, from the program in memory
+    python -m benchmarks.ranks two --measured plan.nc       two real ranks against one
+
+projection.py and replay.py have the method, and scaling.py has one solve.
+The record of a long plan takes tens of GB in TMPDIR.
+"""
+
+import logging
+import pickle
+import sys
+import tempfile
+from pathlib import Path
+from time import perf_counter
+
+from benchmarks import grids, horizons
+from benchmarks.harness import launch, machine, print_table, run_parts, two_ranks
+from benchmarks.periods import WEEK
+from benchmarks.projection import project
+from benchmarks.replay import solve
+from benchmarks.security import LARGE, STUDY
+from dpdip._parallel.launcher import launched_world
+from dpdip._readers.linopy_model import LinopyModel
+from dpdip._studies.horizon.options import HorizonOptions
+from dpdip._studies.planning.options import ProgramOptions
+from dpdip._studies.single.options import SingleOptions
+
+
+def week_job():
+    horizon = horizons.standard(*WEEK)
+    return HorizonOptions(horizon.case, dict(enumerate(horizon.scales)), storage=horizon.storage)
+
+
+def plan_job(network):
+    logging.disable(logging.CRITICAL)
+    return ProgramOptions(LinopyModel(network.optimize.create_model(include_objective_constant=False)))
+
+
+def projected(title, job, counts, runs):
+    """Each row is printed as it comes."""
+    rows = []
+    for count in counts:
+        rows.append(project(count, job, runs))
+        rows[-1]["gain"] = rows[0]["projected ms"] / rows[-1]["projected ms"]
+        print_table(f"{title}: a projection ({machine()})", rows[-1:])
+
+
+def outages(_):
+    projected(f"Every outage of {grids.short(LARGE[1])}", SingleOptions(grids.load(LARGE[1]), **STUDY), (1, 16, 64), 1)
+
+
+def week(runs):
+    projected("A week with storage", week_job(), (1, 4, 16, 64), runs)
+
+
+def plan(path, _):
+    import pypsa
+
+    projected(Path(path).stem, plan_job(pypsa.Network(path)), (1, 64), 1)
+
+
+def two(path, runs):
+    with tempfile.TemporaryDirectory() as folder:
+        print_table(Path(path).stem, [two_ranks([path, "--tables", "summary"], Path(folder), runs)])
+
+
+def check(runs):
+    """Both figures are from the best of the runs."""
+    from benchmarks.expansion import study
+
+    jobs = {
+        "one solve": SingleOptions(grids.load(LARGE[1])),
+        "every outage": SingleOptions(grids.load(LARGE[0]), **STUDY),
+        "a week": week_job(),
+        "a plan": plan_job(study(292)),
+    }
+    rows = []
+    for name, job in jobs.items():
+        with tempfile.NamedTemporaryFile() as file:
+            Path(file.name).write_bytes(pickle.dumps(job))
+            run = launch(2, ["-c", "from benchmarks.ranks import timed; timed()", file.name, runs], 900)
+        measured, projection = 1e3 * float(run.stdout), project(2, job, runs, with_memory=False)["projected ms"]
+        rows.append(
+            {"study": name, "measured ms": measured, "projected ms": projection, "ratio": projection / measured}
+        )
+    print_table(f"Two ranks ({machine()})", rows)
+
+
+def timed():
+    """Under mpiexec."""
+    comm, job, times = launched_world(), pickle.loads(Path(sys.argv[1]).read_bytes()), []
+    for _ in range(int(sys.argv[2]) + 1):  # the first has imports to make
+        comm.total(0)
+        started = perf_counter()
+        solve(job, comm)
+        times.append(perf_counter() - started)
+    if comm.is_root:
+        print(min(times[1:]))
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, (outages, week, check), 3, network=plan, measured=two)
