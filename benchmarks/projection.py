@@ -5,25 +5,30 @@ import tempfile
 from collections import Counter, defaultdict, deque
 from typing import NamedTuple
 
-from benchmarks.replay import PARTS, Record
+from benchmarks.replay import PARTS, Record, with_peak
 
 LATENCY = 2e-6  # seconds, and bytes per second through each rank's own link: an ordinary cluster's interconnect
 BANDWIDTH = 10e9
 CALL = 5e-6  # seconds of a rank's own time for each message or allreduce: mpi4py's and MPI's
 
 
-def project(ranks, job, runs=3, with_memory=True):
+def project(ranks, job, runs=3, is_long=False):
     """A row of counts and of projected times, for the options of a study on so many ranks.
 
     Memory is measured on the root, on the busiest other rank, and on the last, which hosts the top of the tree.
+    That takes a further replay, except on one rank of a study that `is_long`, where its cost is lost in the rest.
     """
     with tempfile.TemporaryDirectory() as folder:
-        record = Record(ranks, job, folder)
-        traces = [least_times([record.events(rank) for _ in range(runs)]) for rank in range(ranks)]
+        record, peaks = Record(ranks, job, folder), {}
+        if ranks == 1 and is_long:
+            events, peaks[0] = with_peak(lambda: record.events(0))
+            traces = [events]
+        else:
+            traces = [least_times([record.events(rank) for _ in range(runs)]) for rank in range(ranks)]
         assert record.result.status == "optimal"
         cpu = [sum(event.seconds for event in events) for events in traces]
         measured = sorted({0, ranks - 1, max(range(1, ranks), key=cpu.__getitem__, default=0)})
-        memory = [record.peak_megabytes(rank) if with_memory else math.nan for rank in measured]
+        memory = [peaks.get(rank) or record.peak_megabytes(rank) for rank in measured]
     path, sent = critical_path(traces), [size for events in traces for each in events for size in each.sends.values()]
     return {
         "ranks": ranks,

@@ -38,11 +38,11 @@ def plan_job(network):
     return ProgramOptions(LinopyModel(network.optimize.create_model(include_objective_constant=False)))
 
 
-def projected(title, job, counts, runs):
+def projected(title, job, counts, runs, is_long=False):
     """Each row is printed as it comes."""
     rows = []
     for count in counts:
-        rows.append(project(count, job, runs))
+        rows.append(project(count, job, runs, is_long))
         rows[-1]["gain"] = rows[0]["projected ms"] / rows[-1]["projected ms"]
         print_table(f"{title}: a projection ({machine()})", rows[-1:])
 
@@ -58,7 +58,7 @@ def week(runs):
 def plan(path, _):
     import pypsa
 
-    projected(Path(path).stem, plan_job(pypsa.Network(path)), (1, 64), 1)
+    projected(Path(path).stem, plan_job(pypsa.Network(path)), (1, 64), 1, is_long=True)
 
 
 def two(path, runs):
@@ -81,7 +81,7 @@ def check(runs):
         with tempfile.NamedTemporaryFile() as file:
             Path(file.name).write_bytes(pickle.dumps(job))
             run = launch(2, ["-c", "from benchmarks.ranks import timed; timed()", file.name, runs], 900)
-        measured, projection = 1e3 * float(run.stdout), project(2, job, runs, with_memory=False)["projected ms"]
+        measured, projection = 1e3 * float(run.stdout), project(2, job, runs)["projected ms"]
         rows.append(
             {"study": name, "measured ms": measured, "projected ms": projection, "ratio": projection / measured}
         )

@@ -167,12 +167,16 @@ class Record:
         return comm.events
 
     def peak_megabytes(self, rank):
-        """Of its arrays and objects."""
         with open(self._folder / str(rank), "rb") as file:
             comm = _Replayer(rank, self.ranks, file)
             comm.mark = lambda *_, **__: None
-            tracemalloc.start()
-            solve(self._job, comm)
-        peak = tracemalloc.get_traced_memory()[1]
+            return with_peak(lambda: solve(self._job, comm))[1]
+
+
+def with_peak(function):
+    """Its value, and the most megabytes that its arrays and objects took."""
+    tracemalloc.start()
+    try:
+        return function(), tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
         tracemalloc.stop()
-        return peak / 1e6

@@ -1,4 +1,4 @@
-from dpdip._arrays import Indices
+from dpdip._arrays import Floats, Indices
 
 def cluster(
     indptr: Indices, indices: Indices, strength: Indices, weight: Indices, heaviest: int
@@ -12,7 +12,6 @@ def smooth(
     strength: Indices,
     weight: Indices,
     part: Indices,
-    count: int,
-    heaviest: int,
+    heaviest: Floats,
     rounds: int,
 ) -> None: ...

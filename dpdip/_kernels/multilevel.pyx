@@ -64,10 +64,10 @@ def contract(const int[::1] indptr, const int[::1] indices, const int[::1] stren
 
 
 def smooth(const int[::1] indptr, const int[::1] indices, const int[::1] strength, const int[::1] weight,
-           int[::1] part, int count, int heaviest, int rounds):
+           int[::1] part, const double[::1] heaviest, int rounds):
     """Move nodes across the cut wherever that does not lengthen it. Moves that gain nothing open the way
     for ones that do."""
-    cdef int n = weight.shape[0], size = 0, at, i, k, home, best
+    cdef int n = weight.shape[0], count = heaviest.shape[0], size = 0, at, i, k, home, best
     cdef int[::1] load = np.zeros(count, np.intc), pull = np.zeros(count, np.intc), border = np.empty(n, np.intc)
     cdef unsigned char[::1] listed = np.zeros(n, np.uint8)
     with nogil:
@@ -85,7 +85,7 @@ def smooth(const int[::1] indptr, const int[::1] indices, const int[::1] strengt
                     pull[part[indices[k]]] += strength[k]
                 for k in range(indptr[i], indptr[i + 1]):
                     if part[indices[k]] != home and pull[part[indices[k]]] >= pull[best]:
-                        if load[part[indices[k]]] + weight[i] <= heaviest:
+                        if load[part[indices[k]]] + weight[i] <= heaviest[part[indices[k]]]:
                             best = part[indices[k]]
                 for k in range(indptr[i], indptr[i + 1]):
                     pull[part[indices[k]]] = 0

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dpdip._arrays import Floats, Indices, Integers, Mask, Table, indices
+from dpdip._arrays import Floats, Indices, Integers, Mask, Table, distinct, indices
 from dpdip._ipm.problem import NO_TERMS, Terms
 from dpdip._parallel.halo import Halo
 
@@ -76,6 +76,15 @@ class Rows:
 NO_ROWS = Rows(Heads(np.zeros(0, np.int64), indices([]), np.zeros(0)))
 
 
+@dataclass(frozen=True)
+class _Loans(Table):
+    """Rows in which a rank other than their owner has terms."""
+
+    id: Integers
+    owner: Indices
+    borrower: Indices
+
+
 def add_nodes(buses: Halo, heads: Heads) -> tuple[Halo, Indices, Indices]:
     """Collective. The halo with a node for each row, then the node of each bus and of each row in it."""
     comm = buses.comm
@@ -89,7 +98,9 @@ def add_nodes(buses: Halo, heads: Heads) -> tuple[Halo, Indices, Indices]:
     node[order] = np.arange(len(order), dtype=np.intc)
 
     shared = dict.fromkeys(heads.owner[~is_own].tolist(), indices([])) | buses.shared_by_rank()
-    for rank, borrowed in enumerate(comm.allgather(heads.id[~is_own])):
-        if len(lent := node[buses.size :][is_own & np.isin(heads.id, borrowed)]):
-            shared[rank] = np.concatenate([shared.get(rank, indices([])), lent])
+    loans = comm.pooled(_Loans(heads.id, heads.owner, np.full(len(heads), comm.rank, np.intc)).take(~is_own))
+    loans = loans.take(loans.owner == comm.rank)
+    for rank in distinct(loans.borrower).tolist():
+        lent = node[buses.size :][is_own & np.isin(heads.id, loans.id[loans.borrower == rank])]
+        shared[rank] = np.concatenate([shared.get(rank, indices([])), lent])
     return Halo(comm, ids[order], owner[order], len(own), shared), node[: buses.size], node[buses.size :]

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dpdip._arrays import Floats, Indices, Mask, distinct, indices, sum_at
+from dpdip._arrays import Floats, Indices, Integers, Mask, distinct, indices, sum_at
 from dpdip._kernels import graph
+from dpdip._parallel.communicator import Communicator
 from dpdip._parallel.halo import Halo
 
 
@@ -40,7 +41,7 @@ class Islands:
 
         self.names, of_part = np.unique(lowest, return_inverse=True)
         self.of_bus = indices(of_part).take(part[: halo.own])
-        crossing = distinct(np.concatenate(comm.allgather(distinct(lowest[outer]))))
+        crossing = _in_any_area(comm, distinct(lowest[outer]))
         self._crossing_count = len(crossing)
         _, self._here, self._there = np.intersect1d(self.names, crossing, True, return_indices=True)
 
@@ -65,3 +66,11 @@ class Islands:
         is_lowest = self._halo.ids[: self._halo.own] == self.names[self.of_bus]
         buses = indices(np.flatnonzero(marked | (is_lowest & (count == 0)[self.of_bus])))
         return References(buses, count[self.of_bus[buses]] <= 1)
+
+
+def _in_any_area(comm: Communicator, names: Integers) -> Integers:
+    """Collective. Most grids have only one island that crosses a tie, which takes no lists to find."""
+    highest, lowest = comm.allreduce(maxima=[names[-1], -names[0]] if len(names) else [-np.inf, -np.inf])[1] * [1, -1]
+    if highest > lowest:
+        return distinct(np.concatenate(comm.allgather(names)))
+    return np.array([lowest] if highest == lowest else [], np.int64)

@@ -5,11 +5,14 @@ It is told which buses the branches join, by their places in the table, and noth
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from importlib import import_module
+from itertools import chain
+from typing import Any
 
 from dpdip._arrays import Indices
 from dpdip._errors import CaseError, RunError
-from dpdip._grid.metis import cut_graph
+from dpdip._grid.metis import QUARTERED, Piece, cut_each, cut_graph
 from dpdip._grid.partition import Cutter
 from dpdip._parallel.communicator import Communicator
 
@@ -51,7 +54,21 @@ def remote_cutter(comm: Communicator) -> Iterator[Cutter]:
 
 
 def serve_cuts(comm: Communicator) -> None:
+    """On every rank but the root. In a large job, the three before the last each cut a quarter for it."""
+    last, helpers = comm.size - 1, range(comm.size - 4, comm.size - 1) if comm.size >= QUARTERED else range(0)
+    if comm.rank != last and comm.rank not in helpers:
+        return
     import_module("pymetis")
-    request: tuple[int, Indices, Indices, int] | None
-    while request := comm.swap({}, [0])[0]:
-        comm.swap({0: cut_graph(*request)}, ())
+
+    def cut_quarters(pieces: list[Piece]) -> list[Indices]:
+        comm.swap({rank: [piece] for rank, piece in zip(helpers, pieces, strict=False)}, ())
+        own = cut_each(pieces[len(helpers) :])
+        theirs: dict[int, list[Indices]] = comm.swap({}, helpers)
+        return [*chain(*theirs.values()), *own]
+
+    asker, cut = 0 if comm.rank == last else last, partial(cut_graph, cut_quarters=cut_quarters)
+    request: Any
+    while request := comm.swap({}, [asker])[asker]:
+        comm.swap({asker: cut_each(request) if asker else cut(*request)}, ())
+    if comm.rank == last:
+        comm.swap(dict.fromkeys(helpers), ())

@@ -22,7 +22,7 @@ def run(study: Study[Any, Any], comm: Communicator | None) -> Generator[list[Any
                 if comm.is_root:
                     with remote_cutter(comm) as cutter:
                         plan = study.read(Machine(comm.size, hosts.count(hosts[0]), cutter))
-                elif comm.rank == comm.size - 1:
+                else:
                     serve_cuts(comm)
             yield from _serve(study, plan, comm, are_threads=False)
         return
