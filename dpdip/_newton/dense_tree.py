@@ -48,7 +48,7 @@ class DenseTree:
         node = np.concatenate([np.arange(count), np.flatnonzero(has_angle)])
         is_price, stage = np.arange(len(node)) < count, np.zeros(count, np.uint8) if own.stage is None else own.stage
         unknowns, place = _Unknowns(own.depth[node], stage[node], 2 * own.ids[node] + is_price).merged()
-        self._leaf = leaf = Share(Shape.of(len(node), 0, [self._comm.rank]), self._comm.rank)
+        self._leaf = leaf = Share(Shape(len(node), 0, [self._comm.rank], [0, len(node)]), self._comm.rank)
         self._targets = columns.locate(
             leaf.origin, place[:count], has_angle.view(np.uint8), own.rows, own.columns, own.stage is not None
         )
@@ -73,11 +73,17 @@ class DenseTree:
             children.reverse()
 
         is_angle, sign = np.append(1.0 - unknowns.id % 2, 0.0), np.where(unknowns.stage == Stage.CAPACITY, 1.0, -1.0)
-        count, ranks = max(round(pivots / _PIVOTS), 1), list(reversed(span))  # the root comes last
+        crews = (child.shape.crew for child, _ in children)
+        by_column = sorted((k / len(crew), -rank) for crew in crews for k, rank in enumerate(crew))
+        count, holders = (
+            max(round(pivots / _PIVOTS), 1),
+            [-rank for _, rank in by_column],
+        )  # the later child's host first
         for first, last in pairwise([*(pivots * k // count // 4 * 4 for k in range(count)), pivots]):
-            shape = Shape.of(len(unknowns) - first, last - first, ranks)
+            shape = Shape.of(len(unknowns) - first, last - first, holders, span)
             self._fronts.append(front := SharedFront(comm, shape, children, is_angle[first:], sign[first:last]))
-            children, ranks = [(front, indices(np.arange(len(unknowns) - last + 1)))], [*ranks[1:], ranks[0]]
+            children = [(front, indices(np.arange(len(unknowns) - last + 1)))]
+            holders = [*shape.crew[1:], shape.host]  # so that no rank keeps all the chain's panels
         return unknowns.take(slice(pivots, None))
 
     def factorize(self) -> None:

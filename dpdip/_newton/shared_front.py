@@ -7,7 +7,7 @@ a child's columns is a run of its parent's too, and travels as it is stored.
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import islice, pairwise
 from math import sqrt
 
 import numpy as np
@@ -32,13 +32,18 @@ class Shape:
     cuts: list[int]
 
     @classmethod
-    def of(cls, size: int, pivots: int, ranks: list[int]) -> "Shape":
-        """With as many of these `ranks` as gain more than their messages cost, and equal areas to update."""
+    def of(cls, size: int, pivots: int, holders: list[int], span: range) -> "Shape":
+        """With as many ranks of the `span` as gain more than their messages cost, and equal areas to update.
+        The `holders` have its terms now, from its first columns to its last, and so have least to be sent."""
         rest = size - pivots
         work = rest**2 / 2 * (pivots + _PER_NUMBER_ADDED)
-        count = min(max(round(sqrt(work / (_PER_MESSAGES + _PER_NUMBER_SENT * rest * pivots))), 1), len(ranks))
+        count = min(max(round(sqrt(work / (_PER_MESSAGES + _PER_NUMBER_SENT * rest * pivots))), 1), len(span))
         cuts = [0, *sorted({pivots + 4 * round(rest * (1 - sqrt(k / count)) / 4) for k in range(1, count)} - {pivots})]
-        return cls(size, pivots, ranks[: len(cuts)], [*cuts, size])
+        crew = (
+            [holders[k * len(holders) // len(cuts)] for k in range(len(cuts))] if len(cuts) < len(holders) else holders
+        )
+        idle = islice((rank for rank in reversed(span) if rank not in holders), len(cuts) - len(crew))
+        return cls(size, pivots, [*crew, *idle], [*cuts, size])
 
     @property
     def host(self) -> int:
