@@ -1,6 +1,7 @@
 """Starting ranks, and printing tables."""
 
 import argparse
+import logging
 import os
 import platform
 import subprocess
@@ -91,6 +92,17 @@ def run_parts(description, parts, runs, **options):
     threadpool_limits(1)
     for name in arguments.parts or known:
         known[name](arguments.runs)
+
+
+def chosen_seeds(description, count):
+    """For the `main` of a script that tries generated networks, about which PyPSA would have much to say."""
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--first", type=int, default=0)
+    parser.add_argument("--count", type=int, default=count)
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore")
+    logging.disable(logging.CRITICAL)
+    return range(arguments.first, arguments.first + arguments.count)
 
 
 def print_table(title, rows):

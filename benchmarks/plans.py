@@ -6,10 +6,7 @@
 Status and cost must agree, and an optimum's values and duals must pass `worst_error`, which reads only linopy's model.
 """
 
-import argparse
-import logging
 import sys
-import warnings
 from collections import Counter
 
 import highspy
@@ -18,6 +15,7 @@ import pandas as pd
 import pypsa
 
 import dpdip
+from benchmarks.harness import chosen_seeds
 
 
 def network(seed):
@@ -226,13 +224,8 @@ def trial(seed):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--first", type=int, default=0)
-    parser.add_argument("--count", type=int, default=500)
-    arguments, counts = parser.parse_args(), Counter()
-    warnings.simplefilter("ignore")
-    logging.disable(logging.CRITICAL)
-    for seed in range(arguments.first, arguments.first + arguments.count):
+    counts = Counter()
+    for seed in chosen_seeds(__doc__, 500):
         status, fault = trial(seed)
         counts["wrong" if fault else status] += 1
         if fault:

@@ -8,10 +8,7 @@ Stores hold up to 1e11 MWh and may start full, links and shedding units have up 
 numbers, with a variable for each angle. Every tenth network is also given to PyPSA itself, to check that program.
 """
 
-import argparse
-import logging
 import sys
-import warnings
 from collections import Counter, defaultdict
 from itertools import product
 
@@ -21,6 +18,7 @@ import scipy.sparse as sp
 from scipy.optimize import linprog
 
 import dpdip
+from benchmarks.harness import chosen_seeds
 
 
 def network(seed):
@@ -159,13 +157,8 @@ def by_pypsa(n):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--first", type=int, default=0)
-    parser.add_argument("--count", type=int, default=1000)
-    arguments, counts = parser.parse_args(), Counter()
-    warnings.simplefilter("ignore")
-    logging.disable(logging.CRITICAL)
-    for seed in range(arguments.first, arguments.first + arguments.count):
+    counts = Counter()
+    for seed in chosen_seeds(__doc__, 1000):
         n = network(seed)
         expected, found = by_highs(n), {f"{areas} areas": by_dpdip(n, areas) for areas in (1, 3)}
         found |= {"PyPSA": by_pypsa(n)} if seed % 10 == 0 else {}

@@ -16,8 +16,8 @@ from dpdip._arrays import Floats, Indices, Integers
 from dpdip._kernels import columns
 from dpdip._parallel.communicator import Buffers, Communicator
 
-# Costs, in the time of one product.
-_PER_MESSAGES = 3.6e5  # the few more that one more rank in a crew brings
+# Costs, in the time of one product. A crew of c takes about  work / c + c (messages + numbers sent).
+_PER_MESSAGES = 3.6e5  # for the few that each rank of a crew exchanges
 _PER_NUMBER_SENT = 10.0
 _PER_NUMBER_ADDED = 25.0
 
@@ -39,10 +39,9 @@ class Shape:
         work = rest**2 / 2 * (pivots + _PER_NUMBER_ADDED)
         count = min(max(round(sqrt(work / (_PER_MESSAGES + _PER_NUMBER_SENT * rest * pivots))), 1), len(span))
         cuts = [0, *sorted({pivots + 4 * round(rest * (1 - sqrt(k / count)) / 4) for k in range(1, count)} - {pivots})]
-        crew = (
-            [holders[k * len(holders) // len(cuts)] for k in range(len(cuts))] if len(cuts) < len(holders) else holders
-        )
-        idle = islice((rank for rank in reversed(span) if rank not in holders), len(cuts) - len(crew))
+        taken = min(len(cuts), len(holders))
+        crew = [holders[k * len(holders) // taken] for k in range(taken)]
+        idle = islice((rank for rank in reversed(span) if rank not in holders), len(cuts) - taken)
         return cls(size, pivots, [*crew, *idle], [*cuts, size])
 
     @property
@@ -64,9 +63,8 @@ class _Storage:
 
     def span(self, run: range, within: range) -> slice:
         """Of a run's numbers, among those of the run that it is `within`."""
-        return slice(
-            self._begin[run.start] - self._begin[within.start], self._begin[run.stop] - self._begin[within.start]
-        )
+        start = self.count(range(within.start, run.start))
+        return slice(start, start + self.count(run))
 
     def count(self, run: range) -> int:
         return int(self._begin[run.stop] - self._begin[run.start])
@@ -93,7 +91,7 @@ class Share:
 
     @cached_property
     def values(self) -> Floats:
-        return np.zeros(self.storage.count(self.run) + 8)  # packing reads up to 12 rows at once
+        return np.zeros(self.storage.count(self.run) + 12)  # packing reads twelve rows at once, even at the end
 
     def pieces(self, parent: Shape, place: Indices) -> list[tuple[int, int, range]]:
         """Each rank here, each rank of the `parent` that takes columns from it, and those columns."""

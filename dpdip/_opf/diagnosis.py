@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from dpdip._arrays import Columns, Floats, sum_at
+from dpdip._arrays import Columns, Floats
+from dpdip._grid.relaxation import must_run
 from dpdip._ipm.iterate import Iterate, Measures
 from dpdip._ipm.progress import Status
 from dpdip._opf.formulation import GridProblem
@@ -30,9 +31,8 @@ def imbalance(readout: Readout, now: Measures, demand_mw: Floats) -> Outcome:
         "islands": _short_islands(site, readout.problem, demand_mw),
     }
     message = f"no dispatch balances every bus within the limits: the least total imbalance is {least:.6g} MW"
-    offers = site.area.network.offers
-    must_run = sum_at(offers.device, offers.low_mw, 0) > 0
-    if site.comm.largest(any(each["kind"] == "pmin" and must_run[each["row"] - 1] for each in limits)):
+    running = set(must_run(site.area.network.offers).tolist())
+    if site.comm.largest(any(each["kind"] == "pmin" and each["row"] - 1 in running for each in limits)):
         message += f". Units in service cannot go below PMIN{COMMITMENT_HINT}"
     return Outcome(
         Status.INFEASIBLE, message, tables={"bus": {"row": site.buses.row, "imbalance_mw": short}}, diagnosis=found

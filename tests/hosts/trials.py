@@ -1,6 +1,7 @@
 """What .ci/hosts runs. Each study must give one host's answer, and must end well when a host is lost."""
 
 import argparse
+import logging
 import os
 import subprocess
 import tempfile
@@ -50,6 +51,7 @@ def windows(folder):
 def plan(folder):
     from benchmarks.expansion import study
 
+    logging.disable(logging.INFO)
     study(292).export_to_netcdf(folder / "plan.nc")
     return Trial(["plan.nc", "--tables", "summary"], "\n    5 ")
 
@@ -141,7 +143,9 @@ def main():
             )
             if runs.trial.midway:
                 rows = [runs.broken(fault, next(victims)) for fault in LIMITS]
-                print_table("Each was then resumed, to the same answer:" if runs.trial.can_resume else "", rows)
+                print_table(
+                    "Each was then resumed, to the same answer:" if runs.trial.can_resume else "It cannot resume:", rows
+                )
 
 
 if __name__ == "__main__":
