@@ -1,6 +1,6 @@
 """How many ranks pay for each study: projections, and their check against two real ranks.
 
-    python -m benchmarks.ranks [outages] [week] [check]
+    python -m benchmarks.ranks [year] [outages] [week] [check]
     python -m benchmarks.ranks plan --network plan.nc       projected, from the program in memory
     python -m benchmarks.ranks two --measured plan.nc       two real ranks against one
 
@@ -14,6 +14,7 @@ import sys
 import tempfile
 from pathlib import Path
 from time import perf_counter
+from unittest.mock import patch
 
 from benchmarks import grids, horizons
 from benchmarks.harness import launch, machine, print_table, run_parts, two_ranks
@@ -25,6 +26,8 @@ from dpdip._parallel.launcher import launched_world
 from dpdip._readers.linopy_model import LinopyModel
 from dpdip._studies.horizon.options import HorizonOptions
 from dpdip._studies.planning.options import ProgramOptions
+from dpdip._studies.series import batches
+from dpdip._studies.series.options import SeriesOptions
 from dpdip._studies.single.options import SingleOptions
 
 
@@ -45,6 +48,13 @@ def projected(title, job, counts, runs, is_long=False):
         rows.append(project(count, job, runs, is_long))
         rows[-1]["gain"] = rows[0]["projected ms"] / rows[-1]["projected ms"]
         print_table(f"{title}: a projection ({machine()})", rows[-1:])
+
+
+def year(_):
+    """A batch is as long as it may be. Its length would otherwise follow the clock, and differ in a replay."""
+    job = SeriesOptions(grids.load(LARGE[0]), dict(enumerate(grids.profile(8760))), areas=1, tables=["summary"])
+    with patch.object(batches, "_SECONDS_FOR_TEAMS", 1e9):
+        projected(f"A year of {grids.short(LARGE[0])}", job, (1, 4, 16, 64), 1)
 
 
 def outages(_):
@@ -101,4 +111,4 @@ def timed():
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, (outages, week, check), 3, network=plan, measured=two)
+    run_parts(__doc__, (year, outages, week, check), 3, network=plan, measured=two)
