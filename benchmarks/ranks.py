@@ -17,12 +17,13 @@ from time import perf_counter
 from unittest.mock import patch
 
 from benchmarks import grids, horizons
-from benchmarks.harness import launch, machine, print_table, run_parts, two_ranks
+from benchmarks.harness import launch, machine, print_table, run_parts, start, two_ranks
 from benchmarks.periods import WEEK
 from benchmarks.projection import project
 from benchmarks.replay import solve
 from benchmarks.security import LARGE, STUDY
 from dpdip._parallel.launcher import launched_world
+from dpdip._parallel.threads import ThreadCommunicator
 from dpdip._readers.linopy_model import LinopyModel
 from dpdip._studies.horizon.options import HorizonOptions
 from dpdip._studies.planning.options import ProgramOptions
@@ -77,7 +78,8 @@ def two(path, runs):
 
 
 def check(runs):
-    """Both figures are from the best of the runs."""
+    """All figures are from the best of the runs. Two real ranks slow each other, by sharing the memory's bandwidth.
+    So the replay is made again while the other core solves the same study."""
     from benchmarks.expansion import study
 
     jobs = {
@@ -90,17 +92,21 @@ def check(runs):
     for name, job in jobs.items():
         with tempfile.NamedTemporaryFile() as file:
             Path(file.name).write_bytes(pickle.dumps(job))
-            run = launch(2, ["-c", "from benchmarks.ranks import timed; timed()", file.name, runs], 900)
-        measured, projection = 1e3 * float(run.stdout), project(2, job, runs)["projected ms"]
-        rows.append(
-            {"study": name, "measured ms": measured, "projected ms": projection, "ratio": projection / measured}
-        )
+            words = ["-c", "from benchmarks.ranks import timed; timed()", file.name]
+            measured, alone = 1e3 * float(launch(2, [*words, runs], 900).stdout), project(2, job, runs)["projected ms"]
+            with start(None, [*words, 10**6], 900) as neighbour:
+                try:
+                    beside = project(2, job, runs)["projected ms"]
+                finally:
+                    neighbour.terminate()
+        row = {"study": name, "measured ms": measured, "projected": alone, "ratio": alone / measured}
+        rows.append(row | {"beside a busy core": beside, "its ratio": beside / measured})
     print_table(f"Two ranks ({machine()})", rows)
 
 
 def timed():
-    """Under mpiexec."""
-    comm, job, times = launched_world(), pickle.loads(Path(sys.argv[1]).read_bytes()), []
+    """In processes of its own."""
+    comm, job, times = launched_world() or ThreadCommunicator(), pickle.loads(Path(sys.argv[1]).read_bytes()), []
     for _ in range(int(sys.argv[2]) + 1):  # the first has imports to make
         comm.total(0)
         started = perf_counter()
