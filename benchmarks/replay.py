@@ -6,6 +6,7 @@ fed from its record, so that it has a core and its caches to itself. Packing and
 
 import pickle
 import tracemalloc
+from collections import deque
 from contextlib import ExitStack, nullcontext
 from pathlib import Path
 from time import thread_time
@@ -120,10 +121,10 @@ def _packed_size(value):
 
 
 def solve(job, comm):
-    """With a writer that only keeps what it is given."""
-    writer, written, study = Writer(), [], study_of(job)(job, Outputs(csv=Path()))
+    """With a writer that only keeps the last result."""
+    writer, written, study = Writer(), deque(maxlen=1), study_of(job)(job, Outputs(csv=Path()))
     writer.add, study.writer = written.append, lambda *_: writer
-    return [result for batch in run(study, comm) for result in batch] + written
+    return [result for batch in run(study, comm) for result in batch] + [*written]
 
 
 class Record:
