@@ -56,10 +56,8 @@ def cut_areas(network: Network, owner: Indices, count: int) -> list[Area]:
     for private in (transfers.quadratic, transfers.linear, transfers.constant):
         private[foreign] = 0
 
-    tables = zip(
-        (buses, branches, offers, transfers), (places.ends, branch_ends, offer_ends, transfer_ends), strict=True
-    )
-    parts: list[list[Any]] = [[table.take(slice(*span)) for span in pairwise(ends.tolist())] for table, ends in tables]
+    runs = (buses, places.ends), (branches, branch_ends), (offers, offer_ends), (transfers, transfer_ends)
+    parts: list[list[Any]] = [[table.take(slice(*span)) for span in pairwise(ends.tolist())] for table, ends in runs]
     owners = np.split(owner.take(places.nodes), places.ends[1:-1])
     return [
         Area(Network(network.base_mva, *part), own, theirs)
@@ -72,11 +70,14 @@ class _Places:
 
     def __init__(self, network: Network, owner: Indices, count: int) -> None:
         self._owner, self._count, size = owner, count, len(owner)
+        # Each end of a tie is in the halo of the other end's area.
         both = network.branches, network.transfers
         ties = np.hstack([self._ends(lines, owner.take(lines.start) != owner.take(lines.end)) for lines in both])
         self._halo_keys = distinct(self._key(owner[ties], ties[::-1]))
         seen_by, far = np.divmod(self._halo_keys, size)
         by_owner = np.lexsort((network.buses.id[far], owner[far]))
+
+        # Those halo buses are listed after the grid's own, and all are then grouped by area.
         order, self.ends = graph.grouped(np.concatenate([owner, indices(seen_by[by_owner])]), count)
         (self.halo,) = np.nonzero(order >= size)
         place = np.empty(len(order), np.intc)

@@ -42,7 +42,7 @@ class NewtonSystem(ABC):
 
     @abstractmethod
     def solve(self, vector: Floats) -> None:
-        """In: this area's terms of the right-hand side, halo included. Out: the solution, wherever it has terms."""
+        """In: this area's terms of the right-hand side, halo included. Out: the solution, halo included."""
 
 
 def newton_system(
@@ -88,7 +88,7 @@ class Direct(NewtonSystem):
     def __init__(
         self, halo: Halo, first: Indices, second: Indices, analyse: _Analyse, is_shared: bool, is_all_used: bool = False
     ) -> None:
-        self._schur, comm = None, halo.comm
+        self._halo, self._is_all_used, self._schur, comm = halo, is_all_used, None, halo.comm
         if not is_shared:
             self.matrix = self._factor = analyse(first, second, np.zeros(halo.size, bool), 0)
             return
@@ -116,6 +116,8 @@ class Direct(NewtonSystem):
         if self._schur:
             self._schur.solve()
         self._factor.expand(vector)
+        if not self._is_all_used:  # or else the tree has brought the whole halo
+            self._halo.update(vector)
 
 
 class Iterative(NewtonSystem):

@@ -1,7 +1,8 @@
 """Runs a study on ranks that this process starts, and sees to it that none outlives the call.
 
 Only the root talks to the caller, over one connection on which both must know a key. It is sent the study, and sends
-back pairs of a word and a value: "text" for the terminal, a "batch" of results, and at last "end" or "error".
+back pairs of a word and a value: "text" for the terminal, a "warning", a "batch" of results, and at last
+"end" or "error".
 """
 
 import os
@@ -13,6 +14,7 @@ import socket
 import subprocess
 import sys
 import tempfile
+import warnings
 from collections.abc import Generator
 from contextlib import ExitStack, suppress
 from multiprocessing.connection import Connection, answer_challenge, deliver_challenge, wait
@@ -53,9 +55,11 @@ def spawned(study: type, options: Any, count: int, terminal: Terminal | None) ->
             answer_challenge(root, key.encode())
             root.send_bytes(request)
             del request
-            while _wait_for(root, job) and (message := root.recv())[0] in ("text", "batch"):
+            while _wait_for(root, job) and (message := root.recv())[0] in ("text", "warning", "batch"):
                 if message[0] == "batch":
                     yield message[1]
+                elif message[0] == "warning":
+                    warnings.warn(message[1], stacklevel=1)
                 elif terminal:
                     terminal.say(*message[1].splitlines())
         except (EOFError, ConnectionError):

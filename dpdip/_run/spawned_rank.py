@@ -43,7 +43,9 @@ def _serve(caller: Connection | None) -> None:
     if (world := launched_world()) is None:
         raise CaseError("mpiexec has started ranks that cannot see each other: use that of the MPI which mpi4py loads")
     with world.watched():
-        world.watch_for_losses(print)
+        for warning in world.watch_for_losses(print):
+            assert caller is not None
+            caller.send(("warning", warning))
         study, bare = world.broadcast((study, options and without_inputs(options)))
     terminal = Terminal(_ToTheCaller(caller), world.size) if caller and has_terminal else None
     for batch in run(study(options or bare, None, terminal), world):

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 import dpdip
@@ -58,3 +59,11 @@ def test_reaching_max_inner_is_not_convergence():
     result = dpdip.solve("case118", areas=4, newton="accelerated", max_inner=3)
     assert (result.status, result.objective) == ("iteration_limit", None)
     assert "--max-inner 3" in result.message
+
+
+def test_a_fixed_dc_line_is_priced_by_its_far_end_though_no_term_joins_them():
+    case = dpdip.load_case("pglib_opf_case30_ieee")
+    case["bus"][:, 6] = 1 + (case["bus"][:, 0] > 20)
+    case["dcline"] = np.array([[1, 30, 1, 0, 0, 0, 0, 1, 1, 5, 5, 0, 0, 0, 0, 0, 0]], float)
+    result = dpdip.solve(case, dclines=True, areas="case", newton="schur")
+    assert abs(result._prices["dcline"]["limit"]) == pytest.approx(abs(result.bus["lmp"][29] - result.bus["lmp"][0]))

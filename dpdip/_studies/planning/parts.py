@@ -90,19 +90,7 @@ class Cut:
         """Each rank with its part, the root last. It can be called once, since it lets the terms go."""
         terms, limits = vars(self._structure).pop("terms"), self._structure.limits
         rank_of_term = np.where(self._is_unit[terms.column], self._rank[terms.column], self._row_owner[terms.row])
-        (units,) = np.nonzero(self._is_unit)
-        count, rank_of_unit = np.bincount(limits.unit, minlength=len(self._is_unit))[units], self._rank[units]
-        by_limits = graph.grouped(indices(2 - count), 3)[0]  # units with two limits come first, then those with one
-        places = [
-            _Places(indices(units[by_limits[columns]]), indices(nodes), indices(kept))
-            for columns, nodes, kept in zip(
-                *(
-                    _by_key(keys, self._ranks)
-                    for keys in (rank_of_unit[by_limits], self._owner, self._rank[limits.unit])
-                ),
-                strict=True,
-            )
-        ]
+        places = self._lay_out()
         self._unit = np.empty(len(self._is_unit), np.intc)  # each column's place in its part
         for each in places:
             self._unit[each.columns] = np.arange(len(each.columns), dtype=np.intc)
@@ -114,6 +102,17 @@ class Cut:
         for rank in reversed(range(self._ranks)):
             yield rank, self._part(rank, terms.take(by_rank[rank]), places[rank], halos)
         del self._program, self._unit
+
+    def _lay_out(self) -> list[_Places]:
+        """Each rank's. Units with two limits come first, then those with one."""
+        (units,), limited = np.nonzero(self._is_unit), self._structure.limits.unit
+        count = np.bincount(limited, minlength=len(self._is_unit))[units]
+        units = units[graph.grouped(indices(2 - count), 3)[0]]
+        groups = [_by_key(keys, self._ranks) for keys in (self._rank[units], self._owner, self._rank[limited])]
+        return [
+            _Places(indices(units[own]), indices(nodes), indices(kept))
+            for own, nodes, kept in zip(*groups, strict=True)
+        ]
 
     def _halo(self, rank: int, terms: Entries, limiting: Indices) -> Indices:
         is_used = np.zeros(len(self._owner), bool)
@@ -153,13 +152,13 @@ class Cut:
                 program.slope[at] / price,
             ]
 
-        rows = self._rows[own[(rank == 0) * len(self._capacities) : -1] - len(self._capacities)]
+        owned = self._capacities if rank == 0 else self._capacities[:0]
+        rows = self._rows[own[len(owned) : -1] - len(self._capacities)]  # the last node is the spare row
         low, high = (each[rows] * row_scale[rows] / self._power_unit for each in (program.row_low, program.row_high))
         balances, load, has_slack = local[self._node_of_row[rows]], np.zeros(len(nodes)), low < high
         load[balances] = np.where(has_slack, 0.0, low)
         nothing = np.zeros(len(rows))
         slacks = Units(balances, nothing - 1, low, high, nothing, nothing).take(has_slack)
-        owned = self._capacities if rank == 0 else self._capacities[:0]
         least, most, curvature, slope = described(owned)
         capacities = Capacities(
             self._stage[nodes],
