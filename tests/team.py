@@ -22,7 +22,7 @@ def on_each_area(case, work, areas=None):
 
     with thread_team(len(areas), serve) as comm:
         serve(comm)
-    return [results[rank] for rank in sorted(areas)]
+    return [results[rank] for rank in range(len(areas))]
 
 
 @dataclass
