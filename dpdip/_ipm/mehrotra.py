@@ -31,6 +31,7 @@ def take_step(point: Iterate, now: Measures, kkt: Kkt, tolerance: float, wanted_
         _agree_on_steps(point, step)
     lengths = step.steps(min(max(kkt.tactics.to_boundary, 1 - now.error), 0.9999))
     point.advance(step, *lengths)
+    kkt.system.fill_halo(point.x)  # a unit that cannot move has no terms, but is priced at both its ends
     point.mu = now.mu + min(lengths) * (mu - now.mu)
     point.damping = max(point.damping - 1, 0)
 

@@ -62,6 +62,7 @@ def _spring_start(point: Iterate, kkt: Kkt, caution: float) -> None:
     kkt.factorize(point)
     kkt.solve(point, step.pull, step)
     point.x += step.x
+    kkt.system.fill_halo(point.x)
     point.values += step.values
 
     point.mu = caution * _CAUTION * price * typical_range

@@ -42,7 +42,10 @@ class NewtonSystem(ABC):
 
     @abstractmethod
     def solve(self, vector: Floats) -> None:
-        """In: this area's terms of the right-hand side, halo included. Out: the solution, halo included."""
+        """In: this area's terms of the right-hand side, halo included. Out: the solution, wherever it has terms."""
+
+    def fill_halo(self, vector: Floats) -> None:  # noqa: B027
+        """Collective. For a solution, or a sum of them: also where this area has no terms."""
 
 
 def newton_system(
@@ -116,6 +119,8 @@ class Direct(NewtonSystem):
         if self._schur:
             self._schur.solve()
         self._factor.expand(vector)
+
+    def fill_halo(self, vector: Floats) -> None:
         if not self._is_all_used:  # or else the tree has brought the whole halo
             self._halo.update(vector)
 

@@ -37,4 +37,5 @@ class Reduced:
         self.system.factorize()
         vector = np.column_stack([rhs, np.zeros(self._size)])
         self.system.solve(vector)
+        self.system.fill_halo(vector)
         return vector[:, 0].copy()
