@@ -100,13 +100,14 @@ class _Places:
     def stacked(self, lines: _Lines) -> tuple[_Lines, Indices, Integers]:
         """For each area the lines that it owns, then its other ties. Also where each area's end, and those ties."""
         at_start, at_end = self._owner.take(lines.start), self._owner.take(lines.end)
-        (ties,) = np.nonzero(at_start != at_end)
+        is_tie = at_start != at_end
+        (ties,) = is_tie.nonzero()
         order, ends = graph.grouped(np.concatenate([at_start, at_end[ties]]), self._count)
         (arriving,) = np.nonzero(order >= len(lines))
         order[arriving] = ties[order[arriving] - len(lines)]
-        is_tie = (at_start != at_end).take(order)
-        is_tie[arriving] = False
-        (leaving,), lines = is_tie.nonzero(), lines.take(order)
+        is_leaving = is_tie.take(order)
+        is_leaving[arriving] = False
+        (leaving,), lines = is_leaving.nonzero(), lines.take(order)
         start, end = self.at_home.take(lines.start), self.at_home.take(lines.end)
         start[arriving] = self._in_halo(at_end[order[arriving]], lines.start[arriving])
         end[leaving] = self._in_halo(at_start[order[leaving]], lines.end[leaving])

@@ -8,6 +8,7 @@ import numpy as np
 
 from dpdip._arrays import Floats, Indices, Mask, indices
 from dpdip._kernels import graph, multilevel
+from dpdip._newton.tree import halves
 
 _NODES, _NODES_PER_AREA = 600, 100  # that METIS is given; a larger grid is shrunk first
 _HEAVIEST = 1.015  # times its share: what smoothing may let an area grow to
@@ -75,8 +76,7 @@ def _shrunk(level: Graph, shares: Floats, cut: Callable[[Graph, Floats], Indices
 
 
 def _by_quarters(level: Graph, shares: Floats, cut_quarters: CutEach) -> Indices:
-    half, count = len(shares) // 2, len(shares)
-    firsts = np.array([0, half // 2, half, (half + count) // 2])
+    firsts = np.array([run.start for half in halves(range(len(shares))) for run in halves(half)])
     quarter = _shrunk(level, np.add.reduceat(shares, firsts), partial(_by_metis, tries=4))
     pieces = [(level.within(quarter == k), each / each.sum()) for k, each in enumerate(np.split(shares, firsts[1:]))]
     owner = indices(firsts[quarter])

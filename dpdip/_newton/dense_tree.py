@@ -75,10 +75,8 @@ class DenseTree:
         is_angle, sign = np.append(1.0 - unknowns.id % 2, 0.0), np.where(unknowns.stage == Stage.CAPACITY, 1.0, -1.0)
         crews = (child.shape.crew for child, _ in children)
         by_column = sorted((k / len(crew), -rank) for crew in crews for k, rank in enumerate(crew))
-        count, holders = (
-            max(round(pivots / _PIVOTS), 1),
-            [-rank for _, rank in by_column],
-        )  # the later child's host first
+        holders = [-rank for _, rank in by_column]  # the later child's host first
+        count = max(round(pivots / _PIVOTS), 1)
         for first, last in pairwise([*(pivots * k // count // 4 * 4 for k in range(count)), pivots]):
             shape = Shape.of(len(unknowns) - first, last - first, holders, span)
             self._fronts.append(front := SharedFront(comm, shape, children, is_angle[first:], sign[first:last]))

@@ -7,6 +7,7 @@ import numpy as np
 
 from dpdip._arrays import indices
 from dpdip._grid.areas import Area
+from dpdip._kernels import graph
 from dpdip._opf.formulation import Additions, first_added
 from dpdip._opf.rows import Rows
 from dpdip._opf.switches import is_switch
@@ -23,10 +24,8 @@ def stacked(
     whole, first_unit = stack.area, first_added(stack.area)
     branches = whole.owned(whole.network.branches)
     kinds = whole.network.offers.device, whole.owned(whole.network.transfers).device, branches.row[is_switch(branches)]
-    period_of_unit = stack.period(np.concatenate(kinds))
-    by_period = np.split(
-        np.argsort(period_of_unit, kind="stable"), np.cumsum(np.bincount(period_of_unit, minlength=stack.count))
-    )
+    order, starts = graph.grouped(stack.period(np.concatenate(kinds)), stack.count)
+    by_period = np.split(order, starts[1:-1])
     for t, (area, added, own_units) in enumerate(zip(areas, additions, by_period, strict=False)):
         rows, period = added.rows, stack.first + t
         buses = stack.nodes(np.arange(len(area.owner), dtype=np.intc), t)
