@@ -24,6 +24,8 @@ _POLLS_PER_CHECK = 64
 _GRACE_SECONDS = 3.0  # for the root to explain a failure, or for a rank to put its files in order
 _TURN_SECONDS = 0.3  # and then for each of the next ranks to explain
 _MEETING_SECONDS = 2.5
+_ABORT_SECONDS = 0.5  # for the main thread to end the job
+_LONGEST_MESSAGE = 2**30  # bytes; before MPI 4, a count is an int
 _SPIN_SECONDS = 0.2  # a longer wait is for something slow, such as the root reading a file
 
 
@@ -42,6 +44,7 @@ class MpiCommunicator(Communicator):
         self.broken = False  # an alarm has left operations pending
         self._loss: str | None = None  # of a rank, as the thread that watches for it reports
         self._last_word = threading.Lock()
+        self._is_grace_over = threading.Event()  # after a loss
 
     def close(self) -> None:
         if self._whole.broken:
@@ -75,14 +78,18 @@ class MpiCommunicator(Communicator):
             if self._last_word.acquire(blocking=False) and is_speaker:
                 explain(message)
             time.sleep(_GRACE_SECONDS)
-            _end_job(1)
+            # Only the main thread may call MPI. If it is still at work, the launcher sees this rank fail instead.
+            self._is_grace_over.set()
+            time.sleep(_ABORT_SECONDS)
+            os._exit(1)
 
         return Lifelines(self, on_loss).warnings
 
     def abort(self, status: int, explain: Callable[[], None]) -> NoReturn:
         """End every rank of the job, without MPI's own report of it. The root explains, if it is alive to."""
         if self._loss:
-            threading.Event().wait()  # for `watch_for_losses` to do so
+            self._is_grace_over.wait()  # `watch_for_losses` has explained
+            _end_job(1)
         deadline = time.monotonic() + _GRACE_SECONDS + _TURN_SECONDS * min(self.rank, 3)
         while not self.is_root and not self._comm.iprobe(0, _EXPLAINED) and time.monotonic() < deadline:
             time.sleep(0.01)
@@ -146,9 +153,12 @@ class MpiCommunicator(Communicator):
         for rank, value in outgoing.items():
             arrays: list[memoryview] = []
             header = pickle.dumps(value, 5, buffer_callback=lambda buffer: _set_aside(buffer, arrays))  # noqa: B023
-            requests.append(self._comm.isend((header, [array.nbytes for array in arrays]), rank, _OBJECT))
-            requests += [self._comm.Isend(array, rank, _ARRAY) for array in arrays]
             self.traffic.bytes += len(header) + sum(array.nbytes for array in arrays)
+            if len(header) > _LONGEST_MESSAGE // 2:  # it follows the arrays, as one of them
+                arrays.append(memoryview(header))
+                header = b""
+            requests.append(self._comm.isend((header, [array.nbytes for array in arrays]), rank, _OBJECT))
+            requests += [self._comm.Isend(piece, rank, _ARRAY) for piece in _pieces(arrays)]
         self._unfinished.append(requests)
         received = {source: self._receive(source) for source in sources}
         self._wait(MPI.Request.Testall, self._unfinished.pop())
@@ -157,8 +167,8 @@ class MpiCommunicator(Communicator):
     def _receive(self, source: int) -> Any:
         header, sizes = self._wait(lambda rank: self._comm.improbe(rank, _OBJECT), source).recv()
         arrays = [np.empty(size, np.uint8).data for size in sizes]
-        self._wait(MPI.Request.Testall, [self._comm.Irecv(array, source, _ARRAY) for array in arrays])
-        return pickle.loads(header, buffers=arrays)
+        self._wait(MPI.Request.Testall, [self._comm.Irecv(piece, source, _ARRAY) for piece in _pieces(arrays)])
+        return pickle.loads(header or arrays.pop(), buffers=arrays)
 
     def _alarm(self, message: str) -> None:
         if self.broken or self._whole._loss:
@@ -178,6 +188,13 @@ def _end_job(status: int) -> NoReturn:
     os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
     signal.alarm(2)  # Abort may wait to be killed by a launcher that it cannot reach
     MPI.COMM_WORLD.Abort(status)  # on any other communicator, MPICH ends only this rank
+
+
+def _pieces(arrays: Sequence[memoryview]) -> Iterator[memoryview]:
+    """Of arrays of bytes. Messages with one tag arrive in the order in which they were sent."""
+    for array in arrays:
+        for start in range(0, len(array), _LONGEST_MESSAGE):
+            yield array[start : start + _LONGEST_MESSAGE]
 
 
 def _set_aside(buffer: pickle.PickleBuffer, arrays: list[memoryview]) -> bool:

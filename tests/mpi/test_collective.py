@@ -1,5 +1,7 @@
 """These run on every rank: mpiexec -n 4 python -m pytest --only-mpi tests/mpi"""
 
+from contextlib import closing
+
 import numpy as np
 import pytest
 from mpi4py import MPI
@@ -8,6 +10,7 @@ from pytest import approx
 import dpdip
 from benchmarks import horizons
 from benchmarks.library import expected_rows, judge_on_fitting_ranks
+from dpdip._parallel import mpi
 from tests import grids
 
 pytestmark = [pytest.mark.mpi, pytest.mark.filterwarnings("ignore::UserWarning")]
@@ -81,3 +84,11 @@ def test_every_rank_gets_the_whole_schedule(ramp_share):
     schedule = horizons.standard("pglib_opf_case118_ieee", 24, 10, ramp_share).solve(comm=WORLD)
     assert (schedule.areas, len(schedule.periods)) == (WORLD.size, 24)
     assert schedule.objective == approx(1799343.65 if ramp_share else 1799211.65)
+
+
+def test_an_object_that_is_longer_than_a_message_may_be_goes_in_pieces(monkeypatch):
+    monkeypatch.setattr(mpi, "_LONGEST_MESSAGE", 5000)
+    sent = {"array": np.arange(10_000.0), "text": "word " * 3000}
+    with closing(mpi.MpiCommunicator(WORLD)) as comm:
+        received = comm.broadcast(sent if comm.is_root else None)
+    assert (received["array"].tolist(), received["text"]) == (sent["array"].tolist(), sent["text"])
