@@ -14,11 +14,14 @@ import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import warnings
 from collections.abc import Generator
 from contextlib import ExitStack, suppress
+from multiprocessing import AuthenticationError
 from multiprocessing.connection import Connection, answer_challenge, deliver_challenge, wait
 from pathlib import Path
+from queue import SimpleQueue
 from typing import IO, Any
 
 from dpdip._errors import CaseError
@@ -26,7 +29,7 @@ from dpdip._writers.terminal import Terminal
 
 KEY = "DPDIP_CALLER_KEY"
 _LOOPBACK = "127.0.0.1"
-_POLL_SECONDS, _GRACE_SECONDS = 0.2, 3.0
+_POLL_SECONDS, _ADMISSION_SECONDS, _GRACE_SECONDS = 0.2, 0.005, 3.0
 ONE_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"], "1")
 _PROGRAM = "import sys; sys.path[:] = {path!r}; from dpdip._run.spawned_rank import main; main({address!r})"
 
@@ -48,11 +51,8 @@ def spawned(study: type, options: Any, count: int, terminal: Terminal | None) ->
         )
         stack.callback(_end, job)
         try:
-            _wait_for(server, job)
-            root = stack.enter_context(Connection(server.accept()[0].detach()))
+            root = stack.enter_context(_admit(server, key.encode(), job))
             server.close()
-            deliver_challenge(root, key.encode())
-            answer_challenge(root, key.encode())
             root.send_bytes(request)
             del request
             while _wait_for(root, job) and (message := root.recv())[0] in ("text", "warning", "batch"):
@@ -85,7 +85,38 @@ def _listen() -> tuple[socket.socket, tuple[str, int]]:
     return server, (socket.gethostname() if is_allocated else _LOOPBACK, server.getsockname()[1])
 
 
-def _wait_for(source: socket.socket | Connection, job: "subprocess.Popen[bytes]") -> bool:
+def _admit(server: socket.socket, key: bytes, job: "subprocess.Popen[bytes]") -> Connection:
+    """The first caller that knows the key. Each is challenged in a thread of its own, so a stray one delays nobody."""
+    admitted: SimpleQueue[tuple[socket.socket, Connection]] = SimpleQueue()
+    callers: list[socket.socket] = []
+
+    def challenge(caller: socket.socket, connection: Connection) -> None:
+        try:
+            deliver_challenge(connection, key)
+            answer_challenge(connection, key)
+            admitted.put((caller, connection))
+        except (AuthenticationError, AssertionError, EOFError, OSError):
+            connection.close()
+
+    try:
+        while admitted.empty():
+            if job.poll() is not None:
+                raise EOFError
+            if wait([server], _ADMISSION_SECONDS):
+                callers.append(server.accept()[0])
+                connection = Connection(os.dup(callers[-1].fileno()))
+                threading.Thread(target=challenge, args=(callers[-1], connection), daemon=True).start()
+        caller, connection = admitted.get()
+        callers.remove(caller)
+        caller.close()
+        return connection
+    finally:
+        for stray in callers:  # this ends its thread too
+            with stray, suppress(OSError):
+                stray.shutdown(socket.SHUT_RDWR)
+
+
+def _wait_for(source: Connection, job: "subprocess.Popen[bytes]") -> bool:
     while True:
         has_ended = job.poll() is not None
         if wait([source], _POLL_SECONDS):

@@ -1,6 +1,7 @@
 """`ranks=N`, from a script and from a notebook."""
 
 import signal
+import socket
 import sys
 import time
 
@@ -11,6 +12,7 @@ from pytest import approx
 
 import dpdip
 from benchmarks.harness import ROOT
+from dpdip._run import spawn
 
 ENDLESS = (
     "dpdip.solve('case118', ranks=2, formulation='paper', newton='splitting', tol=1e-14, inner_tol=1e-300, "
@@ -84,3 +86,18 @@ def test_a_process_that_is_killed_takes_the_others_with_it(victim, tmp_path):
     (caller if victim == "caller" else ranks[1]).send_signal(signal.SIGKILL)
     assert_all_end([caller, *started])
     assert ("the ranks ended before their work did" in (tmp_path / "errors").read_text()) == (victim == "rank")
+
+
+def test_a_stray_caller_does_not_stop_the_call(monkeypatch):
+    strays, listen = [], spawn._listen
+
+    def called_first():
+        server, address = listen()
+        strays.extend(socket.create_connection(address) for _ in range(2))
+        strays[0].sendall(b"GET / HTTP/1.0\r\n\r\n")  # and the other says nothing
+        return server, address
+
+    monkeypatch.setattr(spawn, "_listen", called_first)
+    assert dpdip.solve("case9", ranks=2).objective == approx(dpdip.solve("case9").objective)
+    for stray in strays:
+        stray.close()
