@@ -163,3 +163,13 @@ def scatter_areas(grid, count, seed):
     live = np.flatnonzero(grid["bus"][:, bu.BUS_TYPE] != 4)
     grid["bus"][np.random.default_rng(seed).permutation(live), bu.BUS_AREA] = np.arange(len(live)) % count + 1
     return grid
+
+
+def three_plants():
+    """Coal at 20 $/MWh in the west, gas at 35 in the north, and a peaker at 80 in the city, which has most load."""
+    gens = [gen(1, 300, 50), gen(2, 150, 30), gen(3, 200, 10)]
+    lines = [branch(1, 2, rating=150), branch(1, 3, rating=150), branch(2, 3, rating=150)]
+    costs = [polynomial(price, 0) for price in (20, 35, 80)]
+    grid = case([bus(1, kind=3), bus(2, 50), bus(3, 200)], gens, lines, costs)
+    names = {"gen_name": ["Coal 1", "CCGT North", "Peaker"], "branch_name": ["West-North", "West-City", "North-City"]}
+    return grid | names | {"genfuel": ["coal", "ng", "dfo"]}

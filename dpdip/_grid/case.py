@@ -1,7 +1,7 @@
 """A case whose tables have the right shape. What their numbers mean is checked in network.py."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any
 
@@ -13,6 +13,8 @@ from dpdip._errors import CaseError
 from dpdip._grid.columns import TABLES, Branch, Gen
 from dpdip._grid.coupling import OwnPeriods
 from dpdip._kernels import scan
+
+_TEXT_FIELDS = {f"{table}_name": table for table in ("bus", "gen", "branch", "dcline")} | {"genfuel": "gen"}
 
 
 @dataclass(frozen=True)
@@ -37,29 +39,58 @@ class Case:
 
     def names(self, table: str) -> list[str] | None:
         """From `bus_name` and its kin. Where a row has several entries, the first is the name."""
+        return self._for_each_row(table, self._given_names(table))
+
+    def names_as_given(self, table: str) -> list[str] | None:
+        """Only if the case itself has one for each row."""
+        given = self._given_names(table)
+        return given if given is not None and len(given) == len(self.tables[table]) else None
+
+    def _given_names(self, table: str) -> list[str] | None:
         given = self.extras.get(f"{table}_name")
         if not isinstance(given, list | tuple | np.ndarray) or getattr(given, "ndim", 1) == 0:
             return None
-        size = len(self.tables[table])
-        if len(given) == 1 and size > 1 and isinstance(given[0], list):  # written across
+        if len(given) == 1 and len(self.tables[table]) > 1 and isinstance(given[0], list):  # written across
             given = given[0]
         try:
-            names = [str.strip(row if isinstance(row, str) else row[0]) for row in given]
+            return [str.strip(row if isinstance(row, str) else row[0]) for row in given]
         except (TypeError, LookupError):
             return None
-        return names if len(names) == size else None
 
     def fuels(self) -> list[str] | None:
+        return self._for_each_row("gen", self._given_fuels())
+
+    def _given_fuels(self) -> list[str] | None:
         """From `genfuel`, or the third column of `gen_name`."""
         for name, column in (("genfuel", 0), ("gen_name", 2)):
             given = self.extras.get(name)
             if isinstance(given, list | tuple | np.ndarray) and np.iterable(given):
                 rows = [np.ravel(np.array(row, object)) for row in given]
-                if len(rows) == len(self.tables["gen"]) and all(len(row) > column for row in rows):
+                if all(len(row) > column for row in rows):
                     fuels = [str(row[column]).strip() for row in rows]
                     if any(fuels):
                         return fuels
         return None
+
+    def _for_each_row(self, table: str, texts: list[str] | None) -> list[str] | None:
+        """Rows that were added to a table have no text. If some were deleted, there is no telling which."""
+        rows = len(self.tables[table])
+        if texts is None or len(texts) > rows or (rows and not texts):
+            return None
+        return texts + [""] * (rows - len(texts))
+
+    def naming_warnings(self) -> list[str]:
+        """On names and fuels that are more or fewer than their table's rows."""
+        warnings = []
+        for name, table in _TEXT_FIELDS.items():
+            given, rows = self.extras.get(name), len(self.tables[table])
+            if not isinstance(given, list | tuple | np.ndarray) or not np.iterable(given) or len(given) == rows:
+                continue
+            count = len((self._given_fuels() if name == "genfuel" else self._given_names(table)) or ())
+            if count not in (0, rows):
+                fate = "they go to its first rows" if count < rows else "they are left out"
+                warnings.append(f"{name} has {count:,} entries for the {rows:,} rows of the {table} table: {fate}")
+        return warnings
 
     def as_dict(self) -> dict[str, Any]:
         """A PYPOWER case that shares no table with this one."""
@@ -91,7 +122,8 @@ def shaped_case(fields: Mapping[str, Any], name: str, source: str, warnings: tup
 
     extras = {key: value for key, value in fields.items() if key not in (*TABLES, "version", "baseMVA")}
     tables |= {"gen": gen, "branch": branch}
-    return Case(name, source, _base(fields["baseMVA"]), tables, extras, warnings)
+    case = Case(name, source, _base(fields["baseMVA"]), tables, extras, warnings)
+    return replace(case, warnings=(*warnings, *case.naming_warnings()))
 
 
 def name_rows(table: str, marked: Mask) -> str:

@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from typing import Any
 
 import numpy as np
 
@@ -12,12 +11,15 @@ from dpdip._grid.case import Case
 from dpdip._grid.columns import Gen
 from dpdip._readers.names import Names
 from dpdip._readers.sources import TableSource
+from dpdip._readers.tables.cells import yes_or_no
 from dpdip._readers.tables.series import Series, read_series
 from dpdip._readers.tables.units import Quantity, splits
 from dpdip._readers.tables.vocabulary import Column, Vocabulary
 
 _ROW = re.compile(r"(?:gen|generator|unit|g)?[ _#-]*(\d{1,9})(?:[.,]0+)?", re.IGNORECASE)
 _SMALL_MW = 2.0  # a unit no larger than this may well give at most 1 MW
+_IMPLAUSIBLE = 10.0  # times PMAX
+_ROUNDING = 1e-5  # by which a solver's 0 or 1 may be off
 
 
 def read_available(source: TableSource, case: Case, hours: float | None) -> Series:
@@ -25,26 +27,34 @@ def read_available(source: TableSource, case: Case, hours: float | None) -> Seri
     vocabulary = _Vocabulary(case)
     table = read_series(source, "available", vocabulary, hours)
     for column, most in zip(table.columns, table.values.max(axis=0).tolist(), strict=True):
-        if not column.unit and 0 < most <= 1 and (pmax := vocabulary.typical(column)) > _SMALL_MW:
+        pmax = vocabulary.typical(column)
+        if not column.unit and (doubt := _doubt(most, pmax)):
             table.warnings.append(
-                f"{table.labels.source}: generator {column.number} has a PMAX of {pmax:g} MW, and is given at most "
-                f"{most:g} MW; if those are shares of PMAX, put (pu) in the header, and else (MW)"
+                f"{table.labels.source}: generator {column.number} has a PMAX of {pmax:g} MW, {doubt}"
             )
             break
     return table
 
 
+def _doubt(most: float, pmax: float) -> str:
+    """On a column without a unit, whose values are implausible as MW."""
+    if 0 < most <= 1 and pmax > _SMALL_MW:
+        return f"and is given at most {most:g} MW; if those are shares of PMAX, put (pu) in the header, and else (MW)"
+    if most > _IMPLAUSIBLE * pmax > 0:
+        return f"and is given up to {most:g} MW; if those are kW or percentages, say so in the header, and else (MW)"
+    return ""
+
+
 def read_commitment(source: TableSource, case: Case, hours: float | None) -> Series:
     """As for `read_available`. Every value is 0 or 1."""
-    frame: Any = source
-    if hasattr(frame, "select_dtypes"):  # True and False will do in a DataFrame
-        source = frame.astype(dict.fromkeys(frame.select_dtypes(bool).columns, int))
-    return read_series(source, "commitment", _OnOrOff(case), hours)
+    table = read_series(source, "commitment", _OnOrOff(case), hours)
+    table.values.round(out=table.values)
+    return table
 
 
 class _Vocabulary(Vocabulary):
     expected = "a generator's name or row"
-    row_words = dict.fromkeys(["gen", "generator", "genname", "genuid", "unit"], "")
+    row_words = dict.fromkeys(["gen", "generator", "genname", "generatorname", "genuid", "unit", "unitname"], "")
 
     def __init__(self, case: Case) -> None:
         self._gen, self._names = case.tables["gen"], Names(case, "gen")
@@ -85,6 +95,12 @@ class _Vocabulary(Vocabulary):
 
 
 class _OnOrOff(_Vocabulary):
+    blank = 0.0
+
+    def word(self, cell: str) -> float | None:
+        answer = yes_or_no(cell)
+        return None if answer is None else float(answer)
+
     def typical(self, column: Column) -> float:
         return 1.0
 
@@ -92,6 +108,7 @@ class _OnOrOff(_Vocabulary):
         return {Quantity.PER_UNIT: 1.0}
 
     def check(self, columns: list[Column], values: Floats) -> None:
-        if len(wrong := np.argwhere((values != 0) & (values != 1))):
+        is_whole = np.minimum(np.abs(values), np.abs(values - 1)) <= _ROUNDING
+        if len(wrong := np.argwhere(~is_whole)):
             number, value = columns[wrong[0, -1]].number, values[tuple(wrong[0])]
             raise CaseError(f"generator {number} has a commitment of {value:g}, and must have 1 for on or 0 for off")

@@ -1,6 +1,8 @@
 """`--contingencies`: every branch, a table of elements by label, or a MATPOWER change table of outages."""
 
 import os
+import re
+from dataclasses import replace
 from functools import cache
 from numbers import Real
 from typing import Any
@@ -14,18 +16,26 @@ from dpdip._grid.changes import REPLACE, SCALE, TARGETS, Change
 from dpdip._grid.columns import Branch, Bus, Gen
 from dpdip._readers.changes import read_changes
 from dpdip._readers.library import find_change_table
-from dpdip._readers.names import GEN_WORDS, Names
+from dpdip._readers.names import GEN_WORDS, Names, loose
 from dpdip._readers.sources import is_table, source_name
+from dpdip._readers.tables.cells import heading
 from dpdip._readers.tables.records import Field, Record, read_records
 
 _FIELDS = {
-    "label": Field("label|(contingency|outage)(name|id)?|id", takes_names=True),
-    "branch": Field("(branch|line)(row|name)?"),
+    "label": Field("(ctg)?label|(contingency|outage|ctg)(name|id|label)?|id", takes_names=True),
+    "branch": Field("(branch|line)(row|name|id|uid)?|uid"),
     "gen": Field(GEN_WORDS),
-    "from": Field("from|frombus|fbus"),
-    "to": Field("to|tobus|tbus"),
-    "circuit": Field("circuit|ckt"),
+    "from": Field("from(bus)?(number|num|no)?|fbus|bus0|busnum(from)?|nodefrom"),
+    "to": Field("to(bus)?(number|num|no)?|tbus|bus1|busnum(1|to)|nodeto"),
+    "circuit": Field("(line)?circuit(id)?|ckt"),
+    "type": Field("(element|object|device|equipment)?type|kind|class"),
+    "element": Field("(element|object|device|equipment|component)(name|id|row)?|childname"),
+    "action": Field("action"),
 }
+_TYPES = {"branch": "branch(es)?|(ac|transmission)?lines?|transformers?|trafo|xfmr", "gen": "gens?|generators?|units?"}
+_OUTAGE_ACTIONS = {"open", "trip", "out", "outage", "off", "disconnect"}
+_POWERWORLD_BRANCH = re.compile(r"branch\s+(\d+)\s+(\d+)\s+['\"]?(\w+)\s*['\"]?(?:\s+open)?", re.IGNORECASE)
+_MOST_WARNINGS = 5
 _Element = tuple[str, str, int]  # its label, its table and its row
 
 
@@ -96,9 +106,10 @@ def _from_table(source: Any, case: Case, warnings: list[str]) -> list[_Element]:
     """Without labels, each row is a contingency. It goes by its number, or by its elements if those go by names."""
     names = {table: Names(case, table) for table in ("bus", "branch", "gen")}
     elements, parallel = list[_Element](), cache(lambda: _parallel_branches(case))
-    unlabelled, has_labels, spellings = "", False, dict[str, str]()
+    unlabelled, has_labels, labels = "", False, _Labels(warnings)
     for number, record in enumerate(read_records(source, "contingencies", _FIELDS, warnings), 1):
         with record.located():
+            record = _with_element_sorted(record, names)
             found = {table: names[table].row(record, table, warnings) for table in names if table in record.cells}
             if record.cells.keys() & {"from", "to", "circuit"}:
                 pair = [
@@ -116,10 +127,59 @@ def _from_table(source: Any, case: Case, warnings: list[str]) -> list[_Element]:
         if has_labels and unlabelled:
             raise CaseError(f"{unlabelled}: its label is empty")
         given = [record.cells[table] for table in found if case.goes_by_names and table in record.cells]
-        label = str(record.cells.get("label") or " + ".join(given) or number)
-        label = spellings.setdefault(" ".join(label.split()), label)  # a space may be of another kind
+        label = labels.of(record) if has_labels else " + ".join(given) or str(number)
         elements += [(label, table, row) for table, row in found.items()]
     return elements
+
+
+class _Labels:
+    """Rows that share a label go out together, so one that is spelt in two ways would make two outages of one."""
+
+    def __init__(self, warnings: list[str]) -> None:
+        self._warnings = warnings
+        self._by_loose: dict[str, str] = {}
+        self._by_letters: dict[str, str] = {}
+        self._told: set[str] = set()
+
+    def of(self, record: Record) -> str:
+        label = str(record.cells["label"])
+        first = self._by_loose.setdefault(loose(label), label)
+        # Without punctuation, but for that between two digits: 1-23 is not 12-3.
+        similar = self._by_letters.setdefault(heading(re.sub(r"(?<=\d)\W+(?=\d)", "x", label)), first)
+        if label.split() != first.split():
+            self._warn(record, label, f"is taken for {first[:40]!r}, so their elements go out together")
+        elif similar != first:
+            self._warn(record, label, f"and {similar[:40]!r} are two outages; spell them alike if they are one")
+        return first
+
+    def _warn(self, record: Record, label: str, text: str) -> None:
+        if label not in self._told and len(self._told) < _MOST_WARNINGS:
+            self._told.add(label)
+            self._warnings.append(f"{record.where}: {label[:40]!r} {text}")
+
+
+def _with_element_sorted(record: Record, names: dict[str, Names]) -> Record:
+    """A table may have one column for all elements, perhaps beside their type. Its cell goes to that type's field."""
+    cells = dict(record.cells)
+    if heading(action := cells.pop("action", "open")) not in _OUTAGE_ACTIONS:
+        raise CaseError(f"its action is {action[:40]!r}, and only one that takes an element out is modelled")
+    kind, element = cells.pop("type", ""), cells.pop("element", "")
+    tables = [table for table, words in _TYPES.items() if not kind or re.fullmatch(words, heading(kind))]
+    if not tables:
+        raise CaseError(f"its type is {kind[:40]!r}, and only branches and generators can go out")
+    if not element:
+        return record
+    if match := _POWERWORLD_BRANCH.fullmatch(element):
+        return replace(record, cells=cells | dict(zip(("from", "to", "circuit"), match.groups(), strict=True)))
+    if not kind:
+        tables = [table for table in tables if element in names[table]]
+    if len(tables) != 1:
+        raise CaseError(
+            f"{element[:40]!r} is not the name of one branch or generator: give its type in a column 'type'"
+        )
+    if cells.setdefault(tables[0], element) != element:
+        raise CaseError(f"it gives both {cells[tables[0]][:40]!r} and {element[:40]!r} as its {tables[0]}")
+    return replace(record, cells=cells)
 
 
 def _parallel_branches(case: Case) -> dict[frozenset[float], list[int]]:

@@ -9,7 +9,8 @@ import numpy as np
 from dpdip._errors import CaseError
 from dpdip._grid.columns import ISOLATED, POLYNOMIAL, PQ, Branch, Bus
 from dpdip._readers.matlab.files import read_struct
-from dpdip._readers.psse import as_revision_32
+from dpdip._readers.powermodels import prepared_for_conversion
+from dpdip._readers.psse import as_revision_32, with_defaults
 
 _FREE = {"model": POLYNOMIAL, "startup": 0, "shutdown": 0, "ncost": 1, "coeffs": [0]}
 
@@ -25,18 +26,24 @@ def read_foreign(text: str, path: Path) -> tuple[dict[str, Any], tuple[str, ...]
         import powerio
     except ImportError:
         raise CaseError(f"{path.suffix} files are read by powerio: `pip install powerio`") from None
-    text = as_revision_32(text) if path.suffix.lower() == ".raw" else text
+    kept: dict[str, Any] = {}
+    if path.suffix.lower() == ".raw":
+        text = with_defaults(as_revision_32(text))
+    else:
+        text, kept = prepared_for_conversion(text)
     try:
         module = powerio.parse(io.BytesIO(text.encode()), name=path.name)
         converted = powerio.emit(module, "matpower")
     except (powerio.PowerIOError, ValueError, TypeError) as error:
         raise CaseError(f"powerio cannot convert it: {' '.join(str(error).split())[:300]}") from None
     fields, _ = read_struct(converted.text or "")
+    fields |= kept
     findings = [finding.message for finding in (*module.diagnostics, *converted.diagnostics)]
 
     if transformers := getattr(module.value, "transformers_3w", ()):
         _add_stars(fields, transformers)
         findings = [finding for finding in findings if "3-winding transformer(s) dropped" not in finding]
+        findings = [finding for finding in findings if "field(s) `winding_in_service` that" not in finding]
     if closed := [switch for switch in getattr(module.value, "switches", ()) if switch["closed"]]:
         rated = ((each["from_id"], each["to_id"], each.get("thermal_rating") or 0) for each in closed)
         _add_branches(fields, [[start, end, 0, 0, 0, mw, 0, 0, 0, 0, 1] for start, end, mw in rated])

@@ -30,6 +30,7 @@ _NUMBERED = re.compile(r"(?:(?:pd?|load|demand)[ _]?)?(bus|node|area|zone)?[ _#-
 _LOAD = "(system|total|load|demand|pd|of|peak)"
 _SCALE = re.compile(rf"{_LOAD}*(scale|scaling|factor|multiplier|mult|ratio|fraction|pu|perunit|profile)+")
 _PERCENT = re.compile(rf"({_LOAD}|scale|scaling|factor)*(percent|percentage|pct){_LOAD}*")
+_IMPLAUSIBLE = 20.0  # a factor between a table's loads and the case's own
 _TOTAL = re.compile(r"(system|total|load|demand|pd|sum)+")
 
 
@@ -63,6 +64,16 @@ class LoadSource:
             raise CaseError("loads: expected a file, a DataFrame, a mapping, or (label, load) pairs")
         elif isinstance(loads, Mapping | list | tuple):
             self.read_all(lambda count: None)
+        if case and not case.tables["bus"][:, Bus.PD].any() and self._may_scale():
+            self.warnings.append(
+                f"{self.name}: a scale changes nothing here, since it multiplies PD, which is 0 at every bus; "
+                "dispatchable loads are generators, whose limits --changes can scale"
+            )
+
+    def _may_scale(self) -> bool:
+        """Pairs that are yet to come may be of any kind."""
+        headers = [self.table.columns] if self.table else [row.columns for row in self.rows]
+        return not headers or any(column.kind == "scale" for columns in headers for column in columns)
 
     def read_all(self, check: Callable[[int], None]) -> None:
         """`check` is told how many pairs there are so far, and raises if those are too many."""
@@ -222,12 +233,20 @@ class _Vocabulary(Vocabulary):
             raise CaseError("a load is not finite, or the scale or the total is negative")
 
     def doubts(self, table: Series) -> list[str]:
-        """On a single column whose values look more like another kind's."""
-        column, most = table.columns[0], table.values.max() if len(table.columns) == 1 else 0.0
-        if column.kind == "scale" and column.unit and column.unit.factor < 1 and 0 < most <= 0.02:
-            return [f"its percentages are at most {100 * most:g}%; if they are factors, head them 'scale'"]
-        if column.kind == "scale" and most > 20 and table.values.min() > 10:
-            return [f"its scales go up to {most:g}; if they are percentages, head them 'percent'"]
+        """On values that look more like another kind's, or another unit's."""
+        column, most = table.columns[0], table.values.max()
+        if column.kind == "scale":
+            if column.unit and column.unit.factor < 1 and 0 < most <= 0.02:
+                return [f"its percentages are at most {100 * most:g}%; if they are factors, head them 'scale'"]
+            if most > 20 and table.values.min() > 10:
+                return [f"its scales go up to {most:g}; if they are percentages, head them 'percent'"]
+            return []
         if column.kind == "total" and 0 < most < min(3, 0.05 * self.typical(column)):
             return [f"its totals are at most {most:g} MW; if they are factors, head them 'scale'"]
+        if any(each.unit for each in table.columns):
+            return []
+        peak, usual = table.values.max(axis=0).sum(), sum(map(self.typical, table.columns))
+        whole = self.typical(Column("total"))
+        if peak > _IMPLAUSIBLE * whole > 0 or 0 < peak < usual / _IMPLAUSIBLE:
+            return [f"its loads peak at {peak:g} MW, beside {usual:g} in the case; give their unit in the header"]
         return []

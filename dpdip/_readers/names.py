@@ -23,11 +23,11 @@ class Names:
     @cached_property
     def _rows(self) -> tuple[dict[str, list[int]], dict[str, list[int]]]:
         exact: dict[str, list[int]] = {}
-        loose: dict[str, list[int]] = {}
+        roughly: dict[str, list[int]] = {}
         for row, name in enumerate((self._case and self._case.names(self._table)) or ()):
             exact.setdefault(name, []).append(row)
-            loose.setdefault(_loose(name), []).append(row)
-        return exact, loose
+            roughly.setdefault(loose(name), []).append(row)
+        return exact, roughly
 
     @cached_property
     def _by_number(self) -> dict[int, int]:
@@ -41,7 +41,7 @@ class Names:
         return bool(self.rows(name))
 
     def rows(self, name: str) -> list[int]:
-        return (self._rows[0].get(name) or self._rows[1].get(_loose(name), [])) if name else []
+        return (self._rows[0].get(name) or self._rows[1].get(loose(name), [])) if name else []
 
     def row(self, record: Record, field: str, warnings: list[str]) -> int:
         """The element that a record gives."""
@@ -85,5 +85,6 @@ class Names:
         raise CaseError(f"{'more than one' if rows else 'no'} {self._table} of the case is named {name[:40]!r}")
 
 
-def _loose(name: str) -> str:
+def loose(name: str) -> str:
+    """Without what people change as they type a name again: case, spacing and underscores."""
     return " ".join(name.replace("_", " ").casefold().split())

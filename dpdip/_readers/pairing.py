@@ -1,6 +1,7 @@
 """Which row of each table belongs to each scenario: by instant where both tell the time, and else by place."""
 
 import re
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta, timezone
@@ -8,7 +9,7 @@ from itertools import pairwise
 
 from dpdip._errors import CaseError
 from dpdip._readers.tables.series import Labels
-from dpdip._readers.tables.times import HOUR, Stamps, usual_step
+from dpdip._readers.tables.times import DAY, HOUR, Stamps, usual_step
 from dpdip._readers.timeline import Span, duration_text, gap_warnings, in_order, irregularities, occurrences, shown
 
 
@@ -26,13 +27,14 @@ def pair(tables: list[Labels], span: Span, hours: float | None, is_coupled: bool
     """The first table with dates leads, and the others are cut to it. Coupled periods come in the order of time."""
     dated = [table for table in tables if table.stamps and table.stamps.is_dated]
     lead = (dated or [table for table in tables if table.must_agree] or tables)[0]
+    by_instant = dated[1:] if dated else [table for table in tables if _has_longer_steps(table, lead)]
     warnings += [f"{table.source}: {doubt}" for table in tables if (doubt := table.stamps and table.stamps.doubt)]
     for table in tables:
         if table.unreadable and (is_coupled or span.flag):
             raise CaseError(f"{table.source}: {table.unreadable}")
         if table.unreadable:
             warnings.append(f"{table.source}: {table.unreadable}, so no label is read as a time")
-        if table is not lead and table not in dated:
+        if table is not lead and table not in by_instant:
             _check_alike(lead, table)
     if span.flag and not dated:
         raise CaseError(f"{span.flag} needs labels that are dates and times, and {lead.source} has none")
@@ -50,7 +52,7 @@ def pair(tables: list[Labels], span: Span, hours: float | None, is_coupled: bool
     warnings += [f"{lead.source}: {text}" for text in gap_warnings(kept, step, lead.stamps.is_dated)]
     hours = hours or step / HOUR
     by_table = [
-        _by_instant(lead, day_first, rows, table, step, warnings) if table in dated[1:] else (rows, step)
+        _by_instant(lead, day_first, rows, table, step, warnings) if table in by_instant else (rows, step)
         for table in tables
     ]
     own_hours = [hours if own == step else own / HOUR for _, own in by_table]
@@ -72,6 +74,13 @@ def _stamps(table: Labels) -> Stamps:
 
 def _step(stamps: Stamps, times: list[datetime]) -> timedelta:
     return stamps.length or usual_step(times) or HOUR
+
+
+def _has_longer_steps(table: Labels, lead: Labels) -> bool:
+    """For tables that give only times of day."""
+    if not (table.stamps and lead.stamps):
+        return False
+    return _step(table.stamps, table.stamps.readings[None]) > _step(lead.stamps, lead.stamps.readings[None])
 
 
 def _check_alike(lead: Labels, table: Labels) -> None:
@@ -126,6 +135,8 @@ def _by_instant(
             is_utc = "UTC" in (ours.zone, theirs.zone)
             wanted, given = ([_on_the_clock(time, is_utc) for time in times] for times in (wanted, given))
         place, keys = {each: row for row, each in enumerate(occurrences(given))}, occurrences(wanted)
+        if (own := _step(theirs, given)) > step:
+            keys = _steps_that_hold(keys, given, own)
         found = [place.get(keys[row], place.get((keys[row][0], 0), -1)) for row in rows]
         attempts.append((found.count(-1), found, given))
     missing, found, given = min(attempts, key=lambda attempt: attempt[0])
@@ -142,7 +153,7 @@ def _by_instant(
             f"it runs from {shown(min(given))} to {shown(max(given))}"
         )
     used = {given[row] for row in found}
-    if sum(time in used for time in given) > len(found):
+    if sum(time in used for time in given) > len(set(found)):
         warnings.append(f"{table.source} has several rows for one instant, of which the first is taken")
     if is_mixed and not is_utc:
         warnings.append(f"only one of {lead.source} and {table.source} gives a zone, so they are paired by the clock")
@@ -152,6 +163,19 @@ def _by_instant(
             f"{duration_text(step / HOUR)}: each period takes the row at its start, not the mean"
         )
     return found, own
+
+
+def _steps_that_hold(
+    keys: list[tuple[datetime, int]], given: list[datetime], step: timedelta
+) -> list[tuple[datetime, int]]:
+    """Each instant moved back to the start of the longer step that it lies in, if there is one."""
+    starts = sorted(set(given))
+    reach = 31 * DAY if 28 * DAY <= step <= 31 * DAY else step  # months are not equally long
+    moved = []
+    for time, count in keys:
+        start = starts[max(bisect_right(starts, time) - 1, 0)]
+        moved.append((start if start <= time < start + reach else time, count))
+    return moved
 
 
 def _on_the_clock(time: datetime, is_utc: bool) -> datetime:

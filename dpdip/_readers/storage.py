@@ -2,34 +2,17 @@
 
 from dataclasses import replace
 from enum import IntEnum
-from math import inf, isnan, nan
 from typing import Any
 
 import numpy as np
 
-from dpdip._arrays import indices
+from dpdip._arrays import Floats, indices
 from dpdip._errors import CaseError, located
 from dpdip._grid.case import Case, name_rows, refuse_rows
 from dpdip._grid.columns import ISOLATED, Bus
 from dpdip._grid.coupling import Storage
 from dpdip._kernels import graph
-from dpdip._readers.names import BUS_WORDS, Names
-from dpdip._readers.sources import source_name
-from dpdip._readers.tables.records import Field, Record, read_records
-from dpdip._readers.tables.units import Quantity
-
-_SHARES = Quantity.SHARE, Quantity.PER_UNIT
-_FIELDS = {
-    "bus": Field(BUS_WORDS, is_required=True),
-    "power_mw": Field("(rated|max)?power(rating|capacity)?|capacity|", [Quantity.POWER], is_required=True),
-    "energy_mwh": Field(
-        "(rated|max)?energy(rating|capacity)?|capacity|", [Quantity.ENERGY, Quantity.DURATION], is_required=True
-    ),
-    "name": Field("name|unit|storage", takes_names=True),
-    "charge_efficiency": Field("charg(e|ing)efficiency|efficiencycharge", _SHARES),
-    "discharge_efficiency": Field("discharg(e|ing)efficiency|efficiencydischarge", _SHARES),
-    "initial_mwh": Field("initial(energy)?", [Quantity.ENERGY, *_SHARES]),
-}
+from dpdip._readers.storage_table import read_units
 
 
 # fmt: off
@@ -45,40 +28,21 @@ def read_storage(source: Any, case: Case, periods: int, hours: float, warnings: 
     if isinstance(source, str) and source == "case":
         with located(case.source):
             return _from_case(case, periods, hours, warnings)
-    buses, units, names = Names(case, "bus"), [], []
-    for record in () if source is None else read_records(source, "storage", _FIELDS, warnings):
-        units.append(_unit(record, case, buses, warnings))
-        names.append(str(record.cells.get("name", "")))
-    if source is not None and not units:
-        raise CaseError(f"{source_name(source, 'storage')}: it lists no storage unit")
-    bus, power, most, inward, outward, initial = np.array(units).reshape(-1, 6).T
+    units = [] if source is None else read_units(source, case, warnings)
+
+    def column(name: str) -> Floats:
+        return np.array([getattr(unit, name) for unit in units], float)
+
     storage = Storage.plain(
-        periods, indices(bus), initial, power=(power, power), efficiency=(inward, outward), most=most
+        periods,
+        indices(column("bus")),
+        column("initial_mwh"),
+        power=(column("power_mw"), column("power_mw")),
+        efficiency=(column("charge_efficiency"), column("discharge_efficiency")),
+        most=column("energy_mwh"),
     )
+    names = [unit.name for unit in units]
     return replace(storage, names=names if any(names) else None)
-
-
-def _unit(record: Record, case: Case, buses: Names, warnings: list[str]) -> tuple[float, ...]:
-    with record.located():
-        bus = buses.row(record, "bus", warnings)
-        if case.tables["bus"][bus, Bus.BUS_TYPE] == ISOLATED:
-            raise CaseError(f"bus {case.tables['bus'][bus, Bus.BUS_I]:.0f} is isolated (type 4)")
-        power = record.number("power_mw")
-        sizes = {"power_mw": power, "energy_mwh": record.number("energy_mwh", sizes={Quantity.DURATION: power})}
-        for name, size in sizes.items():
-            if not 0 <= size < inf:
-                raise CaseError(f"its {name} is {size:g}, and must be finite and 0 or more")
-        shares = {name: record.number(name, 1.0) for name in ("charge_efficiency", "discharge_efficiency")}
-        for name, share in shares.items():
-            if not 0 < share <= 1:
-                hint = f"; write {share / 100:g} or {share:g}%" * (1 < share <= 100)
-                raise CaseError(f"its {name} is {share:g}, and must be above 0 and at most 1{hint}")
-        initial = record.number("initial_mwh", nan, dict.fromkeys(_SHARES, sizes["energy_mwh"]))
-        if not isnan(initial) and not 0 <= initial <= sizes["energy_mwh"]:
-            raise CaseError(
-                f"its initial_mwh is {initial:g}, and must be from 0 to its energy_mwh, {sizes['energy_mwh']:g}"
-            )
-    return bus, *sizes.values(), *shares.values(), initial
 
 
 def _from_case(case: Case, periods: int, hours: float, warnings: list[str]) -> Storage:

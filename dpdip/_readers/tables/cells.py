@@ -13,6 +13,8 @@ _GROUPED = {
 #: Headings of columns that are there for people, and so may go unused.
 REMARKS = {"comment", "comments", "remark", "remarks", "note", "notes", "description", "bemerkung", "kommentar"}
 SUMS = {"total", "totals", "sum", "grandtotal"}
+_YES = {"1", "on", "yes", "y", "true", "t", "x", "online", "running", "committed", "closed", "inservice", "ja", "wahr"}
+_NO = {"0", "off", "no", "n", "false", "f", "offline", "stopped", "out", "open", "outofservice", "nein", "falsch"}
 _ALIKE = 5.0  # a reading within this factor of the case's own value is a likely one
 
 
@@ -32,6 +34,12 @@ def trimmed(cells: Iterable[str]) -> list[str]:
 def heading(cell: str) -> str:
     """A header cell without case, spacing or punctuation."""
     return re.sub(r"[\W_]+", "", cell.casefold())
+
+
+def yes_or_no(cell: str) -> bool | None:
+    """What a word for yes or no says. None for any other text."""
+    word = re.sub(r"[\s_]+", "", cell[:40].casefold())
+    return True if word in _YES else False if word in _NO else None
 
 
 def readings(cell: str) -> dict[str, float]:

@@ -8,12 +8,11 @@ from itertools import islice, pairwise
 
 from dpdip._errors import CaseError, located
 from dpdip._readers.tables.cells import REMARKS, SUMS, heading, is_number, trimmed
+from dpdip._readers.tables.long_form import widened
 from dpdip._readers.tables.sheets import Row, Sheet
-from dpdip._readers.tables.times import is_time, is_time_heading
-from dpdip._readers.tables.units import amount, row_of_units, splits, stated
+from dpdip._readers.tables.times import is_label, is_time
+from dpdip._readers.tables.units import row_of_units, splits, stated
 from dpdip._readers.tables.vocabulary import Column, Vocabulary
-
-_OTHER_LABELS = {"label", "scenario", "case", "name", "id", "index", "run", "sample", "unnamed0"}
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,7 @@ class Header:
 
 
 def read_header(sheet: Sheet, vocabulary: Vocabulary) -> Header:
-    finder = _Finder(sheet, vocabulary)
+    finder = _Finder(widened(sheet, vocabulary) or sheet, vocabulary)
     if tidied := finder.rearranged():
         finder = _Finder(tidied, vocabulary)
     if turned := finder.on_its_side():
@@ -35,18 +34,16 @@ def read_header(sheet: Sheet, vocabulary: Vocabulary) -> Header:
     return finder.header()
 
 
-def is_label(cell: str) -> bool:
-    return heading(re.sub(r"[(\[].*", "", cell[:100])) in _OTHER_LABELS or is_time_heading(cell)
-
-
 class _TurnedSheet(Sheet):
     has_titles, unit, index_columns = False, "column", 1
 
-    def __init__(self, sheet: Sheet, titles: list[Row], header: Row, kind: str = "") -> None:
+    def __init__(self, sheet: Sheet, titles: list[Row], header: Row, may_be_blank: bool, kind: str = "") -> None:
         super().__init__(sheet.name)
         self.delimiter, self.comments = sheet.delimiter, [*sheet.comments, *_texts(titles)]
         self.warnings = [*sheet.warnings, "it is read on its side: each column is a scenario"]
         rows = [header, *sheet.rows(header.line)]
+        if may_be_blank:
+            rows = [Row(line, cells + [""] * (len(header.cells) - len(cells))) for line, cells, _ in rows]
         if ragged := next((row for row in rows if len(row.cells) != len(header.cells)), None):
             count = f"it has {len(ragged.cells)} cells, and the header has {len(header.cells)}"
             raise CaseError(f"{sheet.place(ragged.line)}: {count}")
@@ -91,7 +88,9 @@ class _Finder:
 
     def _take_units(self) -> Row | None:
         """A row of units under the header would pass for a header itself, so it leaves the first rows."""
-        lead = self._lead if self._sheet.has_titles else [self._lead[0], *islice(self._sheet.rows(0), 1)]
+        lead = (
+            self._lead if self._sheet.has_titles else [self._lead[0], *islice(self._sheet.rows(self._lead[0].line), 1)]
+        )
         for at, (above, row) in enumerate(pairwise(lead)):
             if len(row.cells) > len(above.cells) or not row_of_units(row.cells[-1:]):
                 continue
@@ -120,6 +119,7 @@ class _Finder:
     def on_its_side(self) -> Sheet | None:
         """The sheet turned, if its rows are the things that vary."""
         vocabulary, lead = self._vocabulary, self._lead
+        may_be_blank = vocabulary.blank is not None
         for at, row in enumerate(lead[:-1] if self._sheet.has_titles else lead[:1]):
             if at and len(lead[at - 1].cells) >= self._width and self._strength(at - 1):
                 break  # that was a header
@@ -131,13 +131,15 @@ class _Finder:
             if at and heading(below[-1]) in SUMS and corner not in vocabulary.row_words:
                 continue
             if corner in vocabulary.row_words:
-                return _TurnedSheet(self._sheet, lead[:at], row, vocabulary.row_words[corner])
+                return _TurnedSheet(self._sheet, lead[:at], row, may_be_blank, vocabulary.row_words[corner])
             is_bare = any(column and column.kind == "number" for column in columns)
             if not self._settles(below) or (is_bare and corner):
                 continue
             strength = self._strength(at)
             if not strength or (not is_bare and strength < 3 and _counts(row.cells[1:])):
-                return _TurnedSheet(self._sheet, lead[:at], row) if not is_bare or not _counts(below) else None
+                if is_bare and _counts(below):
+                    return None
+                return _TurnedSheet(self._sheet, lead[:at], row, may_be_blank)
             if is_bare and strength < 3 and _counts(row.cells[1:]) and not _counts(below) and len(below) > 1:
                 raise CaseError(
                     "it could be on its side, since its first column and its header both fit the case: "
@@ -180,14 +182,16 @@ class _Finder:
                 takes_over = stands_out and not known and not is_label(lead[best].cells[0])
             else:
                 is_header = is_wide and (stands_out or known < 2) and (strength == 2 or is_label(row.cells[0]))
-                takes_over = strength == 3 or is_header or (is_wide and not any(map(_is_amount, row.cells)))
+                takes_over = (
+                    strength == 3 or is_header or (is_wide and not any(map(self._vocabulary.is_value, row.cells)))
+                )
             if takes_over:
                 best, known = at, strength
         return best or 0
 
     def _is_data(self, at: int) -> bool:
         cells = self._lead[at].cells
-        return _is_amount(cells[-1]) and not is_label(cells[0]) and not self._strength(at)
+        return self._vocabulary.is_value(cells[-1]) and not is_label(cells[0]) and not self._strength(at)
 
     def _strength(self, at: int) -> int:
         """As a header: 0 if it is none, 1 for bare numbers, 2 if a label's heading leads them, 3 for words."""
@@ -210,7 +214,8 @@ class _Finder:
         count = self._sheet.index_columns
         if not count:
             is_value = self._vocabulary.column(cells[0]) and not is_label(cells[0])
-            count = int(not is_value or (len(cells) > 1 and bool(below) and not any(map(_is_amount, below))))
+            has_no_values = bool(below) and not any(map(self._vocabulary.is_value, below))
+            count = int(not is_value or (len(cells) > 1 and has_no_values))
         is_running = not heading(cells[0]).removeprefix("unnamed0") and all(map(str.isdecimal, below))
         if count == 1 and is_running and len(cells) > 2 and not self._vocabulary.column(cells[1]):
             count += is_label(cells[1]) or not any(
@@ -244,7 +249,3 @@ def _counts(cells: list[str]) -> bool:
 
 def _texts(rows: list[Row]) -> list[str]:
     return [", ".join(filter(None, row.cells[:50])) for row in rows]
-
-
-def _is_amount(cell: str) -> bool:
-    return is_number(amount(cell)[0])

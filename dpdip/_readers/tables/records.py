@@ -8,13 +8,14 @@ from itertools import islice
 
 from dpdip._errors import CaseError, located
 from dpdip._readers.sources import TableSource, source_name
-from dpdip._readers.tables.cells import REMARKS, Notation, heading, is_number
+from dpdip._readers.tables.cells import REMARKS, SUMS, Notation, heading, is_number, yes_or_no
 from dpdip._readers.tables.opening import open_sheet
 from dpdip._readers.tables.sheets import Row
 from dpdip._readers.tables.units import Quantity, Titles, Unit, amount, converted, row_of_units, splits, stated
 
 _MAX_COLUMNS = 2**14  # as in Excel, which may save them all
-_NAMES = {"name", "busname", "areaname"}  # of columns that may go unused, as remarks may
+_NAMES = {"name", "busname", "areaname", "carrier", "category"}  # of columns that may go unused, as remarks may
+_SUMMARIES = SUMS | {"subtotal", "summe", "gesamt", "average", "mean"}  # of the rows above
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,18 @@ class Record:
     def unit(self, field: str) -> Unit | None:
         return amount(self.cells.get(field, ""))[1] or self._table.units.get(field)
 
+    def heading(self, field: str) -> str:
+        """As the table has it. Empty if it lacks that column."""
+        return self._table.headings.get(field, "")
+
+    def is_yes(self, field: str) -> bool | None:
+        """None for a blank."""
+        if field not in self.cells:
+            return None
+        if (answer := yes_or_no(self.cells[field])) is None:
+            raise CaseError(f"its {field} is {self.cells[field][:40]!r}, and must be yes or no")
+        return answer
+
     @contextmanager
     def located(self) -> Iterator[None]:
         with located(self.where):
@@ -79,13 +92,13 @@ class _Table:
         self._sheet = sheet = open_sheet(source, keyword, _MAX_COLUMNS)
         self.notation, self._is_surveyed = Notation(sheet.delimiter), False
         self.units: dict[str, Unit | None] = {}
+        self.headings: dict[str, str] = {}
         self._skipped: list[list[str]] = []  # the header and the row of units, which joined files repeat
         warnings += [f"{self._name}: {warning}" for warning in sheet.warnings]
 
         lead = list(islice(sheet.rows(), 50))
         heads = lead if sheet.has_titles else lead[:1]
-        scores = [len({field for cell in row.cells if (field := self._meaning(cell)[0])}) for row in heads]
-        scores = [score * (row_of_units(row.cells) is None) for score, row in zip(scores, heads, strict=True)]
+        scores = [self._score(row.cells) for row in heads]
         if headless and sheet.has_titles and max(scores, default=0) < len(fields):
             self._header = list(fields)
             self._after = next((row.line - 1 for row in sheet.rows() if is_number(row.cells[0])), 2**62)
@@ -95,19 +108,37 @@ class _Table:
         else:
             raise CaseError(f"it needs a header with the columns {', '.join(fields)}")
 
-    def _meaning(self, cell: str) -> tuple[str, Unit | None]:
-        """The field that a heading names, or nothing, and its unit. Fields that share a word differ in quantity."""
+    def _score(self, cells: list[str]) -> float:
+        """As a header: how many fields it names. Of two rows that name as many, one with numbers is the data."""
+        count = len({field for field, _ in self._meanings(cells) if field})
+        if not count or row_of_units(cells) is not None:
+            return 0
+        return count - 0.5 * any(map(is_number, cells))
+
+    def _candidates(self, cell: str) -> tuple[list[str], Unit | None]:
+        """The fields that a heading could name, and its unit. Fields that share a word differ in quantity."""
         for words, unit in splits(cell) if cell and len(cell) < 100 else ():
             named = [name for name, field in self.fields.items() if re.fullmatch(field.words, heading(words))]
-            fitting = [name for name in named if unit and unit.quantity in self.fields[name].quantities]
-            if fitting or (len(named) == 1 and words):
-                return (fitting or named)[0], unit
-        return "", None
+            if fitting := [name for name in named if unit and unit.quantity in self.fields[name].quantities]:
+                return fitting[:1], unit
+            if named and words:
+                return named, unit
+        return [], None
+
+    def _meanings(self, cells: list[str]) -> list[tuple[str, Unit | None]]:
+        """Each heading's field, or nothing, and its unit. A bare "Capacity" is whichever no other column gives."""
+        candidates = list(map(self._candidates, cells))
+        certain = {names[0] for names, _ in candidates if len(names) == 1}
+        meanings = []
+        for names, unit in candidates:
+            left = names if len(names) == 1 else [name for name in names if name not in certain]
+            meanings.append((left[0], unit) if len(left) == 1 else ("", None))
+        return meanings
 
     def _read_header(self, lead: list[Row], at: int) -> None:
         (self._after, cells, _), body = lead[at], lead[at + 1 :]
         self._skipped.append(cells)
-        meanings = list(map(self._meaning, cells))
+        meanings = self._meanings(cells)
         self._header = header = [field for field, _ in meanings]
         below = row_of_units(body[0].cells[self._sheet.index_columns :]) if body else None
         if below is not None:
@@ -120,6 +151,7 @@ class _Table:
                 if field and field in header[:k]:
                     raise CaseError(f"two columns give the {field}: {cells[header.index(field)]!r} and {cell!r}")
                 if field:
+                    self.headings[field] = cell
                     self.units[field] = stated(cell, unit, below[k])
                     converted(f"the column {cell!r}", self.units[field], self._accepted(field))
                 elif heading(cell) == "name" or (is_index and self._sheet.index_columns and not _are_numbers(values)):
@@ -155,14 +187,23 @@ class _Table:
 
     def records(self) -> Iterator[Record]:
         header = self._header
-        for line, cells, _ in self._rows():
+        for count, (line, cells, _) in enumerate(self._rows()):
             where = f"{self._name}: {self._sheet.place(line)}"
+            if count and (title := self._summary_title(cells)):
+                raise CaseError(
+                    f"{where}: a row labelled {title!r} looks like a sum of the others: delete or rename it"
+                )
             if extra := next((cell for k, cell in enumerate(cells) if cell and not self._has_column(k)), ""):
                 raise CaseError(
                     f"{where}: it has {len(cells)} cells for {len(header)} columns, and {extra[:40]!r} is in none"
                 )
             if found := {field: cell for field, cell in zip(header, cells, strict=False) if field and cell}:
                 yield Record(where, found, self)
+
+    def _summary_title(self, cells: list[str]) -> str:
+        """Only a row's own name counts. Where an element of the case belongs, an unknown name is refused anyway."""
+        names = (cell for field, cell in zip(self._header, cells, strict=False) if field in ("name", "label"))
+        return next((name for name in names if heading(name[:40]) in _SUMMARIES), "")
 
     def _has_column(self, place: int) -> bool:
         headings = self._skipped[0] if self._skipped else self._header

@@ -10,10 +10,10 @@ from dpdip._arrays import Floats
 from dpdip._errors import CaseError, located
 from dpdip._readers.sources import TableSource, source_name
 from dpdip._readers.tables.cells import SUMS, Notation, heading, is_number
-from dpdip._readers.tables.headers import Header, is_label, read_header
+from dpdip._readers.tables.headers import Header, read_header
 from dpdip._readers.tables.opening import open_sheet
 from dpdip._readers.tables.sheets import Row, check_size
-from dpdip._readers.tables.times import Stamps, UnreadableTimeError, read_stamps
+from dpdip._readers.tables.times import Stamps, UnreadableTimeError, is_label, is_time, read_stamps
 from dpdip._readers.tables.units import Quantity, Titles, Unit, amount, converted, row_of_units
 from dpdip._readers.tables.vocabulary import Column, Vocabulary
 
@@ -108,6 +108,7 @@ class _Reader:
                 break
         self._notation, self._typical = Notation(self._sheet.delimiter), cache(vocabulary.typical)
         self._waiting: list[tuple[int, int, str, float]] = []  # cells that have two readings
+        self._blanks = 0
 
     def _titled(self, texts: list[str]) -> list[Column]:
         """The columns, of which those without a unit take the title's."""
@@ -154,6 +155,12 @@ class _Reader:
                 values[number, k] = factor * self._notation.settle(text, self._warnings)
         self._check(values, places)
         self._note_footers(footers)
+        if self._blanks and np.count_nonzero(values == self._vocabulary.blank) > self._blanks:
+            self._warnings.append(f"its blank cells ({self._blanks:,}) are read as {self._vocabulary.blank:g}")
+        if _ends_with_its_sum(values) and not any(map(str.isdigit, "".join(labels[-1]))):
+            self._warnings.append(
+                f"{places[-1]} is the sum of the rows above it, and is taken for a scenario like them"
+            )
         found = self._labels(name, labels, places, hours)
         return Series(found, self._columns, values, [f"{name}: {warning}" for warning in self._warnings])
 
@@ -161,14 +168,21 @@ class _Reader:
         first, columns, notation = self._first, self._columns, self._notation
         if first and not row.cells[0][:1].isdigit() and heading(row.cells[0]) in SUMS:
             raise CaseError(f"a row labelled {row.cells[0]!r} looks like the sum of the others: delete or rename it")
+        cells, blank = row.cells[first:], self._vocabulary.blank
         if row.numbers is not None:
             if self._sheet.delimiter and not notation.is_shown and _shows_point(row.numbers):
                 notation.saw_point()
             np.multiply(row.numbers, self._factors, out=values)
+        elif blank is not None and len(cells) <= len(columns):
+            cells += [""] * (len(columns) - len(cells))
         elif len(row.cells) != first + len(columns):
-            have = f"{max(len(row.cells) - first, 0)} values" + " after its label" * bool(first)
+            have = f"{len(cells)} values" + " after its label" * bool(first)
             raise CaseError(f"it has {have}, and the header calls for {len(columns)}")
-        for k, cell in enumerate(row.cells[first:]):
+        for k, cell in enumerate(cells):
+            if (meant := self._vocabulary.word(cell) if cell else blank) is not None:
+                values[k] = meant
+                self._blanks += not cell
+                continue
             text, unit = amount(cell)
             factor = self._own_factor(cell, unit, columns[k]) if unit else self._factors[k]
             value = notation.read(text, self._typical(columns[k]) / (factor or 1.0))
@@ -196,7 +210,9 @@ class _Reader:
     def _is_footer(self, row: Row, are_numbered: bool) -> bool:
         """A footnote, or a statistic of the rows above. Among scenarios that go by names, "peak" is one of them."""
         text, word = row.cells[0], heading(row.cells[0][:100])
-        if len(row.cells) == 1 and row.numbers is None and not is_number(amount(text)[0]):
+        if len(row.cells) == 1 and row.numbers is None and not self._vocabulary.is_value(text):
+            if self._vocabulary.blank is not None and is_time(text):
+                return False
             return not text[0].isdigit() and (are_numbered or " " in text)
         return are_numbered and word not in SUMS and bool(_STATISTIC.fullmatch(word))
 
@@ -242,6 +258,14 @@ def _repeats(row: Row, header: Row) -> bool:
         return False
     rest = header.cells[len(row.cells) :]
     return rest == ([] if row.numbers is None else [f"{number:.0f}" for number in row.numbers])
+
+
+def _ends_with_its_sum(values: Floats) -> bool:
+    """A row of totals may have any label, or none."""
+    others, last = values[:-1], values[-1]
+    if len(others) < 3 or not (last > others[0]).any():
+        return False
+    return bool(np.allclose(others.sum(axis=0), last, rtol=1e-4) and (last > others.max(axis=0)).any())
 
 
 def _shows_point(values: Floats) -> bool:

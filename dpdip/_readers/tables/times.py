@@ -26,6 +26,8 @@ _STARTS, _ENDS = "start|starting|begin|beginning|from|von", "end|ending|to|until
 _QUALIFIERS = f"{_STARTS}|{_ENDS}|local|utc|gmt|ces?t|delivery|settlement|trading|operating|opr|id|no|number|index"
 _TIME_HEADING = re.compile(f"(?:{'|'.join(_PARTS.values())}|{_QUALIFIERS}){{1,4}}")
 _ONLY_QUALIFIERS = re.compile("id|no|number|index|local|delivery|settlement|trading|operating|opr|min")
+_OTHER_LABELS = {"label", "scenario", "case", "name", "id", "index", "run", "sample", "unnamed0"}
+_DRIFT = timedelta(seconds=5)  # a spreadsheet that fills times downward adds up its rounding
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 
 _DATE = re.compile(
@@ -60,6 +62,11 @@ class UnreadableTimeError(ValueError):
 
     def __init__(self, row: int) -> None:
         self.row = row
+
+
+def is_label(cell: str) -> bool:
+    """Whether it heads a column that says which scenario a row is."""
+    return _word(cell) in _OTHER_LABELS or is_time_heading(cell)
 
 
 def is_time_heading(cell: str) -> bool:
@@ -114,6 +121,7 @@ class _Labels:
                 return None  # a date that many rows share does not tell them apart
         if not readings:
             return None
+        readings = {key: _without_drift(times) for key, times in readings.items()}
         if self._counts_ends:
             for times in readings.values():
                 step = self._length or usual_step(times) or HOUR
@@ -221,6 +229,15 @@ class _Labels:
         if min(hour) == 1:
             self._doubt = "hour 1 is read as 01:00; if it is the day's first, head the column 'hour ending'"
         return 0
+
+
+def _without_drift(times: list[datetime]) -> list[datetime]:
+    """On whole minutes, if they are all within moments of those and stay apart."""
+    if not any(time.second or time.microsecond for time in times):
+        return times
+    rounded = [(time + timedelta(seconds=30)).replace(second=0, microsecond=0) for time in times]
+    is_drift = all(abs(time - minute) <= _DRIFT for time, minute in zip(times, rounded, strict=True))
+    return rounded if is_drift and len(set(rounded)) == len(set(times)) else times
 
 
 def _word(cell: str) -> str:

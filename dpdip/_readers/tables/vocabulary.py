@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from dpdip._arrays import Floats
-from dpdip._readers.tables.units import Quantity, Unit
+from dpdip._readers.tables.cells import is_number
+from dpdip._readers.tables.units import Quantity, Unit, amount
 
 
 class Column(NamedTuple):
@@ -23,6 +24,14 @@ class Vocabulary(ABC):
 
     expected: str  # for messages
     row_words: Mapping[str, str]  # that head the first column of a table on its side, and what its numbers then count
+    blank: float | None = None  # what an empty cell stands for, if anything
+
+    def word(self, cell: str) -> float | None:
+        """The number that a word among the values stands for, if any."""
+        return None
+
+    def is_value(self, cell: str) -> bool:
+        return is_number(amount(cell)[0]) or self.word(cell) is not None
 
     @abstractmethod
     def column(self, cell: str) -> Column | None:

@@ -5,16 +5,17 @@ import io
 import re
 import warnings
 import zipfile
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import count, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from dpdip._errors import CaseError
 from dpdip._readers.tables.cells import Exact, heading, trimmed
 from dpdip._readers.tables.sheets import Row, Sheet, check_size, checked_text
-from dpdip._readers.tables.units import unit_of
+from dpdip._readers.tables.units import row_of_units, unit_of
 from dpdip._readers.text import open_bytes
 
 MAX_WORKBOOK_BYTES = 2**28  # unpacked; openpyxl takes about a minute for that
@@ -44,13 +45,12 @@ class WorkbookSheet(Sheet):
             raise CaseError(".xlsx files are read by openpyxl: `pip install openpyxl`") from None
         with open_bytes(path, MAX_WORKBOOK_BYTES) as file, _in_openpyxl():
             content = io.BytesIO(file.read())
-            check_size(
-                0, 0, sum(member.file_size for member in zipfile.ZipFile(content).infolist()), MAX_WORKBOOK_BYTES
-            )
+            archive = zipfile.ZipFile(content)
+            check_size(0, 0, sum(member.file_size for member in archive.infolist()), MAX_WORKBOOK_BYTES)
             book = openpyxl.load_workbook(content, read_only=True, data_only=True)
             sheets = sorted(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible")
             chosen = _titled(sheets, title) if title else self._choose(sheets, keyword)
-            self._unread = _rows(chosen) if chosen else iter(())
+            self._unread = _unmerged(_rows(chosen), _merged_ranges(archive, chosen)) if chosen else iter(())
             self._rows = list(islice(self._unread, _ROWS_AT_ONCE))
         self.comments = [chosen.title] if chosen else []
         self._margin = min((next(k for k, cell in enumerate(row.cells) if cell) for row in self._rows), default=0)
@@ -111,9 +111,55 @@ def _rows(sheet: Any) -> Iterator[Row]:
             yield Row(line, row)
 
 
+class _Range(NamedTuple):
+    """Rows and columns count from 1, and the last ones belong to it."""
+
+    left: int
+    top: int
+    right: int
+    bottom: int
+
+
+def _merged_ranges(archive: zipfile.ZipFile, sheet: Any) -> list[_Range]:
+    """openpyxl gives them only if it loads the whole workbook, in fifty times the file's size."""
+    from openpyxl.utils import range_boundaries
+
+    references = re.findall(rb"mergeCell\s+ref=.([A-Z]+\d+:[A-Z]+\d+)", archive.read(sheet._worksheet_path))
+    return [_Range(*range_boundaries(reference.decode())) for reference in references]
+
+
+def _unmerged(rows: Iterator[Row], ranges: list[_Range]) -> Iterator[Row]:
+    """A merged range stores its value in its first cell alone, and means it for all.
+
+    A title is not spread over its row, nor a heading into the row of units under it.
+    """
+    by_top = defaultdict[int, list[_Range]](list)
+    for merged in ranges:
+        by_top[merged.top].append(merged)
+    values: dict[_Range, str] = {}
+    for line, cells, _ in rows:
+        values = {merged: value for merged, value in values.items() if merged.bottom >= line}
+        for merged in by_top.get(line, ()):
+            if merged.left <= len(cells):
+                leads_its_row = not any(cells[: merged.left - 1])
+                values[merged._replace(right=merged.left) if leads_its_row else merged] = cells[merged.left - 1]
+        for merged, value in values.items() if values and row_of_units(cells) is None else ():
+            cells += [""] * (merged.right - len(cells))
+            cells[merged.left - 1 : merged.right] = [value] * (merged.right - merged.left + 1)
+        yield Row(line, trimmed(cells) if values else cells)
+
+
+def _to_the_second(time: datetime.datetime | datetime.time) -> datetime.datetime | datetime.time:
+    """A time is stored as a fraction of a day, and one that was filled down is off by milliseconds."""
+    dated = time if isinstance(time, datetime.datetime) else datetime.datetime.combine(datetime.date.min, time)
+    rounded = (dated + datetime.timedelta(seconds=0.5)).replace(microsecond=0)
+    return rounded if dated is time else rounded.time()
+
+
 def _text(cell: Any) -> str:
     value, shown = cell.value, cell.number_format.lower()
     if isinstance(value, datetime.datetime | datetime.time):
+        value = _to_the_second(value)
         if isinstance(value, datetime.datetime) and "h" not in shown and value.time() == datetime.time():
             return str(value.date())
         return str(value).removesuffix(":00" * ("s" not in shown))

@@ -21,6 +21,8 @@ from dpdip._readers.tables.times import instant
 from dpdip._readers.timeline import Span
 from dpdip._studies.series.options import SeriesOptions
 
+_NAMED = 5  # units in a warning
+
 
 @dataclass(frozen=True)
 class Scenario:
@@ -83,6 +85,8 @@ class Scenarios:
         if commitment:
             rows = np.array([column.number - 1 for column in commitment.columns], np.int64)
             self.commitment = rows, _picked(commitment, *next(picks)) > 0
+            assert case is not None
+            self._note_revived(case, commitment.labels.source, *self.commitment)
         self._changes = [changes[row] for row in next(picks)[0]] if changes else []
 
     def _read_available(self, sources: Any, case: Case, hours: float | None) -> list[Series]:
@@ -109,6 +113,18 @@ class Scenarios:
         table = read_commitment(inputs.commitment, case, inputs.hours)
         self.warnings += table.warnings
         return table
+
+    def _note_revived(self, case: Case, source: str, rows: Integers, is_on: Mask) -> None:
+        """An availability is known to put its unit in service. A commitment may be older than a retirement."""
+        is_out = ~(case.tables["gen"][rows, Gen.GEN_STATUS] > 0) & ~np.isin(rows, self._generators)
+        if revived := rows[is_out & is_on.any(axis=0)].tolist():
+            names = case.names("gen")
+            texts = [f"generator {row + 1}" + (f" ({names[row][:40]})" if names else "") for row in revived[:_NAMED]]
+            more = f" and {len(revived) - _NAMED:,} more" if len(revived) > _NAMED else ""
+            self.warnings.append(
+                f"{source} turns on {', '.join(texts)}{more}, which the case has out of service; "
+                "a unit runs where it is committed"
+            )
 
     def __iter__(self) -> Iterator[Scenario]:
         if self._is_streamed:

@@ -100,7 +100,8 @@ class _Variation:
             if gen is not self._last_gen or (self._may_run is not None and not is_same):
                 live, low, high = generator_limits(gen, self._is_connected, [])
                 if self._may_run is None or (live & ~self._may_run).any():
-                    self._may_run, is_same = live if self._may_run is None else live | self._may_run, False
+                    self._may_run = self._widened(live, scenario)
+                    is_same = False
                 if self._model.is_relaxed and (live & (low > 0) & ~self._may_relax).any():
                     self._may_relax, is_same = self._may_relax | (live & (low > 0)), False
                 built = built if is_same else self._build(changed)
@@ -116,6 +117,14 @@ class _Variation:
             for rank, rows in enumerate(self._bus_rows)
         ]
 
+    def _widened(self, live: Mask, scenario: Scenario) -> Mask:
+        """Those with an availability get their pieces at once, or each sunrise would build the areas anew."""
+        may_run = live.copy() if self._may_run is None else live | self._may_run
+        if scenario.available:
+            rows = scenario.available[0]
+            may_run[rows] |= self._is_connected[rows] & (self._case.tables["gen"][rows, Gen.PMIN] <= 0)
+        return may_run
+
     @cached_property
     def _profiles(self) -> Profiles:
         return Profiles(build_network(self._case, self._model)[0], self._owner, self._count, self._model.emergency)
@@ -128,9 +137,11 @@ class _Variation:
             rows, most = scenario.available
             least = gen[rows, Gen.PMIN]
             gen[rows, Gen.PMAX], gen[rows, Gen.PMIN] = most, np.minimum(least, most)
-            gen[rows, Gen.GEN_STATUS] = (most != 0) | (least <= 0) if self._model.is_relaxed else 1
+            gen[rows, Gen.GEN_STATUS] = 1
         if scenario.commitment:
             gen[scenario.commitment[0], Gen.GEN_STATUS] = scenario.commitment[1]
+        if scenario.available:  # a unit with nothing to give or take is off, and pays no no-load cost
+            gen[rows[(most == 0) & (least >= 0)], Gen.GEN_STATUS] = 0
         if scenario.changes is not None:
             with np.errstate(all="ignore"):
                 self._changer.apply(scenario.changes, demand, changed)

@@ -40,7 +40,7 @@ class GridPlan(Plan):
     def fingerprints(self) -> dict[str, str]:
         """What must be the same for the run to be resumed."""
         case, options, added = self.source.case, self.briefing.options, self.briefing.added
-        names = [case.names(table) for table in case.tables]
+        names = [case.names_as_given(table) for table in case.tables]
         model = {name: str(getattr(options, name)) for name in ("formulation", "branch_model", "dclines", "tol")}
         if added:
             model |= added.fingerprints()
