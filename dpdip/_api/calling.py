@@ -3,7 +3,7 @@
 import inspect
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager, nullcontext
 from functools import cache, wraps
 from typing import Any, ParamSpec, TypeVar
@@ -20,6 +20,7 @@ from dpdip._writers.terminal import Terminal
 
 _Keywords = ParamSpec("_Keywords")
 _Returned = TypeVar("_Returned")
+_Results = Generator[Any, None, None]
 _COMMON = """
         case: A name, a file, a PYPOWER dict, a pandapower network, or a folder written by `--split`.
         comm: An mpi4py communicator. The call is then collective, and every rank gets the result or the error.
@@ -29,12 +30,12 @@ _COMMON = """
 
 def with_keywords_of(
     kind: Callable[_Keywords, Request],
-) -> Callable[[Callable[[Iterator[Any]], _Returned]], Callable[_Keywords, _Returned]]:
+) -> Callable[[Callable[[_Results], _Returned]], Callable[_Keywords, _Returned]]:
     """Makes a public function of one that takes a study's `results`. Its signature and the rest of its help are
     those of the study's options, for an editor and for `help` alike."""
     options: Any = kind
 
-    def decorate(function: Callable[[Iterator[Any]], _Returned]) -> Callable[_Keywords, _Returned]:
+    def decorate(function: Callable[[_Results], _Returned]) -> Callable[_Keywords, _Returned]:
         @wraps(function)
         def public(*arguments: _Keywords.args, **given: _Keywords.kwargs) -> _Returned:
             return function(results(options, arguments, given))
@@ -50,7 +51,7 @@ def with_keywords_of(
 
 def results(
     kind: type[Request], arguments: tuple[Any, ...], given: dict[str, Any], terminal: Terminal | None = None
-) -> Iterator[Any]:
+) -> _Results:
     """None once all is read and set up, then each result."""
     comm = given.get("comm")
     try:
@@ -71,7 +72,7 @@ def results(
                     batch = next(batches, None)
                 if batch is None:
                     return
-                for warning in batch[0].warnings if batch and not has_warned else ():
+                for warning in getattr(batch[0], "warnings", ()) if batch and not has_warned else ():
                     _warn_the_caller(warning)
                 yield from batch if is_set_up else [None]
                 has_warned, is_set_up = has_warned or bool(batch), True

@@ -1,14 +1,16 @@
 """The `solve` functions. Their keywords are declared by their studies."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import TYPE_CHECKING, Any
 
 from dpdip._api.calling import with_keywords_of
+from dpdip._arrays import Columns
 from dpdip._errors import CaseError
 from dpdip._readers.cases import Source, read_case
 from dpdip._studies.horizon.options import HorizonOptions
 from dpdip._studies.series.options import SeriesOptions
+from dpdip._studies.series.study import SeriesTotals
 from dpdip._studies.single.options import SingleOptions
 from dpdip._writers.result import Result
 
@@ -33,11 +35,35 @@ def solve(results: Iterator[Any]) -> Result:
     return result
 
 
+class ScenarioResults(Generator[Result, None, None]):
+    """The results of a series, as they are solved. After the last, `totals` has those that `tables` has named."""
+
+    def __init__(self, results: Generator[Any, None, None]) -> None:
+        self._results = results
+        self._totals: dict[str, Columns] | None = None
+
+    def send(self, value: None) -> Result:
+        result = next(self._results)
+        if isinstance(result, SeriesTotals):
+            self._totals = result.tables
+            return next(self._results)
+        return result
+
+    def throw(self, *error: Any) -> Result:
+        return self._results.throw(*error)
+
+    @property
+    def totals(self) -> dict[str, Columns]:
+        if self._totals is None:
+            raise CaseError("there are totals once the last result is taken, if tables names any, such as 'gen_total'")
+        return self._totals
+
+
 @with_keywords_of(SeriesOptions)
-def solve_scenarios(results: Iterator[Any]) -> Iterator[Result]:
+def solve_scenarios(results: Generator[Any, None, None]) -> ScenarioResults:
     """Solve the case for one scenario after another. The inputs are checked now, and results come in their order."""
     next(results)
-    return results
+    return ScenarioResults(results)
 
 
 @with_keywords_of(HorizonOptions)

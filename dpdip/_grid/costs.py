@@ -103,6 +103,15 @@ class Curves:
         )
 
 
+def mean_price(cost: Floats, mw: float) -> float:
+    """Of a row of gencost up to so many MW, without its no-load cost. The row need not have been checked."""
+    count = int(np.nan_to_num(cost[Cost.NCOST]).clip(0, len(cost)))
+    if cost[Cost.MODEL] != PIECEWISE:
+        return float(np.polyval(cost[Cost.COST :][: max(count - 1, 0)], mw))
+    points = cost[Cost.COST :][: 2 * count]
+    return float(np.ptp(points[1::2]) / (np.ptp(points[::2]) or 1.0)) if len(points) > 1 else 0.0
+
+
 def _tidied(points: Floats) -> Floats:
     """Without repeats, and rising. The same array if nothing was amiss, or if it is not plain what was meant."""
     if (points[1:, 0] > points[:-1, 0]).all():

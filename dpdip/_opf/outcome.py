@@ -1,10 +1,21 @@
 """How a solve of a grid has ended, in the case's own rows and units."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from dpdip._arrays import Columns
 from dpdip._ipm.progress import Status
+
+
+class Binding(NamedTuple):
+    """A limit that has a price."""
+
+    kind: str  # "rate_a", "angle" or "outage" for a branch; or "interface" or "constraint"
+    number: int  # the branch's row or the constraint's, counted from 1; or the interface's own
+    outage: str  # the label of the one after which it binds
+    price: float  # $/h for one more MW, or one more degree
+    rent: float  # $/h: its price times the flow or the angle that it holds
 
 
 @dataclass
@@ -21,3 +32,4 @@ class Outcome:
     solved_by: str = "interior_point"
     security: dict[str, Any] | None = None
     prices: Columns = field(default_factory=dict)  # of the limits that a study has added; the same on every rank
+    constraints: Sequence[Binding] = ()  # the interfaces and the user's own that bind; the same on every rank

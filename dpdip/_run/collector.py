@@ -92,6 +92,7 @@ class Collector:
                     binding_rows(others, outcome.security),
                     *shed_and_overloaded(others),
                     self._hours,
+                    outcome.constraints,
                 ),
             }
         if self._layout:

@@ -1,37 +1,55 @@
 """What an area adds to the totals, from the columns that every optimum has, whichever tables are built."""
 
+from math import degrees
+
 import numpy as np
 
-from dpdip._arrays import Floats, indices, sum_at
+from dpdip._arrays import Floats
 from dpdip._grid.areas import Area
 from dpdip._kernels import flows
-from dpdip._opf.outcome import Outcome
+from dpdip._opf.outcome import Binding, Outcome
 from dpdip._writers.result import CONGESTED
 from dpdip._writers.totals import Tally
 
 
 def tally(area: Area, outcome: Outcome, demand_mw: Floats) -> Tally:
     offers, buses, own = area.network.offers, area.network.buses, slice(area.own)
-    mw, bus = outcome.tables["gen"]["p_mw"], outcome.tables["bus"]
-    cost, revenue = offers.cost(mw), mw * bus["lmp"][offers.bus]
-    load, (places, of_branch) = demand_mw + buses.shunt_mw[own], _congestion(area, outcome)
-    rows = area.network.branches.row[places]
+    output_mw, bus, branch = outcome.tables["gen"]["p_mw"], outcome.tables["bus"], outcome.tables["branch"]
+    overload_mw = branch.get("overload_mw", np.zeros(0))
+    (overloaded,) = overload_mw.nonzero()
     return Tally(
-        offers.device, mw, cost, revenue, buses.row[own], load, bus["lmp"], bus.get("shed_mw"), rows, of_branch
+        gen=offers.device,
+        output_mw=output_mw,
+        cost=offers.cost(output_mw),
+        revenue=output_mw * bus["lmp"][offers.bus],
+        bus=buses.row[own],
+        load_mw=demand_mw + buses.shunt_mw[own],
+        price=bus["lmp"],
+        shed_mw=bus.get("shed_mw"),
+        overloaded=branch["row"][overloaded],
+        overload_mw=overload_mw[overloaded],
+        of_branches=_binding_branches(area, outcome),
+        constraints=outcome.constraints,
     )
 
 
-def _congestion(area: Area, outcome: Outcome) -> tuple[list[int] | np.ndarray, Floats]:
+def _binding_branches(area: Area, outcome: Outcome) -> list[Binding]:
+    """The area's own. An overloaded branch earns its rent on all that it carries."""
     branches, table = area.network.branches, outcome.tables["branch"]
-    price, overload = table["limit_price"], table.get("overload_mw")
-    places = flows.past(price, np.arange(len(price), dtype=np.intc), CONGESTED)
-    rent = np.abs(price[places]) * branches.rating_mw[places]
-    if overload is None:
-        return places, np.array([np.ones(len(rent)), rent, np.zeros(len(rent))])
+    rows, overload_mw = table["row"], table.get("overload_mw")
+    places = np.arange(len(rows), dtype=np.intc)
+    found = []
+    for k in flows.past(table["limit_price"], places, CONGESTED):
+        price = abs(table["limit_price"][k])
+        held_mw = branches.rating_mw[k] + (0.0 if overload_mw is None else overload_mw[k])
+        found.append(Binding("rate_a", int(rows[k]) + 1, "", price, price * held_mw))
+    for k in flows.past(table["angle_price"], places, 10 * CONGESTED):
+        price = table["angle_price"][k]
+        limit_rad = branches.max_angle_rad[k] if price > 0 else branches.min_angle_rad[k]
+        found.append(Binding("angle", int(rows[k]) + 1, "", abs(price), price * degrees(limit_rad)))
     if outcome.security:
-        binding = outcome.security["binding"]
-        place, pair = np.nonzero(table["row"][:, None] == binding["branch"] - 1)
-        places, rent = [*places, *place], np.r_[rent, binding["shadow_price"][pair] * branches.emergency_mw[place]]
-    binds, rents = (sum_at(indices(places), each, len(price)) for each in (np.ones(len(rent)), rent))
-    (listed,) = np.nonzero((binds > 0) | (overload > 0))
-    return listed, np.array([binds > 0, rents, overload])[:, listed]
+        pairs = outcome.security["binding"]
+        for k in np.flatnonzero(np.isin(pairs["branch"] - 1, rows)).tolist():
+            price, held_mw = pairs["shadow_price"][k], abs(pairs["flow_mw"][k])
+            found.append(Binding("outage", int(pairs["branch"][k]), pairs["outage"][k], price, price * held_mw))
+    return found

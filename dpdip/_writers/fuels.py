@@ -17,9 +17,16 @@ _KNOWN = {
     "stor|batt": (11, "#8e7cc3"),
 }
 _OTHER = 8
+_THERMAL = 0, 1, 2, 3, 4, 6, 7
 
 
 def fuel_style(fuel: str) -> tuple[int, str | None]:
     """Its place in a stack, and its colour if it has one."""
     words = fuel.lower().replace("_", " ")
     return next((style for pattern, style in _KNOWN.items() if re.search(pattern, words)), (_OTHER, None))
+
+
+def is_thermal(fuel: str) -> bool | None:
+    """None for a fuel that is not known."""
+    place = fuel_style(fuel)[0]
+    return None if place == _OTHER else place in _THERMAL

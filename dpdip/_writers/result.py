@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from dpdip._arrays import Columns
+from dpdip._opf.outcome import Binding
 
 if TYPE_CHECKING:
     import pandas
 
 FORMAT_VERSION = 1
-TOTALS = "gen_total", "branch_total", "area_total"
+TOTALS = "gen_total", "branch_total", "area_total", "limit_total"
 WHOLE_TABLES = "capacity", "budget", *TOTALS  # those that are not by scenario or by period
 ALL_TABLES = ("summary", "area", "bus", "gen", "branch", "dcline", "security", "storage", *WHOLE_TABLES)
 CONGESTED = 1e-3  # $/MWh: the least shadow price of a branch that is said to bind
@@ -39,6 +40,8 @@ class Digest(NamedTuple):
     shed_mw: float | None = None  # these two are None where no limit has a price or an outage
     overload_mw: float | None = None
     hours: float = 1.0  # for which its cost counts
+    constraints: Sequence[Binding] = ()  # the interfaces and the user's own that bind
+    storage: tuple[float, float] | None = None  # of a period: all units' MW into the grid, and their MWh at its end
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -28,3 +28,11 @@ def stack(axes: Axes, at: Floats, values: Floats, names: list[str], are_fuels: b
         top = top + layer
         used.add(own)
     return top
+
+
+def stack_storage(axes: Axes, at: Floats, top: Floats, given: Floats, taken: Floats) -> None:
+    """What storage gives goes on `top` of the generators' output. What it takes is negative, and goes below 0."""
+    if given.any() or taken.any():
+        colour = fuel_style("storage")[1]
+        axes.fill_between(at, top, top + given, step="mid", color=colour, linewidth=0, label=" storage")
+        axes.fill_between(at, taken, step="mid", color=colour, linewidth=0)

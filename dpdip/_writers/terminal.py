@@ -97,10 +97,16 @@ class Terminal(Listener):
                 f"{sent['messages']:,} messages ({sent['bytes'] / 1e3:,.0f} kB) and {sent['allreduces']:,} allreduces"
             )
 
-    def outages(self, enforced: int, skipped: int, labels: list[str], after: str = "", is_solved: bool = True) -> None:
-        self.say("")
-        if is_solved:
-            self.say(f"secure against {enforced:,} outages{after}" if enforced else "no outage could be enforced")
+    def outages(self, enforced: int, is_overloaded: bool, after: str = "") -> None:
+        """For an optimum."""
+        if not enforced:
+            self.say("", "no outage could be enforced")
+        elif is_overloaded:
+            self.say("", f"{enforced:,} outages checked{after}, with branches past their ratings")
+        else:
+            self.say("", f"secure against {enforced:,} outages{after}")
+
+    def skipped_outages(self, skipped: int, labels: list[str]) -> None:
         if skipped:
             some = printable(", ".join(labels[:SHOWN_ROWS])) + ", ..." * (len(labels) > SHOWN_ROWS)
             self.say(

@@ -1,19 +1,25 @@
-"""Sums over the periods that have an optimum: by generator, by branch, and by the case's own areas."""
+"""Sums over the periods that have an optimum: by generator, by branch, by limit, and by the case's own areas."""
 
 import base64
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from dpdip._arrays import Columns, Floats, Indices, Integers, sum_at
+from dpdip._arrays import Columns, Floats, Indices, Integers, Mask, sum_at
 from dpdip._grid.case import Case
 from dpdip._grid.columns import Branch, Bus, Gen
+from dpdip._grid.costs import mean_price
+from dpdip._opf.outcome import Binding
 from dpdip._parallel.communicator import Communicator
+from dpdip._writers.fuels import is_thermal
+
+_NEARLY_FREE = 5.0  # $/MWh
+_OF_BRANCHES = "rate_a", "angle", "outage"  # kinds of limit
 
 
 class Tally(NamedTuple):
-    """One area in one period. Only the branches that bind or are overloaded are listed."""
+    """One area in one period."""
 
     gen: Indices  # a row of the gen table for each piece
     output_mw: Floats
@@ -23,19 +29,47 @@ class Tally(NamedTuple):
     load_mw: Floats
     price: Floats
     shed_mw: Floats | None
-    branch: Indices
-    of_branch: Floats  # whether it binds, its rent in $/h, and its overload
+    overloaded: Indices  # rows of the branch table
+    overload_mw: Floats
+    of_branches: list[Binding]
+    constraints: Sequence[Binding]  # of the whole grid
+
+
+class LimitSum(NamedTuple):
+    kind: str  # these three are as in a `Binding`
+    number: int
+    outage: str
+    hours: float
+    rent: float
+
+
+class _LimitSums:
+    def __init__(self, sums: Iterable[Sequence[Any]] = ()) -> None:
+        self._by_limit: dict[tuple[str, int, str], tuple[float, float]] = {}
+        for each in sums:
+            self.add(*each)
+
+    def add(self, kind: str, number: int, outage: str, hours: float, rent: float) -> None:
+        earlier_hours, earlier_rent = self._by_limit.get((kind, number, outage), (0.0, 0.0))
+        self._by_limit[kind, number, outage] = earlier_hours + hours, earlier_rent + rent
+
+    def listed(self) -> list[LimitSum]:
+        return [LimitSum(*limit, float(hours), float(rent)) for limit, (hours, rent) in self._by_limit.items()]
 
 
 class Totals:
     """A leader adds its own periods. Once they are `gathered`, the root has the sums of all."""
 
     def __init__(self, case: Case) -> None:
-        self._case, self.is_whole = case, True  # it is not if a record from before there were totals is resumed
+        self._case = case
+        # A record that is resumed may be from before there were totals, or before there were those of limits.
+        self.is_whole = self._has_limits = True
         self._areas, self._area_of = np.unique(np.nan_to_num(case.tables["bus"][:, Bus.BUS_AREA]), return_inverse=True)
         self.fuels, self.fuel_of = np.unique(np.array(case.fuels() or [], str), return_inverse=True)
         self._sums, self._batch, self._open = self._nothing(), self._nothing(), self._nothing()
+        self._limits, self._batch_limits, self._open_limits = _LimitSums(), _LimitSums(), _LimitSums()
         self._by_bus = np.zeros((3, len(self._area_of)))
+        self._is_curtailable: Mask | None = None
 
     def _nothing(self) -> dict[str, Floats]:
         """MWh, MWh curtailed, $ and $ earned; hours, rent and MWh over; MWh of load, MWh shed and $ paid."""
@@ -54,34 +88,64 @@ class Totals:
             bus[2, rows] += load * each.price
             if each.shed_mw is not None:
                 bus[1, rows] += hours * each.shed_mw
-            if len(each.branch):
-                self._open["branch"][:, each.branch] += hours * each.of_branch
+            self._add_branches(each, hours)
+        for limit in tallies[0].constraints:
+            self._open_limits.add(limit.kind, limit.number, limit.outage, hours, hours * limit.rent)
         gen[0] += hours * output
         if available:
-            gen[1, available[0]] += hours * (available[1] - output[available[0]]).clip(min=0)
+            offered, most_mw = available
+            if self._is_curtailable is None:
+                self._is_curtailable = _curtailable(self._case, offered)
+            gen[1, offered] += hours * (most_mw - output[offered]).clip(min=0) * self._is_curtailable
         return sum_at(self.fuel_of, output, len(self.fuels)).round(3).tolist() if len(self.fuels) else []
+
+    def _add_branches(self, area: Tally, hours: float) -> None:
+        hours_binding, rent, overload_mwh = self._open["branch"]
+        for limit in area.of_branches:
+            self._open_limits.add(limit.kind, limit.number, limit.outage, hours, hours * limit.rent)
+            rent[limit.number - 1] += hours * limit.rent
+        if area.of_branches:
+            hours_binding[list({limit.number - 1 for limit in area.of_branches})] += hours
+        if len(area.overloaded):
+            overload_mwh[area.overloaded] += hours * area.overload_mw
 
     def gathered(self, leaders: Communicator) -> None:
         """Collective. Ends a batch."""
         ours, self._open = self._open, self._nothing()
+        limits, self._open_limits = self._open_limits.listed(), _LimitSums()
         ours["area"][:] = [sum_at(self._area_of, row, len(self._areas)) for row in self._by_bus]
         self._by_bus[:] = 0.0
-        if parts := leaders.gather(ours):
-            self._batch = {name: np.sum([part[name] for part in parts], axis=0) for name in ours}
+        if parts := leaders.gather((ours, limits)):
+            self._batch = {name: np.sum([tables[name] for tables, _ in parts], axis=0) for name in ours}
             for name, sums in self._sums.items():
                 sums += self._batch[name]
+            self._batch_limits = _LimitSums(each for _, limits in parts for each in limits)
+            for each in self._batch_limits.listed():
+                self._limits.add(*each)
 
     def recorded(self) -> Any:
-        """The last batch: for each table, the places that are not 0 and then their values, as doubles in base64."""
+        """The last batch. For each table, the places that are not 0 and then their values, as doubles in base64;
+        and the `limits`, as lists."""
         places = {name: np.flatnonzero(sums) for name, sums in self._batch.items()}
         packed = {name: np.r_[at, self._batch[name].flat[at]].astype("<f8") for name, at in places.items()}
-        return {name: base64.b64encode(numbers.tobytes()).decode() for name, numbers in packed.items()}
+        texts = {name: base64.b64encode(numbers.tobytes()).decode() for name, numbers in packed.items()}
+        return texts | {"limits": list(map(list, self._batch_limits.listed()))}
 
     def restore(self, recorded: Any) -> None:
         self.is_whole &= recorded is not None
-        for name, text in (recorded or {}).items():
-            places, values = np.frombuffer(base64.b64decode(text), "<f8").reshape(2, -1)
-            self._sums[name].flat[places.astype(int)] += values
+        self._has_limits &= "limits" in (recorded or ())
+        if recorded is None:
+            return
+        for name, sums in self._sums.items():
+            places, values = np.frombuffer(base64.b64decode(recorded[name]), "<f8").reshape(2, -1)
+            sums.flat[places.astype(int)] += values
+        for each in recorded.get("limits", ()):
+            self._limits.add(*each)
+
+    def limits(self) -> list[LimitSum]:
+        """The highest rent first. Empty if they are not known."""
+        found = self._limits.listed() if self._has_limits else []
+        return sorted(found, key=lambda each: (-round(each.rent, 2), *each[:3]))
 
     def by_fuel(self) -> Floats:
         """The MWh of each of the `fuels`, then those curtailed."""
@@ -108,4 +172,37 @@ class Totals:
         areas: Columns = {"id": self._areas.astype(np.int64), "load_mwh": load, "shed_mwh": shed}
         areas["generation_mwh"] = sum_at(area_of_gen, gen[0], len(load))
         areas["lmp_mean"] = paid / np.where(load == 0, np.nan, load)
-        return {"gen_total": gens, "branch_total": branches, "area_total": areas}
+        tables = {"gen_total": gens, "branch_total": branches, "area_total": areas}
+        return tables | ({"limit_total": self._limit_table()} if self._has_limits else {})
+
+    def _limit_table(self) -> Columns:
+        limits, branch_names = self.limits(), self._case.names("branch")
+
+        def name(limit: LimitSum) -> str:
+            own = branch_names[limit.number - 1] if branch_names and limit.kind in _OF_BRANCHES else ""
+            return own or str(limit.number)
+
+        kinds = ["branch" if each.kind in ("rate_a", "outage") else each.kind for each in limits]
+        return {
+            "kind": np.array(kinds, object),
+            "name": np.array(list(map(name, limits)), object),
+            "outage": np.array([each.outage for each in limits], object),
+            "hours_binding": np.array([each.hours for each in limits], float),
+            "rent": np.array([each.rent for each in limits], float),
+        }
+
+
+def _curtailable(case: Case, rows: Integers) -> Mask:
+    """Whether what these generators leave unused is lost, as wind is. A thermal unit only saves its fuel.
+
+    One whose fuel does not tell is taken for thermal unless its energy is nearly free.
+    """
+    fuels, gen, costs = case.fuels(), case.tables["gen"], case.tables["gencost"]
+    found = []
+    for row in rows.tolist():
+        thermal = is_thermal(fuels[row]) if fuels else None
+        if thermal is None:
+            most_mw = np.nan_to_num(gen[row, Gen.PMAX], posinf=0.0)
+            thermal = mean_price(costs[row], most_mw) > _NEARLY_FREE
+        found.append(not thermal)
+    return np.array(found, bool)

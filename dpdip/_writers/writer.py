@@ -59,6 +59,7 @@ class Brief(NamedTuple):
     outages: int | None = None  # that were enforced, if any were asked for
     skipped: int = 0
     by_fuel: Sequence[float] = ()  # MW
+    storage: Sequence[float] | None = None  # all units' MW into the grid, and their MWh at the period's end
 
     @classmethod
     def of(cls, result: Result, by_fuel: Sequence[float] = ()) -> "Brief":
@@ -83,6 +84,7 @@ class Brief(NamedTuple):
             outages=result.security["outages"] if result.security else None,
             skipped=len(result.security["skipped"]) if result.security else 0,
             by_fuel=by_fuel,
+            storage=digest.storage,
         )
 
 

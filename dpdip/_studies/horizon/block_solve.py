@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dpdip._arrays import Floats, sum_at
+from dpdip._arrays import Columns, Floats, sum_at
 from dpdip._grid.areas import Area
 from dpdip._ipm.progress import Listener, Progress
 from dpdip._opf.diagnosis import COMMITMENT_HINT
@@ -86,10 +86,12 @@ class BlockSolve:
         self.findings = findings = HorizonFindings.of_all(world, self._outcomes, self._labels, horizon, first)
         simultaneous, warnings = at_once_warnings(findings.both, horizon.storage.names)
         message, layout = findings.message(outcomes[0].message), self._source.layout
+        if self._briefing.options.commitment is not None or (layout and layout.case.goes_by_names):
+            message = message.replace(COMMITMENT_HINT, "")
         return replace(
             self.nothing_solved(),
             status=outcomes[0].status.value,
-            message=message.replace(COMMITMENT_HINT, "") if layout and layout.case.goes_by_names else message,
+            message=message,
             objective=objective,
             newton=solver.method,
             iterations=len(progress.history),
@@ -192,7 +194,16 @@ class BlockSolve:
         diagnosis = first.diagnosis and area_totals.merge_diagnoses(
             [each.diagnosis or {} for each, _ in parts], add_up=True
         )
-        binding, hours = binding_rows(tables, first.security), float(self._block.horizon.weight[t])
+        digest = Digest(
+            len(layout.area_by_row),
+            load_mw,
+            *span,
+            binding_rows(tables, first.security),
+            *shed_and_overloaded(tables),
+            hours=float(self._block.horizon.weight[t]),
+            constraints=first.constraints,
+            storage=_storage_sums(tables) if is_solved and len(self._block.horizon.storage.bus) else None,
+        )
         return Period(
             **{
                 name: getattr(schedule, name) for name in ("case", "status", "message", "areas", "newton", "iterations")
@@ -204,7 +215,12 @@ class BlockSolve:
             objective=sum(outcome.cost or 0.0 for outcome, _ in parts) if is_solved else None,
             diagnosis=layout.with_names(diagnosis),
             security=first.security,
-            _digest=Digest(len(layout.area_by_row), load_mw, *span, binding, *shed_and_overloaded(tables), hours),
+            _digest=digest,
             _schedule=schedule,
             **layout.fill(tables, is_solved, self._briefing.options.tables),
         )
+
+
+def _storage_sums(areas: list[dict[str, Columns]]) -> tuple[float, float]:
+    units = [tables["storage"] for tables in areas]
+    return float(sum(each["p_mw"].sum() for each in units)), float(sum(each["energy_mwh"].sum() for each in units))

@@ -18,6 +18,7 @@ from dpdip._run.study import Machine
 from dpdip._run.whole_case import WholeCase
 from dpdip._studies.horizon.numbering import Numbering
 from dpdip._studies.horizon.options import HorizonOptions
+from dpdip._studies.horizon.schedule import Schedule
 from dpdip._studies.horizon.size import check_fit
 from dpdip._studies.series.scenarios import Scenario, Scenarios
 
@@ -39,6 +40,7 @@ class HorizonInput:
             raise CaseError("coupled periods cannot go with --formulation paper")
         self._options, self._ranks, self._neighbours = options, machine.ranks, machine.neighbours
         self._series: Scenarios | None = None
+        self.ramp_doubts: list[str] = []  # on how they were read
         if own := case.periods:
             if given := options.flags("loads", "available", "changes", "storage", "ramps", "commitment") + [
                 "--hours"
@@ -71,7 +73,9 @@ class HorizonInput:
         self._scenarios = list(series)
         count, hours = len(self._scenarios), series.hours
         storage = read_storage(options.storage, case, count, hours, warnings)
-        ramps = read_ramps(options.ramps, case, [each.changes for each in self._scenarios], hours, warnings)
+        changes = [each.changes for each in self._scenarios]
+        ramps = read_ramps(options.ramps, case, changes, hours, self.ramp_doubts)
+        warnings += self.ramp_doubts
         ramps = free_of_starts(ramps, *series.commitment) if series.commitment else ramps
         self._series, self._horizon = series, Horizon.of(np.full(count, hours), np.full(count, hours), storage, ramps)
 
@@ -85,6 +89,13 @@ class HorizonInput:
     def _at_once(self, count: int) -> int:
         """Of so many periods."""
         return min(count, (self._options.window or count) + self._options.ahead)
+
+    def with_doubts(self, schedule: Schedule) -> Schedule:
+        """Where ramps make a horizon infeasible, a doubt on their unit is the first thing to look at."""
+        limits = (schedule.diagnosis or {}).get("limits", [])
+        if self.ramp_doubts and any(limit["kind"].startswith("ramp") for limit in limits):
+            return replace(schedule, message=f"{schedule.message}. Ramps are at fault, and {self.ramp_doubts[-1]}")
+        return schedule
 
     def fingerprints(self) -> dict[str, str]:
         horizon, options = self._horizon, self._options

@@ -10,13 +10,13 @@ from matplotlib.axes import Axes
 
 from dpdip._arrays import Floats, Integers, sum_at
 from dpdip._grid.case import Case
-from dpdip._grid.columns import PIECEWISE, Cost, Gen
+from dpdip._grid.columns import Gen
+from dpdip._grid.costs import mean_price
 from dpdip._studies.horizon.schedule import Period, Schedule
 from dpdip._writers.drawing import BLUE, GREY, ORANGE, STYLE, saved, titled
 from dpdip._writers.files import Staging
-from dpdip._writers.fuels import fuel_style
 from dpdip._writers.result import Result
-from dpdip._writers.stacks import LAYERS, stack
+from dpdip._writers.stacks import LAYERS, stack, stack_storage
 from dpdip._writers.time_axis import TimeAxis, has_relief, relief_panel, skipped_text
 from dpdip._writers.writer import Brief, Seat, Writer
 
@@ -108,26 +108,15 @@ def _kinds(case: Case) -> tuple[list[str], Integers]:
     if len(gen) <= LAYERS:
         return case.names("gen") or [f"gen {k + 1}" for k in range(len(gen))], np.arange(len(gen))
     most = np.nan_to_num(gen[:, Gen.PMAX] * (gen[:, Gen.GEN_STATUS] > 0), posinf=0.0).clip(min=1e-9)
-    price = np.nan_to_num([_mean_price(row, mw) for row, mw in zip(case.tables["gencost"], most, strict=False)])
+    price = np.nan_to_num([mean_price(row, mw) for row, mw in zip(case.tables["gencost"], most, strict=False)])
     order = np.argsort(price)
     tops = np.unique(price[order[np.searchsorted(np.cumsum(most[order]) / most.sum(), np.arange(1, 6) / 6)]])
     return [*(f"to {top:.3g} $/MWh" for top in tops), "dearer"], np.searchsorted(tops, price)
 
 
-def _mean_price(cost: Floats, mw: float) -> float:
-    count = int(np.nan_to_num(cost[Cost.NCOST]).clip(0, len(cost)))
-    if cost[Cost.MODEL] != PIECEWISE:
-        return float(np.polyval(cost[Cost.COST :][: max(count - 1, 0)], mw))
-    points = cost[Cost.COST :][: 2 * count]
-    return float(np.ptp(points[1::2]) / (np.ptp(points[::2]) or 1.0)) if len(points) > 1 else 0.0
-
-
 def _dispatch(axes: Axes, at: Floats, load: Floats, output: Floats, storage: Floats, kinds: list[str]) -> None:
     top = stack(axes, at, output, kinds, are_fuels=True)
-    if storage.any():
-        colour = fuel_style("storage")[1]
-        axes.fill_between(at, top, top + storage.clip(min=0), step="mid", color=colour, linewidth=0, label=" storage")
-        axes.fill_between(at, storage.clip(max=0), step="mid", color=colour, linewidth=0)
+    stack_storage(axes, at, top, storage.clip(min=0), storage.clip(max=0))
     axes.plot(at, load, color="black", linewidth=1, drawstyle="steps-mid", label=" load")
     axes.set(title="Dispatch", ylabel="MW")
 

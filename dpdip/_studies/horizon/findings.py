@@ -11,9 +11,11 @@ from dpdip._grid.coupling import Horizon
 from dpdip._opf.outcome import Outcome
 from dpdip._parallel.communicator import Communicator
 from dpdip._run.area_totals import merge_diagnoses
+from dpdip._writers.diagnosis import limit_name
 from dpdip._writers.result import SHOWN_MW
 
 _LISTS = ("buses", "limits", "islands")
+_OF_DEVICES = ("ramp", "dcline_ramp", "energy")  # kinds of limit in a contradiction
 _MOST_LISTED = 1000  # of each kind; each period's own diagnosis has them all
 
 
@@ -41,7 +43,7 @@ class HorizonFindings:
 
     def message(self, message: str) -> str:
         if not self.imbalances:
-            return message
+            return self._contradiction() or message
         (period, label), mw = max(self.imbalances.items(), key=lambda item: round(abs(item[1]), 4))
         when = _date(period, label)
         where = (
@@ -49,6 +51,15 @@ class HorizonFindings:
         )
         first, stop, rest = message.partition(". ")
         return f"{first}{where}, which is {'short' if mw > 0 else 'in surplus'}{stop}{rest}"
+
+    def _contradiction(self) -> str:
+        """Of ramps or storage with their devices' own limits, where no branch has a part in it."""
+        limits = [limit for diagnosis in self.diagnoses for limit in diagnosis["limits"]]
+        is_contradiction = any(diagnosis["least_imbalance_mw"] is None for diagnosis in self.diagnoses)
+        if not (is_contradiction and limits) or not all(limit["kind"] in _OF_DEVICES for limit in limits):
+            return ""
+        first, when = limits[0], _date(limits[0]["period"], limits[0]["label"])
+        return f"in {when}, the {limit_name(first)} cannot be kept within its other limits, whatever the others do"
 
     def diagnosis(self) -> dict[str, Any] | None:
         if not self.diagnoses:

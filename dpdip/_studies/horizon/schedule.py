@@ -67,9 +67,10 @@ class Schedule:
     names: dict[str, list[str]] = field(default_factory=dict)  # by table, where the case has them
     capacity: Columns = field(default_factory=lambda: _no_rows("component name carrier", "existing optimal cost"))
     budget: Columns = field(default_factory=lambda: _no_rows("name sense", "constant price"))
-    gen_total: Columns = field(default_factory=dict)  # these three sum over the periods that have an optimum
+    gen_total: Columns = field(default_factory=dict)  # the totals sum over the periods that have an optimum
     branch_total: Columns = field(default_factory=dict)
     area_total: Columns = field(default_factory=dict)
+    limit_total: Columns = field(default_factory=dict)
 
     def to_pandas(self) -> "dict[str, pandas.DataFrame]":
         """Each table that was built, and a summary, as `--csv` writes them: period after period, by label."""

@@ -103,7 +103,7 @@ class HorizonStudy(GridStudy[HorizonOptions, HorizonPlan]):
             return solver.solve([], Listener())
         schedule = solver.solve(plan.periods.blocks(solver.teams), self.terminal or Listener())
         seconds = {"read": plan.read_seconds, "solve": perf_counter() - plan.read_at}
-        return replace(schedule, seconds=seconds, **solver.total_tables())
+        return plan.periods.with_doubts(replace(schedule, seconds=seconds, **solver.total_tables()))
 
     def writer(self, outputs: Outputs, seat: Seat, plan: HorizonPlan | None) -> Writer:
         has_units, tables = bool(seat.layout.storage and len(seat.layout.storage["bus"])), self.options.tables

@@ -68,4 +68,4 @@ class Windows:
             first, earlier = solver.first + 1, f"; the {solver.first:,} before it are kept" * bool(solver.first)
             fields |= {"objective": None, "message": f"in the window from period {first:,}{earlier}: {last.message}"}
         fields |= {"warnings": solver.warnings + warnings, "simultaneous": simultaneous, "_turnover": self._turnover}
-        return replace(last, **fields, **solver.total_tables())
+        return plan.periods.with_doubts(replace(last, **fields, **solver.total_tables()))

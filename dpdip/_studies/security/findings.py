@@ -6,7 +6,7 @@ import numpy as np
 
 from dpdip._arrays import Floats
 from dpdip._ipm.progress import Status
-from dpdip._opf.outcome import Outcome
+from dpdip._opf.outcome import Binding, Outcome
 from dpdip._opf.readout import Found
 from dpdip._opf.rows import identify
 from dpdip._opf.site import Site
@@ -52,6 +52,7 @@ class Findings:
             report_reserves(self._site, self._added.reserves, self._units, outcome)
         if count := len(self._added.constraints.names):
             outcome.prices["constraint"] = self._site.comm.allreduce(self._price[:count])[0]
+            outcome.constraints = self._binding_constraints(outcome.prices["constraint"]) if is_optimal else ()
         of_lines = np.flatnonzero(is_owned & (heading.line != NO_LINE))
         if is_optimal:
             intact = of_lines[heading.outage[of_lines] == INTACT]
@@ -83,6 +84,15 @@ class Findings:
                 "binding": binding,
             }
         return outcome
+
+    def _binding_constraints(self, prices: Floats) -> list[Binding]:
+        constraints, base = self._added.constraints, self._site.area.network.base_mva
+        found = []
+        for k in np.flatnonzero(np.abs(prices) > _BINDS).tolist():
+            price = float(prices[k])
+            limit_mw = base * float(constraints.high[k] if price > 0 else constraints.low[k])
+            found.append(Binding(*constraints.names[k], "", abs(price), price * limit_mw))
+        return found
 
     def _blame(self, outcome: Outcome, diagnosis: dict[str, Any]) -> None:
         """Name the added limits among the causes."""

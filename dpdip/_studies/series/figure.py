@@ -11,7 +11,8 @@ from matplotlib.axes import Axes
 from dpdip._arrays import Floats
 from dpdip._writers.drawing import BLUE, GREEN, GREY, ORANGE, STYLE, legend, saved, titled
 from dpdip._writers.files import Staging
-from dpdip._writers.stacks import stack
+from dpdip._writers.fuels import fuel_style
+from dpdip._writers.stacks import stack, stack_storage
 from dpdip._writers.time_axis import TimeAxis, has_relief, relief_panel, skipped_text
 from dpdip._writers.writer import Brief, Seat, Writer
 
@@ -31,30 +32,46 @@ class SeriesFigure(Writer):
             with Staging() as staging:
                 staging.write(self._path, self._draw(self._path))
 
-    def _supply(self, axes: Axes, time: TimeAxis, load: Floats) -> None:
-        if len(self._fuels) < 2 or len(time.at) < 2:
+    def _supply(self, axes: Axes, time: TimeAxis, load: Floats, storage_mw: Floats) -> None:
+        has_fuels, has_storage = len(self._fuels) > 1, not np.isnan(storage_mw).all()
+        if not (has_fuels or has_storage) or len(time.at) < 2:
             time.band(axes, load, GREY)
             axes.set(title="Load", ylabel="MW")
             return
-        by_fuel = np.array([brief.by_fuel or [np.nan] * len(self._fuels) for brief in self._briefs]).T
+        if has_fuels:
+            output = np.array([brief.by_fuel or [np.nan] * len(self._fuels) for brief in self._briefs]).T
+        else:
+            output = np.array([load - [brief.shed_mw for brief in self._briefs] - storage_mw])
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # on a day without an optimum
-            stack(axes, time.at, np.array(list(map(time.means, by_fuel))), self._fuels, are_fuels=True)
+            names = self._fuels if has_fuels else ["generators"]
+            top = stack(axes, time.at, np.array(list(map(time.means, output))), names, are_fuels=True)
+            if has_storage:
+                stack_storage(
+                    axes, time.at, top, time.means(storage_mw.clip(min=0)), time.means(storage_mw.clip(max=0))
+                )
         axes.plot(time.at, time.means(load), color="black", linewidth=0.7, drawstyle="steps-mid", label=" load")
-        axes.set(title="Output by fuel" + ", as means" * (time.step > 1), ylabel="MW")
+        title = "Output by fuel" if has_fuels else "Dispatch"
+        axes.set(title=f"{title}, as means" if time.step > 1 else title, ylabel="MW")
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), borderaxespad=0, reverse=True, fontsize=8)
 
     def _draw(self, path: Path) -> bytes:
         briefs, time = self._briefs, TimeAxis(self._briefs)
         numbers = [(brief.objective, brief.load_mw, brief.lowest_price, brief.highest_price) for brief in briefs]
         cost, load, lowest, highest = np.array(numbers, float).T
+        storage_mw, stored_mwh = np.array([brief.storage or (np.nan, np.nan) for brief in briefs]).T
+        has_storage = any(brief.storage for brief in briefs)
         failures = np.count_nonzero(np.isnan(cost))
         with matplotlib.rc_context(STYLE):
             each = f", as the range and the median of each {time.step}" * (time.step > 1)
             figure = titled(f"{self._case}: {len(cost):,} {self._noun}{each}{skipped_text(briefs)}")
-            heights = [3, 3, 3] + [2] * has_relief(briefs) + [1] * bool(failures)
-            panels = figure.subplots(len(heights), 1, sharex=True, height_ratios=heights)
-            self._supply(panels[0], time, load)
+            heights = [3] + [2] * has_storage + [3, 3] + [2] * has_relief(briefs) + [1] * bool(failures)
+            panels = list(figure.subplots(len(heights), 1, sharex=True, height_ratios=heights))
+            self._supply(panels[0], time, load, storage_mw)
+            if has_storage:
+                stored = panels.pop(1)
+                time.band(stored, stored_mwh, fuel_style("storage")[1] or GREY)
+                stored.set(title="Stored energy", ylabel="MWh")
             time.band(panels[1], cost, BLUE)
             panels[1].set(title="Cost", ylabel="$/h")
             time.band(panels[2], highest, ORANGE, "highest")

@@ -79,6 +79,19 @@ class Summary(Writer):
             columns[noun] = [f"{count:,}" for count in counts]
             terminal.say("", "the branches that bind most often:")
             terminal.table(columns | {"share": [f"{count / self.statuses.total():.1%}" for count in counts]})
+        self._tell_constraints()
+
+    def _tell_constraints(self) -> None:
+        limits = self._totals.limits() if self._totals else []
+        if limits := [each for each in limits if each.kind in ("interface", "constraint", "angle")]:
+            self._terminal.say("", "other limits that bind:")
+            self._terminal.table(
+                {
+                    "limit": [f"{each.kind.replace('angle', 'angle of branch')} {each.number}" for each in limits],
+                    "hours": [f"{each.hours:,.6g}" for each in limits],
+                    "rent $": [f"{each.rent:,.2f}" for each in limits],
+                }
+            )
 
     def _tell_fuels(self) -> None:
         if not (totals := self._totals) or not totals.is_whole:
@@ -97,8 +110,14 @@ class Summary(Writer):
                 self._terminal.table(columns, _MOST_FUELS)
 
     def _tell_outages(self) -> None:
-        if self._outages and (self.statuses["optimal"] or self._outages[1]):
-            self._terminal.outages(*self._outages, self._skipped, is_solved=bool(self.statuses["optimal"]))
+        if not self._outages:
+            return
+        enforced, skipped = self._outages
+        if self.statuses["optimal"]:
+            self._terminal.outages(enforced, is_overloaded=bool(self._overload.lines()))
+        elif skipped:
+            self._terminal.say("")
+        self._terminal.skipped_outages(skipped, self._skipped)
 
 
 class SeriesScreen(Summary):

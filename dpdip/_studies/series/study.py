@@ -4,10 +4,11 @@ from collections.abc import Generator, Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from dpdip._arrays import Columns
 from dpdip._errors import CaseError
 from dpdip._opf.solver import StandardSolver
 from dpdip._run.split_case import is_split_case
@@ -25,7 +26,7 @@ from dpdip._writers import formats
 from dpdip._writers.growing.folders import Folder
 from dpdip._writers.growing.outputs import Json, Resumable
 from dpdip._writers.outputs import Outputs
-from dpdip._writers.result import Result
+from dpdip._writers.result import TOTALS, Result
 from dpdip._writers.totals import Totals
 from dpdip._writers.writer import Brief, Seat, Writer
 
@@ -38,6 +39,12 @@ class SeriesPlan(GridPlan):
 
     def fingerprints(self) -> dict[str, str]:
         return super().fingerprints() | self.scenarios.fingerprints()
+
+
+class SeriesTotals(NamedTuple):
+    """Follows the last result of a series that is not written, if its `tables` name any of the totals."""
+
+    tables: dict[str, Columns]
 
 
 class SeriesTeam(Team):
@@ -73,6 +80,8 @@ class SeriesStudy(GridStudy[SeriesOptions, SeriesPlan]):
         varying = options.flags("available", "changes") + ["--commitment"] * options.has_commitment_table
         if varying and (is_split or options.formulation == "paper"):
             raise CaseError(f"{varying[0]} cannot go with {'a split case' if is_split else '--formulation paper'}")
+        if is_split or options.formulation == "paper":
+            options.refuse_totals_alone("a split case" if is_split else "--formulation paper")
         if is_split and machine.ranks is None and isinstance(options.loads, Iterator):  # every area reads them
             self.options = options = replace(options, loads=list(options.loads))
         plan = self._read_grid(machine, self.outputs.built(options.tables) if self.outputs else options.tables, True)
@@ -91,7 +100,9 @@ class SeriesStudy(GridStudy[SeriesOptions, SeriesPlan]):
                 chosen = {name: getattr(briefing.options, name) for name in ("loads_by", "start", "end", "hours")}
                 scenarios = scenarios or Scenarios(replace(self.options, **chosen), None)
         marks = plan.fingerprints if plan else dict
-        is_tallied = bool(self.outputs) and not briefing.folder and briefing.options.formulation == "standard"
+        named_totals = [name for name in briefing.options.tables or () if name in TOTALS]
+        can_tally = not briefing.folder and briefing.options.formulation == "standard"
+        is_tallied = can_tally and bool(self.outputs or named_totals)
         totals = Totals(source.layout.case) if source.layout and is_tallied else None
         seat = Seat(world.rank, leaders, source.layout, briefing.hours, marks, totals) if source.layout else None
         with self._writing(ranks, seat, plan) as writer:
@@ -103,13 +114,18 @@ class SeriesStudy(GridStudy[SeriesOptions, SeriesPlan]):
             batches = Batches(ranks, scenarios, briefing, source.layout, is_written=bool(self.outputs))
             yield []
             for batch in batches.each(skipped=writer.done):
-                results = (team.solve_next(updater, scenario) for scenario in batch)
+                solved = (_tallied(team.solve_next(updater, scenario), scenario, seat) for scenario in batch)
                 if self.outputs:
-                    self._write(ranks, zip(batch, results, strict=True), writer, seat)
-                yield [] if self.outputs else self._returned(ranks, team, results)
+                    self._write(ranks, solved, writer, seat)
+                yield [] if self.outputs else self._returned(ranks, team, (result for result, _ in solved))
                 team.clock = perf_counter()
             with world.together() if self.outputs else nullcontext():
                 writer.close()
+            if is_tallied and not self.outputs:
+                if totals:
+                    totals.gathered(leaders)
+                tables = totals.tables() if totals and world.is_root else {}
+                yield [SeriesTotals(world.broadcast({name: tables.get(name, {}) for name in named_totals}))]
 
     def _headline(self, ranks: Ranks, plan: SeriesPlan) -> str:
         if ranks.leaders.size > 1:
@@ -119,16 +135,13 @@ class SeriesStudy(GridStudy[SeriesOptions, SeriesPlan]):
         return hint if could_form_teams and (plan.scenarios.count or 0) >= _LONG else ""
 
     def _write(
-        self, ranks: Ranks, solved: Iterator[tuple[Scenario | None, Result]], writer: Writer, seat: Seat | None
+        self, ranks: Ranks, solved: Iterator[tuple[Result, list[float]]], writer: Writer, seat: Seat | None
     ) -> None:
         (world, comm, leaders, _), briefs, totals = ranks, [], seat.totals if seat else None
         with world.together() if leaders.size > 1 else nullcontext():  # a team's error is the job's
-            for scenario, result in solved:
+            for result, by_fuel in solved:
                 with comm.together():
                     writer.add(result)
-                by_fuel: list[float] = []
-                if seat and totals and scenario and result._tallies:
-                    by_fuel = totals.add(result._tallies, seat.hours, scenario.available)
                 briefs += [Brief.of(result, by_fuel)] if comm.is_root else []
         if totals:
             totals.gathered(leaders)
@@ -159,3 +172,11 @@ class SeriesStudy(GridStudy[SeriesOptions, SeriesPlan]):
             self.terminal.shows_iterations = False
             listeners.append(SeriesScreen(self.terminal, seat, plan.scenarios.count or 0))
         return Resumable(seat, files, folders, listeners, outputs.resume)
+
+
+def _tallied(result: Result, scenario: Scenario | None, seat: Seat | None) -> tuple[Result, list[float]]:
+    """Adds it to the totals, if this rank keeps any. Returns it with its MW by fuel."""
+    if not (seat and seat.totals and scenario and result._tallies):
+        return result, []
+    by_fuel = seat.totals.add(result._tallies, seat.hours, scenario.available)
+    return replace(result, _tallies=()), by_fuel

@@ -12,7 +12,7 @@ from dpdip._readers.cases import Source
 from dpdip._readers.sources import TableSource, is_table
 from dpdip._run.study import Request
 from dpdip._studies.security.options import SecurityOptions
-from dpdip._writers.result import ALL_TABLES
+from dpdip._writers.result import ALL_TABLES, TOTALS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,6 +65,13 @@ class SingleOptions(SolverOptions, SecurityOptions, Request):
             raise CaseError("a table for --commitment is a series: solve_scenarios() takes it")
         if self.formulation == "paper" and self.dclines:
             raise CaseError("--formulation paper has no DC lines; leave out --dclines, or use the standard one")
+        if not self.ASKED_BY:
+            self.refuse_totals_alone("one solve")
+
+    def refuse_totals_alone(self, study: str) -> None:
+        """For a `study` that has no totals, and so would give nothing of what is asked."""
+        if self.tables and set(self.tables) <= set(TOTALS):
+            raise CaseError(f"--tables names only totals, which sum over a series or a horizon; {study} has none")
 
     @property
     def model(self) -> GridModel:

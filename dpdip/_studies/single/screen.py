@@ -1,5 +1,6 @@
 """One result on the terminal, in full."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,8 @@ class Screen(Writer):
         if result.objective is None:
             terminal.failure(result.status, result.message, result.diagnosis or {})
             if result.security and (skipped := result.security["skipped"]):
-                terminal.outages(0, len(skipped), skipped, is_solved=False)
+                terminal.say("")
+                terminal.skipped_outages(len(skipped), skipped)
         else:
             self._optimum(result, self._layout)
         terminal.effort(result)
@@ -64,22 +66,39 @@ class Screen(Writer):
             self._terminal.table({"interchange": pairs, "MW": np.abs(mw)})
 
     def _congestion(self, result: Result, layout: Layout) -> None:
+        """A branch's worth is what one more MW on each of its ratings would save, before and after outages."""
         branch, at_angle = result.branch, np.count_nonzero(np.abs(result._prices["branch"]["angle"]) > 10 * CONGESTED)
-        rating = layout.case.tables["branch"][:, Branch.RATE_A]
-        rows = np.flatnonzero(branch["shadow_price"] > CONGESTED)
-        rows = rows[np.argsort(-branch["shadow_price"][rows])]
+        after_outages = np.zeros(len(branch["from"]))
+        if result.security:
+            pairs = result.security["binding"]
+            np.add.at(after_outages, pairs["branch"] - 1, pairs["shadow_price"])
+        worth = branch["shadow_price"] + after_outages
+        rows = np.flatnonzero(worth > CONGESTED)
+        rows = rows[np.argsort(-worth[rows])]
+        constraints = result._digest.constraints if result._digest else ()
+        counts = {"congested branches": len(rows), "at an angle limit": at_angle}
+        counts |= {f"{kind}s at their limit": count for kind, count in Counter(c.kind for c in constraints).items()}
         self._terminal.say(
-            f"congested branches: {len(rows) or 'none'}" + (f"; at an angle limit: {at_angle}" if at_angle else "")
+            "; ".join(f"{what}: {count}" for what, count in counts.items() if count) or "congested branches: none"
         )
         if len(rows):
-            self._terminal.say("")
             columns = {"branch": rows + 1, "from": branch["from"][rows], "to": branch["to"][rows]}
+            columns["flow MW"] = branch["flow_mw"][rows]
+            columns["rating MW"] = layout.case.tables["branch"][rows, Branch.RATE_A]
+            columns["shadow $/MWh"] = worth[rows]
+            if after_outages.any():
+                columns["of that, after outages"] = after_outages[rows]
+            self._terminal.say("")
+            self._terminal.table(columns)
+            if after_outages.any():
+                self._terminal.say(f"one more MW on all their ratings would save {worth.sum():,.2f} $/h")
+        if constraints:
+            self._terminal.say("")
             self._terminal.table(
-                columns
-                | {
-                    "flow MW": branch["flow_mw"][rows],
-                    "rating MW": rating[rows],
-                    "shadow $/MWh": branch["shadow_price"][rows],
+                {
+                    "limit": [f"{each.kind} {each.number}" for each in constraints],
+                    "shadow $/MWh": [each.price for each in constraints],
+                    "rent $/h": [each.rent for each in constraints],
                 }
             )
 
@@ -87,7 +106,9 @@ class Screen(Writer):
         branch, bus = result.branch, result.bus
         if security := result.security:
             binding, skipped = security["binding"], security["skipped"]
-            self._terminal.outages(security["outages"], len(skipped), skipped, f", after {security['rounds']} rounds")
+            is_overloaded = np.nansum(branch["overload_mw"]) >= SHOWN_MW
+            self._terminal.outages(security["outages"], is_overloaded, f", after {security['rounds']} rounds")
+            self._terminal.skipped_outages(len(skipped), skipped)
             self._terminal.say(f"limits that bind after an outage: {len(binding['branch']) or 'none'}")
             if len(rows := binding["branch"] - 1):
                 columns = {"branch": rows + 1, "from": branch["from"][rows], "to": branch["to"][rows]}

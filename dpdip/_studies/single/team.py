@@ -11,6 +11,7 @@ from dpdip._arrays import Floats
 from dpdip._grid.areas import Area
 from dpdip._ipm.progress import Listener, Progress
 from dpdip._newton.system import NewtonSystem
+from dpdip._opf.diagnosis import COMMITMENT_HINT
 from dpdip._opf.outcome import Outcome
 from dpdip._opf.site import Site
 from dpdip._opf.solver import StandardSolver
@@ -78,6 +79,8 @@ class Team:
         with np.errstate(all="ignore"):
             outcome = self._solver.solve(demand_mw)
             fields = self.collector.collect(self._site, outcome, demand_mw)
+        if self._briefing.options.commitment is not None:
+            outcome.message = outcome.message.replace(COMMITMENT_HINT, "")
         before, self.clock = self.clock, perf_counter()
         fields["seconds"], self._read_seconds = {"read": self._read_seconds, "solve": self.clock - before}, 0.0
         return Result(

@@ -208,7 +208,7 @@ def test_the_findings_are_in_every_output(tmp_path):
     run = dpdip_command(
         *arguments, "--json", tmp_path / "r.json", "--plot", tmp_path / "r.svg", "--newton", "schur", ranks=2
     )
-    assert all(words in run.stdout for words in ("secure against 177 outages", "overloaded branches", "shed load"))
+    assert all(words in run.stdout for words in ("177 outages checked", "overloaded branches", "shed load"))
     result, table = (
         strict_json((tmp_path / "r.json").read_text()),
         pd.read_csv(tmp_path / "security.csv", dtype={"outage": str}),
