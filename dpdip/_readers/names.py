@@ -1,5 +1,6 @@
 """Finding a case's elements by the names that people call them, or by their numbers."""
 
+import unicodedata
 from functools import cached_property
 
 from dpdip._errors import CaseError
@@ -86,5 +87,5 @@ class Names:
 
 
 def loose(name: str) -> str:
-    """Without what people change as they type a name again: case, spacing and underscores."""
-    return " ".join(name.replace("_", " ").casefold().split())
+    """Without what people change as they type a name again: case, spacing, underscores, and a letter's encoding."""
+    return " ".join(unicodedata.normalize("NFKC", name).replace("_", " ").casefold().split())

@@ -15,6 +15,7 @@ from dpdip._grid.coupling import Ramps
 from dpdip._kernels import graph
 from dpdip._readers.names import GEN_WORDS, Names
 from dpdip._readers.sources import source_name
+from dpdip._readers.tables.cells import heading
 from dpdip._readers.tables.records import Field, Record, read_records
 from dpdip._readers.tables.units import Quantity
 
@@ -29,8 +30,8 @@ _FIELDS = {
     _BOTH: Field("(max)?ramp(ing)?(rate|limit)?", _RATES),
     "size_mw": Field("pnom|pmax|maxcapacity", [Quantity.POWER]),  # that shares are of, if not the case's PMAX
 }
-_PYPSAS = re.compile("ramp_limit_(up|down)")  # shares of the size, for a period
-_PLEXOS = re.compile("max ramp (up|down)", re.IGNORECASE)  # MW a minute
+_PYPSAS = re.compile("ramplimit(up|down)")  # shares of the size, for a period
+_PLEXOS = re.compile("maxramp(up|down)")  # MW a minute
 _SLOW = 0.1  # of PMAX in an hour; the usual plant of any fleet is faster
 
 
@@ -148,12 +149,12 @@ def _rate(record: Record, field: str, size_mw: float, hours: float) -> float:
 def _in_likely_unit(title: str, rates: Floats, size_mw: Floats, hours: float) -> tuple[Floats, str]:
     """Rates under a heading that has no unit, in MW/h; and what the user should be told of that."""
     are_slow = _are_slow(rates, size_mw)
-    if _PYPSAS.fullmatch(title):
-        if np.median(rates) > 1:
+    if _PYPSAS.fullmatch(heading(title)):
+        if np.count_nonzero(rates[np.isfinite(rates)] > 1) > np.count_nonzero(rates <= 1):
             return rates, f"{title!r} is read as MW/h; if it holds shares of the size, as PyPSA's does, add (pu/h)"
         shares = np.multiply(rates, size_mw / hours, out=np.zeros(len(rates)), where=rates > 0)
         return shares, f"{title!r} is read as PyPSA means it: a share of the unit's size in each period"
-    if _PLEXOS.fullmatch(title):
+    if _PLEXOS.fullmatch(heading(title)):
         if are_slow:
             return 60 * rates, f"{title!r} is read as PLEXOS means it, in MW/min; if it is in MW/h, add (MW/h)"
         return rates, f"{title!r} is read as MW/h; if it is in MW/min, as PLEXOS's is, add (MW/min)"

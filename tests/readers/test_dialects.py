@@ -76,6 +76,7 @@ def test_blanks_beside_zeros_are_told(write):
     ("keyword", "long", "plain"),
     [
         ("loads", "hour,bus,load_kw\n1,2,4e4\n1,3,9e4\n2,3,2e5\n2,2,5e4\n", "hour,2,3\n1,40,90\n2,50,200\n"),
+        ("available", "hour,gen,value\n,,kW\n1,Coal 1,15e4\n2,COAL_1,75e3\n", "hour,Coal 1\n1,150\n2,75\n"),
         ("loads", "area,hour,value\n1,1,120\n1,2,260\n", "hour,area 1\n1,120\n2,260\n"),
         ("available", "snapshot,name,p_max_pu\na,Coal 1,0.5\nb,Coal 1,0.25\n", "label,Coal 1\na,150\nb,75\n"),
         ("available", "hour,unit,value,units\n1,Coal 1,0.15,GW\n2,Coal 1,0.075,GW\n", "hour,Coal 1\n1,150\n2,75\n"),
@@ -180,6 +181,8 @@ def test_labels_that_differ_in_spelling(write):
         assert outages(write("c.csv", "label,branch,gen\nTower 1,1,\ntower_1,,2\n")) == 1
     with pytest.warns(UserWarning, match="'Tower-1' and 'Tower 1' are two outages"):
         assert outages(write("c.csv", "label,branch\nTower 1,1\nTower-1,2\n")) == 2
+    with pytest.warns(UserWarning, match="is taken for"):
+        assert outages(write("c.csv", "label,branch,gen\nF\u00f6hn,1,\nFo\u0308hn,,2\n")) == 1
     assert outages(write("c.csv", "label,branch\n1-23,1\n12-3,2\n")) == 2
 
 

@@ -10,8 +10,8 @@ from dpdip._errors import CaseError, located
 from dpdip._readers.tables.cells import REMARKS, heading, is_number, trimmed
 from dpdip._readers.tables.sheets import Row, Sheet
 from dpdip._readers.tables.times import is_label
-from dpdip._readers.tables.units import Unit, splits, unit_of
-from dpdip._readers.tables.vocabulary import Vocabulary
+from dpdip._readers.tables.units import Unit, row_of_units, splits, stated, unit_of
+from dpdip._readers.tables.vocabulary import Column, Vocabulary
 
 _NAME_HEADINGS = {"name", "childname", "object", "variable", "element", "component", "resource", "plant", "id"}
 _VALUE_HEADINGS = {"value", "values", "wert"}
@@ -48,7 +48,7 @@ def _roles(cells: list[str], body: list[Row], vocabulary: Vocabulary) -> _Roles 
     words = [heading(cell) for cell in cells]
 
     def under(place: int) -> list[str]:
-        return [row.cells[place] for row in body if len(row.cells) > max(place, 1) and row.cells != cells]
+        return [row.cells[place] for row in body if len(row.cells) > max(place, 1) and row.cells[place]]
 
     def holds_names(place: int) -> bool:
         names = under(place)
@@ -78,8 +78,8 @@ def _roles(cells: list[str], body: list[Row], vocabulary: Vocabulary) -> _Roles 
 
 def _unit_in(cell: str) -> Unit | None:
     """That the heading of the values gives them."""
-    if stated := next((unit for _, unit in splits(cell) if unit), None):
-        return stated
+    if own := next((unit for _, unit in splits(cell) if unit), None):
+        return own
     if heading(cell) == "ratingfactor":  # PLEXOS's, which is a percentage
         return unit_of("%")
     return unit_of("pu") if _SHARE_HEADINGS.fullmatch(heading(cell)) else None
@@ -103,9 +103,14 @@ class _WidenedSheet(Sheet):
         self._values: dict[tuple[tuple[str, ...], int], tuple[int, dict[str, str]]] = {}
         self._seen = Counter[tuple[tuple[str, ...], str]]()
         self._constants: dict[int, str] = {}
+        self._spellings: dict[str, str] = {}  # each name as the table has it, and as it first had it
+        self._first_spellings: dict[Column, str] = {}
+        self._common_unit = _unit_in(header.cells[roles.value])
         for row in sheet.rows(header.line):
-            if row.cells != header.cells:
-                with located(sheet.place(row.line)):
+            with located(sheet.place(row.line)):
+                if not row.cells[0] and (units := row_of_units(row.cells)) and len(units) > roles.value:
+                    self._common_unit = stated(header.cells[roles.value], self._common_unit, units[roles.value])
+                elif row.cells != header.cells:
                     self._take(row)
         self._check_whole()
         if self._constants:
@@ -117,9 +122,9 @@ class _WidenedSheet(Sheet):
         if len(row.cells) > len(headings):
             raise CaseError(f"it has {len(row.cells)} cells for {len(headings)} columns")
         cells = row.cells + [""] * (len(headings) - len(row.cells))
-        name, value = cells[roles.name], cells[roles.value]
-        if not name:
+        if not cells[roles.name]:
             raise CaseError(f"its {headings[roles.name][:40]!r} is empty")
+        name, value = self._first_spelling(cells[roles.name]), cells[roles.value]
         if not (self._vocabulary.is_value(value) if value else self._vocabulary.blank is not None):
             raise CaseError(f"{value[:40]!r} is not a number" if value else "a cell is empty")
         for place in roles.others:
@@ -147,13 +152,19 @@ class _WidenedSheet(Sheet):
                 absent = next(name for name in self._units if name not in values)
                 raise CaseError(f"{absent[:40]!r} has no row for {when!r}")
 
+    def _first_spelling(self, name: str) -> str:
+        """As a heading of the wide table, without its unit."""
+        if name not in self._spellings:
+            kind = self._vocabulary.row_words.get(heading(self._header.cells[self._roles.name]), "")
+            text = f"{kind} {name}" if kind and is_number(name) else name
+            if (column := self._vocabulary.column(text)) is None:
+                raise CaseError(f"it has {name[:40]!r} where {self._vocabulary.expected} belongs")
+            self._spellings[name] = self._first_spellings.setdefault(column, text)
+        return self._spellings[name]
+
     def _heading(self, name: str) -> str:
-        headings = self._header.cells
-        kind = self._vocabulary.row_words.get(heading(headings[self._roles.name]), "")
-        common = _unit_in(headings[self._roles.value])
-        unit = self._units[name].strip("-") or (common.text if common else "")
-        text = f"{kind} {name}" if kind and is_number(name) else name
-        return f"{text} ({unit})" if unit else text
+        unit = self._units[name].strip("-") or (self._common_unit.text if self._common_unit else "")
+        return f"{name} ({unit})" if unit else name
 
     def rows(self, after: int = -1, labels: int = 0, width: int = 0) -> Iterator[Row]:
         if after < self._header.line:

@@ -41,6 +41,7 @@ _UNIT = (
 _WHOLE = re.compile(_UNIT, re.IGNORECASE)
 _IN_TEXT = re.compile(rf"(?<![^\W_])(?:{_UNIT})(?![^\W_])", re.IGNORECASE)
 _BRACKETED = re.compile(r"[(\[{]\s*(?:in\s+)?([^()\[\]{}]{1,30}?)\s*[)\]}]")
+_FULL_WIDTH = str.maketrans("（）［］％", "()[]%")
 _LONGEST = 30  # characters of a unit
 _NO_UNIT = ("", "-", "–", "—", "1")
 
@@ -69,6 +70,7 @@ def unit_of(text: str) -> Unit | None:
 
 def splits(heading: str) -> Iterator[tuple[str, Unit | None]]:
     """Each way to read a heading as words and a unit. The caller takes the first whose words it knows."""
+    heading = heading.translate(_FULL_WIDTH)
     for match in _BRACKETED.finditer(heading):
         rest = f"{heading[: match.start()]} {heading[match.end() :]}".strip(" _")
         if unit := unit_of(match[1]):
