@@ -21,7 +21,7 @@ extensions = [
         f"dpdip._kernels.{source.stem}",
         [source.as_posix()],
         include_dirs=[KERNELS.as_posix()],
-        depends=[header.as_posix() for header in sorted([*KERNELS.glob("*.h"), *KERNELS.glob("*.pxi")])],
+        depends=[header.as_posix() for header in sorted(KERNELS.glob("*.h"))],
         extra_compile_args=FLAGS,
         define_macros=[("Py_LIMITED_API", "0x030B0000")] * IS_STABLE,
         py_limited_api=IS_STABLE,

@@ -26,7 +26,7 @@ from benchmarks.harness import machine, print_table
 from dpdip._api.calling import results
 from dpdip._readers.linopy_model import LinopyModel
 from dpdip._run.spawn import ONE_THREAD
-from dpdip._studies.planning.options import ProgramOptions
+from dpdip._studies.program.options import ProgramOptions
 
 
 def apart(function, *arguments):

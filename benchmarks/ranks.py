@@ -26,7 +26,7 @@ from dpdip._parallel.launcher import launched_world
 from dpdip._parallel.threads import ThreadCommunicator
 from dpdip._readers.linopy_model import LinopyModel
 from dpdip._studies.horizon.options import HorizonOptions
-from dpdip._studies.planning.options import ProgramOptions
+from dpdip._studies.program.options import ProgramOptions
 from dpdip._studies.series import batches
 from dpdip._studies.series.options import SeriesOptions
 from dpdip._studies.single.options import SingleOptions

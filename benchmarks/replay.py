@@ -14,7 +14,8 @@ from typing import NamedTuple
 from unittest.mock import patch
 
 from dpdip._api.studies import study_of
-from dpdip._ipm.solver import InteriorPoint
+from dpdip._ipm.forms.program.point import ProgramPoint
+from dpdip._ipm.solver import Solver
 from dpdip._newton.schur import Schur
 from dpdip._opf.site import Site
 from dpdip._parallel.communicator import Communicator
@@ -22,13 +23,12 @@ from dpdip._parallel.threads import ThreadCommunicator, thread_team
 from dpdip._run.collector import Collector
 from dpdip._run.runner import run
 from dpdip._studies.horizon.block_solve import BlockSolve
-from dpdip._studies.planning.parts import PartSolution
 from dpdip._writers.outputs import Outputs
 from dpdip._writers.writer import Writer
 
 PARTS = AROUND, AREAS, BOUNDARY = ("before and after", "in the areas", "on the boundary")
-_BEGINS = [(AREAS, Site, "__init__"), (AREAS, InteriorPoint, "__init__")]
-_BEGINS += [(AROUND, Collector, "collect"), (AROUND, BlockSolve, "write"), (AROUND, PartSolution, "of")]
+_BEGINS = [(AREAS, Site, "__init__"), (AREAS, Solver, "__init__")]
+_BEGINS += [(AROUND, Collector, "collect"), (AROUND, BlockSolve, "write"), (AROUND, ProgramPoint, "solution")]
 
 
 class Event(NamedTuple):

@@ -10,6 +10,10 @@ class CaseError(ValueError):
     __module__ = "dpdip"
 
 
+class NeedsModelError(CaseError):
+    """A PyPSA network has something that only PyPSA's own model can express."""
+
+
 class RunError(RuntimeError):
     """The run cannot go on, through no fault of the input: a rank failed, or a disk is full."""
 
@@ -24,7 +28,7 @@ def located(where: object) -> Iterator[None]:
     try:
         yield
     except CaseError as error:
-        raise CaseError(f"{where}: {error}") from None
+        raise type(error)(f"{where}: {error}") from None
 
 
 def describe(error: BaseException) -> str:

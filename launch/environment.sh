@@ -4,7 +4,7 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.."
 [ -x .venv/bin/pip ] || "${PYTHON:-python3}" -m venv .venv
 export PATH="$PWD/.venv/bin:$PATH"
 
-inputs=$(cat pyproject.toml setup.py dpdip/_kernels/*.pyx dpdip/_kernels/*.pxi dpdip/_kernels/*.h | cksum)
+inputs=$(cat pyproject.toml setup.py dpdip/_kernels/*.pyx dpdip/_kernels/*.h | cksum)
 if [ "$(cat ".venv/installed-$1" 2>/dev/null)" != "$inputs $PWD" ] || ! ls dpdip/_kernels/*.so >/dev/null 2>&1; then
     echo "Installing dpdip into .venv, which takes a minute or two" >&2
     python -m pip install --quiet --editable ".[$1]"

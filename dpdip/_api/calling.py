@@ -73,7 +73,7 @@ def results(
                 if batch is None:
                     return
                 for warning in getattr(batch[0], "warnings", ()) if batch and not has_warned else ():
-                    _warn_the_caller(warning)
+                    warn_the_caller(warning)
                 yield from batch if is_set_up else [None]
                 has_warned, is_set_up = has_warned or bool(batch), True
     except CaseError as error:
@@ -95,7 +95,7 @@ def _check_ranks(options: Request) -> None:
         raise CaseError("ranks starts a job of its own, so it cannot go with comm")
 
 
-def _warn_the_caller(text: str) -> None:
+def warn_the_caller(text: str) -> None:
     level, frame = 1, sys._getframe()
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("dpdip."):
         level, frame = level + 1, frame.f_back

@@ -1,13 +1,14 @@
 """`optimize_pypsa`, to take the place of `Network.optimize`, and `LinopySolver`, to be given to it."""
 
+import io
 import sys
-import warnings
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from time import perf_counter
-from typing import Any
+from typing import Any, TextIO
 
-from dpdip._api.calling import results
+from dpdip._api.calling import results, warn_the_caller
 from dpdip._errors import CaseError
 from dpdip._ipm.settings import SolverOptions
 from dpdip._keywords import in_keywords
@@ -16,11 +17,16 @@ from dpdip._readers.linopy_model import LinopyModel
 from dpdip._readers.pypsa.case import chosen_snapshots
 from dpdip._readers.timeline import Span
 from dpdip._studies.horizon.schedule import Schedule
-from dpdip._studies.planning.direct_results import fill_network
-from dpdip._studies.planning.options import NetworkCall, NetworkOptions, ProgramOptions
-from dpdip._studies.planning.pypsa_model import model_kept_unless_solved, optimize_keywords
-from dpdip._studies.planning.result import ProgramResult
+from dpdip._studies.program.options import ProgramOptions
+from dpdip._studies.program.result import ProgramResult
+from dpdip._studies.pypsa.direct_results import fill_network
+from dpdip._studies.pypsa.model import model_kept_unless_solved, optimize_keywords
+from dpdip._studies.pypsa.options import NetworkCall, NetworkOptions
 from dpdip._writers.terminal import Terminal, printable
+
+_OWN_KEYWORDS = {"ranks", *(name for name, _, _ in SolverOptions.declared())}  # which may come as solver options too
+# What linopy and PyPSA pass to any solver. Those that ask for a file of another solver's are not among them.
+_LINOPYS = {"solver_name", "io_api", "log_fn", "log_to_console", "keep_files", "sanitize_zeros", "reformulate_sos"}
 
 
 def optimize_pypsa(network: Any, snapshots: Any = None, **options: Any) -> Schedule:
@@ -35,11 +41,16 @@ def optimize_pypsa(network: Any, snapshots: Any = None, **options: Any) -> Sched
         raise CaseError(f"optimize_pypsa takes a PyPSA network, not {type(network).__name__}")
     known = options.keys() - NetworkOptions.__dataclass_fields__ if network is None else optimize_keywords(network)
     keywords = {name: options.pop(name) for name in known & options.keys()}
-    if keywords.get("solver_options"):
-        warnings.warn("solver_options are for other solvers, and have no effect here", stacklevel=2)
-    with nullcontext() if network is None else model_kept_unless_solved(network):
-        _, schedule = results(NetworkOptions, (NetworkCall(network, snapshots, keywords),), options, _log(keywords))
+    solver_options = dict(keywords.pop("solver_options", None) or {})
+    options |= {name: solver_options.pop(name) for name in _OWN_KEYWORDS & solver_options.keys()}
+    _warn_of_unused(solver_options)
     is_root = options.get("comm") is None or options["comm"].rank == 0
+    log_keywords = solver_options | keywords
+    with (
+        nullcontext() if network is None else model_kept_unless_solved(network),
+        _log(log_keywords) if is_root else nullcontext() as terminal,
+    ):
+        _, schedule = results(NetworkOptions, (NetworkCall(network, snapshots, keywords),), options, terminal)
     if not is_root and network is not None and schedule.objective is not None and not len(schedule.capacity["name"]):
         span = Span.of(options.get("start"), options.get("end"))
         fill_network(network, chosen_snapshots(network, snapshots, span, []), schedule)
@@ -66,17 +77,48 @@ class LinopySolver(SolverOptions):
             raise CaseError(in_keywords(str(error), LinopySolver)) from None
 
     def solve_on_remote(self, model: Any, **options: Any) -> Any:
-        """As linopy calls it. Of the `options`, which are for other solvers, only `log_to_console` counts."""
-        started, terminal = perf_counter(), _log(options)
+        """As linopy calls it, with its own keywords and the solver's options."""
+        started = perf_counter()
         vars(self)["last"] = None
-        read = LinopyModel(model)
+        own = {name: options.pop(name) for name in _OWN_KEYWORDS & options.keys()}
+        _warn_of_unused(options)
+        read = LinopyModel(model, options.get("sanitize_zeros", True))
         seconds = perf_counter() - started
-        _, result = results(ProgramOptions, (read,), self.solver_keywords() | {"ranks": self.ranks}, terminal)
-        vars(self)["last"] = replace(result, seconds=result.seconds | {"read": seconds}, _values=None, _duals=None)
-        if terminal:
-            terminal.say("", printable(f"{result.status}: {result.message or format(result.objective, '.10g')}"))
+        with _log(options) as terminal:
+            keywords = self.solver_keywords() | {"ranks": self.ranks} | own
+            _, result = results(ProgramOptions, (read,), keywords, terminal)
+            vars(self)["last"] = replace(result, seconds=result.seconds | {"read": seconds}, _values=None, _duals=None)
+            if terminal:
+                terminal.say("", printable(f"{result.status}: {result.message or format(result.objective, '.10g')}"))
+                terminal.effort(self.last)
         return read.solved(result.status, result._values, result._duals)
 
 
-def _log(keywords: dict[str, Any]) -> Terminal | None:
-    return None if keywords.get("log_to_console") is False else Terminal(sys.stdout, 1)
+def _warn_of_unused(options: dict[str, Any]) -> None:
+    if unused := sorted(name for name, value in options.items() if name not in _LINOPYS and value is not None):
+        warn_the_caller(f"options for other solvers have no effect here: {', '.join(unused)}")
+
+
+@contextmanager
+def _log(keywords: dict[str, Any]) -> Iterator[Terminal | None]:
+    """To the console unless `log_to_console` is false, and to the file `log_fn` if there is one."""
+    with ExitStack() as stack:
+        streams: list[TextIO] = [sys.stdout] if keywords.get("log_to_console") not in (False, 0) else []
+        if path := keywords.get("log_fn"):
+            try:
+                streams.append(stack.enter_context(open(path, "w", encoding="utf-8")))
+            except OSError as error:
+                raise CaseError(f"log_fn {path} cannot be written: {error.strerror}") from None
+        yield Terminal(streams[0] if len(streams) == 1 else _Both(streams), 1) if streams else None
+
+
+class _Both(io.StringIO):
+    def __init__(self, streams: list[TextIO]) -> None:
+        super().__init__()
+        self._streams = streams
+
+    def write(self, text: str) -> int:
+        for stream in self._streams:
+            stream.write(text)
+            stream.flush()
+        return len(text)

@@ -4,7 +4,8 @@ from typing import Any
 
 from dpdip._run.study import Request, Study
 from dpdip._studies.horizon.options import HorizonOptions
-from dpdip._studies.planning.options import NetworkOptions, ProgramOptions
+from dpdip._studies.program.options import ProgramOptions
+from dpdip._studies.pypsa.options import NetworkOptions
 from dpdip._studies.series.options import SeriesOptions
 from dpdip._studies.single.options import SingleOptions
 
@@ -14,11 +15,11 @@ OPTIONS = HorizonOptions, SeriesOptions, SingleOptions
 
 def study_of(options: Request) -> type[Study[Any, Any]]:
     if isinstance(options, ProgramOptions):
-        from dpdip._studies.planning.study import ProgramStudy
+        from dpdip._studies.program.study import ProgramStudy
 
         return ProgramStudy
     if isinstance(options, NetworkOptions):
-        from dpdip._studies.planning.network_study import NetworkStudy
+        from dpdip._studies.pypsa.study import NetworkStudy
 
         return NetworkStudy
     if isinstance(options, HorizonOptions):

@@ -7,7 +7,7 @@ from dpdip._api.studies import OPTIONS
 from dpdip._errors import CaseError
 from dpdip._keywords import flag
 from dpdip._run.study import Request
-from dpdip._studies.planning.options import NetworkOptions
+from dpdip._studies.pypsa.options import NetworkCall, NetworkOptions
 from dpdip._writers.outputs import Outputs
 
 
@@ -65,4 +65,6 @@ def request_from(arguments: argparse.Namespace, has_own_periods: bool) -> tuple[
     kind = NetworkOptions if has_own_periods else next(asked, OPTIONS[-1])
     for name in sorted(given.keys() - kind.__dataclass_fields__):
         raise CaseError(f"{flag(name)} is for a series, and there is none: give --loads, --available or --changes")
+    if has_own_periods:
+        given["case"] = NetworkCall(given["case"])
     return kind(**given), outputs

@@ -109,7 +109,7 @@ def _execute(argv: list[str], comm: Communicator) -> int:
         terminal = Terminal(outputs.stream, comm.size)
         study = study_of(options)(options, outputs, terminal)
         study.check_outputs(outputs)
-        outputs.check_paths(_input_files(options), is_split_case(options.case), comm.is_root)
+        outputs.check_paths(_input_files(arguments.case, options), is_split_case(options.case), comm.is_root)
     if outputs.split:
         with comm.together():
             if comm.is_root and isinstance(options, SingleOptions):
@@ -122,9 +122,9 @@ def _execute(argv: list[str], comm: Communicator) -> int:
     return NO_ANSWER if NO_ANSWER in statuses else max(statuses)
 
 
-def _input_files(options: Request) -> list[Path]:
+def _input_files(case: str, options: Request) -> list[Path]:
     given = [each for value in options.inputs().values() for each in (value if isinstance(value, list) else [value])]
-    return [file_and_sheet(each)[0] for each in (options.case, *given) if isinstance(each, str)]
+    return [file_and_sheet(each)[0] for each in (case, *given) if isinstance(each, str)]
 
 
 def _split(options: SingleOptions, place: Path, is_quiet: bool, ranks: int) -> None:

@@ -1,1 +1,4 @@
-"""The interior-point method. It knows a `Problem`, a part on each rank, and nothing of where that came from."""
+"""The primal-dual interior-point method. docs/method.md has its equations, in the symbols that are used here.
+
+Read form.py for what it solves, then path.py, step.py, termination.py and recovery.py.
+"""

@@ -14,6 +14,10 @@ class Status(Enum):
     ITERATION_LIMIT = "iteration_limit"
     NUMERICAL_ERROR = "numerical_error"
 
+    @property
+    def is_verdict(self) -> bool:
+        return self in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
+
 
 class Listener:
     """Hears how a solve is going. This one does nothing."""
@@ -31,14 +35,17 @@ class Progress:
     """Counts a solve's iterations, outer and inner, and tells the listener."""
 
     def __init__(self, options: SolverOptions, listener: Listener) -> None:
-        self.options, self.listener = options, listener
+        self.options = options
+        self.listener = listener
         tolerance = TIGHT_INNER_TOL if options.adapts else float(options.inner_tol)
         self.rule = InnerRule(tolerance, options.max_inner, options.tau, listener.inner)
         self.restart()
 
     def restart(self) -> None:
-        self.history: list[dict[str, Any]] = []
-        self.rule.iterations = self._counted = self._earlier = 0
+        self.history: list[dict[str, Any]] = []  # as a result's JSON has it
+        self.rule.iterations = 0
+        self._counted = 0  # of those inner iterations
+        self._earlier = 0  # outer iterations, before this round
 
     def begin_round(self) -> None:
         """Each solve of a study has the whole limit on iterations."""
@@ -49,21 +56,13 @@ class Progress:
         return len(self.history) - self._earlier >= self.options.max_iter
 
     def record(self, phase: str, objective: float, primal: float, dual: float, gap: float) -> None:
-        inner, self._counted = self.rule.iterations - self._counted, self.rule.iterations
+        inner = self.rule.iterations - self._counted
+        self._counted = self.rule.iterations
         record = {"objective": objective, "primal_residual": primal, "dual_residual": dual, "gap": gap}
         self.history.append(record | {"inner_iterations": inner, "phase": phase})
         self.listener.iteration(len(self.history), self.history[-1])
 
     def adapt(self, error: float, loosest: float) -> None:
-        """`--inner-tol adaptive`: a step need be no more exact than the point that it starts from."""
+        """Where the inner tolerance adapts: a step need be no more exact than the point that it starts from."""
         if self.options.adapts:
             self.rule.tolerance = max(loosest * min(error, 1.0), TIGHT_INNER_TOL)
-
-    @property
-    def limit_message(self) -> str:
-        return f"no answer within --max-iter {self.options.max_iter}"
-
-    @property
-    def inner_limit_message(self) -> str:
-        step, limit = len(self.history) + 1, self.options.max_inner
-        return f"the inner iteration for step {step} reached --max-inner {limit} without converging"

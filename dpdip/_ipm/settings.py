@@ -1,9 +1,9 @@
-"""The solver's own options."""
+"""What a user may choose, and every constant of the method. Amounts and prices are in a form's scaled units."""
 
 import math
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 from dpdip._keywords import COUNT, Keywords, is_fraction, keyword, number_or_word
 
@@ -37,3 +37,109 @@ class SolverOptions(Keywords):
     def solver_keywords(self) -> dict[str, Any]:
         """Without those that a subclass adds."""
         return {name: getattr(self, name) for name, _, _ in SolverOptions.declared()}
+
+
+class Damping(NamedTuple):
+    """The weights of the two proximal terms, at a price level of 1."""
+
+    primal: float
+    dual: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The defaults are a network's."""
+
+    # The step. How much care it is worth depends on what a factorization costs beside a solve.
+    correctors: int = 2  # Gondzio's, at most
+    short_step: float = 0.5  # a longer one gets none
+    corrector_growth: float = 1.5  # a corrector aims at this times the step, ...
+    corrector_reach: float = 0.1  # ... and this much further
+    centrality: float = 10.0  # it moves the products s z that are further than this factor from μ
+    kept_gain: float = 1.01  # in the product of the two step lengths, for a corrector to be kept
+    least_gain: float = 1.1  # and for another to be tried
+    most_centring: float = 0.8  # σ is at most the cube of this
+    trusts_short_predictor: bool = False  # whether its second-order term counts in full
+    to_boundary: float = 0.995  # of the way, until the error is smaller than what that leaves
+    most_to_boundary: float = 0.9999
+    least_gap_share: float = 0.1  # μ need not fall below what leaves this share of the wanted gap
+    least_mu_over_tolerance: float = 10.0  # unless that is too large for the room between narrow limits
+
+    # Iterative refinement.
+    refinements: int = 4
+    refinement_gain: float = 0.5  # that one must bring for another to be tried
+    residual_share: float = 1e-3  # of the present residuals, that a full step may leave
+    tolerance_share: float = 0.1  # or of the tolerance, if that is more
+    ruinous: float = 1e3  # times that; such a direction is found again with more damping
+    loosest_inner_tol: float = 1e-4
+
+    # Regularization.
+    dampings: tuple[Damping, ...] = (
+        Damping(1e-10, 1e-10),
+        Damping(1e-8, 1e-8),
+        Damping(1e-8, 1e-6),
+        Damping(1e-6, 1e-6),
+    )
+    equation_damping: float = 1e-12  # for islands and rows in which nothing can respond
+    relative_equation_damping: float = 0.0  # of a row's own diagonal
+    ordinary_value: float = 100.0  # the damping on a larger one would keep it from ever getting to its place
+    ordinary_price: float = 100.0  # congestion alone takes prices this far above the typical cost
+    price_drift: float = 5.0  # the factor by which prices may move before their level follows
+
+    # Measures.
+    vast_value: float = 1e4  # beside more, the default tolerance is lost in rounding, and so grows with it
+    objective_rounding: float = 1e-6  # an objective near 0 is measured against this share of its terms
+
+    # Termination.
+    patience: int = 25  # iterations without a new best error, after which progress has stopped
+    doubt_patience: int = 5  # iterations in which the violations must fall, or the problem is thought infeasible
+    doubt_progress: float = 0.8  # to this share of what they were
+    runaway_price: float = 1e4  # a price above this, and ten times the dearest cost, is a sign of that too
+    worth_keeping: float = 1e-2  # the error from which on the best point is saved
+    # The cost is flat near its least value, so the gap can close while a unit is still a tenth of a MW from its place.
+    steps_for_curves: int = 2
+    settling_steps: int = 12  # where very dear units run, the gap can close before the cheap ones count at all
+    finest_settling: float = 1e-4  # of the tolerance
+    retries: int = 1  # steps after the judge has refused an optimum
+    retry_tightening: float = 0.1  # of the tolerance, for each of those
+
+    # The least violation, and rays.
+    negligible_over_tolerance: float = 10.0  # a smaller violation is none
+    violation_gap: float = 1e-5  # the relative accuracy of the least violation
+    stalled_ease: float = 50.0  # by which that is eased where rounding has stopped the progress
+    ray_tolerance: float = 1e-7
+
+    # A network's starts.
+    far_share: float = 0.1  # a bound further away than this share of the whole load is as good as none
+    least_range: float = 1e-3  # narrower limits are given this much room at first
+    least_price: float = 1e-3
+    line_stiffness: float = 0.03  # of a line's spring beside a unit's: most lines end well inside their limits
+    spring_caution: float = 1.5  # the first μ, over a typical unit's range × price
+    least_warm_share: float = 1e-7  # of the change in the load, for each bound
+    warm_room: float = 4.0  # the least slack, over the geometric mean of that share and a unit's power
+    warm_caution: float = 2.0  # the first μ, over that share × price
+    nudges: tuple[float, ...] = (1e-3, 1e-5)  # the costs that are tried on units that had better do less
+
+    # A program's start.
+    free_weight: float = 0.01  # of a value that has no bound, in the least squares
+    least_start_size: float = 0.01  # of the root mean squares of its values, and of its duals
+    start_room: float = 10.0  # the least slack, over the first of those
+    start_price_margin: float = 4.0  # and its dual, over the second
+
+    # Fences, and starting again.
+    fence_reach: float = 10.0  # times the whole load
+    fence_growth: float = 100.0  # at least, when they give way
+    restart_caution: float = 1e3  # times the usual first μ
+
+
+NETWORK = Settings()
+PROGRAM = Settings(
+    correctors=4,
+    short_step=0.8,
+    least_gain=1.05,
+    trusts_short_predictor=True,
+    to_boundary=0.9,
+    relative_equation_damping=1e-15,  # about its own rounding
+    doubt_patience=10,
+    retries=10,
+)

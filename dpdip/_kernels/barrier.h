@@ -6,9 +6,9 @@
  * A direction is given by dv and by the `target` that it aims each product s z at. The steps in s and z
  * follow from those, and are cheaper to recompute than to store:
  *
- *     z ds + s dz = target - s z,    ds = +-(dv - give dnet) + r,    dnet = dz_upper - dz_lower
+ *     z ds + s dz = target - s z,    ds = +-(dv - delta dnet) + r,    dnet = dz_upper - dz_lower
  *
- * `give` is a proximal term on the net dual. It caps the weights at 1 / give, and vanishes as dnet does.
+ * `delta` is a proximal term on the net dual. It caps the weights at 1 / delta, and vanishes as dnet does.
  * It moves both limits alike and never parts them, and is measured against the `level` of prices or the net dual.
  *
  * Both duals of a narrow pair of limits would be mu / width, however little they bind. So the steps aim at limits
@@ -16,40 +16,40 @@
  */
 #include "simd.h"
 
-typedef struct { ptrdiff_t n; const double *bound; double *s, *z, *r, *give; } sides;
-typedef struct { double sl, su, zl, zu, rl, ru, give, per_sl, per_su, wl, wu, eased; } state;
+typedef struct { ptrdiff_t n; const double *bound; double *s, *z, *r, *delta; } sides;
+typedef struct { double sl, su, zl, zu, rl, ru, delta, per_sl, per_su, wl, wu, eased; } state;
 typedef struct { double dsl, dsu, dzl, dzu; } step;
 
-INLINE state state_with(sides b, ptrdiff_t i, double rl, double ru, double give) {
-    state a = {b.s[i], b.s[b.n + i], b.z[i], b.z[b.n + i], rl, ru, give};
-    double both = a.sl * a.su, stiff = both + give * (a.zl * a.su + a.zu * a.sl);
+INLINE state state_with(sides b, ptrdiff_t i, double rl, double ru, double delta) {
+    state a = {b.s[i], b.s[b.n + i], b.z[i], b.z[b.n + i], rl, ru, delta};
+    double both = a.sl * a.su, stiff = both + delta * (a.zl * a.su + a.zu * a.sl);
     double per = 1.0 / (both * stiff); /* one division serves for three */
     a.per_sl = per * stiff * a.su, a.per_su = per * stiff * a.sl, a.eased = per * both * both;
     a.wl = a.zl * a.per_sl, a.wu = a.zu * a.per_su;
     return a;
 }
 
-INLINE state state_of(sides b, ptrdiff_t i) { return state_with(b, i, b.r[i], b.r[b.n + i], b.give[i]); }
+INLINE state state_of(sides b, ptrdiff_t i) { return state_with(b, i, b.r[i], b.r[b.n + i], b.delta[i]); }
 
-/* The step in the net dual at dv = 0. */
-INLINE double pull_of(state a, double lower, double upper) {
+/* h in  dnet = weight dv + h. */
+INLINE double offset_of(state a, double lower, double upper) {
     return a.eased * ((upper * a.per_su - a.zu - a.wu * a.ru) - (lower * a.per_sl - a.zl - a.wl * a.rl));
 }
 
 /* Written so that a side's own weight, which may be 1e20, multiplies no difference of residuals. */
 INLINE step step_of(state a, double dv, double lower, double upper) {
     double free_l = lower * a.per_sl - a.zl, free_u = upper * a.per_su - a.zu, push = free_u - free_l;
-    double dsl = a.eased * (a.rl + dv - a.give * (push - a.wu * (a.rl + a.ru)));
-    double dsu = a.eased * (a.ru - dv + a.give * (push + a.wl * (a.rl + a.ru)));
+    double dsl = a.eased * (a.rl + dv - a.delta * (push - a.wu * (a.rl + a.ru)));
+    double dsu = a.eased * (a.ru - dv + a.delta * (push + a.wl * (a.rl + a.ru)));
     return (step){a.zl > 0 ? dsl : 0.0, a.zu > 0 ? dsu : 0.0, free_l - a.wl * dsl, free_u - a.wu * dsu};
 }
 
-/* Residuals, weights, net duals z_upper - z_lower, and the predictor's pull.
+/* Residuals, weights, net duals z_upper - z_lower, and the predictor's offset.
  * out: sum of s z, the bounds' terms of the dual objective, largest residual, sum of z r. */
 KERNEL void barrier_measure(sides b, const double *v, double damping, double level, double mu, double *weight,
-                            double *net, double *pull, double *out) {
-    double gap = 0, dual = 0, worst = 0, worth = 0;
-#pragma omp simd reduction(+ : gap, dual, worth) reduction(max : worst)
+                            double *net, double *offset, double *out) {
+    double gap = 0, dual = 0, worst = 0, priced = 0;
+#pragma omp simd reduction(+ : gap, dual, priced) reduction(max : worst)
     for (ptrdiff_t i = 0; i < b.n; i++) {
         ptrdiff_t j = b.n + i;
         double sl = b.s[i], su = b.s[j], zl = b.z[i], zu = b.z[j], low = b.bound[i], high = b.bound[j], at = v[i];
@@ -60,19 +60,19 @@ KERNEL void barrier_measure(sides b, const double *v, double damping, double lev
         high = zu > 0 ? high : 0.0;
         double rl = zl > 0 ? at - low - sl : 0.0, ru = zu > 0 ? high - at - su : 0.0;
         state a = state_with(b, i, rl + extra, ru + extra, damping * per_price);
-        b.give[i] = a.give;
+        b.delta[i] = a.delta;
         b.r[i] = a.rl;
         b.r[j] = a.ru;
         weight[i] = a.eased * (a.wl + a.wu);
         net[i] = zu - zl;
-        pull[i] = pull_of(a, 0.0, 0.0);
+        offset[i] = offset_of(a, 0.0, 0.0);
         gap += sl * zl + su * zu;
         dual += zl * low - zu * high;
-        worth += zl * rl + zu * ru;
+        priced += zl * rl + zu * ru;
         /* Beside a distant bound, a residual is rounding in the slack and no violation. */
         worst = larger(worst, larger(fabs(rl) - 1e-12 * sl, fabs(ru) - 1e-12 * su));
     }
-    out[0] = gap, out[1] = dual, out[2] = worst, out[3] = worth;
+    out[0] = gap, out[1] = dual, out[2] = worst, out[3] = priced;
 }
 
 /* `aimed` is a constant in each caller: without it every target is 0, as for the predictor. */
@@ -102,21 +102,21 @@ KERNEL void barrier_ratios(sides b, const double *dv, const double *target, doub
         ratios(b, dv, 0, NULL, out);
 }
 
-INLINE void aim(sides b, state a, ptrdiff_t i, double lower, double upper, double *target, double *pull) {
+INLINE void aim(sides b, state a, ptrdiff_t i, double lower, double upper, double *target, double *offset) {
     lower = a.zl > 0 ? lower : 0.0;
     upper = a.zu > 0 ? upper : 0.0;
-    pull[i] = pull_of(a, lower, upper);
+    offset[i] = offset_of(a, lower, upper);
     target[i] = lower;
     target[b.n + i] = upper;
 }
 
 /* Mehrotra's corrector: aim at mu, less `share` of the second-order term that the predictor dv leaves. */
-KERNEL void barrier_correct(sides b, const double *dv, double mu, double share, double *target, double *pull) {
+KERNEL void barrier_correct(sides b, const double *dv, double mu, double share, double *target, double *offset) {
 #pragma omp simd
     for (ptrdiff_t i = 0; i < b.n; i++) {
         state a = state_of(b, i);
         step d = step_of(a, dv[i], 0.0, 0.0);
-        aim(b, a, i, mu - share * d.dsl * d.dzl, mu - share * d.dsu * d.dzu, target, pull);
+        aim(b, a, i, mu - share * d.dsl * d.dzl, mu - share * d.dsu * d.dzu, target, offset);
     }
 }
 
@@ -126,13 +126,13 @@ INLINE double recentred(double target, double product, double least, double most
 
 /* Gondzio's corrector: move the targets of the products that longer steps would take out of [least, most]. */
 KERNEL void barrier_recentre(sides b, const double *dv, const double *old, double primal, double dual,
-                             double least, double most, double *target, double *pull) {
+                             double least, double most, double *target, double *offset) {
 #pragma omp simd
     for (ptrdiff_t i = 0; i < b.n; i++) {
         state a = state_of(b, i);
         step d = step_of(a, dv[i], old[i], old[b.n + i]);
         aim(b, a, i, recentred(old[i], (a.sl + primal * d.dsl) * (a.zl + dual * d.dzl), least, most),
-            recentred(old[b.n + i], (a.su + primal * d.dsu) * (a.zu + dual * d.dzu), least, most), target, pull);
+            recentred(old[b.n + i], (a.su + primal * d.dsu) * (a.zu + dual * d.dzu), least, most), target, offset);
     }
 }
 

@@ -11,7 +11,7 @@ cdef extern from "barrier.h" nogil:
         double* s
         double* z
         double* r
-        double* give
+        double* delta
 
     void barrier_measure(sides, double*, double, double, double, double*, double*, double*, double*)
     void barrier_ratios(sides, double*, double*, double*)
@@ -26,18 +26,18 @@ cdef class Barrier:
 
     cdef sides b
     cdef object arrays
-    cdef double[::1] v, weight, net, pull
+    cdef double[::1] v, weight, net, offset
 
-    def __init__(self, double[:, ::1] bound, double[:, ::1] slack, double[:, ::1] dual, v, weight, net, pull):
+    def __init__(self, double[:, ::1] bound, double[:, ::1] slack, double[:, ::1] dual, v, weight, net, offset):
         cdef double[:, ::1] work = np.empty((3, bound.shape[1]))
-        self.arrays, self.v, self.weight, self.net, self.pull = (bound, slack, dual, work), v, weight, net, pull
+        self.arrays, self.v, self.weight, self.net, self.offset = (bound, slack, dual, work), v, weight, net, offset
         self.b = sides(bound.shape[1], &bound[0, 0], &slack[0, 0], &dual[0, 0], &work[0, 0], &work[2, 0])
 
     def measure(self, double damping, double level, double mu):
-        """The residuals and the give that this finds hold for the other passes, until the next call."""
+        """The residuals and the delta that this finds hold for the other passes, until the next call."""
         cdef double[4] out
         with nogil:
-            barrier_measure(self.b, &self.v[0], damping, level, mu, &self.weight[0], &self.net[0], &self.pull[0], out)
+            barrier_measure(self.b, &self.v[0], damping, level, mu, &self.weight[0], &self.net[0], &self.offset[0], out)
         return out
 
     def ratios(self, double[::1] dv, double[:, ::1] target):
@@ -47,14 +47,14 @@ cdef class Barrier:
             barrier_ratios(self.b, &dv[0], aim, out)
         return out
 
-    def correct(self, double[::1] dv, double mu, double share, double[:, ::1] target, double[::1] pull):
+    def correct(self, double[::1] dv, double mu, double share, double[:, ::1] target, double[::1] offset):
         with nogil:
-            barrier_correct(self.b, &dv[0], mu, share, &target[0, 0], &pull[0])
+            barrier_correct(self.b, &dv[0], mu, share, &target[0, 0], &offset[0])
 
     def recentre(self, double[::1] dv, double[:, ::1] old, double primal, double dual, double least, double most,
-                 double[:, ::1] target, double[::1] pull):
+                 double[:, ::1] target, double[::1] offset):
         with nogil:
-            barrier_recentre(self.b, &dv[0], &old[0, 0], primal, dual, least, most, &target[0, 0], &pull[0])
+            barrier_recentre(self.b, &dv[0], &old[0, 0], primal, dual, least, most, &target[0, 0], &offset[0])
 
     def check(self):
         cdef double[4] out
@@ -66,7 +66,7 @@ cdef class Barrier:
         with nogil:
             barrier_advance(self.b, &dv[0], &target[0, 0], primal, dual)
 
-    def step_inside(self, const double[::1] dv, const double[::1] pull, const double[::1] half, double mu):
+    def step_inside(self, const double[::1] dv, const double[::1] offset, const double[::1] half, double mu):
         """For a start by springs: slacks of at least half of `half`, and duals that add mu to the springs' forces."""
         cdef Py_ssize_t i, j, side
         cdef double sign
@@ -77,7 +77,7 @@ cdef class Barrier:
                     j = side * self.b.n + i
                     if sign * self.b.bound[j] < INFINITY:
                         self.b.s[j] = max(sign * (self.b.bound[j] - self.v[i]), 0.5 * half[i])
-                        self.b.z[j] = max(sign * (self.weight[i] * dv[i] + pull[i]), 0.0) + mu / self.b.s[j]
+                        self.b.z[j] = max(sign * (self.weight[i] * dv[i] + offset[i]), 0.0) + mu / self.b.s[j]
                     else:
                         self.b.s[j], self.b.z[j] = 1.0, 0.0
 

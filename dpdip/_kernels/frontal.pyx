@@ -90,8 +90,11 @@ cdef class Frontal:
         self.scaled = used + deepest[0] + deepest[1]
         self.strip = self.scaled + widest + 8
         self.scratch = self.strip + DEEP * (padded(tallest) + BAND)
-        self.store = np.zeros(self.scratch + 2 * tallest + 16)
-        self.bytes = self.store.nbytes
+        self.bytes = 8 * (self.scratch + 2 * tallest + 16)
+
+    cdef allocate(self):
+        """Only for the first factorization, so that `bytes` can be checked before."""
+        self.store = np.zeros(self.bytes // 8)
         cdef double[::1] store = self.store
         self.base = &store[0]
         self.base += (64 - <size_t>self.base % 64) // 8
@@ -234,6 +237,8 @@ cdef class Frontal:
         cdef double* panel
         cdef Front* front
         cdef Py_ssize_t f, k
+        if self.store is None:
+            self.allocate()
         with nogil:
             for f in range(self.count):
                 front = self.front + f

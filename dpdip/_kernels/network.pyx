@@ -33,12 +33,12 @@ cdef class Lines:
     def subtract_forces(self, const double[::1] force, double[:, ::1] out):
         """Take what these forces on the limited quantities give from the angle rows."""
         with nogil:
-            self.pull(&force[0], &out[0, 0])
+            self.subtract(&force[0], &out[0, 0])
 
     cdef void evaluate(self, const double* x, double* out) noexcept nogil:
         line_values(self.scale.shape[0], &self.start[0], &self.end[0], &self.scale[0], NULL, x, out)
 
-    cdef void pull(self, const double* force, double* nodal) noexcept nogil:
+    cdef void subtract(self, const double* force, double* nodal) noexcept nogil:
         cdef const int* start = &self.start[0]
         cdef const int* end = &self.end[0]
         cdef const double* scale = &self.scale[0]
@@ -103,19 +103,19 @@ cdef class Equations:
     cdef const int[::1] row, bus
     cdef const double[::1] coupling, slope, curvature, load, angle_scale, net, weight
     cdef double[::1] values, unit_residual, response, scratch
-    cdef double[:, ::1] x, shortfall
+    cdef double[:, ::1] x, node_residual
     cdef Py_ssize_t count  # of units
 
-    def __init__(self, lines, units, couplings, costs, load, angle_scale, x, values, net, weight, shortfall):
+    def __init__(self, lines, units, couplings, costs, load, angle_scale, x, values, net, weight, node_residual):
         self.lines, self.units, self.load, self.angle_scale = lines, units, load, angle_scale
         self.row, self.bus, self.coupling = couplings
         self.slope, self.curvature = costs
-        self.x, self.values, self.net, self.weight, self.shortfall = x, values, net, weight, shortfall
+        self.x, self.values, self.net, self.weight, self.node_residual = x, values, net, weight, node_residual
         self.count = self.slope.shape[0]
         self.unit_residual, self.response, self.scratch = np.empty(self.count), np.empty(self.count), np.empty(len(values))
 
     cdef void add_terms(self, const double* x, const double* power, const double* force, double* nodal) noexcept nogil:
-        """Add what these variables give to minus the nodal residuals."""
+        """Add what these variables give to the nodes' residuals."""
         cdef Py_ssize_t k
         self.units.inject(power, nodal)
         subtract_line_terms(self.lines.start.shape[0], self.lines.scale.shape[0], &self.lines.start[0],
@@ -129,8 +129,8 @@ cdef class Equations:
             self.lines.evaluate(&self.x[0, 0], &self.values[self.count])
 
     def update_residuals(self):
-        """The units', and in `shortfall` this area's terms of minus the nodes'."""
-        cdef double* nodal = &self.shortfall[0, 0]
+        """The units', and this area's terms of the nodes'."""
+        cdef double* nodal = &self.node_residual[0, 0]
         cdef double* residual = &self.unit_residual[0]
         cdef Py_ssize_t k
         with nogil:
@@ -156,32 +156,32 @@ cdef class Equations:
 
     def node_sums(self):
         """The sums of angle × angle row, of price × balance row and of price × load; the highest |price|."""
-        cdef double turning = 0, trading = 0, highest = 0, payment = 0
+        cdef double weighted = 0, priced = 0, highest = 0, payment = 0
         cdef Py_ssize_t i
         with nogil:
             for i in range(self.load.shape[0]):
-                turning += self.x[i, ANGLE] * self.shortfall[i, ANGLE]
-                trading += self.x[i, PRICE] * self.shortfall[i, PRICE]
+                weighted += self.x[i, ANGLE] * self.node_residual[i, ANGLE]
+                priced += self.x[i, PRICE] * self.node_residual[i, PRICE]
                 highest = max(highest, fabs(self.x[i, PRICE]))
                 payment += self.x[i, PRICE] * self.load[i]
-        return turning, trading, payment, highest
+        return weighted, priced, payment, highest
 
     def unit_sums(self):
         """The sums of the quadratic and the linear costs, of |residual p|, |slope p| and |p|; the largest
         |residual| and |p|."""
-        cdef double quadratic = 0, linear = 0, unsettled = 0, turnover = 0, output = 0, worst = 0, most = 0, p
+        cdef double quadratic = 0, linear = 0, weighted = 0, turnover = 0, output = 0, worst = 0, most = 0, p
         cdef Py_ssize_t k
         with nogil:
             for k in range(self.count):
                 p = self.values[k]
                 quadratic += 0.5 * self.curvature[k] * p * p
                 linear += self.slope[k] * p
-                unsettled += fabs(self.unit_residual[k] * p)
+                weighted += fabs(self.unit_residual[k] * p)
                 turnover += fabs(self.slope[k] * p)
                 output += fabs(p)
                 # Beside a very dear unit's own cost, a residual is rounding.
                 worst, most = max(worst, fabs(self.unit_residual[k]) - 1e-14 * fabs(self.slope[k])), max(most, fabs(p))
-        return quadratic, linear, unsettled, turnover, output, worst, most
+        return quadratic, linear, weighted, turnover, output, worst, most
 
     def assemble(self, Slots slots, double level, double damping, double regularization):
         """All of the matrix but the couplings. A line's block is all of it: ldl.h infers the diagonal's share."""
@@ -211,14 +211,14 @@ cdef class Equations:
             for k in range(slots.pair.shape[0]):
                 slots.blocks[slots.pair[k], 3] -= slots.pair_gain[k] * response[slots.pair_unit[k]]
 
-    def right_side(self, const double[::1] pull, double[:, ::1] out, double[::1] values):
-        """For the step that has this pull. The units' `values` become their steps at unchanged prices."""
+    def right_side(self, const double[::1] offset, double[:, ::1] out, double[::1] values):
+        """For the step that has this offset. The units' `values` become their steps at unchanged prices."""
         cdef Py_ssize_t k
         with nogil:
             for k in range(self.count):
-                values[k] = -self.response[k] * (self.unit_residual[k] + pull[k])
-            memcpy(&out[0, 0], &self.shortfall[0, 0], 2 * out.shape[0] * sizeof(double))
-            self.lines.pull(&pull[self.count], &out[0, 0])
+                values[k] = -self.response[k] * (self.unit_residual[k] + offset[k])
+            memcpy(&out[0, 0], &self.node_residual[0, 0], 2 * out.shape[0] * sizeof(double))
+            self.lines.subtract(&offset[self.count], &out[0, 0])
             self.units.inject(&values[0], &out[0, 0])
 
     def recover(self, const double[:, ::1] dx, double[::1] values):
@@ -230,14 +230,14 @@ cdef class Equations:
                 values[k] += self.response[k] * self.scratch[k]
             self.lines.evaluate(&dx[0, 0], &values[self.count])
 
-    def leftover(self, const double[:, ::1] dx, const double[::1] values, const double[::1] pull, double[:, ::1] out):
-        """This area's terms of the shortfall that a full step would leave."""
+    def leftover(self, const double[:, ::1] dx, const double[::1] values, const double[::1] offset, double[:, ::1] out):
+        """This area's terms of the nodes' residuals that a full step would leave."""
         cdef double* force = &self.scratch[0]
         cdef Py_ssize_t k
         with nogil:
             for k in range(self.count, values.shape[0]):
-                force[k] = self.weight[k] * values[k] + pull[k]
-            memcpy(&out[0, 0], &self.shortfall[0, 0], 2 * out.shape[0] * sizeof(double))
+                force[k] = self.weight[k] * values[k] + offset[k]
+            memcpy(&out[0, 0], &self.node_residual[0, 0], 2 * out.shape[0] * sizeof(double))
             self.add_terms(&dx[0, 0], &values[0], force + self.count, &out[0, 0])
 
     def advance(self, const double[:, ::1] dx, const double[::1] values, double primal, double dual):
@@ -248,6 +248,3 @@ cdef class Equations:
                 self.x[k, PRICE] += dual * dx[k, PRICE]
             for k in range(self.count):
                 self.values[k] += primal * values[k]
-
-
-include "capacities.pxi"

@@ -72,7 +72,7 @@ class DenseTree:
         if near.start > far.start:  # so that the sums do not depend on which half their rank is in
             children.reverse()
 
-        is_angle, sign = np.append(1.0 - unknowns.id % 2, 0.0), np.where(unknowns.stage == Stage.CAPACITY, 1.0, -1.0)
+        is_angle, sign = np.append(1.0 - unknowns.id % 2, 0.0), np.where(unknowns.stage == Stage.POSITIVE, 1.0, -1.0)
         crews = (child.shape.crew for child, _ in children)
         by_column = sorted((k / len(crew), -rank) for crew in crews for k, rank in enumerate(crew))
         holders = [-rank for _, rank in by_column]  # the later child's host first

@@ -9,11 +9,11 @@ from dpdip._kernels import frontal, fronts, graph, ordering
 
 
 class Stage(IntEnum):
-    """A row's pivot is negative and a capacity's positive. In this order each has had the terms that make it large."""
+    """The sign of a scalar pivot, and when it is eliminated. By then it has had the terms that make it large."""
 
-    ROW = 0
-    CAPACITY = 1
-    LAST_ROW = 2  # one that has terms in capacities alone, or in every period
+    NEGATIVE = 0  # and sparse
+    POSITIVE = 1
+    LAST_NEGATIVE = 2  # one that is dense, or has no diagonal of its own
 
 
 class FrontalLdl:
@@ -56,7 +56,7 @@ class FrontalLdl:
         unsigned = front_of.view(np.uintc)  # so that a held node's -1 is the last
         owner = np.minimum(unsigned[rows], unsigned[columns]).view(np.intc)
         slots = np.arange(len(rows), dtype=np.intc) if slots is None else slots
-        is_positive = None if stage is None else (stage == Stage.CAPACITY).view(np.uint8)
+        is_positive = None if stage is None else (stage == Stage.POSITIVE).view(np.uint8)
         self._kernel = frontal.Frontal(parent, pivots, start, unknowns, owner, rows, columns, slots, width, is_positive)
         self.products, self.bytes = self._kernel.products, self._kernel.bytes
 

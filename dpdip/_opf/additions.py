@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from dpdip._arrays import indices
-from dpdip._ipm.problem import Terms, Units
+from dpdip._ipm.forms.network.problem import Terms, Units
 from dpdip._opf.formulation import Additions
 from dpdip._opf.rows import Heads, Rows
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from dpdip._arrays import Columns, Floats
 from dpdip._grid.relaxation import must_run
-from dpdip._ipm.iterate import Iterate, Measures
+from dpdip._ipm.forms.network.point import NetworkPoint
+from dpdip._ipm.point import Measures
 from dpdip._ipm.progress import Status
 from dpdip._opf.formulation import GridProblem
 from dpdip._opf.outcome import Outcome
@@ -39,7 +40,7 @@ def imbalance(readout: Readout, now: Measures, demand_mw: Floats) -> Outcome:
     )
 
 
-def conflict(site: Site, point: Iterate, duals: Floats, multipliers: Floats) -> Outcome:
+def conflict(site: Site, point: NetworkPoint, duals: Floats, multipliers: Floats) -> Outcome:
     forces = duals.max(axis=0), np.abs(multipliers[: point.halo.own])
     least = RELEVANT * site.comm.largest(max(force.max(initial=0.0) for force in forces))
     branches, ids = site.area.network.branches, site.halo.ids
@@ -60,7 +61,7 @@ def conflict(site: Site, point: Iterate, duals: Floats, multipliers: Floats) -> 
     return Outcome(Status.INFEASIBLE, message, diagnosis=found)
 
 
-def unbounded(site: Site, point: Iterate, message: str) -> Outcome:
+def unbounded(site: Site, point: NetworkPoint) -> Outcome:
     table = Readout(site, point).devices()["gen"]
     largest = site.comm.largest(np.abs(table["p_mw"]).max(initial=0.0))
     runaway = np.flatnonzero(np.abs(table["p_mw"]) > RELEVANT * largest)
@@ -70,7 +71,7 @@ def unbounded(site: Site, point: Iterate, message: str) -> Outcome:
         for k in runaway
     ]
     found = {"least_imbalance_mw": 0.0, "buses": [], "limits": limits, "islands": []}
-    return Outcome(Status.UNBOUNDED, message, diagnosis=found)
+    return Outcome(Status.UNBOUNDED, "the cost falls without end, because limits are infinite", diagnosis=found)
 
 
 def _limits(site: Site, tables: dict[str, Columns]) -> list[dict[str, Any]]:

@@ -13,7 +13,7 @@ from dpdip._arrays import Floats, Integers, Mask, indices, sum_at
 from dpdip._grid.areas import Area
 from dpdip._grid.costs import Pieces
 from dpdip._grid.network import Branches, Transfers
-from dpdip._ipm.problem import ANGLE_SCALE, NO_TERMS, Lines, Problem, Terms, Units
+from dpdip._ipm.forms.network.problem import ANGLE_SCALE, NO_TERMS, Lines, Problem, Terms, Units
 from dpdip._kernels import flows
 from dpdip._opf.rows import NO_ROWS, GridKind, Heads, Rows, add_nodes, row_ids
 from dpdip._opf.site import Site

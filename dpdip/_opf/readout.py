@@ -7,7 +7,8 @@ import numpy as np
 
 from dpdip._arrays import Columns, Floats, Integers, Table
 from dpdip._grid.costs import Pieces
-from dpdip._ipm.iterate import Iterate, Measures, unit_kernel
+from dpdip._ipm.forms.network.point import NetworkPoint, unit_kernel
+from dpdip._ipm.point import Measures
 from dpdip._ipm.progress import Status
 from dpdip._kernels import flows
 from dpdip._opf.formulation import GridProblem
@@ -46,7 +47,7 @@ class Found:
 class Readout:
     """A limit's price is positive at the upper limit and negative at the lower one."""
 
-    def __init__(self, site: Site, point: Iterate) -> None:
+    def __init__(self, site: Site, point: NetworkPoint) -> None:
         self.site, self.point = site, point
         assert isinstance(point.problem, GridProblem)
         self.problem, self._base = (problem := point.problem), site.area.network.base_mva
@@ -68,12 +69,12 @@ class Readout:
         dollars = problem.cost_unit * self._base
         tables, price = (
             self.devices(with_flows=wanted is None or "branch" in wanted),
-            point.x[:own, 1] * problem.cost_unit,
+            point.state.nodal[:own, 1] * problem.cost_unit,
         )
         for prices in (price, tables["branch"]["limit_price"]):
             flows.drop_noise(prices, _NOISE * problem.cost_unit)
         is_wanted = wanted is None or "bus" in wanted
-        tables["bus"] = self.site.bus_results(point.x[:own, 0], price) if is_wanted else {"lmp": price}
+        tables["bus"] = self.site.bus_results(point.state.nodal[:own, 0], price) if is_wanted else {"lmp": price}
         return Outcome(Status.OPTIMAL, "", now.objective * dollars, point.cost * dollars, tables)
 
     def added(self) -> Added:
@@ -84,14 +85,14 @@ class Readout:
     def _units(self) -> tuple[Floats, Floats]:
         point, problem, offered = self.point, self.problem, self.problem.offered
         free = self._free
-        power, price = point.power[free], point.net[free]
+        power, price = point.power[free], point.net_dual[free]
         if len(power) < len(offered):
             # A unit that cannot move has no dual of its own: its limit is worth what it would gain by moving.
             power, price = offered.low.copy(), np.empty(len(offered))
-            self._offered.revenues(point.x, price)
+            self._offered.revenues(point.state.nodal, price)
             if problem.is_priced:
                 price -= offered.slope + offered.curvature * power
-            power[problem.is_free], price[problem.is_free] = point.power[free], point.net[free]
+            power[problem.is_free], price[problem.is_free] = point.power[free], point.net_dual[free]
         return power * self._base, price * problem.cost_unit
 
     def devices(self, with_flows: bool = True) -> dict[str, Columns]:
@@ -102,7 +103,7 @@ class Readout:
         switches = slice(lines.stop, lines.stop + len(self._closed))
         branch = self._branch_prices(price[switches])
         if with_flows:
-            branch["flow_mw"] = flows.of_branches(*self._flow_terms, self._branches.shift_rad, self.point.x)
+            branch["flow_mw"] = flows.of_branches(*self._flow_terms, self._branches.shift_rad, self.point.state.nodal)
             branch["flow_mw"][self._closed] = mw[switches]
         tables = {"gen": _devices(offers, "p_mw", mw[gens], price[gens]), "branch": branch}
         if len(transfers):
@@ -113,7 +114,7 @@ class Readout:
     def _branch_prices(self, switch_price: Floats) -> Columns:
         """From what one more radian across each is worth, and whether its rating or its angle limit withholds it."""
         problem, branches, closed = self.problem, self._branches, self._closed
-        prices, net, lines = np.zeros((2, len(branches))), self.point.net[self.point.of_lines], problem.lines
+        prices, net, lines = np.zeros((2, len(branches))), self.point.net_dual[self.point.of_lines], problem.lines
         limits = (
             branches.susceptance,
             branches.shift_rad,

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dpdip._arrays import Floats, Indices, Integers, Mask, Table, distinct, indices
-from dpdip._ipm.problem import NO_TERMS, Terms
+from dpdip._ipm.forms.network.problem import NO_TERMS, Terms
 from dpdip._parallel.halo import Halo
 
 

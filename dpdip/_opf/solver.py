@@ -1,17 +1,22 @@
 """The standard formulation's solver: an area's problem, the interior-point method, and the reading of its ending."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from dpdip._arrays import Columns, Floats, Mask
 from dpdip._grid.network import Offers
-from dpdip._ipm.iterate import Iterate
-from dpdip._ipm.kkt import Kkt
-from dpdip._ipm.problem import Problem
+from dpdip._ipm.forms.network.judge import Evidence
+from dpdip._ipm.forms.network.newton import NetworkMatrix
+from dpdip._ipm.forms.network.point import NetworkPoint
+from dpdip._ipm.forms.network.problem import Problem
+from dpdip._ipm.forms.network.solver import NetworkSolver
 from dpdip._ipm.progress import Progress, Status
-from dpdip._ipm.solver import Ending, InteriorPoint
+from dpdip._newton.boundary import InnerLimitError
 from dpdip._newton.system import NewtonSystem
 from dpdip._opf import diagnosis
 from dpdip._opf.formulation import Additions, least_cost_problem
+from dpdip._opf.messages import inner_limit_message, no_answer_message
 from dpdip._opf.outcome import Outcome
 from dpdip._opf.readout import Readout
 from dpdip._opf.site import Site
@@ -28,12 +33,12 @@ class StandardSolver:
         self._set_up(only_demand_mw)
 
     @property
-    def point(self) -> Iterate:
-        return self._method.point
+    def point(self) -> NetworkPoint:
+        return self._method.form.point
 
     @property
     def system(self) -> NewtonSystem:
-        return self._method.system
+        return self._method.form.matrix.system
 
     def set_offers(self, offers: Offers) -> None:
         """The same pieces, between other limits. Those decide which units there are."""
@@ -45,10 +50,10 @@ class StandardSolver:
         self._set_demand(np.zeros(0) if only_demand_mw is None else only_demand_mw)
         progress, calendar = self._progress, self.site.calendar
 
-        def new_kkt(problem: Problem) -> Kkt:
-            return Kkt(problem, progress, calendar(problem.halo.ids) if calendar else None)
+        def analyse(problem: Problem) -> NetworkMatrix:
+            return NetworkMatrix(problem, progress, calendar(problem.halo.ids) if calendar else None)
 
-        self._method = InteriorPoint(self._problem, progress, new_kkt, is_presolved=only_demand_mw is not None)
+        self._method = NetworkSolver(self._problem, progress, analyse, is_presolved=only_demand_mw is not None)
 
     def _set_demand(self, demand_mw: Floats) -> None:
         self._demand_mw = demand_mw
@@ -62,30 +67,37 @@ class StandardSolver:
     def solve(self, demand_mw: Floats, is_infeasible: bool = False) -> Outcome:
         """If the case `is_infeasible` for certain, only its least imbalance is wanted."""
         self._set_demand(demand_mw)
-        return self._outcome(self._method.solve(is_infeasible))
+        self.readout = None
+        try:
+            ending = self._method.solve(is_infeasible)
+        except InnerLimitError:
+            return Outcome(Status.ITERATION_LIMIT, inner_limit_message(self._progress))
+        if ending.status.is_verdict:
+            return self._outcome(ending.status, self._method.judge.evidence)
+        advice = self.system.advice() if ending.status is Status.NUMERICAL_ERROR else ""
+        return Outcome(ending.status, no_answer_message(ending, self._progress, "case") + advice)
 
     def sketch(self, tolerance: float) -> dict[str, Columns] | None:
         """The devices' tables near the optimum for the only demand, if the path there is plain."""
-        point = self._method.sketch(tolerance)
-        return Readout(self.site, point).devices(with_flows=False) if point else None
+        with suppress(InnerLimitError):
+            if point := self._method.sketch(tolerance):
+                return Readout(self.site, point).devices(with_flows=False)
+        return None
 
     def prefer_less(self, is_avoided: Mask) -> Outcome | None:
         """Collective, after an optimum. Another in which these of the added units do less, if one is found."""
         assert self.readout is not None
         is_free = self._problem.is_free
         avoided = np.flatnonzero(np.pad(is_avoided, (len(is_free) - len(is_avoided), 0))[is_free])
-        ending = self._method.prefer_less(avoided, self.readout.point)
-        return self._outcome(ending) if ending else None
+        other = self._method.prefer_less(avoided, self.readout.point)
+        return self._outcome(Status.OPTIMAL, other) if other else None
 
-    def _outcome(self, ending: Ending) -> Outcome:
-        self.readout, point, measures = None, ending.point, ending.measures
-        if point is None or measures is None:
-            return Outcome(ending.status, ending.message)
-        if ending.status is Status.UNBOUNDED:
-            return diagnosis.unbounded(self.site, point, ending.message)
-        if ending.conflict:
-            return diagnosis.conflict(self.site, point, *ending.conflict)
-        self.readout = Readout(self.site, point)
-        if ending.status is Status.OPTIMAL:
-            return self.readout.optimum(measures)
-        return diagnosis.imbalance(self.readout, measures, self._demand_mw)
+    def _outcome(self, verdict: Status, evidence: Evidence) -> Outcome:
+        if verdict is Status.UNBOUNDED:
+            return diagnosis.unbounded(self.site, evidence.point)
+        if evidence.conflict:
+            return diagnosis.conflict(self.site, evidence.point, *evidence.conflict)
+        self.readout = Readout(self.site, evidence.point)
+        if verdict is Status.OPTIMAL:
+            return self.readout.optimum(evidence.measures)
+        return diagnosis.imbalance(self.readout, evidence.measures, self._demand_mw)

@@ -12,7 +12,7 @@ import numpy as np
 
 from dpdip._arrays import Floats, Indices, Integers, Mask, Table, indices
 from dpdip._grid.network import Branches
-from dpdip._ipm.problem import ANGLE_SCALE, Terms
+from dpdip._ipm.forms.network.problem import ANGLE_SCALE, Terms
 from dpdip._kernels import graph
 from dpdip._opf.rows import NO_ROWS, GridKind, Heads, Rows, across, row_ids
 from dpdip._parallel.halo import Halo

@@ -77,6 +77,9 @@ class Communicator(ABC):
     def largest(self, value: Any) -> float:
         return float(self.agree([], [value])[1][0])
 
+    def least(self, value: Any) -> float:
+        return -self.largest(-value)
+
     def swap(self, outgoing: dict[int, T], sources: Sequence[int]) -> dict[int, T]:
         """Send Python objects to some ranks and receive one from each of `sources`. Not for inner loops."""
         self.traffic.messages += len(outgoing)

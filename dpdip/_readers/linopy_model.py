@@ -4,7 +4,6 @@ It relies on these public names of linopy: a model's `variables`, `constraints` 
 `lower`, `upper` and `attrs`; a constraint's `labels`, `vars`, `coeffs`, `sign` and `rhs`. A label of -1 is absent.
 """
 
-from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
 
@@ -14,8 +13,10 @@ from scipy import sparse
 
 from dpdip._arrays import Floats, Indices, Integers, Mask, indices, sum_at
 from dpdip._errors import CaseError
+from dpdip._program.program import UNDATED, Program
 
-UNDATED = -1
+_INFINITE = 1e20  # a limit of this size or more is none, as for other solvers
+_LINOPYS_ZERO = 1e-10  # the largest coefficient that `sanitize_zeros` takes out
 _TIME = ("scenario", "period", "timestep", "snapshot")  # the dimensions that order the variables, the slowest first
 _NOT_CONTINUOUS = {
     "binary": "binary",
@@ -23,28 +24,6 @@ _NOT_CONTINUOUS = {
     "semi_continuous": "semi-continuous",
     "sos_type": "in a special ordered set",
 }
-
-
-@dataclass(frozen=True)
-class Program:
-    """minimize Σ ½ curvature x² + slope x + constant,  with  row_low ≤ matrix x ≤ row_high  and  low ≤ x ≤ high."""
-
-    matrix: sparse.csr_array
-    row_low: Floats
-    row_high: Floats
-    low: Floats
-    high: Floats
-    slope: Floats
-    curvature: Floats
-    constant: float
-    period: Indices  # of each variable, in the order of time, or UNDATED
-    is_dated_row: Mask
-
-    def cost(self, x: Floats) -> float:
-        return float((0.5 * self.curvature * x + self.slope) @ x + self.constant)
-
-    def costs_by_period(self, x: Floats, count: int) -> Floats:
-        return sum_at(self.period + 1, (0.5 * self.curvature * x + self.slope) * x, count + 1)[1:]
 
 
 class Labelled:
@@ -79,35 +58,44 @@ class Labelled:
 
     def text(self, place: int) -> str:
         name, coordinates = self.describe(place)
-        return name + f"[{', '.join(coordinates.values())}]" * bool(coordinates)
+        return f"{name}[{', '.join(coordinates.values())}]" if coordinates else name
+
+    def some(self, marked: Mask) -> str:
+        """The first, and how many more."""
+        others = np.count_nonzero(marked) - 1
+        return self.text(int(marked.argmax())) + (f" (and {others:,} more)" if others else "")
 
     def refuse(self, is_wrong: Mask, cause: str) -> None:
         if is_wrong.any():
-            more = f" (and {is_wrong.sum() - 1:,} more)" * int(is_wrong.sum() > 1)
-            raise CaseError(f"{self.text(int(is_wrong.argmax()))}{more} {cause}")
+            raise CaseError(f"{self.some(is_wrong)} {cause}")
 
 
 class LinopyModel:
-    def __init__(self, model: Any) -> None:
+    """It means what it does to linopy's other solvers, which never see a row without terms."""
+
+    def __init__(self, model: Any, sanitize_zeros: bool = True) -> None:
         _refuse_the_discrete(model)
-        self.variables, self.constraints = Labelled(model.variables), Labelled(model.constraints)
+        self.variables = Labelled(model.variables)
+        self.constraints = Labelled(model.constraints)
+        self.warnings: list[str] = []
+        self.sign = -1.0 if model.objective.sense == "max" else 1.0  # times the objective gives what is minimized
         labels = self._of_variables(model, "labels").astype(np.int64)
         self._column = np.full(labels.max(initial=0) + 2, -1, np.intc)  # the last is for the label -1
         self._column[labels] = np.arange(len(labels), dtype=np.intc)
-        self.sign = -1.0 if model.objective.sense == "max" else 1.0  # times the objective gives what is minimized
 
-        low, high = (self._of_variables(model, side).astype(float) for side in ("lower", "upper"))
+        low, high = (_with_infinities(self._of_variables(model, side)) for side in ("lower", "upper"))
         self.variables.refuse(np.isnan(low) | np.isnan(high), "has a bound that is NaN")
         self.variables.refuse((low == np.inf) | (high == -np.inf), "has an infinite bound on the wrong side")
         dated = [bool({"snapshot", "timestep"} & set(each.dims)) for each in self.constraints.labels.values()]
         is_dated_row = np.repeat(np.array(dated, bool), np.diff(self.constraints.starts))
-        self.program = Program(*self._rows(model), low, high, *self._costs(model), self._periods(), is_dated_row)
+        rows = self._rows(model, _LINOPYS_ZERO if sanitize_zeros else 0.0)
+        self.program = Program(*rows, low, high, *self._costs(model), self._periods(), is_dated_row)
 
     def _of_variables(self, model: Any, field: str) -> NDArray[Any]:
         parts = (self.variables.values(name, getattr(each, field)) for name, each in model.variables.items())
         return np.concatenate([np.zeros(0, int), *parts])
 
-    def _rows(self, model: Any) -> tuple[sparse.csr_array, Floats, Floats]:
+    def _rows(self, model: Any, zero: float) -> tuple[sparse.csr_array, Floats, Floats]:
         columns, weights, counts, lows, highs = ([np.zeros(0, kind)] for kind in (np.intc, float, int, float, float))
         for name, constraint in model.constraints.items():
             if len(present := self.constraints.present[name]):
@@ -116,7 +104,7 @@ class LinopyModel:
                     each.transpose(*dims, ...).values.reshape(size, -1)[present]
                     for each in (constraint.vars, constraint.coeffs)
                 )
-                is_term = (label >= 0) & (weight != 0)
+                is_term = (label >= 0) & ~(np.abs(weight) <= zero)
                 columns.append(self._column[label[is_term]])
                 weights.append(weight[is_term])
                 counts.append(is_term.sum(axis=1))
@@ -124,12 +112,14 @@ class LinopyModel:
                 lows.append(np.where(sense == "<=", -np.inf, target))
                 highs.append(np.where(sense == ">=", np.inf, target))
         column, weight, count, low, high = map(np.concatenate, (columns, weights, counts, lows, highs))
+        low, high = _with_infinities(low), _with_infinities(high)
         if len(column) >= 2**31:
             raise CaseError(f"its {len(column):,} terms are too many")
         row = np.repeat(np.arange(len(count), dtype=np.intc), count)
         self.constraints.refuse(
             sum_at(row, ~np.isfinite(weight), len(count)) > 0, "has a coefficient that is NaN or infinite"
         )
+        self._leave_out(count == 0, low, high)
         self.constraints.refuse(np.isnan(low) | np.isnan(high), "has a right-hand side that is NaN")
         self.constraints.refuse(
             (low == np.inf) | (high == -np.inf), "has an infinite right-hand side that nothing meets"
@@ -140,6 +130,16 @@ class LinopyModel:
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
         return matrix, low, high
+
+    def _leave_out(self, is_empty: Mask, low: Floats, high: Floats) -> None:
+        """PyPSA makes such a row of a user's rule on a unit that is not yet built."""
+        if (cannot_hold := is_empty & ((low > 0) | (high < 0))).any():
+            self.warnings.append(
+                f"{self.constraints.some(cannot_hold)} has no terms, and so could not hold; "
+                "it is left out, as linopy does for its other solvers"
+            )
+        low[is_empty] = -np.inf
+        high[is_empty] = np.inf
 
     def _costs(self, model: Any) -> tuple[Floats, Floats, float]:
         """A term has one variable, or in a quadratic objective perhaps two."""
@@ -175,7 +175,7 @@ class LinopyModel:
                     shape = [-1 if each == dim else 1 for each in labels.dims]
                     period += whole.get_indexer(labels.get_index(dim)).clip(min=0).reshape(shape)
             is_dated = "snapshot" in labels.dims or "timestep" in labels.dims
-            parts.append((period if is_dated else 0 * period + UNDATED).ravel()[self.variables.present[name]])
+            parts.append((period if is_dated else np.full_like(period, UNDATED)).ravel()[self.variables.present[name]])
         return indices(np.concatenate(parts))
 
     def solved(self, status: str, x: Floats | None, prices: Floats | None) -> Any:
@@ -204,6 +204,10 @@ def _refuse_the_discrete(model: Any) -> None:
     for name, constraint in model.constraints.items():
         if getattr(constraint, "is_indicator", False):
             raise CaseError(f"{name} is an indicator constraint, and dpdip solves only continuous models")
+
+
+def _with_infinities(limits: NDArray[Any]) -> Floats:
+    return np.where(np.abs(limits) >= _INFINITE, np.copysign(np.inf, limits), limits)
 
 
 def _text(coordinate: Any) -> str:

@@ -2,7 +2,7 @@ import pytest
 from pytest import approx
 
 import dpdip
-from dpdip._ipm.presolve import Presolve
+from dpdip._ipm.forms.network.presolve import NetworkPresolve
 from dpdip._opf.formulation import least_cost_problem
 from tests.grids import branch, bus, case, gen, polynomial
 from tests.judge import solve_checked
@@ -19,7 +19,7 @@ def spur(first_rating, second_rating, load_on_the_way=10.0):
 def sizes(site):
     problem = least_cost_problem(site)
     problem.set_demand(site.buses.demand_mw / 100)
-    reduced = Presolve(problem).problem
+    reduced = NetworkPresolve(problem).problem
     return reduced.halo.size, len(reduced.lines)
 
 
@@ -46,12 +46,12 @@ def test_most_of_a_real_grid_goes():
 
 
 def test_a_wrong_answer_of_the_reduced_problem_is_caught(monkeypatch):
-    restore = Presolve.restore
+    restore = NetworkPresolve.restore
 
     def spoiled(self, reduced):
         point = restore(self, reduced)
         point.power[0] += 0.01
         return point
 
-    monkeypatch.setattr(Presolve, "restore", spoiled)
+    monkeypatch.setattr(NetworkPresolve, "restore", spoiled)
     assert solve_checked(spur(70, 60)).gen["p_mw"] == approx([70, 90])

@@ -24,7 +24,7 @@ def solve_plan(ranks, capacities, stores):
         cut = ((nodes - capacities) // max(stores, 1)).tolist()
         depth = [0 if k < 0 else sum(k - 1 in span for span in joins_above(min(k, ranks - 1), ranks)) - 1 for k in cut]
         depth = [0 if k in (0, ranks) else each for k, each in zip(cut, depth, strict=True)]
-        stage = np.where(nodes < capacities, Stage.CAPACITY, Stage.ROW).astype(np.uint8)
+        stage = np.where(nodes < capacities, Stage.POSITIVE, Stage.NEGATIVE).astype(np.uint8)
         rows, columns = map(indices, np.tril_indices(len(nodes)))
         parts.append((Part(-1 - nodes, indices(depth), rows, columns, stage), own[rows, columns][:, None], vector))
     trees = {}

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from dpdip._arrays import Floats, Indices, Integers, Mask, indices
-from dpdip._errors import CaseError, located
+from dpdip._errors import CaseError, NeedsModelError, located
 from dpdip._grid.case import Case
 from dpdip._grid.columns import POLYNOMIAL, PQ, REFERENCE, Branch, Bus, DcLine, Gen
 from dpdip._grid.coupling import Horizon, OwnPeriods, Ramps
@@ -54,7 +54,7 @@ def direct_case(network: Any, snapshots: Any, name: str, where: str) -> Case:
     except CaseError:
         raise
     except (KeyError, TypeError, ValueError) as error:  # as from text in a column of numbers
-        raise CaseError(f"its tables are not as PyPSA needs them ({type(error).__name__}: {error})") from None
+        raise NeedsModelError(f"its tables are not as PyPSA needs them ({type(error).__name__}: {error})") from None
 
 
 def chosen_snapshots(network: Any, snapshots: Any, span: Span | None, warnings: list[str]) -> Any:

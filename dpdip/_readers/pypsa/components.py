@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dpdip._arrays import Floats, Indices, Mask, indices
-from dpdip._errors import CaseError
+from dpdip._errors import CaseError, NeedsModelError
 
 _DISPATCH = "p_nom p_min_pu p_max_pu p_set p_init marginal_cost marginal_cost_quadratic up_time_before ramp_limit_.*"
 _BRANCH = "bus0 bus1 x r s_nom s_max_pu type length num_parallel v_ang_max"
@@ -35,17 +35,17 @@ _HARMLESS = ("Carrier", "LineType", "TransformerType", "Shape", "ShuntImpedance"
 def refuse_the_rest(network: Any) -> None:
     """What is not an attribute of the components that are modelled."""
     if network.has_scenarios or network.snapshots.nlevels > 1:
-        raise CaseError(
+        raise NeedsModelError(
             f"it has {'scenarios' if network.has_scenarios else 'investment periods'}, which needs PyPSA's own model"
         )
     for kind in sorted(set(network.all_components) - {*_MODELLED, *_HARMLESS}):
         static = network.components[kind].static
         if len(names := static.index[static["active"]] if "active" in static else static.index):
-            raise CaseError(f"it has a {kind}, {names[0]!r}, which needs PyPSA's own model")
+            raise NeedsModelError(f"it has a {kind}, {names[0]!r}, which needs PyPSA's own model")
     buses = network.components["Bus"].static
     for column in filter(re.compile("nom_(min|max)_").match, map(str, buses.columns)):
         if buses[column].notna().any():
-            raise CaseError(f"its buses have {column}, which needs PyPSA's own model")
+            raise NeedsModelError(f"its buses have {column}, which needs PyPSA's own model")
 
 
 class Components:
@@ -77,20 +77,21 @@ class Components:
             if name in self.static and not known.fullmatch(name):
                 given = self.static[name].fillna("").to_numpy() if isinstance(default, str) else self._values(name)
                 is_set = (given != default) & (given == given)
-                self.refuse(is_set, f"has {name} set, which needs PyPSA's own model")
+                self.refuse(is_set, f"has {name} set, which needs PyPSA's own model", NeedsModelError)
         for name, curves in getattr(self._own, "piecewise", {}).items():
             if not curves.empty and known.fullmatch(name):
                 self.refuse(
                     self.static.index.isin(curves.columns.get_level_values(0)),
                     f"has a piecewise {name}, which needs PyPSA's own model",
+                    NeedsModelError,
                 )
         return warnings
 
-    def refuse(self, is_wrong: Any, cause: str) -> None:
+    def refuse(self, is_wrong: Any, cause: str, error: type[CaseError] = CaseError) -> None:
         if (is_wrong := np.atleast_2d(is_wrong & self.is_active)).any():
             snapshot, unit = np.argwhere(is_wrong)[0]
             when = f" (at {self._snapshots[snapshot]})" * (len(is_wrong) > 1)
-            raise CaseError(f"{self.kind} {self.names[unit]!r} {cause}{when}")
+            raise error(f"{self.kind} {self.names[unit]!r} {cause}{when}")
 
     def _values(self, name: str) -> Floats:
         values, varying = self.static[name].to_numpy(float)[None], self._own.dynamic.get(name)

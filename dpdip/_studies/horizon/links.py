@@ -13,7 +13,7 @@ import numpy as np
 
 from dpdip._arrays import Columns, Floats, Indices, Integers, Mask, indices, sum_at
 from dpdip._grid.coupling import Horizon
-from dpdip._ipm.problem import Terms, Units
+from dpdip._ipm.forms.network.problem import Terms, Units
 from dpdip._opf.formulation import Additions
 from dpdip._opf.rows import Heads, Kind, Rows
 from dpdip._studies.horizon.kinds import RampKind, StorageKind

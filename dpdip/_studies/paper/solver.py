@@ -7,6 +7,7 @@ import numpy as np
 from dpdip._arrays import Columns, Floats, sum_at
 from dpdip._ipm.progress import Listener, Progress, Status
 from dpdip._newton.boundary import InnerLimitError
+from dpdip._opf.messages import inner_limit_message, limit_message
 from dpdip._opf.outcome import Outcome
 from dpdip._opf.site import Site
 from dpdip._readers.settings import Setting
@@ -100,7 +101,7 @@ class PaperSolver:
         try:
             return self._iterate(Equations(self.operator, terms), angle, demand_mw)
         except InnerLimitError:
-            return Outcome(Status.ITERATION_LIMIT, self._progress.inner_limit_message)
+            return Outcome(Status.ITERATION_LIMIT, inner_limit_message(self._progress))
         except FloatingPointError as error:
             return Outcome(Status.NUMERICAL_ERROR, f"{error}: raise --tau")
 
@@ -130,7 +131,7 @@ class PaperSolver:
                     message = f"inexact Newton steps have left a relative duality gap of {gap:.1e}: lower --inner-tol"
                     return Outcome(Status.NUMERICAL_ERROR, message)
             if progress.exhausted:
-                return Outcome(Status.ITERATION_LIMIT, progress.limit_message)
+                return Outcome(Status.ITERATION_LIMIT, limit_message(progress))
 
             t = _BARRIER_GROWTH * bounds / eta if bounds else 1.0
             progress.adapt(gap, _LOOSEST_INNER_TOL[self.system.method])

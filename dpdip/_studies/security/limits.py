@@ -7,7 +7,7 @@ import numpy as np
 
 from dpdip._arrays import Floats, Indices, Integers, Mask, Table, indices, sum_at
 from dpdip._grid.added_limits import Constraints
-from dpdip._ipm.problem import NO_TERMS, Terms, Units
+from dpdip._ipm.forms.network.problem import NO_TERMS, Terms, Units
 from dpdip._opf.formulation import Additions, first_added
 from dpdip._opf.rows import Heads, Rows, across, row_ids
 from dpdip._opf.site import Site

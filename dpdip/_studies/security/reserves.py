@@ -4,7 +4,7 @@ import numpy as np
 
 from dpdip._arrays import Floats, indices, sum_at
 from dpdip._grid.reserves import Reserves
-from dpdip._ipm.problem import Terms, Units
+from dpdip._ipm.forms.network.problem import Terms, Units
 from dpdip._ipm.progress import Status
 from dpdip._opf.diagnosis import RELEVANT
 from dpdip._opf.formulation import Additions, first_added

@@ -4,7 +4,7 @@ import numpy as np
 
 from dpdip._arrays import Floats, sum_at
 from dpdip._grid.network import Network, Offers
-from dpdip._ipm.iterate import Iterate
+from dpdip._ipm.forms.network.point import NetworkPoint
 from dpdip._kernels import flows
 from dpdip._newton.laplacian import Laplacian
 from dpdip._studies.series.continuation.ascent import DenseProblem, End
@@ -24,7 +24,7 @@ class Reduced:
     follow. Where those reach from one part to another, the angle that each part turns by is a further unit.
     """
 
-    def __init__(self, point: Iterate, laplacian: Laplacian, nudge: float) -> None:
+    def __init__(self, point: NetworkPoint, laplacian: Laplacian, nudge: float) -> None:
         self.point, self._laplacian = point, laplacian
         problem, part, self._size = point.problem, laplacian.part, len(point.power)
         self._lines = lines = problem.lines.take(slice(problem.limited))
@@ -58,7 +58,7 @@ class Reduced:
 
     def _watch(self, lines: np.ndarray) -> bool:
         """False if there is no room for their rows."""
-        dense, table, values = self._dense, self._lines, self.point.values[self.point.of_lines]
+        dense, table, values = self._dense, self._lines, self.point.state.values[self.point.of_lines]
         if dense.count + len(lines) > min(MOST_ROWS, _MOST_ENTRIES // len(dense.power)):
             return False
         for k in lines.tolist():
@@ -74,24 +74,25 @@ class Reduced:
         offers, point, problem = grid.offers, self.point, self.point.problem
         if offers is not self._offers:
             self._offers, self._has_new_limits = offers, True
-            point.bound[:, : len(offers)] = np.array([offers.low_mw, offers.high_mw]) / grid.base_mva
+            point.bounds[:, : len(offers)] = np.array([offers.low_mw, offers.high_mw]) / grid.base_mva
             if problem.is_priced:
                 dollars = offers.constant.sum() + grid.transfers.constant.sum()
                 point.constant = dollars / (grid.base_mva * problem.cost_unit)
 
-    def start_from(self, optimum: Iterate) -> bool:
+    def start_from(self, optimum: NetworkPoint) -> bool:
         """Take over the interior-point method's prices. The first steps then find the marginal units."""
         dense, parts = self._dense, self._laplacian.parts
-        net, lines = optimum.net[optimum.of_lines], optimum.of_lines
+        net, lines = optimum.net_dual[optimum.of_lines], optimum.of_lines
         binding = np.flatnonzero(
-            np.abs(net) > 10 * optimum.slack[:, lines].min(axis=0, where=optimum.dual[:, lines] > 0, initial=np.inf)
+            np.abs(net)
+            > 10 * optimum.state.slack[:, lines].min(axis=0, where=optimum.state.dual[:, lines] > 0, initial=np.inf)
         )
         self._forget(np.isin(self._watched, binding))
         if not self._watch(np.setdiff1d(binding, self._watched)):
             return False
         dense.side[:], dense.price[parts:] = -1, -net[self._watched]
         dense.row_side[parts:] = np.sign(net[self._watched])
-        dense.price[:parts] = optimum.x[self._laplacian.grounded, 1]
+        dense.price[:parts] = optimum.state.nodal[self._laplacian.grounded, 1]
         self._flow(with_prices=True)
         return True
 
@@ -108,8 +109,8 @@ class Reduced:
         if self._has_new_limits:
             self._has_new_limits, far = False, 100 * np.abs(point.problem.load).sum() + 100
             # An answer that lies at the stand-in for an infinite limit fails its check.
-            np.maximum(point.bound[0, :size], -far, out=dense.low[:size])
-            np.minimum(point.bound[1, :size], far, out=dense.high[:size])
+            np.maximum(point.bounds[0, :size], -far, out=dense.low[:size])
+            np.minimum(point.bounds[1, :size], far, out=dense.high[:size])
         saved, self.steps = dense.saved(), 0
         dense.respond()
         self._flow(with_prices=False)
@@ -119,7 +120,9 @@ class Reduced:
             if end is not End.SOLVED:
                 break
             self._flow(with_prices=True)
-            lines, excess = flows.violations(point.values[size:], self._lines.low, self._lines.high, 0.5 * tolerance)
+            lines, excess = flows.violations(
+                point.state.values[size:], self._lines.low, self._lines.high, 0.5 * tolerance
+            )
             if not lines:
                 self._last_bound[dense.row_side[parts:] != 0] = self._solves
                 self._set_duals()
@@ -145,25 +148,30 @@ class Reduced:
             )
             if len(terms):
                 np.add.at(nodal[:, 0], terms.at, terms.weight * dense.price[laplacian.part[terms.row]])
-        laplacian.solve(nodal, point.x)
+        laplacian.solve(nodal, point.state.nodal)
         if len(dense.power) > size:
-            point.x[:, 0] += dense.power[size:][laplacian.part]
-            np.add.at(nodal[:, 1], terms.row, terms.weight * point.x[terms.at, 0])
+            point.state.nodal[:, 0] += dense.power[size:][laplacian.part]
+            np.add.at(nodal[:, 1], terms.row, terms.weight * point.state.nodal[terms.at, 0])
         flows.sum_balances(nodal, laplacian.part, dense.value[:parts])
         if not with_prices:
             flows.some_values(
-                self._watched, self._lines.start, self._lines.end, self._lines.scale, point.x, dense.value[parts:]
+                self._watched,
+                self._lines.start,
+                self._lines.end,
+                self._lines.scale,
+                point.state.nodal,
+                dense.value[parts:],
             )
             return
         point.equations.update_flows()
-        dense.value[parts:] = point.values[point.of_lines][self._watched]
-        flows.add_prices(dense.price, laplacian.part, point.x)
-        point.units.revenues(point.x, dense.revenue)
+        dense.value[parts:] = point.state.values[point.of_lines][self._watched]
+        flows.add_prices(dense.price, laplacian.part, point.state.nodal)
+        point.units.revenues(point.state.nodal, dense.revenue)
         if len(dense.power) > size:
             dense.revenue[size:] = sum_at(laplacian.part, nodal[:, 0], parts)
 
     def _set_duals(self) -> None:
         point, dense, size = self.point, self._dense, self._size
-        units, net = point.problem.units, point.net
+        units, net = point.problem.units, point.net_dual
         flows.limit_duals(dense.revenue, units.slope, units.curvature, point.power, dense.side, net)
         net[size:][self._watched] = -dense.price[self._laplacian.parts :]

@@ -7,10 +7,10 @@ import numpy as np
 
 from dpdip._arrays import Floats
 from dpdip._grid.network import Offers
-from dpdip._ipm.certificates import is_least_imbalance
-from dpdip._ipm.iterate import Iterate
-from dpdip._ipm.problem import least_imbalance_problem
+from dpdip._ipm.forms.network.point import NetworkPoint
+from dpdip._ipm.forms.network.problem import least_imbalance_problem
 from dpdip._ipm.progress import Progress, Status
+from dpdip._ipm.termination import is_least_violation
 from dpdip._newton.laplacian import Laplacian
 from dpdip._opf import diagnosis
 from dpdip._opf.formulation import GridProblem, least_cost_problem
@@ -33,7 +33,7 @@ class ContinuingSolver:
         self._angle_scale = self._interior.point.angle_scale
         self.system = self._interior.system
         self._offers: Offers | None = None  # if they are newer than the interior-point method's
-        self._optimum: Iterate | None = None  # the interior-point method's, until continuation takes it over
+        self._optimum: NetworkPoint | None = None  # the interior-point method's, until continuation takes it over
         self._is_started = self._has_solved = self._was_short = False
         self._rest = self._failures = 0
 
@@ -48,12 +48,12 @@ class ContinuingSolver:
 
     @cached_property
     def _cost(self) -> tuple[Reduced, Readout]:
-        point = Iterate(self._problem, self._angle_scale)
+        point = NetworkPoint(self._problem, self._angle_scale)
         return Reduced(point, self._laplacian, 0.1 * self._progress.options.tol), Readout(self._site, point)
 
     @cached_property
     def _imbalance(self) -> tuple[Reduced, Readout]:
-        point = Iterate(least_imbalance_problem(self._problem), self._angle_scale)
+        point = NetworkPoint(least_imbalance_problem(self._problem), self._angle_scale)
         return Reduced(point, self._laplacian, 10 * self._progress.options.tol), Readout(self._site, point)
 
     def set_offers(self, offers: Offers) -> None:
@@ -90,16 +90,19 @@ class ContinuingSolver:
             if end is not End.INFEASIBLE:
                 return None
 
-        (least, readout), negligible, self._was_short = self._imbalance, 10 * tolerance, True
+        least, readout = self._imbalance
+        self._was_short = True
         least.set_offers(self._site.area.network)
-        if least.solve(tolerance) is End.SOLVED and is_least_imbalance([now := least.point.measure()], negligible):
-            return diagnosis.imbalance(readout, now, demand_mw)
-        return None
+        if least.solve(tolerance) is not End.SOLVED:
+            return None
+        now = least.point.measure()
+        is_least = is_least_violation([now], tolerance, least.point.settings)
+        return diagnosis.imbalance(readout, now, demand_mw) if is_least else None
 
-    def _is_plainly_short(self, point: Iterate) -> bool:
+    def _is_plainly_short(self, point: NetworkPoint) -> bool:
         """Whether the units cannot meet the total load, whatever the lines do."""
         problem = point.problem
         if len(problem.terminals):
             return False
-        low, high = point.bound[:, point.of_units].sum(axis=1)
+        low, high = point.bounds[:, point.of_units].sum(axis=1)
         return not low <= np.sum(problem.load) <= high

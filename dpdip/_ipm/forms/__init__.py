@@ -1,0 +1,1 @@
+"""The two kinds of problem that the method solves, each behind the interface of form.py."""

@@ -1,0 +1,72 @@
+"""What a grid's point proves. An optimum is measured again on the whole problem, where that was presolved."""
+
+from typing import NamedTuple
+
+from dpdip._ipm.form import Judge, Stop
+from dpdip._ipm.forms.network import certificates
+from dpdip._ipm.forms.network.certificates import LimitDuals
+from dpdip._ipm.forms.network.point import NetworkPoint
+from dpdip._ipm.forms.network.presolve import NetworkPresolve
+from dpdip._ipm.point import Measures
+from dpdip._ipm.termination import has_stalled, is_least_violation
+
+
+class Evidence(NamedTuple):
+    """`point` is the optimum, the ray, or the point of least imbalance, in the whole problem. Where even that has no
+    solution, `conflict` has the growth of the duals that shows it."""
+
+    point: NetworkPoint
+    measures: Measures
+    conflict: LimitDuals | None = None
+
+
+class NetworkJudge(Judge):
+    evidence: Evidence  # for its last verdict
+    of_imbalance: NetworkPoint  # the point of the path that minimizes the imbalance, while there is one
+
+    def __init__(self, point: NetworkPoint, presolve: NetworkPresolve | None, tolerance: float) -> None:
+        self._point = point
+        self._presolve = presolve
+        self._tolerance = tolerance
+        self._last_duals: LimitDuals | None = None
+
+    def whole_point(self) -> NetworkPoint:
+        """Collective."""
+        return self._presolve.restore(self._point) if self._presolve else self._point
+
+    def of_optimum(self, now: Measures) -> Stop | None:
+        if _gives_way(self._point, now, self._tolerance):
+            return Stop.FENCED
+        whole = self.whole_point()
+        self.evidence = Evidence(whole, whole.measure() if self._presolve else now)
+        return Stop.OPTIMAL if self.evidence.measures.error <= self._tolerance else None
+
+    def is_ray(self, now: Measures) -> bool:
+        if not certificates.is_ray(self._point, self._point.settings.ray_tolerance * now.largest_value):
+            return False
+        self.evidence = Evidence(self.whole_point(), now)
+        return True
+
+    def of_least_violation(self, trail: list[Measures]) -> Stop | None:
+        point, now, settings = self.of_imbalance, trail[-1], self.of_imbalance.settings
+        negligible = settings.negligible_over_tolerance * self._tolerance
+        keeps_limits = now.primal_residual <= negligible
+        if keeps_limits and now.objective <= negligible and certificates.is_feasible(point, negligible):
+            return Stop.FEASIBLE
+
+        duals = LimitDuals.of(point)
+        growth = duals.growth_since(self._last_duals if self._last_duals and len(trail) > 1 else duals)
+        self._last_duals = duals
+        is_least = is_least_violation(trail, self._tolerance, settings)
+        is_conflict = not keeps_limits and certificates.limits_conflict(point, growth)
+        is_over = is_least or is_conflict or has_stalled(trail, settings)
+        if is_over and _gives_way(point, now, settings.violation_gap):
+            return Stop.FENCED
+        if not (is_least or is_conflict):
+            return None
+        self.evidence = Evidence(point, now, growth if is_conflict else None)
+        return Stop.INFEASIBLE
+
+
+def _gives_way(point: NetworkPoint, now: Measures, tolerance: float) -> bool:
+    return point.fences.give_way(point.state, tolerance * max(now.highest_price, 1.0))

@@ -1,0 +1,116 @@
+"""Solving a grid's problem, for one load or for one after another."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dpdip._arrays import Floats, Integers
+from dpdip._ipm.form import Stop
+from dpdip._ipm.forms.network.form import NetworkForm
+from dpdip._ipm.forms.network.judge import Evidence, NetworkJudge
+from dpdip._ipm.forms.network.newton import NetworkMatrix
+from dpdip._ipm.forms.network.point import PRICE, NetworkPoint
+from dpdip._ipm.forms.network.presolve import NetworkPresolve
+from dpdip._ipm.forms.network.problem import Problem, least_imbalance_problem
+from dpdip._ipm.forms.network.start import back_off, carry_over, warm_start
+from dpdip._ipm.path import follow_path
+from dpdip._ipm.progress import Progress, Status
+from dpdip._ipm.recovery import Phase
+from dpdip._ipm.solver import Ending, Solver
+from dpdip._ipm.termination import Termination
+
+_WIDTH_OVER_TOLERANCE = 0.9  # that the last start gives to a line's limits
+_MU_OVER_NUDGE = 0.1  # times the mean power of the units that are nudged
+
+
+class NetworkSolver(Solver):
+    """Set up once for a problem, whose load may then change from solve to solve, unless it `is_presolved`.
+
+    `analyse` gives the Newton matrix of this problem, or of a reduced one.
+    """
+
+    form: NetworkForm
+    judge: NetworkJudge
+
+    def __init__(
+        self, problem: Problem, progress: Progress, analyse: Callable[[Problem], NetworkMatrix], is_presolved: bool
+    ) -> None:
+        super().__init__(progress)
+        self._problem = problem
+        self._analyse = analyse
+        self._pose(NetworkPresolve(problem) if is_presolved else None)
+        self._solved_load: Floats | None = None  # the one that the point is optimal for
+        self._broken = 0.0  # this rank's share of how far that point breaks limits that are new
+
+    def _pose(self, presolve: NetworkPresolve | None) -> None:
+        posed = presolve.problem if presolve else self._problem
+        self._is_presolved = presolve is not None
+        self.form = NetworkForm(posed, self._analyse(posed))
+        self.judge = NetworkJudge(self.form.point, presolve, self.progress.options.tol)
+
+    def _least_violation_form(self) -> NetworkForm:
+        problem = least_imbalance_problem(self._problem)
+        form = NetworkForm(problem, self._analyse(problem) if self._is_presolved else self.form.matrix)
+        self.judge.of_imbalance = form.point
+        return form
+
+    def _prepare_caution(self) -> None:
+        if self._is_presolved:
+            self._pose(None)
+        self.form.point.widen_lines(_WIDTH_OVER_TOLERANCE * self.progress.options.tol)
+
+    def start_from(self, earlier: "NetworkSolver", broken: float) -> None:
+        """Start from its optimum for the same load, which breaks the limits that are new here by this much in all."""
+        if earlier._solved_load is not None:
+            carry_over(self.form.point, earlier.form.point)
+            self._solved_load = self._problem.load.copy()
+            self._broken = broken / self._problem.halo.comm.size
+
+    def solve(self, is_infeasible: bool = False) -> Ending:
+        """If the problem `is_infeasible` for certain, only its least imbalance is wanted."""
+        phase = Phase.EXPECTED if is_infeasible else Phase.COLD
+        if self._solved_load is not None and not is_infeasible:
+            phase = Phase.WARM
+            warm_start(self.form.point, np.abs(self._problem.load - self._solved_load).sum() + self._broken)
+            self._solved_load = None
+            self._broken = 0.0
+        ending = self.run(phase)
+        if ending.status is Status.OPTIMAL and not self._is_presolved:
+            self._solved_load = self._problem.load.copy()
+        return ending
+
+    def sketch(self, tolerance: float) -> NetworkPoint | None:
+        """A point near the optimum, if the path there is plain."""
+        self.progress.adapt(1.0, self.form.point.settings.loosest_inner_tol)
+        self.form.start(caution=1.0)
+        termination = Termination(self.form, self.judge, self.progress, may_doubt=True, rough_tolerance=tolerance)
+        return self.judge.whole_point() if follow_path(self.form, termination, self.progress) is Stop.OPTIMAL else None
+
+    def prefer_less(self, avoided: Integers, first: NetworkPoint) -> Evidence | None:
+        """Of all the optima, one in which these units do less than in the `first`.
+
+        They are given a small cost, and the solve goes on. Its point is taken if the true cost is still the least.
+        The prices stay those of the first optimum, which hold for every other too.
+        """
+        point, slope = self.form.point, self._problem.units.slope
+        least = point.measure()
+        saved = point.state.saved()
+        prices, net_dual = first.state.nodal[:, PRICE].copy(), first.net_dual.copy()
+        true_slope = slope[avoided]
+        (power, count), _ = point.comm.agree([np.abs(point.power[avoided]).sum(), len(avoided)])
+        for nudge in point.settings.nudges:
+            self.progress.begin_round()
+            slope[avoided] += nudge
+            back_off(point, _MU_OVER_NUDGE * nudge * power / count)
+            stop = follow_path(self.form, Termination(self.form, self.judge, self.progress), self.progress)
+            slope[avoided] = true_slope
+            second = self.judge.whole_point()
+            now = second.measure()
+            dearer = (now.objective - least.objective) / least.size
+            if stop is Stop.OPTIMAL and max(now.primal_residual, dearer) <= self.progress.options.tol:
+                second.state.nodal[:, PRICE] = prices
+                second.net_dual[...] = net_dual
+                return Evidence(second, now)
+            point.state.restore(saved)
+        point.measure()
+        return None

@@ -1,0 +1,1 @@
+"""A general program, whose capacities link its periods."""

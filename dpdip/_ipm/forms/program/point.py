@@ -1,0 +1,67 @@
+"""A point of one rank's part of a program, and its residuals:
+
+    r_p = q p + c + z_p + Σ z_m - Aᵀy         for each variable, where z is the net dual of its bounds or of a limit
+    r_k = -(q k + c + z_k - Σ a z_m - Eᵀy)    for each capacity
+    r_y = A p + E k - b                       for each row
+
+A nodal array has k or y at each node, or r_k or r_y. The values are p, the moving limits  m = p - a k,  and the own k.
+"""
+
+import numpy as np
+
+from dpdip._ipm.point import BoundSums, NodeSums, Point, VariableSums
+from dpdip._ipm.settings import PROGRAM
+from dpdip._ipm.state import State
+from dpdip._kernels import program
+from dpdip._newton.frontal import Stage
+from dpdip._parallel.halo import Halo
+from dpdip._program.part import Part, PartSolution
+
+
+class ProgramPoint(Point):
+    def __init__(self, part: Part, halo: Halo) -> None:
+        variables, limits, capacities = part.variables, part.limits, part.capacities
+        low = np.concatenate([variables.low, limits.low, capacities.low])
+        high = np.concatenate([variables.high, limits.high, capacities.high])
+        state = State.blank((halo.size,), len(low), PROGRAM)
+        super().__init__(halo, state, np.array([low, high]), part.constant, least_size=1e-4)
+        self.part = part
+        self.curvature = variables.curvature
+        self.of_variables = slice(len(variables))
+        self.of_limits = slice(len(variables), len(variables) + len(limits.share))
+        self.of_capacities = slice(self.of_limits.stop, None)
+        self.is_capacity = part.stage == Stage.POSITIVE  # by node
+        self.equations = program.Equations(
+            part.columns,
+            (part.couplings.row, part.couplings.column, part.couplings.weight),
+            (limits.capacity, limits.share),
+            (variables.slope, variables.curvature),
+            (capacities.slope, capacities.curvature),
+            part.target,
+            halo.own,
+            state.nodal,
+            state.values,
+            self.net_dual,
+            self.weight,
+            self.node_residual,
+        )
+
+    def update_residuals(self) -> BoundSums:
+        self.equations.update_limits()
+        sums = self._update_barrier()
+        self.equations.update_residuals()
+        self.gather(self.node_residual)
+        return sums
+
+    def _variable_sums(self) -> VariableSums:
+        return VariableSums(*self.equations.variable_sums())
+
+    def _node_sums(self) -> NodeSums:
+        return NodeSums(*self.equations.node_sums(), *self.equations.largest(self.node_residual))
+
+    def solution(self) -> PartSolution:
+        """With the variables and the capacities moved inside their bounds."""
+        values = np.clip(self.state.values, *self.bounds)
+        nodal = self.state.nodal[: self.halo.own].copy()
+        nodal[: len(self.part.capacities)] = values[self.of_capacities]
+        return PartSolution(values[self.of_variables], nodal, self.net_dual[self.of_limits].copy())

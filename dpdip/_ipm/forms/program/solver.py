@@ -1,0 +1,29 @@
+"""Solving a program, of which each rank has one part."""
+
+from dpdip._ipm.forms.program.form import ProgramForm, analyse
+from dpdip._ipm.forms.program.judge import Original, ProgramJudge
+from dpdip._ipm.progress import Progress
+from dpdip._ipm.solver import Solver
+from dpdip._parallel.communicator import Communicator
+from dpdip._parallel.halo import Halo
+from dpdip._program.part import Part
+
+
+class ProgramSolver(Solver):
+    form: ProgramForm
+    judge: ProgramJudge
+
+    def __init__(self, comm: Communicator, part: Part, original: Original | None, progress: Progress) -> None:
+        super().__init__(progress)
+        self._part = part
+        self._halo = Halo(comm, *part.nodes)
+        self.form = ProgramForm(part, self._halo, analyse(part, self._halo))
+        self.judge = ProgramJudge(self.form.point, original, progress.options.tol)
+
+    def _least_violation_form(self) -> ProgramForm:
+        form = ProgramForm(self._part.for_least_violation(), self._halo, self.form.system)
+        self.judge.of_violation = form.point
+        return form
+
+    def _prepare_caution(self) -> None:
+        pass

@@ -1,0 +1,51 @@
+"""The three proximal terms of the Newton system.
+
+They are centred on the present point, so they change the matrix and never the residuals: they slow the last digits
+down, and bias nothing. Their weights are in units of price, and so follow the level of the prices.
+"""
+
+from dataclasses import dataclass
+
+from dpdip._ipm.settings import Settings
+
+
+@dataclass
+class Regularization:
+    settings: Settings
+    stage: int = 0  # its place among the settings' dampings: the lightest that rounding allows
+    price_level: float = 1.0
+    largest_value: float = 0.0  # of all ranks, as last measured
+
+    @property
+    def primal(self) -> float:
+        """ρ, on each variable."""
+        oversize = max(self.largest_value / self.settings.ordinary_value, 1.0)
+        return self.settings.dampings[self.stage].primal * self.price_level / oversize
+
+    @property
+    def bounds(self) -> float:
+        """δ, on the net dual of each pair of bounds, before barrier.h divides it by the price level or that dual."""
+        return self.settings.dampings[self.stage].dual
+
+    @property
+    def equations(self) -> float:
+        """ε, on the multiplier of each equation."""
+        return self.settings.equation_damping / self.price_level
+
+    def strengthen(self) -> bool:
+        """False if it is at its strongest already."""
+        can_grow = self.stage + 1 < len(self.settings.dampings)
+        self.stage += can_grow
+        return can_grow
+
+    def relax(self) -> None:
+        self.stage = max(self.stage - 1, 0)
+
+    def follow_prices(self, highest_price: float, highest_level: float) -> bool:
+        """Move the price level, if it is far from the prices. Returns whether it has moved."""
+        level = max(min(highest_price / self.settings.ordinary_price, highest_level), 1.0)
+        drift = level / self.price_level
+        if 1 / self.settings.price_drift < drift < self.settings.price_drift:
+            return False
+        self.price_level = level
+        return True

@@ -1,0 +1,184 @@
+"""When a path ends, and why. Every rule reads the same `Measures` on every rank, so all ranks stop together."""
+
+from enum import Enum
+from math import inf, isfinite, sqrt
+
+from dpdip._ipm.form import Form, Judge, Stop
+from dpdip._ipm.point import Measures
+from dpdip._ipm.progress import Progress
+from dpdip._ipm.settings import Settings
+from dpdip._ipm.state import State
+from dpdip._ipm.step import Aim
+
+_FALLING_ITERATIONS = 8  # in which the cost along a ray grows tenfold
+_STALLED_ITERATIONS = 4  # in which a gap that still closes falls to a quarter
+
+
+class Goal(Enum):
+    """What a path minimizes. The value is its name in a result's history."""
+
+    COST = "cost"
+    VIOLATION = "imbalance"
+
+
+class Termination:
+    """For one path. With `rough_tolerance`, any point within that will do, and no judge is asked."""
+
+    def __init__(
+        self,
+        form: Form,
+        judge: Judge,
+        progress: Progress,
+        goal: Goal = Goal.COST,
+        may_doubt: bool = False,
+        rough_tolerance: float | None = None,
+    ) -> None:
+        self.goal = goal
+        self._form = form
+        self._judge = judge
+        self._progress = progress
+        self._settings = form.point.settings
+        self._may_doubt = may_doubt
+        self._is_rough = rough_tolerance is not None
+        self._tolerance = rough_tolerance or progress.options.tol
+        self._trail: list[Measures] = []
+        self._best: tuple[Measures, State] | None = None
+        self._settling_steps = 0
+        self._steps_for_curves = 0
+        self._refusals = 0
+
+    @property
+    def now(self) -> Measures:
+        return self._trail[-1]
+
+    def reason(self, now: Measures) -> Stop | None:
+        """Collective. None to go on. At a limit or a stall, the point goes back to the best that it has been."""
+        self._trail.append(now)
+        stop = self._for_cost() if self.goal is Goal.COST else self._for_violation()
+        if stop is None and self.goal is Goal.COST:
+            self._keep_if_best()
+        elif stop in (Stop.LIMIT, Stop.STALLED):
+            self._go_back_if_worse()
+        return stop
+
+    def aim(self) -> Aim:
+        """Of the next step."""
+        now, settings, tolerance = self.now, self._settings, self._tolerance
+        if self.goal is Goal.VIOLATION:
+            negligible = settings.negligible_over_tolerance * tolerance
+            return Aim(negligible, max(settings.violation_gap * min(now.objective, now.dual_objective), negligible))
+        if self._refusals:
+            tolerance *= settings.retry_tightening**self._refusals
+        elif self._settling_steps:
+            finer = max(now.ordinary_size / now.size, settings.finest_settling)
+            return Aim(tolerance * finer, tolerance * now.ordinary_size)
+        return Aim(tolerance, tolerance * now.size)
+
+    def _for_cost(self) -> Stop | None:
+        is_converged = self.now.error <= self._tolerance
+        if is_converged and self._is_rough:
+            return Stop.OPTIMAL
+        if self._refusals:
+            return self._verdict()
+        if is_converged:
+            return None if self._needs_settling() else self._verdict()
+        if self._settling_steps:  # the last one has spoilt an optimum
+            self._go_back_if_worse()
+            return self._verdict()
+        if self._progress.exhausted:
+            return Stop.LIMIT
+        if has_stalled(self._trail, self._settings):
+            return Stop.STALLED
+        if self._runs_away() and self._judge.is_ray(self.now):
+            return Stop.RAY
+        return Stop.DOUBT if self._may_doubt and self._looks_infeasible() else None
+
+    def _for_violation(self) -> Stop | None:
+        if stop := self._judge.of_least_violation(self._trail):
+            return stop
+        if self._progress.exhausted:
+            return Stop.LIMIT
+        return Stop.STALLED if has_stalled(self._trail, self._settings) else None
+
+    def _verdict(self) -> Stop | None:
+        """The judge may weigh errors a little otherwise than the measures do, and then gets a better point."""
+        if stop := self._judge.of_optimum(self.now):
+            return stop
+        if self._progress.exhausted:
+            return Stop.LIMIT
+        self._refusals += 1
+        return Stop.STALLED if self._refusals > self._settings.retries or not isfinite(self.now.error) else None
+
+    def _needs_settling(self) -> bool:
+        """An optimal cost need not mean accurate values: cheap ones may not count yet, and curves are flat."""
+        now, settings = self.now, self._settings
+        if self._settling_steps == settings.settling_steps or self._progress.exhausted:
+            return False
+        if now.mu * self._form.point.sides <= self._tolerance * now.ordinary_size:
+            if self._steps_for_curves == settings.steps_for_curves:
+                return False
+            if self._form.point.displacement() <= 0.1 * sqrt(self._tolerance):
+                return False
+            self._steps_for_curves += 1
+        self._settling_steps += 1
+        return True
+
+    def _runs_away(self) -> bool:
+        """Whether the point is so far out that, scaled down, it may be a ray along which the cost falls.
+
+        Beside very dear units that slope may be tiny. A cost that has kept falling, tenfold, then shows it.
+        """
+        now, earlier = self.now, self._trail[-_FALLING_ITERATIONS:][0]
+        small = self._settings.ray_tolerance * now.largest_value
+        is_falling = now.objective < -small or now.objective < 10 * earlier.objective < -1
+        return small >= 1 and is_falling and now.primal_residual <= small
+
+    def _looks_infeasible(self) -> bool:
+        """Only a reason to look for a proof: the violations stay, or the prices run away."""
+        now, trail, settings = self.now, self._trail, self._settings
+        if now.primal_residual <= self._tolerance:
+            return False
+        if len(trail) > settings.doubt_patience:
+            earlier = trail[-1 - settings.doubt_patience]
+            if now.primal_residual > settings.doubt_progress * earlier.primal_residual:
+                return True
+        are_prices_absurd = now.highest_price > max(settings.runaway_price, 10 * self._form.dearest)
+        return are_prices_absurd and now.dual_objective > now.objective + abs(now.objective)
+
+    def _keep_if_best(self) -> None:
+        """Of the points within the tolerance, the latest is the best settled."""
+        to_beat = max(self._best[0].error, self._tolerance) if self._best else self._settings.worth_keeping
+        if self.now.error <= max(to_beat, self._tolerance):
+            self._best = None  # so that there are never two copies
+            self._best = self.now, self._form.point.state.saved()
+
+    def _go_back_if_worse(self) -> None:
+        best_error = self._best[0].error if self._best else inf
+        if self._best and not self.now.error <= best_error:
+            self._form.point.state.restore(self._best[1])
+            self._trail.append(self._form.point.measure())
+
+
+def has_stalled(trail: list[Measures], settings: Settings) -> bool:
+    if not isfinite(trail[-1].error):
+        return True
+    if len(trail) <= settings.patience:
+        return False
+    errors = [max(each.primal_residual, each.dual_residual, each.mu) for each in trail]
+    return len(trail) - errors.index(min(errors)) > settings.patience
+
+
+def is_least_violation(trail: list[Measures], tolerance: float, settings: Settings) -> bool:
+    """Whether a path that minimizes the violation has converged to one that is not negligible.
+
+    With no costs, that problem is far more degenerate than the cost's. Where rounding has stopped its progress, a
+    digit or two less will do.
+    """
+    now, negligible = trail[-1], settings.negligible_over_tolerance * tolerance
+    if now.primal_residual > negligible or now.dual_objective <= max(negligible, 0.5 * now.objective):
+        return False
+    gaps = [each.gap * each.size for each in trail[-_STALLED_ITERATIONS:]]
+    is_stalled = len(gaps) == _STALLED_ITERATIONS and gaps[-1] > 0.25 * gaps[0]
+    ease = settings.stalled_ease if is_stalled else 1.0
+    wanted_gap = settings.violation_gap * now.objective + negligible
+    return now.dual_residual <= ease * negligible and gaps[-1] <= ease * wanted_gap

@@ -1,0 +1,125 @@
+"""The check of a verdict, on the program as the user gave it. It knows nothing of how the answer was found.
+
+For any duals y, with the reduced costs  z = gradient(x) - Aᵀy,  convexity gives every feasible point a cost of at least
+
+    cost(x) - Σ z (x - the bound that z presses on) - Σ y (A x - the limit that y presses on).
+
+So x is optimal if it is feasible and those sums are small. And if, with no costs, that lower bound is above 0,
+then no point is feasible.
+
+Every error is measured against the terms that it is the sum of. Where those all vanish, as at a bus that is not
+used, a floor stands in for them. No floor can be raised by a distant limit, an idle variable or an unused price.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dpdip._arrays import Floats
+from dpdip._program.program import Program
+
+_CANCELLED = 1e-9  # a sum that is below this share of its terms is 0
+_ROUNDING = 2 * np.finfo(float).eps  # of a row's terms: no values could meet it more closely
+_MOST_ROUNDING = 1e-7  # of the objective, that may be put down to that
+_SMALL = 1e-3  # a floor's share of what is typical
+
+
+def is_optimal(program: Program, x: Floats, y: Floats, tolerance: float) -> bool:
+    if not is_feasible(program, x, tolerance):
+        return False
+    gradient = program.gradient(x)
+    if not gradient.any():
+        return True
+    amount = _least_amount(program, x)
+    cheapest = float(np.abs(gradient[gradient != 0]).min())
+    turnover = float(np.abs(gradient) @ np.abs(x))
+    cost = program.cost(x)
+    # An objective near 0 is measured against its own terms, or against the least amount of the cheapest variable.
+    size = max(min(abs(cost), abs(cost - program.constant)), _SMALL * turnover, amount * cheapest)
+    sums = _dual_sums(program, x, y, gradient, least_price=size / (np.abs(x).sum() + amount))
+    # A broken row may have made x too cheap, by about what its dual says.
+    too_cheap = sums.priced_violation - min(sums.rounding, sums.priced_violation, _MOST_ROUNDING * size)
+    return bool(sums.complementarity + too_cheap <= tolerance * size)
+
+
+def is_feasible(program: Program, x: Floats, tolerance: float) -> bool:
+    """Bounds must hold exactly."""
+    rows = program.matrix @ x
+    violation = np.maximum(program.row_low - rows, rows - program.row_high)
+    within_bounds = np.isfinite(x) & (program.low <= x) & (x <= program.high)
+    return bool(within_bounds.all() and (violation <= tolerance * _row_sizes(program, x)).all())
+
+
+def is_infeasible(program: Program, x: Floats, y: Floats) -> bool:
+    """Whether y proves it, by more than a point could be off and still pass. x is any point within the bounds."""
+    highest_price = (np.abs(y) * _largest_weights(program)).max(initial=0.0)
+    sums = _dual_sums(program, x, y, np.zeros(len(x)), least_price=_SMALL * highest_price)
+    margin = _CANCELLED * np.abs(y) @ _row_sizes(program, x)
+    return bool(sums.priced_violation - sums.complementarity > margin)
+
+
+def is_ray(program: Program, direction: Floats) -> bool:
+    """Whether any feasible point stays so along it, and gets cheaper without end."""
+    rows = program.matrix @ direction
+    rows[np.abs(rows) <= _CANCELLED * (abs(program.matrix) @ np.abs(direction))] = 0.0
+    for change, low, high in [(direction, program.low, program.high), (rows, program.row_low, program.row_high)]:
+        if ((change < 0) & np.isfinite(low)).any() or ((change > 0) & np.isfinite(high)).any():
+            return False
+    is_straight = not (program.curvature * direction).any()
+    return bool(is_straight and program.slope @ direction < -_CANCELLED * np.abs(program.slope) @ np.abs(direction))
+
+
+class _DualSums(NamedTuple):
+    """The lower bound is  cost(x) - complementarity + priced_violation."""
+
+    complementarity: float  # over the limits that hold; infinite if a dual presses on one that is not there
+    priced_violation: float  # over the rows that are broken
+    rounding: float  # how much of that could be no more than rounding
+
+
+def _dual_sums(program: Program, x: Floats, y: Floats, gradient: Floats, least_price: float) -> _DualSums:
+    weights = abs(program.matrix)
+    reduced_cost = gradient - y @ program.matrix
+    column_terms = np.abs(gradient) + (np.abs(y) + least_price / _largest_weights(program)) @ weights
+    rows, row_terms = program.matrix @ x, weights @ np.abs(x)
+
+    def products(dual: Floats, value: Floats, low: Floats, high: Floats, is_zero: Floats, terms: Floats) -> Floats:
+        """A dual that is 0 but for rounding presses on no limit. It is still charged for the value itself."""
+        distance = np.where(dual > 0, value - low, high - value)
+        distance = np.where(is_zero | (dual == 0), np.minimum(distance, terms), distance)
+        return np.abs(dual) * distance
+
+    is_cancelled = np.abs(reduced_cost) <= _CANCELLED * column_terms
+    changes_no_column = np.abs(y) * (weights @ (1 / column_terms.clip(min=1e-300))) <= _CANCELLED
+    of_columns = products(reduced_cost, x, program.low, program.high, is_cancelled, np.abs(x))
+    of_rows = products(y, rows, program.row_low, program.row_high, changes_no_column, row_terms)
+    rounding = _ROUNDING * np.abs(y) * row_terms
+    complementarity = np.abs(of_columns).sum() + (of_rows - np.minimum(rounding, np.abs(of_rows))).clip(min=0).sum()
+    return _DualSums(complementarity, -of_rows.clip(max=0).sum(), rounding.sum())
+
+
+def _row_sizes(program: Program, x: Floats) -> Floats:
+    return abs(program.matrix) @ (np.abs(x) + _least_amount(program, x))
+
+
+def _least_amount(program: Program, x: Floats) -> float:
+    """The floor on a value: a small part of the mean of those that cost something.
+
+    Where they all vanish, it is of one unit instead, or of the model's smaller limits if those are less.
+    """
+    costs = np.abs(program.slope)
+    mean = costs @ np.abs(x) / costs.sum() if costs.any() else 0.0
+    if mean >= 1:
+        return float(_SMALL * mean)
+    widths = _largest_weights(program)
+    limits = np.abs(np.concatenate([program.low, program.high, program.row_low / widths, program.row_high / widths]))
+    limits = limits[(limits > 0) & (limits < np.inf)]
+    return float(_SMALL * max(mean, min(np.quantile(limits, 0.25), 1.0) if len(limits) else 1.0))
+
+
+def _largest_weights(program: Program) -> Floats:
+    """Of each row, and 1 for one that has none."""
+    largest = np.zeros(len(program.row_low))
+    entries = program.entries()
+    np.maximum.at(largest, entries.row, np.abs(entries.weight))
+    return np.where(largest > 0, largest, 1.0)

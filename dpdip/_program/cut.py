@@ -1,0 +1,221 @@
+"""A program cut into runs of periods, one for each rank, and the way back from their solutions.
+
+A rank has the variables of its periods, and owns the rows whose last variable it has. The root owns the capacities
+and the linking rows. Any other node that a rank has a term at is in its halo.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from dpdip._arrays import Bytes, Floats, Indices, Integers, Mask, indices
+from dpdip._kernels import graph
+from dpdip._newton.frontal import Stage
+from dpdip._program.limits import NO_ROW, Limits
+from dpdip._program.part import ByColumns, MovingLimits, Nodes, Part, PartSolution, Variables
+from dpdip._program.presolve.stack import StandardForm
+from dpdip._program.program import Entries, Meaning, Program, Solution
+from dpdip._program.structure import find_linking_rows
+
+_ROOT = 0
+
+
+class Sizes(NamedTuple):
+    rows: int
+    variables: int
+    capacities: int
+
+
+class _Places(NamedTuple):
+    """Where a part's things are in the whole."""
+
+    columns: Indices
+    own_nodes: Indices
+    limits: Indices
+
+
+class Cut:
+    """Nodes are numbered with the capacities first, then the rows. It keeps only what it needs to join solutions."""
+
+    def __init__(self, form: StandardForm, ranks: int) -> None:
+        program = form.program
+        self._ranks = ranks
+        self._shape = program.matrix.shape
+        self._limits = form.limits
+        is_row = ~form.limits.row_marks(len(program.row_low))
+        self._capacities = indices(np.flatnonzero(form.is_capacity))
+        self._rows = indices(np.flatnonzero(is_row))
+        self.sizes = Sizes(len(self._rows), form.first_slack - len(self._capacities), len(self._capacities))
+
+        entries = program.entries()
+        entries = entries.take(is_row[entries.row] & ~form.is_capacity[entries.column])
+        slacks = entries.take(entries.column >= form.first_slack)
+        entries = entries.take(entries.column < form.first_slack)
+        is_linking = find_linking_rows(program, entries)
+        is_variable = ~form.is_capacity
+        is_variable[form.first_slack :] = False
+        self._column_rank = _runs_of_periods(program.period, is_variable, ranks)
+        row_owner = np.zeros(len(is_row), np.intc)
+        np.maximum.at(row_owner, entries.row, self._column_rank[entries.column])
+        row_owner[is_linking] = _ROOT
+        self._column_rank[slacks.column] = row_owner[slacks.row]
+
+        self._owner = np.concatenate([np.full(len(self._capacities), _ROOT, np.intc), row_owner[self._rows]])
+        self._stage: Bytes = np.full(len(self._owner), Stage.POSITIVE, np.uint8)
+        self._stage[len(self._capacities) :] = np.where(is_linking[self._rows], Stage.LAST_NEGATIVE, Stage.NEGATIVE)
+        self._places = self._lay_out(form)
+
+    def _lay_out(self, form: StandardForm) -> list[_Places]:
+        limits = form.limits
+        (variables,) = np.nonzero(~form.is_capacity)
+        limit_count = np.bincount(limits.variable, minlength=len(form.is_capacity))[variables]
+        most_limited_first, _ = graph.grouped(indices(2 - limit_count), 3)
+        variables = variables[most_limited_first]
+        # The limits follow the order of their variables: the first of each, then the second.
+        is_second = limits.is_second()
+        has_second = np.roll(is_second, -1)
+        limit_order, _ = graph.grouped(indices(np.select([has_second, is_second], [0, 2], 1)), 3)
+        by_rank = zip(
+            _grouped(self._column_rank[variables], self._ranks),
+            _grouped(self._owner, self._ranks),
+            _grouped(self._column_rank[limits.variable[limit_order]], self._ranks),
+            strict=True,
+        )
+        return [
+            _Places(indices(variables[own]), indices(nodes), indices(limit_order[at])) for own, nodes, at in by_rank
+        ]
+
+    def parts(self, form: StandardForm) -> Iterator[tuple[int, Part]]:
+        """Each rank with its part, the root last. `form` is the one that was cut."""
+        terms = self._terms_at_nodes(form)
+        limiting = self._node_of_capacity(form.limits.capacity)
+        halos = [self._halo(rank, terms[rank], limiting[places.limits]) for rank, places in enumerate(self._places)]
+        for rank in reversed(range(self._ranks)):
+            yield rank, self._part(form, rank, terms.pop(), halos)
+
+    def _node_of_capacity(self, columns: Indices) -> Indices:
+        return indices(np.searchsorted(self._capacities, columns))
+
+    def _terms_at_nodes(self, form: StandardForm) -> list["_Terms"]:
+        """Each rank's. A capacity's term goes to the owner of its row."""
+        node_of_row = np.full(self._shape[0], -1, np.intc)
+        node_of_row[self._rows] = np.arange(len(self._capacities), len(self._owner))
+        entries = form.program.entries()
+        entries = Entries(node_of_row[entries.row], entries.column, entries.weight)
+        entries = entries.take(entries.row >= 0)
+        on_variables = entries.take(~form.is_capacity[entries.column])
+        couplings = entries.take(form.is_capacity[entries.column])
+        couplings = Entries(couplings.row, self._node_of_capacity(couplings.column), couplings.weight)
+        by_rank = zip(
+            _grouped(self._column_rank[on_variables.column], self._ranks),
+            _grouped(self._owner[couplings.row], self._ranks),
+            strict=True,
+        )
+        return [_Terms(on_variables.take(first), couplings.take(second)) for first, second in by_rank]
+
+    def _halo(self, rank: int, terms: "_Terms", limiting: Indices) -> Indices:
+        """By owner, and then by id."""
+        is_used = np.zeros(len(self._owner), bool)
+        for nodes in (terms.on_variables.row, terms.couplings.column, limiting):
+            is_used[nodes] = True
+        (halo,) = np.nonzero(is_used & (self._owner != rank))
+        return indices(halo[np.lexsort((_ids(halo), self._owner[halo]))])
+
+    def _part(self, form: StandardForm, rank: int, terms: "_Terms", halos: list[Indices]) -> Part:
+        program, places = form.program, self._places[rank]
+        nodes = np.concatenate([places.own_nodes, halos[rank]])
+        local = np.empty(len(self._owner), np.intc)  # each node's place in this part
+        local[nodes] = np.arange(len(nodes), dtype=np.intc)
+        capacities = self._capacities if rank == _ROOT else self._capacities[:0]
+        own_rows = self._rows[places.own_nodes[len(capacities) :] - len(self._capacities)]
+        target = np.zeros(len(nodes))
+        target[len(capacities) : len(places.own_nodes)] = program.row_low[own_rows]
+        limits = form.limits.take(places.limits)
+        limited = len(limits) - np.count_nonzero(form.limits.is_second()[places.limits])
+        limiting = local[self._node_of_capacity(limits.capacity[:limited])]
+        costs = np.abs(program.slope) + program.curvature
+        return Part(
+            nodes=Nodes(_ids(nodes), self._owner[nodes], len(places.own_nodes), self._shared(rank, halos, local)),
+            stage=self._stage[nodes],
+            variables=_variables(program, places.columns),
+            capacities=_variables(program, capacities),
+            columns=self._by_columns(terms.on_variables, places.columns, local),
+            couplings=Entries(local[terms.couplings.row], local[terms.couplings.column], terms.couplings.weight),
+            limits=MovingLimits(limiting, limits.share, limits.low, limits.high),
+            target=target,
+            violation_cost=form.row_unit[own_rows] / form.amount,
+            constant=program.constant if rank == _ROOT else 0.0,
+            cost_unit=form.cost_unit,
+            dearest=float(costs.max(initial=1.0)),
+        )
+
+    def _shared(self, rank: int, halos: list[Indices], local: Indices) -> dict[int, Indices]:
+        """For each neighbour, the own nodes that are in its halo. One that only lends to this rank has none."""
+        lenders = set(self._owner[halos[rank]].tolist())
+        lent = {other: local[halo[self._owner[halo] == rank]] for other, halo in enumerate(halos)}
+        return {other: nodes for other, nodes in lent.items() if len(nodes) or other in lenders}
+
+    def _by_columns(self, terms: Entries, columns: Indices, local: Indices) -> ByColumns:
+        place = np.empty(self._shape[1], np.intc)
+        place[columns] = np.arange(len(columns), dtype=np.intc)
+        order, start = graph.grouped(place[terms.column], len(columns))
+        return ByColumns(indices(start), local[terms.row[order]], terms.weight[order])
+
+    def joined(self, parts: list[PartSolution], meaning: Meaning) -> Solution:
+        """A solution of the standard form."""
+        x, y = np.zeros(self._shape[1]), np.zeros(self._shape[0])
+        nodal, limit_duals = np.zeros(len(self._owner)), np.zeros(len(self._limits))
+        for places, found in zip(self._places, parts, strict=True):
+            x[places.columns] = found.variables[: len(places.columns)]  # without the relief of a least violation
+            nodal[places.own_nodes] = found.nodal
+            limit_duals[places.limits] = found.limit_duals
+        x[self._capacities] = nodal[: len(self._capacities)]
+        y[self._rows] = nodal[len(self._capacities) :]
+        _give_duals_to_rows(self._limits, limit_duals, y)
+        return Solution(x, y, meaning)
+
+
+class _Terms(NamedTuple):
+    """One rank's, with the rows numbered as nodes."""
+
+    on_variables: Entries
+    couplings: Entries  # their capacities are numbered as nodes too
+
+
+def _ids(nodes: Indices | Integers) -> Integers:
+    """To the boundary tree, a node with a negative id has one unknown."""
+    return -1 - nodes.astype(np.int64)
+
+
+def _variables(program: Program, columns: Indices) -> Variables:
+    return Variables(program.low[columns], program.high[columns], program.slope[columns], program.curvature[columns])
+
+
+def _give_duals_to_rows(limits: Limits, net_dual: Floats, y: Floats) -> None:
+    for rows, weight, dual in [
+        (limits.low_row, limits.low_weight, (-net_dual).clip(min=0)),
+        (limits.high_row, limits.high_weight, (-net_dual).clip(max=0)),
+    ]:
+        has_row = rows != NO_ROW
+        y[rows[has_row]] += (dual / weight)[has_row]
+
+
+def _runs_of_periods(period: Indices, is_variable: Mask, ranks: int) -> Indices:
+    """The rank of each variable. The runs are of about equal size, and end with a period if there are enough."""
+    rank = np.zeros(len(period), np.intc)
+    (variables,) = np.nonzero(is_variable)
+    if ranks > 1 and len(variables):
+        variables = variables[np.argsort(period[variables], kind="stable")]
+        dates = period[variables]
+        place = np.arange(len(variables))
+        if np.count_nonzero(np.diff(dates)) > 2 * ranks:  # each goes where the middle of its period does
+            place = (np.searchsorted(dates, dates) + np.searchsorted(dates, dates, "right") - 1) // 2
+        rank[variables] = place * ranks // len(variables)
+    return rank
+
+
+def _grouped(keys: Indices, count: int) -> list[Integers]:
+    """The places that have each key."""
+    order, starts = graph.grouped(keys, count)
+    return np.split(order, starts[1:-1])

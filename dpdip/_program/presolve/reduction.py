@@ -1,0 +1,62 @@
+"""What the reductions have in common.
+
+One that would show the program to be infeasible is not made: its rows stay, and the least violation then names them.
+"""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from dpdip._arrays import Floats, Indices, Mask
+from dpdip._program.program import Program, Solution
+
+ROUNDING = 1e-14  # relative: numbers this close are the same
+
+
+class Undo(Protocol):
+    def undo(self, solution: Solution) -> Solution:
+        """From a solution of the reduced program to one of the program before, duals included."""
+
+
+class Reduced(NamedTuple):
+    program: Program
+    undo: Undo
+
+
+def spread(values: Floats, kept: Mask) -> Floats:
+    """Into the places that were kept, with 0 at the others."""
+    whole = np.zeros(len(kept))
+    whole[kept] = values
+    return whole
+
+
+def marked(places: Indices, count: int) -> Mask:
+    marks = np.zeros(count, bool)
+    marks[places] = True
+    return marks
+
+
+def is_unrivalled(owners: Indices, claims: Indices) -> Mask:
+    """Of entries: whether their owner shares none of its claims with a later one. The others must wait for a pass."""
+    if not len(owners):
+        return np.zeros(0, bool)
+    last_owner = np.zeros(claims.max() + 1, np.intc)
+    np.maximum.at(last_owner, claims, owners)
+    lost_claims = np.bincount(owners, last_owner[claims] != owners)
+    return lost_claims[owners] == 0
+
+
+def reduced_costs(program: Program, is_wanted: Mask) -> "ReducedCosts":
+    return ReducedCosts(program.with_columns(is_wanted), is_wanted)
+
+
+class ReducedCosts(NamedTuple):
+    """Of some columns of a program. It keeps only those."""
+
+    columns: Program
+    is_kept: Mask
+
+    def at(self, solution: Solution) -> Floats:
+        """For all columns, with 0 at the others."""
+        gradient = self.columns.gradient(solution.x[self.is_kept]) if solution.has_costs else 0.0
+        return spread(gradient - solution.y @ self.columns.matrix, self.is_kept)

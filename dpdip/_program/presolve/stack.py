@@ -1,0 +1,82 @@
+"""The one stack of reductions: from the user's program to the method's, and back."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from dpdip._arrays import Floats, Mask
+from dpdip._program.limits import Limits, find_limits
+from dpdip._program.presolve.fixed_columns import drop_fixed_columns
+from dpdip._program.presolve.free_relief import drop_free_relief
+from dpdip._program.presolve.joins import join_equations
+from dpdip._program.presolve.reduction import Reduced, Undo
+from dpdip._program.presolve.scaling import find_scaling
+from dpdip._program.presolve.settled_rows import drop_settled_rows
+from dpdip._program.presolve.single_terms import bound_by_single_terms
+from dpdip._program.presolve.slacks import add_slacks
+from dpdip._program.program import Program, Solution
+from dpdip._program.structure import find_capacities
+
+_PASS = drop_fixed_columns, bound_by_single_terms, drop_fixed_columns, drop_settled_rows, drop_free_relief
+_LAST = drop_fixed_columns, join_equations
+_MOST_PASSES = 12
+
+
+class Stack:
+    def __init__(self) -> None:
+        self._undos: list[Undo] = []
+
+    def push(self, reduced: Reduced) -> Program:
+        self._undos.append(reduced.undo)
+        return reduced.program
+
+    def apply(self, reductions: tuple[Callable[[Program], Reduced | None], ...], program: Program) -> Program:
+        for reduce in reductions:
+            if reduced := reduce(program):
+                program = self.push(reduced)
+        return program
+
+    def undo(self, solution: Solution) -> Solution:
+        for entry in reversed(self._undos):
+            solution = entry.undo(solution)
+        return solution
+
+
+class StandardForm(NamedTuple):
+    """A scaled program in which every row is an equation, but for the `limits`."""
+
+    program: Program
+    is_capacity: Mask
+    first_slack: int
+    limits: Limits
+    row_unit: Floats  # what 1 of each row stands for in the user's units
+    cost_unit: float
+    amount: float
+
+
+def presolve(program: Program) -> tuple[StandardForm, Stack]:
+    stack = Stack()
+    for _ in range(_MOST_PASSES):
+        before = program
+        program = stack.apply(_PASS, program)
+        if program is before:
+            break
+    program = stack.apply(_LAST, program)
+
+    is_capacity = find_capacities(program)
+    scaling = find_scaling(program, is_capacity)
+    program = stack.push(Reduced(scaling.scaled(program), scaling))
+    limits = find_limits(program, is_capacity)
+    first_slack = len(program.low)
+    program = stack.push(add_slacks(program, ~program.is_equation & ~limits.row_marks(len(program.row_low))))
+    is_capacity = np.pad(is_capacity, (0, len(program.low) - first_slack))
+    return StandardForm(
+        program,
+        is_capacity,
+        first_slack,
+        limits,
+        scaling.row_unit,
+        scaling.cost_unit,
+        float(scaling.column_unit.max(initial=1e-300)),
+    ), stack

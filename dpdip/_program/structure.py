@@ -1,0 +1,23 @@
+"""Which columns and rows link a program's periods. The factorization leaves them for last."""
+
+import numpy as np
+
+from dpdip._arrays import Mask, sum_at
+from dpdip._program.program import UNDATED, Entries, Program
+
+_FEW_TERMS = 16  # a column or a row with no more than this is as well treated as any other
+_MANY_TERMS = 2000  # one with more would fill the factor, whatever its date
+
+
+def find_capacities(program: Program) -> Mask:
+    """The columns that have no date but are in many dated rows, and those that are in very many rows."""
+    entries, columns = program.entries(), len(program.low)
+    dated_terms = sum_at(entries.column, program.is_dated_row[entries.row], columns)
+    terms = np.bincount(entries.column, minlength=columns)
+    return ((program.period == UNDATED) & (dated_terms > _FEW_TERMS)) | (terms > _MANY_TERMS)
+
+
+def find_linking_rows(program: Program, on_variables: Entries) -> Mask:
+    """Those that span the periods, such as a cap on CO₂, and those that have terms in capacities alone."""
+    terms = np.bincount(on_variables.row, minlength=len(program.row_low))
+    return (terms == 0) | (terms > np.where(program.is_dated_row, _MANY_TERMS, _FEW_TERMS))

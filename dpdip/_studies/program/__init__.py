@@ -1,0 +1,1 @@
+"""Any continuous linopy model. It knows nothing of PyPSA."""

@@ -1,0 +1,107 @@
+"""The files of a PyPSA network's solve that only the root can write."""
+
+import os
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dpdip._grid.case import Case
+from dpdip._parallel.communicator import Communicator
+from dpdip._parallel.threads import ThreadCommunicator
+from dpdip._readers.pypsa.files import warnings_of_pypsa
+from dpdip._studies.horizon.schedule import PeriodEncoder, Schedule
+from dpdip._studies.pypsa.direct_results import fill_network
+from dpdip._studies.pypsa.opening import OpenNetwork
+from dpdip._writers import formats
+from dpdip._writers.files import STDOUT, Staging, beside, writing
+from dpdip._writers.growing.folders import Folder
+from dpdip._writers.growing.outputs import Json
+from dpdip._writers.outputs import Outputs
+from dpdip._writers.result import ALL_TABLES, TOTALS, WHOLE_TABLES, Result
+from dpdip._writers.tables import Layout
+from dpdip._writers.terminal import complain
+from dpdip._writers.writer import Brief, Seat, Writer, Writers
+
+
+def save_network(network: Any, path: Path) -> None:
+    """Under another name first, so that a failure leaves an earlier file whole."""
+    target = Path(os.path.realpath(path))
+    temporary = beside(target)
+    try:
+        with writing(path), warnings_of_pypsa([]):
+            try:
+                network.export_to_netcdf(temporary)
+            except RuntimeError as error:  # as netCDF reports a full disk
+                raise OSError(str(error)) from None
+            os.replace(temporary, target)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def not_saved(path: Path) -> None:
+    complain("warning", f"{path} is not written, because there is no solution to save")
+
+
+class SavedNetwork(Writer):
+    """`--save` for a network that was read directly. Only the root is `given` it."""
+
+    def __init__(self, path: Path, leaders: Communicator, given: OpenNetwork | None) -> None:
+        self._path = path
+        self._leaders = leaders
+        self._given = given
+        self._periods: list[Any] = []
+
+    def add(self, result: Result) -> None:
+        self._periods.append(result)
+
+    def commit(self, briefs: Sequence[Brief]) -> None:
+        self._periods = [period for block in self._leaders.gather(self._periods) for period in block]
+
+    def close(self) -> None:
+        if not (self._given and self._periods):
+            return
+        if self._periods[0].objective is None:
+            not_saved(self._path)
+            return
+        schedule = replace(self._periods[0]._schedule, periods=self._periods)
+        fill_network(self._given.network, self._given.snapshots, schedule)
+        save_network(self._given.network, self._path)
+
+
+def write_schedule(schedule: Schedule, layout: Layout | None, outputs: Outputs, tables: Sequence[str] | None) -> None:
+    """Of a network that went through PyPSA's model. It has no `layout` if it has no periods."""
+    nothing = Layout(Case("", "", 1.0, {"dcline": np.zeros((0, 2))}), np.zeros(0, np.int64))
+    seat = Seat(0, ThreadCommunicator(), layout or nothing, 1.0, dict)
+    absent = {"area", "security", *TOTALS} if layout else set(ALL_TABLES) - {"capacity", "budget"}
+    if not (layout and layout.names.get("storage")):
+        absent.add("storage")
+    if schedule.objective is None:
+        absent.update(WHOLE_TABLES)
+    folders = [Folder(*each, seat, is_all_at_once=True) for each in outputs.folders(seat, tables, absent)]
+    encoder = PeriodEncoder(tables)
+    writer = Writers([*folders, *([Json(outputs.json, seat, encoder)] if outputs.json and layout else [])])
+    try:
+        writer.open()
+        for period in schedule.periods:
+            writer.add(period)
+        writer.flush()
+        writer.commit([])
+        for folder in folders:
+            for name in WHOLE_TABLES:
+                folder.put(name, getattr(schedule, name))
+        writer.close()
+    finally:
+        writer.abandon()
+    with Staging() as staging:
+        if outputs.json == STDOUT and not layout:
+            sys.stdout.buffer.write(encoder.head(schedule) + formats.JSON_END)
+        elif outputs.json and not layout:
+            staging.write(outputs.json, encoder.head(schedule) + formats.JSON_END)
+        if outputs.plot:
+            from dpdip._studies.pypsa.figure import draw
+
+            staging.write(outputs.plot, draw(schedule, outputs.plot))

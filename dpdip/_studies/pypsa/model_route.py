@@ -1,0 +1,157 @@
+"""A network through PyPSA's own model, which is solved as any program is. PyPSA then fills its own results."""
+
+from collections.abc import Generator, Iterator
+from contextlib import nullcontext
+from dataclasses import replace
+from time import perf_counter
+from typing import Any
+
+from dpdip._errors import CaseError, NeedsModelError
+from dpdip._readers.linopy_model import LinopyModel
+from dpdip._readers.pypsa.files import warnings_of_pypsa
+from dpdip._readers.sources import is_table
+from dpdip._run.study import Machine, Ranks, Study
+from dpdip._studies.horizon.schedule import Schedule
+from dpdip._studies.program.options import ProgramOptions
+from dpdip._studies.program.result import ProgramResult
+from dpdip._studies.program.size import check_variables
+from dpdip._studies.program.study import ProgramBriefing, ProgramPlan, ProgramStudy, prepare, solve_program
+from dpdip._studies.pypsa import built
+from dpdip._studies.pypsa.files import not_saved, save_network, write_schedule
+from dpdip._studies.pypsa.model import UnbuiltError, assign, build_model, count_variables, known_faults, refuse_gaps
+from dpdip._studies.pypsa.opening import OpenNetwork, uninterrupted
+from dpdip._studies.pypsa.options import NetworkOptions
+from dpdip._studies.pypsa.tables import PeriodTables, budget_table, capacity_table
+from dpdip._version import __version__
+from dpdip._writers.outputs import Outputs
+from dpdip._writers.terminal import complain, printable
+
+_OF_A_SERIES = "loads", "available", "changes", "storage", "ramps", "hours", "settings", "commitment"
+
+
+def model_of(given: OpenNetwork, options: NetworkOptions, machine: Machine, obstacle: CaseError) -> LinopyModel:
+    """`obstacle` is what has kept the network from being read directly."""
+    _refuse_options(options, machine, obstacle)
+    network, snapshots = given.network, given.snapshots
+    check_variables(count_variables(network, snapshots), machine, is_built=False)
+    refuse_gaps(network, snapshots)
+    given.warnings.extend(known_faults(network))
+    try:
+        if given.keywords is not None:
+            return build_model(network, snapshots, given.keywords)
+        keywords = {"include_objective_constant": False, "multi_investment_periods": snapshots.nlevels > 1}
+        with warnings_of_pypsa(given.warnings):
+            return build_model(network, snapshots, keywords)
+    except UnbuiltError:
+        if isinstance(obstacle, NeedsModelError):
+            raise
+        raise obstacle from None  # the direct reader knows better what is wrong with the data
+
+
+def _refuse_options(options: NetworkOptions, machine: Machine, obstacle: CaseError) -> None:
+    if options.security_flag:
+        raise CaseError(f"{options.security_flag} needs a network that dpdip can read directly, but {obstacle}")
+    if flags := options.flags(*_OF_A_SERIES):
+        raise CaseError(f"it has its own periods and storage, so it cannot go with {flags[0]}")
+    if options.window:
+        raise CaseError(f"--window needs a network that dpdip can read directly, but {obstacle}")
+    if options.formulation == "paper":
+        raise CaseError("it cannot go with --formulation paper")
+    if is_table(options.areas) or (machine.ranks and options.areas not in (None, machine.ranks)):
+        raise CaseError(f"--areas cannot cut it, since {obstacle}: each rank takes a run of snapshots")
+
+
+class ModelRoute(Study[NetworkOptions, ProgramPlan]):
+    # Only where the network was opened:
+    _given: OpenNetwork
+    _model: LinopyModel
+    _read_seconds: float
+
+    def of(self, given: OpenNetwork, model: LinopyModel) -> "ModelRoute":
+        self._given = given
+        self._model = model
+        self._read_seconds = perf_counter() - given.started
+        given.warnings.extend(model.warnings)
+        return self
+
+    def check_outputs(self, outputs: Outputs) -> None:
+        """It can give all that a network's study lets through."""
+
+    def read(self, machine: Machine) -> ProgramPlan:
+        return prepare(self._model, self.options, machine, self.options.areas or 1)  # type: ignore[arg-type]
+
+    def on_ranks(self, count: int) -> Generator[list[Any], None, None]:
+        self._announce()
+        options = ProgramOptions(self._model, **self.options.solver_keywords())
+        _, [result] = ProgramStudy(options, None, self.terminal).on_ranks(count)
+        yield []
+        yield [self._report(result)]
+
+    def solve(self, ranks: Ranks, briefing: ProgramBriefing, plan: ProgramPlan | None) -> Iterator[list[Any]]:
+        yield []
+        if plan:
+            self._announce()
+        result = solve_program(ranks.world, briefing, plan, self.terminal if plan else None)
+        with ranks.world.together():
+            schedule = self._report(result) if result else None
+        if self.outputs:
+            yield []
+        else:
+            yield [schedule if ranks.are_threads else ranks.world.broadcast(schedule)]
+
+    def _announce(self) -> None:
+        given = self._given
+        if terminal := self.terminal:
+            counts = f"{len(given.network.components['Bus'].static):,} buses, {len(given.snapshots):,} snapshots"
+            terminal.say(f"{terminal.styled(f'dpdip {__version__}', '1')}  {printable(given.name)}: {counts}")
+        if self.outputs:
+            for warning in dict.fromkeys(given.warnings):
+                complain("warning", warning)
+
+    def _report(self, result: ProgramResult) -> Schedule:
+        """Fill the network, and show and write what was asked for."""
+        given, outputs, values = self._given, self.outputs, result._values
+        network, snapshots = given.network, given.snapshots
+        schedule = self._bare_schedule(result)
+        costs = layout = None
+        if values is not None:
+            with uninterrupted(), warnings_of_pypsa([]) if outputs else nullcontext():
+                assign(network, snapshots, self._model, result, given.keywords or {})
+            capacity = capacity_table(network, self._model, values)
+            schedule = replace(schedule, capacity=capacity, budget=budget_table(network))
+            costs = self._model.program.costs_by_period(values, len(snapshots))
+        if not network.has_scenarios and snapshots.nlevels == 1:
+            tables = PeriodTables(network, snapshots, given.name)
+            layout = tables.layout
+            schedule = replace(schedule, names=layout.names)
+            wanted = outputs.built(self.options.tables) if outputs else None
+            schedule = replace(schedule, periods=list(tables.periods(schedule, costs, wanted)))
+        if self.terminal:
+            built.show(self.terminal, schedule)
+        if outputs:
+            write_schedule(schedule, layout, outputs, self.options.tables)
+        if outputs and outputs.save:
+            if values is None:
+                not_saved(outputs.save)
+            else:
+                save_network(network, outputs.save)
+        return schedule
+
+    def _bare_schedule(self, result: ProgramResult) -> Schedule:
+        return Schedule(
+            case=self._given.name,
+            status=result.status,
+            message=result.message,
+            objective=result.objective,
+            areas=result.areas,
+            blocks=result.areas,
+            newton="schur",
+            iterations=result.iterations,
+            inner_iterations=0,
+            seconds=result.seconds | {"read": self._read_seconds},
+            traffic=result.traffic,
+            warnings=self._given.warnings,
+            diagnosis=result.diagnosis,
+            simultaneous=[],
+            history=result.history,
+        )
