@@ -2,7 +2,7 @@
 
 The barrier pushes whatever costs nothing toward the middle of its range. If that is 1e9 MW away, the rounding of
 such numbers swamps the loads. So a distant limit is replaced by a fence, some way beyond all that the loads could
-call for. A fence that has no price at the end has changed nothing. If one has, all are moved further out.
+call for. A fence that is neither touched nor priced at the end has changed nothing. If one is, all are moved out.
 """
 
 import numpy as np
@@ -23,6 +23,7 @@ class Fences:
         self._places = np.zeros(0, int)  # in the flattened bounds
         self._true_limits = np.zeros(0)
         self.scale = 0.0  # of the largest flows, where those have turned out to be far more than the load
+        self._growth = settings.fence_growth
         self.load = 0.0  # for which they were set
 
     def set(self, load: float) -> None:
@@ -44,12 +45,15 @@ class Fences:
         flat[self._places] = (nearest + outward * reach)[is_fenced]
 
     def give_way(self, state: State, least_price: float) -> bool:
-        """Collective. Whether any has more than this price. They are then set past the nearest such limit next time."""
+        """Collective. Whether any is touched, or has more than this price. All are then set further out next time."""
+        settings = self._settings
         is_pressed = state.dual.reshape(-1)[self._places] > least_price
+        is_pressed |= state.slack.reshape(-1)[self._places] < settings.fence_touch * settings.fence_reach * self.load
         nearest = self._comm.least(np.abs(self._true_limits[is_pressed]).min(initial=np.inf))
         if nearest == np.inf:
             return False
-        self.scale = max(nearest, self._settings.fence_growth * self.load)
+        self.scale = max(min(nearest, self._growth * self.load), settings.fence_growth * self.load)
+        self._growth **= 2
         return True
 
     def true_net_dual(self, net_dual: Floats, state: State) -> Floats:

@@ -56,6 +56,8 @@ class Stop(Enum):
 
     OPTIMAL = auto()
     RAY = auto()  # the cost falls without end, so the problem is unbounded if it is feasible
+    RUNAWAY = auto()  # it looks as if it did
+    NO_RAY = auto()
     FEASIBLE = auto()  # the least violation is none
     INFEASIBLE = auto()
     DOUBT = auto()  # it looks infeasible
@@ -72,8 +74,16 @@ class Judge(ABC):
         """OPTIMAL, FENCED, or None for neither."""
 
     @abstractmethod
-    def is_ray(self, now: Measures) -> bool:
-        """Of a point that has gone very far, and whose cost keeps falling."""
+    def of_runaway(self, trail: list[Measures]) -> Stop | None:
+        """RAY if the point has gone so far that it shows one, RUNAWAY if one is worth looking for, or None."""
+
+    def of_ray_search(self, trail: list[Measures]) -> Stop | None:
+        """RAY, NO_RAY, or None for neither yet. It is asked only after it has called something a RUNAWAY."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def wanted_of_least_violation(self, now: Measures) -> tuple[float, float]:
+        """The residual and the gap at which it could tell."""
 
     @abstractmethod
     def of_least_violation(self, trail: list[Measures]) -> Stop | None:

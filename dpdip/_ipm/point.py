@@ -115,7 +115,8 @@ class Point(ABC):
 
     def _update_barrier(self) -> BoundSums:
         regularization = self.state.regularization
-        return BoundSums(*self.barrier.measure(regularization.bounds, regularization.price_level, self.state.mu))
+        level, mu = regularization.price_level, self.state.mu
+        return BoundSums(*self.barrier.measure(regularization.bounds, level, mu, regularization.relaxation(mu)))
 
     def gather(self, nodal: Floats) -> None:
         """Collective. Bring every node's sum to its owner."""

@@ -4,13 +4,14 @@ from enum import Enum, auto
 
 from dpdip._ipm.form import Stop
 from dpdip._ipm.progress import Status
+from dpdip._ipm.termination import Goal
 
 
 class Phase(Enum):
     # These minimize the cost.
     WARM = auto()  # from the optimum of a problem much like this one
     COLD = auto()
-    RESUMED = auto()  # from where the cold path was, now that the problem is known to be feasible
+    RESUMED = auto()  # from where the last such path was, now that a suspicion has been laid to rest
     CAUTIOUS = auto()  # afresh, and further from the limits
 
     # These minimize the violation, to learn whether the problem is feasible.
@@ -19,36 +20,40 @@ class Phase(Enum):
     AFTER_RAY = auto()
     AFTER_STALL = auto()
 
+    RAY_SEARCH = auto()  # minimizes the cost along the directions that break no limit
 
-MINIMIZE_VIOLATION = Phase.EXPECTED, Phase.AFTER_DOUBT, Phase.AFTER_RAY, Phase.AFTER_STALL
-MAY_DOUBT = Phase.WARM, Phase.COLD
+    @property
+    def goal(self) -> Goal:
+        if self in (Phase.WARM, Phase.COLD, Phase.RESUMED, Phase.CAUTIOUS):
+            return Goal.COST
+        return Goal.RAY if self is Phase.RAY_SEARCH else Goal.VIOLATION
+
 
 _NEXT: dict[tuple[Phase, Stop], Phase | Status] = {
     (Phase.WARM, Stop.DOUBT): Phase.COLD,
     (Phase.WARM, Stop.RAY): Phase.COLD,
     (Phase.WARM, Stop.STALLED): Phase.COLD,
     (Phase.WARM, Stop.FENCED): Phase.COLD,
-    (Phase.COLD, Stop.DOUBT): Phase.AFTER_DOUBT,
-    (Phase.COLD, Stop.RAY): Phase.AFTER_RAY,
     (Phase.COLD, Stop.STALLED): Phase.AFTER_STALL,
+    (Phase.RESUMED, Stop.STALLED): Phase.AFTER_STALL,
     (Phase.EXPECTED, Stop.FEASIBLE): Phase.COLD,
     (Phase.AFTER_DOUBT, Stop.FEASIBLE): Phase.RESUMED,
     (Phase.AFTER_RAY, Stop.FEASIBLE): Status.UNBOUNDED,
     (Phase.AFTER_STALL, Stop.FEASIBLE): Phase.CAUTIOUS,
-    (Phase.RESUMED, Stop.RAY): Status.UNBOUNDED,
-    (Phase.RESUMED, Stop.STALLED): Phase.CAUTIOUS,
-    (Phase.CAUTIOUS, Stop.RAY): Status.UNBOUNDED,
+    (Phase.RAY_SEARCH, Stop.STALLED): Phase.RESUMED,
 }
-_IN_ANY_PHASE = {
+_IN_ANY_OTHER_PHASE: dict[Stop, Phase | Status] = {
     Stop.OPTIMAL: Status.OPTIMAL,
     Stop.INFEASIBLE: Status.INFEASIBLE,
+    Stop.DOUBT: Phase.AFTER_DOUBT,
+    Stop.RUNAWAY: Phase.RAY_SEARCH,
+    Stop.RAY: Phase.AFTER_RAY,
+    Stop.NO_RAY: Phase.RESUMED,
     Stop.LIMIT: Status.ITERATION_LIMIT,
     Stop.STALLED: Status.NUMERICAL_ERROR,
 }
 
 
 def after(phase: Phase, stop: Stop) -> Phase | Status:
-    """The next phase, or how the solve ends. When fences give way, a phase is begun again."""
-    if (phase, stop) in _NEXT:
-        return _NEXT[phase, stop]
-    return phase if stop is Stop.FENCED else _IN_ANY_PHASE[stop]
+    """The next phase, or how the solve ends."""
+    return _NEXT.get((phase, stop)) or _IN_ANY_OTHER_PHASE[stop]

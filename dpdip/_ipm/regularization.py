@@ -1,6 +1,6 @@
-"""The three proximal terms of the Newton system.
+"""The three proximal terms of the Newton system, and the relaxation of the bounds.
 
-They are centred on the present point, so they change the matrix and never the residuals: they slow the last digits
+The terms are centred on the present point, so they change the matrix and never the residuals: they slow the last digits
 down, and bias nothing. Their weights are in units of price, and so follow the level of the prices.
 """
 
@@ -15,6 +15,7 @@ class Regularization:
     stage: int = 0  # its place among the settings' dampings: the lightest that rounding allows
     price_level: float = 1.0
     largest_value: float = 0.0  # of all ranks, as last measured
+    is_cautious: bool = False
 
     @property
     def primal(self) -> float:
@@ -31,6 +32,12 @@ class Regularization:
     def equations(self) -> float:
         """ε, on the multiplier of each equation."""
         return self.settings.equation_damping / self.price_level
+
+    def relaxation(self, mu: float) -> float:
+        """By which each bound gives way. The dual of one that leaves no interior would otherwise grow without end."""
+        settings = self.settings
+        share = settings.cautious_relaxation_over_mu if self.is_cautious else settings.relaxation_over_mu
+        return min(share * mu / self.price_level, settings.most_relaxation)
 
     def strengthen(self) -> bool:
         """False if it is at its strongest already."""

@@ -82,6 +82,9 @@ class Settings:
     )
     equation_damping: float = 1e-12  # for islands and rows in which nothing can respond
     relative_equation_damping: float = 0.0  # of a row's own diagonal
+    relaxation_over_mu: float = 0.0  # every bound gives way by this, so that there always is an interior
+    cautious_relaxation_over_mu: float = 0.1  # in a program's last start
+    most_relaxation: float = 1e-2
     ordinary_value: float = 100.0  # the damping on a larger one would keep it from ever getting to its place
     ordinary_price: float = 100.0  # congestion alone takes prices this far above the typical cost
     price_drift: float = 5.0  # the factor by which prices may move before their level follows
@@ -100,6 +103,7 @@ class Settings:
     steps_for_curves: int = 2
     settling_steps: int = 12  # where very dear units run, the gap can close before the cheap ones count at all
     finest_settling: float = 1e-4  # of the tolerance
+    judged_within: float = 1.0  # times the tolerance: the judge is asked about a point that gets no nearer than this
     retries: int = 1  # steps after the judge has refused an optimum
     retry_tightening: float = 0.1  # of the tolerance, for each of those
 
@@ -126,9 +130,27 @@ class Settings:
     start_room: float = 10.0  # the least slack, over the first of those
     start_price_margin: float = 4.0  # and its dual, over the second
 
+    # A program's verdicts.
+    least_program_size: float = 1e-4  # against which its objective is measured
+    runaway_value: float = 100.0  # times the whole load: a sign that the cost may fall without end, ...
+    runaway_patience: int = 4  # ... if in so many iterations the errors in the prices ...
+    runaway_progress: float = 0.5  # ... have not fallen to this share
+    ray_search_error: float = 1e-3  # from which on a direction is worth checking
+    slight_violation: float = 1e-5  # from which on a point is worth checking for feasibility
+    proof_share: float = 1e-3  # of the tolerance, at which a path of least violation aims
+    least_proof_size: float = 1e-2  # against which that path's gap is measured
+
+    # Cleaning a program's solution.
+    cleaning_rounds: int = 3  # each holds the values that the one before has taken past a bound
+    cleaning_solves: int = 3  # in each round
+    cleaning_stiffness: float = 1e8  # the least weight of a held value, after the first round
+    cleaning_margin: float = 1e-11  # a value that is this near to its bound can simply be put there
+    cleaning_noise: float = 1e-13  # and a smaller one is 0
+
     # Fences, and starting again.
     fence_reach: float = 10.0  # times the whole load
-    fence_growth: float = 100.0  # at least, when they give way
+    fence_growth: float = 100.0  # the first time that they give way, and after that its square, and so on
+    fence_touch: float = 1e-3  # of their reach: a value that is nearer presses on its fence, whatever the price
     restart_caution: float = 1e3  # times the usual first μ
 
 
@@ -139,7 +161,10 @@ PROGRAM = Settings(
     least_gain=1.05,
     trusts_short_predictor=True,
     to_boundary=0.9,
+    dampings=(Damping(1e-10, 1e-13), Damping(1e-10, 1e-10), Damping(1e-8, 1e-8), Damping(1e-6, 1e-6)),
     relative_equation_damping=1e-15,  # about its own rounding
     doubt_patience=10,
     retries=10,
+    judged_within=1e3,
+    relaxation_over_mu=1e-3,
 )

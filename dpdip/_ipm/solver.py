@@ -7,8 +7,14 @@ from dpdip._ipm.form import Form, Judge, Stop
 from dpdip._ipm.path import follow_path
 from dpdip._ipm.point import Measures
 from dpdip._ipm.progress import Progress, Status
-from dpdip._ipm.recovery import MAY_DOUBT, MINIMIZE_VIOLATION, Phase, after
+from dpdip._ipm.recovery import Phase, after
 from dpdip._ipm.termination import Goal, Termination
+
+_NOTES: dict[Phase | Goal, str] = {
+    Goal.VIOLATION: "Is the case feasible? Minimizing the total imbalance",
+    Goal.RAY: "Is there a least cost? Looking for a direction in which it falls without end",
+    Phase.CAUTIOUS: "Progress has stopped: starting again, further from the limits",
+}
 
 
 class Ending(NamedTuple):
@@ -27,10 +33,13 @@ class Solver(ABC):
 
     def __init__(self, progress: Progress) -> None:
         self.progress = progress
+        self._settled: dict[Goal, Stop] = {}  # the searches that need not be made again in this solve
+        self._best: Measures | None = None
+        self._widest_fences = 0.0  # the scale that any path has needed
 
     @abstractmethod
-    def _least_violation_form(self) -> Form:
-        """The same limits, but any equation may be broken at a price, and nothing else costs anything."""
+    def _form_for(self, goal: Goal) -> Form:
+        """For another goal than the least cost. The judge is told of its point."""
 
     @abstractmethod
     def _prepare_caution(self) -> None:
@@ -38,41 +47,55 @@ class Solver(ABC):
 
     def run(self, phase: Phase) -> Ending:
         """A WARM phase starts from the form's point as it is."""
-        progress = self.progress
-        progress.adapt(1.0, self.form.point.settings.loosest_inner_tol)
-        is_feasible = False
-        best: Measures | None = None
-        stop: Stop | None = None
+        self.progress.adapt(1.0, self.form.point.settings.loosest_inner_tol)
+        self._settled, self._best, self._widest_fences = {}, None, 0.0
         while True:
-            if stop is not Stop.FENCED or phase not in MINIMIZE_VIOLATION:
-                form = self._form_for(phase, stop)
-            self._start(form, phase, stop)
-            goal = Goal.VIOLATION if phase in MINIMIZE_VIOLATION else Goal.COST
-            termination = Termination(form, self.judge, progress, goal, may_doubt=phase in MAY_DOUBT)
-            stop = follow_path(form, termination, progress)
-            if goal is Goal.COST and stop is not Stop.FENCED and not (best and best.error < termination.now.error):
-                best = termination.now
+            stop = self._settled.get(phase.goal) or self._follow(phase)
             if stop is Stop.FEASIBLE:
-                is_feasible = True
-                progress.listener.note("It is feasible")
+                self._settled[Goal.VIOLATION] = stop
+            if phase.goal is Goal.RAY:
+                self._settled[Goal.RAY] = stop
             following = after(phase, stop)
             if isinstance(following, Status):
-                return Ending(following, is_feasible, best)
+                return Ending(following, Goal.VIOLATION in self._settled, self._best)
             phase = following
 
-    def _form_for(self, phase: Phase, last_stop: Stop | None) -> Form:
-        note = self.progress.listener.note
-        if phase in MINIMIZE_VIOLATION:
-            note("Is the case feasible? Minimizing the total imbalance")
-            return self._least_violation_form()
-        if last_stop is Stop.FENCED:
-            note("A very large limit counts: starting again, on its scale")
-            self.progress.begin_round()
-        elif phase is Phase.CAUTIOUS:
-            note("Progress has stopped: starting again, further from the limits")
-            self._prepare_caution()
-        return self.form
+    def _follow(self, phase: Phase) -> Stop:
+        """The phase's path, which begins again whenever its fences give way."""
+        progress = self.progress
+        form = self._begin(phase)
+        suspicions = {Goal.VIOLATION, Goal.RAY} - self._settled.keys()
+        while True:
+            termination = Termination(form, self.judge, progress, phase.goal, suspicions)
+            stop = follow_path(form, termination, progress)
+            if stop is not Stop.FENCED:
+                break
+            progress.listener.note("A very large limit counts: starting again, on its scale")
+            progress.begin_round()
+            self._widest_fences = max(self._widest_fences, form.point.fences.scale)
+            if phase is Phase.WARM:
+                return stop
+            self._start(form, phase)
 
-    def _start(self, form: Form, phase: Phase, last_stop: Stop | None) -> None:
-        if last_stop is Stop.FENCED or phase not in (Phase.WARM, Phase.RESUMED):
-            form.start(form.point.settings.restart_caution if phase is Phase.CAUTIOUS else 1.0)
+        if phase.goal is Goal.COST and not (self._best and self._best.error < termination.now.error):
+            self._best = termination.now
+        if stop is Stop.FEASIBLE:
+            progress.listener.note("It is feasible")
+        return stop
+
+    def _begin(self, phase: Phase) -> Form:
+        if note := _NOTES.get(phase) or _NOTES.get(phase.goal):
+            self.progress.listener.note(note)
+        if phase is Phase.CAUTIOUS:
+            self._prepare_caution()
+        form = self.form if phase.goal is Goal.COST else self._form_for(phase.goal)
+        # It may have been the fences that made the problem look infeasible.
+        was_fenced_in = phase.goal is Goal.COST and form.point.fences.scale < self._widest_fences
+        if was_fenced_in:
+            form.point.fences.scale = self._widest_fences
+        if was_fenced_in or phase not in (Phase.WARM, Phase.RESUMED):
+            self._start(form, phase)
+        return form
+
+    def _start(self, form: Form, phase: Phase) -> None:
+        form.start(form.point.settings.restart_caution if phase is Phase.CAUTIOUS else 1.0)

@@ -1,5 +1,6 @@
 """When a path ends, and why. Every rule reads the same `Measures` on every rank, so all ranks stop together."""
 
+from collections.abc import Container
 from enum import Enum
 from math import inf, isfinite, sqrt
 
@@ -10,7 +11,6 @@ from dpdip._ipm.settings import Settings
 from dpdip._ipm.state import State
 from dpdip._ipm.step import Aim
 
-_FALLING_ITERATIONS = 8  # in which the cost along a ray grows tenfold
 _STALLED_ITERATIONS = 4  # in which a gap that still closes falls to a quarter
 
 
@@ -19,10 +19,14 @@ class Goal(Enum):
 
     COST = "cost"
     VIOLATION = "imbalance"
+    RAY = "ray"  # the cost along the directions that break no limit
 
 
 class Termination:
-    """For one path. With `rough_tolerance`, any point within that will do, and no judge is asked."""
+    """For one path. It may end one of least cost to pursue another goal, if that is among the `suspicions`.
+
+    With `rough_tolerance`, any point within that will do, and no judge is asked.
+    """
 
     def __init__(
         self,
@@ -30,7 +34,7 @@ class Termination:
         judge: Judge,
         progress: Progress,
         goal: Goal = Goal.COST,
-        may_doubt: bool = False,
+        suspicions: Container[Goal] = (),
         rough_tolerance: float | None = None,
     ) -> None:
         self.goal = goal
@@ -38,7 +42,7 @@ class Termination:
         self._judge = judge
         self._progress = progress
         self._settings = form.point.settings
-        self._may_doubt = may_doubt
+        self._suspicions = suspicions
         self._is_rough = rough_tolerance is not None
         self._tolerance = rough_tolerance or progress.options.tol
         self._trail: list[Measures] = []
@@ -54,7 +58,7 @@ class Termination:
     def reason(self, now: Measures) -> Stop | None:
         """Collective. None to go on. At a limit or a stall, the point goes back to the best that it has been."""
         self._trail.append(now)
-        stop = self._for_cost() if self.goal is Goal.COST else self._for_violation()
+        stop = self._for_cost() if self.goal is Goal.COST else self._for_proof()
         if stop is None and self.goal is Goal.COST:
             self._keep_if_best()
         elif stop in (Stop.LIMIT, Stop.STALLED):
@@ -65,8 +69,7 @@ class Termination:
         """Of the next step."""
         now, settings, tolerance = self.now, self._settings, self._tolerance
         if self.goal is Goal.VIOLATION:
-            negligible = settings.negligible_over_tolerance * tolerance
-            return Aim(negligible, max(settings.violation_gap * min(now.objective, now.dual_objective), negligible))
+            return Aim(*self._judge.wanted_of_least_violation(now))
         if self._refusals:
             tolerance *= settings.retry_tightening**self._refusals
         elif self._settling_steps:
@@ -85,16 +88,19 @@ class Termination:
         if self._settling_steps:  # the last one has spoilt an optimum
             self._go_back_if_worse()
             return self._verdict()
+        if self._is_stuck_nearby() and (stop := self._judge.of_optimum(self.now)):
+            return stop
         if self._progress.exhausted:
             return Stop.LIMIT
         if has_stalled(self._trail, self._settings):
             return Stop.STALLED
-        if self._runs_away() and self._judge.is_ray(self.now):
-            return Stop.RAY
-        return Stop.DOUBT if self._may_doubt and self._looks_infeasible() else None
+        if Goal.RAY in self._suspicions and (stop := self._judge.of_runaway(self._trail)):
+            return stop
+        return Stop.DOUBT if Goal.VIOLATION in self._suspicions and self._looks_infeasible() else None
 
-    def _for_violation(self) -> Stop | None:
-        if stop := self._judge.of_least_violation(self._trail):
+    def _for_proof(self) -> Stop | None:
+        verdict_on = self._judge.of_least_violation if self.goal is Goal.VIOLATION else self._judge.of_ray_search
+        if stop := verdict_on(self._trail):
             return stop
         if self._progress.exhausted:
             return Stop.LIMIT
@@ -123,15 +129,11 @@ class Termination:
         self._settling_steps += 1
         return True
 
-    def _runs_away(self) -> bool:
-        """Whether the point is so far out that, scaled down, it may be a ray along which the cost falls.
-
-        Beside very dear units that slope may be tiny. A cost that has kept falling, tenfold, then shows it.
-        """
-        now, earlier = self.now, self._trail[-_FALLING_ITERATIONS:][0]
-        small = self._settings.ray_tolerance * now.largest_value
-        is_falling = now.objective < -small or now.objective < 10 * earlier.objective < -1
-        return small >= 1 and is_falling and now.primal_residual <= small
+    def _is_stuck_nearby(self) -> bool:
+        """Rounding may keep the measures from the tolerance, at a point that is good enough for the judge."""
+        error = self.now.error
+        is_near = error <= self._settings.judged_within * self._tolerance
+        return is_near and len(self._trail) > 1 and error > 0.5 * self._trail[-2].error
 
     def _looks_infeasible(self) -> bool:
         """Only a reason to look for a proof: the violations stay, or the prices run away."""

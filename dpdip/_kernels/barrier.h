@@ -13,6 +13,7 @@
  *
  * Both duals of a narrow pair of limits would be mu / width, however little they bind. So the steps aim at limits
  * with enough `room` between them to keep those near the prices. That room vanishes with mu.
+ * Every limit gives way by `relaxation` at least, which does the same for limits that the equations leave no room.
  */
 #include "simd.h"
 
@@ -46,8 +47,8 @@ INLINE step step_of(state a, double dv, double lower, double upper) {
 
 /* Residuals, weights, net duals z_upper - z_lower, and the predictor's offset.
  * out: sum of s z, the bounds' terms of the dual objective, largest residual, sum of z r. */
-KERNEL void barrier_measure(sides b, const double *v, double damping, double level, double mu, double *weight,
-                            double *net, double *offset, double *out) {
+KERNEL void barrier_measure(sides b, const double *v, double damping, double level, double mu, double relaxation,
+                            double *weight, double *net, double *offset, double *out) {
     double gap = 0, dual = 0, worst = 0, priced = 0;
 #pragma omp simd reduction(+ : gap, dual, priced) reduction(max : worst)
     for (ptrdiff_t i = 0; i < b.n; i++) {
@@ -55,7 +56,7 @@ KERNEL void barrier_measure(sides b, const double *v, double damping, double lev
         double sl = b.s[i], su = b.s[j], zl = b.z[i], zu = b.z[j], low = b.bound[i], high = b.bound[j], at = v[i];
         double per_price = 1.0 / larger(level, 0.1 * fabs(zu - zl));
         double room = smaller(mu * smaller(0.01 / level, per_price), 1e-3);
-        double extra = high >= low ? 0.5 * larger(room - (high - low), 0.0) : 0.0;
+        double extra = high >= low ? larger(0.5 * (room - (high - low)), relaxation) : 0.0;
         low = zl > 0 ? low : 0.0;
         high = zu > 0 ? high : 0.0;
         double rl = zl > 0 ? at - low - sl : 0.0, ru = zu > 0 ? high - at - su : 0.0;

@@ -19,8 +19,10 @@ from dpdip._arrays import Floats
 from dpdip._program.program import Program
 
 _CANCELLED = 1e-9  # a sum that is below this share of its terms is 0
+_MOST_CANCELLED = 1e-7  # the same for a reduced cost at an optimum, if ten times the tolerance is not less
 _ROUNDING = 2 * np.finfo(float).eps  # of a row's terms: no values could meet it more closely
 _MOST_ROUNDING = 1e-7  # of the objective, that may be put down to that
+_FEW_UNITS = 10.0  # at the default tolerance, a row may then be off by 1e-7, as for other solvers
 _SMALL = 1e-3  # a floor's share of what is typical
 
 
@@ -36,7 +38,9 @@ def is_optimal(program: Program, x: Floats, y: Floats, tolerance: float) -> bool
     cost = program.cost(x)
     # An objective near 0 is measured against its own terms, or against the least amount of the cheapest variable.
     size = max(min(abs(cost), abs(cost - program.constant)), _SMALL * turnover, amount * cheapest)
-    sums = _dual_sums(program, x, y, gradient, least_price=size / (np.abs(x).sum() + amount))
+    least_price = size / (np.abs(x).sum() + amount)
+    cancelled = min(10 * tolerance, _MOST_CANCELLED)
+    sums = _dual_sums(program, x, y, gradient, least_price, cancelled)
     # A broken row may have made x too cheap, by about what its dual says.
     too_cheap = sums.priced_violation - min(sums.rounding, sums.priced_violation, _MOST_ROUNDING * size)
     return bool(sums.complementarity + too_cheap <= tolerance * size)
@@ -53,7 +57,7 @@ def is_feasible(program: Program, x: Floats, tolerance: float) -> bool:
 def is_infeasible(program: Program, x: Floats, y: Floats) -> bool:
     """Whether y proves it, by more than a point could be off and still pass. x is any point within the bounds."""
     highest_price = (np.abs(y) * _largest_weights(program)).max(initial=0.0)
-    sums = _dual_sums(program, x, y, np.zeros(len(x)), least_price=_SMALL * highest_price)
+    sums = _dual_sums(program, x, y, np.zeros(len(x)), _SMALL * highest_price, _CANCELLED)
     margin = _CANCELLED * np.abs(y) @ _row_sizes(program, x)
     return bool(sums.priced_violation - sums.complementarity > margin)
 
@@ -77,7 +81,9 @@ class _DualSums(NamedTuple):
     rounding: float  # how much of that could be no more than rounding
 
 
-def _dual_sums(program: Program, x: Floats, y: Floats, gradient: Floats, least_price: float) -> _DualSums:
+def _dual_sums(
+    program: Program, x: Floats, y: Floats, gradient: Floats, least_price: float, cancelled: float
+) -> _DualSums:
     weights = abs(program.matrix)
     reduced_cost = gradient - y @ program.matrix
     column_terms = np.abs(gradient) + (np.abs(y) + least_price / _largest_weights(program)) @ weights
@@ -89,8 +95,8 @@ def _dual_sums(program: Program, x: Floats, y: Floats, gradient: Floats, least_p
         distance = np.where(is_zero | (dual == 0), np.minimum(distance, terms), distance)
         return np.abs(dual) * distance
 
-    is_cancelled = np.abs(reduced_cost) <= _CANCELLED * column_terms
-    changes_no_column = np.abs(y) * (weights @ (1 / column_terms.clip(min=1e-300))) <= _CANCELLED
+    is_cancelled = np.abs(reduced_cost) <= cancelled * column_terms
+    changes_no_column = np.abs(y) * (weights @ (1 / column_terms.clip(min=1e-300))) <= cancelled
     of_columns = products(reduced_cost, x, program.low, program.high, is_cancelled, np.abs(x))
     of_rows = products(y, rows, program.row_low, program.row_high, changes_no_column, row_terms)
     rounding = _ROUNDING * np.abs(y) * row_terms
@@ -103,18 +109,19 @@ def _row_sizes(program: Program, x: Floats) -> Floats:
 
 
 def _least_amount(program: Program, x: Floats) -> float:
-    """The floor on a value: a small part of the mean of those that cost something.
+    """The floor on a value, from the typical one: their geometric mean, each weighted by its share of the cost.
 
-    Where they all vanish, it is of one unit instead, or of the model's smaller limits if those are less.
+    Where nothing costs anything, or next to nothing does, it is from the model's smaller limits instead.
     """
-    costs = np.abs(program.slope)
-    mean = costs @ np.abs(x) / costs.sum() if costs.any() else 0.0
-    if mean >= 1:
-        return float(_SMALL * mean)
-    widths = _largest_weights(program)
-    limits = np.abs(np.concatenate([program.low, program.high, program.row_low / widths, program.row_high / widths]))
-    limits = limits[(limits > 0) & (limits < np.inf)]
-    return float(_SMALL * max(mean, min(np.quantile(limits, 0.25), 1.0) if len(limits) else 1.0))
+    spent = np.abs(program.gradient(x) * x)
+    paid_for = spent > 0
+    typical = np.exp(np.average(np.log(np.abs(x[paid_for])), weights=spent[paid_for])) if paid_for.any() else 0.0
+    if typical < _SMALL:
+        widths = _largest_weights(program)
+        limits = np.abs(np.r_[program.low, program.high, program.row_low / widths, program.row_high / widths])
+        limits = limits[(limits > 0) & (limits < np.inf)]
+        typical = max(typical, _SMALL * min(np.quantile(limits, 0.25), 1.0) if len(limits) else _SMALL)
+    return float(max(min(typical, _FEW_UNITS), _SMALL * typical))
 
 
 def _largest_weights(program: Program) -> Floats:

@@ -19,6 +19,7 @@ from dpdip._program.program import Entries, Meaning, Program, Solution
 from dpdip._program.structure import find_linking_rows
 
 _ROOT = 0
+_WIDEST_COSTS = 100.0  # a violation counts in the user's units, as far as those are within this factor of the typical
 
 
 class Sizes(NamedTuple):
@@ -46,6 +47,7 @@ class Cut:
         is_row = ~form.limits.row_marks(len(program.row_low))
         self._capacities = indices(np.flatnonzero(form.is_capacity))
         self._rows = indices(np.flatnonzero(is_row))
+        self._typical_row_unit = float(np.median(form.row_unit)) if len(form.row_unit) else 1.0
         self.sizes = Sizes(len(self._rows), form.first_slack - len(self._capacities), len(self._capacities))
 
         entries = program.entries()
@@ -144,7 +146,7 @@ class Cut:
             couplings=Entries(local[terms.couplings.row], local[terms.couplings.column], terms.couplings.weight),
             limits=MovingLimits(limiting, limits.share, limits.low, limits.high),
             target=target,
-            violation_cost=form.row_unit[own_rows] / form.amount,
+            violation_cost=(form.row_unit[own_rows] / self._typical_row_unit).clip(1 / _WIDEST_COSTS, _WIDEST_COSTS),
             constant=program.constant if rank == _ROOT else 0.0,
             cost_unit=form.cost_unit,
             dearest=float(costs.max(initial=1.0)),
@@ -168,7 +170,7 @@ class Cut:
         nodal, limit_duals = np.zeros(len(self._owner)), np.zeros(len(self._limits))
         for places, found in zip(self._places, parts, strict=True):
             x[places.columns] = found.variables[: len(places.columns)]  # without the relief of a least violation
-            nodal[places.own_nodes] = found.nodal
+            nodal[places.own_nodes] = np.concatenate([found.capacities, found.multipliers])
             limit_duals[places.limits] = found.limit_duals
         x[self._capacities] = nodal[: len(self._capacities)]
         y[self._rows] = nodal[len(self._capacities) :]

@@ -83,8 +83,28 @@ class Part:
         capacities = self.capacities.without_costs()
         return replace(self, variables=variables, capacities=capacities, columns=columns, constant=0.0, dearest=1.0)
 
+    def for_rays(self) -> "Part":
+        """Its points are the directions in which a feasible point stays so, cut off at 1. A ray has a negative cost."""
+
+        def directions(variables: Variables) -> Variables:
+            is_straight = variables.curvature == 0
+            low = np.where(is_straight & np.isinf(variables.low), -1.0, 0.0)
+            high = np.where(is_straight & np.isinf(variables.high), 1.0, 0.0)
+            return Variables(low, high, variables.slope, np.zeros(len(variables)))
+
+        low, high = (np.where(np.isinf(side), side, 0.0) for side in (self.limits.low, self.limits.high))
+        return replace(
+            self,
+            variables=directions(self.variables),
+            capacities=directions(self.capacities),
+            limits=self.limits._replace(low=low, high=high),
+            target=np.zeros(len(self.target)),
+            constant=0.0,
+        )
+
 
 class PartSolution(NamedTuple):
     variables: Floats
-    nodal: Floats  # at the own nodes: k, then y
+    capacities: Floats  # the own ones
+    multipliers: Floats  # of the own rows
     limit_duals: Floats  # the net dual of each moving limit, which is positive at its upper side

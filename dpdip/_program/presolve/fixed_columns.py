@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dpdip._arrays import Floats, Mask
-from dpdip._program.presolve.reduction import ROUNDING, Reduced, spread
+from dpdip._program.presolve.reduction import ROUNDING, Reduced, measured_from, spread
 from dpdip._program.program import Program, Solution
 
 
@@ -14,19 +14,7 @@ def drop_fixed_columns(program: Program) -> Reduced | None:
     if not is_fixed.any():
         return None
     values = np.where(is_fixed, program.low, 0.0)
-    moved = program.matrix @ values
-    moved_terms = abs(program.matrix) @ np.abs(values)
-
-    def less_moved(limit: Floats) -> Floats:
-        left = limit - moved
-        return np.where(np.abs(left) <= ROUNDING * moved_terms, 0.0, left)
-
-    shifted = replace(
-        program,
-        row_low=less_moved(program.row_low),
-        row_high=less_moved(program.row_high),
-        constant=program.cost(values),
-    )
+    shifted = measured_from(program, values)
     return Reduced(shifted.with_columns(~is_fixed), _FixedColumns(is_fixed, values[is_fixed]))
 
 

@@ -3,6 +3,7 @@
 One that would show the program to be infeasible is not made: its rows stay, and the least violation then names them.
 """
 
+from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -21,6 +22,26 @@ class Undo(Protocol):
 class Reduced(NamedTuple):
     program: Program
     undo: Undo
+
+
+def measured_from(program: Program, origin: Floats) -> Program:
+    """The program in  x - origin."""
+    moved = program.matrix @ origin
+    moved_terms = abs(program.matrix) @ np.abs(origin)
+
+    def less_moved(limit: Floats) -> Floats:
+        left = limit - moved
+        return np.where(np.abs(left) <= ROUNDING * moved_terms, 0.0, left)
+
+    return replace(
+        program,
+        row_low=less_moved(program.row_low),
+        row_high=less_moved(program.row_high),
+        low=program.low - origin,
+        high=program.high - origin,
+        slope=program.gradient(origin),
+        constant=program.cost(origin),
+    )
 
 
 def spread(values: Floats, kept: Mask) -> Floats:

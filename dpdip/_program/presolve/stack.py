@@ -15,11 +15,12 @@ from dpdip._program.presolve.scaling import find_scaling
 from dpdip._program.presolve.settled_rows import drop_settled_rows
 from dpdip._program.presolve.single_terms import bound_by_single_terms
 from dpdip._program.presolve.slacks import add_slacks
+from dpdip._program.presolve.stocks import count_stocks_from_full
 from dpdip._program.program import Program, Solution
 from dpdip._program.structure import find_capacities
 
 _PASS = drop_fixed_columns, bound_by_single_terms, drop_fixed_columns, drop_settled_rows, drop_free_relief
-_LAST = drop_fixed_columns, join_equations
+_LAST = drop_fixed_columns, count_stocks_from_full, join_equations
 _MOST_PASSES = 12
 
 
@@ -52,7 +53,6 @@ class StandardForm(NamedTuple):
     limits: Limits
     row_unit: Floats  # what 1 of each row stands for in the user's units
     cost_unit: float
-    amount: float
 
 
 def presolve(program: Program) -> tuple[StandardForm, Stack]:
@@ -71,12 +71,4 @@ def presolve(program: Program) -> tuple[StandardForm, Stack]:
     first_slack = len(program.low)
     program = stack.push(add_slacks(program, ~program.is_equation & ~limits.row_marks(len(program.row_low))))
     is_capacity = np.pad(is_capacity, (0, len(program.low) - first_slack))
-    return StandardForm(
-        program,
-        is_capacity,
-        first_slack,
-        limits,
-        scaling.row_unit,
-        scaling.cost_unit,
-        float(scaling.column_unit.max(initial=1e-300)),
-    ), stack
+    return StandardForm(program, is_capacity, first_slack, limits, scaling.row_unit, scaling.cost_unit), stack

@@ -10,6 +10,8 @@ from dpdip._ipm.forms.network.presolve import NetworkPresolve
 from dpdip._ipm.point import Measures
 from dpdip._ipm.termination import has_stalled, is_least_violation
 
+_FALLING_ITERATIONS = 8
+
 
 class Evidence(NamedTuple):
     """`point` is the optimum, the ray, or the point of least imbalance, in the whole problem. Where even that has no
@@ -41,11 +43,23 @@ class NetworkJudge(Judge):
         self.evidence = Evidence(whole, whole.measure() if self._presolve else now)
         return Stop.OPTIMAL if self.evidence.measures.error <= self._tolerance else None
 
-    def is_ray(self, now: Measures) -> bool:
-        if not certificates.is_ray(self._point, self._point.settings.ray_tolerance * now.largest_value):
-            return False
+    def of_runaway(self, trail: list[Measures]) -> Stop | None:
+        """Far enough out, the point itself is a ray once it is scaled down.
+
+        Beside very dear units its slope may be tiny. A cost that has kept falling, tenfold, then shows it.
+        """
+        now, earlier = trail[-1], trail[-_FALLING_ITERATIONS:][0]
+        small = self._point.settings.ray_tolerance * now.largest_value
+        is_falling = now.objective < -small or now.objective < 10 * earlier.objective < -1
+        if not (small >= 1 and is_falling and now.primal_residual <= small and certificates.is_ray(self._point, small)):
+            return None
         self.evidence = Evidence(self.whole_point(), now)
-        return True
+        return Stop.RAY
+
+    def wanted_of_least_violation(self, now: Measures) -> tuple[float, float]:
+        settings = self.of_imbalance.settings
+        negligible = settings.negligible_over_tolerance * self._tolerance
+        return negligible, max(settings.violation_gap * min(now.objective, now.dual_objective), negligible)
 
     def of_least_violation(self, trail: list[Measures]) -> Stop | None:
         point, now, settings = self.of_imbalance, trail[-1], self.of_imbalance.settings

@@ -17,7 +17,7 @@ from dpdip._ipm.path import follow_path
 from dpdip._ipm.progress import Progress, Status
 from dpdip._ipm.recovery import Phase
 from dpdip._ipm.solver import Ending, Solver
-from dpdip._ipm.termination import Termination
+from dpdip._ipm.termination import Goal, Termination
 
 _WIDTH_OVER_TOLERANCE = 0.9  # that the last start gives to a line's limits
 _MU_OVER_NUDGE = 0.1  # times the mean power of the units that are nudged
@@ -48,7 +48,8 @@ class NetworkSolver(Solver):
         self.form = NetworkForm(posed, self._analyse(posed))
         self.judge = NetworkJudge(self.form.point, presolve, self.progress.options.tol)
 
-    def _least_violation_form(self) -> NetworkForm:
+    def _form_for(self, goal: Goal) -> NetworkForm:
+        """Its judge never calls for a search for rays."""
         problem = least_imbalance_problem(self._problem)
         form = NetworkForm(problem, self._analyse(problem) if self._is_presolved else self.form.matrix)
         self.judge.of_imbalance = form.point
@@ -83,7 +84,8 @@ class NetworkSolver(Solver):
         """A point near the optimum, if the path there is plain."""
         self.progress.adapt(1.0, self.form.point.settings.loosest_inner_tol)
         self.form.start(caution=1.0)
-        termination = Termination(self.form, self.judge, self.progress, may_doubt=True, rough_tolerance=tolerance)
+        suspicions = Goal.VIOLATION, Goal.RAY
+        termination = Termination(self.form, self.judge, self.progress, Goal.COST, suspicions, tolerance)
         return self.judge.whole_point() if follow_path(self.form, termination, self.progress) is Stop.OPTIMAL else None
 
     def prefer_less(self, avoided: Integers, first: NetworkPoint) -> Evidence | None:

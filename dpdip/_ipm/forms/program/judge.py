@@ -1,19 +1,24 @@
 """What a program's point proves. The root joins the parts, undoes the presolve, and checks the user's own program."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from dpdip._arrays import Floats
 from dpdip._ipm.form import Judge, Stop
+from dpdip._ipm.forms.program.cleaning import cleaned
+from dpdip._ipm.forms.program.form import ProgramForm
 from dpdip._ipm.forms.program.point import ProgramPoint
 from dpdip._ipm.point import Measures
-from dpdip._ipm.termination import has_stalled, is_least_violation
+from dpdip._ipm.termination import has_stalled
 from dpdip._program import check
 from dpdip._program.cut import Cut
 from dpdip._program.part import PartSolution
 from dpdip._program.presolve.stack import Stack
 from dpdip._program.program import Meaning, Program, Solution
+
+_NOISE = 0.0, 1e-14, 1e-11, 1e-8  # as shares of a certificate's largest entry
 
 
 class Original(NamedTuple):
@@ -25,45 +30,68 @@ class Original(NamedTuple):
 
 
 class ProgramJudge(Judge):
-    of_violation: ProgramPoint  # the point of the path that minimizes the violation, while there is one
+    of_proof: ProgramForm  # that minimizes the violation, or the cost along a ray, while there is one
 
-    def __init__(self, point: ProgramPoint, original: Original | None, tolerance: float) -> None:
-        self._point = point
+    def __init__(self, form: ProgramForm, original: Original | None, tolerance: float) -> None:
+        self._form = form
+        self._settings = form.point.settings
         self._original = original
         self._tolerance = tolerance
         self.evidence: Solution | None = None  # on the root: the last optimum, ray or proof that has passed
 
     def of_optimum(self, now: Measures) -> Stop | None:
-        if _gives_way(self._point, now, self._tolerance):
-            return Stop.FENCED
-        return Stop.OPTIMAL if self._passes(self._point.solution(), Meaning.OPTIMUM, self._is_optimal) else None
+        """The clean point is preferred, if need be with the duals of the interior one."""
+        point = self._form.point
+        interior, clean = point.solution(), cleaned(self._form)
+        mixed = clean._replace(multipliers=interior.multipliers, limit_duals=interior.limit_duals)
+        for k, candidate in enumerate((clean, mixed, interior)):
+            if self._passes(candidate, Meaning.OPTIMUM, self._is_optimal):
+                self.how = k
+                return Stop.OPTIMAL
+        return Stop.FENCED if _gives_way(point, now, self._tolerance) else None
 
-    def is_ray(self, now: Measures) -> bool:
-        point = self._point
-        small = point.settings.ray_tolerance * now.largest_value
-        found = point.solution()
-        for values in (found.variables, found.nodal):
-            values[np.abs(values) < small] = 0.0
-        return self._passes(found, Meaning.RAY, lambda program, ray: check.is_ray(program, ray.x))
+    def of_runaway(self, trail: list[Measures]) -> Stop | None:
+        """The values are far beyond the loads, the cost still falls, and no prices fit any better than they did."""
+        now, settings = trail[-1], self._settings
+        is_far = now.largest_value > settings.runaway_value * self._form.point.fences.load
+        if not is_far or len(trail) <= settings.runaway_patience:
+            return None
+        earlier = trail[-1 - settings.runaway_patience]
+        is_stuck = _price_error(now) > settings.runaway_progress * _price_error(earlier)
+        return Stop.RUNAWAY if is_stuck and now.objective < min(earlier.objective, 0.0) else None
+
+    def of_ray_search(self, trail: list[Measures]) -> Stop | None:
+        now = trail[-1]
+        if now.error > self._settings.ray_search_error:
+            return None
+        if now.objective < 0 and self._passes(cleaned(self.of_proof), Meaning.RAY, _is_ray):
+            return Stop.RAY
+        return Stop.NO_RAY if now.objective > -now.size else None
+
+    def wanted_of_least_violation(self, now: Measures) -> tuple[float, float]:
+        """Far less than the tolerance, which the smallest of the rows must meet too."""
+        residual = self._settings.proof_share * self._tolerance
+        return residual, residual * max(now.objective, self._settings.least_proof_size)
 
     def of_least_violation(self, trail: list[Measures]) -> Stop | None:
-        point, now, settings = self.of_violation, trail[-1], self.of_violation.settings
-        negligible = settings.negligible_over_tolerance * self._tolerance
-        if now.primal_residual <= negligible and now.objective <= negligible:
-            is_feasible = self._passes(point.solution(), Meaning.LEAST_VIOLATION, self._is_feasible, is_kept=False)
-            return Stop.FEASIBLE if is_feasible else None
-        is_least = is_least_violation(trail, self._tolerance, settings)
-        if (is_least or has_stalled(trail, settings)) and _gives_way(point, now, settings.violation_gap):
+        form, now, settings = self.of_proof, trail[-1], self._settings
+        is_slight = max(now.primal_residual, now.objective) <= settings.slight_violation
+        if is_slight and self._passes(form.point.solution(), Meaning.LEAST_VIOLATION, self._is_feasible, is_kept=False):
+            return Stop.FEASIBLE
+        is_least = now.dual_objective > 0 and now.error <= settings.violation_gap
+        if is_least:
+            for candidate in (cleaned(form), form.point.solution()):
+                if self._passes(candidate, Meaning.LEAST_VIOLATION, _is_infeasible):
+                    return Stop.INFEASIBLE
+        if (is_least or has_stalled(trail, settings)) and _gives_way(form.point, now, settings.violation_gap):
             return Stop.FENCED
-        if is_least and self._passes(point.solution(), Meaning.LEAST_VIOLATION, _is_infeasible):
-            return Stop.INFEASIBLE
         return None
 
     def _passes(
         self, own: PartSolution, meaning: Meaning, test: Callable[[Program, Solution], bool], is_kept: bool = True
     ) -> bool:
         """Collective."""
-        comm = self._point.comm
+        comm = self._form.point.comm
         parts = comm.gather(own)
         passes = False
         if original := self._original:
@@ -81,7 +109,22 @@ class ProgramJudge(Judge):
 
 
 def _is_infeasible(program: Program, solution: Solution) -> bool:
-    return check.is_infeasible(program, solution.x, solution.y)
+    return any(check.is_infeasible(program, solution.x, y) for y in _without_noise(solution.y))
+
+
+def _is_ray(program: Program, solution: Solution) -> bool:
+    return any(check.is_ray(program, direction) for direction in _without_noise(solution.x))
+
+
+def _without_noise(certificate: Floats) -> Iterator[Floats]:
+    """What rounding leaves in the place of a 0 can spoil a proof. Whatever passes the check is one."""
+    sizes = np.abs(certificate)
+    for noise in _NOISE:
+        yield np.where(sizes > noise * sizes.max(initial=0.0), certificate, 0.0)
+
+
+def _price_error(measures: Measures) -> float:
+    return measures.dual_residual * max(measures.highest_price, 1.0)
 
 
 def _gives_way(point: ProgramPoint, now: Measures, tolerance: float) -> bool:

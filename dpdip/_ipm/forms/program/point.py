@@ -24,7 +24,7 @@ class ProgramPoint(Point):
         low = np.concatenate([variables.low, limits.low, capacities.low])
         high = np.concatenate([variables.high, limits.high, capacities.high])
         state = State.blank((halo.size,), len(low), PROGRAM)
-        super().__init__(halo, state, np.array([low, high]), part.constant, least_size=1e-4)
+        super().__init__(halo, state, np.array([low, high]), part.constant, PROGRAM.least_program_size)
         self.part = part
         self.curvature = variables.curvature
         self.of_variables = slice(len(variables))
@@ -49,9 +49,13 @@ class ProgramPoint(Point):
     def update_residuals(self) -> BoundSums:
         self.equations.update_limits()
         sums = self._update_barrier()
+        self.update_equations()
+        return sums
+
+    def update_equations(self) -> None:
+        """Collective. Their residuals alone, with the net duals as they are."""
         self.equations.update_residuals()
         self.gather(self.node_residual)
-        return sums
 
     def _variable_sums(self) -> VariableSums:
         return VariableSums(*self.equations.variable_sums())
@@ -62,6 +66,9 @@ class ProgramPoint(Point):
     def solution(self) -> PartSolution:
         """With the variables and the capacities moved inside their bounds."""
         values = np.clip(self.state.values, *self.bounds)
-        nodal = self.state.nodal[: self.halo.own].copy()
-        nodal[: len(self.part.capacities)] = values[self.of_capacities]
-        return PartSolution(values[self.of_variables], nodal, self.net_dual[self.of_limits].copy())
+        return PartSolution(
+            variables=values[self.of_variables],
+            capacities=values[self.of_capacities],
+            multipliers=self.state.nodal[len(self.part.capacities) : self.halo.own].copy(),
+            limit_duals=self.net_dual[self.of_limits].copy(),
+        )

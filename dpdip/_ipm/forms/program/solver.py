@@ -4,6 +4,7 @@ from dpdip._ipm.forms.program.form import ProgramForm, analyse
 from dpdip._ipm.forms.program.judge import Original, ProgramJudge
 from dpdip._ipm.progress import Progress
 from dpdip._ipm.solver import Solver
+from dpdip._ipm.termination import Goal
 from dpdip._parallel.communicator import Communicator
 from dpdip._parallel.halo import Halo
 from dpdip._program.part import Part
@@ -18,12 +19,13 @@ class ProgramSolver(Solver):
         self._part = part
         self._halo = Halo(comm, *part.nodes)
         self.form = ProgramForm(part, self._halo, analyse(part, self._halo))
-        self.judge = ProgramJudge(self.form.point, original, progress.options.tol)
+        self.judge = ProgramJudge(self.form, original, progress.options.tol)
 
-    def _least_violation_form(self) -> ProgramForm:
-        form = ProgramForm(self._part.for_least_violation(), self._halo, self.form.system)
-        self.judge.of_violation = form.point
-        return form
+    def _form_for(self, goal: Goal) -> ProgramForm:
+        part = self._part.for_rays() if goal is Goal.RAY else self._part.for_least_violation()
+        self.judge.of_proof = ProgramForm(part, self._halo, self.form.system)
+        return self.judge.of_proof
 
     def _prepare_caution(self) -> None:
-        pass
+        """More relaxed bounds have smaller duals, which magnify the last residuals less."""
+        self.form.point.state.regularization.is_cautious = True
