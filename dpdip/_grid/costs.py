@@ -32,6 +32,13 @@ class Pieces(Table):
         return (self.quadratic * mw + self.linear) * mw + self.constant
 
 
+def idles_for_free(table: Floats, count: int) -> Mask:
+    """Of the first `count` rows of a cost table: those whose cost is plainly 0 at 0 MW."""
+    (model, _, constant, _, _), _ = scan.polynomials(table, np.arange(count, dtype=np.intc))
+    starts_at_origin = ~table[:count, Cost.COST : Cost.COST + 2].any(axis=1)
+    return np.where(model == PIECEWISE, starts_at_origin, constant == 0)
+
+
 def cut_costs(name: str, table: Floats, rows: Indices, low_mw: Floats, high_mw: Floats, warnings: list[str]) -> Pieces:
     """The pieces of the devices in `rows` of cost table `name`, between their limits."""
     found, faults = scan.polynomials(table, rows)

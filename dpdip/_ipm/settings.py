@@ -137,13 +137,15 @@ class Settings:
     runaway_progress: float = 0.5  # ... have not fallen to this share
     ray_search_error: float = 1e-3  # from which on a direction is worth checking
     slight_violation: float = 1e-5  # from which on a point is worth checking for feasibility
+    stuck_violation_gap: float = 0.05  # a proof needs no more, though the least violation is then only as exact
     proof_share: float = 1e-3  # of the tolerance, at which a path of least violation aims
     least_proof_size: float = 1e-2  # against which that path's gap is measured
 
     # Cleaning a program's solution.
-    cleaning_rounds: int = 3  # each holds the values that the one before has taken past a bound
-    cleaning_solves: int = 3  # in each round
-    cleaning_stiffness: float = 1e8  # the least weight of a held value, after the first round
+    cleaning_contrast: float = 1e2  # a weight above this holds a value at its bound, and one below its inverse is none
+    cleaning_rounds: int = 3  # each holds the values that have passed a bound, and frees those pulled off theirs
+    cleaning_solves: int = 2  # in each round
+    cleaning_stiffness: float = 1e12  # the least weight of a held value
     cleaning_margin: float = 1e-11  # a value that is this near to its bound can simply be put there
     cleaning_noise: float = 1e-13  # and a smaller one is 0
 

@@ -131,9 +131,7 @@ class Termination:
 
     def _is_stuck_nearby(self) -> bool:
         """Rounding may keep the measures from the tolerance, at a point that is good enough for the judge."""
-        error = self.now.error
-        is_near = error <= self._settings.judged_within * self._tolerance
-        return is_near and len(self._trail) > 1 and error > 0.5 * self._trail[-2].error
+        return self.now.error <= self._settings.judged_within * self._tolerance and is_stuck(self._trail)
 
     def _looks_infeasible(self) -> bool:
         """Only a reason to look for a proof: the violations stay, or the prices run away."""
@@ -161,7 +159,13 @@ class Termination:
             self._trail.append(self._form.point.measure())
 
 
+def is_stuck(trail: list[Measures]) -> bool:
+    """For now: the last few steps have not halved the error."""
+    return len(trail) > _STALLED_ITERATIONS and trail[-1].error > 0.5 * trail[-_STALLED_ITERATIONS].error
+
+
 def has_stalled(trail: list[Measures], settings: Settings) -> bool:
+    """For good."""
     if not isfinite(trail[-1].error):
         return True
     if len(trail) <= settings.patience:

@@ -75,7 +75,7 @@ def test_no_rank_holds_solver_data_of_global_size():
     def held(site):
         solver = StandardSolver(site, Progress(SolverOptions(newton="schur"), Listener()))
         assert solver.solve(site.buses.demand_mw).objective == pytest.approx(2386235.33)
-        return sum(array.nbytes for array in arrays_in(solver, set())), len(solver.point.x)
+        return sum(array.nbytes for array in arrays_in(solver, set())), len(solver.point.state.nodal)
 
     ((whole, _),) = on_each_area("pglib_opf_case2869_pegase", held)
     memory, buses = np.array(on_each_area("pglib_opf_case2869_pegase", held, areas=8)).T

@@ -11,7 +11,7 @@ from dpdip._errors import CaseError, located
 from dpdip._grid.areas import Area, cut_areas
 from dpdip._grid.changes import Changer
 from dpdip._grid.columns import Gen
-from dpdip._grid.costs import Pieces
+from dpdip._grid.costs import Pieces, idles_for_free
 from dpdip._grid.network import GridModel, Offers, build_network, generator_limits
 from dpdip._grid.profiles import Profiles
 from dpdip._grid.relaxation import RelaxableCurves
@@ -129,6 +129,10 @@ class _Variation:
     def _profiles(self) -> Profiles:
         return Profiles(build_network(self._case, self._model)[0], self._owner, self._count, self._model.emergency)
 
+    @cached_property
+    def _idles_for_free(self) -> Mask:
+        return idles_for_free(self._case.tables["gencost"], len(self._case.tables["gen"]))
+
     def _apply(self, scenario: Scenario) -> tuple[Floats, dict[str, Floats]]:
         demand, changed = self._demands.of(scenario.loads), {}
         if scenario.available or scenario.commitment:
@@ -140,8 +144,10 @@ class _Variation:
             gen[rows, Gen.GEN_STATUS] = 1
         if scenario.commitment:
             gen[scenario.commitment[0], Gen.GEN_STATUS] = scenario.commitment[1]
-        if scenario.available:  # a unit with nothing to give or take is off, and pays no no-load cost
-            gen[rows[(most == 0) & (least >= 0)], Gen.GEN_STATUS] = 0
+        if scenario.available:
+            # A unit with nothing to give or take is off, and pays no no-load cost. One that has none keeps its prices.
+            is_idle = (most == 0) & (least >= 0)
+            gen[rows[is_idle & ((least > 0) | ~self._idles_for_free[rows])], Gen.GEN_STATUS] = 0
         if scenario.changes is not None:
             with np.errstate(all="ignore"):
                 self._changer.apply(scenario.changes, demand, changed)

@@ -85,7 +85,7 @@ def test_an_answer_that_fails_its_check_goes_to_the_interior_point_method(monkey
 
     def spoil(self):
         set_duals(self)
-        self.point.x[3, column] += 1e-4
+        self.point.state.nodal[3, column] += 1e-4
 
     monkeypatch.setattr(Reduced, "_set_duals", spoil)
     assert compare_with_cold_solves(dpdip.load_case("case118"), 1, False) == ["interior_point"] * 8

@@ -1,8 +1,8 @@
 """From a point near the optimum to one on its face: what presses on a bound is put exactly there (Mehrotra and Ye).
 
-The Newton step toward μ = 0 tells which bounds those are: of each slack and its dual, it takes the one that ends
-at 0 nearly there, and leaves the other. The values at such bounds are then held by stiff springs, and the duals of
-all others are 0. A few solves with that matrix restore the equations, by the method of multipliers.
+Near the optimum, the weight z / s of a bound is either very large or very small. The values with a large one are held
+at their bounds by stiff springs, and the duals of those with a small one are 0. The few in between are left undecided.
+Some solves with that matrix then restore the equations, by the method of multipliers.
 """
 
 import numpy as np
@@ -15,61 +15,61 @@ from dpdip._program.part import PartSolution
 
 def cleaned(form: ProgramForm) -> PartSolution:
     """Collective. The point, whose residuals must be up to date, stays as it is."""
-    point, state, settings = form.point, form.point.state, form.point.settings
+    point, state = form.point, form.point.state
     saved = state.saved()
-    form.factorize()
-    is_held = _pressed_sides(form)
-    _project(form, is_held)
-    for _ in range(settings.cleaning_rounds - 1):
-        is_outside, drift = _misplaced(point, is_held)
-        if not point.comm.largest(is_outside.any() or drift > settings.cleaning_margin):
-            break
-        is_held |= is_outside
-        stiffness = settings.cleaning_stiffness * state.regularization.price_level
-        np.maximum(point.weight, stiffness, out=point.weight, where=is_held.any(axis=0))
-        form.factorize()
-        _project(form, is_held)
-    solution = _on_bounds(form, is_held)
+    is_held, is_released = _partition(point)
+    is_held = _find_face(form, is_held)
+    primal = _on_bounds(form, is_held)
+    # Releasing the duals moves the values too, by as much as their slacks. So the values were taken first.
+    _project(form, is_held, is_released & ~is_held.any(axis=0))
+    dual = point.solution()
     state.restore(saved)
     point.update_residuals()
-    return solution
+    return primal._replace(multipliers=dual.multipliers, limit_duals=dual.limit_duals)
 
 
-def _pressed_sides(form: ProgramForm) -> Mask:
-    """Tapia's indicators. Of a value's two sides, only the nearer counts."""
-    point, state = form.point, form.point.state
-    predictor, _ = form.directions
-    form.solve(point.predictor_offset, predictor)
-    slack, dual = state.slack.copy(), state.dual.copy()
-    predictor.target.fill(0.0)
-    point.barrier.advance(predictor.values, predictor.target, 1.0, 1.0)
-    is_pressed = np.isfinite(point.bounds) & (state.slack * dual < state.dual * slack)
-    is_lower_nearer = dual[0] >= dual[1]
-    return is_pressed & ~(is_pressed.all(axis=0) & np.array([~is_lower_nearer, is_lower_nearer]))
+def _find_face(form: ProgramForm, is_held: Mask) -> Mask:
+    """Move the point onto the held bounds. Returns them, corrected until the equations can be met within all others."""
+    point, settings = form.point, form.point.settings
+    values, (low, high) = point.state.values, point.bounds
+    weight = point.weight.copy()
+    stiff_weight = np.maximum(weight, settings.cleaning_stiffness * point.state.regularization.price_level)
+    for rounds_left in reversed(range(settings.cleaning_rounds)):
+        point.weight[...] = np.where(is_held.any(axis=0), stiff_weight, weight)
+        form.factorize()
+        _project(form, is_held, is_released=np.zeros(len(values), bool))
+        room = np.array([values - low, high - values])
+        is_passed = (room < -settings.cleaning_margin) & ~is_held.any(axis=0)
+        is_pulled_off = is_held & (room > settings.cleaning_margin)
+        if not rounds_left or not point.comm.largest(is_passed.any() or is_pulled_off.any()):
+            break
+        is_held = (is_held | is_passed) & ~is_pulled_off
+    return is_held
 
 
-def _misplaced(point: ProgramPoint, is_held: Mask) -> tuple[Mask, float]:
-    """The bounds that free values have passed, and how far any held value is from its own."""
-    values, margin = point.state.values, point.settings.cleaning_margin
-    low, high = point.bounds
-    is_outside = np.array([values < low - margin, values > high + margin]) & ~is_held.any(axis=0)
-    return is_outside, np.abs(np.where(is_held, values - point.bounds, 0.0)).max(initial=0.0)
+def _partition(point: ProgramPoint) -> tuple[Mask, Mask]:
+    """The sides at which values are held, of which each has one at most, and the values that are released."""
+    state, clearly = point.state, point.settings.cleaning_contrast
+    weight = state.dual / state.slack / state.regularization.price_level
+    is_lower_harder = state.dual[0] >= state.dual[1]
+    is_held = (weight > clearly) & np.array([is_lower_harder, ~is_lower_harder])
+    return is_held, (weight < 1 / clearly).all(axis=0)
 
 
-def _project(form: ProgramForm, is_held: Mask) -> None:
+def _project(form: ProgramForm, is_held: Mask, is_released: Mask) -> None:
     point, state = form.point, form.point.state
     step, _ = form.directions
     has_bound = is_held.any(axis=0)
     bound = _held_values(point.bounds, is_held, state.values)
+    point.net_dual[is_released] = 0.0
     for _ in range(point.settings.cleaning_solves):
-        point.net_dual[~has_bound] = 0.0
         point.update_equations()
         step.offset[...] = np.where(has_bound, point.weight * (state.values - bound), 0.0)
         form.solve(step.offset, step)
         form.advance(step, 1.0, 1.0)
         point.net_dual += point.weight * step.values + step.offset
+        point.net_dual[is_released] = 0.0
         point.equations.update_limits()
-    point.net_dual[~has_bound] = 0.0
 
 
 def _held_values(bounds: Floats, is_held: Mask, others: Floats) -> Floats:

@@ -11,7 +11,7 @@ from dpdip._ipm.forms.program.cleaning import cleaned
 from dpdip._ipm.forms.program.form import ProgramForm
 from dpdip._ipm.forms.program.point import ProgramPoint
 from dpdip._ipm.point import Measures
-from dpdip._ipm.termination import has_stalled
+from dpdip._ipm.termination import has_stalled, is_stuck
 from dpdip._program import check
 from dpdip._program.cut import Cut
 from dpdip._program.part import PartSolution
@@ -78,7 +78,8 @@ class ProgramJudge(Judge):
         is_slight = max(now.primal_residual, now.objective) <= settings.slight_violation
         if is_slight and self._passes(form.point.solution(), Meaning.LEAST_VIOLATION, self._is_feasible, is_kept=False):
             return Stop.FEASIBLE
-        is_least = now.dual_objective > 0 and now.error <= settings.violation_gap
+        wanted_error = settings.stuck_violation_gap if is_stuck(trail) else settings.violation_gap
+        is_least = now.dual_objective > 0 and now.error <= wanted_error
         if is_least:
             for candidate in (cleaned(form), form.point.solution()):
                 if self._passes(candidate, Meaning.LEAST_VIOLATION, _is_infeasible):

@@ -83,7 +83,7 @@ def by_dpdip(program, ranks=1, **options):
 def by_highs(program, **options):
     """By default with the simplex method."""
     highs, matrix = highspy.Highs(), program.matrix
-    for name, value in ({"output_flag": False, "threads": 1, "time_limit": 20.0} | options).items():
+    for name, value in ({"output_flag": False, "threads": 1, "time_limit": 5.0} | options).items():
         highs.setOptionValue(name, value)
     sizes, kinds = (*matrix.shape[::-1], matrix.nnz), np.zeros(matrix.shape[1], np.int32)
     limits = program.low, program.high, program.row_low, program.row_high

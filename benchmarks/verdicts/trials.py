@@ -1,13 +1,20 @@
-"""dpdip's verdicts against HiGHS's. Each trial is "right", "wrong" or "unanswered"."""
+"""dpdip's verdicts against HiGHS's.
+
+A trial is "disputed" where HiGHS gives dpdip's answer with one of its settings, and another with the first one asked.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from tests.programs import generators
-from tests.programs.generators import INF, Plan, in_units
-from tests.programs.solving import VERDICTS, Answer, by_dpdip, by_highs
+from benchmarks.verdicts import generators
+from benchmarks.verdicts.generators import INF, Plan, in_units
+from benchmarks.verdicts.solving import VERDICTS, Answer, by_dpdip, by_highs
+
+OUTCOMES = "right", "disputed", "unanswered", "wrong"
+_TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+_SETTINGS = _TIGHT | {"presolve": "off"}, _TIGHT, {"presolve": "off"}, {}, {"solver": "ipx"}
 
 
 class Trial(NamedTuple):
@@ -23,34 +30,43 @@ class Trial(NamedTuple):
         return f"{self.kind}, {self.outcome}: {' for '.join(answers)}, in {self.ours.iterations} iterations"
 
 
+def verdicts_of_highs(program):
+    """First by the simplex method, with tight tolerances where it can meet them."""
+    answers = (by_highs(program, **settings) for settings in _SETTINGS)
+    return (answer for answer in answers if answer.status in VERDICTS)
+
+
 def truth(program):
-    """By the simplex method, with tight tolerances where it can meet them. None if it has no verdict."""
-    tight = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
-    answers = (
-        by_highs(program, **options) for options in (tight | {"presolve": "off"}, tight, {"presolve": "off"}, {})
-    )
-    return next((answer for answer in answers if answer.status in VERDICTS), None)
+    return next(verdicts_of_highs(program), None)
 
 
-def trial(kind, program, theirs, cheapest, **options):
-    """An optimum must be within ten times the tolerance, of itself or of the `cheapest` cost that matters."""
-    ours = by_dpdip(program, **options)
-    outcome = "right" if ours.status == theirs.status else "wrong" if ours.status in VERDICTS else "unanswered"
-    if outcome == "right" and ours.status == "optimal":
-        near = max(10 * options.get("tol", 1e-8), 1e-6) * max(abs(theirs.cost), cheapest)
-        outcome = "right" if abs(ours.cost - theirs.cost) <= near else "wrong"
+def trial(kind, program, theirs, cheapest, other_opinions=(), **options):
+    """An optimum must be within ten times the tolerance, or 1e-6, of itself or of the `cheapest` cost that matters."""
+    ours, near = by_dpdip(program, **options), max(10 * options.get("tol", 1e-8), 1e-6)
+
+    def agrees(answer):
+        if ours.status != answer.status or ours.status != "optimal":
+            return ours.status == answer.status
+        return abs(ours.cost - answer.cost) <= near * max(abs(answer.cost), cheapest)
+
+    if ours.status not in VERDICTS:
+        outcome = "unanswered"
+    elif agrees(theirs):
+        outcome = "right"
+    else:
+        outcome = "disputed" if any(map(agrees, other_opinions)) else "wrong"
     return Trial(kind, outcome, ours, theirs, program, options)
 
 
 def far_limits_and_units(seed, ranks=1):
-    """A small program or a plan, with limits of 1e6 to 1e30, in units of 1e-6 to 1e6, to a tolerance of 1e-4 to 1e-9."""
+    """A program or a plan, with limits of 1e6 to 1e30, in units of 1e-6 to 1e6, to a tolerance of 1e-4 to 1e-9."""
     rng = np.random.default_rng([24, seed])
     kind, drawn = ("plan", Plan(seed).program) if seed % 3 == 0 else ("program", generators.small_program(seed))
     power, money = 10.0 ** rng.uniform(-6, 6, 2) if rng.random() < 0.7 else (1.0, 1.0)
     far = max(10.0 ** rng.integers(6, 31), 1e3 * power)
     program = in_units(drawn, power, money, far)
     if np.abs(np.nan_to_num(program.row_low, neginf=0))[program.is_equation].max(initial=0) >= 1e20:
-        return None
+        return []
     # HiGHS gets the units in which the program was drawn, and the far limits only where they make a difference.
     theirs = truth(in_units(drawn))
     is_beyond = (
@@ -64,9 +80,9 @@ def far_limits_and_units(seed, ranks=1):
         theirs = truth(in_units(drawn, 1 / shrink, 1 / shrink, far / power / shrink))
         money *= shrink
     if theirs is None:
-        return None
+        return []
     theirs = theirs._replace(cost=theirs.cost and theirs.cost * money)
-    return trial(kind, program, theirs, 1e-3 * money, ranks=ranks, tol=10.0 ** -rng.integers(4, 10))
+    return [trial(kind, program, theirs, 1e-3 * money, ranks=ranks, tol=10.0 ** -int(rng.integers(4, 10)))]
 
 
 def plan_and_follow_ups(seed, ranks=1):
@@ -79,7 +95,7 @@ def plan_and_follow_ups(seed, ranks=1):
     def tried(kind, variant, theirs=None):
         theirs = theirs or by_highs(variant)
         theirs = theirs if theirs.status in VERDICTS else truth(variant)
-        return [trial(kind, variant, theirs, 1.0, ranks=ranks)] if theirs else []
+        return [trial(kind, variant, theirs, 1.0, verdicts_of_highs(variant), ranks=ranks)] if theirs else []
 
     trials = tried("plan", program, truth(program))
     if not trials or trials[0].outcome != "right" or trials[0].ours.status != "optimal":
