@@ -2,7 +2,7 @@
 
     python -m benchmarks.follow_ups belgium-6.nc nigeria-10.nc
 
-The alternatives have the least and the most of the extendable generators of one carrier, for 5% more cost. "Dust" is
+The alternatives have the least and the most of the carrier that the plan spends most on, for 5% more cost. "Dust" is
 the share of the extendable assets to which the plan adds more than 0 and less than 0.001. HiGHS repeats the dispatch.
 """
 
@@ -30,6 +30,17 @@ def dust(network):
     return np.mean([0 < amount < DUST for amount in added]) if added else 0.0
 
 
+def dearest_kind(network):
+    """Weights on the component and carrier whose extendable assets cost the most in the plan."""
+    kinds = []
+    for component, nominal in nominal_attrs.items():
+        assets = network.components[component].static
+        assets = assets[assets[f"{nominal}_extendable"]]
+        for carrier, cost in (assets.capital_cost * assets[f"{nominal}_opt"]).groupby(assets.carrier).sum().items():
+            kinds.append((cost, {component: {nominal: (assets.carrier == carrier).astype(float)}}))
+    return max(kinds, key=lambda kind: kind[0])[1]
+
+
 def attempt(optimize, **keywords):
     solver = dpdip.LinopySolver()
     optimize(remote=solver, log_to_console=False, **keywords)
@@ -41,13 +52,9 @@ def follow_up(path, highs_seconds):
     row = {"network": Path(path).stem, "plan": attempt(network.optimize), "dust": f"{dust(network):.1%}"}
     network.model.solver_model = None
 
-    extendable = network.generators[network.generators.p_nom_extendable]
+    weights = dearest_kind(network)
     for sense in ("min", "max"):
-        row[sense] = "-"
-        if len(extendable):
-            carrier = extendable.groupby("carrier").capital_cost.sum().idxmax()
-            weights = {"Generator": {"p_nom": (extendable.carrier == carrier).astype(float)}}
-            row[sense] = attempt(network.copy().optimize.optimize_mga, weights=weights, sense=sense, slack=SLACK)
+        row[sense] = attempt(network.copy().optimize.optimize_mga, weights=weights, sense=sense, slack=SLACK)
 
     network.optimize.fix_optimal_capacities()
     row["dispatch"] = attempt(network.optimize)

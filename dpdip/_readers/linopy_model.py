@@ -17,6 +17,7 @@ from dpdip._program.program import UNDATED, Program
 
 _INFINITE = 1e20  # a limit of this size or more is none, as for other solvers
 _LINOPYS_ZERO = 1e-10  # the largest coefficient that `sanitize_zeros` takes out
+_SNAPSHOT = frozenset({"snapshot", "timestep"})
 _TIME = ("scenario", "period", "timestep", "snapshot")  # the dimensions that order the variables, the slowest first
 _NOT_CONTINUOUS = {
     "binary": "binary",
@@ -48,6 +49,17 @@ class Labelled:
             full[self.present[name]] = values[start : start + len(self.present[name])]
             arrays[name] = labels.copy(deep=False, data=full.reshape(labels.shape))
         return arrays
+
+    def assets(self) -> Integers:
+        """A number for each, which it shares with those that differ from it only in their snapshot."""
+        numbers = [np.zeros(0, np.int64)]
+        first = 0
+        for name, labels in self.labels.items():
+            shape = [1 if dim in _SNAPSHOT else size for dim, size in labels.sizes.items()]
+            timeless = np.arange(np.prod(shape, dtype=int)).reshape(shape)
+            numbers.append(first + np.broadcast_to(timeless, labels.shape).ravel()[self.present[name]])
+            first += timeless.size
+        return np.concatenate(numbers)
 
     def describe(self, place: int) -> tuple[str, dict[str, str]]:
         """The name of its group, and its coordinates."""
@@ -86,7 +98,7 @@ class LinopyModel:
         low, high = (_with_infinities(self._of_variables(model, side)) for side in ("lower", "upper"))
         self.variables.refuse(np.isnan(low) | np.isnan(high), "has a bound that is NaN")
         self.variables.refuse((low == np.inf) | (high == -np.inf), "has an infinite bound on the wrong side")
-        dated = [bool({"snapshot", "timestep"} & set(each.dims)) for each in self.constraints.labels.values()]
+        dated = [not _SNAPSHOT.isdisjoint(each.dims) for each in self.constraints.labels.values()]
         is_dated_row = np.repeat(np.array(dated, bool), np.diff(self.constraints.starts))
         rows = self._rows(model, _LINOPYS_ZERO if sanitize_zeros else 0.0)
         self.program = Program(*rows, low, high, *self._costs(model), self._periods(), is_dated_row)
@@ -174,7 +186,7 @@ class LinopyModel:
                 if dim in labels.dims:
                     shape = [-1 if each == dim else 1 for each in labels.dims]
                     period += whole.get_indexer(labels.get_index(dim)).clip(min=0).reshape(shape)
-            is_dated = "snapshot" in labels.dims or "timestep" in labels.dims
+            is_dated = not _SNAPSHOT.isdisjoint(labels.dims)
             parts.append((period if is_dated else np.full_like(period, UNDATED)).ravel()[self.variables.present[name]])
         return indices(np.concatenate(parts))
 

@@ -4,13 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dpdip._arrays import Floats
-from dpdip._program.program import Solution
+from dpdip._arrays import Floats, Mask
+from dpdip._program.program import Program, Solution
 from dpdip._readers.linopy_model import Labelled, LinopyModel
 
 _SHOWN, _LISTED = 3, 1000
 _RELEVANT = 1e-3  # the share of the largest effect below which a cause is not worth naming
-_TRACE = 1e-5  # and below which a violation is only what the barrier leaves
+_NO_RELIEF = 1e-7  # of the largest dual: a smaller one is only what the barrier leaves
+_TRACE = 1e-5  # of the largest violation, likewise
 
 _Finding = dict[str, Any]  # as the JSON has it
 
@@ -37,12 +38,46 @@ def least_violation(model: LinopyModel, proof: Solution) -> Diagnosis:
     shortfall = (program.row_low - rows).clip(min=0) - (rows - program.row_high).clip(min=0)
     trace = _TRACE * np.abs(shortfall).max(initial=0.0)
     violations = _largest(model.constraints, "constraint", shortfall, "amount", trace)
-    relief = np.where(~program.is_equation & (np.abs(shortfall) <= trace), np.abs(proof.y), 0.0)
-    limits = _largest(model.constraints, "constraint", relief, "relief", _RELEVANT)
     total = float(np.abs(shortfall).sum())
     message = f"no solution meets every constraint: the least total violation is {total:.6g}, in "
     message += _some(violations, "amount")
+
+    relief = np.where(program.is_equation, 0.0, np.abs(proof.y))
+    is_global = _are_global(program) & (relief > _NO_RELIEF * np.abs(proof.y).max())
+    overall = _largest(model.constraints, "constraint", np.where(is_global, relief, 0.0), "relief", 0.0)
+    for limit in overall:
+        # The proof holds for as long as easing it has not used up the priced violation.
+        limit["least_easing"] = float(proof.y @ shortfall) / limit["relief"]
+    if overall:
+        first = overall[0]
+        message += f"; {first['text']} is part of the conflict, and would have to give by {first['least_easing']:.4g}"
+        message += " at least if nothing else did"
+    others = _by_asset(model.constraints, np.where(is_global | (np.abs(shortfall) > trace), 0.0, relief))
+    limits = (overall + others)[:_LISTED]
     return Diagnosis(message, {"least_violation": total, "violations": violations, "limits": limits})
+
+
+def _are_global(program: Program) -> Mask:
+    """The rows that add up several snapshots or assets, such as a cap on CO₂."""
+    return ~program.is_dated_row & (np.diff(program.matrix.indptr) > 1)
+
+
+def _by_asset(constraints: Labelled, relief: Floats) -> list[_Finding]:
+    """One finding for each constraint and asset, with the relief of all its snapshots, at the one that has the most."""
+    asset = constraints.assets()
+    (places,) = np.nonzero(relief > _NO_RELIEF * relief.max(initial=0.0))
+    places = places[np.argsort(-relief[places], kind="stable")]
+    _, leading, group, counts = np.unique(asset[places], return_index=True, return_inverse=True, return_counts=True)
+    sums = np.zeros(len(relief))
+    sums[places[leading]] = np.bincount(group, relief[places])
+    snapshots = dict(zip(places[leading].tolist(), counts.tolist(), strict=True))
+    found = []
+    for place in _ranked(sums, _RELEVANT):
+        finding = _finding(constraints, "constraint", place) | {"relief": float(sums[place]), "count": snapshots[place]}
+        if snapshots[place] > 1:
+            finding["text"] += f" and {snapshots[place] - 1:,} more snapshots"
+        found.append(finding)
+    return found
 
 
 def runaways(model: LinopyModel, ray: Solution) -> Diagnosis:
@@ -56,18 +91,23 @@ def runaways(model: LinopyModel, ray: Solution) -> Diagnosis:
 
 
 def _largest(group: Labelled, key: str, values: Floats, name: str, least: float) -> list[_Finding]:
-    """Each by the name of its group and its coordinates. PyPSA names a group after its component."""
+    return [_finding(group, key, place) | {name: float(values[place])} for place in _ranked(values, least)]
+
+
+def _ranked(values: Floats, least: float) -> list[int]:
     (places,) = np.nonzero(np.abs(values) > least)
     sizes = np.abs(values[places]).astype(np.float32)  # so that those which differ by rounding keep their order
-    found = []
-    for place in places[np.argsort(-sizes, kind="stable")[:_LISTED]].tolist():
-        title, coordinates = group.describe(place)
-        component, dash, rest = title.partition("-")
-        finding: _Finding = {key: title, "component": component if dash else None}
-        if component == "GlobalConstraint":
-            finding["name"] = rest
-        found.append(finding | coordinates | {name: float(values[place]), "text": group.text(place)})
-    return found
+    return places[np.argsort(-sizes, kind="stable")[:_LISTED]].tolist()
+
+
+def _finding(group: Labelled, key: str, place: int) -> _Finding:
+    """By the name of its group and its coordinates. PyPSA names a group after its component."""
+    title, coordinates = group.describe(place)
+    component, dash, rest = title.partition("-")
+    finding: _Finding = {key: title, "component": component if dash else None}
+    if component == "GlobalConstraint":
+        finding["name"] = rest
+    return finding | coordinates | {"text": group.text(place)}
 
 
 def _some(findings: list[_Finding], amount: str = "") -> str:
