@@ -66,6 +66,7 @@ def run(source, tests, solver):
     log = source / f"{solver}.jsonl"
     log.write_text("")
     settings = {"UPSTREAM_SOLVER": solver, "UPSTREAM_LOG": str(log), "PYTHONPATH": str(ROOT)}
+    settings["PYTHONSAFEPATH"] = "1"  # linopy has a folder of benchmarks too
     settings["PYPSA_GENERAL__ALLOW_NETWORK_REQUESTS"] = "false"
     command = [sys.executable, "-m", "pytest", "-q", "-p", "benchmarks.upstream", "-W", "ignore", *tests]
     with open(source / f"{solver}.log", "w") as output:

@@ -79,7 +79,7 @@ def _balancing_units(program: Program, is_capacity: Mask, is_linking: Mask) -> t
     sizing = entries.take(~on_variables & ~is_linking[entries.row])
     share = np.zeros(columns)
     np.maximum.at(share, sizing.column, np.abs(sizing.weight) / widest[sizing.row])
-    column_unit = np.where(share > 0, 1 / share, column_unit)
+    column_unit[share > 0] = 1 / share[share > 0]
 
     sizes = np.abs(entries.weight) * column_unit[entries.column]
     length = np.sqrt(sum_at(entries.row, sizes**2, rows))

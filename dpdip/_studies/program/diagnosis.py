@@ -73,7 +73,8 @@ def _by_asset(constraints: Labelled, relief: Floats) -> list[_Finding]:
     snapshots = dict(zip(places[leading].tolist(), counts.tolist(), strict=True))
     found = []
     for place in _ranked(sums, _RELEVANT):
-        finding = _finding(constraints, "constraint", place) | {"relief": float(sums[place]), "count": snapshots[place]}
+        finding = _finding(constraints, "constraint", place)
+        finding |= {"relief": float(sums[place]), "count": snapshots[place]}
         if snapshots[place] > 1:
             finding["text"] += f" and {snapshots[place] - 1:,} more snapshots"
         found.append(finding)

@@ -53,7 +53,7 @@ def _partition(point: ProgramPoint) -> tuple[Mask, Mask]:
     weight = state.dual / state.slack / state.regularization.price_level
     is_lower_harder = state.dual[0] >= state.dual[1]
     is_held = (weight > clearly) & np.array([is_lower_harder, ~is_lower_harder])
-    return is_held, (weight < 1 / clearly).all(axis=0)
+    return is_held, weight.max(axis=0) < 1 / clearly
 
 
 def _project(form: ProgramForm, is_held: Mask, is_released: Mask) -> None:

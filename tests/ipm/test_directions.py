@@ -1,0 +1,123 @@
+"""Each form's direction, in the Newton system from which nothing has been eliminated.
+
+    Q x + c + Vᵀ (z_upper - z_lower) - Mᵀ y = 0,    M x = b,    V x - l = s_lower,    u - V x = s_upper,    s z = t
+
+All but the last are linear, so a full step must meet them. The matrices are built here, densely, without the kernels.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from benchmarks.verdicts.generators import Plan, in_units
+from dpdip._ipm.forms.network.point import ANGLE, PRICE
+from dpdip._ipm.forms.program.solver import ProgramSolver
+from dpdip._ipm.progress import Listener, Progress
+from dpdip._ipm.settings import SolverOptions
+from dpdip._ipm.step import Aim, take_step
+from dpdip._opf.solver import StandardSolver
+from dpdip._parallel.threads import ThreadCommunicator
+from dpdip._program.cut import Cut
+from dpdip._program.presolve.stack import presolve
+from tests.team import on_each_area
+
+
+class Dense(NamedTuple):
+    curvature: np.ndarray
+    slope: np.ndarray
+    equations: np.ndarray  # M
+    target: np.ndarray  # b
+    values: np.ndarray  # V
+    x: np.ndarray
+    y: np.ndarray
+
+
+def dense_network(point):
+    problem, nodal = point.problem, point.state.nodal
+    units, lines, buses = problem.units, problem.lines, len(nodal)
+    incidence = np.eye(buses)[lines.start] - np.eye(buses)[lines.end]
+    laplacian = incidence.T @ (lines.susceptance[:, None] * incidence)
+    flows = (lines.scale[:, None] * incidence)[: problem.limited]
+    return Dense(
+        curvature=np.r_[units.curvature, np.zeros(buses)],
+        slope=np.r_[units.slope, np.zeros(buses)],
+        equations=np.hstack([np.eye(buses)[:, units.bus] * units.gain, -laplacian]),
+        target=problem.load,
+        values=sparse.block_diag([np.eye(len(units)), flows]).toarray(),
+        x=np.r_[point.power, nodal[:, ANGLE]],
+        y=nodal[:, PRICE],
+    )
+
+
+def dense_program(point):
+    part, nodal = point.part, point.state.nodal
+    variables, capacities, limits = len(part.variables), len(part.capacities), part.limits
+    on_variables = sparse.csc_array(part.columns[::-1], (len(nodal), variables)).toarray()
+    couplings = part.couplings.weight, (part.couplings.row, part.couplings.column)
+    on_capacities = sparse.coo_array(couplings, (len(nodal), capacities)).toarray()
+    each = np.eye(variables + capacities)
+    limited = np.arange(len(limits.share)) % len(limits.capacity)
+    moving = each[limited] - limits.share[:, None] * each[variables + limits.capacity[limited]]
+    return Dense(
+        curvature=np.r_[part.variables.curvature, part.capacities.curvature],
+        slope=np.r_[part.variables.slope, part.capacities.slope],
+        equations=np.hstack([on_variables, on_capacities])[capacities:],
+        target=part.target[capacities:],
+        values=np.vstack([each[:variables], moving, each[variables:]]),
+        x=np.r_[point.state.values[:variables], nodal[:capacities]],
+        y=nodal[capacities:],
+    )
+
+
+def check_direction(form, dense_of, steps):
+    point, state = form.point, form.point.state
+    form.start(caution=1.0)
+    for _ in range(steps):
+        take_step(form, point.measure(), Aim(1e-8, 1e-8))
+    before = point.measure()
+    slack, dual, is_bounded = state.slack.copy(), state.dual.copy(), np.isfinite(point.bounds)
+    relaxation = state.regularization.relaxation(state.mu)
+    assert before.dual_residual > 1e-5
+
+    direction, predictor = form.directions
+    form.factorize()
+    form.solve(point.predictor_offset, predictor)
+    point.barrier.correct(predictor.values, 0.3 * before.mu, 1.0, direction.target, direction.offset)
+    form.solve(direction.offset, direction)
+    form.leftover(direction)
+    form.correct(direction)
+    point.barrier.advance(direction.values, direction.target, 1.0, 1.0)
+    form.advance(direction, 1.0, 1.0)
+
+    q, c, equations, target, values, x, y = dense_of(point)
+    stationarity = q * x + c + values.T @ (state.dual[1] - state.dual[0]) - equations.T @ y
+    assert np.abs(stationarity).max() <= 1e-7 * np.abs(state.dual).max()
+    assert np.abs(equations @ x - target).max() <= 1e-7
+    distance = np.array([values @ x - point.bounds[0], point.bounds[1] - values @ x])
+    is_wide = is_bounded & (point.bounds[1] - point.bounds[0] > 1e-3)  # narrower limits are given room
+    assert np.abs(distance + relaxation - state.slack)[is_wide].max() <= 1e-6
+    linearized = slack * dual + dual * (state.slack - slack) + slack * (state.dual - dual)
+    assert np.abs(linearized - direction.target)[is_bounded].max() <= 1e-9 * np.abs(direction.target).max()
+
+
+@pytest.mark.parametrize("steps", [0, 1])
+@pytest.mark.parametrize("case", ["case30", "pglib_opf_case118_ieee"])
+def test_a_networks_direction(case, steps):
+    def check(site):
+        solver = StandardSolver(site, Progress(SolverOptions(newton="schur"), Listener()))
+        solver.solve(site.buses.demand_mw)
+        check_direction(solver._method.form, dense_network, steps)
+
+    on_each_area(case, check, areas=1)
+
+
+@pytest.mark.parametrize("steps", [0, 3])
+@pytest.mark.parametrize("seed", [0, 11])
+def test_a_programs_direction(seed, steps):
+    standard, _ = presolve(in_units(Plan(seed).program))
+    [(_, part)] = Cut(standard, 1).parts(standard)
+    assert len(part.limits.share) > 0
+    solver = ProgramSolver(ThreadCommunicator(), part, None, Progress(SolverOptions(), Listener()))
+    check_direction(solver.form, dense_program, steps)
