@@ -11,7 +11,6 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from benchmarks.verdicts.generators import Plan, in_units
 from dpdip._ipm.forms.network.point import ANGLE, PRICE
 from dpdip._ipm.forms.program.solver import ProgramSolver
 from dpdip._ipm.progress import Listener, Progress
@@ -21,6 +20,7 @@ from dpdip._opf.solver import StandardSolver
 from dpdip._parallel.threads import ThreadCommunicator
 from dpdip._program.cut import Cut
 from dpdip._program.presolve.stack import presolve
+from tests.programs.generators import Plan, in_units
 from tests.team import on_each_area
 
 
@@ -86,8 +86,9 @@ def check_direction(form, dense_of, steps):
     form.solve(point.predictor_offset, predictor)
     point.barrier.correct(predictor.values, 0.3 * before.mu, 1.0, direction.target, direction.offset)
     form.solve(direction.offset, direction)
-    form.leftover(direction)
-    form.correct(direction)
+    for _ in range(point.settings.refinements):  # which take the regularization out again
+        form.leftover(direction)
+        form.correct(direction)
     point.barrier.advance(direction.values, direction.target, 1.0, 1.0)
     form.advance(direction, 1.0, 1.0)
 

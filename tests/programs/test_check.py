@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from benchmarks.verdicts.generators import INF, Plan, in_units
-from benchmarks.verdicts.trials import truth
 from dpdip._program import check
 from dpdip._program.program import UNDATED, Program
+from tests.programs.generators import INF, Plan, in_units
+from tests.programs.trials import truth
 
 TOL = 1e-8
 

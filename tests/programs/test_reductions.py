@@ -6,8 +6,6 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from benchmarks.verdicts.generators import Plan, in_units, rescaled, small_program
-from benchmarks.verdicts.trials import truth
 from dpdip._program import check
 from dpdip._program.presolve.fixed_columns import drop_fixed_columns
 from dpdip._program.presolve.free_relief import drop_free_relief
@@ -21,6 +19,8 @@ from dpdip._program.presolve.stack import presolve
 from dpdip._program.presolve.stocks import count_stocks_from_full
 from dpdip._program.program import Solution
 from dpdip._program.structure import find_capacities
+from tests.programs.generators import Plan, in_units, rescaled, small_program
+from tests.programs.trials import truth
 
 
 def scale(program):

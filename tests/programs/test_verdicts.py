@@ -1,11 +1,11 @@
-"""A sample of benchmarks/verdicts."""
+"""A sample of benchmarks/verdicts.py."""
 
 import numpy as np
 import pytest
 
-from benchmarks.verdicts.generators import Plan, in_units
-from benchmarks.verdicts.solving import by_dpdip
-from benchmarks.verdicts.trials import far_limits_and_units, plan_and_follow_ups
+from tests.programs.generators import Plan, in_units
+from tests.programs.solving import by_dpdip
+from tests.programs.trials import far_limits_and_units, plan_and_follow_ups
 
 
 @pytest.mark.parametrize("first", [0, 15, 30, 45])

@@ -130,5 +130,5 @@ def test_dense_columns_are_refused_before_their_matrix_is_listed(monkeypatch):
     model.add_constraints((x * weights).sum("column") >= 1)
     model.add_objective(x.sum())
     monkeypatch.setattr(size.memory, "address_space", lambda: 1e8)
-    with pytest.raises(dpdip.CaseError, match="so dense.*in one process"):
+    with pytest.raises(dpdip.CaseError, match=r"so dense.*in one process"):
         solved(model)

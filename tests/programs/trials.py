@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.verdicts import generators
-from benchmarks.verdicts.generators import INF, Plan, in_units
-from benchmarks.verdicts.solving import VERDICTS, Answer, by_dpdip, by_highs
+from tests.programs import generators
+from tests.programs.generators import INF, Plan, in_units
+from tests.programs.solving import VERDICTS, Answer, by_dpdip, by_highs
 
 OUTCOMES = "right", "disputed", "unanswered", "wrong"
 _TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}

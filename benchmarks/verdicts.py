@@ -12,8 +12,8 @@ import sys
 from collections import Counter, defaultdict
 from statistics import median
 
-from benchmarks.verdicts.solving import by_highs
-from benchmarks.verdicts.trials import OUTCOMES, far_limits_and_units, plan_and_follow_ups
+from tests.programs.solving import by_highs
+from tests.programs.trials import OUTCOMES, far_limits_and_units, plan_and_follow_ups
 
 SWEEPS = {"units": (far_limits_and_units, 2100), "plans": (plan_and_follow_ups, 125)}
 
