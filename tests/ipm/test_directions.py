@@ -95,7 +95,7 @@ def check_direction(form, dense_of, steps):
     q, c, equations, target, values, x, y = dense_of(point)
     stationarity = q * x + c + values.T @ (state.dual[1] - state.dual[0]) - equations.T @ y
     assert np.abs(stationarity).max() <= 1e-7 * np.abs(state.dual).max()
-    assert np.abs(equations @ x - target).max() <= 1e-7
+    assert np.abs(equations @ x - target).max() <= 1e-7 * np.abs(x).max()
     distance = np.array([values @ x - point.bounds[0], point.bounds[1] - values @ x])
     is_wide = is_bounded & (point.bounds[1] - point.bounds[0] > 1e-3)  # narrower limits are given room
     assert np.abs(distance + relaxation - state.slack)[is_wide].max() <= 1e-6

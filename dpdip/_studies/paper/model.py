@@ -72,7 +72,7 @@ class Operator:
 
 
 def terms(site: Site, demand_mw: Floats, settings: list[Setting]) -> Targets:
-    """The defaults that docs/method.md gives, with the user's settings over them."""
+    """The defaults that docs/minot-li.md gives, with the user's settings over them."""
     area, own, base = site.area, site.area.own, site.area.network.base_mva
     offers, branches = area.network.offers, area.owned(area.network.branches)
     load = demand_mw + site.buses.shunt_mw
