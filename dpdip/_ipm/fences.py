@@ -28,7 +28,8 @@ class Fences:
 
     def set(self, load: float) -> None:
         """Each within reach of the allowed value that is nearest to zero."""
-        flat, count = self._bounds.reshape(-1), self._bounds.shape[1]
+        flat = self._bounds.reshape(-1)
+        count = self._bounds.shape[1]
         flat[self._places] = self._true_limits
         self.load = max(load, self.scale)
         reach = self._settings.fence_reach * self.load

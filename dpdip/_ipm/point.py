@@ -115,7 +115,8 @@ class Point(ABC):
 
     def _update_barrier(self) -> BoundSums:
         regularization = self.state.regularization
-        level, mu = regularization.price_level, self.state.mu
+        level = regularization.price_level
+        mu = self.state.mu
         return BoundSums(*self.barrier.measure(regularization.bounds, level, mu, regularization.relaxation(mu)))
 
     def gather(self, nodal: Floats) -> None:

@@ -48,7 +48,9 @@ class Solver(ABC):
     def run(self, phase: Phase) -> Ending:
         """A WARM phase starts from the form's point as it is."""
         self.progress.adapt(1.0, self.form.point.settings.loosest_inner_tol)
-        self._settled, self._best, self._widest_fences = {}, None, 0.0
+        self._settled = {}
+        self._best = None
+        self._widest_fences = 0.0
         while True:
             stop = self._settled.get(phase.goal) or self._follow(phase)
             if stop is Stop.FEASIBLE:

@@ -20,7 +20,9 @@ class Aim(NamedTuple):
 
 def take_step(form: Form, now: Measures, aim: Aim) -> None:
     """Collective. The point's residuals are those of `now`, and are out of date afterwards."""
-    point, state, settings = form.point, form.point.state, form.point.settings
+    point = form.point
+    state = form.point.state
+    settings = form.point.settings
     regularization = state.regularization
     # The prices of an infeasible point may be running away, and are followed only as far as the costs explain them.
     highest_level = inf if now.primal_residual <= aim.residual else form.dearest
@@ -51,7 +53,8 @@ def take_step(form: Form, now: Measures, aim: Aim) -> None:
 
 def _direction(form: Form, now: Measures, least_mu: float) -> tuple[Direction, float]:
     """The direction, and the μ that it aims at."""
-    point, settings = form.point, form.point.settings
+    point = form.point
+    settings = form.point.settings
     direction, predictor = form.directions
 
     # The predictor aims every s z at 0. How far it gets sets  σ = (μ_predicted / μ)³.
@@ -71,7 +74,8 @@ def _direction(form: Form, now: Measures, least_mu: float) -> tuple[Direction, f
 
 def _recentred(form: Form, direction: Direction, trial: Direction, mu: float) -> Direction:
     """Gondzio's correctors. Each imagines a longer step, and aims the products that it would spoil back toward μ."""
-    point, settings = form.point, form.point.settings
+    point = form.point
+    settings = form.point.settings
     for _ in range(settings.correctors):
         primal, dual = direction.lengths()
         if min(primal, dual) > settings.short_step:
@@ -95,7 +99,8 @@ def _hoped_for(length: float, settings: Settings) -> float:
 
 def _refine(form: Form, direction: Direction, now: Measures, aim: Aim) -> float:
     """Correct a direction until a full step would leave small residuals. Returns those as a multiple of their goals."""
-    point, settings = form.point, form.point.settings
+    point = form.point
+    settings = form.point.settings
     finest = settings.tolerance_share * aim.residual
     primal_goal = max(finest, settings.residual_share * now.primal_residual)
     dual_goal = max(finest, settings.residual_share * now.dual_residual) * max(now.highest_price, 1.0)

@@ -67,7 +67,9 @@ class Termination:
 
     def aim(self) -> Aim:
         """Of the next step."""
-        now, settings, tolerance = self.now, self._settings, self._tolerance
+        now = self.now
+        settings = self._settings
+        tolerance = self._tolerance
         if self.goal is Goal.VIOLATION:
             return Aim(*self._judge.wanted_of_least_violation(now))
         if self._refusals:
@@ -117,7 +119,8 @@ class Termination:
 
     def _needs_settling(self) -> bool:
         """An optimal cost need not mean accurate values: cheap ones may not count yet, and curves are flat."""
-        now, settings = self.now, self._settings
+        now = self.now
+        settings = self._settings
         if self._settling_steps == settings.settling_steps or self._progress.exhausted:
             return False
         if now.mu * self._form.point.sides <= self._tolerance * now.ordinary_size:
@@ -135,7 +138,9 @@ class Termination:
 
     def _looks_infeasible(self) -> bool:
         """Only a reason to look for a proof: the violations stay, or the prices run away."""
-        now, trail, settings = self.now, self._trail, self._settings
+        now = self.now
+        trail = self._trail
+        settings = self._settings
         if now.primal_residual <= self._tolerance:
             return False
         if len(trail) > settings.doubt_patience:
@@ -180,7 +185,8 @@ def is_least_violation(trail: list[Measures], tolerance: float, settings: Settin
     With no costs, that problem is far more degenerate than the cost's. Where rounding has stopped its progress, a
     digit or two less will do.
     """
-    now, negligible = trail[-1], settings.negligible_over_tolerance * tolerance
+    now = trail[-1]
+    negligible = settings.negligible_over_tolerance * tolerance
     if now.primal_residual > negligible or now.dual_objective <= max(negligible, 0.5 * now.objective):
         return False
     gaps = [each.gap * each.size for each in trail[-_STALLED_ITERATIONS:]]

@@ -19,15 +19,22 @@ class BorderedLdl(Factor):
     """`values` has the diagonal, then an entry for each edge. Edges may repeat. A vector's second column counts."""
 
     def __init__(self, stage: Bytes, first: Indices, second: Indices, held: Mask, spare: int = 0) -> None:
-        size, stage = len(held), stage[: len(held)]
-        self.entries, self.diagonal = size + len(first), np.arange(size, dtype=np.intc)
+        size = len(held)
+        stage = stage[: len(held)]
+        self.entries = size + len(first)
+        self.diagonal = np.arange(size, dtype=np.intc)
         self.values = np.zeros((self.entries, 1))
         is_sparse = (stage == Stage.NEGATIVE) & ~held
         order = np.concatenate([_dissect(is_sparse, first, second), indices(np.flatnonzero(~is_sparse & ~held))])
-        rows, columns = np.concatenate([self.diagonal, first]), np.concatenate([self.diagonal, second])
+        rows = np.concatenate([self.diagonal, first])
+        columns = np.concatenate([self.diagonal, second])
         self._fronts = fronts = FrontalLdl(rows, columns, held, np.ones(size, bool), order, stage=stage)
-        self.held, self.complement, self.condensed = fronts.held, fronts.complement, fronts.condensed
-        self.held_stage, self.products, self.bytes = stage[self.held], fronts.products, fronts.bytes
+        self.held = fronts.held
+        self.complement = fronts.complement
+        self.condensed = fronts.condensed
+        self.held_stage = stage[self.held]
+        self.products = fronts.products
+        self.bytes = fronts.bytes
 
     def complement_pattern(self) -> tuple[Indices, Indices]:
         return self._fronts.complement_pattern
@@ -43,7 +50,8 @@ class BorderedLdl(Factor):
 
 
 def _dissect(is_sparse: Mask, first: Indices, second: Indices) -> Indices:
-    nodes, place = indices(np.flatnonzero(is_sparse)), indices(np.cumsum(is_sparse) - 1)
+    nodes = indices(np.flatnonzero(is_sparse))
+    place = indices(np.cumsum(is_sparse) - 1)
     within = is_sparse[first] & is_sparse[second]
     indptr, neighbours = graph.adjacency(len(nodes), place[first[within]], place[second[within]])
     if len(nodes) <= _FEW_ROWS or not len(neighbours):

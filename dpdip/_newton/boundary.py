@@ -41,7 +41,8 @@ class Split:
     def __init__(self, boundary: Boundary, width: int) -> None:
         self._boundary = boundary
         self._width = width  # how many of a node's two unknowns are in use
-        rows, columns = boundary.block_rows, boundary.block_columns
+        rows = boundary.block_rows
+        columns = boundary.block_columns
         self._own = boundary.halo.own
         self._m = BlockLdl(rows, columns, np.zeros(self._own, bool))
 
@@ -53,8 +54,10 @@ class Split:
 
     def factorize(self, tau: float) -> None:
         """M = D + τĒ, equations (17) and (18)."""
-        boundary, m = self._boundary, self._m
-        coupling, diagonal = boundary.coupling, m.diagonal[boundary.coupling_rows]
+        boundary = self._boundary
+        m = self._m
+        coupling = boundary.coupling
+        diagonal = m.diagonal[boundary.coupling_rows]
         above = boundary.block[self._below][:, [0, 2, 1, 3]]
         np.concatenate([boundary.block, above, coupling], out=self._blocks)
         m.values.fill(0.0)

@@ -30,25 +30,32 @@ class CopiesLdl(Factor):
     def __init__(self, dates: Dates, first: Indices, second: Indices, held: Mask, spare: int) -> None:
         dates = dates.take(slice(len(held)))
         is_inner = ~(dates.is_link[first] & dates.is_link[second])
-        inner, links = np.flatnonzero(is_inner), np.flatnonzero(~is_inner)
+        inner = np.flatnonzero(is_inner)
+        links = np.flatnonzero(~is_inner)
         node, period, ends = _one_period(dates, first[inner], second[inner])
-        count, some = len(node), node.max(axis=0)
-        is_port, is_boundary = dates.is_link[some], (held[node] & (node >= 0)).any(axis=0)
+        count = len(node)
+        some = node.max(axis=0)
+        is_port = dates.is_link[some]
+        is_boundary = (held[node] & (node >= 0)).any(axis=0)
         level, rank, top = dissect(*ends, is_port, is_boundary & ~is_port, dates.is_row[some], count)
 
         plan = Analysis(*ends, is_port | is_boundary | (level > 0))
         ordered = node.take(plan.order, axis=1)
-        size, linking = len(plan.row), np.flatnonzero(dates.is_link)
+        size = len(plan.row)
+        linking = np.flatnonzero(dates.is_link)
         self.entries = count * size + len(linking) + len(links)
         if self.entries + spare >= 2**30:
             raise MemoryError("the factor has too many entries")
         own_slots = np.arange(count * size, self.entries, dtype=np.intc)
         self.diagonal = np.empty(len(held) + 1, np.intc)  # the last is for the nodes that a period lacks
         self.diagonal[node] = plan.diagonal + size * np.arange(count, dtype=np.intc)[:, None]
-        self.diagonal, self.slots = self.diagonal[:-1], np.empty(len(first), np.intc)
-        self.diagonal[linking], self.slots[links] = own_slots[: len(linking)], own_slots[len(linking) :]
+        self.diagonal = self.diagonal[:-1]
+        self.slots = np.empty(len(first), np.intc)
+        self.diagonal[linking] = own_slots[: len(linking)]
+        self.slots[links] = own_slots[len(linking) :]
         self.is_turned = np.zeros(len(first), bool)
-        self.slots[inner], self.is_turned[inner] = plan.slots + np.intc(size) * period, plan.is_turned
+        self.slots[inner] = plan.slots + np.intc(size) * period
+        self.is_turned[inner] = plan.is_turned
         self.values = np.zeros((self.entries + spare, 4))
         self._copies = plan.bind(ordered, self.values, np.empty((len(some), 2)))
 
@@ -80,8 +87,10 @@ class CopiesLdl(Factor):
             place[nodes[order[~is_kept]]],
             np.concatenate([slots[there], own_slots]),
         )
-        self.held, self.complement = self._rest[self._fronts.held].astype(np.intc), self._fronts.complement
-        self._vector, self.condensed = np.empty((len(self._rest), 2)), self._fronts.condensed
+        self.held = self._rest[self._fronts.held].astype(np.intc)
+        self.complement = self._fronts.complement
+        self._vector = np.empty((len(self._rest), 2))
+        self.condensed = self._fronts.condensed
 
     def complement_pattern(self) -> tuple[Indices, Indices]:
         return self._fronts.complement_pattern
@@ -113,5 +122,7 @@ def _one_period(dates: Dates, first: Indices, second: Indices) -> tuple[Indices,
     number = np.cumsum(is_used, dtype=np.intc) - np.intc(1)
     own, start, end = (number[each] for each in keys)
     node = np.full((dates.period[plain].max() + 1, number[-1] + 1), -1, np.intc)
-    node[dates.period[plain], own], node[period, start], node[period, end] = indices(plain), first, second
+    node[dates.period[plain], own] = indices(plain)
+    node[period, start] = first
+    node[period, end] = second
     return node, period, (start, end)

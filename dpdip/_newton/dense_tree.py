@@ -27,7 +27,8 @@ class _Unknowns(Table):
     def merged(self) -> tuple["_Unknowns", Indices]:
         """Each once, in the order of elimination, and the place that each has there. Buses come before rows."""
         order = np.lexsort((self.id, self.id < 0, self.stage, -self.depth))
-        is_new, place = np.ones(len(self), bool), np.empty(len(self), np.intc)
+        is_new = np.ones(len(self), bool)
+        place = np.empty(len(self), np.intc)
         is_new[1:] = self.id[order[1:]] != self.id[order[:-1]]
         place[order] = np.cumsum(is_new) - 1
         return self.take(order[is_new]), place
@@ -35,7 +36,9 @@ class _Unknowns(Table):
 
 class DenseTree:
     def __init__(self, comm: Communicator, own: Part, blocks: Floats, vector: Floats) -> None:
-        self._comm, self._blocks, self._vector = comm, blocks.reshape(-1), vector.reshape(-1)
+        self._comm = comm
+        self._blocks = blocks.reshape(-1)
+        self._vector = vector.reshape(-1)
         self._fronts: list[SharedFront] = []
         unknowns = self._lay_out_leaf(own)
         for depth, span in reversed(list(enumerate(joins_above(comm.rank, comm.size)))):
@@ -44,9 +47,11 @@ class DenseTree:
 
     def _lay_out_leaf(self, own: Part) -> _Unknowns:
         """This rank's own matrix, as a front with no pivots."""
-        has_angle, count = own.ids >= 0, len(own.ids)
+        has_angle = own.ids >= 0
+        count = len(own.ids)
         node = np.concatenate([np.arange(count), np.flatnonzero(has_angle)])
-        is_price, stage = np.arange(len(node)) < count, np.zeros(count, np.uint8) if own.stage is None else own.stage
+        is_price = np.arange(len(node)) < count
+        stage = np.zeros(count, np.uint8) if own.stage is None else own.stage
         unknowns, place = _Unknowns(own.depth[node], stage[node], 2 * own.ids[node] + is_price).merged()
         self._leaf = leaf = Share(Shape(len(node), 0, [self._comm.rank], [0, len(node)]), self._comm.rank)
         self._targets = columns.locate(
@@ -58,13 +63,15 @@ class DenseTree:
 
     def _join(self, depth: int, span: range, ours: _Unknowns) -> _Unknowns:
         """Adds its fronts, given what this rank's half has left. Returns what it leaves in turn."""
-        comm, below = self._comm, self._fronts[-1] if self._fronts else self._leaf
+        comm = self._comm
+        below = self._fronts[-1] if self._fronts else self._leaf
         near, far = sorted(halves(span), key=lambda half: comm.rank not in half)
         place = comm.rank - near.start
         told = comm.swap(dict.fromkeys(far[place :: len(near)], (below.shape, ours)), [far[place % len(far)]])
         ((shape, theirs),) = told.values()
         unknowns, places = ours.followed_by(theirs).merged()
-        sums, pivots = np.intc(len(unknowns)), int(np.count_nonzero(unknowns.depth == depth))
+        sums = np.intc(len(unknowns))
+        pivots = int(np.count_nonzero(unknowns.depth == depth))
         children: list[Child] = [
             (below, np.append(places[: len(ours)], sums)),
             (Share(shape, comm.rank), np.append(places[len(ours) :], sums)),
@@ -72,7 +79,8 @@ class DenseTree:
         if near.start > far.start:  # so that the sums do not depend on which half their rank is in
             children.reverse()
 
-        is_angle, sign = np.append(1.0 - unknowns.id % 2, 0.0), np.where(unknowns.stage == Stage.POSITIVE, 1.0, -1.0)
+        is_angle = np.append(1.0 - unknowns.id % 2, 0.0)
+        sign = np.where(unknowns.stage == Stage.POSITIVE, 1.0, -1.0)
         crews = (child.shape.crew for child, _ in children)
         by_column = sorted((k / len(crew), -rank) for crew in crews for k, rank in enumerate(crew))
         holders = [-rank for _, rank in by_column]  # the later child's host first

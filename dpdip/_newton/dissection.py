@@ -30,7 +30,9 @@ def dissect(
 ) -> tuple[Indices, Indices, int]:
     """Each node's level, and its rank within that. Then the last level at which a window may be joined to the
     next: past it, the area's boundary in space outweighs its links."""
-    size, depth, held = len(is_port), (periods - 1).bit_length(), is_port | is_boundary
+    size = len(is_port)
+    depth = (periods - 1).bit_length()
+    held = is_port | is_boundary
     indptr, neighbours = graph.adjacency(size, first, second)
     order = ordering.minimum_degree(indptr, neighbours, held.view(np.uint8))
 
@@ -44,14 +46,18 @@ def dissect(
     # A node is worth keeping for a later level only if it joins links from more than one of its children's subtrees.
     # `within` counts the links in a node's subtree, and `most` those in its largest child's. The window is the
     # number of periods at which cutting all those links costs as much as keeping the node's front in each period.
-    within, most, windows = [*links[order].tolist(), 0.0], [0.0] * (size + 1), [0.0] * (size + 1)
+    within = [*links[order].tolist(), 0.0]
+    most = [0.0] * (size + 1)
+    windows = [0.0] * (size + 1)
     for place, above in enumerate(parent.tolist()):
         if within[place] > most[place]:
             windows[place] = max(windows[place], within[place] / (below[place] + 2))
         within[above] += within[place]
-        most[above], windows[above] = max(most[above], within[place]), max(windows[above], windows[place])
+        most[above] = max(most[above], within[place])
+        windows[above] = max(windows[above], windows[place])
 
-    window, shortest = np.array(windows[:size]), periods / 2**depth
+    window = np.array(windows[:size])
+    shortest = periods / 2**depth
     level, rank = np.empty((2, size), np.intc)
     level[order] = (window >= _SHORTEST_WINDOW) * np.log2(np.maximum(window / shortest, 2)).round().clip(max=depth + 1)
     rank[order] = np.arange(size, dtype=np.intc)

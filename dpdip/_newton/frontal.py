@@ -37,7 +37,8 @@ class FrontalLdl:
         stage: Bytes | None = None,
     ) -> None:
         self.held = indices(np.flatnonzero(held))
-        pattern, width = graph.adjacency(len(held), rows, columns), np.uint8(2) - is_row
+        pattern = graph.adjacency(len(held), rows, columns)
+        width = np.uint8(2) - is_row
         if order is None:
             order = ordering.minimum_degree(*pattern, held.view(np.uint8))[: len(held) - len(self.held)]
         if stage is not None:
@@ -58,10 +59,12 @@ class FrontalLdl:
         slots = np.arange(len(rows), dtype=np.intc) if slots is None else slots
         is_positive = None if stage is None else (stage == Stage.POSITIVE).view(np.uint8)
         self._kernel = frontal.Frontal(parent, pivots, start, unknowns, owner, rows, columns, slots, width, is_positive)
-        self.products, self.bytes = self._kernel.products, self._kernel.bytes
+        self.products = self._kernel.products
+        self.bytes = self._kernel.bytes
 
         # The complement is each root's update, then the blocks that join only held nodes.
-        passed, pairs = np.flatnonzero(owner < 0), []
+        passed = np.flatnonzero(owner < 0)
+        pairs = []
         for root in np.flatnonzero((parent < 0) & (boundary > 0)):
             edge = unknowns[start[root] + pivots[root] : start[root + 1] - 1]
             nodes = edge[edge % 2 == 1] // 2

@@ -37,16 +37,19 @@ class Krylov:
 
     def solve(self, vector: Floats) -> bool:
         rhs = (self._scale * vector).ravel()
-        solution, residual = np.zeros(rhs.size), rhs.copy()
+        solution = np.zeros(rhs.size)
+        residual = rhs.copy()
         size = error = self._norm(rhs)
-        goal, stop = self._rule.tolerance * size, self._rule.iterations + self._rule.limit
+        goal = self._rule.tolerance * size
+        stop = self._rule.iterations + self._rule.limit
         while error > goal:
             # The recurrence's residual can drift far from the true one, which alone decides.
             restarting = self._count == _MAX_DIRECTIONS
             self._count *= not restarting
             trial = solution + self._descend(residual, goal, stop)
             residual = rhs - self._image(trial)
-            before, error = error, self._norm(residual)
+            before = error
+            error = self._norm(residual)
             if error < before:
                 solution = trial
             if not error < (1.0 if self._count == _MAX_DIRECTIONS else 0.5) * before:
@@ -57,11 +60,13 @@ class Krylov:
 
     def _descend(self, residual: Floats, goal: float, stop: int) -> Floats:
         """The correction that takes `residual` below `goal`, as far as the recurrence can tell."""
-        rule, allreduce = self._rule, self._comm.allreduce
+        rule = self._rule
+        allreduce = self._comm.allreduce
         weights = allreduce(self._tests[: self._count] @ residual)[0]
         correction = weights @ self._directions[: self._count]
         residual -= weights @ self._images[: self._count]
-        error, seed = self._norm(residual), residual
+        error = self._norm(residual)
+        seed = residual
 
         while error > goal and self._count < self._capacity:
             if rule.iterations == stop:
@@ -79,7 +84,8 @@ class Krylov:
             square -= second @ second
             if not square > 1e-30 * (first @ first):
                 break
-            length, step = np.sqrt(square), gain / square
+            length = np.sqrt(square)
+            step = gain / square
             self._images[self._count] = image = (image - second @ images) / length
             self._directions[self._count] = direction = (direction - second @ directions) / length
             self._count += 1

@@ -16,7 +16,9 @@ class Laplacian:
 
     def __init__(self, size: int, start: Indices, end: Indices, susceptance: Floats) -> None:
         self._carries = carries = susceptance != 0
-        start, end, self._susceptance = start[carries], end[carries], susceptance
+        start = start[carries]
+        end = end[carries]
+        self._susceptance = susceptance
         self.parts, self.part = graph.components(size, start, end)
         self.grounded = indices(np.unique(self.part, return_index=True)[1])
 
@@ -39,7 +41,8 @@ class Laplacian:
         self._factorize(susceptance)
 
     def _factorize(self, susceptance: Floats) -> None:
-        (first, row), ground = self._pattern, np.zeros(len(self.part))
+        (first, row) = self._pattern
+        ground = np.zeros(len(self.part))
         values = sum_at(self._slots, susceptance[self._carries], len(row))
         ground[self.position[self.grounded]] = _GROUND
         laplacian.factorize(first, row, values, ground)
@@ -54,7 +57,8 @@ class Laplacian:
 
     def without(self, lines: Indices) -> "Laplacian":
         """The same parts, with these lines out."""
-        other, susceptance = copy.copy(self), self._susceptance.copy()
+        other = copy.copy(self)
+        susceptance = self._susceptance.copy()
         susceptance[lines] = 0.0
         other._factorize(susceptance)
         return other

@@ -80,12 +80,16 @@ class BlockLdl(Factor):
 
     def __init__(self, first: Indices, second: Indices, held: Mask, spare: int = 0) -> None:
         self._analysis = plan = Analysis(first, second, held)
-        self.diagonal, self.slots, self.is_turned = plan.diagonal, plan.slots, plan.is_turned
-        self.entries, self.held = len(plan.row), plan.order[plan.eliminated :]
+        self.diagonal = plan.diagonal
+        self.slots = plan.slots
+        self.is_turned = plan.is_turned
+        self.entries = len(plan.row)
+        self.held = plan.order[plan.eliminated :]
         self.values = np.zeros((self.entries + spare, 4))
         self.complement = self.values[plan.complement]
         work = np.empty((len(held), 2))
-        self._kernel, self.condensed = plan.bind(plan.order[None], self.values, work), work[plan.eliminated :]
+        self._kernel = plan.bind(plan.order[None], self.values, work)
+        self.condensed = work[plan.eliminated :]
 
     def complement_pattern(self) -> tuple[Indices, Indices]:
         rows, columns = self._analysis.complement_places()

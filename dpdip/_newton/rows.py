@@ -33,9 +33,11 @@ class AreaRows(Blocks):
     def __init__(
         self, halo: Halo, first: Indices, second: Indices, analyse: Callable[[Indices, Indices, Mask, int], Factor]
     ) -> None:
-        own, comm = halo.own, halo.comm
+        own = halo.own
+        comm = halo.comm
         is_outer = (first >= own) | (second >= own)
-        outer, inner = np.flatnonzero(is_outer), np.flatnonzero(~is_outer)
+        outer = np.flatnonzero(is_outer)
+        inner = np.flatnonzero(~is_outer)
 
         # The terms that touch the halo, each pair of nodes once, the halo's diagonal last.
         pairs, term = np.unique(np.sort([first[outer], second[outer]], axis=0), axis=1, return_inverse=True)
@@ -66,9 +68,11 @@ class AreaRows(Blocks):
         self.values = factor.values
         loops = factor.entries + len(pairs[0]) + np.arange(halo.size - own)
         self.diagonal = indices(np.concatenate([factor.diagonal, loops]))
-        self.slots, self.is_turned = np.empty(len(first), np.intc), first > second
+        self.slots = np.empty(len(first), np.intc)
+        self.is_turned = first > second
         count = len(first) - len(outer)
-        self.slots[inner], self.is_turned[inner] = factor.slots[:count], factor.is_turned[:count]
+        self.slots[inner] = factor.slots[:count]
+        self.is_turned[inner] = factor.is_turned[:count]
         self.slots[outer] = factor.entries + term.ravel()
         self._within_edges = slice(count, None)
 
@@ -87,7 +91,8 @@ class AreaRows(Blocks):
             np.zeros((len(rows), 4)),
         )
 
-        self._outgoing, self._incoming = np.empty((len(self._sent), 4)), np.empty((len(row), 4))
+        self._outgoing = np.empty((len(self._sent), 4))
+        self._incoming = np.empty((len(row), 4))
         sends = np.split(self._outgoing, np.cumsum([len(terms) for terms in wanted.values()], dtype=int))
         counts = [len(self._kept), *(terms.shape[1] for terms in offered.values())]
         receives = np.split(self._incoming, np.cumsum(counts))[1:]

@@ -36,12 +36,14 @@ class SchurOfRows:
 
     def __init__(self, boundary: Boundary) -> None:
         self._boundary = boundary
-        halo, comm = boundary.halo, boundary.halo.comm
+        halo = boundary.halo
+        comm = boundary.halo.comm
         self._brought = halo.owner[boundary.coupling_columns] > comm.rank  # of two areas, the lower brings their ties
         rows = np.concatenate([boundary.block_rows, boundary.coupling_rows[self._brought]])
         columns = np.concatenate([boundary.block_columns, boundary.coupling_columns[self._brought]])
         part = Part(halo.ids, np.zeros(halo.size, np.intc), rows, columns)
-        self._blocks, self._vector = np.empty((len(rows), 4)), np.empty((halo.size, 2))
+        self._blocks = np.empty((len(rows), 4))
+        self._vector = np.empty((halo.size, 2))
         self._tree = SparseTree(comm, part, self._blocks, self._vector)
 
     def factorize(self) -> None:
@@ -49,7 +51,8 @@ class SchurOfRows:
         self._tree.factorize()
 
     def solve(self, vector: Floats) -> bool:
-        self._vector[: len(vector)], self._vector[len(vector) :] = vector, 0.0
+        self._vector[: len(vector)] = vector
+        self._vector[len(vector) :] = 0.0
         self._tree.solve()
         vector[...] = self._vector[: len(vector)]
         return True

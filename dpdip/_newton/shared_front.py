@@ -78,7 +78,8 @@ class Share:
     """This rank's columns of a front, if any, and on the host its vector `x`."""
 
     def __init__(self, shape: Shape, rank: int) -> None:
-        self.shape, self.run = shape, shape.runs().get(rank, range(0))
+        self.shape = shape
+        self.run = shape.runs().get(rank, range(0))
         self.x = np.empty(shape.size * (rank == shape.host))
 
     @cached_property
@@ -120,7 +121,8 @@ class SharedFront(Share):
             self._connect_crew(comm)
 
     def _connect_columns(self, comm: Communicator, children: list[Child]) -> None:
-        sends, receives = Buffers(), Buffers()
+        sends = Buffers()
+        receives = Buffers()
         self._additions: list[tuple[Floats, Integers, Indices, int]] = []
         for child, place in children:
             for giver, taker, piece in child.pieces(self.shape, place):
@@ -135,7 +137,8 @@ class SharedFront(Share):
         self._gather = comm.channel(sends, receives)
 
     def _connect_vectors(self, comm: Communicator, children: list[Child]) -> None:
-        below, above = Buffers(), Buffers()
+        below = Buffers()
+        above = Buffers()
         for child, place in children:
             vector = child.x[child.shape.pivots :]
             if self._panel:
@@ -144,16 +147,19 @@ class SharedFront(Share):
                 self._panel.adopt(vector, place)
             elif child.shape.host == comm.rank:
                 above[self.shape.host] = vector
-        self._up, self._down = comm.channel(above, below), comm.channel(below, above)
+        self._up = comm.channel(above, below)
+        self._down = comm.channel(below, above)
         self.substitutes = bool(self._panel or above)
 
     def _connect_crew(self, comm: Communicator) -> None:
         """The update's operands are packed by rows: L in twelves, and L D in fours."""
-        shape, pivots = self.shape, self.shape.pivots
+        shape = self.shape
+        pivots = self.shape.pivots
         height = -(-(shape.size - pivots + 1) // 12) * 12
 
         def rows(run: range) -> tuple[slice, slice]:
-            first, last = max(run.start - pivots, 0), -(-(run.stop - pivots) // 4) * 4
+            first = max(run.start - pivots, 0)
+            last = -(-(run.stop - pivots) // 4) * 4
             return slice(first // 12 * 12 * pivots, height * pivots), slice(first * pivots, last * pivots)
 
         if self._panel:
@@ -180,7 +186,8 @@ class SharedFront(Share):
                 self._panel.eliminate(lower, right)
             for spread in self._spread:
                 spread()
-            first, last = max(self.run.start - pivots, 0), self.run.stop - pivots
+            first = max(self.run.start - pivots, 0)
+            last = self.run.stop - pivots
             columns.update(self.values, self.origin, lower, right, pivots, first, last)
 
     def forward(self) -> None:

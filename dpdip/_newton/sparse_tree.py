@@ -16,7 +16,8 @@ class _Uplink:
 
     def __init__(self, comm: Communicator, rank: int, part: Part, blocks: Floats, vector: Floats) -> None:
         comm.swap({rank: part}, ())
-        self.send_blocks, self.send = comm.channel({rank: blocks}, {}), comm.channel({rank: vector}, {})
+        self.send_blocks = comm.channel({rank: blocks}, {})
+        self.send = comm.channel({rank: vector}, {})
         self.receive = comm.channel({}, {rank: vector})
 
 
@@ -33,7 +34,8 @@ class _Join:
         rows = np.concatenate([at[part.rows] for at, part in zip(nodes, parts, strict=True)])
         columns = np.concatenate([at[part.columns] for at, part in zip(nodes, parts, strict=True)])
 
-        stages, stage = [part.stage for part in parts if part.stage is not None], None
+        stages = [part.stage for part in parts if part.stage is not None]
+        stage = None
         if stages:
             stage = np.zeros(len(ids), np.uint8)
             stage[node] = np.concatenate(stages)
@@ -43,13 +45,18 @@ class _Join:
         rest = None if stage is None else stage[held]
         self.rest = Part(ids[held], depths[held], *factor.complement_pattern, rest)
 
-        self._blocks, self._parts = np.empty((len(rows), factor.complement.shape[1])), np.empty((len(node), 2))
-        self._entry, self._vector = indices(2 * node[:, None] + [0, 1]).ravel(), np.empty((len(ids), 2))
-        blocks, vectors = np.split(self._blocks, [len(parts[0].rows)]), np.split(self._parts, [len(parts[0].ids)])
-        self.own_blocks, self.own_vector = blocks[1], vectors[1]
+        self._blocks = np.empty((len(rows), factor.complement.shape[1]))
+        self._parts = np.empty((len(node), 2))
+        self._entry = indices(2 * node[:, None] + [0, 1]).ravel()
+        self._vector = np.empty((len(ids), 2))
+        blocks = np.split(self._blocks, [len(parts[0].rows)])
+        vectors = np.split(self._parts, [len(parts[0].ids)])
+        self.own_blocks = blocks[1]
+        self.own_vector = vectors[1]
         self._gather_blocks = comm.channel({}, dict(zip(sources, blocks, strict=False)))
         theirs = dict(zip(sources, vectors, strict=False))
-        self._gather, self._scatter = comm.channel({}, theirs), comm.channel(theirs, {})
+        self._gather = comm.channel({}, theirs)
+        self._scatter = comm.channel(theirs, {})
 
     def factorize(self) -> None:
         self._gather_blocks()
@@ -68,11 +75,13 @@ class _Join:
 
 class SparseTree:
     def __init__(self, comm: Communicator, own: Part, blocks: Floats, vector: Floats) -> None:
-        self._blocks, self._vector = blocks, vector
+        self._blocks = blocks
+        self._vector = vector
         path = joins_above(comm.rank, comm.size)
         is_here = _host(path[-1]) == comm.rank
         self._leaf = None if is_here else _Uplink(comm, _host(path[-1]), own, blocks, vector)
-        self._join, self._above = None, None
+        self._join = None
+        self._above = None
         for depth, span in enumerate(path):
             if _host(span) == comm.rank:
                 sources = [_host(half) for half in halves(span)[: 2 - is_here]]

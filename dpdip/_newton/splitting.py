@@ -19,12 +19,14 @@ class Splitting:
         # An iteration is one product, [Δθ; values to send] = map @ [Δθ; halo; 1], and one exchange.
         self._outputs = np.concatenate([np.arange(halo.own), halo.shared])
         self._map = np.zeros((len(self._outputs), halo.size + 1))
-        self._state, self._next = np.zeros(halo.size + 1), np.zeros(len(self._outputs))
+        self._state = np.zeros(halo.size + 1)
+        self._next = np.zeros(len(self._outputs))
         self._exchange = halo.channel(self._next[halo.own :], self._state[halo.own : -1])
 
     def factorize(self) -> None:
         """M⁻¹N = I - M⁻¹C, this area's rows."""
-        split, halo = self._split, self._halo
+        split = self._split
+        halo = self._halo
         split.factorize(self._rule.tau)
         for node in range(halo.size):
             unit = np.zeros((halo.size, 2))
@@ -32,13 +34,20 @@ class Splitting:
             self._map[:, node] = (self._outputs == node) - split.precondition(split.apply(unit))[self._outputs, 0]
 
     def solve(self, vector: Floats) -> bool:
-        rule, own = self._rule, self._halo.own
-        step, state, following, exchange = self._map, self._state, self._next, self._exchange
-        current, updated = state[:own], following[:own]
+        rule = self._rule
+        own = self._halo.own
+        step = self._map
+        state = self._state
+        following = self._next
+        exchange = self._exchange
+        current = state[:own]
+        updated = following[:own]
         step[:, -1] = self._split.precondition(vector)[self._outputs, 0]
-        state[:-1], state[-1] = 0.0, 1.0
+        state[:-1] = 0.0
+        state[-1] = 1.0
 
-        done, change = 0, np.inf
+        done = 0
+        change = np.inf
         while not change <= rule.tolerance:
             if done == rule.limit:
                 raise InnerLimitError

@@ -61,7 +61,9 @@ def newton_system(
     """`row_scale` gives, for a block system, the weights that make residuals at the given buses comparable.
     Without it the system is the note's scalar, positive definite C, held in the blocks' first entry.
     """
-    own, size, nodes = 0, 0.0, halo.own + 0.0
+    own = 0
+    size = 0.0
+    nodes = halo.own + 0.0
     if halo.comm.size > 1:
         outer = np.flatnonzero(np.maximum(first, second) >= halo.own)
         own = int(np.count_nonzero(distinct(np.concatenate([halo.shared, first[outer], second[outer]])) < halo.own))
@@ -76,7 +78,8 @@ def newton_system(
     else:
         system = Iterative(AreaRows(halo, first, second, analyse), halo, chosen, rule, row_scale)
         system.on_stall = note if method == "auto" else None
-    system.method, system.boundary = chosen, own
+    system.method = chosen
+    system.boundary = own
     if size:
         system.announcement = f"Newton steps by {chosen}, on a boundary of {size:,.0f} {'nodes' if dates else 'buses'}"
     return system
@@ -91,14 +94,18 @@ class Direct(NewtonSystem):
     def __init__(
         self, halo: Halo, first: Indices, second: Indices, analyse: _Analyse, is_shared: bool, is_all_used: bool = False
     ) -> None:
-        self._halo, self._is_all_used, self._schur, comm = halo, is_all_used, None, halo.comm
+        self._halo = halo
+        self._is_all_used = is_all_used
+        self._schur = None
+        comm = halo.comm
         if not is_shared:
             self.matrix = self._factor = analyse(first, second, np.zeros(halo.size, bool), 0)
             return
         held = np.zeros(halo.size, bool)
         held[halo.own :] = is_all_used
         held[first[first >= halo.own]] = held[second[second >= halo.own]] = True
-        depth, joins = np.full(halo.size, np.inf), joins_above(comm.rank, comm.size)
+        depth = np.full(halo.size, np.inf)
+        joins = joins_above(comm.rank, comm.size)
         for rank, nodes in halo.borrowed(held).items():
             held[nodes] = True
             depth[nodes] = np.minimum(depth[nodes], sum(rank in span for span in joins) - 1)
@@ -134,7 +141,9 @@ class Iterative(NewtonSystem):
         self, rows: AreaRows, halo: Halo, method: str, rule: InnerRule, row_scale: Callable[[Indices], Floats] | None
     ) -> None:
         self.matrix = self.rows = rows
-        self._halo, self._width, self._has_stalled = halo, 2 if row_scale else 1, False
+        self._halo = halo
+        self._width = 2 if row_scale else 1
+        self._has_stalled = False
         unknowns = self._width * int(halo.comm.total(rows.boundary.halo.own))
         self._solver: BoundarySolver
         if method == "splitting":
@@ -168,7 +177,8 @@ class Iterative(NewtonSystem):
         except InnerLimitError:
             pass
         self.on_stall("Newton steps by schur from here: the accelerated iteration has stalled")
-        self.on_stall, self.method = None, "schur"
+        self.on_stall = None
+        self.method = "schur"
         self._solver = SchurOfRows(self.rows.boundary)
         self._solver.factorize()
         vector[...] = rhs

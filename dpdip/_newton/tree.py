@@ -25,7 +25,8 @@ def halves(span: range) -> tuple[range, range]:
 
 def joins_above(rank: int, size: int) -> list[range]:
     """The ranks of each, from the top down."""
-    spans, span = [], range(size)
+    spans = []
+    span = range(size)
     while len(span) > 1:
         spans.append(span)
         span = next(half for half in halves(span) if rank in half)

@@ -87,7 +87,8 @@ def _dual_sums(
     weights = abs(program.matrix)
     reduced_cost = gradient - y @ program.matrix
     column_terms = np.abs(gradient) + (np.abs(y) + least_price / _largest_weights(program)) @ weights
-    rows, row_terms = program.matrix @ x, weights @ np.abs(x)
+    rows = program.matrix @ x
+    row_terms = weights @ np.abs(x)
 
     def products(dual: Floats, value: Floats, low: Floats, high: Floats, is_zero: Floats, terms: Floats) -> Floats:
         """A dual that is 0 but for rounding presses on no limit. It is still charged for the value itself."""

@@ -125,7 +125,8 @@ class Cut:
         return indices(halo[np.lexsort((_ids(halo), self._owner[halo]))])
 
     def _part(self, form: StandardForm, rank: int, terms: "_Terms", halos: list[Indices]) -> Part:
-        program, places = form.program, self._places[rank]
+        program = form.program
+        places = self._places[rank]
         nodes = np.concatenate([places.own_nodes, halos[rank]])
         local = np.empty(len(self._owner), np.intc)  # each node's place in this part
         local[nodes] = np.arange(len(nodes), dtype=np.intc)
@@ -166,8 +167,10 @@ class Cut:
 
     def joined(self, parts: list[PartSolution], meaning: Meaning) -> Solution:
         """A solution of the standard form."""
-        x, y = np.zeros(self._shape[1]), np.zeros(self._shape[0])
-        nodal, limit_duals = np.zeros(len(self._owner)), np.zeros(len(self._limits))
+        x = np.zeros(self._shape[1])
+        y = np.zeros(self._shape[0])
+        nodal = np.zeros(len(self._owner))
+        limit_duals = np.zeros(len(self._limits))
         for places, found in zip(self._places, parts, strict=True):
             x[places.columns] = found.variables[: len(places.columns)]  # without the relief of a least violation
             nodal[places.own_nodes] = np.concatenate([found.capacities, found.multipliers])

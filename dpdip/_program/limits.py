@@ -51,7 +51,8 @@ def find_limits(program: Program, is_capacity: Mask) -> Limits:
 
 def _all_limits(program: Program, is_capacity: Mask) -> Limits:
     """One for each such row."""
-    entries, rows = program.entries(), len(program.row_low)
+    entries = program.entries()
+    rows = len(program.row_low)
     has_one_capacity = sum_at(entries.row, is_capacity[entries.column], rows) == 1
     is_limit = (np.diff(program.matrix.indptr) == 2) & has_one_capacity & (program.row_low < program.row_high)
     entries = entries.take(is_limit[entries.row])
@@ -74,7 +75,8 @@ def _all_limits(program: Program, is_capacity: Mask) -> Limits:
 
 def _with_sides_paired(limits: Limits) -> Limits:
     """An upper and a lower limit with the same share, as of a unit that must run, are the two sides of one."""
-    upper, lower = limits.take(slice(None, -1)), limits.take(slice(1, None))
+    upper = limits.take(slice(None, -1))
+    lower = limits.take(slice(1, None))
     is_alike = (upper.variable == lower.variable) & (upper.capacity == lower.capacity) & (upper.share == lower.share)
     (pairs,) = np.nonzero(is_alike & np.isinf(upper.low) & np.isinf(lower.high) & (lower.low <= upper.high))
     for column in (limits.low, limits.low_row, limits.low_weight):
@@ -86,7 +88,8 @@ def _with_sides_paired(limits: Limits) -> Limits:
 
 def _may_conflict(limits: Limits, program: Program) -> Mask:
     """The limits of capacities that perhaps no size can satisfy. They stay rows, which the diagnosis can name."""
-    least, most = program.low.copy(), program.high.copy()
+    least = program.low.copy()
+    most = program.high.copy()
 
     def require(capacity: Indices, factor: Floats, amount: Floats) -> None:
         """That  factor · capacity ≥ amount."""
@@ -99,7 +102,8 @@ def _may_conflict(limits: Limits, program: Program) -> Mask:
     require(limits.capacity, limits.share, program.low[limits.variable] - limits.high)
     require(limits.capacity, -limits.share, limits.low - program.high[limits.variable])
     (seconds,) = np.nonzero(limits.is_second())
-    first, second = limits.take(seconds - 1), limits.take(seconds)
+    first = limits.take(seconds - 1)
+    second = limits.take(seconds)
     for upper, lower in [(first, second), (second, first)]:
         require(upper.capacity, upper.share - lower.share, lower.low - upper.high)
     is_impossible = (least > most + _SURELY_APART * np.abs(most)) | (least == np.inf)

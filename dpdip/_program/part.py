@@ -72,7 +72,8 @@ class Part:
     def for_least_violation(self) -> "Part":
         """Each own row gains a variable for its shortfall, and one for its surplus. Nothing else costs anything."""
         rows = np.arange(len(self.capacities), self.nodes.own, dtype=np.intc)
-        count, start = 2 * len(rows), self.columns.start
+        count = 2 * len(rows)
+        start = self.columns.start
         relief = Variables(np.zeros(count), np.full(count, np.inf), np.tile(self.violation_cost, 2), np.zeros(count))
         columns = ByColumns(
             start=indices(np.concatenate([start, start[-1] + 1 + np.arange(count)])),

@@ -11,7 +11,8 @@ _MANY_TERMS = 2000  # one with more would fill the factor, whatever its date
 
 def find_capacities(program: Program) -> Mask:
     """The columns that have no date but are in many dated rows, and those that are in very many rows."""
-    entries, columns = program.entries(), len(program.low)
+    entries = program.entries()
+    columns = len(program.low)
     dated_terms = sum_at(entries.column, program.is_dated_row[entries.row], columns)
     terms = np.bincount(entries.column, minlength=columns)
     return ((program.period == UNDATED) & (dated_terms > _FEW_TERMS)) | (terms > _MANY_TERMS)

@@ -111,7 +111,8 @@ class LinopyModel:
         columns, weights, counts, lows, highs = ([np.zeros(0, kind)] for kind in (np.intc, float, int, float, float))
         for name, constraint in model.constraints.items():
             if len(present := self.constraints.present[name]):
-                dims, size = self.constraints.labels[name].dims, self.constraints.labels[name].size
+                dims = self.constraints.labels[name].dims
+                size = self.constraints.labels[name].size
                 label, weight = (
                     each.transpose(*dims, ...).values.reshape(size, -1)[present]
                     for each in (constraint.vars, constraint.coeffs)
@@ -124,7 +125,8 @@ class LinopyModel:
                 lows.append(np.where(sense == "<=", -np.inf, target))
                 highs.append(np.where(sense == ">=", np.inf, target))
         column, weight, count, low, high = map(np.concatenate, (columns, weights, counts, lows, highs))
-        low, high = _with_infinities(low), _with_infinities(high)
+        low = _with_infinities(low)
+        high = _with_infinities(high)
         if len(column) >= 2**31:
             raise CaseError(f"its {len(column):,} terms are too many")
         row = np.repeat(np.arange(len(count), dtype=np.intc), count)
@@ -155,26 +157,32 @@ class LinopyModel:
 
     def _costs(self, model: Any) -> tuple[Floats, Floats, float]:
         """A term has one variable, or in a quadratic objective perhaps two."""
-        expression, size = model.objective.expression, int(self.variables.starts[-1])
+        expression = model.objective.expression
+        size = int(self.variables.starts[-1])
         weight = self.sign * expression.coeffs.values.ravel()
         factors = self._column[
             expression.vars.transpose(..., *expression.coeffs.dims).values.reshape(-1, len(weight) or 1)
         ]
         if len(weight) == 0:
             return np.zeros(size), np.zeros(size), 0.0
-        first, second = factors.max(axis=0), factors.min(axis=0) if len(factors) > 1 else np.full(len(weight), -1)
+        first = factors.max(axis=0)
+        second = factors.min(axis=0) if len(factors) > 1 else np.full(len(weight), -1)
         is_term = (first >= 0) & (weight != 0)
-        first, second, weight = first[is_term], second[is_term], weight[is_term]
+        first = first[is_term]
+        second = second[is_term]
+        weight = weight[is_term]
         self.variables.refuse(sum_at(first, ~np.isfinite(weight), size) > 0, "has a cost that is NaN or infinite")
         cause = "is multiplied by another variable in the objective, which may only hold squares of single ones"
         self.variables.refuse(sum_at(first, (second >= 0) & (second != first), size) > 0, cause)
-        slope, curvature = sum_at(first, weight * (second < 0), size), sum_at(first, 2 * weight * (second >= 0), size)
+        slope = sum_at(first, weight * (second < 0), size)
+        curvature = sum_at(first, 2 * weight * (second >= 0), size)
         self.variables.refuse(curvature < 0, "has a cost that is not convex: its square has the wrong sign")
         return slope, curvature, self.sign * float(np.nansum(expression.const.values))
 
     def _periods(self) -> Indices:
         """A group may have only some of the snapshots, so each is placed by the group that has the most."""
-        groups, parts = self.variables.labels, [np.zeros(0, np.int64)]
+        groups = self.variables.labels
+        parts = [np.zeros(0, np.int64)]
         longest = {}
         for dim in _TIME:
             if found := [labels.get_index(dim) for labels in groups.values() if dim in labels.dims]:

@@ -30,20 +30,23 @@ def join_equations(program: Program) -> Reduced | None:
         slope=program.slope - price @ solved_rows,
         constant=program.constant + float(price @ target),
     )
-    is_row_kept, is_column_kept = ~marked(going.row, row_count), ~marked(going.column, column_count)
+    is_row_kept = ~marked(going.row, row_count)
+    is_column_kept = ~marked(going.column, column_count)
     undo = _Joins(is_row_kept, is_column_kept, staying.row, going, solved_rows, target, factor, price)
     return Reduced(joined.with_rows(is_row_kept).with_columns(is_column_kept), undo)
 
 
 def _joinable(program: Program) -> tuple[Entries, Entries]:
     """Each such column's entry in the row that stays, and in the one that goes. No row is in two joins."""
-    entries, columns = program.entries(), len(program.low)
+    entries = program.entries()
+    columns = len(program.low)
     is_free = np.isinf(program.low) & np.isinf(program.high) & (program.curvature == 0)
     is_free &= np.bincount(entries.column, minlength=columns) == 2
     entries = entries.take(is_free[entries.column] & (program.is_equation & program.is_dated_row)[entries.row])
     entries = entries.take(np.bincount(entries.column, minlength=columns)[entries.column] == 2)
     entries = entries.take(np.argsort(entries.column, kind="stable"))
-    staying, going = entries.take(slice(0, None, 2)), entries.take(slice(1, None, 2))
+    staying = entries.take(slice(0, None, 2))
+    going = entries.take(slice(1, None, 2))
     claimant = np.zeros(len(program.row_low), np.intc)
     claimant[going.row] = going.column
     claimant[staying.row] = staying.column

@@ -26,7 +26,8 @@ class Scaling:
     cost_unit: float
 
     def scaled(self, program: Program) -> Program:
-        entries, matrix = program.entries(), program.matrix
+        entries = program.entries()
+        matrix = program.matrix
         weights = entries.weight * self.column_unit[entries.column] / self.row_unit[entries.row]
         return replace(
             program,
@@ -65,7 +66,8 @@ def _balancing_units(program: Program, is_capacity: Mask, is_linking: Mask) -> t
     Only the rows within a period say how their variables compare: a capacity's entries are availabilities, and those
     of a row over all periods may be costs. So these count for next to nothing, and get their own units afterwards.
     """
-    entries, (rows, columns) = program.entries(), program.matrix.shape
+    entries = program.entries()
+    (rows, columns) = program.matrix.shape
     on_variables = ~is_capacity[entries.column]
     is_shared = sum_at(entries.row, on_variables, rows) > 1
     say = np.where(on_variables & (is_shared & ~is_linking)[entries.row], 1.0, _LITTLE_SAY)
@@ -109,7 +111,8 @@ def _least_squares(program: Program, say: Floats) -> tuple[Floats, Floats]:
 
     With r eliminated, conjugate gradients solve for c.
     """
-    entries, (rows, columns) = program.entries(), program.matrix.shape
+    entries = program.entries()
+    (rows, columns) = program.matrix.shape
     pattern = sparse.csr_array((say, program.matrix.indices, program.matrix.indptr), (rows, columns))
     logs = say * np.log(np.abs(entries.weight))
     row_say = sum_at(entries.row, say, rows).clip(min=_NO_SAY)

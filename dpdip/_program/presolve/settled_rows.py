@@ -34,7 +34,8 @@ def drop_settled_rows(program: Program) -> Reduced | None:
 
     sides = side[forcing.row].astype(float)
     values = np.where(sides * forcing.weight > 0, program.high[forcing.column], program.low[forcing.column])
-    low, high = program.low.copy(), program.high.copy()
+    low = program.low.copy()
+    high = program.high.copy()
     low[forcing.column] = high[forcing.column] = values
     reduced = replace(program, low=low, high=high).with_rows(is_kept)
     costs = reduced_costs(reduced, marked(forcing.column, len(low)))

@@ -30,7 +30,8 @@ def count_stocks_from_full(program: Program) -> Reduced | None:
 
 def _levels(program: Program) -> Mask:
     """The chains of columns that would meet their equations by all being at their upper bounds."""
-    entries, (rows, columns) = program.entries(), program.matrix.shape
+    entries = program.entries()
+    (rows, columns) = program.matrix.shape
     is_bounded = np.isfinite(program.high) & (program.curvature == 0)
     entries = entries.take(program.is_equation[entries.row] & is_bounded[entries.column])
     when_full = entries.weight * program.high[entries.column]
@@ -40,7 +41,8 @@ def _levels(program: Program) -> Mask:
     np.maximum.at(largest, entries.row, np.abs(when_full))
     is_smaller = np.abs(when_full) < (1 - ROUNDING) * largest[entries.row]
     is_leading = (when_full != 0) & ~marked(entries.column[is_smaller], columns)[entries.column]
-    entries, when_full = entries.take(is_leading), when_full[is_leading]
+    entries = entries.take(is_leading)
+    when_full = when_full[is_leading]
     is_met = np.abs(sum_at(entries.row, when_full, rows) - program.row_low) <= ROUNDING * largest
     has_stock = is_met & (np.abs(program.row_low) > 0.5 * largest) & (largest > 0)
     if not has_stock.any():
@@ -50,6 +52,7 @@ def _levels(program: Program) -> Mask:
 
     edges = np.ones(len(entries.row)), (entries.column, columns + entries.row)
     chains, chain = connected_components(sparse.coo_array(edges, (columns + rows,) * 2), directed=False)
-    of_column, of_row = chain[:columns], chain[columns:]
+    of_column = chain[:columns]
+    of_row = chain[columns:]
     is_store = marked(of_row[has_stock], chains) & ~marked(of_row[~is_met], chains)
     return (is_store & (np.bincount(of_column, minlength=chains) > 1))[of_column]

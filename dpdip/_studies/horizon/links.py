@@ -48,7 +48,8 @@ class Place:
 
     def heads(self, kind: Kind, devices: Integers, target: Floats, is_lent: Mask) -> Heads:
         """A row for each device in each own period, then those of the next rank's first period that are `is_lent`."""
-        horizon, count = self.horizon, self.stack.count
+        horizon = self.horizon
+        count = self.stack.count
         own = self.numbering.key(kind, devices, horizon.first + np.arange(count)[:, None]).ravel()
         lent = self.numbering.key(kind, devices[is_lent], (horizon.first + count) % horizon.count)
         owner = np.repeat(indices([self.rank, self.next_rank]), [len(own), len(lent)])
@@ -59,7 +60,8 @@ class Stores:
     """The storage units at this rank's buses."""
 
     def __init__(self, place: Place) -> None:
-        self._place, self._storage = place, place.horizon.storage
+        self._place = place
+        self._storage = place.horizon.storage
         self._ours, self._bus = place.buses(self._storage.bus)
         self._shape = place.stack.count, len(self._ours)
         self._flows = {name: flow for name, flow in self._storage.flows.items() if name != "spill" or flow.high.any()}
@@ -70,11 +72,18 @@ class Stores:
 
     def additions(self, first_unit: int) -> Additions:
         """Their costs are for one hour. The units will be numbered from `first_unit`."""
-        place, storage, ours, (count, width) = self._place, self._storage, self._ours, self._shape
-        horizon, area = place.horizon, place.stack.area
-        base, period = area.network.base_mva, np.arange(count)[:, None]
-        length, initial = horizon.hours[:, None] / horizon.usual_hours, storage.initial_mwh[ours]
-        row, bus = np.arange(count * width).reshape(self._shape), self._bus + place.stack.own * period
+        place = self._place
+        storage = self._storage
+        ours = self._ours
+        (count, width) = self._shape
+        horizon = place.horizon
+        area = place.stack.area
+        base = area.network.base_mva
+        period = np.arange(count)[:, None]
+        length = horizon.hours[:, None] / horizon.usual_hours
+        initial = storage.initial_mwh[ours]
+        row = np.arange(count * width).reshape(self._shape)
+        bus = self._bus + place.stack.own * period
 
         target = -length * storage.inflow_mw[:, ours] / base
         if horizon.first == 0:
@@ -84,22 +93,35 @@ class Stores:
         following = np.roll(row, -1, axis=0)
         following[-1] = np.where(is_lent, row.size + np.cumsum(is_lent) - 1, np.where(goes_on, following[-1], -1))
 
-        units, terminals, keys = [], [], list[Integers]()
+        units = []
+        terminals = []
+        keys = list[Integers]()
         for name, flow in self._flows.items():
-            node, size, gain = len(area.owner) + row, 1.0, flow.gain[:, ours]
+            node = len(area.owner) + row
+            size = 1.0
+            gain = flow.gain[:, ours]
             if name == "energy":
-                size, is_loop = horizon.usual_hours, following == row
-                at, own_gain, to = node, gain * is_loop - 1, np.where(is_loop, -1, following)
+                size = horizon.usual_hours
+                is_loop = following == row
+                at = node
+                own_gain = gain * is_loop - 1
+                to = np.where(is_loop, -1, following)
             elif name == "spill":
-                at, own_gain, to = node, length * gain, np.full_like(row, -1)
+                at = node
+                own_gain = length * gain
+                to = np.full_like(row, -1)
             else:
-                at, own_gain, to, gain = bus, np.full(row.shape, -1.0 if name == "charge" else 1.0), row, length * gain
+                at = bus
+                own_gain = np.full(row.shape, -1.0 if name == "charge" else 1.0)
+                to = row
+                gain = length * gain
             low, high, linear, quadratic = (
                 column[:, ours].ravel() for column in (flow.low, flow.high, flow.linear, flow.quadratic)
             )
             if name == "energy":
                 low, high = (limit - horizon.origin_mwh[:, ours].ravel() for limit in (low, high))
-            limits, costs = (low / (base * size), high / (base * size)), (2 * quadratic * base * size**2, linear * size)
+            limits = (low / (base * size), high / (base * size))
+            costs = (2 * quadratic * base * size**2, linear * size)
             units.append(Units(indices(at.ravel()), own_gain.ravel(), *limits, *costs))
             unit = first_unit + len(keys) * row.size + row
             terminals.append(Terms(indices(to.ravel()), indices(unit.ravel()), gain.ravel()).take(to.ravel() >= 0))
@@ -117,18 +139,23 @@ class Stores:
         return marked.ravel(), bool((is_tied & (np.minimum(charge, discharge) > SHOWN_MW)).any())
 
     def _is_lossless(self) -> Mask:
-        inward, outward = self._storage.charge, self._storage.discharge
+        inward = self._storage.charge
+        outward = self._storage.discharge
         return ((inward.gain + outward.gain == 0) & (outward.linear == 0) & (outward.quadratic == 0))[:, self._ours]
 
     def table(self, mw: Floats) -> Columns:
         """From the power of the units of `additions`."""
-        place, storage, ours = self._place, self._storage, self._ours
+        place = self._place
+        storage = self._storage
+        ours = self._ours
         found = dict(zip(self._flows, mw.reshape(len(self._flows), *self._shape), strict=True))
         found["energy"] = found["energy"] * place.horizon.usual_hours + place.horizon.origin_mwh[:, ours]
         found = {name: found[name].clip(flow.low[:, ours], flow.high[:, ours]) for name, flow in self._flows.items()}
-        charge, discharge = found["charge"], found["discharge"]
+        charge = found["charge"]
+        discharge = found["discharge"]
         # A unit without losses or costs may as well do only the difference.
-        inward, outward = storage.charge, storage.discharge
+        inward = storage.charge
+        outward = storage.discharge
         both = self._is_lossless() * np.minimum(charge - inward.low[:, ours], discharge - outward.low[:, ours])
         columns = {"p_mw": discharge - charge - storage.drawn_mw[ours], "energy_mwh": found["energy"]}
         columns |= {"charge_mw": charge - both, "discharge_mw": discharge - both}
@@ -139,10 +166,15 @@ class Stores:
 
 def ramp_additions(place: Place, is_watched: Mask) -> Additions:
     """A row that the devices' own limits keep from binding is left out, unless another rank has terms in it."""
-    stack, horizon, ramps, area = place.stack, place.horizon, place.horizon.ramps, place.stack.area
+    stack = place.stack
+    horizon = place.horizon
+    ramps = place.horizon.ramps
+    area = place.stack.area
     ours = place.buses(ramps.bus)[0]
     ours = ours[is_watched[ours]]
-    count, width, base = stack.count, len(ours), area.network.base_mva
+    count = stack.count
+    width = len(ours)
+    base = area.network.base_mva
     pieces = area.network.offers, area.owned(area.network.transfers)
     device, low, high = (
         np.concatenate([getattr(each, name) for each in pieces]) for name in ("device", "low_mw", "high_mw")
@@ -155,7 +187,9 @@ def ramp_additions(place: Place, is_watched: Mask) -> Additions:
     row = stack.period(device[unit]) * width + column[unit]
 
     least, most = (sum_at(row, limit[unit], count * width).reshape(count, width) for limit in (low, high))
-    up, down, initial = ramps.up_mw[:, ours], ramps.down_mw[:, ours], ramps.initial_mw[ours]
+    up = ramps.up_mw[:, ours]
+    down = ramps.down_mw[:, ours]
+    initial = ramps.initial_mw[ours]
     is_lent = np.full(width, horizon.first + count < horizon.count)
     is_kept = np.vstack(
         [
@@ -168,7 +202,8 @@ def ramp_additions(place: Place, is_watched: Mask) -> Additions:
     target[0] = np.nan_to_num(initial) / base * (horizon.first == 0)
     heads = place.heads(RampKind.RAMP, ours, target, np.ones(width, bool)).take(is_kept)
 
-    place_of, rows = np.cumsum(is_kept) - 1, np.concatenate([row, row + width])
+    place_of = np.cumsum(is_kept) - 1
+    rows = np.concatenate([row, row + width])
     outputs = Terms(indices(place_of[rows]), indices(np.tile(unit, 2)), np.repeat([1.0, -1.0], len(unit)))
     own = np.flatnonzero(is_kept[: count * width])
     nothing = np.zeros(len(own))

@@ -8,7 +8,8 @@ from dpdip._arrays import Floats, Mask
 from dpdip._program.program import Program, Solution
 from dpdip._readers.linopy_model import Labelled, LinopyModel
 
-_SHOWN, _LISTED = 3, 1000
+_SHOWN = 3
+_LISTED = 1000
 _RELEVANT = 1e-3  # the share of the largest effect below which a cause is not worth naming
 _NO_RELIEF = 1e-7  # of the largest dual: a smaller one is only what the barrier leaves
 _TRACE = 1e-5  # of the largest violation, likewise

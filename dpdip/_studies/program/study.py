@@ -51,7 +51,8 @@ def prepare(model: LinopyModel, options: SolverOptions, machine: Machine, thread
     """On the root. In one process, the parts go to so many `threads`."""
     if options.newton not in ("auto", "schur"):
         raise CaseError(f"--newton {options.newton} is for a grid's angles; a linopy model is solved by --newton schur")
-    started, ranks = perf_counter(), machine.ranks or threads
+    started = perf_counter()
+    ranks = machine.ranks or threads
     check_variables(len(model.program.low), machine, is_built=True)
     with np.errstate(all="ignore"):
         standard_form, stack = presolve(model.program)

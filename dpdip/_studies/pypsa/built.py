@@ -49,11 +49,10 @@ def show(terminal: Terminal, schedule: Schedule) -> None:
 
 def _show_optimum(terminal: Terminal, schedule: Schedule) -> None:
     if digests := [(period._digest, period.label) for period in schedule.periods if period._digest]:
-        low, high = (
-            min(digests, key=lambda each: each[0].lowest_price),
-            max(digests, key=lambda each: each[0].highest_price),
-        )
-        lowest, highest = round(low[0].lowest_price, 2) + 0.0, high[0].highest_price
+        low = min(digests, key=lambda each: each[0].lowest_price)
+        high = max(digests, key=lambda each: each[0].highest_price)
+        lowest = round(low[0].lowest_price, 2) + 0.0
+        highest = high[0].highest_price
         terminal.say(printable(f"prices {lowest:.2f} ({low[1]}) to {highest:.2f} $/MWh ({high[1]})"))
     if built := by_carrier(schedule.capacity):
         columns: dict[str, Any] = {

@@ -19,9 +19,13 @@ def fill_network(network: Any, snapshots: Any, schedule: Schedule) -> None:
         return np.array([period[table].get(column, 0 * period[table].get("p_mw", 0)) for period in schedule.periods])
 
     kinds = {kind: Components(network, kind, snapshots) for kind in ("Bus", "Load", *NOMINAL)}
-    generators, loads, links = kinds["Generator"], kinds["Load"], kinds["Link"]
+    generators = kinds["Generator"]
+    loads = kinds["Load"]
+    links = kinds["Link"]
     line, transformer = np.hsplit(over_time("branch", "flow_mw"), [len(kinds["Line"])])
-    output, taken, given = over_time("gen", "p_mw"), over_time("dcline", "from_mw"), over_time("dcline", "to_mw")
+    output = over_time("gen", "p_mw")
+    taken = over_time("dcline", "from_mw")
+    given = over_time("dcline", "to_mw")
     demand = np.broadcast_to(loads.number("p_set"), (len(snapshots), len(loads)))
     if "shed_mw" in schedule.periods[0].bus:
         demand = _served(demand, loads, over_time("bus", "shed_mw"))
@@ -57,7 +61,8 @@ def fill_network(network: Any, snapshots: Any, schedule: Schedule) -> None:
     del network.model
     forget_results(network, snapshots, results)
     for kind, columns in results.items():
-        static, dynamic = kinds[kind].static, network.components[kind].dynamic
+        static = kinds[kind].static
+        dynamic = network.components[kind].dynamic
         for name, values in columns.items() if len(static) else ():
             table = np.zeros((len(network.snapshots), len(static)))
             if len(snapshots) < len(table) and name in dynamic:
@@ -66,7 +71,8 @@ def fill_network(network: Any, snapshots: Any, schedule: Schedule) -> None:
             dynamic[name] = pandas.DataFrame(table, network.snapshots, static.index)
         if kind in NOMINAL:
             static[f"{NOMINAL[kind]}_opt"] = static[NOMINAL[kind]]
-    network._objective, network._objective_constant = schedule.objective, 0.0
+    network._objective = schedule.objective
+    network._objective_constant = 0.0
 
 
 def _served(demand: Floats, loads: Components, shed_mw: Floats) -> Floats:

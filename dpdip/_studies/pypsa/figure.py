@@ -27,7 +27,8 @@ def draw(schedule: Schedule, path: Path) -> bytes:
         stores = [each for each in built if each.unit == "MWh"]
         bottom = ["stores" if stores else "prices", "prices"]
         panels = figure.subplot_mosaic([["power", "cost"], bottom], height_ratios=[3, 2])  # type: ignore[list-item]
-        cost, prices = panels["cost"], panels["prices"]
+        cost = panels["cost"]
+        prices = panels["prices"]
         _sizes(panels["power"], "Capacity", [each for each in built if each.unit == "MW"], "MW")
         if stores:
             _sizes(panels["stores"], "Stores", stores, "MWh")
@@ -49,7 +50,8 @@ def _names(axes: Axes, title: str, shown: list[Built], count: int, unit: str) ->
 def _sizes(axes: Axes, title: str, built: list[Built], unit: str) -> None:
     shown = sorted(built, key=lambda each: -max(each.optimal, each.existing))[:_BARS]
     existing, optimal = np.array([(each.existing, each.optimal) for each in shown]).reshape(-1, 2).T
-    kept, at = np.minimum(existing, optimal), range(len(shown))
+    kept = np.minimum(existing, optimal)
+    at = range(len(shown))
     axes.barh(at, kept, color=GREY, label="existing")
     axes.barh(at, optimal - kept, left=kept, color=GREEN, label="new")
     if (existing - kept > 1e-3).any():

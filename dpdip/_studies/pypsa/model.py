@@ -64,7 +64,8 @@ def known_faults(network: Any) -> list[str]:
 def refuse_gaps(network: Any, snapshots: Any) -> None:
     """PyPSA would leave out, in silence, each term or limit that one of these numbers has made NaN."""
     for kind in ("Load", *_VARIABLES):
-        static, dynamic = network.components[kind].static, network.components[kind].dynamic
+        static = network.components[kind].static
+        dynamic = network.components[kind].dynamic
         static = static[static["active"]]
         for name in static.columns.intersection([*_NEEDED, "p_set"] if kind == "Load" else _NEEDED):
             is_gap = static[name].isna()

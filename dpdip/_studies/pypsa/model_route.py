@@ -32,7 +32,8 @@ _OF_A_SERIES = "loads", "available", "changes", "storage", "ramps", "hours", "se
 def model_of(given: OpenNetwork, options: NetworkOptions, machine: Machine, obstacle: CaseError) -> LinopyModel:
     """`obstacle` is what has kept the network from being read directly."""
     _refuse_options(options, machine, obstacle)
-    network, snapshots = given.network, given.snapshots
+    network = given.network
+    snapshots = given.snapshots
     check_variables(count_variables(network, snapshots), machine, is_built=False)
     refuse_gaps(network, snapshots)
     given.warnings.extend(known_faults(network))
@@ -110,8 +111,11 @@ class ModelRoute(Study[NetworkOptions, ProgramPlan]):
 
     def _report(self, result: ProgramResult) -> Schedule:
         """Fill the network, and show and write what was asked for."""
-        given, outputs, values = self._given, self.outputs, result._values
-        network, snapshots = given.network, given.snapshots
+        given = self._given
+        outputs = self.outputs
+        values = result._values
+        network = given.network
+        snapshots = given.snapshots
         schedule = self._bare_schedule(result)
         costs = layout = None
         if values is not None:

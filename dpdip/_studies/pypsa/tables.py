@@ -18,7 +18,8 @@ from dpdip._studies.pypsa.direct_results import NOMINAL
 from dpdip._writers.result import Digest
 from dpdip._writers.tables import Layout
 
-_BRANCHES, _STORAGE = ("Line", "Transformer"), ("StorageUnit", "Store")
+_BRANCHES = ("Line", "Transformer")
+_STORAGE = ("StorageUnit", "Store")
 
 
 def capacity_table(network: Any, model: LinopyModel, values: Floats) -> Columns:
@@ -27,7 +28,8 @@ def capacity_table(network: Any, model: LinopyModel, values: Floats) -> Columns:
     rows = []
     for kind, nominal in (NOMINAL | {"Process": "p_nom"}).items():
         if (group := f"{kind}-{nominal}") in sizes:
-            static, size = network.components[kind].static, sizes[group].to_pandas().dropna()
+            static = network.components[kind].static
+            size = sizes[group].to_pandas().dropna()
             static = (static.groupby(level="name").first() if network.has_scenarios else static).loc[size.index]
             carriers = static["carrier"] if "carrier" in static else [""] * len(static)
             columns = size.index, carriers, static[nominal], size, costs[group].to_pandas()[size.index]
@@ -57,12 +59,14 @@ class PeriodTables:
     """
 
     def __init__(self, network: Any, snapshots: Any, name: str) -> None:
-        self._network, self._snapshots = network, snapshots
+        self._network = network
+        self._snapshots = snapshots
         kinds = {
             kind: Components(network, kind, snapshots)
             for kind in ("Bus", "Load", "Generator", "Link", *_BRANCHES, *_STORAGE)
         }
-        self._kinds, number = kinds, bus_numbers(kinds["Bus"].names)
+        self._kinds = kinds
+        number = bus_numbers(kinds["Bus"].names)
         members = {"bus": ["Bus"], "gen": ["Generator"], "branch": _BRANCHES, "dcline": ["Link"], "storage": _STORAGE}
         names = {table: [name for kind in each for name in kinds[kind].names] for table, each in members.items()}
 
@@ -84,7 +88,8 @@ class PeriodTables:
         self, schedule: Schedule, running_costs: Floats | None, wanted: Sequence[str] | None
     ) -> Iterator[Period]:
         """`running_costs` has each snapshot's part of the objective, or is None without an optimum."""
-        snapshots, loads = self._snapshots, self._kinds["Load"]
+        snapshots = self._snapshots
+        loads = self._kinds["Load"]
         weight = self._network.snapshot_weightings["objective"].loc[snapshots].to_numpy(float)
         series = {} if running_costs is None else self._series(weight)
         demand = np.broadcast_to(np.nansum(loads.optional("p_set"), axis=1), len(snapshots))
@@ -129,15 +134,11 @@ class PeriodTables:
             )
             return np.hstack([frame.fillna(0.0).to_numpy(float) for frame in frames])
 
-        price, flow, sent = (
-            over_time(("Bus", "marginal_price")),
-            over_time(*((kind, "p0") for kind in _BRANCHES)),
-            over_time(("Link", "p0")),
-        )
-        output, stored = (
-            over_time(("Generator", "p")) * self._kinds["Generator"].number("sign"),
-            over_time(*((kind, "p") for kind in _STORAGE)),
-        )
+        price = over_time(("Bus", "marginal_price"))
+        flow = over_time(*((kind, "p0") for kind in _BRANCHES))
+        sent = over_time(("Link", "p0"))
+        output = over_time(("Generator", "p")) * self._kinds["Generator"].number("sign")
+        stored = over_time(*((kind, "p") for kind in _STORAGE))
         rating = np.hstack(
             [
                 np.broadcast_to(each.optional("s_nom_opt") * each.optional("s_max_pu"), (len(flow), len(each.names)))
@@ -145,7 +146,8 @@ class PeriodTables:
             ]
         )
         from_store = over_time(("Store", "p"))
-        buses, islands = self._kinds["Bus"].static, self._network.components["SubNetwork"].static
+        buses = self._kinds["Bus"].static
+        islands = self._network.components["SubNetwork"].static
         slack = buses.index.get_indexer(buses["sub_network"].map(islands["slack_bus"]))
 
         def limit_price(*kinds: str) -> Floats:
@@ -174,7 +176,8 @@ class PeriodTables:
         }
 
     def _limit_duals(self, kind: str) -> Floats:
-        constraints, names = self._network.model.constraints, self._kinds[kind].static.index
+        constraints = self._network.model.constraints
+        names = self._kinds[kind].static.index
         total = np.zeros((len(self._snapshots), len(names)))
         for name in filter(re.compile(f"{kind}-(fix|ext|com)-[sp]-(lower|upper)").fullmatch, constraints):
             total += (

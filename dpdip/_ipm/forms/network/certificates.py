@@ -30,7 +30,8 @@ class LimitDuals(NamedTuple):
 
 def is_feasible(point: NetworkPoint, negligible: float) -> bool:
     """Collective. Whether a point of the least imbalance, within its units' limits and with no relief, balances."""
-    state, lines = point.state, point.of_lines
+    state = point.state
+    lines = point.of_lines
     low, high = point.bounds
     saved = state.saved()
     np.clip(state.values, low, high, out=state.values)
@@ -59,8 +60,10 @@ def limits_conflict(point: NetworkPoint, duals: LimitDuals) -> bool:
     Adding up the limits with these weights gives  forcesᵀ θ ≥ value.  So  value / Σ |forces|  is a lower bound on the
     largest angle, and the limits conflict if that is absurd.
     """
-    problem, own = point.problem, point.halo.own
-    couplings, units = problem.couplings, problem.units
+    problem = point.problem
+    own = point.halo.own
+    couplings = problem.couplings
+    units = problem.units
     prices = np.zeros((point.halo.size, 2))
     prices[:, PRICE] = duals.of_rows
     forces = np.zeros_like(prices)

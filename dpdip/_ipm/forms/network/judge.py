@@ -48,7 +48,8 @@ class NetworkJudge(Judge):
 
         Beside very dear units its slope may be tiny. A cost that has kept falling, tenfold, then shows it.
         """
-        now, earlier = trail[-1], trail[-_FALLING_ITERATIONS:][0]
+        now = trail[-1]
+        earlier = trail[-_FALLING_ITERATIONS:][0]
         small = self._point.settings.ray_tolerance * now.largest_value
         is_falling = now.objective < -small or now.objective < 10 * earlier.objective < -1
         if not (small >= 1 and is_falling and now.primal_residual <= small and certificates.is_ray(self._point, small)):
@@ -62,7 +63,9 @@ class NetworkJudge(Judge):
         return negligible, max(settings.violation_gap * min(now.objective, now.dual_objective), negligible)
 
     def of_least_violation(self, trail: list[Measures]) -> Stop | None:
-        point, now, settings = self.of_imbalance, trail[-1], self.of_imbalance.settings
+        point = self.of_imbalance
+        now = trail[-1]
+        settings = self.of_imbalance.settings
         negligible = settings.negligible_over_tolerance * self._tolerance
         keeps_limits = now.primal_residual <= negligible
         if keeps_limits and now.objective <= negligible and certificates.is_feasible(point, negligible):

@@ -36,11 +36,14 @@ class NetworkMatrix:
     """Serves any problem with the same nodes and edges as the one that it was analysed for."""
 
     def __init__(self, problem: Problem, progress: Progress, dates: Dates | None = None) -> None:
-        lines, couplings, pairs = problem.lines, problem.couplings, _terminal_pairs(problem)
+        lines = problem.lines
+        couplings = problem.couplings
+        pairs = _terminal_pairs(problem)
         self.angle_scale = angle_scale(problem)
         edges = [(lines.start, lines.end), (pairs.first, pairs.second), (couplings.at, couplings.row), problem.braces]
         starts, ends = (np.concatenate(side) for side in zip(*edges, strict=True))
-        method, note = progress.options.newton, progress.listener.note
+        method = progress.options.newton
+        note = progress.listener.note
         self.system = newton_system(problem.halo, starts, ends, method, progress.rule, note, self._row_scale, dates)
 
         matrix = self.system.matrix
@@ -70,7 +73,8 @@ class NetworkMatrix:
         return np.column_stack([self.angle_scale[nodes], np.ones(len(nodes))])
 
     def factorize(self, point: NetworkPoint) -> None:
-        regularization, blocks = point.state.regularization, self.system.matrix.values
+        regularization = point.state.regularization
+        blocks = self.system.matrix.values
         level = regularization.price_level
         point.equations.assemble(self._slots, level, regularization.primal, regularization.equations)
         if self._coupling_entries is not None:
@@ -83,7 +87,8 @@ class NetworkMatrix:
 def _terminal_pairs(problem: Problem) -> _TerminalPairs:
     if not len(problem.terminals):
         return _TerminalPairs(NO_TERMS.row, NO_TERMS.row, NO_TERMS.at, NO_TERMS.weight)
-    units, with_several = problem.units, distinct(problem.terminals.at)
+    units = problem.units
+    with_several = distinct(problem.terminals.at)
     terminals = Terms(units.bus[with_several], with_several, units.gain[with_several]).followed_by(problem.terminals)
     terminals = terminals.take(np.argsort(terminals.at, kind="stable"))
     first, second = (terminals.take(places) for places in pairs_within_runs(terminals.at))

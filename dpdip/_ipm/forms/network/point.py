@@ -16,7 +16,8 @@ from dpdip._ipm.settings import NETWORK
 from dpdip._ipm.state import State
 from dpdip._kernels import network
 
-ANGLE, PRICE = 0, 1
+ANGLE = 0
+PRICE = 1
 _ONE_MW = 0.01  # per unit, on the usual base
 _USUAL_COST = 100.0  # $/MWh
 
@@ -27,7 +28,9 @@ def unit_kernel(units: Units, terminals: Terms) -> network.Units:
 
 class NetworkPoint(Point):
     def __init__(self, problem: Problem, angle_scale: Floats) -> None:
-        units, lines, couplings = problem.units, problem.lines, problem.couplings
+        units = problem.units
+        lines = problem.lines
+        couplings = problem.couplings
         limited = slice(problem.limited)
         bounds = np.concatenate([units.low, lines.low[limited], units.high, lines.high[limited]]).reshape(2, -1)
         state = State.blank((problem.halo.size, 2), bounds.shape[1], NETWORK)

@@ -18,7 +18,9 @@ class NetworkPresolve:
     def __init__(self, whole: Problem) -> None:
         self._whole = whole
         self._reducer = reduction.Reducer()
-        lines, terminals, couplings = whole.lines, whole.terminals, whole.couplings
+        lines = whole.lines
+        terminals = whole.terminals
+        couplings = whole.couplings
         # The reducer moves loads and units, and tightens the units' limits, in these copies.
         load = whole.load.copy()
         units = replace(

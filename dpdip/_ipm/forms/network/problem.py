@@ -86,7 +86,8 @@ class Problem:
 
 def angle_scale(problem: Problem) -> Floats:
     """Collective. Turns each own node's residual of stationarity in the angle into a difference of prices."""
-    halo, lines = problem.halo, problem.lines
+    halo = problem.halo
+    lines = problem.lines
     strength = flows.at_both_ends(lines.start, lines.end, lines.scale, halo.size)
     halo.accumulate(strength)
     strength[strength == 0] = ANGLE_SCALE

@@ -94,10 +94,12 @@ class NetworkSolver(Solver):
         They are given a small cost, and the solve goes on. Its point is taken if the true cost is still the least.
         The prices stay those of the first optimum, which hold for every other too.
         """
-        point, slope = self.form.point, self._problem.units.slope
+        point = self.form.point
+        slope = self._problem.units.slope
         least = point.measure()
         saved = point.state.saved()
-        prices, net_dual = first.state.nodal[:, PRICE].copy(), first.net_dual.copy()
+        prices = first.state.nodal[:, PRICE].copy()
+        net_dual = first.net_dual.copy()
         true_slope = slope[avoided]
         (power, count), _ = point.comm.agree([np.abs(point.power[avoided]).sum(), len(avoided)])
         for nudge in point.settings.nudges:

@@ -14,8 +14,11 @@ def spring_start(form: Form, point: NetworkPoint, system: NewtonSystem, caution:
     Its solution balances every bus and has prices of the right size. Slacks are then moved inside
     their bounds, and the springs' forces become duals.
     """
-    problem, state, settings = point.problem, point.state, point.settings
-    units, lines = point.of_units, point.of_lines
+    problem = point.problem
+    state = point.state
+    settings = point.settings
+    units = point.of_units
+    lines = point.of_lines
     middle, half_range = _likely_ranges(point)
     marginal_cost = np.abs(problem.units.slope + problem.units.curvature * middle[units])
     sums = [half_range[units].sum(), len(marginal_cost), marginal_cost @ half_range[units]]
@@ -48,14 +51,17 @@ def spring_start(form: Form, point: NetworkPoint, system: NewtonSystem, caution:
 
 def _likely_ranges(point: NetworkPoint) -> tuple[Floats, Floats]:
     """The middle and the half-width of the range in which each value is likely to end. It sets the fences too."""
-    problem, settings, units = point.problem, point.settings, point.of_units
+    problem = point.problem
+    settings = point.settings
+    units = point.of_units
     low, high = point.bounds
     nearest = np.minimum(np.maximum(low, 0.0), high)
     (load, forced, nodes), _ = point.comm.agree([np.abs(problem.load).sum(), np.abs(nearest).sum(), point.halo.own])
     point.fences.set(max(load, forced, settings.least_range))
     load = max(load, point.fences.scale, settings.least_range)
 
-    far, mean_load = settings.far_share * load, load / nodes
+    far = settings.far_share * load
+    mean_load = load / nodes
     reach = np.full(len(low), far)
     is_one_sided = np.isinf(low[units]) != np.isinf(high[units])
     reach[units][is_one_sided] = mean_load
@@ -69,13 +75,15 @@ def _likely_ranges(point: NetworkPoint) -> tuple[Floats, Floats]:
 
 def _scattered_angles(ids: Integers) -> Floats:
     """Any angles lead to the same solution. But at flat ones a bus's mismatch, which may be sent, is its load."""
-    prime, microradian = 1009, 1e-6
+    prime = 1009
+    microradian = 1e-6
     return (ids % prime).astype(float) * microradian
 
 
 def carry_over(point: NetworkPoint, earlier: NetworkPoint) -> None:
     """Take the optimum of a problem that had other rows and units. A new row's slack starts at its limit."""
-    state, problem = point.state, point.problem
+    state = point.state
+    problem = point.problem
     point.fences.scale = earlier.fences.scale
     point.fences.set(earlier.fences.load)
     here, there = _matching(point.halo.ids, earlier.halo.ids)
@@ -111,7 +119,8 @@ def warm_start(point: NetworkPoint, moved: float) -> None:
     An optimum sits on its bounds, where no step can leave them. So back away from them, the further the
     more the load has moved.
     """
-    state, settings = point.state, point.settings
+    state = point.state
+    settings = point.settings
     prices = np.abs(state.nodal[: point.halo.own, PRICE])
     sums = [moved, np.abs(point.power).sum(), len(point.power), prices.sum(), len(prices)]
     (moved, all_power, units, all_prices, nodes), _ = point.comm.allreduce(sums)
@@ -128,7 +137,8 @@ def warm_start(point: NetworkPoint, moved: float) -> None:
 
 def back_off(point: NetworkPoint, mu: float) -> None:
     """From an optimum, to where no s z is below `mu`. Of each pair the smaller is raised."""
-    state, is_finite = point.state, np.isfinite(point.bounds)
+    state = point.state
+    is_finite = np.isfinite(point.bounds)
     state.regularization.stage = 0
     state.mu = mu
     np.maximum(state.slack, mu / np.maximum(state.dual, np.sqrt(mu)), out=state.slack, where=is_finite)

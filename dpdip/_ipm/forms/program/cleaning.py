@@ -15,7 +15,8 @@ from dpdip._program.part import PartSolution
 
 def cleaned(form: ProgramForm) -> PartSolution:
     """Collective. The point, whose residuals must be up to date, stays as it is."""
-    point, state = form.point, form.point.state
+    point = form.point
+    state = form.point.state
     saved = state.saved()
     is_held, is_released = _partition(point)
     is_held = _find_face(form, is_held)
@@ -30,8 +31,10 @@ def cleaned(form: ProgramForm) -> PartSolution:
 
 def _find_face(form: ProgramForm, is_held: Mask) -> Mask:
     """Move the point onto the held bounds. Returns them, corrected until the equations can be met within all others."""
-    point, settings = form.point, form.point.settings
-    values, (low, high) = point.state.values, point.bounds
+    point = form.point
+    settings = form.point.settings
+    values = point.state.values
+    (low, high) = point.bounds
     weight = point.weight.copy()
     stiff_weight = np.maximum(weight, settings.cleaning_stiffness * point.state.regularization.price_level)
     for rounds_left in reversed(range(settings.cleaning_rounds)):
@@ -49,7 +52,8 @@ def _find_face(form: ProgramForm, is_held: Mask) -> Mask:
 
 def _partition(point: ProgramPoint) -> tuple[Mask, Mask]:
     """The sides at which values are held, of which each has one at most, and the values that are released."""
-    state, clearly = point.state, point.settings.cleaning_contrast
+    state = point.state
+    clearly = point.settings.cleaning_contrast
     weight = state.dual / state.slack / state.regularization.price_level
     is_lower_harder = state.dual[0] >= state.dual[1]
     is_held = (weight > clearly) & np.array([is_lower_harder, ~is_lower_harder])
@@ -57,7 +61,8 @@ def _partition(point: ProgramPoint) -> tuple[Mask, Mask]:
 
 
 def _project(form: ProgramForm, is_held: Mask, is_released: Mask) -> None:
-    point, state = form.point, form.point.state
+    point = form.point
+    state = form.point.state
     step, _ = form.directions
     has_bound = is_held.any(axis=0)
     bound = _held_values(point.bounds, is_held, state.values)
@@ -78,16 +83,20 @@ def _held_values(bounds: Floats, is_held: Mask, others: Floats) -> Floats:
 
 def _on_bounds(form: ProgramForm, is_held: Mask) -> PartSolution:
     """The capacities first, since the moving limits follow them."""
-    point, state, limits = form.point, form.point.state, form.point.part.limits
+    point = form.point
+    state = form.point.state
+    limits = form.point.part.limits
     low, high = point.bounds
-    low, high = _held_values(point.bounds, is_held, low), _held_values(point.bounds, is_held, high)
+    low = _held_values(point.bounds, is_held, low)
+    high = _held_values(point.bounds, is_held, high)
     owned = point.of_capacities
     state.values[np.abs(state.values) < point.settings.cleaning_noise] = 0.0
     state.nodal[: len(point.part.capacities)] = np.clip(state.values[owned], low[owned], high[owned])
     point.halo.update(state.nodal)
     limited = len(limits.capacity)
     for places in (slice(limited), slice(limited, None)):
-        least, most = low[point.of_limits][places], high[point.of_limits][places]
+        least = low[point.of_limits][places]
+        most = high[point.of_limits][places]
         moved = limits.share[places] * state.nodal[limits.capacity[: len(least)]]
         variables = state.values[: len(least)]
         np.clip(variables, least + moved, most + moved, out=variables)

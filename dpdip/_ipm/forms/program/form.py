@@ -31,7 +31,8 @@ def count_entries(part: Part) -> int:
 
 def analyse(part: Part, halo: Halo) -> BorderedSystem:
     """Collective. The edges are in the order in which the kernel's `assemble` fills them, and then those of E."""
-    columns, couplings = part.columns, part.couplings
+    columns = part.columns
+    couplings = part.couplings
     variable = np.repeat(np.arange(len(part.variables), dtype=np.intc), np.diff(columns.start))  # of each term
     first, second = pairs_within_runs(variable)
     limited_terms = slice(columns.start[len(part.limits.capacity)])
@@ -58,7 +59,8 @@ class ProgramForm(Form):
         least_squares_start(self, self.point, caution)
 
     def factorize(self) -> None:
-        regularization, relative = self.point.state.regularization, self.point.settings.relative_equation_damping
+        regularization = self.point.state.regularization
+        relative = self.point.settings.relative_equation_damping
         self._equations.assemble(self.system.entries, regularization.primal, regularization.equations, relative)
         self.system.factorize()
 
@@ -79,6 +81,7 @@ class ProgramForm(Form):
         direction.nodal += self._leftover
 
     def advance(self, direction: Direction, primal: float, dual: float) -> None:
-        state, variables = self.point.state, self.point.of_variables
+        state = self.point.state
+        variables = self.point.of_variables
         state.nodal += np.where(self.point.is_capacity, primal, dual) * direction.nodal
         state.values[variables] += primal * direction.values[variables]

@@ -42,7 +42,8 @@ class ProgramJudge(Judge):
     def of_optimum(self, now: Measures) -> Stop | None:
         """The clean point is preferred, if need be with the duals of the interior one."""
         point = self._form.point
-        interior, clean = point.solution(), cleaned(self._form)
+        interior = point.solution()
+        clean = cleaned(self._form)
         mixed = clean._replace(multipliers=interior.multipliers, limit_duals=interior.limit_duals)
         for k, candidate in enumerate((clean, mixed, interior)):
             if self._passes(candidate, Meaning.OPTIMUM, self._is_optimal):
@@ -52,7 +53,8 @@ class ProgramJudge(Judge):
 
     def of_runaway(self, trail: list[Measures]) -> Stop | None:
         """The values are far beyond the loads, the cost still falls, and no prices fit any better than they did."""
-        now, settings = trail[-1], self._settings
+        now = trail[-1]
+        settings = self._settings
         is_far = now.largest_value > settings.runaway_value * self._form.point.fences.load
         if not is_far or len(trail) <= settings.runaway_patience:
             return None
@@ -74,7 +76,9 @@ class ProgramJudge(Judge):
         return residual, residual * max(now.objective, self._settings.least_proof_size)
 
     def of_least_violation(self, trail: list[Measures]) -> Stop | None:
-        form, now, settings = self.of_proof, trail[-1], self._settings
+        form = self.of_proof
+        now = trail[-1]
+        settings = self._settings
         is_slight = max(now.primal_residual, now.objective) <= settings.slight_violation
         if is_slight and self._passes(form.point.solution(), Meaning.LEAST_VIOLATION, self._is_feasible, is_kept=False):
             return Stop.FEASIBLE

@@ -20,7 +20,9 @@ from dpdip._program.part import Part, PartSolution
 
 class ProgramPoint(Point):
     def __init__(self, part: Part, halo: Halo) -> None:
-        variables, limits, capacities = part.variables, part.limits, part.capacities
+        variables = part.variables
+        limits = part.limits
+        capacities = part.capacities
         low = np.concatenate([variables.low, limits.low, capacities.low])
         high = np.concatenate([variables.high, limits.high, capacities.high])
         state = State.blank((halo.size,), len(low), PROGRAM)

@@ -12,7 +12,9 @@ def least_squares_start(form: Form, point: ProgramPoint, caution: float) -> None
     Both come from one factorization. Slacks and duals are then set well above the size of those, since capacities
     without a limit give no other scale.
     """
-    part, state, settings = point.part, point.state, point.settings
+    part = point.part
+    state = point.state
+    settings = point.settings
     low, high = point.bounds
     nearest = np.minimum(np.maximum(low, 0.0), high)
     is_finite = np.isfinite(point.bounds)
