@@ -1,4 +1,4 @@
-"""Problem (1)-(5) of Minot and Li's note with the defaults of minot-li.md, written densely and apart from dpdip."""
+"""Problem (1)-(5) of Minot and Li's note with the defaults of docs/minot-li.md, dense and apart from dpdip."""
 
 from pathlib import Path
 

@@ -3,12 +3,13 @@
     python -m benchmarks.upstream FOLDER [pypsa] [linopy]
 
 The source of the installed versions is fetched by pip into FOLDER, which must be outside this repository. Each suite
-runs once, with this module as a pytest plugin. A test counts if it has handed HiGHS a continuous model. One that fails
+runs once, with this module as a pytest plugin. A test counts if it hands HiGHS only continuous models. One that fails
 runs again with HiGHS, and is left out if it fails then too.
 """
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tarfile
@@ -19,7 +20,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
 SUITES = {
-    "pypsa": ["test_lopf*.py", "test_optimi*.py", "test_stochastic.py", "test_trans*.py"],
+    "pypsa": ["test_lopf*.py", "test_optimi*.py", "test_stochastic.py"],
     "linopy": ["test_optimization.py"],
 }
 _used = []
@@ -36,7 +37,7 @@ def dpdip_for_highs(monkeypatch):
     def by_dpdip(model, solver_name=None, **keywords):
         is_continuous = not (model.binaries.nvars or model.integers.nvars or len(model.semi_continuous))
         if solver_name not in (None, "highs") or not is_continuous or "remote" in keywords:
-            return solve(model, solver_name, **keywords)
+            pytest.skip("not a continuous model for HiGHS")
         _used.append(True)
         return solve(model, solver_name, remote=dpdip.LinopySolver(), **keywords)
 
@@ -46,7 +47,7 @@ def dpdip_for_highs(monkeypatch):
 
 
 def pytest_runtest_logreport(report):
-    if report.when == "call":
+    if report.when == "call" and not report.skipped:
         cause = report.longrepr.reprcrash.message.splitlines()[0] if report.failed else None
         with open(os.environ["UPSTREAM_LOG"], "a") as log:
             print(json.dumps({"test": report.nodeid, "used": bool(_used), "cause": cause}), file=log)
@@ -62,11 +63,21 @@ def fetch(package, folder):
     return source
 
 
+def cache_examples(source):
+    """PyPSA's tests would download the networks that its source already has."""
+    cache = source / "cache" / "pypsa" / "examples" / f"v{version('pypsa')}"
+    cache.mkdir(parents=True, exist_ok=True)
+    for network in source.glob("examples/networks/*/*.nc"):
+        shutil.copy(network, cache / network.name.replace("-", "_"))
+    return cache.parents[2]
+
+
 def run(source, tests, solver):
     log = source / f"{solver}.jsonl"
     log.write_text("")
     settings = {"UPSTREAM_SOLVER": solver, "UPSTREAM_LOG": str(log), "PYTHONPATH": str(ROOT)}
     settings["PYTHONSAFEPATH"] = "1"  # linopy has a folder of benchmarks too
+    settings["XDG_CACHE_HOME"] = str(cache_examples(source))
     settings["PYPSA_GENERAL__ALLOW_NETWORK_REQUESTS"] = "false"
     command = [sys.executable, "-m", "pytest", "-q", "-p", "benchmarks.upstream", "-W", "ignore", *tests]
     with open(source / f"{solver}.log", "w") as output:

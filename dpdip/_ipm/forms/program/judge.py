@@ -45,9 +45,8 @@ class ProgramJudge(Judge):
         interior = point.solution()
         clean = cleaned(self._form)
         mixed = clean._replace(multipliers=interior.multipliers, limit_duals=interior.limit_duals)
-        for k, candidate in enumerate((clean, mixed, interior)):
+        for candidate in (clean, mixed, interior):
             if self._passes(candidate, Meaning.OPTIMUM, self._is_optimal):
-                self.how = k
                 return Stop.OPTIMAL
         return Stop.FENCED if _gives_way(point, now, self._tolerance) else None
 
