@@ -17,6 +17,7 @@ from dpdip._kernels import graph, scan
 
 MAX_BUS_NUMBER = 2**53 - 1  # past it, floats no longer tell neighbours apart
 _UNLIMITED_MW = 1e10
+_INFINITE_MW = 1e20  # a generator's or a DC line's limit of this size is none, as for other solvers
 _REMEDIES = {
     "reserves": "; --reserves enforces them",
     "if": "; --interfaces enforces them",
@@ -224,6 +225,7 @@ class _Reader:
         starts, ends, status, low, high, fixed, share = table if modelled else np.zeros((7, 0))
         start, end, live = self._ends("dcline", starts, ends, np.maximum(status, 0))
         _require_ordered("dcline", live, DcLine.PMIN, low, DcLine.PMAX, high)
+        _drop_infinite_limits(low, high)
         _require_finite("dcline", live, {DcLine.LOSS0: fixed, DcLine.LOSS1: share})
         refuse_rows(
             "dcline", live & (np.minimum(low, high) < 0) & (share >= 1), "LOSS1 is {}, so nothing arrives", share
@@ -257,7 +259,13 @@ def generator_limits(gen: Floats, is_connected: Mask, warnings: list[str]) -> tu
         warnings.append(f"{name_rows('gen', is_rounding)}: PMIN is above PMAX by mere rounding, and is read as equal")
         low[is_rounding] = high[is_rounding]
     _require_ordered("gen", live, Gen.PMIN, low, Gen.PMAX, high)
+    _drop_infinite_limits(low, high)
     return live, low, high
+
+
+def _drop_infinite_limits(low: Floats, high: Floats) -> None:
+    low[low <= -_INFINITE_MW] = -np.inf
+    high[high >= _INFINITE_MW] = np.inf
 
 
 def _require_finite(table: str, live: Mask, columns: dict[IntEnum, Floats]) -> None:

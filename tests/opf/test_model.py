@@ -34,6 +34,15 @@ def test_these_ratings_are_no_limit(solve, rating):
     assert solve(two_buses(rating=rating)).objective == approx(1000)
 
 
+@pytest.mark.parametrize(("far", "status"), [(1e15, "optimal"), (1e20, "unbounded"), (1e30, "unbounded")])
+def test_a_generators_limit_of_1e20_is_none(far, status):
+    grid = dpdip.load_case("case9")
+    grid["branch"][:, 5] = 0
+    grid["gencost"][:, 4:6] = [[0, 1], [0, 5], [0, 9]]
+    grid["gen"][0, 8], grid["gen"][1, 9] = far, -far
+    assert dpdip.solve(grid).status == status
+
+
 def test_tap_and_shift_set_the_angle(solve):
     result = solve(two_buses(x=0.2, tap=1.1, shift=5))
     assert result.bus["angle_deg"] == close([0, -5 - np.rad2deg(0.2 * 1.1)])

@@ -13,10 +13,14 @@ NOMINAL |= {"Line": "s_nom", "Transformer": "s_nom"}
 
 
 def fill_network(network: Any, snapshots: Any, schedule: Schedule) -> None:
-    import pandas
-
     def over_time(table: str, column: str) -> Floats:
-        return np.array([period[table].get(column, 0 * period[table].get("p_mw", 0)) for period in schedule.periods])
+        return np.array([period[table][column] for period in schedule.periods])
+
+    def of_storage(column: str) -> list[Floats]:
+        """For the storage units, and for the stores. There is no spill where nothing flows in."""
+        has_column = column in schedule.periods[0]["storage"]
+        values = over_time("storage", column) if has_column else np.zeros_like(over_time("storage", "p_mw"))
+        return np.hsplit(values, [len(kinds["StorageUnit"])])
 
     kinds = {kind: Components(network, kind, snapshots) for kind in ("Bus", "Load", *NOMINAL)}
     generators = kinds["Generator"]
@@ -29,18 +33,15 @@ def fill_network(network: Any, snapshots: Any, schedule: Schedule) -> None:
     demand = np.broadcast_to(loads.number("p_set"), (len(snapshots), len(loads)))
     if "shed_mw" in schedule.periods[0].bus:
         demand = _served(demand, loads, over_time("bus", "shed_mw"))
-    stored = [
-        np.hsplit(over_time("storage", name), [len(kinds["StorageUnit"])])
-        for name in ("p_mw", "energy_mwh", "charge_mw", "discharge_mw", "spill_mw")
-    ]
-    unit, store = zip(*stored, strict=True)
+    unit_mw, store_mw = of_storage("p_mw")
+    unit_mwh, store_mwh = of_storage("energy_mwh")
 
     injection = np.zeros((len(kinds["Bus"]), len(snapshots)))
     for bus, mw in [
         (generators.bus(), output),
         (loads.bus(), loads.number("sign") * demand),
-        (kinds["StorageUnit"].bus(), unit[0]),
-        (kinds["Store"].bus(), store[0]),
+        (kinds["StorageUnit"].bus(), unit_mw),
+        (kinds["Store"].bus(), store_mw),
         (links.bus("bus0"), -taken),
         (links.bus("bus1"), given),
     ]:
@@ -53,13 +54,28 @@ def fill_network(network: Any, snapshots: Any, schedule: Schedule) -> None:
         "Link": {"p": taken, "p0": taken, "p1": -given},
         "Line": {"p0": line, "p1": -line},
         "Transformer": {"p0": transformer, "p1": -transformer},
-        "StorageUnit": dict(zip(("p", "state_of_charge", "p_store", "p_dispatch", "spill"), unit, strict=True)),
-        "Store": {"p": store[0], "e": store[1]},
+        "StorageUnit": {
+            "p": unit_mw,
+            "state_of_charge": unit_mwh,
+            "p_store": of_storage("charge_mw")[0],
+            "p_dispatch": of_storage("discharge_mw")[0],
+            "spill": of_storage("spill_mw")[0],
+        },
+        "Store": {"p": store_mw, "e": store_mwh},
     }
     if "phase_shift_opt" in network.components["Transformer"].dynamic:
         results["Transformer"]["phase_shift_opt"] = kinds["Transformer"].number("phase_shift")
     del network.model
     forget_results(network, snapshots, results)
+    _write(network, snapshots, results, kinds)
+    network._objective = schedule.objective
+    network._objective_constant = 0.0
+
+
+def _write(network: Any, snapshots: Any, results: dict[str, dict[str, Floats]], kinds: dict[str, Components]) -> None:
+    """Other snapshots keep what they had."""
+    import pandas
+
     for kind, columns in results.items():
         static = kinds[kind].static
         dynamic = network.components[kind].dynamic
@@ -71,8 +87,6 @@ def fill_network(network: Any, snapshots: Any, schedule: Schedule) -> None:
             dynamic[name] = pandas.DataFrame(table, network.snapshots, static.index)
         if kind in NOMINAL:
             static[f"{NOMINAL[kind]}_opt"] = static[NOMINAL[kind]]
-    network._objective = schedule.objective
-    network._objective_constant = 0.0
 
 
 def _served(demand: Floats, loads: Components, shed_mw: Floats) -> Floats:
