@@ -71,6 +71,8 @@ class Settings:
     residual_share: float = 1e-3  # of the present residuals, that a full step may leave
     tolerance_share: float = 0.1  # or of the tolerance, if that is more
     ruinous: float = 1e3  # times that; such a direction is found again with more damping
+    ruinous_late: float = 1e3  # the same, once Σ s z has fallen ...
+    late_gap: float = 1e-4  # ... to this share of the objective
     loosest_inner_tol: float = 1e-4
 
     # Regularization.
@@ -165,7 +167,7 @@ PROGRAM = Settings(
     to_boundary=0.9,
     refinements=8,
     refinement_gain=0.8,
-    ruinous=30.0,
+    ruinous_late=30.0,
     dampings=(Damping(1e-10, 1e-13), Damping(1e-8, 1e-13), Damping(1e-6, 1e-12), Damping(1e-4, 1e-10)),
     relative_equation_damping=1e-15,  # about its own rounding
     doubt_patience=10,

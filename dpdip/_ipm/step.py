@@ -33,13 +33,16 @@ def take_step(form: Form, now: Measures, aim: Aim) -> None:
         settings.least_gap_share * aim.gap / point.sides,
         settings.least_mu_over_tolerance * aim.residual * regularization.price_level,
     )
+    # More damping slows the values down, which matters less once they are in their places.
+    is_late = now.mu * point.sides <= settings.late_gap * now.size
+    ruinous = settings.ruinous_late if is_late or regularization.is_cautious else settings.ruinous
 
     while True:
         form.factorize()
         direction, mu = _direction(form, now, least_mu)
         excess = _refine(form, direction, now, aim)
         # Where rounding leaves a direction that would raise the residuals, it is found again with more damping.
-        if excess < settings.ruinous or not regularization.strengthen():
+        if excess < ruinous or not regularization.strengthen():
             break
         point.update_residuals()
 
