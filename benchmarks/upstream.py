@@ -97,8 +97,9 @@ def main():
         failed = {each["test"]: each["cause"] for each in counted if each["cause"]}
         anyway = {each["test"] for each in run(source, failed, "highs") if each["cause"]} if failed else set()
         print(f"{source.name}: {len(failed.keys() - anyway)} of {len(counted) - len(anyway)} fail")
-        for test in sorted(failed.keys() - anyway):
-            print(f"  {test}: {failed[test][:120]}")
+        causes = {test.partition("[")[0]: failed[test] for test in sorted(failed.keys() - anyway)}
+        for test, cause in causes.items():  # each once, whatever its parameters
+            print(f"  {test}: {cause[:120]}")
 
 
 if __name__ == "__main__":

@@ -33,7 +33,8 @@ def is_optimal(program: Program, x: Floats, y: Floats, tolerance: float) -> bool
     if not gradient.any():
         return True
     amount = _least_amount(program, x)
-    cheapest = float(np.abs(gradient[gradient != 0]).min())
+    unit_costs = np.abs(program.slope) + program.curvature * amount
+    cheapest = float(unit_costs[unit_costs > 0].min())
     turnover = float(np.abs(gradient) @ np.abs(x))
     cost = program.cost(x)
     # An objective near 0 is measured against its own terms, or against the least amount of the cheapest variable.
@@ -99,6 +100,10 @@ def _dual_sums(
     is_cancelled = np.abs(reduced_cost) <= cancelled * column_terms
     changes_no_column = np.abs(y) * (weights @ (1 / column_terms.clip(min=1e-300))) <= cancelled
     of_columns = products(reduced_cost, x, program.low, program.high, is_cancelled, np.abs(x))
+    if gradient.any():  # a curved cost rises again, and so can fall by z² / 2q at most
+        is_curved = program.curvature > 0
+        most = reduced_cost[is_curved] ** 2 / (2 * program.curvature[is_curved])
+        of_columns[is_curved] = np.minimum(of_columns[is_curved], most)
     of_rows = products(y, rows, program.row_low, program.row_high, changes_no_column, row_terms)
     rounding = _ROUNDING * np.abs(y) * row_terms
     complementarity = np.abs(of_columns).sum() + (of_rows - np.minimum(rounding, np.abs(of_rows))).clip(min=0).sum()

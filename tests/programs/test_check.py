@@ -42,6 +42,12 @@ def test_an_optimum_beside_far_bounds_and_dear_shedding(x, y, passes, unit, far)
     assert check.is_optimal(program, unit * np.array(x, float), np.array([y], float), TOL) == passes
 
 
+@pytest.mark.parametrize(("x", "passes"), [(3, True), (3 + 1e-5, True), (3.01, False), (0, False)])
+def test_a_curved_cost_needs_no_bound(x, passes):
+    program = program_of([[1]], -INF, 1e9, -INF, INF, slope=-6, curvature=2)
+    assert check.is_optimal(program, np.array([x], float), np.zeros(1), TOL) == passes
+
+
 def test_a_large_row_does_not_excuse_a_small_one():
     program = program_of([[1, 0], [0, 1]], [1e6, 1], [1e6, 1], 0, INF, 1)
     assert check.is_feasible(program, np.array([1e6 + 1e-3, 1]), TOL)

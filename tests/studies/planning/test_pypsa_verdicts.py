@@ -54,6 +54,14 @@ def test_far_bounds_in_a_model_with_no_load(far, slopes, answer):
     assert solved(model) == (answer if isinstance(answer, str) else approx(answer, rel=1e-8))
 
 
+def test_a_square_whose_cost_and_gradient_both_vanish():
+    model = linopy.Model()
+    x, y = (model.add_variables(0, name=name) for name in "xy")
+    model.add_constraints(x + y >= 10)
+    model.add_objective(x * x)
+    assert solved(model) == approx(0, abs=1e-12)
+
+
 def test_a_row_with_no_terms_is_left_out_with_a_warning():
     model, plants = linopy.Model(), pd.Index(["old", "unbuilt"], name="plant")
     output = model.add_variables(0, 10, coords=[plants], name="p", mask=pd.Series([True, False], plants))
