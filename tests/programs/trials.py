@@ -1,9 +1,10 @@
 """dpdip's verdicts against HiGHS's.
 
-A trial is "disputed" where HiGHS gives dpdip's answer with one of its settings, and another with the first one asked.
+A trial is "disputed" where HiGHS gives dpdip's answer in one of the ways that it is asked, but not in the first.
 """
 
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -92,10 +93,10 @@ def plan_and_follow_ups(seed, ranks=1):
     program = in_units(plan.program, far=far)
     is_size = program.period < 0
 
-    def tried(kind, variant, theirs=None):
+    def tried(kind, variant, theirs=None, *also):
         theirs = theirs or by_highs(variant)
         theirs = theirs if theirs.status in VERDICTS else truth(variant)
-        return [trial(kind, variant, theirs, 1.0, verdicts_of_highs(variant), ranks=ranks)] if theirs else []
+        return [trial(kind, variant, theirs, 1.0, chain(also, verdicts_of_highs(variant)), ranks=ranks)] if theirs else []
 
     trials = tried("plan", program, truth(program))
     if not trials or trials[0].outcome != "right" or trials[0].ours.status != "optimal":
@@ -105,7 +106,8 @@ def plan_and_follow_ups(seed, ranks=1):
     aim = np.where(is_size & (program.slope > 0), rng.normal(size=len(is_size)), 0.0)
     budget = theirs.cost + rng.choice([0.01, 0.05, 0.2]) * abs(theirs.cost)
     trials += tried("near-optimal", (near := generators.within_budget(program, budget, aim)), truth(near))
-    trials += tried("dispatch", generators.at_sizes(program, ours.x))
+    # At optimal sizes the dispatch costs what the plan does, so HiGHS has already given one opinion of it.
+    trials += tried("dispatch", generators.at_sizes(program, ours.x), None, theirs)
     # The sizes are as an interior-point method without crossover would leave them.
     built = {name: max(ours.x[column], 1e-9) for name, column in plan.sizes.items() if program.low[column] == 0}
     trials += tried("myopic", in_units(Plan(seed, built, rng.uniform(1, 1.3)).program, far=far))
