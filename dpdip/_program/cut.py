@@ -148,6 +148,7 @@ class Cut:
             limits=MovingLimits(limiting, limits.share, limits.low, limits.high),
             target=target,
             violation_cost=(form.row_unit[own_rows] / self._typical_row_unit).clip(1 / _WIDEST_COSTS, _WIDEST_COSTS),
+            violation_unit=self._typical_row_unit,
             constant=program.constant if rank == _ROOT else 0.0,
             cost_unit=form.cost_unit,
             dearest=float(costs.max(initial=1.0)),

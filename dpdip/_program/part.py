@@ -65,6 +65,7 @@ class Part:
     limits: MovingLimits
     target: Floats  # b, at the own rows, and 0 at the other nodes
     violation_cost: Floats  # of 1 at each own row, in a program of least violation
+    violation_unit: float  # what a cost of 1 stands for there
     constant: float
     cost_unit: float  # what a cost of 1 stands for in the user's program
     dearest: float  # the steepest slope of all ranks
@@ -82,7 +83,8 @@ class Part:
         )
         variables = self.variables.without_costs().followed_by(relief)
         capacities = self.capacities.without_costs()
-        return replace(self, variables=variables, capacities=capacities, columns=columns, constant=0.0, dearest=1.0)
+        part = replace(self, variables=variables, capacities=capacities, columns=columns)
+        return replace(part, constant=0.0, cost_unit=self.violation_unit, dearest=1.0)
 
     def for_rays(self) -> "Part":
         """Its points are the directions in which a feasible point stays so, cut off at 1. A ray has a negative cost."""

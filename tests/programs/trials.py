@@ -96,7 +96,9 @@ def plan_and_follow_ups(seed, ranks=1):
     def tried(kind, variant, theirs=None, *also):
         theirs = theirs or by_highs(variant)
         theirs = theirs if theirs.status in VERDICTS else truth(variant)
-        return [trial(kind, variant, theirs, 1.0, chain(also, verdicts_of_highs(variant)), ranks=ranks)] if theirs else []
+        return (
+            [trial(kind, variant, theirs, 1.0, chain(also, verdicts_of_highs(variant)), ranks=ranks)] if theirs else []
+        )
 
     trials = tried("plan", program, truth(program))
     if not trials or trials[0].outcome != "right" or trials[0].ours.status != "optimal":

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dpdip._arrays import Floats, Mask
-from dpdip._program.program import Program, Solution
+from dpdip._arrays import Floats, Mask, sum_at
+from dpdip._program.program import UNDATED, Program, Solution
 from dpdip._readers.linopy_model import Labelled, LinopyModel
 
 _SHOWN = 3
@@ -59,8 +59,10 @@ def least_violation(model: LinopyModel, proof: Solution) -> Diagnosis:
 
 
 def _are_global(program: Program) -> Mask:
-    """The rows that add up several snapshots or assets, such as a cap on CO₂."""
-    return ~program.is_dated_row & (np.diff(program.matrix.indptr) > 1)
+    """Rows without a snapshot, but for a capacity's bounds. A cap on CO₂ may be on one store's last level."""
+    entries = program.entries()
+    has_dated_term = sum_at(entries.row, program.period[entries.column] != UNDATED, len(program.row_low)) > 0
+    return ~program.is_dated_row & (has_dated_term | (np.diff(program.matrix.indptr) > 1))
 
 
 def _by_asset(constraints: Labelled, relief: Floats) -> list[_Finding]:

@@ -121,6 +121,20 @@ def test_a_cap_that_is_too_tight_comes_first_and_limits_are_grouped_by_asset():
     }
 
 
+def test_a_cap_on_the_last_level_of_the_atmosphere_is_global_too():
+    n = pypsa.Network(snapshots=range(3))
+    n.add("Carrier", "co2", co2_emissions=-1.0)
+    n.add("Bus", "air", carrier="co2")
+    n.add("Store", "air", bus="air", carrier="co2", e_nom=1e6)
+    n.add("Generator", "chimney", bus="air", p_nom=10, p_min_pu=1, marginal_cost=1)
+    n.add("GlobalConstraint", "cap", sense="<=", constant=20)
+    solver = dpdip.LinopySolver()
+    assert n.optimize(remote=solver, log_to_console=False)[1] == "infeasible"
+    cap = solver.last.diagnosis["limits"][0]
+    assert (cap["name"], cap["least_easing"]) == ("cap", approx(10, rel=1e-3))
+    assert solver.last.history[-1]["objective"] == approx(10, rel=1e-3)
+
+
 def test_the_log_goes_to_its_file_and_other_solvers_options_get_one_warning(tmp_path):
     solver, log = dpdip.LinopySolver(), tmp_path / "solver.log"
     with pytest.warns(UserWarning, match="no effect here: crossover, threads"):
