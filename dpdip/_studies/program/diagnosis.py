@@ -43,12 +43,14 @@ def least_violation(model: LinopyModel, proof: Solution) -> Diagnosis:
     message = f"no solution meets every constraint: the least total violation is {total:.6g}, in "
     message += _some(violations, "amount")
 
-    relief = np.where(program.is_equation, 0.0, np.abs(proof.y))
-    is_global = _are_global(program) & (relief > _NO_RELIEF * np.abs(proof.y).max())
+    # A proof may have any scale. In this one, its duals price the violations at their total.
+    duals = np.abs(proof.y) * total / (proof.y @ shortfall)
+    relief = np.where(program.is_equation, 0.0, duals)
+    is_global = _are_global(program) & (relief > _NO_RELIEF * duals.max())
     overall = _largest(model.constraints, "constraint", np.where(is_global, relief, 0.0), "relief", 0.0)
     for limit in overall:
-        # The proof holds for as long as easing it has not used up the priced violation.
-        limit["least_easing"] = float(proof.y @ shortfall) / limit["relief"]
+        # The proof holds for as long as easing it has not used up the violation.
+        limit["least_easing"] = total / limit["relief"]
     if overall:
         first = overall[0]
         message += f"; {first['text']} is part of the conflict, and would have to give by {first['least_easing']:.4g}"

@@ -132,6 +132,7 @@ def test_a_cap_on_the_last_level_of_the_atmosphere_is_global_too():
     assert n.optimize(remote=solver, log_to_console=False)[1] == "infeasible"
     cap = solver.last.diagnosis["limits"][0]
     assert (cap["name"], cap["least_easing"]) == ("cap", approx(10, rel=1e-3))
+    assert cap["relief"] == approx(1, rel=1e-3)
     assert solver.last.history[-1]["objective"] == approx(10, rel=1e-3)
 
 
