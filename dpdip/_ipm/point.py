@@ -46,7 +46,7 @@ class NodeSums(NamedTuple):
     worst_imbalance: float
 
 
-class Totals(NamedTuple):
+class ObjectiveSums(NamedTuple):
     """What the ranks add up."""
 
     cost: float
@@ -141,7 +141,7 @@ class Point(ABC):
         nodes = self._node_sums()
         cost = variables.quadratic_cost + variables.linear_cost
         self.cost = cost + self.constant
-        ours = Totals(
+        ours = ObjectiveSums(
             cost=cost,
             dual_cost=bounds.dual_objective + nodes.payment - variables.quadratic_cost,
             constant=self.constant,
@@ -157,10 +157,10 @@ class Point(ABC):
         sums, maxima = self.comm.agree(list(ours), [violation, residual, nodes.highest_price, variables.largest_value])
         violation, residual, highest_price, largest_value = maxima
         self.state.regularization.largest_value = largest_value
-        return self._measures(Totals(*sums), violation, residual, highest_price, largest_value)
+        return self._measures(ObjectiveSums(*sums), violation, residual, highest_price, largest_value)
 
     def _measures(
-        self, totals: Totals, violation: float, residual: float, highest_price: float, largest_value: float
+        self, totals: ObjectiveSums, violation: float, residual: float, highest_price: float, largest_value: float
     ) -> Measures:
         objective = totals.cost + totals.constant
         least_size = max(self._least_size, self.settings.objective_rounding * totals.turnover)

@@ -12,7 +12,7 @@ from dpdip._arrays import Bytes, Floats, Indices, Integers, Table, indices
 from dpdip._kernels import columns
 from dpdip._newton.frontal import Stage
 from dpdip._newton.shared_front import Child, Shape, Share, SharedFront
-from dpdip._newton.tree import Part, halves, joins_above
+from dpdip._newton.tree import BoundaryBlocks, halves, joins_above
 from dpdip._parallel.communicator import Communicator
 
 _PIVOTS = 256  # in one front of a chain
@@ -35,7 +35,7 @@ class _Unknowns(Table):
 
 
 class DenseTree:
-    def __init__(self, comm: Communicator, own: Part, blocks: Floats, vector: Floats) -> None:
+    def __init__(self, comm: Communicator, own: BoundaryBlocks, blocks: Floats, vector: Floats) -> None:
         self._comm = comm
         self._blocks = blocks.reshape(-1)
         self._vector = vector.reshape(-1)
@@ -45,7 +45,7 @@ class DenseTree:
             unknowns = self._join(depth, span, unknowns)
         self._substituting = [front for front in self._fronts if front.substitutes]
 
-    def _lay_out_leaf(self, own: Part) -> _Unknowns:
+    def _lay_out_leaf(self, own: BoundaryBlocks) -> _Unknowns:
         """This rank's own matrix, as a front with no pivots."""
         has_angle = own.ids >= 0
         count = len(own.ids)
@@ -83,13 +83,13 @@ class DenseTree:
         sign = np.where(unknowns.stage == Stage.POSITIVE, 1.0, -1.0)
         crews = (child.shape.crew for child, _ in children)
         by_column = sorted((k / len(crew), -rank) for crew in crews for k, rank in enumerate(crew))
-        holders = [-rank for _, rank in by_column]  # the later child's host first
+        holders = [-rank for _, rank in by_column]  # the later child's foreman first
         count = max(round(pivots / _PIVOTS), 1)
         for first, last in pairwise([*(pivots * k // count // 4 * 4 for k in range(count)), pivots]):
             shape = Shape.of(len(unknowns) - first, last - first, holders, span)
             self._fronts.append(front := SharedFront(comm, shape, children, is_angle[first:], sign[first:last]))
             children = [(front, indices(np.arange(len(unknowns) - last + 1)))]
-            holders = [*shape.crew[1:], shape.host]  # so that no rank keeps all the chain's panels
+            holders = [*shape.crew[1:], shape.foreman]  # so that no rank keeps all the chain's panels
         return unknowns.take(slice(pivots, None))
 
     def factorize(self) -> None:

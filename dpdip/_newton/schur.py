@@ -6,7 +6,7 @@ from dpdip._arrays import Floats
 from dpdip._newton.dense_tree import DenseTree
 from dpdip._newton.rows import Boundary
 from dpdip._newton.sparse_tree import SparseTree
-from dpdip._newton.tree import Part
+from dpdip._newton.tree import BoundaryBlocks
 from dpdip._parallel.communicator import Communicator
 
 _FEW_BLOCKS = 500  # for each rank, which are as well stored whether they are zero or not
@@ -18,7 +18,7 @@ class Schur:
     An area that is in one piece leaves a dense matrix, unless it `has_late` nodes that it could have eliminated.
     """
 
-    def __init__(self, comm: Communicator, own: Part, blocks: Floats, vector: Floats, has_late: bool) -> None:
+    def __init__(self, comm: Communicator, own: BoundaryBlocks, blocks: Floats, vector: Floats, has_late: bool) -> None:
         (possible, present, late), _ = comm.agree([len(own.ids) ** 2 / 2, len(own.rows), has_late])
         is_dense = not late and possible <= 2 * present + _FEW_BLOCKS * comm.size
         self._tree = (DenseTree if is_dense else SparseTree)(comm, own, blocks, vector)
@@ -41,7 +41,7 @@ class SchurOfRows:
         self._brought = halo.owner[boundary.coupling_columns] > comm.rank  # of two areas, the lower brings their ties
         rows = np.concatenate([boundary.block_rows, boundary.coupling_rows[self._brought]])
         columns = np.concatenate([boundary.block_columns, boundary.coupling_columns[self._brought]])
-        part = Part(halo.ids, np.zeros(halo.size, np.intc), rows, columns)
+        part = BoundaryBlocks(halo.ids, np.zeros(halo.size, np.intc), rows, columns)
         self._blocks = np.empty((len(rows), 4))
         self._vector = np.empty((halo.size, 2))
         self._tree = SparseTree(comm, part, self._blocks, self._vector)

@@ -7,14 +7,14 @@ import numpy as np
 
 from dpdip._arrays import Floats, indices
 from dpdip._newton.frontal import FrontalLdl
-from dpdip._newton.tree import Part, halves, joins_above
+from dpdip._newton.tree import BoundaryBlocks, halves, joins_above
 from dpdip._parallel.communicator import Communicator
 
 
 class _Uplink:
     """To the join above, on another rank. The part's `blocks` and `vector` go there, and the solution comes back."""
 
-    def __init__(self, comm: Communicator, rank: int, part: Part, blocks: Floats, vector: Floats) -> None:
+    def __init__(self, comm: Communicator, rank: int, part: BoundaryBlocks, blocks: Floats, vector: Floats) -> None:
         comm.swap({rank: part}, ())
         self.send_blocks = comm.channel({rank: blocks}, {})
         self.send = comm.channel({rank: vector}, {})
@@ -24,8 +24,8 @@ class _Uplink:
 class _Join:
     """The sum of two parts: this rank's `own`, if that comes here, then those of `sources`."""
 
-    def __init__(self, comm: Communicator, own: Part | None, sources: list[int], depth: int) -> None:
-        received: dict[int, Part] = comm.swap({}, sources)
+    def __init__(self, comm: Communicator, own: BoundaryBlocks | None, sources: list[int], depth: int) -> None:
+        received: dict[int, BoundaryBlocks] = comm.swap({}, sources)
         parts = [*received.values(), *([own] if own else [])]
         ids, node = np.unique(np.concatenate([part.ids for part in parts]), return_inverse=True)
         depths = np.empty(len(ids), np.intc)
@@ -43,7 +43,7 @@ class _Join:
         held = depths < depth
         self.factor = factor = FrontalLdl(rows, columns, held, ids < 0, stage=stage)
         rest = None if stage is None else stage[held]
-        self.rest = Part(ids[held], depths[held], *factor.complement_pattern, rest)
+        self.rest = BoundaryBlocks(ids[held], depths[held], *factor.complement_pattern, rest)
 
         self._blocks = np.empty((len(rows), factor.complement.shape[1]))
         self._parts = np.empty((len(node), 2))
@@ -74,7 +74,7 @@ class _Join:
 
 
 class SparseTree:
-    def __init__(self, comm: Communicator, own: Part, blocks: Floats, vector: Floats) -> None:
+    def __init__(self, comm: Communicator, own: BoundaryBlocks, blocks: Floats, vector: Floats) -> None:
         self._blocks = blocks
         self._vector = vector
         path = joins_above(comm.rank, comm.size)

@@ -14,7 +14,7 @@ from dpdip._newton.ldl import BlockLdl, Blocks, Factor
 from dpdip._newton.rows import AreaRows
 from dpdip._newton.schur import Schur, SchurOfRows
 from dpdip._newton.splitting import Splitting
-from dpdip._newton.tree import Part, joins_above
+from dpdip._newton.tree import BoundaryBlocks, joins_above
 from dpdip._parallel.halo import Halo
 
 # An iteration sends only vectors, and only to neighbours, but takes about one round for each unknown on the
@@ -113,7 +113,7 @@ class Direct(NewtonSystem):
         self.matrix = self._factor = factor = analyse(first, second, held, 0)
         is_late = ~held[factor.held]  # eliminating these any sooner would make the boundary dense
         depth = indices(np.where(is_late, 0, depth[factor.held]))
-        part = Part(halo.ids[factor.held], depth, *factor.complement_pattern(), factor.held_stage)
+        part = BoundaryBlocks(halo.ids[factor.held], depth, *factor.complement_pattern(), factor.held_stage)
         self._schur = Schur(comm, part, factor.complement, factor.condensed, bool(is_late.any()))
 
     def factorize(self) -> None:

@@ -9,7 +9,7 @@ from dpdip._arrays import Bytes, Indices, Integers
 
 
 @dataclass(frozen=True)
-class Part:
+class BoundaryBlocks:
     """Of the boundary matrix: its nodes, and the places among them of each block's row and column."""
 
     ids: Integers  # a row's is negative

@@ -12,7 +12,7 @@ import numpy as np
 from dpdip._arrays import Bytes, Floats, Indices, Integers, Mask, indices
 from dpdip._kernels import graph
 from dpdip._newton.frontal import Stage
-from dpdip._program.limits import NO_ROW, Limits
+from dpdip._program.limits import NO_ROW, CapacityLimits
 from dpdip._program.part import ByColumns, MovingLimits, Nodes, Part, PartSolution, Variables
 from dpdip._program.presolve.stack import StandardForm
 from dpdip._program.program import Entries, Meaning, Program, Solution
@@ -198,7 +198,7 @@ def _variables(program: Program, columns: Indices) -> Variables:
     return Variables(program.low[columns], program.high[columns], program.slope[columns], program.curvature[columns])
 
 
-def _give_duals_to_rows(limits: Limits, net_dual: Floats, y: Floats) -> None:
+def _give_duals_to_rows(limits: CapacityLimits, net_dual: Floats, y: Floats) -> None:
     for rows, weight, dual in [
         (limits.low_row, limits.low_weight, (-net_dual).clip(min=0)),
         (limits.high_row, limits.high_weight, (-net_dual).clip(max=0)),

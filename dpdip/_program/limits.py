@@ -16,7 +16,7 @@ _SURELY_APART = 1e-9  # relative
 
 
 @dataclass(frozen=True)
-class Limits(Table):
+class CapacityLimits(Table):
     """low ≤ variable - share · capacity ≤ high. Each finite side comes from a row, in which the variable has some
     weight. A variable's limits are next to each other."""
 
@@ -39,7 +39,7 @@ class Limits(Table):
         return np.diff(self.variable, prepend=-1) == 0
 
 
-def find_limits(program: Program, is_capacity: Mask) -> Limits:
+def find_limits(program: Program, is_capacity: Mask) -> CapacityLimits:
     """A variable keeps two at most, which share their capacity. Any others stay rows."""
     limits = _with_sides_paired(_all_limits(program, is_capacity))
     places = np.arange(len(limits))
@@ -49,7 +49,7 @@ def find_limits(program: Program, is_capacity: Mask) -> Limits:
     return limits.take(~_may_conflict(limits, program))
 
 
-def _all_limits(program: Program, is_capacity: Mask) -> Limits:
+def _all_limits(program: Program, is_capacity: Mask) -> CapacityLimits:
     """One for each such row."""
     entries = program.entries()
     rows = len(program.row_low)
@@ -59,7 +59,7 @@ def _all_limits(program: Program, is_capacity: Mask) -> Limits:
     variables = entries.take(~is_capacity[entries.column])
     capacities = entries.take(is_capacity[entries.column])
     low, high = variables.limits_alone(program)
-    limits = Limits(
+    limits = CapacityLimits(
         variable=variables.column,
         capacity=capacities.column,
         share=-capacities.weight / variables.weight,
@@ -73,7 +73,7 @@ def _all_limits(program: Program, is_capacity: Mask) -> Limits:
     return limits.take(np.lexsort((limits.low, limits.share, limits.capacity, limits.variable)))
 
 
-def _with_sides_paired(limits: Limits) -> Limits:
+def _with_sides_paired(limits: CapacityLimits) -> CapacityLimits:
     """An upper and a lower limit with the same share, as of a unit that must run, are the two sides of one."""
     upper = limits.take(slice(None, -1))
     lower = limits.take(slice(1, None))
@@ -86,7 +86,7 @@ def _with_sides_paired(limits: Limits) -> Limits:
     return limits.take(is_kept)
 
 
-def _may_conflict(limits: Limits, program: Program) -> Mask:
+def _may_conflict(limits: CapacityLimits, program: Program) -> Mask:
     """The limits of capacities that perhaps no size can satisfy. They stay rows, which the diagnosis can name."""
     least = program.low.copy()
     most = program.high.copy()

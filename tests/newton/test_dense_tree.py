@@ -6,7 +6,7 @@ from dpdip._arrays import indices
 from dpdip._newton import dense_tree, shared_front
 from dpdip._newton.dense_tree import DenseTree
 from dpdip._newton.frontal import Stage
-from dpdip._newton.tree import Part, joins_above
+from dpdip._newton.tree import BoundaryBlocks, joins_above
 from dpdip._parallel.threads import thread_team
 
 
@@ -26,7 +26,9 @@ def solve_plan(ranks, capacities, stores):
         depth = [0 if k in (0, ranks) else each for k, each in zip(cut, depth, strict=True)]
         stage = np.where(nodes < capacities, Stage.POSITIVE, Stage.NEGATIVE).astype(np.uint8)
         rows, columns = map(indices, np.tril_indices(len(nodes)))
-        parts.append((Part(-1 - nodes, indices(depth), rows, columns, stage), own[rows, columns][:, None], vector))
+        parts.append(
+            (BoundaryBlocks(-1 - nodes, indices(depth), rows, columns, stage), own[rows, columns][:, None], vector)
+        )
     trees = {}
 
     def work(comm):

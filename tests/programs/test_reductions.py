@@ -10,7 +10,7 @@ from dpdip._program import check
 from dpdip._program.presolve.fixed_columns import drop_fixed_columns
 from dpdip._program.presolve.free_relief import drop_free_relief
 from dpdip._program.presolve.joins import join_equations
-from dpdip._program.presolve.reduction import Reduced
+from dpdip._program.presolve.reduction import Reduction
 from dpdip._program.presolve.scaling import find_scaling
 from dpdip._program.presolve.settled_rows import drop_settled_rows
 from dpdip._program.presolve.single_terms import bound_by_single_terms
@@ -25,7 +25,7 @@ from tests.programs.trials import truth
 
 def scale(program):
     scaling = find_scaling(program, find_capacities(program))
-    return Reduced(scaling.scaled(program), scaling)
+    return Reduction(scaling.scaled(program), scaling)
 
 
 def give_slacks(program):
@@ -34,7 +34,7 @@ def give_slacks(program):
 
 def whole_stack(program):
     standard, stack = presolve(program)
-    return Reduced(standard.program, stack)
+    return Reduction(standard.program, stack)
 
 
 def programs():

@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dpdip._arrays import Floats, Mask
-from dpdip._program.presolve.reduction import ROUNDING, Reduced, measured_from, spread
+from dpdip._program.presolve.reduction import ROUNDING, Reduction, measured_from, spread
 from dpdip._program.program import Program, Solution
 
 
-def drop_fixed_columns(program: Program) -> Reduced | None:
+def drop_fixed_columns(program: Program) -> Reduction | None:
     is_fixed = np.isfinite(program.low) & (np.abs(program.high - program.low) <= ROUNDING * np.abs(program.low))
     if not is_fixed.any():
         return None
     values = np.where(is_fixed, program.low, 0.0)
     shifted = measured_from(program, values)
-    return Reduced(shifted.with_columns(~is_fixed), _FixedColumns(is_fixed, values[is_fixed]))
+    return Reduction(shifted.with_columns(~is_fixed), _FixedColumns(is_fixed, values[is_fixed]))
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from dpdip._arrays import Floats, Mask
-from dpdip._program.presolve.reduction import Reduced, is_unrivalled, marked, spread
+from dpdip._program.presolve.reduction import Reduction, is_unrivalled, marked, spread
 from dpdip._program.program import Entries, Program, Solution
 
 
-def drop_free_relief(program: Program) -> Reduced | None:
+def drop_free_relief(program: Program) -> Reduction | None:
     """Its rows go, and it is fixed at its lower bound."""
     is_relief = (program.slope == 0) & (program.curvature == 0) & (program.high == np.inf) & np.isfinite(program.low)
     entries = program.entries()
@@ -27,7 +27,7 @@ def drop_free_relief(program: Program) -> Reduced | None:
     is_kept = ~marked(entries.row, len(program.row_low))
     limit_behind = np.where(entries.weight > 0, program.row_low[entries.row], program.row_high[entries.row])
     undo = _FreeRelief(is_kept, entries, program.matrix[entries.row], limit_behind)
-    return Reduced(replace(program, high=high).with_rows(is_kept), undo)
+    return Reduction(replace(program, high=high).with_rows(is_kept), undo)
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from dpdip._arrays import Floats, Indices, Mask
-from dpdip._program.presolve.reduction import Reduced, marked, spread
+from dpdip._program.presolve.reduction import Reduction, marked, spread
 from dpdip._program.program import Entries, Program, Solution
 
 
-def join_equations(program: Program) -> Reduced | None:
+def join_equations(program: Program) -> Reduction | None:
     """If the column has the weight a in the row that stays and b in the other, the first gains -a/b of that one."""
     staying, going = _joinable(program)
     if not len(going):
@@ -33,7 +33,7 @@ def join_equations(program: Program) -> Reduced | None:
     is_row_kept = ~marked(going.row, row_count)
     is_column_kept = ~marked(going.column, column_count)
     undo = _Joins(is_row_kept, is_column_kept, staying.row, going, solved_rows, target, factor, price)
-    return Reduced(joined.with_rows(is_row_kept).with_columns(is_column_kept), undo)
+    return Reduction(joined.with_rows(is_row_kept).with_columns(is_column_kept), undo)
 
 
 def _joinable(program: Program) -> tuple[Entries, Entries]:

@@ -19,7 +19,7 @@ class Undo(Protocol):
         """From a solution of the reduced program to one of the program before, duals included."""
 
 
-class Reduced(NamedTuple):
+class Reduction(NamedTuple):
     program: Program
     undo: Undo
 

@@ -8,8 +8,8 @@ from dpdip._arrays import Floats, Mask, indices
 from dpdip._kernels import activity
 from dpdip._program.presolve.reduction import (
     ROUNDING,
-    Reduced,
     ReducedCosts,
+    Reduction,
     is_unrivalled,
     marked,
     reduced_costs,
@@ -18,7 +18,7 @@ from dpdip._program.presolve.reduction import (
 from dpdip._program.program import Entries, Program, Solution
 
 
-def drop_settled_rows(program: Program) -> Reduced | None:
+def drop_settled_rows(program: Program) -> Reduction | None:
     """The columns of a row of the second kind are fixed at those values."""
     matrix = program.matrix
     limits = program.low, program.high, program.row_low, program.row_high
@@ -39,7 +39,7 @@ def drop_settled_rows(program: Program) -> Reduced | None:
     low[forcing.column] = high[forcing.column] = values
     reduced = replace(program, low=low, high=high).with_rows(is_kept)
     costs = reduced_costs(reduced, marked(forcing.column, len(low)))
-    return Reduced(reduced, _SettledRows(is_kept, forcing, sides, program.is_equation[forcing.row], costs))
+    return Reduction(reduced, _SettledRows(is_kept, forcing, sides, program.is_equation[forcing.row], costs))
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dpdip._arrays import Mask
-from dpdip._program.presolve.reduction import ROUNDING, Reduced, ReducedCosts, marked, reduced_costs, spread
+from dpdip._program.presolve.reduction import ROUNDING, ReducedCosts, Reduction, marked, reduced_costs, spread
 from dpdip._program.program import Entries, Program, Solution
 
 
-def bound_by_single_terms(program: Program) -> Reduced | None:
+def bound_by_single_terms(program: Program) -> Reduction | None:
     entries = program.entries()
     entries = entries.take((np.diff(program.matrix.indptr) == 1)[entries.row])
     least, most = entries.limits_alone(program)
@@ -29,7 +29,7 @@ def bound_by_single_terms(program: Program) -> Reduced | None:
     is_kept = ~marked(entries.row[is_taken], len(program.row_low))
     reduced = replace(program, low=low, high=high).with_rows(is_kept)
     is_bounded = marked(np.concatenate([lower.column, upper.column]), len(low))
-    return Reduced(reduced, _SingleTerms(is_kept, lower, upper, reduced_costs(reduced, is_bounded)))
+    return Reduction(reduced, _SingleTerms(is_kept, lower, upper, reduced_costs(reduced, is_bounded)))
 
 
 def _one_for_each_column(entries: Entries) -> Entries:

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from dpdip._arrays import Mask
-from dpdip._program.presolve.reduction import Reduced
+from dpdip._program.presolve.reduction import Reduction
 from dpdip._program.program import UNDATED, Program, Solution
 
 
-def add_slacks(program: Program, gets_slack: Mask) -> Reduced:
+def add_slacks(program: Program, gets_slack: Mask) -> Reduction:
     """They follow the other columns, in the order of their rows."""
     (rows,) = np.nonzero(gets_slack)
     count = len(rows)
@@ -26,7 +26,7 @@ def add_slacks(program: Program, gets_slack: Mask) -> Reduced:
         curvature=np.pad(program.curvature, (0, count)),
         period=np.pad(program.period, (0, count), constant_values=UNDATED),
     )
-    return Reduced(with_slacks, _Slacks(len(program.low)))
+    return Reduction(with_slacks, _Slacks(len(program.low)))
 
 
 @dataclass(frozen=True)

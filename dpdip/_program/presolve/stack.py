@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dpdip._arrays import Floats, Mask
-from dpdip._program.limits import Limits, find_limits
+from dpdip._program.limits import CapacityLimits, find_limits
 from dpdip._program.presolve.fixed_columns import drop_fixed_columns
 from dpdip._program.presolve.free_relief import drop_free_relief
 from dpdip._program.presolve.joins import join_equations
-from dpdip._program.presolve.reduction import Reduced, Undo
+from dpdip._program.presolve.reduction import Reduction, Undo
 from dpdip._program.presolve.scaling import find_scaling
 from dpdip._program.presolve.settled_rows import drop_settled_rows
 from dpdip._program.presolve.single_terms import bound_by_single_terms
@@ -24,15 +24,15 @@ _LAST = drop_fixed_columns, count_stocks_from_full, join_equations
 _MOST_PASSES = 12
 
 
-class Stack:
+class ReductionStack:
     def __init__(self) -> None:
         self._undos: list[Undo] = []
 
-    def push(self, reduced: Reduced) -> Program:
+    def push(self, reduced: Reduction) -> Program:
         self._undos.append(reduced.undo)
         return reduced.program
 
-    def apply(self, reductions: tuple[Callable[[Program], Reduced | None], ...], program: Program) -> Program:
+    def apply(self, reductions: tuple[Callable[[Program], Reduction | None], ...], program: Program) -> Program:
         for reduce in reductions:
             if reduced := reduce(program):
                 program = self.push(reduced)
@@ -50,13 +50,13 @@ class StandardForm(NamedTuple):
     program: Program
     is_capacity: Mask
     first_slack: int
-    limits: Limits
+    limits: CapacityLimits
     row_unit: Floats  # what 1 of each row stands for in the user's units
     cost_unit: float
 
 
-def presolve(program: Program) -> tuple[StandardForm, Stack]:
-    stack = Stack()
+def presolve(program: Program) -> tuple[StandardForm, ReductionStack]:
+    stack = ReductionStack()
     for _ in range(_MOST_PASSES):
         before = program
         program = stack.apply(_PASS, program)
@@ -66,7 +66,7 @@ def presolve(program: Program) -> tuple[StandardForm, Stack]:
 
     is_capacity = find_capacities(program)
     scaling = find_scaling(program, is_capacity)
-    program = stack.push(Reduced(scaling.scaled(program), scaling))
+    program = stack.push(Reduction(scaling.scaled(program), scaling))
     limits = find_limits(program, is_capacity)
     first_slack = len(program.low)
     program = stack.push(add_slacks(program, ~program.is_equation & ~limits.row_marks(len(program.row_low))))

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from dpdip._arrays import Floats, Mask, sum_at
-from dpdip._program.presolve.reduction import ROUNDING, Reduced, marked, measured_from
+from dpdip._program.presolve.reduction import ROUNDING, Reduction, marked, measured_from
 from dpdip._program.program import Program, Solution
 
 
@@ -21,11 +21,11 @@ class _Shift:
         return replace(solution, x=solution.x + self.origin) if solution.has_limits else solution
 
 
-def count_stocks_from_full(program: Program) -> Reduced | None:
+def count_stocks_from_full(program: Program) -> Reduction | None:
     origin = np.where(_levels(program), program.high, 0.0)
     if not origin.any():
         return None
-    return Reduced(measured_from(program, origin), _Shift(origin))
+    return Reduction(measured_from(program, origin), _Shift(origin))
 
 
 def _levels(program: Program) -> Mask:

@@ -15,7 +15,7 @@ from dpdip._ipm.termination import has_stalled, is_stuck
 from dpdip._program import check
 from dpdip._program.cut import Cut
 from dpdip._program.part import PartSolution
-from dpdip._program.presolve.stack import Stack
+from dpdip._program.presolve.stack import ReductionStack
 from dpdip._program.program import Meaning, Program, Solution
 
 _NOISE = 0.0, 1e-14, 1e-11, 1e-8  # as shares of a certificate's largest entry
@@ -25,7 +25,7 @@ class Original(NamedTuple):
     """The user's program, and the way back to it. Only the root has it."""
 
     program: Program
-    stack: Stack
+    stack: ReductionStack
     cut: Cut
 
 
