@@ -23,7 +23,7 @@ class Fences:
         self._places = np.zeros(0, int)  # in the flattened bounds
         self._true_limits = np.zeros(0)
         self.scale = 0.0  # of the largest flows, where those have turned out to be far more than the load
-        self._growth = settings.fence_growth
+        self._growth = settings.most_fence_growth
         self.load = 0.0  # for which they were set
 
     def set(self, load: float) -> None:
@@ -53,8 +53,8 @@ class Fences:
         nearest = self._comm.least(np.abs(self._true_limits[is_pressed]).min(initial=np.inf))
         if nearest == np.inf:
             return False
-        self.scale = max(min(nearest, self._growth * self.load), settings.fence_growth * self.load)
-        self._growth **= 2
+        self.scale = max(min(nearest, self._growth * self.load), settings.least_fence_growth * self.load)
+        self._growth *= self._growth
         return True
 
     def true_net_dual(self, net_dual: Floats, state: State) -> Floats:

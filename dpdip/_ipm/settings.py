@@ -153,7 +153,8 @@ class Settings:
 
     # Fences, and starting again.
     fence_reach: float = 10.0  # times the whole load
-    fence_growth: float = 100.0  # the first time that they give way, and after that its square, and so on
+    least_fence_growth: float = 100.0  # when they give way, toward the nearest true limit
+    most_fence_growth: float = math.inf  # the first time, and after that its square, and so on
     fence_touch: float = 1e-3  # of their reach: a value that is nearer presses on its fence, whatever the price
     restart_caution: float = 1e3  # times the usual first μ
 
@@ -172,6 +173,7 @@ PROGRAM = Settings(
     relative_equation_damping=1e-15,  # about its own rounding
     doubt_patience=10,
     retries=10,
+    most_fence_growth=100.0,  # the optimum is more often a little beyond a fence than at a limit of 1e15
     judged_within=1e3,
     relaxation_over_mu=1e-3,
 )
