@@ -36,8 +36,9 @@ def dearest_kind(network):
     for component, nominal in nominal_attrs.items():
         assets = network.components[component].static
         assets = assets[assets[f"{nominal}_extendable"]]
-        for carrier, cost in (assets.capital_cost * assets[f"{nominal}_opt"]).groupby(assets.carrier).sum().items():
-            kinds.append((cost, {component: {nominal: (assets.carrier == carrier).astype(float)}}))
+        carriers = assets.reindex(columns=["carrier"], fill_value="").carrier  # transformers have none
+        for carrier, cost in (assets.capital_cost * assets[f"{nominal}_opt"]).groupby(carriers).sum().items():
+            kinds.append((cost, {component: {nominal: (carriers == carrier).astype(float)}}))
     return max(kinds, key=lambda kind: kind[0])[1]
 
 
