@@ -17,6 +17,9 @@ class Regularization:
     largest_value: float = 0.0  # of all ranks, as last measured
     is_cautious: bool = False
 
+    def copy(self) -> "Regularization":
+        return Regularization(self.settings, self.stage, self.price_level, self.largest_value, self.is_cautious)
+
     @property
     def primal(self) -> float:
         """ρ, on each variable."""

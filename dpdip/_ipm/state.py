@@ -1,6 +1,5 @@
 """All that changes from one iteration to the next, as plain data."""
 
-from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,14 +28,14 @@ class State:
 
     def saved(self) -> "State":
         arrays = self.nodal.copy(), self.values.copy(), self.slack.copy(), self.dual.copy()
-        return State(*arrays, copy(self.regularization), self.mu)
+        return State(*arrays, self.regularization.copy(), self.mu)
 
     def restore(self, saved: "State") -> None:
         self.nodal[...] = saved.nodal
         self.values[...] = saved.values
         self.slack[...] = saved.slack
         self.dual[...] = saved.dual
-        self.regularization = copy(saved.regularization)
+        self.regularization = saved.regularization.copy()
         self.mu = saved.mu
 
     def clear(self) -> None:
