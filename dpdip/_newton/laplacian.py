@@ -41,7 +41,7 @@ class Laplacian:
         self._factorize(susceptance)
 
     def _factorize(self, susceptance: Floats) -> None:
-        (first, row) = self._pattern
+        first, row = self._pattern
         ground = np.zeros(len(self.part))
         values = sum_at(self._slots, susceptance[self._carries], len(row))
         ground[self.position[self.grounded]] = _GROUND

@@ -67,7 +67,7 @@ def _balancing_units(program: Program, is_capacity: Mask, is_linking: Mask) -> t
     of a row over all periods may be costs. So these count for next to nothing, and get their own units afterwards.
     """
     entries = program.entries()
-    (rows, columns) = program.matrix.shape
+    rows, columns = program.matrix.shape
     on_variables = ~is_capacity[entries.column]
     is_shared = sum_at(entries.row, on_variables, rows) > 1
     say = np.where(on_variables & (is_shared & ~is_linking)[entries.row], 1.0, _LITTLE_SAY)
@@ -112,7 +112,7 @@ def _least_squares(program: Program, say: Floats) -> tuple[Floats, Floats]:
     With r eliminated, conjugate gradients solve for c.
     """
     entries = program.entries()
-    (rows, columns) = program.matrix.shape
+    rows, columns = program.matrix.shape
     pattern = sparse.csr_array((say, program.matrix.indices, program.matrix.indptr), (rows, columns))
     logs = say * np.log(np.abs(entries.weight))
     row_say = sum_at(entries.row, say, rows).clip(min=_NO_SAY)

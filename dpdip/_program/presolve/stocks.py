@@ -31,7 +31,7 @@ def count_stocks_from_full(program: Program) -> Reduction | None:
 def _levels(program: Program) -> Mask:
     """The chains of columns that would meet their equations by all being at their upper bounds."""
     entries = program.entries()
-    (rows, columns) = program.matrix.shape
+    rows, columns = program.matrix.shape
     is_bounded = np.isfinite(program.high) & (program.curvature == 0)
     entries = entries.take(program.is_equation[entries.row] & is_bounded[entries.column])
     when_full = entries.weight * program.high[entries.column]

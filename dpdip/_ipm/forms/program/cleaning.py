@@ -1,4 +1,4 @@
-"""From a point near the optimum to one on its face: what presses on a bound is put exactly there (Mehrotra and Ye).
+"""From a point near the optimum to one on its face: what presses on a bound is put exactly there.
 
 Near the optimum, the weight z / s of a bound is either very large or very small. The values with a large one are held
 at their bounds by stiff springs, and the duals of those with a small one are 0. The few in between are left undecided.
@@ -34,7 +34,7 @@ def _find_face(form: ProgramForm, is_held: Mask) -> Mask:
     point = form.point
     settings = form.point.settings
     values = point.state.values
-    (low, high) = point.bounds
+    low, high = point.bounds
     weight = point.weight.copy()
     stiff_weight = np.maximum(weight, settings.cleaning_stiffness * point.state.regularization.price_level)
     for rounds_left in reversed(range(settings.cleaning_rounds)):

@@ -58,8 +58,8 @@ class ProgramJudge(Judge):
         if not is_far or len(trail) <= settings.runaway_patience:
             return None
         earlier = trail[-1 - settings.runaway_patience]
-        is_stuck = _price_error(now) > settings.runaway_progress * _price_error(earlier)
-        return Stop.RUNAWAY if is_stuck and now.objective < min(earlier.objective, 0.0) else None
+        fit_no_better = _price_error(now) > settings.runaway_progress * _price_error(earlier)
+        return Stop.RUNAWAY if fit_no_better and now.objective < min(earlier.objective, 0.0) else None
 
     def of_ray_search(self, trail: list[Measures]) -> Stop | None:
         now = trail[-1]
