@@ -38,9 +38,9 @@ def compare_with_cold_solves(grid, seed, varies_generators, hours=8):
         alone = dpdip.load_case(grid)
         alone["bus"][:, 2] = row
         if varies_generators:
-            alone["gen"][::2, 7:10] = np.column_stack(
-                [limits * 0 + 1, limits, np.minimum(alone["gen"][::2, 9], limits)]
-            )
+            least = alone["gen"][::2, 9]
+            is_on = (limits > 0) | (least < 0)  # one with nothing to give or take pays no no-load cost
+            alone["gen"][::2, 7:10] = np.column_stack([is_on, limits, np.minimum(least, limits)])
         cold = dpdip.solve(alone, dclines=True)
         assert (result.status, result.objective or 0) == (cold.status, approx(cold.objective or 0, rel=1e-6, abs=1e-4))
         if result.status == "optimal":
