@@ -32,7 +32,7 @@ cdef class Frontal:
     """`start` and `row` list each front's unknowns, with a spare place for its sums. The matrix is the sum of the
     blocks values[slot[k]], at nodes (first[k], second[k]), each of which belongs to front `owner[k]`, if any.
 
-    A pivot of one number is negative, unless its node `is_positive`. If that is given, every block is one number.
+    A pivot of one number is negative.
     """
 
     cdef Front* front
@@ -43,15 +43,12 @@ cdef class Frontal:
     cdef const int[::1] row, parent
     cdef int[::1] place, target
     cdef unsigned int[::1] source
-    cdef const unsigned char[::1] is_positive
-    cdef bint is_scalar
     cdef readonly Py_ssize_t bytes
     cdef readonly double products
 
     def __init__(self, const int[::1] parent, const int[::1] pivots, const long[::1] start, const int[::1] row,
                  const int[::1] owner, const int[::1] first, const int[::1] second, const int[::1] slot,
-                 const unsigned char[::1] width, is_positive):
-        self.is_scalar, self.is_positive = is_positive is not None, is_positive
+                 const unsigned char[::1] width):
         self.count, self.row, self.parent = parent.shape[0], row, parent
         cdef unsigned char[::1] fronts = np.zeros((self.count + 1) * sizeof(Front), np.uint8)
         self.fronts, self.front = fronts, <Front*>&fronts[0]
@@ -111,7 +108,7 @@ cdef class Frontal:
         for k in range(owner.shape[0]):
             if owner[k] >= 0:
                 begin[owner[k] + 2] += 1
-                used += width[first[k]] * width[second[k]] + (first[k] == second[k] and not self.is_scalar)
+                used += width[first[k]] * width[second[k]] + (first[k] == second[k])
         self.source, self.target = np.empty(used + 1, np.uintc), np.empty(used + 1, np.intc)
         self.place = np.empty(self.row.shape[0] + 1, np.intc)
         with nogil:
@@ -137,11 +134,6 @@ cdef class Frontal:
                 front.entries = used
                 for at in range(begin[f], begin[f + 1]):
                     k = listed[at]
-                    if self.is_scalar:
-                        i, j = local[2 * first[k] + 1], local[2 * second[k] + 1]
-                        self.source[used], self.target[used] = slot[k], min(i, j) * padded(front.height) + max(i, j)
-                        used += 1
-                        continue
                     for b in range(2 - width[second[k]], 2):
                         j = local[2 * second[k] + b]
                         for a in range(0 if first[k] == second[k] else 2 - width[first[k]], 2):
@@ -177,7 +169,7 @@ cdef class Frontal:
         is_angle[front.height - 1] = 0
         cdef double* sign = is_angle + front.height
         for i in range(front.pivots):
-            sign[i] = 1 if self.is_scalar and self.is_positive[self.row[front.rows + i] // 2] else -1
+            sign[i] = -1
         front_eliminate(panel, scaled, stride, front.height, front.paired, front.pivots, is_angle, sign, strip)
 
         cdef double* update = self.base + front.update
@@ -214,12 +206,7 @@ cdef class Frontal:
         cdef const int* row = &self.row[front.rows + front.pivots]
         cdef double* column
         cdef double* at = out
-        for j in range(size if self.is_scalar else 0):
-            column = self.base + front.update + j * padded(size + 1)
-            for i in range(j, size):
-                at[i - j] = -column[i]
-            at += size - j
-        for j in range(0 if self.is_scalar else size):
+        for j in range(size):
             column, b, at = self.base + front.update + j * padded(size + 1), row[j] & 1, out
             at[b] = -column[size]
             if b:

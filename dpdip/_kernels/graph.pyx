@@ -154,3 +154,29 @@ cdef inline unsigned long long probe(const int* table, const double* keys, doubl
     while table[at] >= 0 and keys[table[at]] != key:
         at = (at + 1) & mask
     return at
+
+
+def chains(const int[::1] following):
+    """Each node is followed by one other at most, or by -1, and follows one at most. Returns the nodes that are in
+    a chain, one chain after another; then where each starts, and the end. Rings come last, from their lowest nodes."""
+    cdef int n = following.shape[0], first, node, is_ring, count = 0, used = 0
+    orders, starts = np.empty(n + 1, np.intc), np.zeros(n + 1, np.intc)
+    cdef int[::1] order = orders, start = starts
+    cdef unsigned char[::1] follows = np.zeros(n + 1, np.uint8), is_listed = np.zeros(n + 1, np.uint8)
+    with nogil:
+        for node in range(n):
+            if following[node] >= 0:
+                follows[following[node]] = True
+        for is_ring in range(2):
+            for first in range(n):
+                if following[first] < 0 or is_listed[first] or follows[first] != is_ring:
+                    continue
+                node = first
+                while node >= 0 and not is_listed[node]:
+                    order[used] = node
+                    is_listed[node] = True
+                    used += 1
+                    node = following[node]
+                count += 1
+                start[count] = used
+    return orders[:used], starts[: count + 1]

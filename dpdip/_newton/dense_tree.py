@@ -10,7 +10,7 @@ import numpy as np
 
 from dpdip._arrays import Bytes, Floats, Indices, Integers, Table, indices
 from dpdip._kernels import columns
-from dpdip._newton.frontal import Stage
+from dpdip._newton.elimination import Stage
 from dpdip._newton.shared_front import Child, Shape, Share, SharedFront
 from dpdip._newton.tree import BoundaryBlocks, halves, joins_above
 from dpdip._parallel.communicator import Communicator

@@ -1,19 +1,9 @@
 """LDL' by dense fronts, for the parts of the Newton matrix that fill in: boundaries, and the links between periods."""
 
-from enum import IntEnum
-
 import numpy as np
 
-from dpdip._arrays import Bytes, Floats, Indices, Mask, indices
+from dpdip._arrays import Floats, Indices, Mask, indices
 from dpdip._kernels import frontal, fronts, graph, ordering
-
-
-class Stage(IntEnum):
-    """The sign of a scalar pivot, and when it is eliminated. By then it has had the terms that make it large."""
-
-    NEGATIVE = 0  # and sparse
-    POSITIVE = 1
-    LAST_NEGATIVE = 2  # one that is dense, or has no diagonal of its own
 
 
 class FrontalLdl:
@@ -22,8 +12,6 @@ class FrontalLdl:
     Nodes marked `held` are not eliminated. One that `is_row` has a price alone, and its angle is left as it is.
     `order` has the other nodes in their order of elimination, if minimum degree is not to choose it.
     Block k is the `slots[k]`th of those that `factorize` is given, or by default the kth.
-
-    With a `stage` for each node, all are rows and each block is one number. The stages are eliminated in turn.
     """
 
     def __init__(
@@ -34,15 +22,12 @@ class FrontalLdl:
         is_row: Mask,
         order: Indices | None = None,
         slots: Indices | None = None,
-        stage: Bytes | None = None,
     ) -> None:
         self.held = indices(np.flatnonzero(held))
         pattern = graph.adjacency(len(held), rows, columns)
         width = np.uint8(2) - is_row
         if order is None:
             order = ordering.minimum_degree(*pattern, held.view(np.uint8))[: len(held) - len(self.held)]
-        if stage is not None:
-            order = order[np.argsort(stage[order], kind="stable")]
         whole = np.concatenate([order, self.held])
         parent = fronts.tree(*pattern, whole, len(order))
         front, parent, boundary = fronts.group(parent, fronts.heights(*pattern, whole, parent, width), width[order])
@@ -57,8 +42,7 @@ class FrontalLdl:
         unsigned = front_of.view(np.uintc)  # so that a held node's -1 is the last
         owner = np.minimum(unsigned[rows], unsigned[columns]).view(np.intc)
         slots = np.arange(len(rows), dtype=np.intc) if slots is None else slots
-        is_positive = None if stage is None else (stage == Stage.POSITIVE).view(np.uint8)
-        self._kernel = frontal.Frontal(parent, pivots, start, unknowns, owner, rows, columns, slots, width, is_positive)
+        self._kernel = frontal.Frontal(parent, pivots, start, unknowns, owner, rows, columns, slots, width)
         self.products = self._kernel.products
         self.bytes = self._kernel.bytes
 
@@ -73,7 +57,7 @@ class FrontalLdl:
         pattern_rows, pattern_columns = place[np.hstack([*pairs, [rows[passed], columns[passed]]])]
         #: The (row, column) of each block of `complement`, as places in `held`. They too may repeat.
         self.complement_pattern = pattern_rows, pattern_columns
-        self.complement = np.zeros((len(pattern_rows), 4 if stage is None else 1))
+        self.complement = np.zeros((len(pattern_rows), 4))
         self._passed = slots[passed]
         self.condensed = np.empty((len(self.held), 2))
 

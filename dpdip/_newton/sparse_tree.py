@@ -6,8 +6,11 @@ Each join is on the first rank of its second half, so no rank has more than one,
 import numpy as np
 
 from dpdip._arrays import Floats, indices
+from dpdip._newton.elimination import Pattern
 from dpdip._newton.frontal import FrontalLdl
+from dpdip._newton.supernodal import SupernodalLdl
 from dpdip._newton.tree import BoundaryBlocks, halves, joins_above
+from dpdip._newton.windows import Graph, best_elimination
 from dpdip._parallel.communicator import Communicator
 
 
@@ -41,14 +44,24 @@ class _Join:
             stage[node] = np.concatenate(stages)
 
         held = depths < depth
-        self.factor = factor = FrontalLdl(rows, columns, held, ids < 0, stage=stage)
-        rest = None if stage is None else stage[held]
-        self.rest = BoundaryBlocks(ids[held], depths[held], *factor.complement_pattern, rest)
+        self._vector = np.empty((len(ids), 2))
+        self.factor: FrontalLdl | SupernodalLdl
+        if stage is None:
+            self.factor = FrontalLdl(rows, columns, held, ids < 0)
+            self._unknowns = self._vector
+        else:
+            elimination = best_elimination(
+                Graph(Pattern.of(len(ids), rows, columns), stage, np.full_like(depths, -1), held)
+            )
+            self.factor = SupernodalLdl(rows, columns, stage, elimination)
+            self._unknowns = self._vector[:, 1]
+        factor = self.factor
+        rest = None if stage is None else stage[factor.held]
+        self.rest = BoundaryBlocks(ids[factor.held], depths[factor.held], *factor.complement_pattern, rest)
 
         self._blocks = np.empty((len(rows), factor.complement.shape[1]))
         self._parts = np.empty((len(node), 2))
         self._entry = indices(2 * node[:, None] + [0, 1]).ravel()
-        self._vector = np.empty((len(ids), 2))
         blocks = np.split(self._blocks, [len(parts[0].rows)])
         vectors = np.split(self._parts, [len(parts[0].ids)])
         self.own_blocks = blocks[1]
@@ -65,10 +78,10 @@ class _Join:
     def condense(self) -> None:
         self._gather()
         self._vector.ravel()[:] = np.bincount(self._entry, self._parts.ravel())
-        self.factor.condense(self._vector)
+        self.factor.condense(self._unknowns)
 
     def expand(self) -> None:
-        self.factor.expand(self._vector)
+        self.factor.expand(self._unknowns)
         self._parts.ravel()[:] = self._vector.ravel()[self._entry]
         self._scatter()
 

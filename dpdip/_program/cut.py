@@ -11,12 +11,12 @@ import numpy as np
 
 from dpdip._arrays import Bytes, Floats, Indices, Integers, Mask, indices
 from dpdip._kernels import graph
-from dpdip._newton.frontal import Stage
+from dpdip._newton.elimination import Stage
 from dpdip._program.limits import NO_ROW, CapacityLimits
 from dpdip._program.part import ByColumns, MovingLimits, Nodes, Part, PartSolution, Variables
 from dpdip._program.presolve.stack import StandardForm
-from dpdip._program.program import Entries, Meaning, Program, Solution
-from dpdip._program.structure import find_linking_rows
+from dpdip._program.program import UNDATED, Entries, Meaning, Program, Solution
+from dpdip._program.structure import find_linking_rows, find_row_periods
 
 _ROOT = 0
 _WIDEST_COSTS = 100.0  # a violation counts in the user's units, as far as those are within this factor of the typical
@@ -66,6 +66,8 @@ class Cut:
         self._owner = np.concatenate([np.full(len(self._capacities), _ROOT, np.intc), row_owner[self._rows]])
         self._stage: Bytes = np.full(len(self._owner), Stage.POSITIVE, np.uint8)
         self._stage[len(self._capacities) :] = np.where(is_linking[self._rows], Stage.LAST_NEGATIVE, Stage.NEGATIVE)
+        self._period = np.full(len(self._owner), UNDATED, np.intc)
+        self._period[len(self._capacities) :] = find_row_periods(program)[self._rows]
         self._places = self._lay_out(form)
 
     def _lay_out(self, form: StandardForm) -> list[_Places]:
@@ -141,6 +143,7 @@ class Cut:
         return Part(
             nodes=Nodes(_ids(nodes), self._owner[nodes], len(places.own_nodes), self._shared(rank, halos, local)),
             stage=self._stage[nodes],
+            period=self._period[nodes],
             variables=_variables(program, places.columns),
             capacities=_variables(program, capacities),
             columns=self._by_columns(terms.on_variables, places.columns, local),

@@ -58,6 +58,7 @@ class Nodes(NamedTuple):
 class Part:
     nodes: Nodes
     stage: Bytes  # of each node, in the order of elimination
+    period: Indices  # of each node, or UNDATED
     variables: Variables  # those with two limits come first, then those with one
     capacities: Variables  # the own ones
     columns: ByColumns  # A

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dpdip._arrays import Mask, sum_at
+from dpdip._arrays import Indices, Mask, sum_at
 from dpdip._program.program import UNDATED, Entries, Program
 
 _FEW_TERMS = 16  # a column or a row with no more than this is as well treated as any other
@@ -22,3 +22,12 @@ def find_linking_rows(program: Program, on_variables: Entries) -> Mask:
     """Those that span the periods, such as a cap on CO₂, and those that have terms in capacities alone."""
     terms = np.bincount(on_variables.row, minlength=len(program.row_low))
     return (terms == 0) | (terms > np.where(program.is_dated_row, _MANY_TERMS, _FEW_TERMS))
+
+
+def find_row_periods(program: Program) -> Indices:
+    """That of each row's last column. A row that also reaches far back closes a cycle, and has that of its first."""
+    matrix = program.matrix
+    periods = np.append(program.period[matrix.indices], np.intc(UNDATED))
+    last = np.maximum.reduceat(periods, matrix.indptr)[:-1]
+    first = np.minimum.reduceat(periods.view(np.uintc), matrix.indptr)[:-1].view(np.intc)  # UNDATED is then the largest
+    return np.where(last - first > 1, first, last)

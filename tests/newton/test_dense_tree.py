@@ -5,7 +5,7 @@ import dpdip
 from dpdip._arrays import indices
 from dpdip._newton import dense_tree, shared_front
 from dpdip._newton.dense_tree import DenseTree
-from dpdip._newton.frontal import Stage
+from dpdip._newton.elimination import Stage
 from dpdip._newton.tree import BoundaryBlocks, joins_above
 from dpdip._parallel.threads import thread_team
 

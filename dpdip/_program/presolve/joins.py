@@ -8,6 +8,7 @@ from scipy import sparse
 from dpdip._arrays import Floats, Indices, Mask
 from dpdip._program.presolve.reduction import Reduction, marked, spread
 from dpdip._program.program import Entries, Program, Solution
+from dpdip._program.structure import find_row_periods
 
 
 def join_equations(program: Program) -> Reduction | None:
@@ -47,6 +48,10 @@ def _joinable(program: Program) -> tuple[Entries, Entries]:
     entries = entries.take(np.argsort(entries.column, kind="stable"))
     staying = entries.take(slice(0, None, 2))
     going = entries.take(slice(1, None, 2))
+    row_period = find_row_periods(program)
+    is_within_period = row_period[staying.row] == row_period[going.row]  # any other is a level, for ledgers.py
+    staying = staying.take(is_within_period)
+    going = going.take(is_within_period)
     claimant = np.zeros(len(program.row_low), np.intc)
     claimant[going.row] = going.column
     claimant[staying.row] = staying.column

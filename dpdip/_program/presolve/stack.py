@@ -10,6 +10,7 @@ from dpdip._program.limits import CapacityLimits, find_limits
 from dpdip._program.presolve.fixed_columns import drop_fixed_columns
 from dpdip._program.presolve.free_relief import drop_free_relief
 from dpdip._program.presolve.joins import join_equations
+from dpdip._program.presolve.ledgers import sum_ledgers
 from dpdip._program.presolve.reduction import Reduction, Undo
 from dpdip._program.presolve.scaling import find_scaling
 from dpdip._program.presolve.settled_rows import drop_settled_rows
@@ -20,7 +21,7 @@ from dpdip._program.program import Program, Solution
 from dpdip._program.structure import find_capacities
 
 _PASS = drop_fixed_columns, bound_by_single_terms, drop_fixed_columns, drop_settled_rows, drop_free_relief
-_LAST = drop_fixed_columns, count_stocks_from_full, join_equations
+_LAST = drop_fixed_columns, count_stocks_from_full, join_equations, sum_ledgers
 _MOST_PASSES = 12
 
 

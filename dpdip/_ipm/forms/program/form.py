@@ -39,7 +39,7 @@ def analyse(part: Part, halo: Halo) -> BorderedSystem:
     starts = np.concatenate([columns.node[first], columns.node[limited_terms], couplings.row])
     ends = np.concatenate([columns.node[second], part.limits.capacity[variable[limited_terms]], couplings.column])
     del first, second, variable
-    system = BorderedSystem(halo, part.stage, starts, ends)
+    system = BorderedSystem(halo, part.stage, part.period, starts, ends)
     system.entries[len(system.entries) - len(couplings) :] = -couplings.weight
     return system
 

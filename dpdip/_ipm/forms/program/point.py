@@ -13,7 +13,7 @@ from dpdip._ipm.point import BoundSums, NodeSums, Point, VariableSums
 from dpdip._ipm.settings import PROGRAM
 from dpdip._ipm.state import State
 from dpdip._kernels import program
-from dpdip._newton.frontal import Stage
+from dpdip._newton.elimination import Stage
 from dpdip._parallel.halo import Halo
 from dpdip._program.part import Part, PartSolution
 
