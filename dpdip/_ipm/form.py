@@ -9,15 +9,58 @@ A form sees to the rest of the Newton system.
 
 from abc import ABC, abstractmethod
 from enum import Enum, auto
-from functools import cached_property
+from typing import NamedTuple
 
-from dpdip._arrays import Floats
 from dpdip._ipm.point import Measures, Point
-from dpdip._ipm.state import Direction
+
+_LONGEST = 2.0  # any step beyond 1 is as good as another
+
+
+class Lengths(NamedTuple):
+    """Of a primal step and a dual one."""
+
+    primal: float
+    dual: float
+
+    @classmethod
+    def of_ratios(cls, primal: float, dual: float) -> "Lengths":
+        """Those at which a slack and a dual vanish, from the largest -Δs / s and -Δz / z."""
+        return cls(1 / max(primal, 1 / _LONGEST), 1 / max(dual, 1 / _LONGEST))
+
+    def within(self, to_boundary: float) -> tuple[float, float]:
+        """This share of each, and at most a full step."""
+        return min(1.0, to_boundary * self.primal), min(1.0, to_boundary * self.dual)
+
+
+class Search(ABC):
+    """Finds a direction with the form's factor, and holds it until it is taken."""
+
+    longest: Lengths
+
+    @abstractmethod
+    def find(self, mu: float, least_mu: float) -> float:
+        """From a point with this μ. Returns the one that the direction aims at."""
+
+    @abstractmethod
+    def leftover(self) -> tuple[float, float]:
+        """This rank's worst primal and dual residual, as a full step would leave them."""
+
+    @abstractmethod
+    def correct(self) -> None:
+        """Add to the direction what removes its last `leftover`."""
+
+    @abstractmethod
+    def find_longest(self) -> None:
+        """After corrections."""
+
+    @abstractmethod
+    def take(self, primal: float, dual: float) -> None:
+        """Move the point by steps of these lengths."""
 
 
 class Form(ABC):
     point: Point
+    search: Search
     objective_unit: float  # what an objective of 1 stands for in the problem that was posed
     dearest: float  # the steepest c of all ranks, to its order of magnitude
 
@@ -28,27 +71,6 @@ class Form(ABC):
     @abstractmethod
     def factorize(self) -> None:
         """The Newton matrix at the point, with its weights W and its regularization."""
-
-    @abstractmethod
-    def solve(self, offset: Floats, direction: Direction) -> None:
-        """Set the direction's `nodal` and `values`: those that remove the point's residuals, given h."""
-
-    @abstractmethod
-    def leftover(self, direction: Direction) -> tuple[float, float]:
-        """This rank's worst primal and dual residual, as a full step would leave them."""
-
-    @abstractmethod
-    def correct(self, direction: Direction) -> None:
-        """Add to the direction what removes its last `leftover`."""
-
-    @abstractmethod
-    def advance(self, direction: Direction, primal: float, dual: float) -> None:
-        """Move the variables and the multipliers by steps of these lengths."""
-
-    @cached_property
-    def directions(self) -> tuple[Direction, Direction]:
-        """Room for the one that is kept, and for the one that is tried."""
-        return Direction.like(self.point.state), Direction.like(self.point.state)
 
 
 class Stop(Enum):

@@ -51,7 +51,10 @@ class Settings:
     """The defaults are a network's."""
 
     # The step. How much care it is worth depends on what a factorization costs beside a solve.
-    correctors: int = 2  # Gondzio's, at most
+    correctors: int = 2  # Gondzio's, at most. A program may have more: ...
+    correctors_over_root: float = 2.0  # ... this times the root of its factorization's work over a solve's, ...
+    most_correctors: int = 12  # ... up to so many
+    least_corrector_weight: float = 0.1
     short_step: float = 0.5  # a longer one gets none
     corrector_growth: float = 1.5  # a corrector aims at this times the step, ...
     corrector_reach: float = 0.1  # ... and this much further
@@ -59,7 +62,6 @@ class Settings:
     kept_gain: float = 1.01  # in the product of the two step lengths, for a corrector to be kept
     least_gain: float = 1.1  # and for another to be tried
     most_centring: float = 0.8  # σ is at most the cube of this
-    trusts_short_predictor: bool = False  # whether its second-order term counts in full
     to_boundary: float = 0.995  # of the way, until the error is smaller than what that leaves
     most_to_boundary: float = 0.9999
     least_gap_share: float = 0.1  # μ need not fall below what leaves this share of the wanted gap
@@ -158,13 +160,19 @@ class Settings:
     fence_touch: float = 1e-3  # of their reach: a value that is nearer presses on its fence, whatever the price
     restart_caution: float = 1e3  # times the usual first μ
 
+    def hoped_for(self, length: float) -> float:
+        return min(1.0, self.corrector_growth * length + self.corrector_reach)
+
+    def band(self, mu: float) -> tuple[float, float]:
+        """In which a corrector wants the products s z."""
+        return 1 / self.centrality * mu, self.centrality * mu
+
 
 NETWORK = Settings()
 PROGRAM = Settings(
     correctors=4,
-    short_step=0.8,
-    least_gain=1.05,
-    trusts_short_predictor=True,
+    short_step=0.9,
+    least_gain=1.02,
     to_boundary=0.9,
     refinements=8,
     refinement_gain=0.8,

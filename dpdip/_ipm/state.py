@@ -45,24 +45,3 @@ class State:
         self.nodal.fill(0.0)
         self.dual.fill(0.0)
         self.slack.fill(1.0)
-
-
-@dataclass
-class Direction:
-    """A Newton direction. Δs and Δz follow from `values` and `target`, and are cheaper to recompute than to store."""
-
-    nodal: Floats
-    values: Floats  # Δv
-    target: Floats  # t, at which it aims each product s z
-    offset: Floats  # h in  Δ(z_upper - z_lower) = W Δv + h
-    longest_primal: float = 0.0  # the step at which a slack vanishes
-    longest_dual: float = 0.0
-
-    @classmethod
-    def like(cls, state: State) -> "Direction":
-        like = np.empty_like
-        return cls(like(state.nodal), like(state.values), target=like(state.slack), offset=like(state.values))
-
-    def lengths(self, to_boundary: float = 1.0) -> tuple[float, float]:
-        """Of the primal step and of the dual one."""
-        return min(1.0, to_boundary * self.longest_primal), min(1.0, to_boundary * self.longest_dual)

@@ -15,6 +15,7 @@
  * with enough `room` between them to keep those near the prices. That room vanishes with mu.
  * Every limit gives way by `relaxation` at least, which does the same for limits that the equations leave no room.
  */
+#pragma once
 #include "simd.h"
 
 typedef struct { ptrdiff_t n; const double *bound; double *s, *z, *r, *delta; } sides;

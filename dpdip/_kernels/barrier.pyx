@@ -20,6 +20,23 @@ cdef extern from "barrier.h" nogil:
     void barrier_check(sides, double*, double*, double*)
     void barrier_advance(sides, double*, double*, double, double)
 
+cdef extern from "weighted.h" nogil:
+    enum: WEIGHTS
+    ctypedef struct steps:
+        double* ds
+        double* dz
+        double* shift
+
+    void weighted_predict(sides, steps, double*, double*)
+    void weighted_aim_at(sides, steps, double, double*)
+    void weighted_aim_within(sides, steps, double, double, double, double, double*)
+    void weighted_try(sides, steps, double*, double*, double*, double*)
+    void weighted_add(sides, steps, double*, double, double, double*)
+    void weighted_ratios(sides, steps, double*)
+    void weighted_advance(sides, steps, double, double)
+
+TRIED_WEIGHTS = WEIGHTS
+
 
 cdef class Barrier:
     """Binds the arrays that every pass shares."""
@@ -92,3 +109,47 @@ cdef class Barrier:
                 for j in range(2 * (stiffness > 0)):
                     most = max(most, min(self.b.s[j * self.b.n + i], self.b.z[j * self.b.n + i] / stiffness))
         return most
+
+
+cdef class WeightedStep:
+    """The passes of weighted.h, over a barrier's arrays and these."""
+
+    cdef sides b
+    cdef steps d
+    cdef object arrays
+
+    def __init__(self, Barrier barrier, double[:, ::1] slack_step, double[:, ::1] dual_step, double[:, ::1] shift):
+        self.arrays = barrier, slack_step, dual_step, shift
+        self.b, self.d = barrier.b, steps(&slack_step[0, 0], &dual_step[0, 0], &shift[0, 0])
+
+    def predict(self, double[::1] dv):
+        cdef double[5] out
+        with nogil:
+            weighted_predict(self.b, self.d, &dv[0], out)
+        return out
+
+    def aim_at(self, double mu, double[::1] offset):
+        with nogil:
+            weighted_aim_at(self.b, self.d, mu, &offset[0])
+
+    def aim_within(self, double primal, double dual, double least, double most, double[::1] offset):
+        with nogil:
+            weighted_aim_within(self.b, self.d, primal, dual, least, most, &offset[0])
+
+    def try_weights(self, double[::1] dv, double[::1] weights, double[:, ::1] ratios):
+        with nogil:
+            weighted_try(self.b, self.d, &dv[0], &weights[0], &ratios[0, 0], &ratios[1, 0])
+
+    def add(self, double[::1] dv, double primal, double dual, double[::1] values):
+        with nogil:
+            weighted_add(self.b, self.d, &dv[0], primal, dual, &values[0])
+
+    def ratios(self):
+        cdef double[2] out
+        with nogil:
+            weighted_ratios(self.b, self.d, out)
+        return out
+
+    def advance(self, double primal, double dual):
+        with nogil:
+            weighted_advance(self.b, self.d, primal, dual)

@@ -6,7 +6,7 @@ that has two, then the capacities that this rank owns. Those are its first nodes
 """
 
 from libc.math cimport INFINITY, fabs
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 import numpy as np
 
@@ -21,7 +21,7 @@ cdef class Equations:
     cdef const int[::1] capacity  # the node that each limited variable's limits move with
     cdef const double[::1] share  # a, of each limit on  p - a k
     cdef const double[::1] slope, curvature, own_slope, own_curvature, target, net, weight
-    cdef double[::1] nodal, values, node_residual, residual, response, scratch
+    cdef double[::1] nodal, values, node_residual, residual, response
     cdef double[::1] ratio, lag  # R, by which a variable follows its capacity; and for each limit, R - a
     cdef Py_ssize_t count, limited, twice, owned, first_owned, own_nodes
 
@@ -42,7 +42,6 @@ cdef class Equations:
         self.first_owned = self.count + self.share.shape[0]
         self.residual = np.empty(self.count)
         self.response = np.empty(self.count)
-        self.scratch = np.empty(self.values.shape[0])
         self.ratio = np.zeros(self.limited)
         self.lag = np.zeros(self.share.shape[0])
 
@@ -188,22 +187,25 @@ cdef class Equations:
                     out[at] = -self.gain[k] * self.ratio[j]
                     at += 1
 
-    def right_side(self, const double[::1] offset, double[::1] out, double[::1] values):
+    def right_side(self, const double[::1] offset, bint with_residuals, double[::1] out, double[::1] values):
         """For the step that has this offset. The `values` become their steps at unchanged y and k."""
         cdef Py_ssize_t j, k, second_limit
         cdef double own, first, second
         with nogil:
-            memcpy(&out[0], &self.node_residual[0], out.shape[0] * sizeof(double))
+            if with_residuals:
+                memcpy(&out[0], &self.node_residual[0], out.shape[0] * sizeof(double))
+            else:
+                memset(&out[0], 0, out.shape[0] * sizeof(double))
             for j in range(self.limited):
                 second_limit = self.limited + j if j < self.twice else j
-                own = self.residual[j] + offset[j]
+                own = offset[j] + self.residual[j] if with_residuals else offset[j]
                 first = offset[self.count + j]
                 second = offset[self.count + second_limit] if j < self.twice else 0.0
                 values[j] = -self.response[j] * (own + first + second)
                 values[self.count + j] = values[self.count + second_limit] = values[j]
                 out[self.capacity[j]] -= self.ratio[j] * own + self.lag[j] * first + self.lag[second_limit] * second
             for j in range(self.limited, self.count):
-                values[j] = -self.response[j] * (self.residual[j] + offset[j])
+                values[j] = -self.response[j] * (offset[j] + self.residual[j] if with_residuals else offset[j])
             for k in range(self.owned):
                 out[k] -= offset[self.first_owned + k]
                 values[self.first_owned + k] = 0
@@ -226,11 +228,8 @@ cdef class Equations:
             for k in range(self.owned):
                 values[self.first_owned + k] += step[k]
 
-    def leftover(self, const double[::1] step, const double[::1] values, const double[::1] offset, double[::1] out):
-        """This rank's terms of the nodes' residuals that a full step would leave."""
-        cdef Py_ssize_t k
+    def leftover(self, const double[::1] step, const double[::1] values, const double[::1] net, double[::1] out):
+        """This rank's terms of the nodes' residuals that a full step would leave, given its steps in the `net` duals."""
         with nogil:
-            for k in range(self.count, values.shape[0]):
-                self.scratch[k] = self.weight[k] * values[k] + offset[k]
             memcpy(&out[0], &self.node_residual[0], out.shape[0] * sizeof(double))
-            self.add_terms(&step[0], &values[0], &self.scratch[0], &out[0])
+            self.add_terms(&step[0], &values[0], &net[0], &out[0])

@@ -8,6 +8,10 @@
 #include "strips.h"
 
 #define WIDEST 192 /* columns in a panel: what it gives to another then stays in the second cache */
+#ifndef LOST
+#define LOST 2e-16 /* a pivot below this share of the terms that were taken from it is rounding */
+#define RAISED 1e-13
+#endif
 #define HALF 4     /* of a strip's rows, which are one `block` */
 #define EACH_HALF for (int half = 0; half < LANES; half += HALF)
 #define AT(place) (*(block *)(place))
@@ -37,15 +41,22 @@ INLINE ptrdiff_t strip_start(int pivots, int strip) {
 INLINE ptrdiff_t row_start(int pivots, int i) { return strip_start(pivots, i / LANES) + i % LANES; }
 INLINE double *strip_of(const panel *p, int strip) { return p->values + strip_start(p->pivots, strip); }
 
-/* One strip of L D, of `count` rows from the `first`. Four of them may lie in two of the panel's strips. */
-INLINE void scale_rows(double *restrict out, const panel *p, int first, int count, int depth, const double *pivot) {
+/* One strip of L D, of `count` rows from the `first`. Four of them may lie in two of the panel's strips.
+ * Their own pivots are about to get its terms, whose sizes are added to their `bulk`. */
+INLINE void scale_rows(double *restrict out, const panel *p, int first, int count, int depth, const double *pivot,
+                       double *bulk) {
     for (int i = 0; i < count; i += HALF) {
         int last = least(i + HALF, count) - 1;
         const double *upper = p->values + row_start(p->pivots, first + i);
         const double *lower = p->values + row_start(p->pivots, first + last) - (last - i);
         choice is_upper = RISING < LANES - (first + i) % LANES;
-        for (ptrdiff_t k = 0; k < depth; k++)
-            AT(out + k * LANES + i) = either(is_upper, AT(upper + k * LANES), AT(lower + k * LANES)) * pivot[k];
+        block terms = {0};
+        for (ptrdiff_t k = 0; k < depth; k++) {
+            block rows = either(is_upper, AT(upper + k * LANES), AT(lower + k * LANES));
+            AT(out + k * LANES + i) = rows * pivot[k];
+            terms += rows * rows * fabs(pivot[k]);
+        }
+        for (int row = i; row <= last; row++) bulk[p->row[first + row]] += terms[row - i];
     }
 }
 
@@ -69,13 +80,13 @@ INLINE void subtract_rows(double *restrict out, const int *start, const int *at,
 /* Subtract the source's terms of L D L' from the target, whose pivots are the source's rows `from` .. `to`.
  * `start` has each unknown's `row_start` in the target, and 0 for the spare one. `room` is for WIDEST^2 numbers. */
 KERNEL void panel_update(int is_wide, const panel *target, const panel *source, int from, int to, const int *start,
-                         const double *pivot, double *room) {
+                         const double *pivot, double *bulk, double *room) {
     ptrdiff_t depth = source->pivots;
     int height = source->height, at[WIDEST], starts[TALL * LANES];
     tile_sums sums __attribute__((aligned(64)));
     for (int j = from; j < to; j++) at[j - from] = (source->row[j] - target->first) * LANES;
     for (int j = from; j < to; j += LANES)
-        scale_rows(room + (j - from) * depth, source, j, least(to - j, LANES), depth, pivot + source->first);
+        scale_rows(room + (j - from) * depth, source, j, least(to - j, LANES), depth, pivot + source->first, bulk);
 
     for (int top = from - from % LANES; top < height; top += TALL * LANES) {
         int tall = least(strips_for(height - top), TALL), bottom = least(top + TALL * LANES, height);
@@ -92,19 +103,23 @@ KERNEL void panel_update(int is_wide, const panel *target, const panel *source, 
 }
 
 /* Eliminate `count` columns in the strip that has their pivots. `scaled` gets those columns of L D, and `inverse` 1 / D.
- * Each pivot must have its `sign`. Where rounding has broken that, it is restored. */
-INLINE void eliminate_diagonal(double *restrict columns, int count, const signed char *sign, double *pivot,
+ * Each pivot must have its `sign`. One that is lost in the rounding of its terms would blow up all that follow, and
+ * is raised clear of that; refinement makes up for the change. */
+INLINE void eliminate_diagonal(double *restrict columns, int count, const signed char *sign, double *pivot, double *bulk,
                                double *inverse, double scaled[LANES][LANES]) {
     for (int j = 0; j < count; j++) {
         double size = sign[j] * columns[j * LANES + j];
-        pivot[j] = sign[j] * (size > 1e-200 ? size : larger(fabs(size), 1e-13));
+        if (!(size > LOST * bulk[j] + 1e-200)) size = bulk[j] > 0 ? larger(fabs(size), RAISED * bulk[j]) : 1e-13;
+        pivot[j] = sign[j] * size;
         inverse[j] = 1 / pivot[j];
         EACH_HALF {
             AT(scaled[j] + half) = either(RISING > j - half, AT(columns + j * LANES + half), (block){0});
             AT(columns + j * LANES + half) = AT(scaled[j] + half) * inverse[j];
         }
-        for (int later = j + 1; later < count; later++)
+        for (int later = j + 1; later < count; later++) {
             EACH_HALF AT(columns + later * LANES + half) -= AT(columns + j * LANES + half) * scaled[j][later];
+            bulk[later] += fabs(columns[j * LANES + later] * scaled[j][later]);
+        }
     }
 }
 
@@ -123,14 +138,15 @@ INLINE void eliminate_below(double *restrict columns, int count, const double *i
 }
 
 /* Factorize a panel that has had all its updates, a strip's width of columns at a time. */
-KERNEL void panel_eliminate(int is_wide, const panel *p, const signed char *sign, double *pivot, double *room) {
+KERNEL void panel_eliminate(int is_wide, const panel *p, const signed char *sign, double *pivot, double *bulk,
+                            double *room) {
     int strips = strips_for(p->height);
     double inverse[LANES], scaled[LANES][LANES];
     tile_sums sums __attribute__((aligned(64)));
     sign += p->first, pivot += p->first;
     for (int j = 0; j < p->pivots; j += LANES) {
         int count = least(p->pivots - j, LANES);
-        scale_rows(room, p, j, count, j, pivot);
+        scale_rows(room, p, j, count, j, pivot, bulk);
         for (int top = j / LANES; top < strips; top += TALL) {
             int tall = least(strips - top, TALL);
             const double *a[TALL] = {strip_of(p, top), strip_of(p, top + 1), strip_of(p, top + 2)};
@@ -140,7 +156,7 @@ KERNEL void panel_eliminate(int is_wide, const panel *p, const signed char *sign
                 for (int c = 0; j && c < count; c++)
                     EACH_HALF AT(columns + c * LANES + half) -= AT(sums[c] + s * LANES + half);
                 if (top + s == j / LANES)
-                    eliminate_diagonal(columns, count, sign + j, pivot + j, inverse, scaled);
+                    eliminate_diagonal(columns, count, sign + j, pivot + j, bulk + p->first + j, inverse, scaled);
                 else
                     eliminate_below(columns, count, inverse, scaled);
             }

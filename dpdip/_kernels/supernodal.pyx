@@ -18,8 +18,8 @@ cdef extern from "supernodal.h" nogil:
     int strips_for(int)
     Py_ssize_t strip_start(int, int)
     Py_ssize_t row_start(int, int)
-    void panel_update(bint, const panel*, const panel*, int, int, const int*, const double*, double*)
-    void panel_eliminate(bint, const panel*, const signed char*, double*, double*)
+    void panel_update(bint, const panel*, const panel*, int, int, const int*, const double*, double*, double*)
+    void panel_eliminate(bint, const panel*, const signed char*, double*, double*, double*)
     void panels_forward(const panel*, int, const double*, double*)
     void panels_backward(const panel*, int, double*)
 
@@ -47,7 +47,7 @@ cdef class Supernodal:
     cdef double* room
     cdef const int[::1] row
     cdef const signed char[::1] sign
-    cdef double[::1] pivot
+    cdef double[::1] pivot, bulk
     cdef int[::1] panel_of, start, waiting, target
     cdef unsigned int[::1] entry
     cdef long[::1] entries
@@ -61,7 +61,7 @@ cdef class Supernodal:
         cdef int size = sign.shape[0]
         self.row, self.sign = row, sign
         self.is_wide = HAS_WIDE_VECTORS
-        self.pivot = np.empty(size + 1)
+        self.pivot, self.bulk = np.empty((2, size + 1))
         self.panel_of = np.empty(size + 1, np.intc)
         self.start = np.zeros(size + 1, np.intc)
         self.lay_out(pivots, heights, start, eliminated)
@@ -159,7 +159,8 @@ cdef class Supernodal:
             last = place.row
             while last < source.height and source.row[last] < p.first + p.pivots:
                 last += 1
-            panel_update(self.is_wide, p, source, place.row, last, &self.start[0], &self.pivot[0], self.room)
+            panel_update(self.is_wide, p, source, place.row, last, &self.start[0], &self.pivot[0], &self.bulk[0],
+                         self.room)
             self.wait(index, last)
             index = place.after
 
@@ -170,6 +171,7 @@ cdef class Supernodal:
         if self.store is None:
             self.allocate()
         self.waiting[:] = -1
+        self.bulk[:] = 0
         with nogil:
             for j in range(self.count):
                 p = self.panels + j
@@ -178,7 +180,7 @@ cdef class Supernodal:
                     p.values[self.target[k]] += values[self.entry[k]]
                 self.gather_updates(j)
                 if j < self.finished:
-                    panel_eliminate(self.is_wide, p, &self.sign[0], &self.pivot[0], self.room)
+                    panel_eliminate(self.is_wide, p, &self.sign[0], &self.pivot[0], &self.bulk[0], self.room)
                     self.wait(j, p.pivots)
 
     def complement_pattern(self):

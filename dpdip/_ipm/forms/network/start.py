@@ -5,10 +5,11 @@ import numpy as np
 from dpdip._arrays import Floats, Integers
 from dpdip._ipm.form import Form
 from dpdip._ipm.forms.network.point import ANGLE, PRICE, NetworkPoint
+from dpdip._ipm.forms.network.search import NetworkSearch
 from dpdip._newton.system import NewtonSystem
 
 
-def spring_start(form: Form, point: NetworkPoint, system: NewtonSystem, caution: float) -> None:
+def spring_start(form: Form, point: NetworkPoint, search: NetworkSearch, system: NewtonSystem, caution: float) -> None:
     """Replace each pair of bounds by a spring toward their middle, and solve that problem exactly.
 
     Its solution balances every bus and has prices of the right size. Slacks are then moved inside
@@ -36,11 +37,11 @@ def spring_start(form: Form, point: NetworkPoint, system: NewtonSystem, caution:
     np.divide(price, half_range, out=point.weight)
     point.weight[problem.slacks] *= settings.line_stiffness
     point.weight[lines] *= settings.line_stiffness
-    step = form.directions[0]
+    step = search.direction
     step.offset[units] = 0.0
     np.multiply(point.weight[lines], state.values[lines] - middle[lines], out=step.offset[lines])
     form.factorize()
-    form.solve(step.offset, step)
+    search.solve(step.offset, step)
     state.nodal += step.nodal
     system.fill_halo(state.nodal)
     state.values += step.values

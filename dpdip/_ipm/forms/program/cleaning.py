@@ -63,16 +63,16 @@ def _partition(point: ProgramPoint) -> tuple[Mask, Mask]:
 def _project(form: ProgramForm, is_held: Mask, is_released: Mask) -> None:
     point = form.point
     state = form.point.state
-    step, _ = form.directions
+    search = form.search
     has_bound = is_held.any(axis=0)
     bound = _held_values(point.bounds, is_held, state.values)
     point.net_dual[is_released] = 0.0
     for _ in range(point.settings.cleaning_solves):
         point.update_equations()
-        step.offset[...] = np.where(has_bound, point.weight * (state.values - bound), 0.0)
-        form.solve(step.offset, step)
-        form.advance(step, 1.0, 1.0)
-        point.net_dual += point.weight * step.values + step.offset
+        search.offset[...] = np.where(has_bound, point.weight * (state.values - bound), 0.0)
+        search.solve(search.step)
+        search.move(1.0, 1.0)
+        point.net_dual += point.weight * search.step.values + search.offset
         point.net_dual[is_released] = 0.0
         point.equations.update_limits()
 

@@ -13,11 +13,11 @@ H is diagonal, and a sum of squares, in which nothing cancels. Every pivot is on
 
 import numpy as np
 
-from dpdip._arrays import Floats, pairs_within_runs
+from dpdip._arrays import pairs_within_runs
 from dpdip._ipm.form import Form
 from dpdip._ipm.forms.program.point import ProgramPoint
+from dpdip._ipm.forms.program.search import ProgramSearch
 from dpdip._ipm.forms.program.start import least_squares_start
-from dpdip._ipm.state import Direction
 from dpdip._newton.bordered import BorderedSystem
 from dpdip._parallel.halo import Halo
 from dpdip._program.part import Part
@@ -46,42 +46,21 @@ def analyse(part: Part, halo: Halo) -> BorderedSystem:
 
 class ProgramForm(Form):
     point: ProgramPoint
+    search: ProgramSearch
 
     def __init__(self, part: Part, halo: Halo, system: BorderedSystem) -> None:
         self.point = ProgramPoint(part, halo)
         self.system = system
+        self.search = ProgramSearch(self.point, system)
         self.objective_unit = part.cost_unit
         self.dearest = part.dearest
         self._equations = self.point.equations
-        self._leftover = np.empty(halo.size)
 
     def start(self, caution: float) -> None:
-        least_squares_start(self, self.point, caution)
+        least_squares_start(self, self.point, self.search, caution)
 
     def factorize(self) -> None:
         regularization = self.point.state.regularization
         relative = self.point.settings.relative_equation_damping
         self._equations.assemble(self.system.entries, regularization.primal, regularization.equations, relative)
         self.system.factorize()
-
-    def solve(self, offset: Floats, direction: Direction) -> None:
-        self._equations.right_side(offset, direction.nodal, direction.values)
-        self.system.solve(direction.nodal)
-        self._equations.recover(direction.nodal, direction.values)
-
-    def leftover(self, direction: Direction) -> tuple[float, float]:
-        self._equations.leftover(direction.nodal, direction.values, direction.offset, self._leftover)
-        self.point.gather(self._leftover)
-        dual, primal = self._equations.largest(self._leftover)
-        return primal, dual
-
-    def correct(self, direction: Direction) -> None:
-        self.system.solve(self._leftover)
-        self._equations.recover(self._leftover, direction.values)
-        direction.nodal += self._leftover
-
-    def advance(self, direction: Direction, primal: float, dual: float) -> None:
-        state = self.point.state
-        variables = self.point.of_variables
-        state.nodal += np.where(self.point.is_capacity, primal, dual) * direction.nodal
-        state.values[variables] += primal * direction.values[variables]

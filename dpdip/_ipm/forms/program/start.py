@@ -4,9 +4,10 @@ import numpy as np
 
 from dpdip._ipm.form import Form
 from dpdip._ipm.forms.program.point import ProgramPoint
+from dpdip._ipm.forms.program.search import ProgramSearch
 
 
-def least_squares_start(form: Form, point: ProgramPoint, caution: float) -> None:
+def least_squares_start(form: Form, point: ProgramPoint, search: ProgramSearch, caution: float) -> None:
     """After Mehrotra: the smallest values that meet the equations, and the smallest duals that meet the costs.
 
     Both come from one factorization. Slacks and duals are then set well above the size of those, since capacities
@@ -27,14 +28,14 @@ def least_squares_start(form: Form, point: ProgramPoint, caution: float) -> None
 
     # Minimize ½ Σ W (v - nearest)², once with the costs and once without. The difference is what the costs do.
     point.weight[...] = np.where(is_finite.any(axis=0), 1.0, settings.free_weight)
-    with_costs, without_costs = form.directions
-    with_costs.offset[...] = without_costs.offset[...] = point.weight * (state.values - nearest)
-    variables = state.values[point.of_variables]
-    without_costs.offset[point.of_variables] -= part.variables.slope + part.variables.curvature * variables
-    without_costs.offset[point.of_capacities] -= part.capacities.slope
     form.factorize()
-    for direction in (with_costs, without_costs):
-        form.solve(direction.offset, direction)
+    with_costs, without_costs = search.step, search.corrector
+    search.offset[...] = point.weight * (state.values - nearest)
+    search.solve(with_costs)
+    variables = state.values[point.of_variables]
+    search.offset[point.of_variables] -= part.variables.slope + part.variables.curvature * variables
+    search.offset[point.of_capacities] -= part.capacities.slope
+    search.solve(without_costs)
     state.values += without_costs.values
     state.nodal[...] = np.where(point.is_capacity, without_costs.nodal, with_costs.nodal - without_costs.nodal)
     net_dual = point.weight * (with_costs.values - without_costs.values)

@@ -1,0 +1,138 @@
+"""A program's direction: the predictor, and correctors that are weighted as by Colombo and Gondzio (2008).
+
+Of each corrector, Mehrotra's too, the primal step takes the share that makes it longest, and the dual step its own.
+Any such sum still removes the residuals, since only the predictor has a part in that.
+"""
+
+from math import sqrt
+
+import numpy as np
+
+from dpdip._arrays import Floats
+from dpdip._ipm.form import Lengths, Search
+from dpdip._ipm.forms.program.point import ProgramPoint
+from dpdip._ipm.step import after_predictor
+from dpdip._kernels import barrier
+from dpdip._newton.bordered import BorderedSystem
+
+# What the parts of an iteration cost, in the time of one product.
+_TO_FIND_AN_ENTRY = 90  # of L, beside its products
+_TO_SUBSTITUTE_AN_ENTRY = 20
+_TO_CORRECT_A_VALUE = 300
+
+_SHARES = np.linspace(0.0, 1.0, barrier.TRIED_WEIGHTS)
+
+
+class Move:
+    """Δk or Δy at each node, and Δv."""
+
+    def __init__(self, point: ProgramPoint) -> None:
+        self.nodal = np.empty_like(point.state.nodal)
+        self.values = np.empty_like(point.state.values)
+
+
+class ProgramSearch(Search):
+    def __init__(self, point: ProgramPoint, system: BorderedSystem) -> None:
+        self._point = point
+        self._system = system
+        self._equations = point.equations
+        self.step = Move(point)
+        self.corrector = Move(point)
+        self.offset = point.predictor_offset  # h, of the predictor and then of each corrector
+        self._slack_step, self._dual_step, self._shift = np.empty((3, *point.state.slack.shape))
+        self._sides = barrier.WeightedStep(point.barrier, self._slack_step, self._dual_step, self._shift)
+        self._most_correctors = self._affordable_correctors()
+
+    def _affordable_correctors(self) -> int:
+        """Collective. The more a factorization costs beside a solve, the more is worth drawing from it."""
+        settings = self._point.settings
+        entries = self._system.bytes / 8
+        factorization = self._system.products + _TO_FIND_AN_ENTRY * entries
+        solve = _TO_SUBSTITUTE_AN_ENTRY * entries + _TO_CORRECT_A_VALUE * len(self.offset)
+        (factorization, solve), _ = self._point.comm.agree([factorization, solve])
+        affordable = round(settings.correctors_over_root * sqrt(factorization / solve))
+        return min(max(affordable, settings.correctors), settings.most_correctors)
+
+    def solve(self, move: Move, with_residuals: bool = True) -> None:
+        """The move that has the present `offset`, and removes the point's residuals or leaves them."""
+        self._equations.right_side(self.offset, with_residuals, move.nodal, move.values)
+        self._system.solve(move.nodal)
+        self._equations.recover(move.nodal, move.values)
+
+    def find(self, mu: float, least_mu: float) -> float:
+        settings = self._point.settings
+        self.solve(self.step)
+        self.longest, mu = after_predictor(self._point, self._sides.predict(self.step.values), mu, least_mu)
+
+        self._sides.aim_at(mu, self.offset)
+        primal, dual = self.longest.within(1.0)
+        self._add_corrector(least_weight=primal * dual, least_gain=0.0)
+        for _ in range(self._most_correctors):
+            primal, dual = self.longest.within(1.0)
+            if min(primal, dual) > settings.short_step:
+                break
+            hopes = settings.hoped_for(primal), settings.hoped_for(dual)
+            self._sides.aim_within(*hopes, *settings.band(mu), self.offset)
+            self._add_corrector(settings.least_corrector_weight, settings.kept_gain)
+            new_primal, new_dual = self.longest.within(1.0)
+            if new_primal * new_dual < settings.least_gain * primal * dual:
+                break
+        if max(self.longest) == 1.0:  # and perhaps more, which the weights were not tried for
+            self.find_longest()
+        return mu
+
+    def _add_corrector(self, least_weight: float, least_gain: float) -> None:
+        """The one that has been aimed. A side whose step it would not lengthen by `least_gain` takes none of it."""
+        self.solve(self.corrector, with_residuals=False)
+        weights = least_weight + (1 - least_weight) * _SHARES
+        ratios = np.ones((2, len(weights)))  # a full step is long enough
+        self._sides.try_weights(self.corrector.values, weights, ratios)
+        lengths = 1 / np.reshape(self._point.comm.agree([], ratios.ravel().tolist())[1], ratios.shape)
+        before = self.longest.within(1.0)
+        best = lengths.max(axis=1)
+        is_of_use = bool((best > least_gain * np.array(before)).any())
+        taken = [0.0, 0.0]
+        after = list(before)
+        for side in range(2):
+            if is_of_use and best[side] >= min(least_gain, 1.0) * before[side]:
+                taken[side] = weights[lengths[side] == best[side]].max()
+                after[side] = best[side]
+        self.longest = Lengths(*after)
+        if is_of_use:
+            self._add(*taken)
+
+    def _add(self, primal: float, dual: float) -> None:
+        self._sides.add(self.corrector.values, primal, dual, self.step.values)
+        self.step.nodal += self._by_node(primal, dual) * self.corrector.nodal
+
+    def _by_node(self, primal: float, dual: float) -> Floats:
+        return np.where(self._point.is_capacity, primal, dual)
+
+    def find_longest(self) -> None:
+        self.longest = Lengths.of_ratios(*self._point.comm.agree([], self._sides.ratios())[1])
+
+    def leftover(self) -> tuple[float, float]:
+        """It waits in the corrector."""
+        net_step = np.subtract(self._dual_step[1], self._dual_step[0], out=self.corrector.values)
+        self._equations.leftover(self.step.nodal, self.step.values, net_step, self.corrector.nodal)
+        self._point.gather(self.corrector.nodal)
+        dual, primal = self._equations.largest(self.corrector.nodal)
+        return primal, dual
+
+    def correct(self) -> None:
+        self._system.solve(self.corrector.nodal)
+        self.corrector.values.fill(0.0)
+        self._equations.recover(self.corrector.nodal, self.corrector.values)
+        self._shift.fill(0.0)
+        self._add(1.0, 1.0)
+
+    def take(self, primal: float, dual: float) -> None:
+        self._sides.advance(primal, dual)
+        self.move(primal, dual)
+
+    def move(self, primal: float, dual: float) -> None:
+        """The variables and the multipliers alone."""
+        state = self._point.state
+        variables = self._point.of_variables
+        state.nodal += self._by_node(primal, dual) * self.step.nodal
+        state.values[variables] += primal * self.step.values[variables]
