@@ -67,7 +67,7 @@ def after_predictor(point: Point, sums: Sequence[float], mu: float, least_mu: fl
 
 
 def _refine(form: Form, now: Measures, aim: Aim) -> float:
-    """Correct the direction until a full step would leave small residuals. Returns those as a multiple of their goals."""
+    """Correct the direction until a full step would leave small residuals. Returns those over their goals."""
     point = form.point
     search = form.search
     settings = form.point.settings

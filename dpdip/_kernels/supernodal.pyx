@@ -99,7 +99,7 @@ cdef class Supernodal:
         self.bytes = 8 * numbers
 
     cdef allocate(self):
-        """Only for the first factorization, so that `bytes` can be checked before."""
+        """Only for a factorization, so that `bytes` can be checked before."""
         cdef double[::1] store = np.zeros(self.bytes // 8)
         cdef double* at = &store[0]
         cdef int k
@@ -109,6 +109,9 @@ cdef class Supernodal:
         for k in range(self.count):
             self.panels[k].values = at
             at += size_of(self.panels + k)
+
+    def release(self):
+        self.store = None
 
     cdef void find_rows(self, const panel* p) noexcept nogil:
         cdef int i
@@ -214,10 +217,12 @@ cdef class Supernodal:
 
     def forward(self, double[::1] x):
         """`x` has a spare last entry."""
+        assert self.store is not None, "there is no factor"
         with nogil:
             panels_forward(self.panels, self.finished, &self.pivot[0], &x[0])
 
     def backward(self, double[::1] x):
+        assert self.store is not None, "there is no factor"
         x[x.shape[0] - 1] = 0
         with nogil:
             panels_backward(self.panels, self.finished, &x[0])

@@ -53,12 +53,17 @@ class BorderedSystem:
         self._system = Direct(halo, first, second, analyse, halo.comm.size > 1, is_all_used=True)
         matrix = self._system.matrix
         assert isinstance(matrix, BorderedLdl)
+        self._ldl = matrix.ldl
         self.entries = matrix.values.reshape(-1)  # the diagonal, then one for each edge
         self.bytes = matrix.ldl.bytes  # that its first factorization will allocate
         self.products = matrix.ldl.products  # in one factorization of this rank's own nodes
 
     def factorize(self) -> None:
         self._system.factorize()
+
+    def release(self) -> None:
+        """Give back the memory of this rank's factor, until the next is made."""
+        self._ldl.release()
 
     def solve(self, vector: Floats) -> None:
         """In: this rank's terms of the right-hand side. Out: the solution."""

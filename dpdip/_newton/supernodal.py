@@ -42,6 +42,9 @@ class SupernodalLdl:
         self._kernel.factorize(values.reshape(-1))
         self._kernel.export(self.complement.reshape(-1))
 
+    def release(self) -> None:
+        self._kernel.release()
+
     def condense(self, vector: Floats) -> None:
         """Onto the held nodes, in `condensed`. Overwrite that with their solution, then `expand`."""
         vector.take(self._order, None, self._x[:-1], "clip")

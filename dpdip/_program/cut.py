@@ -36,6 +36,15 @@ class _Places(NamedTuple):
     limits: Indices
 
 
+class _Side(NamedTuple):
+    """The rows from which the moving limits have their lower sides, or their upper ones."""
+
+    sign: float  # of the net dual that presses on it
+    limit: Indices
+    row: Indices
+    weight: Floats
+
+
 class Cut:
     """Nodes are numbered with the capacities first, then the rows. It keeps only what it needs to join solutions."""
 
@@ -43,7 +52,8 @@ class Cut:
         program = form.program
         self._ranks = ranks
         self._shape = program.matrix.shape
-        self._limits = form.limits
+        self._limit_count = len(form.limits)
+        self._sides = _sides_of(form.limits)
         is_row = ~form.limits.row_marks(len(program.row_low))
         self._capacities = indices(np.flatnonzero(form.is_capacity))
         self._rows = indices(np.flatnonzero(is_row))
@@ -174,14 +184,15 @@ class Cut:
         x = np.zeros(self._shape[1])
         y = np.zeros(self._shape[0])
         nodal = np.zeros(len(self._owner))
-        limit_duals = np.zeros(len(self._limits))
+        limit_duals = np.zeros(self._limit_count)
         for places, found in zip(self._places, parts, strict=True):
             x[places.columns] = found.variables[: len(places.columns)]  # without the relief of a least violation
             nodal[places.own_nodes] = np.concatenate([found.capacities, found.multipliers])
             limit_duals[places.limits] = found.limit_duals
         x[self._capacities] = nodal[: len(self._capacities)]
         y[self._rows] = nodal[len(self._capacities) :]
-        _give_duals_to_rows(self._limits, limit_duals, y)
+        for side in self._sides:
+            y[side.row] += (side.sign * limit_duals[side.limit]).clip(min=0) * -side.sign / side.weight
         return Solution(x, y, meaning)
 
 
@@ -201,13 +212,12 @@ def _variables(program: Program, columns: Indices) -> Variables:
     return Variables(program.low[columns], program.high[columns], program.slope[columns], program.curvature[columns])
 
 
-def _give_duals_to_rows(limits: CapacityLimits, net_dual: Floats, y: Floats) -> None:
-    for rows, weight, dual in [
-        (limits.low_row, limits.low_weight, (-net_dual).clip(min=0)),
-        (limits.high_row, limits.high_weight, (-net_dual).clip(max=0)),
-    ]:
+def _sides_of(limits: CapacityLimits) -> list[_Side]:
+    sides = []
+    for sign, rows, weight in [(-1.0, limits.low_row, limits.low_weight), (1.0, limits.high_row, limits.high_weight)]:
         has_row = rows != NO_ROW
-        y[rows[has_row]] += (dual / weight)[has_row]
+        sides.append(_Side(sign, indices(np.flatnonzero(has_row)), rows[has_row], weight[has_row]))
+    return sides
 
 
 def _runs_of_periods(period: Indices, is_variable: Mask, ranks: int) -> Indices:

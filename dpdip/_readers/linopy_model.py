@@ -32,7 +32,9 @@ class Labelled:
 
     def __init__(self, groups: Any) -> None:
         self.labels = {name: group.labels for name, group in groups.items()}
-        self.present = {name: np.flatnonzero(labels.values.ravel() >= 0) for name, labels in self.labels.items()}
+        self.present = {
+            name: indices(np.flatnonzero(labels.values.ravel() >= 0)) for name, labels in self.labels.items()
+        }
         self.starts = np.cumsum([0, *map(len, self.present.values())])
 
     def values(self, name: str, array: Any) -> NDArray[Any]:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy import sparse
 
 from dpdip._arrays import Floats, Indices, Mask
 from dpdip._program.program import Program, Solution
@@ -68,16 +69,20 @@ def is_unrivalled(owners: Indices, claims: Indices) -> Mask:
 
 
 def reduced_costs(program: Program, is_wanted: Mask) -> "ReducedCosts":
-    return ReducedCosts(program.with_columns(is_wanted), is_wanted)
+    columns = program.with_columns(is_wanted)
+    curvature = columns.curvature if columns.curvature.any() else np.zeros(1)
+    return ReducedCosts(columns.matrix.tocsc(), columns.slope, curvature, is_wanted)
 
 
 class ReducedCosts(NamedTuple):
     """Of some columns of a program. It keeps only those."""
 
-    columns: Program
+    columns: sparse.csc_array
+    slope: Floats
+    curvature: Floats  # or one 0 for all
     is_kept: Mask
 
     def at(self, solution: Solution) -> Floats:
         """For all columns, with 0 at the others."""
-        gradient = self.columns.gradient(solution.x[self.is_kept]) if solution.has_costs else 0.0
-        return spread(gradient - solution.y @ self.columns.matrix, self.is_kept)
+        gradient = self.slope + self.curvature * solution.x[self.is_kept] if solution.has_costs else 0.0
+        return spread(gradient - solution.y @ self.columns, self.is_kept)

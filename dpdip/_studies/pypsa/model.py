@@ -82,6 +82,11 @@ def count_variables(network: Any, snapshots: Any) -> int:
 
 
 def build_model(network: Any, snapshots: Any, keywords: dict[str, Any]) -> LinopyModel:
+    let_pypsa_build(network, snapshots, keywords)
+    return LinopyModel(network.model, keywords.get("sanitize_zeros", True))
+
+
+def let_pypsa_build(network: Any, snapshots: Any, keywords: dict[str, Any]) -> None:
     """It is left in `network.model`. An error of the user's own `extra_functionality` stays what it is."""
     own_function = keywords.get("extra_functionality")
     is_users_turn = False
@@ -103,7 +108,6 @@ def build_model(network: Any, snapshots: Any, keywords: dict[str, Any]) -> Linop
         raise UnbuiltError(
             f"PyPSA cannot build its model ({type(error).__name__}: {' '.join(str(error).split())[:400]})"
         ) from None
-    return LinopyModel(network.model, keywords.get("sanitize_zeros", True))
 
 
 def assign(network: Any, snapshots: Any, model: LinopyModel, result: ProgramResult, keywords: dict[str, Any]) -> None:

@@ -1,5 +1,6 @@
 """A network through PyPSA's own model, which is solved as any program is. PyPSA then fills its own results."""
 
+import gc
 from collections.abc import Generator, Iterator
 from contextlib import nullcontext
 from dataclasses import replace
@@ -18,7 +19,15 @@ from dpdip._studies.program.size import check_variables
 from dpdip._studies.program.study import ProgramBriefing, ProgramPlan, ProgramStudy, prepare, solve_program
 from dpdip._studies.pypsa import built
 from dpdip._studies.pypsa.files import not_saved, save_network, write_schedule
-from dpdip._studies.pypsa.model import UnbuiltError, assign, build_model, count_variables, known_faults, refuse_gaps
+from dpdip._studies.pypsa.model import (
+    UnbuiltError,
+    assign,
+    build_model,
+    count_variables,
+    known_faults,
+    let_pypsa_build,
+    refuse_gaps,
+)
 from dpdip._studies.pypsa.opening import OpenNetwork, uninterrupted
 from dpdip._studies.pypsa.options import NetworkOptions
 from dpdip._studies.pypsa.tables import PeriodTables, budget_table, capacity_table
@@ -27,6 +36,7 @@ from dpdip._writers.outputs import Outputs
 from dpdip._writers.terminal import complain, printable
 
 _OF_A_SERIES = "loads", "available", "changes", "storage", "ramps", "hours", "settings", "commitment"
+_WORTH_BUILDING_TWICE = 1_000_000  # variables; with fewer, the model takes under 0.4 GB
 
 
 def model_of(given: OpenNetwork, options: NetworkOptions, machine: Machine, obstacle: CaseError) -> LinopyModel:
@@ -40,13 +50,25 @@ def model_of(given: OpenNetwork, options: NetworkOptions, machine: Machine, obst
     try:
         if given.keywords is not None:
             return build_model(network, snapshots, given.keywords)
-        keywords = {"include_objective_constant": False, "multi_investment_periods": snapshots.nlevels > 1}
         with warnings_of_pypsa(given.warnings):
-            return build_model(network, snapshots, keywords)
+            model = build_model(network, snapshots, _own_keywords(given))
     except UnbuiltError:
         if isinstance(obstacle, NeedsModelError):
             raise
         raise obstacle from None  # the direct reader knows better what is wrong with the data
+    if _is_built_twice(given, model):
+        del network.model
+        gc.collect()
+    return model
+
+
+def _own_keywords(given: OpenNetwork) -> dict[str, Any]:
+    return {"include_objective_constant": False, "multi_investment_periods": given.snapshots.nlevels > 1}
+
+
+def _is_built_twice(given: OpenNetwork, model: LinopyModel) -> bool:
+    """PyPSA's model is as large as the factor, and idle during the solve. A user's own function must run only once."""
+    return given.keywords is None and len(model.program.low) > _WORTH_BUILDING_TWICE
 
 
 def _refuse_options(options: NetworkOptions, machine: Machine, obstacle: CaseError) -> None:
@@ -120,6 +142,8 @@ class ModelRoute(Study[NetworkOptions, ProgramPlan]):
         costs = layout = None
         if values is not None:
             with uninterrupted(), warnings_of_pypsa([]) if outputs else nullcontext():
+                if _is_built_twice(given, self._model):
+                    let_pypsa_build(network, snapshots, _own_keywords(given))
                 assign(network, snapshots, self._model, result, given.keywords or {})
             capacity = capacity_table(network, self._model, values)
             schedule = replace(schedule, capacity=capacity, budget=budget_table(network))

@@ -1,6 +1,5 @@
 """A grid as the method sees it. newton.py has the matrix, and network.pyx the passes over units and lines."""
 
-
 from dpdip._ipm.form import Form
 from dpdip._ipm.forms.network.newton import NetworkMatrix
 from dpdip._ipm.forms.network.point import NetworkPoint

@@ -1,6 +1,6 @@
 """A grid's direction: Mehrotra's, with Gondzio's correctors when it falls short.
 
-A solve costs a grid nearly as much as a factorization. So each corrector is a whole direction, which is kept or dropped.
+A solve costs a grid nearly as much as a factorization. So each corrector is a whole direction, kept or dropped.
 """
 
 from dataclasses import dataclass

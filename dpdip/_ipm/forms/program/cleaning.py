@@ -17,14 +17,16 @@ def cleaned(form: ProgramForm) -> PartSolution:
     """Collective. The point, whose residuals must be up to date, stays as it is."""
     point = form.point
     state = form.point.state
-    saved = state.saved()
+    nodal = state.nodal.copy()
+    values = state.values.copy()
     is_held, is_released = _partition(point)
     is_held = _find_face(form, is_held)
     primal = _on_bounds(form, is_held)
     # Releasing the duals moves the values too, by as much as their slacks. So the values were taken first.
     _project(form, is_held, is_released & ~is_held.any(axis=0))
     dual = point.solution()
-    state.restore(saved)
+    state.nodal[...] = nodal
+    state.values[...] = values
     point.update_residuals()
     return primal._replace(multipliers=dual.multipliers, limit_duals=dual.limit_duals)
 
@@ -36,14 +38,14 @@ def _find_face(form: ProgramForm, is_held: Mask) -> Mask:
     values = point.state.values
     low, high = point.bounds
     weight = point.weight.copy()
-    stiff_weight = np.maximum(weight, settings.cleaning_stiffness * point.state.regularization.price_level)
+    stiffness = settings.cleaning_stiffness * point.state.regularization.price_level
     for rounds_left in reversed(range(settings.cleaning_rounds)):
-        point.weight[...] = np.where(is_held.any(axis=0), stiff_weight, weight)
+        np.maximum(weight, stiffness * is_held.any(axis=0), out=point.weight)
         form.factorize()
         _project(form, is_held, is_released=np.zeros(len(values), bool))
-        room = np.array([values - low, high - values])
-        is_passed = (room < -settings.cleaning_margin) & ~is_held.any(axis=0)
-        is_pulled_off = is_held & (room > settings.cleaning_margin)
+        margin = settings.cleaning_margin
+        is_passed = np.array([values - low < -margin, high - values < -margin]) & ~is_held.any(axis=0)
+        is_pulled_off = np.array([values - low > margin, high - values > margin]) & is_held
         if not rounds_left or not point.comm.largest(is_passed.any() or is_pulled_off.any()):
             break
         is_held = (is_held | is_passed) & ~is_pulled_off
@@ -69,7 +71,9 @@ def _project(form: ProgramForm, is_held: Mask, is_released: Mask) -> None:
     point.net_dual[is_released] = 0.0
     for _ in range(point.settings.cleaning_solves):
         point.update_equations()
-        search.offset[...] = np.where(has_bound, point.weight * (state.values - bound), 0.0)
+        np.subtract(state.values, bound, out=search.offset)
+        search.offset *= point.weight
+        search.offset[~has_bound] = 0.0
         search.solve(search.step)
         search.move(1.0, 1.0)
         point.net_dual += point.weight * search.step.values + search.offset

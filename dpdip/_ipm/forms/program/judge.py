@@ -96,6 +96,7 @@ class ProgramJudge(Judge):
     ) -> bool:
         """Collective."""
         comm = self._form.point.comm
+        self._form.system.release()  # the next step makes a new factor anyway, and the check has this one's room
         parts = comm.gather(own)
         passes = False
         if original := self._original:
