@@ -131,8 +131,8 @@ class Settings:
     # A program's start.
     free_weight: float = 0.01  # of a value that has no bound, in the least squares
     least_start_size: float = 0.01  # of the root mean squares of its values, and of its duals
-    start_room: float = 10.0  # the least slack, over the first of those
-    start_price_margin: float = 4.0  # and its dual, over the second
+    start_room: float = 30.0  # the least slack, over the first of those
+    start_price_margin: float = 0.5  # and its dual, over the second
 
     # A program's verdicts.
     least_program_size: float = 1e-4  # against which its objective is measured
@@ -172,8 +172,11 @@ NETWORK = Settings()
 PROGRAM = Settings(
     correctors=4,
     short_step=0.9,
+    corrector_growth=2.5,
+    corrector_reach=0.2,
+    centrality=3.0,
     least_gain=1.02,
-    to_boundary=0.9,
+    to_boundary=0.95,
     refinements=8,
     refinement_gain=0.8,
     ruinous_late=30.0,
