@@ -1,7 +1,8 @@
 """PyPSA networks that choose what to build, against HiGHS on one thread.
 
     python -m benchmarks.planning a.nc b.nc            beside HiPO, which needs `pip install "highspy[extras]"`
-    python -m benchmarks.planning a.nc --peer simplex
+    python -m benchmarks.planning a.nc --peer ipx simplex    beside each of those methods
+    python -m benchmarks.planning a.nc --peer --earlier DIR beside another clone of dpdip, with its kernels built
     python -m benchmarks.planning short.nc long.nc --iterations 8     how an iteration and the memory grow
 
 Each solver has a process of its own, and starts from the program in memory. Its time is in CPU seconds. The whole call
@@ -9,10 +10,13 @@ also opens the file, builds PyPSA's model and fills the network. HiPO does no cr
 """
 
 import argparse
+import json
 import logging
 import multiprocessing
 import os
 import pickle
+import subprocess
+import sys
 import tempfile
 import time
 import warnings
@@ -87,26 +91,54 @@ def by_highs(folder, solver, seconds):
     return None if is_stopped else highs.getObjectiveValue(), seconds, peak_megabytes()
 
 
+# Run in the other clone, whose own benchmark builds the program as that version keeps it.
+_IN_ANOTHER_CLONE = """
+import json, sys, tempfile
+from pathlib import Path
+from benchmarks.planning import apart, by_dpdip, whole_call
+with tempfile.TemporaryDirectory() as name:
+    apart(whole_call, Path(sys.argv[1]), Path(name), 1)
+    print(json.dumps(apart(by_dpdip, Path(name), 200)))
+"""
+
+
+def by_earlier(clone, path):
+    words = [sys.executable, "-c", _IN_ANOTHER_CLONE, path.resolve()]
+    environment = os.environ | {"PYTHONPATH": str(clone.resolve())}
+    return json.loads(subprocess.run(words, cwd=clone, env=environment, stdout=subprocess.PIPE, check=True).stdout)
+
+
 def measure(path, arguments):
     iterations = arguments.iterations or dpdip.LinopySolver().max_iter
     with tempfile.TemporaryDirectory() as name:
-        whole, whole_peak = apart(whole_call, path, Path(name), iterations)
+        whole, whole_peak = apart(whole_call, path, Path(name), iterations if arguments.whole else 1)
         cost, count, variables, seconds, peak = apart(by_dpdip, Path(name), iterations)
         row = {"network": path.stem, "variables": variables, "iterations": count, "dpdip, s": seconds, "MB": peak}
-        row |= {"whole call, s": whole, "its MB": whole_peak}
+        if arguments.whole:
+            row |= {"whole call, s": whole, "its MB": whole_peak}
         if arguments.iterations:
             return row | {"s an iteration": seconds / count}
-        limit = max(arguments.stop * seconds, 60.0)
-        their_cost, theirs, their_peak = apart(by_highs, Path(name), arguments.peer, limit)
-    assert their_cost is None or abs(cost - their_cost) <= 1e-6 * abs(cost), (cost, their_cost)
-    ratio = f"{'over ' * (their_cost is None)}{theirs / seconds:.3g}"
-    return row | {f"{arguments.peer}, s": theirs, "peer's MB": their_peak, "ratio": ratio, "cost": f"{cost:.11g}"}
+        costs = []
+        if arguments.earlier:
+            their_cost, their_count, _, theirs, their_peak = by_earlier(arguments.earlier, path)
+            costs.append(their_cost)
+            row |= {"earlier, s": theirs, "its iterations": their_count, "earlier MB": their_peak}
+            row["gain"] = theirs / seconds
+        for peer in arguments.peer:
+            their_cost, theirs, their_peak = apart(by_highs, Path(name), peer, max(arguments.stop * seconds, 60.0))
+            costs.append(their_cost)
+            row |= {f"{peer}, s": theirs, f"{peer} MB": their_peak}
+            row[f"{peer} ratio"] = f"{'over ' * (their_cost is None)}{theirs / seconds:.3g}"
+    assert all(each is None or abs(cost - each) <= 1e-6 * abs(cost) for each in costs), (cost, costs)
+    return row | {"cost": f"{cost:.11g}"}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("networks", nargs="+", type=Path)
-    parser.add_argument("--peer", choices=["hipo", "simplex"], default="hipo")
+    parser.add_argument("--peer", nargs="*", choices=["hipo", "ipx", "simplex"], default=["hipo"])
+    parser.add_argument("--earlier", type=Path, help="a clone of another version of dpdip")
+    parser.add_argument("--whole", action="store_true", help="time the whole call too")
     parser.add_argument("--stop", type=float, default=35.0, help="stop the peer at this many times dpdip's time")
     parser.add_argument("--iterations", type=int, help="stop dpdip after these, and run no peer")
     arguments = parser.parse_args()

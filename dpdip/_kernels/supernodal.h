@@ -8,10 +8,8 @@
 #include "strips.h"
 
 #define WIDEST 192 /* columns in a panel: what it gives to another then stays in the second cache */
-#ifndef LOST
 #define LOST 2e-16 /* a pivot below this share of the terms that were taken from it is rounding */
-#define RAISED 1e-13
-#endif
+#define RAISED 1e-13 /* and gets this share */
 #define HALF 4     /* of a strip's rows, which are one `block` */
 #define EACH_HALF for (int half = 0; half < LANES; half += HALF)
 #define AT(place) (*(block *)(place))

@@ -21,6 +21,7 @@ class BorderedLdl(Factor):
     ) -> None:
         size = len(held)
         elimination = best_elimination(Graph(Pattern.of(size, first, second), stage, period, held))
+        self.nonzeros = int(elimination.below[: elimination.eliminated].sum())
         self.entries = size + len(first)
         self.diagonal = np.arange(size, dtype=np.intc)
         self.values = np.zeros((self.entries, 1))
@@ -57,6 +58,7 @@ class BorderedSystem:
         self.entries = matrix.values.reshape(-1)  # the diagonal, then one for each edge
         self.bytes = matrix.ldl.bytes  # that its first factorization will allocate
         self.products = matrix.ldl.products  # in one factorization of this rank's own nodes
+        self.nonzeros = matrix.nonzeros  # of its L
 
     def factorize(self) -> None:
         self._system.factorize()

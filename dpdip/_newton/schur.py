@@ -21,7 +21,9 @@ class Schur:
     def __init__(self, comm: Communicator, own: BoundaryBlocks, blocks: Floats, vector: Floats, has_late: bool) -> None:
         (possible, present, late), _ = comm.agree([len(own.ids) ** 2 / 2, len(own.rows), has_late])
         is_dense = not late and possible <= 2 * present + _FEW_BLOCKS * comm.size
-        self._tree = (DenseTree if is_dense else SparseTree)(comm, own, blocks, vector)
+        # One rank that sums single numbers in place is faster than two that hand a chain of fronts to and fro.
+        is_shared = is_dense and (own.stage is None or comm.size > 2)
+        self._tree = (DenseTree if is_shared else SparseTree)(comm, own, blocks, vector)
 
     def factorize(self) -> None:
         self._tree.factorize()

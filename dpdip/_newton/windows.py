@@ -7,7 +7,7 @@ toward space. If the whole is no longer than a few such windows, it may be bette
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from dpdip._arrays import Bytes, Indices, Mask, fingerprint, indices
 from dpdip._kernels import graph, ordering
 from dpdip._newton.elimination import Elimination, Pattern, Stage
 
+_DENSE = 0.8  # of all entries: a matrix with more has no order that is better than any other
 _FEW_NODES = 2000  # for which minimum degree does as well as METIS, without the time to load it
 _SOME_NODES = 20_000  # for which it is tried first
 _WORTH_DISSECTING = 1500  # products for each entry, in one factorization, from which a better order repays its search
@@ -57,6 +58,8 @@ class Graph(NamedTuple):
 
 def best_elimination(whole: Graph) -> Elimination:
     size = np.count_nonzero(~whole.is_held)
+    if len(whole.pattern.neighbours) > _DENSE * len(whole.stage) ** 2:
+        return whole.elimination(np.zeros(0, np.intc))
     if size > _SOME_NODES:
         return _least_work(_dissections(whole))
     is_early = whole.is_row | whole.is_capacity
@@ -64,10 +67,10 @@ def best_elimination(whole: Graph) -> Elimination:
     by_degree = whole.elimination(order)
     if size <= _FEW_NODES or by_degree.products < _WORTH_DISSECTING * len(whole.pattern.neighbours):
         return by_degree
-    return _least_work(iter([by_degree, _least_work(_dissections(whole))]))
+    return _least_work([by_degree, *_dissections(whole)])
 
 
-def _least_work(candidates: Iterator[Elimination]) -> Elimination:
+def _least_work(candidates: Iterable[Elimination]) -> Elimination:
     return min(candidates, key=lambda each: each.products)
 
 
@@ -76,7 +79,7 @@ def _dissections(whole: Graph) -> Iterator[Elimination]:
     time = _Time(whole)
     count, promised = time.best_count()
     if count <= _FEWEST_WINDOWS:
-        yield (uncut := _best_of_tries(whole, whole.is_row | whole.is_capacity))
+        yield (uncut := _best_of_tries(whole, [whole.is_row | whole.is_capacity]))
         if uncut.products <= promised < np.inf:
             return
     if count > 1:
@@ -84,7 +87,7 @@ def _dissections(whole: Graph) -> Iterator[Elimination]:
         if in_windows.products <= _SURPRISE * promised:
             return
     if count > 1 or whole.is_capacity.any():
-        yield _best_of_tries(whole, whole.is_row)
+        yield _best_of_tries(whole, [whole.is_row])
 
 
 class _Time:
@@ -140,7 +143,8 @@ class _Time:
             alike[fingerprint(*self._whole.pattern.within(nodes))].append(number)
         for numbers in alike.values():
             sample = self._whole.around(insides[numbers[0]])
-            order = _best_of_tries(sample, _guides(sample), repeats=len(numbers)).order[: len(insides[numbers[0]])]
+            best = _best_of_tries(sample, [_guides(sample), ~sample.is_held], repeats=len(numbers))
+            order = best.order[: best.eliminated]
             for number in numbers:
                 insides[number] = insides[number][order]
         links = self._rows[is_link][np.argsort(self._date[is_link], kind="stable")]
@@ -152,12 +156,12 @@ def _guides(window: Graph) -> Mask:
     return ~window.is_held | (window.stage == Stage.POSITIVE)
 
 
-def _best_of_tries(part: Graph, is_seen: Mask, repeats: int = 1) -> Elimination:
-    """With as many seeds as the work can repay, if the order is used so many times."""
-    best = part.elimination(_dissected(part, is_seen, seed=0))
-    affordable = best.products * repeats / (2 * _WORTH_DISSECTING * max(len(part.pattern.neighbours), 1))
+def _best_of_tries(part: Graph, views: list[Mask], repeats: int = 1) -> Elimination:
+    """METIS sees each of the `views` in turn, as often as the work can repay if the order is used so many times."""
+    best = part.elimination(_dissected(part, views[0], seed=0))
+    affordable = best.products * repeats / (_WORTH_DISSECTING * max(len(part.pattern.neighbours), 1))
     for seed in range(1, min(round(affordable), _MOST_TRIES)):
-        best = _least_work(iter([best, part.elimination(_dissected(part, is_seen, seed))]))
+        best = _least_work([best, part.elimination(_dissected(part, views[seed % len(views)], seed))])
     return best
 
 

@@ -1,7 +1,7 @@
-"""A program cut into runs of periods, one for each rank, and the way back from their solutions.
+"""A program cut into a part for each rank, and the way back from their solutions.
 
-A rank has the variables of its periods, and owns the rows whose last variable it has. The root owns the capacities
-and the linking rows. Any other node that a rank has a term at is in its halo.
+A rank has the variables that placement.py gives it, and owns the rows of which no later rank has any. The root owns the
+linking rows, and the capacities unless the cut is by regions. Any other node that a rank has a term at is in its halo.
 """
 
 from collections.abc import Iterator
@@ -14,6 +14,7 @@ from dpdip._kernels import graph
 from dpdip._newton.elimination import Stage
 from dpdip._program.limits import NO_ROW, CapacityLimits
 from dpdip._program.part import ByColumns, MovingLimits, Nodes, Part, PartSolution, Variables
+from dpdip._program.placement import Incidence, place
 from dpdip._program.presolve.stack import StandardForm
 from dpdip._program.program import UNDATED, Entries, Meaning, Program, Solution
 from dpdip._program.structure import find_linking_rows, find_row_periods
@@ -67,18 +68,30 @@ class Cut:
         is_linking = find_linking_rows(program, entries)
         is_variable = ~form.is_capacity
         is_variable[form.first_slack :] = False
-        self._column_rank = _runs_of_periods(program.period, is_variable, ranks)
+        self._column_rank, capacity_owner = self._placed(form, entries.take(~is_linking[entries.row]), is_variable)
         row_owner = np.zeros(len(is_row), np.intc)
         np.maximum.at(row_owner, entries.row, self._column_rank[entries.column])
         row_owner[is_linking] = _ROOT
         self._column_rank[slacks.column] = row_owner[slacks.row]
 
-        self._owner = np.concatenate([np.full(len(self._capacities), _ROOT, np.intc), row_owner[self._rows]])
+        self._owner = np.concatenate([capacity_owner, row_owner[self._rows]])
         self._stage: Bytes = np.full(len(self._owner), Stage.POSITIVE, np.uint8)
         self._stage[len(self._capacities) :] = np.where(is_linking[self._rows], Stage.LAST_NEGATIVE, Stage.NEGATIVE)
         self._period = np.full(len(self._owner), UNDATED, np.intc)
         self._period[len(self._capacities) :] = find_row_periods(program)[self._rows]
         self._places = self._lay_out(form)
+
+    def _placed(self, form: StandardForm, terms: Entries, is_variable: Mask) -> tuple[Indices, Indices]:
+        """The rank of each column, and of each capacity."""
+        rows, columns = self._shape
+        if self._ranks == 1:
+            return np.zeros(columns, np.intc), np.zeros(len(self._capacities), np.intc)
+        limits = form.limits
+        at_capacities = Entries(rows + self._node_of_capacity(limits.capacity), limits.variable, limits.share)
+        is_capacity = np.arange(rows + len(self._capacities)) >= rows
+        incidence = Incidence(terms.followed_by(at_capacities), is_capacity, form.program.period)
+        placement = place(incidence, is_variable, self._ranks)
+        return placement.column_rank, placement.capacity_rank[rows:]
 
     def _lay_out(self, form: StandardForm) -> list[_Places]:
         limits = form.limits
@@ -142,7 +155,7 @@ class Cut:
         nodes = np.concatenate([places.own_nodes, halos[rank]])
         local = np.empty(len(self._owner), np.intc)  # each node's place in this part
         local[nodes] = np.arange(len(nodes), dtype=np.intc)
-        capacities = self._capacities if rank == _ROOT else self._capacities[:0]
+        capacities = self._capacities[places.own_nodes[places.own_nodes < len(self._capacities)]]
         own_rows = self._rows[places.own_nodes[len(capacities) :] - len(self._capacities)]
         target = np.zeros(len(nodes))
         target[len(capacities) : len(places.own_nodes)] = program.row_low[own_rows]
@@ -174,9 +187,9 @@ class Cut:
         return {other: nodes for other, nodes in lent.items() if len(nodes) or other in lenders}
 
     def _by_columns(self, terms: Entries, columns: Indices, local: Indices) -> ByColumns:
-        place = np.empty(self._shape[1], np.intc)
-        place[columns] = np.arange(len(columns), dtype=np.intc)
-        order, start = graph.grouped(place[terms.column], len(columns))
+        position = np.empty(self._shape[1], np.intc)
+        position[columns] = np.arange(len(columns), dtype=np.intc)
+        order, start = graph.grouped(position[terms.column], len(columns))
         return ByColumns(indices(start), local[terms.row[order]], terms.weight[order])
 
     def joined(self, parts: list[PartSolution], meaning: Meaning) -> Solution:
@@ -218,20 +231,6 @@ def _sides_of(limits: CapacityLimits) -> list[_Side]:
         has_row = rows != NO_ROW
         sides.append(_Side(sign, indices(np.flatnonzero(has_row)), rows[has_row], weight[has_row]))
     return sides
-
-
-def _runs_of_periods(period: Indices, is_variable: Mask, ranks: int) -> Indices:
-    """The rank of each variable. The runs are of about equal size, and end with a period if there are enough."""
-    rank = np.zeros(len(period), np.intc)
-    (variables,) = np.nonzero(is_variable)
-    if ranks > 1 and len(variables):
-        variables = variables[np.argsort(period[variables], kind="stable")]
-        dates = period[variables]
-        place = np.arange(len(variables))
-        if np.count_nonzero(np.diff(dates)) > 2 * ranks:  # each goes where the middle of its period does
-            place = (np.searchsorted(dates, dates) + np.searchsorted(dates, dates, "right") - 1) // 2
-        rank[variables] = place * ranks // len(variables)
-    return rank
 
 
 def _grouped(keys: Indices, count: int) -> list[Integers]:

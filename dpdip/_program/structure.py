@@ -1,4 +1,4 @@
-"""Which columns and rows link a program's periods. The factorization leaves them for last."""
+"""Which columns and rows link a program's periods. The cut and the factorization treat them apart."""
 
 import numpy as np
 

@@ -71,7 +71,36 @@ def dense_program(point):
     )
 
 
-def check_direction(form, dense_of, steps):
+def refined_and_taken(search, point):
+    for _ in range(point.settings.refinements):  # which take the regularization out again
+        search.leftover()
+        search.correct()
+    search.take(1.0, 1.0)
+
+
+def network_step(search, point, mu):
+    """Mehrotra's. Returns the products that it aims at."""
+    direction, predictor = search.direction, search._trial
+    search.solve(point.predictor_offset, predictor)
+    point.barrier.correct(predictor.values, mu, 1.0, direction.target, direction.offset)
+    search.solve(direction.offset, direction)
+    refined_and_taken(search, point)
+    return direction.target
+
+
+def program_step(search, point, mu):
+    """The predictor, with half of Mehrotra's corrector."""
+    search.solve(search.step)
+    search._sides.predict(search.step.values)
+    target = 0.5 * (mu - search._slack_step * search._dual_step)
+    search._sides.aim_at(mu, search.offset)
+    search.solve(search.corrector, with_residuals=False)
+    search._add(0.5, 0.5)
+    refined_and_taken(search, point)
+    return target
+
+
+def check_direction(form, dense_of, full_step, steps):
     point, state = form.point, form.point.state
     form.start(caution=1.0)
     for _ in range(steps):
@@ -81,16 +110,8 @@ def check_direction(form, dense_of, steps):
     relaxation = state.regularization.relaxation(state.mu)
     assert before.dual_residual > 1e-5
 
-    direction, predictor = form.directions
     form.factorize()
-    form.solve(point.predictor_offset, predictor)
-    point.barrier.correct(predictor.values, 0.3 * before.mu, 1.0, direction.target, direction.offset)
-    form.solve(direction.offset, direction)
-    for _ in range(point.settings.refinements):  # which take the regularization out again
-        form.leftover(direction)
-        form.correct(direction)
-    point.barrier.advance(direction.values, direction.target, 1.0, 1.0)
-    form.advance(direction, 1.0, 1.0)
+    aimed = full_step(form.search, point, 0.3 * before.mu)
 
     q, c, equations, target, values, x, y = dense_of(point)
     stationarity = q * x + c + values.T @ (state.dual[1] - state.dual[0]) - equations.T @ y
@@ -100,7 +121,7 @@ def check_direction(form, dense_of, steps):
     is_wide = is_bounded & (point.bounds[1] - point.bounds[0] > 1e-3)  # narrower limits are given room
     assert np.abs(distance + relaxation - state.slack)[is_wide].max() <= 1e-6
     linearized = slack * dual + dual * (state.slack - slack) + slack * (state.dual - dual)
-    assert np.abs(linearized - direction.target)[is_bounded].max() <= 1e-9 * np.abs(direction.target).max()
+    assert np.abs(linearized - aimed)[is_bounded].max() <= 1e-9 * np.abs(aimed).max()
 
 
 @pytest.mark.parametrize("steps", [0, 1])
@@ -109,7 +130,7 @@ def test_a_networks_direction(case, steps):
     def check(site):
         solver = StandardSolver(site, Progress(SolverOptions(newton="schur"), Listener()))
         solver.solve(site.buses.demand_mw)
-        check_direction(solver._method.form, dense_network, steps)
+        check_direction(solver._method.form, dense_network, network_step, steps)
 
     on_each_area(case, check, areas=1)
 
@@ -121,4 +142,26 @@ def test_a_programs_direction(seed, steps):
     [(_, part)] = Cut(standard, 1).parts(standard)
     assert len(part.limits.share) > 0
     solver = ProgramSolver(ThreadCommunicator(), part, None, Progress(SolverOptions(), Listener()))
-    check_direction(solver.form, dense_program, steps)
+    check_direction(solver.form, dense_program, program_step, steps)
+
+
+def test_correctors_with_two_weights_still_remove_the_residuals():
+    standard, _ = presolve(in_units(Plan(0).program))
+    [(_, part)] = Cut(standard, 1).parts(standard)
+    form = ProgramSolver(ThreadCommunicator(), part, None, Progress(SolverOptions(), Listener())).form
+    point, search, weights = form.point, form.search, []
+    add = search._add
+    search._add = lambda *both: (weights.append(both), add(*both))
+    form.start(caution=1.0)
+    before = point.measure()
+    form.factorize()
+    search.find(before.mu, 0.0)
+    assert any(primal != dual for primal, dual in weights)
+    longest = search.longest
+    search.find_longest()
+    assert search.longest == pytest.approx(longest, rel=1e-9)
+    refined_and_taken(search, point)
+    q, c, equations, target, values, x, y = dense_program(point)
+    dual = point.state.dual
+    assert np.abs(q * x + c + values.T @ (dual[1] - dual[0]) - equations.T @ y).max() <= 1e-7 * np.abs(dual).max()
+    assert np.abs(equations @ x - target).max() <= 1e-7 * np.abs(x).max()

@@ -1,4 +1,4 @@
-"""A linopy model: the root reduces it and cuts it by periods, and all ranks solve it together."""
+"""A linopy model: the root reduces it and cuts it into parts, and all ranks solve it together."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
