@@ -1,6 +1,5 @@
 """One iteration of Mehrotra's predictor-corrector method. Each form has its own search for the direction."""
 
-from collections.abc import Sequence
 from math import inf
 from typing import NamedTuple
 
@@ -51,7 +50,7 @@ def take_step(form: Form, now: Measures, aim: Aim) -> None:
     regularization.relax()
 
 
-def after_predictor(point: Point, sums: Sequence[float], mu: float, least_mu: float) -> tuple[Lengths, float]:
+def after_predictor(point: Point, sums: list[float], mu: float, least_mu: float) -> tuple[Lengths, float]:
     """Collective. The predictor aims every s z at 0. How far it gets sets  σ = (μ_predicted / μ)³.
 
     `sums` are this rank's of z Δs, s Δz and Δs Δz, and then its largest -Δs / s and -Δz / z.

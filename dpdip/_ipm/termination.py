@@ -154,8 +154,10 @@ class Termination:
         """Of the points within the tolerance, the latest is the best settled."""
         to_beat = max(self._best[0].error, self._tolerance) if self._best else self._settings.worth_keeping
         if self.now.error <= max(to_beat, self._tolerance):
-            self._best = None  # so that there are never two copies
-            self._best = self.now, self._form.point.state.saved()
+            state = self._form.point.state
+            if self._best:
+                self._best[1].restore(state)  # fresh memory would take longer than the copy
+            self._best = self.now, self._best[1] if self._best else state.saved()
 
     def _go_back_if_worse(self) -> None:
         best_error = self._best[0].error if self._best else inf

@@ -22,13 +22,17 @@ typedef struct { ptrdiff_t n; const double *bound; double *s, *z, *r, *delta; } 
 typedef struct { double sl, su, zl, zu, rl, ru, delta, per_sl, per_su, wl, wu, eased; } state;
 typedef struct { double dsl, dsu, dzl, dzu; } step;
 
-INLINE state state_with(sides b, ptrdiff_t i, double rl, double ru, double delta) {
-    state a = {b.s[i], b.s[b.n + i], b.z[i], b.z[b.n + i], rl, ru, delta};
-    double both = a.sl * a.su, stiff = both + delta * (a.zl * a.su + a.zu * a.sl);
+/* With all that follows from its slacks, duals and delta. */
+INLINE state completed(state a) {
+    double both = a.sl * a.su, stiff = both + a.delta * (a.zl * a.su + a.zu * a.sl);
     double per = 1.0 / (both * stiff); /* one division serves for three */
     a.per_sl = per * stiff * a.su, a.per_su = per * stiff * a.sl, a.eased = per * both * both;
     a.wl = a.zl * a.per_sl, a.wu = a.zu * a.per_su;
     return a;
+}
+
+INLINE state state_with(sides b, ptrdiff_t i, double rl, double ru, double delta) {
+    return completed((state){b.s[i], b.s[b.n + i], b.z[i], b.z[b.n + i], rl, ru, delta});
 }
 
 INLINE state state_of(sides b, ptrdiff_t i) { return state_with(b, i, b.r[i], b.r[b.n + i], b.delta[i]); }

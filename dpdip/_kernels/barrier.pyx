@@ -21,11 +21,12 @@ cdef extern from "barrier.h" nogil:
     void barrier_advance(sides, double*, double*, double, double)
 
 cdef extern from "weighted.h" nogil:
-    enum: WEIGHTS
+    enum: WEIGHTS, BATCH, LOWER, UPPER
     ctypedef struct steps:
         double* ds
         double* dz
         double* shift
+        unsigned char* has
 
     void weighted_predict(sides, steps, double*, double*)
     void weighted_aim_at(sides, steps, double, double*)
@@ -119,8 +120,13 @@ cdef class WeightedStep:
     cdef object arrays
 
     def __init__(self, Barrier barrier, double[:, ::1] slack_step, double[:, ::1] dual_step, double[:, ::1] shift):
-        self.arrays = barrier, slack_step, dual_step, shift
-        self.b, self.d = barrier.b, steps(&slack_step[0, 0], &dual_step[0, 0], &shift[0, 0])
+        """The three must be 0 at first."""
+        cdef Py_ssize_t i, n = barrier.b.n
+        cdef unsigned char[::1] has = np.zeros(n // BATCH + 1, np.uint8)
+        for i in range(n):
+            has[i // BATCH] |= LOWER * (barrier.b.bound[i] > -INFINITY) | UPPER * (barrier.b.bound[n + i] < INFINITY)
+        self.arrays = barrier, slack_step, dual_step, shift, has
+        self.b, self.d = barrier.b, steps(&slack_step[0, 0], &dual_step[0, 0], &shift[0, 0], &has[0])
 
     def predict(self, double[::1] dv):
         cdef double[5] out

@@ -3,128 +3,205 @@
  * A corrector removes no residual: it only moves each product s z by its `shift`. It is given by that and by its dv:
  *
  *     z ds + s dz = shift,    ds = +-(dv - delta dnet)
+ *
+ * These passes wait for memory, and most of a program's quantities have one side only. So they go batch by batch, and
+ * never touch a side that is infinite throughout a batch. Its steps stay 0.
  */
 #include "barrier.h"
 
 #define WEIGHTS 9 /* that are tried for a corrector */
-#define BATCH 128 /* quantities whose ratios are kept in the first cache */
+#define BATCH 128 /* quantities */
+#define LOWER 1
+#define UPPER 2
 
-typedef struct { double *ds, *dz, *shift; } steps; /* each has two sides */
+typedef struct {
+    double *ds, *dz, *shift;  /* each has two sides */
+    const unsigned char *has; /* by batch: LOWER, UPPER, or both */
+} steps;
 
-INLINE state without_residuals(sides b, ptrdiff_t i) { return state_with(b, i, 0.0, 0.0, b.delta[i]); }
+typedef struct { double lower, upper; } both;
 
-INLINE step corrector_of(state a, double dv, double lower, double upper) {
-    double free_l = lower * a.per_sl, free_u = upper * a.per_su;
+/* The statement is compiled for each kind of batch, with `has` as a constant, and run on `first` .. `last`. */
+#define EACH_BATCH(...)                                                \
+    for (ptrdiff_t first = 0; first < b.n; first += BATCH) {           \
+        ptrdiff_t last = first + BATCH < b.n ? first + BATCH : b.n;    \
+        if (d.has[first / BATCH] == LOWER) {                           \
+            const int has = LOWER;                                     \
+            __VA_ARGS__;                                               \
+        } else if (d.has[first / BATCH] == UPPER) {                    \
+            const int has = UPPER;                                     \
+            __VA_ARGS__;                                               \
+        } else {                                                       \
+            const int has = LOWER | UPPER;                             \
+            __VA_ARGS__;                                               \
+        }                                                              \
+    }
+
+INLINE both load(int has, const double *array, ptrdiff_t n, ptrdiff_t i, double absent) {
+    return (both){has & LOWER ? array[i] : absent, has & UPPER ? array[n + i] : absent};
+}
+
+INLINE void store(int has, double *array, ptrdiff_t n, ptrdiff_t i, double lower, double upper) {
+    if (has & LOWER) array[i] = lower;
+    if (has & UPPER) array[n + i] = upper;
+}
+
+INLINE state state_at(int has, sides b, ptrdiff_t i, int with_residuals) {
+    both s = load(has, b.s, b.n, i, 1.0), z = load(has, b.z, b.n, i, 0.0), r = load(has * with_residuals, b.r, b.n, i, 0.0);
+    return completed((state){s.lower, s.upper, z.lower, z.upper, r.lower, r.upper, b.delta[i]});
+}
+
+INLINE step corrector_of(state a, double dv, both shift) {
+    double free_l = shift.lower * a.per_sl, free_u = shift.upper * a.per_su;
     double moved = a.eased * (dv - a.delta * (free_u - free_l));
     return (step){a.zl > 0 ? moved : 0.0, a.zu > 0 ? -moved : 0.0, free_l - a.wl * moved, free_u + a.wu * moved};
 }
 
-/* The predictor, whose targets are 0. `out` is as for `barrier_ratios`. */
-KERNEL void weighted_predict(sides b, steps d, const double *dv, double *out) {
-    double zds = 0, sdz = 0, both = 0, primal = 0, dual = 0;
-#pragma omp simd reduction(+ : zds, sdz, both) reduction(max : primal, dual)
-    for (ptrdiff_t i = 0; i < b.n; i++) {
-        state a = state_of(b, i);
+INLINE void predict(int has, sides b, steps d, ptrdiff_t first, ptrdiff_t last, const double *dv, double *out) {
+    double zds = 0, sdz = 0, products = 0, primal = out[3], dual = out[4];
+#pragma omp simd reduction(+ : zds, sdz, products) reduction(max : primal, dual)
+    for (ptrdiff_t i = first; i < last; i++) {
+        state a = state_at(has, b, i, 1);
         step p = step_of(a, dv[i], 0.0, 0.0);
         double zl = a.zl > 0 ? a.zl : 1.0, zu = a.zu > 0 ? a.zu : 1.0;
-        d.ds[i] = p.dsl, d.ds[b.n + i] = p.dsu, d.dz[i] = p.dzl, d.dz[b.n + i] = p.dzu;
+        store(has, d.ds, b.n, i, p.dsl, p.dsu);
+        store(has, d.dz, b.n, i, p.dzl, p.dzu);
         zds += a.zl * p.dsl + a.zu * p.dsu;
         sdz += a.sl * p.dzl + a.su * p.dzu;
-        both += p.dsl * p.dzl + p.dsu * p.dzu;
+        products += p.dsl * p.dzl + p.dsu * p.dzu;
         primal = larger(primal, larger(-p.dsl * a.per_sl, -p.dsu * a.per_su));
         dual = larger(dual, larger(-p.dzl * zu, -p.dzu * zl) / (zl * zu));
     }
-    out[0] = zds, out[1] = sdz, out[2] = both, out[3] = primal, out[4] = dual;
+    out[0] += zds, out[1] += sdz, out[2] += products, out[3] = primal, out[4] = dual;
 }
 
-INLINE void shift_by(sides b, steps d, state a, ptrdiff_t i, double lower, double upper, double *offset) {
-    d.shift[i] = lower = a.zl > 0 ? lower : 0.0;
-    d.shift[b.n + i] = upper = a.zu > 0 ? upper : 0.0;
+/* The predictor, whose targets are 0. `out` is as for `barrier_ratios`. */
+KERNEL void weighted_predict(sides b, steps d, const double *dv, double *out) {
+    for (int k = 0; k < 5; k++) out[k] = 0;
+    EACH_BATCH(predict(has, b, d, first, last, dv, out))
+}
+
+INLINE void shift_by(int has, sides b, steps d, state a, ptrdiff_t i, double lower, double upper, double *offset) {
+    lower = a.zl > 0 ? lower : 0.0;
+    upper = a.zu > 0 ? upper : 0.0;
+    store(has, d.shift, b.n, i, lower, upper);
     offset[i] = a.eased * (upper * a.per_su - lower * a.per_sl);
+}
+
+INLINE void aim_at(int has, sides b, steps d, ptrdiff_t first, ptrdiff_t last, double mu, double *offset) {
+#pragma omp simd
+    for (ptrdiff_t i = first; i < last; i++) {
+        both ds = load(has, d.ds, b.n, i, 0.0), dz = load(has, d.dz, b.n, i, 0.0);
+        shift_by(has, b, d, state_at(has, b, i, 0), i, mu - ds.lower * dz.lower, mu - ds.upper * dz.upper, offset);
+    }
 }
 
 /* Mehrotra's corrector: to mu, less the predictor's second-order term. */
 KERNEL void weighted_aim_at(sides b, steps d, double mu, double *offset) {
+    EACH_BATCH(aim_at(has, b, d, first, last, mu, offset))
+}
+
+INLINE void aim_within(int has, sides b, steps d, ptrdiff_t first, ptrdiff_t last, double primal, double dual,
+                       double least, double most, double *offset) {
 #pragma omp simd
-    for (ptrdiff_t i = 0; i < b.n; i++)
-        shift_by(b, d, without_residuals(b, i), i, mu - d.ds[i] * d.dz[i], mu - d.ds[b.n + i] * d.dz[b.n + i], offset);
+    for (ptrdiff_t i = first; i < last; i++) {
+        state a = state_at(has, b, i, 0);
+        both ds = load(has, d.ds, b.n, i, 0.0), dz = load(has, d.dz, b.n, i, 0.0);
+        double lower = (a.sl + primal * ds.lower) * (a.zl + dual * dz.lower);
+        double upper = (a.su + primal * ds.upper) * (a.zu + dual * dz.upper);
+        shift_by(has, b, d, a, i, recentred(0.0, lower, least, most), recentred(0.0, upper, least, most), offset);
+    }
 }
 
 /* Gondzio's: back into [least, most], for the products that steps of these lengths would take out of it. */
 KERNEL void weighted_aim_within(sides b, steps d, double primal, double dual, double least, double most,
                                 double *offset) {
-#pragma omp simd
-    for (ptrdiff_t i = 0; i < b.n; i++) {
-        state a = without_residuals(b, i);
-        double lower = (a.sl + primal * d.ds[i]) * (a.zl + dual * d.dz[i]);
-        double upper = (a.su + primal * d.ds[b.n + i]) * (a.zu + dual * d.dz[b.n + i]);
-        shift_by(b, d, a, i, recentred(0.0, lower, least, most), recentred(0.0, upper, least, most), offset);
-    }
+    EACH_BATCH(aim_within(has, b, d, first, last, primal, dual, least, most, offset))
 }
 
-/* Raise worst[w] to the largest  ratio + weight[w] change.  The weights rise. `reach` is the largest for any of them. */
-INLINE void raise_ratios(const double *ratio, const double *change, int count, double reach, const double *weight,
-                         double *worst) {
+/* Raise worst[w] to the largest  ratio + weight[w] change.  The weights rise, and most batches raise nothing. */
+INLINE void raise_ratios(const double *ratio, const double *change, ptrdiff_t count, const double *weight, double *worst) {
+    double reach = 0, lightest = weight[0], heaviest = weight[WEIGHTS - 1];
+#pragma omp simd reduction(max : reach)
+    for (ptrdiff_t k = 0; k < count; k++) reach = larger(reach, ratio[k] + larger(lightest * change[k], heaviest * change[k]));
     for (int w = 0; w < WEIGHTS; w++) {
         double most = worst[w];
         if (reach <= most) continue;
 #pragma omp simd reduction(max : most)
-        for (int i = 0; i < count; i++) most = larger(most, ratio[i] + weight[w] * change[i]);
+        for (ptrdiff_t k = 0; k < count; k++) most = larger(most, ratio[k] + weight[w] * change[k]);
         worst[w] = most;
     }
 }
 
+INLINE void try_weights(int has, sides b, steps d, ptrdiff_t first, ptrdiff_t last, const double *dv,
+                        const double *weight, double *primal, double *dual) {
+    double of_s[2 * BATCH], of_z[2 * BATCH], change_s[2 * BATCH], change_z[2 * BATCH];
+    ptrdiff_t count = last - first, upper = has & LOWER ? count : 0; /* where the upper sides are kept */
+#pragma omp simd
+    for (ptrdiff_t k = 0; k < count; k++) {
+        ptrdiff_t i = first + k;
+        state a = state_at(has, b, i, 0);
+        step c = corrector_of(a, dv[i], load(has, d.shift, b.n, i, 0.0));
+        both ds = load(has, d.ds, b.n, i, 0.0), dz = load(has, d.dz, b.n, i, 0.0);
+        double zl = a.zl > 0 ? a.zl : 1.0, zu = a.zu > 0 ? a.zu : 1.0, per = -1 / (zl * zu);
+        store(has, of_s, upper, k, -ds.lower * a.per_sl, -ds.upper * a.per_su);
+        store(has, of_z, upper, k, dz.lower * zu * per, dz.upper * zl * per);
+        store(has, change_s, upper, k, -c.dsl * a.per_sl, -c.dsu * a.per_su);
+        store(has, change_z, upper, k, c.dzl * zu * per, c.dzu * zl * per);
+    }
+    count += has & UPPER ? upper : 0;
+    raise_ratios(of_s, change_s, count, weight, primal);
+    raise_ratios(of_z, change_z, count, weight, dual);
+}
+
 /* For each weight of the corrector: the largest -ds / s in `primal`, and -dz / z in `dual`, if more than they hold. */
 KERNEL void weighted_try(sides b, steps d, const double *dv, const double *weight, double *primal, double *dual) {
-    double of_s[2 * BATCH], of_z[2 * BATCH], change_s[2 * BATCH], change_z[2 * BATCH];
-    double lightest = weight[0], heaviest = weight[WEIGHTS - 1];
-    for (ptrdiff_t first = 0; first < b.n; first += BATCH) {
-        ptrdiff_t count = b.n - first < BATCH ? b.n - first : BATCH;
-        double reach_s = 0, reach_z = 0;
+    EACH_BATCH(try_weights(has, b, d, first, last, dv, weight, primal, dual))
+}
+
+INLINE void add(int has, sides b, steps d, ptrdiff_t first, ptrdiff_t last, const double *dv, double primal, double dual,
+                double *values) {
 #pragma omp simd
-        for (ptrdiff_t k = 0; k < count; k++) {
-            ptrdiff_t i = first + k, j = b.n + i;
-            state a = without_residuals(b, i);
-            step c = corrector_of(a, dv[i], d.shift[i], d.shift[j]);
-            double zl = a.zl > 0 ? a.zl : 1.0, zu = a.zu > 0 ? a.zu : 1.0, per = -1 / (zl * zu);
-            of_s[k] = -d.ds[i] * a.per_sl, of_s[count + k] = -d.ds[j] * a.per_su;
-            of_z[k] = d.dz[i] * zu * per, of_z[count + k] = d.dz[j] * zl * per;
-            change_s[k] = -c.dsl * a.per_sl, change_s[count + k] = -c.dsu * a.per_su;
-            change_z[k] = c.dzl * zu * per, change_z[count + k] = c.dzu * zl * per;
-        }
-#pragma omp simd reduction(max : reach_s, reach_z)
-        for (ptrdiff_t k = 0; k < 2 * count; k++) {
-            reach_s = larger(reach_s, of_s[k] + larger(lightest * change_s[k], heaviest * change_s[k]));
-            reach_z = larger(reach_z, of_z[k] + larger(lightest * change_z[k], heaviest * change_z[k]));
-        }
-        raise_ratios(of_s, change_s, 2 * count, reach_s, weight, primal);
-        raise_ratios(of_z, change_z, 2 * count, reach_z, weight, dual);
+    for (ptrdiff_t i = first; i < last; i++) {
+        step c = corrector_of(state_at(has, b, i, 0), dv[i], load(has, d.shift, b.n, i, 0.0));
+        both ds = load(has, d.ds, b.n, i, 0.0), dz = load(has, d.dz, b.n, i, 0.0);
+        values[i] += primal * dv[i];
+        store(has, d.ds, b.n, i, ds.lower + primal * c.dsl, ds.upper + primal * c.dsu);
+        store(has, d.dz, b.n, i, dz.lower + dual * c.dzl, dz.upper + dual * c.dzu);
     }
 }
 
 /* Add the corrector to the step, and its dv to the step's `values`. */
 KERNEL void weighted_add(sides b, steps d, const double *dv, double primal, double dual, double *values) {
-#pragma omp simd
-    for (ptrdiff_t i = 0; i < b.n; i++) {
-        step c = corrector_of(without_residuals(b, i), dv[i], d.shift[i], d.shift[b.n + i]);
-        values[i] += primal * dv[i];
-        d.ds[i] += primal * c.dsl, d.ds[b.n + i] += primal * c.dsu;
-        d.dz[i] += dual * c.dzl, d.dz[b.n + i] += dual * c.dzu;
-    }
+    EACH_BATCH(add(has, b, d, first, last, dv, primal, dual, values))
 }
 
-/* out: the largest -ds / s and -dz / z. */
-KERNEL void weighted_ratios(sides b, steps d, double *out) {
-    double primal = 0, dual = 0;
+INLINE void find_ratios(int has, sides b, steps d, ptrdiff_t first, ptrdiff_t last, double *out) {
+    double primal = out[0], dual = out[1];
 #pragma omp simd reduction(max : primal, dual)
-    for (ptrdiff_t i = 0; i < 2 * b.n; i++) {
-        primal = larger(primal, -d.ds[i] / b.s[i]);
-        dual = larger(dual, -d.dz[i] / (b.z[i] > 0 ? b.z[i] : 1.0));
+    for (ptrdiff_t i = first; i < last; i++) {
+        both s = load(has, b.s, b.n, i, 1.0), z = load(has, b.z, b.n, i, 0.0);
+        both ds = load(has, d.ds, b.n, i, 0.0), dz = load(has, d.dz, b.n, i, 0.0);
+        double zl = z.lower > 0 ? z.lower : 1.0, zu = z.upper > 0 ? z.upper : 1.0;
+        primal = larger(primal, larger(-ds.lower / s.lower, -ds.upper / s.upper));
+        dual = larger(dual, larger(-dz.lower / zl, -dz.upper / zu));
     }
     out[0] = primal, out[1] = dual;
 }
 
+/* out: the largest -ds / s and -dz / z. */
+KERNEL void weighted_ratios(sides b, steps d, double *out) {
+    out[0] = out[1] = 0;
+    EACH_BATCH(find_ratios(has, b, d, first, last, out))
+}
+
+INLINE void advance(double *restrict side, const double *change, ptrdiff_t first, ptrdiff_t last, double length) {
+    for (ptrdiff_t i = first; i < last; i++) side[i] += length * change[i];
+}
+
 KERNEL void weighted_advance(sides b, steps d, double primal, double dual) {
-#pragma omp simd
-    for (ptrdiff_t i = 0; i < 2 * b.n; i++) b.s[i] += primal * d.ds[i], b.z[i] += dual * d.dz[i];
+    EACH_BATCH(for (int side = 0; side < 2; side++) if (has & (side ? UPPER : LOWER)) {
+        advance(b.s + side * b.n, d.ds + side * b.n, first, last, primal);
+        advance(b.z + side * b.n, d.dz + side * b.n, first, last, dual);
+    })
 }

@@ -57,7 +57,8 @@ class _Join:
             self._unknowns = self._vector[:, 1]
         factor = self.factor
         rest = None if stage is None else stage[factor.held]
-        self.rest = BoundaryBlocks(ids[factor.held], depths[factor.held], *factor.complement_pattern, rest)
+        rest_rows, rest_columns = factor.complement_pattern
+        self.rest = BoundaryBlocks(ids[factor.held], depths[factor.held], rest_rows, rest_columns, rest)
 
         self._blocks = np.empty((len(rows), factor.complement.shape[1]))
         self._parts = np.empty((len(node), 2))

@@ -125,7 +125,7 @@ class _Time:
         inside = sample.elimination(_dissected(sample, _guides(sample), seed=0)).products
         border = float(np.count_nonzero(sample.is_held))
         links = float(np.count_nonzero(is_in_sample & is_link))
-        of_links = links * (border + links / 2) ** 2 / 2 if links > border else (border**3 - (border - links) ** 3) / 6
+        of_links = (max(border, links) ** 3 - max(border - links, 0.0) ** 3) / 6  # they are pivots among that border
         capacities = float(np.count_nonzero(self._whole.is_capacity))
         return (inside + of_links) * len(window) / np.count_nonzero(is_in_sample) + capacities**3 / 6
 

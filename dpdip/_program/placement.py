@@ -14,7 +14,7 @@ from dpdip._program.program import Entries
 FEW_SHARED = 256  # nodes between the halves, whose dense matrix costs less than the search for a better cut
 _SAMPLED_PERIODS = 4
 _PROMISING = 1.5  # times the runs' shared nodes: a sample that promises more is not followed up
-_TRIES = 3
+_TRIES = 2  # of each halving
 _HUB = 100  # terms: a row with more is shared whatever the cut, and would only draw the nodes of all regions to its own
 _IMBALANCE = 30  # thousandths
 

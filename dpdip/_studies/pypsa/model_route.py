@@ -81,7 +81,7 @@ def _refuse_options(options: NetworkOptions, machine: Machine, obstacle: CaseErr
     if options.formulation == "paper":
         raise CaseError("it cannot go with --formulation paper")
     if is_table(options.areas) or (machine.ranks and options.areas not in (None, machine.ranks)):
-        raise CaseError(f"--areas cannot cut it, since {obstacle}: each rank takes a run of snapshots, or a region that is found for it")
+        raise CaseError(f"--areas cannot cut it, since {obstacle}: each rank takes a run of snapshots or a region")
 
 
 class ModelRoute(Study[NetworkOptions, ProgramPlan]):

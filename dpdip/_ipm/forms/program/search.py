@@ -5,6 +5,7 @@ Any such sum still removes the residuals, since only the predictor has a part in
 """
 
 from math import sqrt
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,22 @@ class Move:
         self.values = np.empty_like(point.state.values)
 
 
+class _Weighted(NamedTuple):
+    """A weight for a corrector, and the longest step that it allows."""
+
+    weight: float
+    length: float
+
+    @classmethod
+    def best(cls, weights: Floats, lengths: Floats) -> "_Weighted":
+        """The heaviest of those that allow the longest."""
+        place = len(weights) - 1 - int(lengths[::-1].argmax())
+        return cls(float(weights[place]), float(lengths[place]))
+
+    def unless_shorter(self, length: float) -> "_Weighted":
+        return self if self.length >= length else _Weighted(0.0, length)
+
+
 class ProgramSearch(Search):
     def __init__(self, point: ProgramPoint, system: BorderedSystem) -> None:
         self._point = point
@@ -39,7 +56,7 @@ class ProgramSearch(Search):
         self.step = Move(point)
         self.corrector = Move(point)
         self.offset = point.predictor_offset  # h, of the predictor and then of each corrector
-        self._slack_step, self._dual_step, self._shift = np.empty((3, *point.state.slack.shape))
+        self._slack_step, self._dual_step, self._shift = np.zeros((3, *point.state.slack.shape))
         self._sides = barrier.WeightedStep(point.barrier, self._slack_step, self._dual_step, self._shift)
         self._most_correctors = self._affordable_correctors()
 
@@ -60,46 +77,47 @@ class ProgramSearch(Search):
         self._equations.recover(move.nodal, move.values)
 
     def find(self, mu: float, least_mu: float) -> float:
-        settings = self._point.settings
         self.solve(self.step)
         self.longest, mu = after_predictor(self._point, self._sides.predict(self.step.values), mu, least_mu)
 
+        # Mehrotra's corrector is always taken, though only a little of it if the predictor has been cut short.
         self._sides.aim_at(mu, self.offset)
         primal, dual = self.longest.within(1.0)
-        self._add_corrector(least_weight=primal * dual, least_gain=0.0)
-        for _ in range(self._most_correctors):
-            primal, dual = self.longest.within(1.0)
-            if min(primal, dual) > settings.short_step:
-                break
-            hopes = settings.hoped_for(primal), settings.hoped_for(dual)
-            self._sides.aim_within(*hopes, *settings.band(mu), self.offset)
-            self._add_corrector(settings.least_corrector_weight, settings.kept_gain)
-            new_primal, new_dual = self.longest.within(1.0)
-            if new_primal * new_dual < settings.least_gain * primal * dual:
-                break
+        self._take_in(*self._best_weights(least=primal * dual))
+        self._recentre(mu)
         if max(self.longest) == 1.0:  # and perhaps more, which the weights were not tried for
             self.find_longest()
         return mu
 
-    def _add_corrector(self, least_weight: float, least_gain: float) -> None:
-        """The one that has been aimed. A side whose step it would not lengthen by `least_gain` takes none of it."""
+    def _recentre(self, mu: float) -> None:
+        """Gondzio's correctors. Each imagines a longer step, and aims the products it would spoil back toward μ."""
+        settings = self._point.settings
+        for _ in range(self._most_correctors):
+            before = self.longest
+            if not 0 < min(before) <= settings.short_step:
+                break
+            hopes = settings.hoped_for(before.primal), settings.hoped_for(before.dual)
+            self._sides.aim_within(*hopes, *settings.band(mu), self.offset)
+            primal, dual = self._best_weights(settings.least_corrector_weight)
+            if max(primal.length / before.primal, dual.length / before.dual) <= settings.kept_gain:
+                break
+            self._take_in(primal.unless_shorter(before.primal), dual.unless_shorter(before.dual))
+            if self.longest.primal * self.longest.dual < settings.least_gain * before.primal * before.dual:
+                break
+
+    def _best_weights(self, least: float) -> tuple[_Weighted, _Weighted]:
+        """Solve for the corrector that has been aimed, and weigh it for the primal step and for the dual one."""
         self.solve(self.corrector, with_residuals=False)
-        weights = least_weight + (1 - least_weight) * _SHARES
+        weights = least + (1 - least) * _SHARES
         ratios = np.ones((2, len(weights)))  # a full step is long enough
         self._sides.try_weights(self.corrector.values, weights, ratios)
-        lengths = 1 / np.reshape(self._point.comm.agree([], ratios.ravel().tolist())[1], ratios.shape)
-        before = self.longest.within(1.0)
-        best = lengths.max(axis=1)
-        is_of_use = bool((best > least_gain * np.array(before)).any())
-        taken = [0.0, 0.0]
-        after = list(before)
-        for side in range(2):
-            if is_of_use and best[side] >= min(least_gain, 1.0) * before[side]:
-                taken[side] = weights[lengths[side] == best[side]].max()
-                after[side] = best[side]
-        self.longest = Lengths(*after)
-        if is_of_use:
-            self._add(*taken)
+        _, of_all_ranks = self._point.comm.allreduce(maxima=ratios.ravel())
+        primal, dual = 1 / of_all_ranks.reshape(ratios.shape)
+        return _Weighted.best(weights, primal), _Weighted.best(weights, dual)
+
+    def _take_in(self, primal: _Weighted, dual: _Weighted) -> None:
+        self._add(primal.weight, dual.weight)
+        self.longest = Lengths(primal.length, dual.length)
 
     def _add(self, primal: float, dual: float) -> None:
         self._sides.add(self.corrector.values, primal, dual, self.step.values)
