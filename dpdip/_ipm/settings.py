@@ -64,6 +64,8 @@ class Settings:
     most_centring: float = 0.8  # σ is at most the cube of this
     to_boundary: float = 0.995  # of the way, until the error is smaller than what that leaves
     most_to_boundary: float = 0.9999
+    blocked_step: float = 0.0  # the value that blocks a shorter one would block the next too, ...
+    blocked_to_boundary: float = 0.9  # ... unless the step only goes this far
     least_gap_share: float = 0.1  # μ need not fall below what leaves this share of the wanted gap
     least_mu_over_tolerance: float = 10.0  # unless that is too large for the room between narrow limits
 
@@ -176,7 +178,9 @@ PROGRAM = Settings(
     corrector_reach=0.2,
     centrality=3.0,
     least_gain=1.02,
+    most_centring=0.7,
     to_boundary=0.95,
+    blocked_step=0.7,
     refinements=8,
     refinement_gain=0.8,
     ruinous_late=30.0,

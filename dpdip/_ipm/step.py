@@ -44,6 +44,8 @@ def take_step(form: Form, now: Measures, aim: Aim) -> None:
         point.update_residuals()
 
     to_boundary = min(max(settings.to_boundary, 1 - now.error), settings.most_to_boundary)
+    if min(search.longest) < settings.blocked_step:
+        to_boundary = settings.blocked_to_boundary
     primal, dual = search.longest.within(to_boundary)
     search.take(primal, dual)
     state.mu = now.mu + min(primal, dual) * (mu - now.mu)
