@@ -180,3 +180,40 @@ def chains(const int[::1] following):
                 count += 1
                 start[count] = used
     return orders[:used], starts[: count + 1]
+
+
+def nearest_seeds(const int[::1] indptr, const int[::1] neighbours, const int[::1] seeds,
+                  const unsigned char[::1] is_hub, int most_claims):
+    """A breadth-first search from all the seeds at once. It does not go on from a hub, nor from a node that more than
+    `most_claims` seeds reach in the same step.
+
+    Returns for each node the place of the first seed that is nearest, and of the last, or -1 if the search has not
+    gone on from it; and the nodes in the order in which they were reached.
+    """
+    cdef int n = indptr.shape[0] - 1, done = 0, used = 0, node, other, k
+    firsts, lasts, orders = np.full(n, -1, np.intc), np.full(n, -1, np.intc), np.empty(n, np.intc)
+    cdef int[::1] first = firsts, last = lasts, order = orders
+    cdef int[::1] distance = np.full(n, -1, np.intc), claims = np.zeros(n, np.intc)
+    with nogil:
+        for k in range(seeds.shape[0]):
+            order[used] = node = seeds[k]
+            first[node] = last[node] = k
+            distance[node] = 0
+            used += 1
+        while done < used:
+            node = order[done]
+            done += 1
+            if is_hub[node] or claims[node] > most_claims:
+                first[node] = last[node] = -1
+                continue
+            for k in range(indptr[node], indptr[node + 1]):
+                other = neighbours[k]
+                if distance[other] < 0:
+                    distance[other] = distance[node] + 1
+                    first[other] = first[node]
+                    order[used] = other
+                    used += 1
+                if distance[other] > distance[node] and last[other] != first[node]:
+                    last[other] = first[node]
+                    claims[other] += 1
+    return firsts, lasts, orders[:used]

@@ -30,6 +30,10 @@ class Program:
     def is_equation(self) -> Mask:
         return self.row_low == self.row_high
 
+    @property
+    def has_periods(self) -> bool:
+        return bool(self.period.max(initial=UNDATED) != UNDATED)
+
     def cost(self, x: Floats) -> float:
         return float((0.5 * self.curvature * x + self.slope) @ x + self.constant)
 

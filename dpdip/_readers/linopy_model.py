@@ -14,8 +14,8 @@ from scipy import sparse
 from dpdip._arrays import Floats, Indices, Integers, Mask, indices, sum_at
 from dpdip._errors import CaseError
 from dpdip._program.program import UNDATED, Program
+from dpdip._readers.model import INFINITE, Model, Names
 
-_INFINITE = 1e20  # a limit of this size or more is none, as for other solvers
 _LINOPYS_ZERO = 1e-10  # the largest coefficient that `sanitize_zeros` takes out
 _SNAPSHOT = frozenset({"snapshot", "timestep"})
 _TIME = ("scenario", "period", "timestep", "snapshot")  # the dimensions that order the variables, the slowest first
@@ -27,7 +27,7 @@ _NOT_CONTINUOUS = {
 }
 
 
-class Labelled:
+class Labelled(Names):
     """The variables or the constraints of a model, one group after another, without those that are masked."""
 
     def __init__(self, groups: Any) -> None:
@@ -53,7 +53,6 @@ class Labelled:
         return arrays
 
     def assets(self) -> Integers:
-        """A number for each, which it shares with those that differ from it only in their snapshot."""
         numbers = [np.zeros(0, np.int64)]
         first = 0
         for name, labels in self.labels.items():
@@ -64,35 +63,24 @@ class Labelled:
         return np.concatenate(numbers)
 
     def describe(self, place: int) -> tuple[str, dict[str, str]]:
-        """The name of its group, and its coordinates."""
         group = int(np.searchsorted(self.starts, place, "right")) - 1
         name, labels = list(self.labels.items())[group]
         at = np.unravel_index(self.present[name][place - self.starts[group]], labels.shape)
         return name, {str(dim): _text(labels.get_index(dim)[k]) for dim, k in zip(labels.dims, at, strict=True)}
 
-    def text(self, place: int) -> str:
-        name, coordinates = self.describe(place)
-        return f"{name}[{', '.join(coordinates.values())}]" if coordinates else name
 
-    def some(self, marked: Mask) -> str:
-        """The first, and how many more."""
-        others = np.count_nonzero(marked) - 1
-        return self.text(int(marked.argmax())) + (f" (and {others:,} more)" if others else "")
-
-    def refuse(self, is_wrong: Mask, cause: str) -> None:
-        if is_wrong.any():
-            raise CaseError(f"{self.some(is_wrong)} {cause}")
-
-
-class LinopyModel:
+class LinopyModel(Model):
     """It means what it does to linopy's other solvers, which never see a row without terms."""
+
+    variables: Labelled
+    constraints: Labelled
 
     def __init__(self, model: Any, sanitize_zeros: bool = True) -> None:
         _refuse_the_discrete(model)
         self.variables = Labelled(model.variables)
         self.constraints = Labelled(model.constraints)
-        self.warnings: list[str] = []
-        self.sign = -1.0 if model.objective.sense == "max" else 1.0  # times the objective gives what is minimized
+        self.warnings = []
+        self.sign = -1.0 if model.objective.sense == "max" else 1.0
         labels = self._of_variables(model, "labels").astype(np.int64)
         self._column = np.full(labels.max(initial=0) + 2, -1, np.intc)  # the last is for the label -1
         self._column[labels] = np.arange(len(labels), dtype=np.intc)
@@ -229,7 +217,7 @@ def _refuse_the_discrete(model: Any) -> None:
 
 
 def _with_infinities(limits: NDArray[Any]) -> Floats:
-    return np.where(np.abs(limits) >= _INFINITE, np.copysign(np.inf, limits), limits)
+    return np.where(np.abs(limits) >= INFINITE, np.copysign(np.inf, limits), limits)
 
 
 def _text(coordinate: Any) -> str:

@@ -7,8 +7,10 @@ import numpy as np
 
 from dpdip._arrays import Floats, Mask
 from dpdip._program.limits import CapacityLimits, find_limits
+from dpdip._program.presolve.dating import sort_by_periods
 from dpdip._program.presolve.fixed_columns import drop_fixed_columns
 from dpdip._program.presolve.free_relief import drop_free_relief
+from dpdip._program.presolve.idle_columns import fix_idle_columns
 from dpdip._program.presolve.joins import join_equations
 from dpdip._program.presolve.ledgers import sum_ledgers
 from dpdip._program.presolve.reduction import Reduction, Undo
@@ -20,8 +22,15 @@ from dpdip._program.presolve.stocks import count_stocks_from_full
 from dpdip._program.program import Program, Solution
 from dpdip._program.structure import find_capacities
 
-_PASS = drop_fixed_columns, bound_by_single_terms, drop_fixed_columns, drop_settled_rows, drop_free_relief
-_LAST = drop_fixed_columns, count_stocks_from_full, join_equations, sum_ledgers
+_PASS = (
+    drop_fixed_columns,
+    bound_by_single_terms,
+    fix_idle_columns,
+    drop_fixed_columns,
+    drop_settled_rows,
+    drop_free_relief,
+)
+_LAST = drop_fixed_columns, sort_by_periods, count_stocks_from_full, join_equations, sum_ledgers
 _MOST_PASSES = 12
 
 

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dpdip._arrays import Floats, Mask, sum_at
+from dpdip._program.periods import find_periods
 from dpdip._program.program import UNDATED, Program, Solution
-from dpdip._readers.linopy_model import Labelled, LinopyModel
+from dpdip._readers.model import Model, Names
 
 _SHOWN = 3
 _LISTED = 1000
@@ -22,7 +23,7 @@ class Diagnosis(NamedTuple):
     findings: dict[str, Any]  # as the JSON has them
 
 
-def crossed_bounds(model: LinopyModel) -> Diagnosis | None:
+def crossed_bounds(model: Model) -> Diagnosis | None:
     """If a variable's own bounds leave it no value."""
     excess = (model.program.low - model.program.high).clip(min=0)
     if not excess.any():
@@ -32,7 +33,7 @@ def crossed_bounds(model: LinopyModel) -> Diagnosis | None:
     return Diagnosis(message, {"least_violation": float(excess.sum()), "violations": found, "limits": []})
 
 
-def least_violation(model: LinopyModel, proof: Solution) -> Diagnosis:
+def least_violation(model: Model, proof: Solution) -> Diagnosis:
     """From the point and the duals of the least total violation, which keeps the bounds and the capacities' limits."""
     program = model.program
     rows = program.matrix @ proof.x
@@ -62,12 +63,14 @@ def least_violation(model: LinopyModel, proof: Solution) -> Diagnosis:
 
 def _are_global(program: Program) -> Mask:
     """Rows without a snapshot, but for a capacity's bounds. A cap on CO₂ may be on one store's last level."""
+    if not program.has_periods and (dating := find_periods(program)):
+        program = dating.program
     entries = program.entries()
     has_dated_term = sum_at(entries.row, program.period[entries.column] != UNDATED, len(program.row_low)) > 0
     return ~program.is_dated_row & (has_dated_term | (np.diff(program.matrix.indptr) > 1))
 
 
-def _by_asset(constraints: Labelled, relief: Floats) -> list[_Finding]:
+def _by_asset(constraints: Names, relief: Floats) -> list[_Finding]:
     """One finding for each constraint and asset, with the relief of all its snapshots, at the one that has the most."""
     asset = constraints.assets()
     (places,) = np.nonzero(relief > _NO_RELIEF * relief.max(initial=0.0))
@@ -86,7 +89,7 @@ def _by_asset(constraints: Labelled, relief: Floats) -> list[_Finding]:
     return found
 
 
-def runaways(model: LinopyModel, ray: Solution) -> Diagnosis:
+def runaways(model: Model, ray: Solution) -> Diagnosis:
     """The variables that earn come first."""
     direction = ray.x / np.abs(ray.x).max()
     is_earning = model.program.slope * direction < 0
@@ -96,7 +99,7 @@ def runaways(model: LinopyModel, ray: Solution) -> Diagnosis:
     return Diagnosis(message, {"variables": earning + others})
 
 
-def _largest(group: Labelled, key: str, values: Floats, name: str, least: float) -> list[_Finding]:
+def _largest(group: Names, key: str, values: Floats, name: str, least: float) -> list[_Finding]:
     return [_finding(group, key, place) | {name: float(values[place])} for place in _ranked(values, least)]
 
 
@@ -106,7 +109,7 @@ def _ranked(values: Floats, least: float) -> list[int]:
     return places[np.argsort(-sizes, kind="stable")[:_LISTED]].tolist()
 
 
-def _finding(group: Labelled, key: str, place: int) -> _Finding:
+def _finding(group: Names, key: str, place: int) -> _Finding:
     """By the name of its group and its coordinates. PyPSA names a group after its component."""
     title, coordinates = group.describe(place)
     component, dash, rest = title.partition("-")
