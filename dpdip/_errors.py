@@ -22,6 +22,10 @@ class AlarmError(RunError):
     """Another rank has failed, and will take no part in whatever comes next."""
 
 
+class TerminatedError(RunError):
+    """All ranks have stopped for a SIGTERM, which was put off until the state had been saved."""
+
+
 @contextmanager
 def located(where: object) -> Iterator[None]:
     """Prefix the message of any CaseError raised inside with where it arose."""

@@ -11,11 +11,13 @@ from typing import Any, ParamSpec, TypeVar
 from threadpoolctl import ThreadpoolController
 
 from dpdip._api.studies import OPTIONS, study_of
-from dpdip._errors import CaseError
+from dpdip._errors import CaseError, TerminatedError
 from dpdip._keywords import in_keywords, is_count
+from dpdip._run import signals
 from dpdip._run.runner import run
 from dpdip._run.study import Request
 from dpdip._studies.horizon.options import HorizonOptions
+from dpdip._studies.program.options import ProgramOptions
 from dpdip._writers.terminal import Terminal
 
 _Keywords = ParamSpec("_Keywords")
@@ -50,7 +52,11 @@ def with_keywords_of(
 
 
 def results(
-    kind: type[Request], arguments: tuple[Any, ...], given: dict[str, Any], terminal: Terminal | None = None
+    kind: type[Request],
+    arguments: tuple[Any, ...],
+    given: dict[str, Any],
+    terminal: Terminal | None = None,
+    began: float | None = None,
 ) -> _Results:
     """None once all is read and set up, then each result."""
     comm = given.get("comm")
@@ -64,7 +70,7 @@ def results(
                 _refuse_unknown(kind, given)
                 options = kind(*arguments, **given)
                 _check_ranks(options)
-            study, count = study_of(options)(options, None, terminal), options.ranks or 1
+            study, count = study_of(options)(options, None, terminal, began), options.ranks or 1
             batches = stack.enter_context(closing(study.on_ranks(count) if count > 1 else run(study, comm)))
             has_warned, is_set_up = comm is not None and not comm.is_root, False
             while True:
@@ -77,7 +83,10 @@ def results(
                 yield from batch if is_set_up else [None]
                 has_warned, is_set_up = has_warned or bool(batch), True
     except CaseError as error:
-        raise CaseError(in_keywords(str(error), *OPTIONS)) from None
+        raise CaseError(in_keywords(str(error), *OPTIONS, ProgramOptions)) from None
+    except TerminatedError:
+        signals.terminate()
+        raise
 
 
 def _refuse_unknown(kind: type[Request], given: dict[str, Any]) -> None:

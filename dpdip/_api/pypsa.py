@@ -2,29 +2,29 @@
 
 import io
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
-from time import perf_counter
 from typing import Any, TextIO
 
 from dpdip._api.calling import results, warn_the_caller
 from dpdip._errors import CaseError
-from dpdip._ipm.settings import SolverOptions
 from dpdip._keywords import in_keywords
 from dpdip._readers.cases import is_pypsa
 from dpdip._readers.linopy_model import LinopyModel
 from dpdip._readers.pypsa.case import chosen_snapshots
 from dpdip._readers.timeline import Span
 from dpdip._studies.horizon.schedule import Schedule
-from dpdip._studies.program.options import ProgramOptions
+from dpdip._studies.program import report
+from dpdip._studies.program.options import ProgramKeywords, ProgramOptions
 from dpdip._studies.program.result import ProgramResult
 from dpdip._studies.pypsa.direct_results import fill_network
 from dpdip._studies.pypsa.model import model_kept_unless_solved, optimize_keywords
 from dpdip._studies.pypsa.options import NetworkCall, NetworkOptions
-from dpdip._writers.terminal import Terminal, printable
+from dpdip._writers.terminal import Terminal
 
-_OWN_KEYWORDS = {"ranks", *(name for name, _, _ in SolverOptions.declared())}  # which may come as solver options too
+_OWN_KEYWORDS = {"ranks", *(name for name, _, _ in ProgramKeywords.declared())}  # which may be solver options too
 # What linopy and PyPSA pass to any solver. Those that ask for a file of another solver's are not among them.
 _LINOPYS = {"solver_name", "io_api", "log_fn", "log_to_console", "keep_files", "sanitize_zeros", "reformulate_sos"}
 
@@ -39,7 +39,8 @@ def optimize_pypsa(network: Any, snapshots: Any = None, **options: Any) -> Sched
         raise CaseError("'tables' is not an option here: the network gets them all")
     if not (network is None and "comm" in options) and not (is_pypsa(network) and hasattr(network, "snapshots")):
         raise CaseError(f"optimize_pypsa takes a PyPSA network, not {type(network).__name__}")
-    known = options.keys() - NetworkOptions.__dataclass_fields__ if network is None else optimize_keywords(network)
+    not_ours = options.keys() - NetworkOptions.__dataclass_fields__ | {"transmission_losses"}
+    known = not_ours if network is None else optimize_keywords(network)
     keywords = {name: options.pop(name) for name in known & options.keys()}
     solver_options = dict(keywords.pop("solver_options", None) or {})
     options |= {name: solver_options.pop(name) for name in _OWN_KEYWORDS & solver_options.keys()}
@@ -58,7 +59,7 @@ def optimize_pypsa(network: Any, snapshots: Any = None, **options: Any) -> Sched
 
 
 @dataclass(frozen=True, kw_only=True)
-class LinopySolver(SolverOptions):
+class LinopySolver(ProgramKeywords):
     """Solves a continuous linopy model: `network.optimize(remote=LinopySolver())`, or `model.solve(remote=...)`.
 
     It starts so many MPI `ranks` for each solve, if more than one.
@@ -78,19 +79,20 @@ class LinopySolver(SolverOptions):
 
     def solve_on_remote(self, model: Any, **options: Any) -> Any:
         """As linopy calls it, with its own keywords and the solver's options."""
-        started = perf_counter()
+        began = time.time()
         vars(self)["last"] = None
         own = {name: options.pop(name) for name in _OWN_KEYWORDS & options.keys()}
         _warn_of_unused(options)
         read = LinopyModel(model, options.get("sanitize_zeros", True))
-        seconds = perf_counter() - started
+        seconds = time.time() - began
         with _log(options) as terminal:
-            keywords = self.solver_keywords() | {"ranks": self.ranks} | own
-            _, result = results(ProgramOptions, (read,), keywords, terminal)
-            vars(self)["last"] = replace(result, seconds=result.seconds | {"read": seconds}, _values=None, _duals=None)
+            keywords = self.program_keywords() | {"ranks": self.ranks} | own
+            _, result = results(ProgramOptions, (read,), keywords, terminal, began)
+            result = replace(result, seconds=result.seconds | {"read": seconds})
+            vars(self)["last"] = replace(result, _values=None, _duals=None)
             if terminal:
-                terminal.say("", printable(f"{result.status}: {result.message or format(result.objective, '.10g')}"))
-                terminal.effort(self.last)
+                report.show_ending(terminal, result)
+                report.close_log(terminal, result)
         return read.solved(result.status, result._values, result._duals)
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from dpdip._run.study import Request, Study
 from dpdip._studies.horizon.options import HorizonOptions
+from dpdip._studies.mps.options import FileOptions
 from dpdip._studies.program.options import ProgramOptions
 from dpdip._studies.pypsa.options import NetworkOptions
 from dpdip._studies.series.options import SeriesOptions
@@ -14,6 +15,10 @@ OPTIONS = HorizonOptions, SeriesOptions, SingleOptions
 
 
 def study_of(options: Request) -> type[Study[Any, Any]]:
+    if isinstance(options, FileOptions):
+        from dpdip._studies.mps.study import FileStudy
+
+        return FileStudy
     if isinstance(options, ProgramOptions):
         from dpdip._studies.program.study import ProgramStudy
 

@@ -5,10 +5,22 @@ from typing import Any, NoReturn
 
 from dpdip._api.studies import OPTIONS
 from dpdip._errors import CaseError
-from dpdip._keywords import flag
+from dpdip._keywords import Keywords, flag
+from dpdip._run.long_options import LongOptions
 from dpdip._run.study import Request
+from dpdip._studies.mps.options import FileOptions, is_program_file
+from dpdip._studies.program.options import ProgramKeywords
 from dpdip._studies.pypsa.options import NetworkCall, NetworkOptions
 from dpdip._writers.outputs import Outputs
+
+_KINDS: tuple[type[Keywords], ...] = OPTIONS[0], NetworkOptions, FileOptions, Outputs
+_DECLARED = {name: (default, about) for kind in _KINDS for name, default, about in kind.declared()}
+_MEANT_FOR: dict[type, str] = {
+    LongOptions: "a plan, a program, or periods that are solved as one problem, with --storage or --ramps",
+    ProgramKeywords: "a PyPSA network, or an MPS or LP file",
+    NetworkOptions: "a PyPSA network",
+    FileOptions: "an MPS or LP file",
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -22,31 +34,37 @@ def parser() -> argparse.ArgumentParser:
         prog="dpdip",
         usage="[mpiexec -n AREAS] python -m dpdip CASE [options]",
         description="Solve a DC optimal power flow, with one control area on each MPI rank.",
-        epilog="Exit status: 0 optimal, 1 stopped without an answer, 2 bad input, 3 infeasible or unbounded.",
+        epilog="Exit status: 0 optimal, 1 stopped without an answer, 2 bad input, 3 infeasible or unbounded, "
+        "4 suboptimal.",
         add_help=False,
         allow_abbrev=False,
     )
     command.add_argument(
         "case", nargs="?", metavar="CASE",
         help="a .m, .mat, .raw or .json file; a PYPOWER, PGLib or MATPOWER name; a PyPSA .nc file or CSV folder; "
-        "or a folder written by --split",
+        "an .mps or .lp file, perhaps gzipped; or a folder written by --split",
     )  # fmt: skip
 
     groups: dict[type, Any] = {kind: _group(command, kind) for kind in reversed(OPTIONS)}
-    for kind in (OPTIONS[0], Outputs):
-        for name, default, about in kind.declared():
-            owner = next(base for base in reversed(kind.__mro__) if name in getattr(base, "__dataclass_fields__", ()))
-            groups[owner] = groups.get(owner) or _group(command, owner)
-            if default is False:
-                groups[owner].add_argument(flag(name), action="store_true", default=None, help=about.help)
-                continue
-            groups[owner].add_argument(
-                flag(name), action="append" if about.may_repeat else "store", type=about.parse, metavar=about.metavar,
-                choices=about.choices or None, help=about.help + f" (default: {default})" * (default is not None),
-            )  # fmt: skip
+    for name, (default, about) in _DECLARED.items():
+        owner = _owner(name)
+        groups[owner] = groups.get(owner) or _group(command, owner)
+        if default is False:
+            groups[owner].add_argument(flag(name), action="store_true", default=None, help=about.help)
+            continue
+        groups[owner].add_argument(
+            flag(name), action="append" if about.may_repeat else "store", type=about.parse, metavar=about.metavar,
+            choices=about.choices or None, help=about.help + f" (default: {default})" * (default is not None),
+        )  # fmt: skip
     command.add_argument("--version", action="store_true", help="print the version")
     command.add_argument("-h", "--help", action="store_true", help="print this help")
     return command
+
+
+def _owner(name: str) -> type:
+    """The class that declares this option."""
+    bases = (base for kind in _KINDS for base in reversed(kind.__mro__))
+    return next(base for base in bases if name in getattr(base, "__dataclass_fields__", ()))
 
 
 def _group(command: argparse.ArgumentParser, kind: type) -> Any:
@@ -62,9 +80,16 @@ def request_from(arguments: argparse.Namespace, has_own_periods: bool) -> tuple[
     outputs = Outputs(**{name: given.pop(name) for name, _, _ in Outputs.declared() if name in given})
     del given["help"], given["version"]
     asked = (kind for kind in OPTIONS if kind.is_asked_by(given))
-    kind = NetworkOptions if has_own_periods else next(asked, OPTIONS[-1])
+    kind: type[Request] = NetworkOptions if has_own_periods else next(asked, OPTIONS[-1])
+    if is_program_file(arguments.case):
+        kind = FileOptions
+    elif outputs.solution:
+        raise CaseError("--solution is for an MPS or LP file; use --json, --csv or --save")
     for name in sorted(given.keys() - kind.__dataclass_fields__):
-        raise CaseError(f"{flag(name)} is for a series, and there is none: give --loads, --available or --changes")
+        other = "a series, and there is none: give --loads, --available or --changes"
+        if kind is FileOptions:
+            other = "a grid, and not for an MPS or LP file"
+        raise CaseError(f"{flag(name)} is for {_MEANT_FOR.get(_owner(name), other)}")
     if has_own_periods:
         given["case"] = NetworkCall(given["case"])
     return kind(**given), outputs

@@ -21,6 +21,7 @@ from dpdip._parallel.launcher import launched_rank, launched_world
 from dpdip._parallel.threads import ThreadCommunicator
 from dpdip._readers.cases import is_pypsa, read_case
 from dpdip._readers.sources import file_and_sheet
+from dpdip._run.long_options import LongOptions
 from dpdip._run.runner import run
 from dpdip._run.split_case import is_split_case
 from dpdip._run.study import Request
@@ -34,8 +35,14 @@ from dpdip._writers.terminal import Terminal, complain
 if TYPE_CHECKING:
     from dpdip._parallel.mpi import MpiCommunicator
 
-OPTIMAL, NO_ANSWER, BAD_INPUT, NO_OPTIMUM = range(4)
-_EXIT_STATUS = {"optimal": OPTIMAL, "infeasible": NO_OPTIMUM, "unbounded": NO_OPTIMUM}
+OPTIMAL, NO_ANSWER, BAD_INPUT, NO_OPTIMUM, SUBOPTIMAL = range(5)
+_EXIT_STATUS = {
+    "optimal": OPTIMAL,
+    "dry_run": OPTIMAL,
+    "infeasible": NO_OPTIMUM,
+    "unbounded": NO_OPTIMUM,
+    "suboptimal": SUBOPTIMAL,
+}
 
 
 def command(argv: list[str]) -> int:
@@ -106,6 +113,8 @@ def _execute(argv: list[str], comm: Communicator) -> int:
     has_own_periods = comm.broadcast(is_pypsa(arguments.case))  # only the root need see the file
     with comm.together():
         options, outputs = request_from(arguments, has_own_periods)
+        if isinstance(options, LongOptions) and options.checkpoint:
+            signal.signal(signal.SIGUSR1, signal.SIG_IGN)  # until there is a state to save
         terminal = Terminal(outputs.stream, comm.size)
         study = study_of(options)(options, outputs, terminal)
         study.check_outputs(outputs)

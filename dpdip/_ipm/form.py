@@ -96,6 +96,10 @@ class Judge(ABC):
         """OPTIMAL, FENCED, or None for neither."""
 
     @abstractmethod
+    def least_tolerance(self, tolerances: list[float], accepted: float | None) -> float | None:
+        """The first of these, which rise, at which the point would pass. If that is `accepted`, it becomes evidence."""
+
+    @abstractmethod
     def of_runaway(self, trail: list[Measures]) -> Stop | None:
         """RAY if the point has gone so far that it shows one, RUNAWAY if one is worth looking for, or None."""
 

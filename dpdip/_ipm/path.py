@@ -1,12 +1,15 @@
 """The loop: follow the central path, until there is a reason to stop."""
 
+from math import inf
+
 from dpdip._ipm.form import Form, Stop
 from dpdip._ipm.progress import Progress
 from dpdip._ipm.step import take_step
 from dpdip._ipm.termination import Termination
+from dpdip._ipm.vigil import Saving
 
 
-def follow_path(form: Form, termination: Termination, progress: Progress) -> Stop:
+def follow_path(form: Form, termination: Termination, progress: Progress, saving: Saving | None = None) -> Stop:
     """Collective. From the form's point as it is."""
     now = form.point.measure()
     while (stop := termination.reason(now)) is None:
@@ -15,4 +18,6 @@ def follow_path(form: Form, termination: Termination, progress: Progress) -> Sto
         now = form.point.measure()
         objective = now.objective * form.objective_unit
         progress.record(termination.goal.value, objective, now.primal_residual, now.dual_residual, now.gap)
+        if progress.vigil:
+            progress.vigil.after_iteration(progress.history, progress.exhausted, saving if now.error < inf else None)
     return stop

@@ -4,6 +4,7 @@ from enum import Enum
 from typing import Any
 
 from dpdip._ipm.settings import TIGHT_INNER_TOL, SolverOptions
+from dpdip._ipm.vigil import Vigil
 from dpdip._newton.boundary import InnerRule
 
 
@@ -11,12 +12,18 @@ class Status(Enum):
     OPTIMAL = "optimal"
     INFEASIBLE = "infeasible"
     UNBOUNDED = "unbounded"
+    SUBOPTIMAL = "suboptimal"  # it has passed the check at a tolerance that the user accepts
     ITERATION_LIMIT = "iteration_limit"
+    TIME_LIMIT = "time_limit"
     NUMERICAL_ERROR = "numerical_error"
 
     @property
     def is_verdict(self) -> bool:
         return self in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
+
+    @property
+    def has_solution(self) -> bool:
+        return self in (Status.OPTIMAL, Status.SUBOPTIMAL)
 
 
 class Listener:
@@ -34,26 +41,31 @@ class Listener:
 class Progress:
     """Counts a solve's iterations, outer and inner, and tells the listener."""
 
-    def __init__(self, options: SolverOptions, listener: Listener) -> None:
+    def __init__(self, options: SolverOptions, listener: Listener, vigil: Vigil | None = None) -> None:
         self.options = options
+        self.vigil = vigil
         self.listener = listener
         tolerance = TIGHT_INNER_TOL if options.adapts else float(options.inner_tol)
         self.rule = InnerRule(tolerance, options.max_inner, options.tau, listener.inner)
         self.restart()
 
     def restart(self) -> None:
-        self.history: list[dict[str, Any]] = []  # as a result's JSON has it
+        self.history: list[dict[str, Any]] = list(self.vigil.history) if self.vigil else []  # as a result's JSON has it
         self.rule.iterations = 0
         self._counted = 0  # of those inner iterations
-        self._earlier = 0  # outer iterations, before this round
+        self._earlier = len(self.history)  # outer iterations, before this round
 
     def begin_round(self) -> None:
         """Each solve of a study has the whole limit on iterations."""
         self._earlier = len(self.history)
 
     @property
+    def is_out_of_time(self) -> bool:
+        return self.vigil is not None and self.vigil.is_out_of_time
+
+    @property
     def exhausted(self) -> bool:
-        return len(self.history) - self._earlier >= self.options.max_iter
+        return len(self.history) - self._earlier >= self.options.max_iter or self.is_out_of_time
 
     def record(self, phase: str, objective: float, primal: float, dual: float, gap: float) -> None:
         inner = self.rule.iterations - self._counted

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple, get_args
 
 from dpdip._keywords import COUNT, Keywords, is_fraction, keyword, number_or_word
 
@@ -33,10 +33,6 @@ class SolverOptions(Keywords):
     @property
     def adapts(self) -> bool:
         return self.inner_tol == "adaptive"
-
-    def solver_keywords(self) -> dict[str, Any]:
-        """Without those that a subclass adds."""
-        return {name: getattr(self, name) for name, _, _ in SolverOptions.declared()}
 
 
 class Damping(NamedTuple):
@@ -128,6 +124,7 @@ class Settings:
     least_warm_share: float = 1e-7  # of the change in the load, for each bound
     warm_room: float = 4.0  # the least slack, over the geometric mean of that share and a unit's power
     warm_caution: float = 2.0  # the first μ, over that share × price
+    least_restored_product: float = 0.1  # over μ, of a slack and a dual that were not saved
     nudges: tuple[float, ...] = (1e-3, 1e-5)  # the costs that are tried on units that had better do less
 
     # A program's start.

@@ -1,15 +1,20 @@
 """A whole solve: one path after another, as recovery.py has it, until there is a verdict or nothing left to try."""
 
 from abc import ABC, abstractmethod
+from functools import partial
+from math import inf
 from typing import NamedTuple
 
+from dpdip._arrays import Integers, Mask
 from dpdip._ipm.form import Form, Judge, Stop
 from dpdip._ipm.path import follow_path
-from dpdip._ipm.point import Measures
+from dpdip._ipm.point import Measures, Point
 from dpdip._ipm.progress import Progress, Status
 from dpdip._ipm.recovery import Phase, after
+from dpdip._ipm.snapshot import Course, Snapshot
 from dpdip._ipm.termination import Goal, Termination
 
+_MOST_DIGITS = 16
 _NOTES: dict[Phase | Goal, str] = {
     Goal.VIOLATION: "Is the case feasible? Minimizing the total imbalance",
     Goal.RAY: "Is there a least cost? Looking for a direction in which it falls without end",
@@ -23,6 +28,7 @@ class Ending(NamedTuple):
     status: Status
     is_feasible: bool = False  # for certain
     best: Measures | None = None  # of the best point that a path of least cost has reached
+    passes_at: float | None = None  # the least tolerance at which such a point has passed the check
 
 
 class Solver(ABC):
@@ -36,6 +42,8 @@ class Solver(ABC):
         self._settled: dict[Goal, Stop] = {}  # the searches that need not be made again in this solve
         self._best: Measures | None = None
         self._widest_fences = 0.0  # the scale that any path has needed
+        self._passes_at: float | None = None
+        self._has_point = False  # from which a path of least cost could be resumed
 
     @abstractmethod
     def _form_for(self, goal: Goal) -> Form:
@@ -45,12 +53,30 @@ class Solver(ABC):
     def _prepare_caution(self) -> None:
         """Before the last start: give up whatever may have been the cause of a stall."""
 
+    @abstractmethod
+    def _keys(self, goal: Goal) -> Integers:
+        """For each value of that goal's form, a number that it has in any cut."""
+
+    def _whole_point(self, form: Form) -> Point:
+        """The one that those keys are of."""
+        return form.point
+
+    def _complete(self, form: Form, is_missing: Mask) -> None:
+        """A point that was saved in another cut, which may have lacked some of these values."""
+        assert not is_missing.any()
+
     def run(self, phase: Phase) -> Ending:
         """A WARM phase starts from the form's point as it is."""
         self.progress.adapt(1.0, self.form.point.settings.loosest_inner_tol)
         self._settled = {}
         self._best = None
         self._widest_fences = 0.0
+        self._passes_at = None
+        self._has_point = phase is Phase.WARM
+        if course := self.progress.vigil and self.progress.vigil.course:
+            phase = Phase[course.phase]
+            self._settled = {Goal[goal]: Stop[stop] for goal, stop in course.settled.items()}
+            self._widest_fences = course.widest_fences
         while True:
             stop = self._settled.get(phase.goal) or self._follow(phase)
             if stop is Stop.FEASIBLE:
@@ -59,8 +85,16 @@ class Solver(ABC):
                 self._settled[Goal.RAY] = stop
             following = after(phase, stop)
             if isinstance(following, Status):
-                return Ending(following, Goal.VIOLATION in self._settled, self._best)
+                return Ending(self._final(following), Goal.VIOLATION in self._settled, self._best, self._passes_at)
             phase = following
+
+    def _final(self, status: Status) -> Status:
+        vigil = self.progress.vigil
+        if status.is_verdict or vigil is None:
+            return status
+        if self._passes_at and vigil.accept and self._passes_at <= vigil.accept:
+            return Status.SUBOPTIMAL
+        return Status.TIME_LIMIT if status is Status.ITERATION_LIMIT and vigil.is_out_of_time else status
 
     def _follow(self, phase: Phase) -> Stop:
         """The phase's path, which begins again whenever its fences give way."""
@@ -69,7 +103,7 @@ class Solver(ABC):
         suspicions = {Goal.VIOLATION, Goal.RAY} - self._settled.keys()
         while True:
             termination = Termination(form, self.judge, progress, phase.goal, suspicions)
-            stop = follow_path(form, termination, progress)
+            stop = follow_path(form, termination, progress, partial(self._saving, form, phase))
             if stop is not Stop.FENCED:
                 break
             progress.listener.note("A very large limit counts: starting again, on its scale")
@@ -81,9 +115,18 @@ class Solver(ABC):
 
         if phase.goal is Goal.COST and not (self._best and self._best.error < termination.now.error):
             self._best = termination.now
+            if progress.vigil and stop in (Stop.LIMIT, Stop.STALLED):
+                self._grade(termination.now, progress.vigil.accept)
         if stop is Stop.FEASIBLE:
             progress.listener.note("It is feasible")
         return stop
+
+    def _grade(self, now: Measures, accepted: float | None) -> None:
+        """By the powers of ten, and by the tolerance that is accepted."""
+        candidates = {10.0**-digits for digits in range(1, _MOST_DIGITS)} | {accepted or inf}
+        tolerances = sorted(each for each in candidates if self.progress.options.tol <= each < (self._passes_at or 1))
+        if tolerances and now.error < inf:
+            self._passes_at = self.judge.least_tolerance(tolerances, accepted) or self._passes_at
 
     def _begin(self, phase: Phase) -> Form:
         if note := _NOTES.get(phase) or _NOTES.get(phase.goal):
@@ -95,9 +138,43 @@ class Solver(ABC):
         was_fenced_in = phase.goal is Goal.COST and form.point.fences.scale < self._widest_fences
         if was_fenced_in:
             form.point.fences.scale = self._widest_fences
-        if was_fenced_in or phase not in (Phase.WARM, Phase.RESUMED):
+        goes_on = phase in (Phase.WARM, Phase.RESUMED) and self._has_point and not was_fenced_in
+        if not (self._take_up(form, phase.goal) or goes_on):
             self._start(form, phase)
+        self._has_point |= phase.goal is Goal.COST
         return form
 
     def _start(self, form: Form, phase: Phase) -> None:
         form.start(form.point.settings.restart_caution if phase is Phase.CAUTIOUS else 1.0)
+
+    def _saving(self, form: Form, phase: Phase) -> tuple[Course, Snapshot]:
+        state = form.point.state
+        course = Course(
+            phase=phase.name,
+            settled={goal.name: stop.name for goal, stop in self._settled.items()},
+            mu=float(state.mu),
+            damping=int(state.regularization.stage),
+            price_level=float(state.regularization.price_level),
+            is_cautious=state.regularization.is_cautious,
+            fenced_load=float(form.point.fences.load),
+            fence_scale=float(form.point.fences.scale),
+            widest_fences=float(self._widest_fences),
+        )
+        whole = self._whole_point(form)
+        return course, Snapshot.of(whole.state, whole.halo.ids[: whole.halo.own], self._keys(phase.goal))
+
+    def _take_up(self, form: Form, goal: Goal) -> bool:
+        """The point that an earlier run has saved, if there is one."""
+        vigil = self.progress.vigil
+        if not (vigil and (course := vigil.course)):
+            return False
+        point = form.point
+        state = point.state
+        state.mu = course.mu
+        state.regularization.stage = course.damping
+        state.regularization.price_level = course.price_level
+        state.regularization.is_cautious = course.is_cautious
+        point.fences.scale = course.fence_scale
+        point.fences.set(course.fenced_load)
+        self._complete(form, vigil.take_up(point.halo.ids, self._keys(goal)).put_into(state))
+        return True

@@ -1,6 +1,7 @@
 """A program's Newton matrix, of single numbers: sparse rows, and capacities and linking rows that border them."""
 
 from functools import partial
+from time import perf_counter
 
 import numpy as np
 
@@ -59,9 +60,13 @@ class BorderedSystem:
         self.bytes = matrix.ldl.bytes  # that its first factorization will allocate
         self.products = matrix.ldl.products  # in one factorization of this rank's own nodes
         self.nonzeros = matrix.nonzeros  # of its L
+        self.factorizing_seconds = 0.0
+        self.solving_seconds = 0.0
 
     def factorize(self) -> None:
+        started = perf_counter()
         self._system.factorize()
+        self.factorizing_seconds += perf_counter() - started
 
     def release(self) -> None:
         """Give back the memory of this rank's factor, until the next is made."""
@@ -69,4 +74,6 @@ class BorderedSystem:
 
     def solve(self, vector: Floats) -> None:
         """In: this rank's terms of the right-hand side. Out: the solution."""
+        started = perf_counter()
         self._system.solve(vector)
+        self.solving_seconds += perf_counter() - started

@@ -139,6 +139,26 @@ def least_cost_problem(site: Site, additions: Additions | None = None, keeps_fix
     )
 
 
+def lasting_keys(site: Site, problem: GridProblem) -> Integers:
+    """For each unit and limited line, a number that it has in any cut. Those of a study's units are negative."""
+    network = site.area.network
+    branches = site.area.owned(network.branches)
+    offers = _piece_numbers(network.offers)
+    transfers = _piece_numbers(site.area.owned(network.transfers))
+    switches = branches.row[is_switch(branches)].astype(np.int64)
+    lines = branches.row[problem.lines.branch[: problem.limited]].astype(np.int64)
+    units = np.concatenate([4 * offers, 4 * transfers + 1, 4 * switches + 2, problem.added])
+    return np.concatenate([units[problem.is_free], 4 * lines + 3])
+
+
+def _piece_numbers(pieces: Pieces) -> Integers:
+    """From the device, and the piece's place among that one's."""
+    order = np.argsort(pieces.device, kind="stable")
+    place = np.empty(len(order), np.int64)
+    place[order] = np.arange(len(order)) - np.searchsorted(pieces.device[order], pieces.device[order])
+    return (place << 32) + pieces.device
+
+
 def _as_transfers(switches: Branches, base: float) -> Transfers:
     """Without losses or costs."""
     (least, most, _), free = switch_limits(switches, base), np.zeros(len(switches))

@@ -40,7 +40,7 @@ class Found:
     def of(cls, outcome: Outcome, readout: "Readout | None") -> "Found":
         if readout is None:
             return cls(outcome, None, Added(np.zeros(0, np.int64), np.zeros(0), np.zeros(0)))
-        devices = outcome.tables if outcome.status is Status.OPTIMAL else readout.devices()
+        devices = outcome.tables if outcome.status.has_solution else readout.devices()
         return cls(outcome, devices, readout.added())
 
 

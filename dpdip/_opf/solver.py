@@ -1,6 +1,8 @@
 """The standard formulation's solver: an area's problem, the interior-point method, and the reading of its ending."""
 
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from dpdip._ipm.progress import Progress, Status
 from dpdip._newton.boundary import InnerLimitError
 from dpdip._newton.system import NewtonSystem
 from dpdip._opf import diagnosis
-from dpdip._opf.formulation import Additions, least_cost_problem
+from dpdip._opf.formulation import Additions, lasting_keys, least_cost_problem
 from dpdip._opf.messages import inner_limit_message, no_answer_message
 from dpdip._opf.outcome import Outcome
 from dpdip._opf.readout import Readout
@@ -53,7 +55,8 @@ class StandardSolver:
         def analyse(problem: Problem) -> NetworkMatrix:
             return NetworkMatrix(problem, progress, calendar(problem.halo.ids) if calendar else None)
 
-        self._method = NetworkSolver(self._problem, progress, analyse, is_presolved=only_demand_mw is not None)
+        keys = partial(lasting_keys, self.site, self._problem)
+        self._method = NetworkSolver(self._problem, progress, analyse, keys, is_presolved=only_demand_mw is not None)
 
     def _set_demand(self, demand_mw: Floats) -> None:
         self._demand_mw = demand_mw
@@ -74,8 +77,13 @@ class StandardSolver:
             return Outcome(Status.ITERATION_LIMIT, inner_limit_message(self._progress))
         if ending.status.is_verdict:
             return self._outcome(ending.status, self._method.judge.evidence)
+        message = no_answer_message(ending, self._progress, "case")
+        if ending.status is Status.SUBOPTIMAL:
+            return replace(
+                self._outcome(Status.OPTIMAL, self._method.judge.evidence), status=ending.status, message=message
+            )
         advice = self.system.advice() if ending.status is Status.NUMERICAL_ERROR else ""
-        return Outcome(ending.status, no_answer_message(ending, self._progress, "case") + advice)
+        return Outcome(ending.status, message + advice)
 
     def sketch(self, tolerance: float) -> dict[str, Columns] | None:
         """The devices' tables near the optimum for the only demand, if the path there is plain."""

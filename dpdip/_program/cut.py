@@ -116,10 +116,17 @@ class Cut:
     def parts(self, form: StandardForm) -> Iterator[tuple[int, Part]]:
         """Each rank with its part, the root last. `form` is the one that was cut."""
         terms = self._terms_at_nodes(form)
-        limiting = self._node_of_capacity(form.limits.capacity)
-        halos = [self._halo(rank, terms[rank], limiting[places.limits]) for rank, places in enumerate(self._places)]
+        halos = self._halos(form, terms)
         for rank in reversed(range(self._ranks)):
             yield rank, self._part(form, rank, terms.pop(), halos)
+
+    def count_shared(self, form: StandardForm) -> int:
+        """The nodes in all halos."""
+        return sum(map(len, self._halos(form, self._terms_at_nodes(form))))
+
+    def _halos(self, form: StandardForm, terms: list["_Terms"]) -> list[Indices]:
+        limiting = self._node_of_capacity(form.limits.capacity)
+        return [self._halo(rank, terms[rank], limiting[places.limits]) for rank, places in enumerate(self._places)]
 
     def _node_of_capacity(self, columns: Indices) -> Indices:
         return indices(np.searchsorted(self._capacities, columns))
@@ -172,6 +179,7 @@ class Cut:
             columns=self._by_columns(terms.on_variables, places.columns, local),
             couplings=Entries(local[terms.couplings.row], local[terms.couplings.column], terms.couplings.weight),
             limits=MovingLimits(limiting, limits.share, limits.low, limits.high),
+            keys=np.concatenate([places.columns, self._shape[1] + places.limits, capacities]),
             target=target,
             violation_cost=(form.row_unit[own_rows] / self._typical_row_unit).clip(1 / _WIDEST_COSTS, _WIDEST_COSTS),
             violation_unit=self._typical_row_unit,

@@ -64,6 +64,7 @@ class Part:
     columns: ByColumns  # A
     couplings: Entries  # E, by nodes
     limits: MovingLimits
+    keys: Indices  # of the variables, the limits and the own capacities: the same in any cut
     target: Floats  # b, at the own rows, and 0 at the other nodes
     violation_cost: Floats  # of 1 at each own row, in a program of least violation
     violation_unit: float  # what a cost of 1 stands for there
@@ -84,7 +85,9 @@ class Part:
         )
         variables = self.variables.without_costs().followed_by(relief)
         capacities = self.capacities.without_costs()
-        part = replace(self, variables=variables, capacities=capacities, columns=columns)
+        ids = self.nodes.ids[rows]  # which are negative, as no other key is
+        keys = np.insert(self.keys, len(self.variables), np.concatenate([2 * ids, 2 * ids + 1]))
+        part = replace(self, variables=variables, capacities=capacities, columns=columns, keys=keys)
         return replace(part, constant=0.0, cost_unit=self.violation_unit, dearest=1.0)
 
     def for_rays(self) -> "Part":

@@ -78,5 +78,7 @@ def read_case(source: object, span: "Span | None" = None) -> Case:
         elif os.path.isdir(path):
             raise CaseError("it is a folder, not a case file")
         else:
-            raise CaseError("the name of a case file ends in .m, .mat, .raw, .json or .nc")
+            raise CaseError(
+                "the name of a case file ends in .m, .mat, .raw, .json or .nc; the command also takes .mps and .lp"
+            )
         return shaped_case(fields, path.stem, text, warnings)

@@ -19,6 +19,7 @@ from dpdip._readers.model import INFINITE, Model, Names
 _LINOPYS_ZERO = 1e-10  # the largest coefficient that `sanitize_zeros` takes out
 _SNAPSHOT = frozenset({"snapshot", "timestep"})
 _TIME = ("scenario", "period", "timestep", "snapshot")  # the dimensions that order the variables, the slowest first
+_CONDITIONS = {"numerical_error": "internal_solver_error", "dry_run": "unknown"}  # linopy's words, where they differ
 _NOT_CONTINUOUS = {
     "binary": "binary",
     "integer": "integer",
@@ -196,7 +197,7 @@ class LinopyModel(Model):
         )
         return SimpleNamespace(
             status="ok" if x is not None else "warning",
-            termination_condition=status if status != "numerical_error" else "internal_solver_error",
+            termination_condition=_CONDITIONS.get(status, status),
             objective=SimpleNamespace(value=np.nan if x is None else self.sign * self.program.cost(x)),
             variables={name: SimpleNamespace(solution=array) for name, array in values.items()},
             constraints={name: array.to_dataset(name="dual") for name, array in duals.items()},

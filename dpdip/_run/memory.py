@@ -1,6 +1,7 @@
-"""How much memory a rank can have."""
+"""How much memory a rank can have, and has had."""
 
 import os
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -26,3 +27,21 @@ def address_space() -> float:
 
     limit = resource.getrlimit(resource.RLIMIT_AS)[0]
     return float("inf") if limit == resource.RLIM_INFINITY else limit
+
+
+def resident_bytes() -> float:
+    return _status("VmRSS")
+
+
+def peak_bytes() -> float:
+    return _status("VmHWM")
+
+
+def _status(name: str) -> float:
+    """Of this process. Without Linux's record, there is only the peak."""
+    try:
+        return 1024.0 * int(Path("/proc/self/status").read_text().partition(f"{name}:")[2].split()[0])
+    except (OSError, IndexError):
+        import resource
+
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1.0 if sys.platform == "darwin" else 1024.0)

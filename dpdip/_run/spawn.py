@@ -25,6 +25,8 @@ from queue import SimpleQueue
 from typing import IO, Any
 
 from dpdip._errors import CaseError
+from dpdip._run import signals
+from dpdip._run.long_options import LongOptions
 from dpdip._writers.terminal import Terminal
 
 KEY = "DPDIP_CALLER_KEY"
@@ -34,10 +36,12 @@ ONE_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_
 _PROGRAM = "import sys; sys.path[:] = {path!r}; from dpdip._run.spawned_rank import main; main({address!r})"
 
 
-def spawned(study: type, options: Any, count: int, terminal: Terminal | None) -> Generator[list[Any], None, None]:
+def spawned(
+    study: type, options: Any, count: int, terminal: Terminal | None, began: float
+) -> Generator[list[Any], None, None]:
     """Yields what the study's `solve` does on the root."""
     try:
-        request = pickle.dumps((study, options, terminal is not None), 5)
+        request = pickle.dumps((study, options, terminal is not None, began), 5)
     except (pickle.PicklingError, TypeError, AttributeError) as error:
         raise CaseError(f"with ranks, the inputs must be such that pickle can send them ({error})") from None
     with ExitStack() as stack:
@@ -55,6 +59,8 @@ def spawned(study: type, options: Any, count: int, terminal: Terminal | None) ->
             server.close()
             root.send_bytes(request)
             del request
+            if isinstance(options, LongOptions) and options.checkpoint:
+                stack.enter_context(signals.diverted(job.send_signal))  # mpiexec passes them on
             while _wait_for(root, job) and (message := root.recv())[0] in ("text", "warning", "batch"):
                 if message[0] == "batch":
                     yield message[1]

@@ -2,6 +2,7 @@
 
 import io
 import os
+import signal
 import threading
 from multiprocessing.connection import Client, Connection, wait
 from typing import Any
@@ -25,6 +26,7 @@ class _ToTheCaller(io.StringIO):
 
 
 def main(address: Any) -> None:
+    signal.signal(signal.SIGUSR1, signal.SIG_IGN)  # until there is a state to save
     caller = Client(address, authkey=os.environ[KEY].encode()) if launched_rank() == 0 else None
     try:
         _serve(caller)
@@ -36,8 +38,8 @@ def main(address: Any) -> None:
 
 
 def _serve(caller: Connection | None) -> None:
-    request: tuple[Any, Any, bool] = caller.recv() if caller else (None, None, False)
-    study, options, has_terminal = request
+    request: tuple[Any, Any, bool, float] = caller.recv() if caller else (None, None, False, 0.0)
+    study, options, has_terminal, began = request
     if caller:
         threading.Thread(target=_end_with, args=[caller], daemon=True).start()
     if (world := launched_world()) is None:
@@ -48,7 +50,7 @@ def _serve(caller: Connection | None) -> None:
             caller.send(("warning", warning))
         study, bare = world.broadcast((study, options and without_inputs(options)))
     terminal = Terminal(_ToTheCaller(caller), world.size) if caller and has_terminal else None
-    for batch in run(study(options or bare, None, terminal), world):
+    for batch in run(study(options or bare, None, terminal, began), world):
         if caller:
             caller.send(("batch", batch))
     if caller:

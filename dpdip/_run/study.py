@@ -1,5 +1,6 @@
 """All that the code which runs teams knows of a study."""
 
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterator
 from copy import copy
@@ -71,14 +72,23 @@ class Plan:
 class Study(ABC, Generic[_Options, _Plan]):
     """With `outputs` its results are written and shown on the `terminal`. Without, every rank gets them."""
 
-    def __init__(self, options: _Options, outputs: Outputs | None = None, terminal: Terminal | None = None) -> None:
-        self.options, self.outputs, self.terminal = options, outputs, terminal
+    def __init__(
+        self,
+        options: _Options,
+        outputs: Outputs | None = None,
+        terminal: Terminal | None = None,
+        began: float | None = None,
+    ) -> None:
+        self.options = options
+        self.outputs = outputs
+        self.terminal = terminal
+        self.began = began or time.time()  # from which a time limit counts
 
     def on_ranks(self, count: int) -> Generator[list[Any], None, None]:
         """Solve on so many ranks, started for the purpose. Yields what `solve` does."""
         from dpdip._run.spawn import spawned
 
-        return spawned(type(self), self.options, count, self.terminal)
+        return spawned(type(self), self.options, count, self.terminal, self.began)
 
     @abstractmethod
     def check_outputs(self, outputs: Outputs) -> None:

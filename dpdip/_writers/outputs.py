@@ -31,6 +31,7 @@ class Outputs(Keywords):
     csv: Path | None = _path("bus.csv, gen.csv, branch.csv, area.csv and summary.csv", "DIR")
     parquet: Path | None = _path("the same tables as Parquet", "DIR")
     save: Path | None = _path("the solved case, as .m or .mat; or the solved PyPSA network, as .nc")
+    solution: Path | None = _path("the values and duals of an MPS or LP file, by name")
     plot: Path | None = _path("a figure, in the format of its extension")
     split: Path | None = _path("write one file per area, and stop", "DIR")
     resume: bool = keyword(False, "go on after the last whole scenario in the --csv or --parquet folder")
@@ -60,7 +61,7 @@ class Outputs(Keywords):
 
     def check_paths(self, inputs: list[Path], is_split: bool, is_root: bool) -> None:
         """Everything that would stop the results from being written, before any time is spent on them."""
-        asked = {name: path for name in ("json", *_KINDS, "save", "plot") if (path := getattr(self, name))}
+        asked = {name: path for name in ("json", *_KINDS, "save", "solution", "plot") if (path := getattr(self, name))}
         folders = {kind: asked[kind] for kind in _KINDS if kind in asked}
         if self.parquet and not importlib.util.find_spec("pyarrow"):
             raise CaseError("--parquet writes with pyarrow: `pip install pyarrow`")

@@ -37,6 +37,7 @@ class Terminal(Listener):
         self._has_colour = self._is_live and not os.environ.get("NO_COLOR")
         self._last_shown = monotonic()
         self.shows_iterations = True
+        self._has_heading = False
         self.started: float | None = (
             None  # if it is set, an iteration has the time since then in place of its inner ones
         )
@@ -71,7 +72,8 @@ class Terminal(Listener):
     def iteration(self, number: int, record: dict[str, Any]) -> None:
         if not self.shows_iterations:
             return
-        if number == 1:
+        if number == 1 or not self._has_heading:
+            self._has_heading = True
             last = "inner" if self.started is None else "seconds"
             self.say(self.styled(f"{'iter':>5}{'objective':>18}{'primal':>10}{'dual':>10}{'gap':>10}{last:>11}", "2"))
         errors = "".join(f"{record[name]:10.1e}" for name in ("primal_residual", "dual_residual", "gap"))
@@ -112,6 +114,13 @@ class Terminal(Listener):
             self.say(
                 f"skipped, since they split an island or leave it no generator: {skipped:,}" + f" ({some})" * bool(some)
             )
+
+    def solution(self, status: str, objective: str, message: str) -> None:
+        """One that is not optimal has a message."""
+        self.say(f"{self.styled(status, '1;33' if message else '1;32')}: {self.styled(objective, '1')}")
+        self.say(*filter(None, [printable(message)]))
+        if message and self.is_quiet:
+            complain(status, message)
 
     def failure(self, status: str, message: str, diagnosis: dict[str, Any]) -> None:
         self.say(f"{self.styled(status.replace('_', ' '), '1;31')}: {printable(message)}")

@@ -9,6 +9,7 @@ import numpy as np
 from dpdip._arrays import Columns, Floats, sum_at
 from dpdip._grid.areas import Area
 from dpdip._ipm.progress import Listener, Progress
+from dpdip._ipm.vigil import Vigil
 from dpdip._opf.diagnosis import COMMITMENT_HINT
 from dpdip._opf.outcome import Outcome
 from dpdip._opf.site import Site
@@ -46,11 +47,18 @@ class BlockSolve:
     findings: HorizonFindings
 
     def __init__(
-        self, ranks: Ranks, source: AreaSource, briefing: Briefing, totals: Totals | None, warnings: list[str]
+        self,
+        ranks: Ranks,
+        source: AreaSource,
+        briefing: Briefing,
+        totals: Totals | None,
+        warnings: list[str],
+        vigil: Vigil,
     ) -> None:
         """Leaders have `totals`, and the root has `warnings`."""
         (self.world, self._team, self._leaders, _), self._source, self._briefing = ranks, source, briefing
         self._totals, self.teams, self.first = totals, ranks.leaders.size, 0
+        self._vigil = vigil
         self._area, self._updater = source.area(self._team), Updater(source, self._team, briefing.options.model)
         site = Site(self._area, self._team)
         found = Collector(briefing.labels, None, False, None).survey(site, len(set(site.halo.shared)), warnings)
@@ -70,7 +78,7 @@ class BlockSolve:
         is_cut = world.broadcast(len(blocks) == self.teams)  # if not, each team solves it, and the first one's counts
         block = leaders.scatter(blocks if is_cut else blocks * self.teams) if team.is_root else None
         self._block: Block = team.broadcast(block and replace(block, scenarios=[]))  # type: ignore[assignment]
-        horizon, progress = self._block.horizon, Progress(self._briefing.options, listener)
+        horizon, progress = self._block.horizon, Progress(self._briefing.options, listener, self._vigil)
         scenarios: list[Any] = block.scenarios if block else [None] * len(horizon.hours)
         areas = self._areas(scenarios)
         among = (world, team, leaders) if is_cut else (team, team, ThreadCommunicator())

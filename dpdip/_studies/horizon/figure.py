@@ -15,6 +15,7 @@ from dpdip._grid.costs import mean_price
 from dpdip._studies.horizon.schedule import Period, Schedule
 from dpdip._writers.drawing import BLUE, GREY, ORANGE, STYLE, saved, titled
 from dpdip._writers.files import Staging
+from dpdip._writers.money import Money
 from dpdip._writers.result import Result
 from dpdip._writers.stacks import LAYERS, stack, stack_storage
 from dpdip._writers.time_axis import TimeAxis, has_relief, relief_panel, skipped_text
@@ -41,6 +42,7 @@ class ScheduleFigure(Writer):
         self._units = [name or plain for name, plain in zip(units.get("name", self._units), self._units, strict=True)]
         self._schedule: Schedule | None = None
         self.moments: list[_Moment] = []
+        self._money = Money.of(seat.layout.case)
 
     def add(self, period: Result) -> None:
         assert isinstance(period, Period) and period._digest is not None
@@ -72,7 +74,10 @@ class ScheduleFigure(Writer):
             return np.array(list(map(time.means, series))).reshape(-1, len(at))
 
         with matplotlib.rc_context(STYLE):
-            ending = schedule.status.replace("_", " ") if schedule.objective is None else f"{schedule.objective:,.2f} $"
+            ending = schedule.status.replace("_", " ")
+            if schedule.objective is not None:
+                cost = self._money.amount(f"{schedule.objective:,.2f}")
+                ending = cost if schedule.status == "optimal" else f"{ending}, {cost}"
             ending += f"; means of each {step}" * (step > 1) + skipped_text(briefs)
             figure = titled(f"{schedule.case}: {len(briefs):,} periods, {ending}")
             if schedule.objective is None:
@@ -91,7 +96,7 @@ class ScheduleFigure(Writer):
                 if self._units:
                     stack(panels[1], at, energy, self._units)
                     panels[1].set(title="Stored energy", ylabel="MWh")
-                _prices(panels[1 + bool(self._units)], at, prices)
+                _prices(panels[1 + bool(self._units)], at, prices, self._money)
                 if has_relief(briefs):
                     relief_panel(panels[-1], time, briefs)
                 for axes in panels:
@@ -111,7 +116,7 @@ def _kinds(case: Case) -> tuple[list[str], Integers]:
     price = np.nan_to_num([mean_price(row, mw) for row, mw in zip(case.tables["gencost"], most, strict=False)])
     order = np.argsort(price)
     tops = np.unique(price[order[np.searchsorted(np.cumsum(most[order]) / most.sum(), np.arange(1, 6) / 6)]])
-    return [*(f"to {top:.3g} $/MWh" for top in tops), "dearer"], np.searchsorted(tops, price)
+    return [*(f"to {top:.3g} {Money.of(case).per('MWh')}" for top in tops), "dearer"], np.searchsorted(tops, price)
 
 
 def _dispatch(axes: Axes, at: Floats, load: Floats, output: Floats, storage: Floats, kinds: list[str]) -> None:
@@ -121,9 +126,9 @@ def _dispatch(axes: Axes, at: Floats, load: Floats, output: Floats, storage: Flo
     axes.set(title="Dispatch", ylabel="MW")
 
 
-def _prices(axes: Axes, at: Floats, prices: Floats) -> None:
+def _prices(axes: Axes, at: Floats, prices: Floats, money: Money) -> None:
     lowest, low, median, high, highest = prices
     axes.fill_between(at, lowest, highest, step="mid", color=GREY, alpha=0.3, linewidth=0, label="range")
     axes.fill_between(at, low, high, step="mid", color=BLUE, alpha=0.35, linewidth=0, label="80% of buses")
     axes.plot(at, median, color=BLUE, linewidth=1, drawstyle="steps-mid", label="median")
-    axes.set(title="Prices", ylabel="$/MWh")
+    axes.set(title="Prices", ylabel=money.per("MWh"))

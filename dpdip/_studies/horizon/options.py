@@ -6,13 +6,14 @@ from typing import ClassVar, Literal
 from dpdip._errors import CaseError
 from dpdip._keywords import COUNT, Rule, is_count, keyword
 from dpdip._readers.sources import TableSource, is_table
+from dpdip._run.long_options import LongOptions
 from dpdip._studies.series.options import SeriesOptions
 
 _TABLE: Rule = "'case', a file or a DataFrame", is_table
 
 
 @dataclass(frozen=True, kw_only=True)
-class HorizonOptions(SeriesOptions):
+class HorizonOptions(LongOptions, SeriesOptions):
     """Coupled periods, which make the rows of a series one problem."""
 
     storage: "Literal['case'] | TableSource | None" = keyword(
@@ -38,3 +39,9 @@ class HorizonOptions(SeriesOptions):
         super().__post_init__()
         if self.ahead and self.window is None:
             raise CaseError("--ahead is how far a window looks, and so needs --window")
+        if self.window and self.checkpoint:
+            raise CaseError("--checkpoint cannot go with --window; windows go on from their files, by --resume")
+        if self.window and self.accept:
+            raise CaseError("--accept cannot go with --window, since each window starts from the optimum of the last")
+        if self.checkpoint and self.security_flag:
+            raise CaseError(f"--checkpoint cannot go with {self.security_flag}; with --window, --resume can")

@@ -28,6 +28,15 @@ class RampWatch:
         self.is_worthwhile = ramps**2 > _WORTHWHILE * max(buses, _FEWEST_BUSES)
         self.is_watched, self._liveliest = np.ones(ramps, bool), np.arange(ramps)
 
+    def recorded(self) -> dict[str, list[int]]:
+        """As a checkpoint has it."""
+        return {"watched": np.flatnonzero(self.is_watched).tolist(), "liveliest": self._liveliest.tolist()}
+
+    def restore(self, recorded: dict[str, list[int]]) -> None:
+        self.is_watched[:] = False
+        self.is_watched[recorded["watched"]] = True
+        self._liveliest = np.array(recorded["liveliest"], int)
+
     def choose(self, place: Place, rough: Sequence[dict[str, Columns]]) -> None:
         """From each own period's tables. In the interior, the nearer a unit is to the margin, the more it moves."""
         moves, excess = self._moves(place, rough, _MOVING)

@@ -49,7 +49,7 @@ class Schedule:
     case: str
     status: str  # as for a Result
     message: str
-    objective: float | None  # $; None unless optimal
+    objective: float | None  # None unless it is optimal or suboptimal
     areas: int  # parts of the problem, one for each rank
     blocks: int  # runs of periods, each cut into areas / blocks parts
     newton: str
@@ -93,7 +93,7 @@ class Schedule:
         return {name: table for name in WHOLE_TABLES if any(map(len, (table := getattr(self, name)).values()))}
 
     def __repr__(self) -> str:
-        ending = self.message if self.objective is None else f"{self.objective:.10g} $"
+        ending = self.message if self.objective is None else f"{self.objective:.10g}"
         return f"<Schedule {self.case}, {len(self.periods):,} periods: {self.status}, {ending}>"
 
 

@@ -41,7 +41,7 @@ class ScheduleScreen(Summary):
                 self._tell_market("periods")
             self.statuses[schedule.status] += self._is_in_windows
         else:
-            terminal.say(f"{terminal.styled('optimal', '1;32')}: {terminal.styled(f'{schedule.objective:.2f} $', '1')}")
+            terminal.solution(schedule.status, self._money.amount(f"{schedule.objective:.2f}"), schedule.message)
             self._tell_market("periods")
             self._tell_storage(schedule._turnover, self._layout.storage or {})
         self._tell_outages()

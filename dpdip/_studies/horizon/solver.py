@@ -56,7 +56,10 @@ class HorizonSolver:
     def solve(self, areas: Sequence[Area], demands: Sequence[Floats], added: AddedLimits | None) -> list[Outcome]:
         """Collective. An outcome for each own period."""
         watch, progress, guards = self._watch, self._progress, added and self._guards(areas, added)
-        if watch.is_worthwhile:
+        notes = progress.vigil.notes if progress.vigil else {}
+        if "ramps" in notes:
+            watch.restore(notes["ramps"])
+        elif watch.is_worthwhile:
             self._scout(areas, np.concatenate(demands))
         while True:
             if not watch.is_watched.all():
@@ -64,9 +67,13 @@ class HorizonSolver:
                     f"Ramps are imposed on {watch.is_watched.sum():,} of {len(watch.is_watched):,} devices, "
                     "and checked on the rest"
                 )
+            notes["ramps"] = watch.recorded()
             progress.begin_round()
             outcomes = self._secure(guards, demands) if guards else self._plain(areas, np.concatenate(demands))
-            optimum = [each.tables for each in outcomes] if outcomes[0].status is Status.OPTIMAL else None
+            status = outcomes[0].status
+            if status in (Status.TIME_LIMIT, Status.ITERATION_LIMIT):
+                return outcomes
+            optimum = [each.tables for each in outcomes] if status.has_solution else None
             if not watch.widen(self._place, optimum, progress.options.tol * areas[0].network.base_mva):
                 return outcomes
             progress.listener.note("Solving again, with more ramps")
@@ -149,7 +156,7 @@ class HorizonSolver:
 
     def split(self, found: Found) -> list[Found]:
         stack, outcome, added = self._place.stack, found.outcome, found.added
-        is_optimal, self.objective = outcome.status is Status.OPTIMAL, outcome.objective
+        is_optimal, self.objective = outcome.status.has_solution, outcome.objective
         tables, costs = outcome.tables, [None] * stack.count
         kind = identify(added.key)[0]
         if is_optimal:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from time import perf_counter
 from typing import Any
 
@@ -12,6 +13,7 @@ from dpdip._grid.case import Case
 from dpdip._ipm.progress import Listener
 from dpdip._readers.cases import read_case
 from dpdip._readers.timeline import Span
+from dpdip._run.long_solve import LongSolve, Origin, forget_checkpoint
 from dpdip._run.split_case import is_split_case
 from dpdip._run.study import Machine, Ranks, without_inputs
 from dpdip._studies.horizon.block_solve import BlockSolve, HorizonPlan
@@ -26,6 +28,7 @@ from dpdip._studies.single.plan import Briefing
 from dpdip._writers.growing.folders import Folder
 from dpdip._writers.growing.outputs import Json, Resumable
 from dpdip._writers.outputs import Outputs
+from dpdip._writers.terminal import complain
 from dpdip._writers.totals import Totals
 from dpdip._writers.writer import Seat, Writer, Writers
 
@@ -74,10 +77,13 @@ class HorizonStudy(GridStudy[HorizonOptions, HorizonPlan]):
             if source.layout
             else None
         )
+        late_warnings: list[str] = []
+        vigil = LongSolve(world, options, self._origin(plan, late_warnings) if plan else None)
         with self._writing(ranks, seat, plan) as writer:
             yield []
-            with np.errstate(all="ignore"):
-                solver = BlockSolve(ranks, source, briefing, totals, plan.warnings + source.warnings if plan else [])
+            with np.errstate(all="ignore"), vigil.heeding_signals():
+                warnings = plan.warnings + source.warnings if plan else []
+                solver = BlockSolve(ranks, source, briefing, totals, warnings, vigil)
                 if plan and self.terminal:
                     how = f"in windows of {options.window:,} + {options.ahead:,}" if windows else "as one problem"
                     solver.begin(self.terminal, f"{plan.periods.count:,} period{'s' * (plan.periods.count != 1)} {how}")
@@ -90,13 +96,24 @@ class HorizonStudy(GridStudy[HorizonOptions, HorizonPlan]):
             if plan:
                 self._schedule = windows.whole(solver) if windows else schedule
                 self._schedule.seconds["solve"] = perf_counter() - plan.read_at
+                self._schedule.warnings.extend(late_warnings)
             if self.outputs:
                 with world.together():
                     writer.close()
+            if plan:
+                forget_checkpoint(options, self._schedule.status)
+            if self.outputs:
                 yield []
                 return
             whole = replace(self._schedule, periods=periods) if plan else None
             yield [whole if ranks.are_threads else world.broadcast(whole)]
+
+    def _origin(self, plan: HorizonPlan, warnings: list[str]) -> Origin:
+        def fingerprints() -> tuple[dict[str, str], str]:
+            return {name: mark for name, mark in plan.fingerprints().items() if name != "--tol"}, ""
+
+        warn = partial(complain, "warning") if self.outputs else warnings.append
+        return Origin(self.began, fingerprints, self.terminal or Listener(), warn)
 
     def _at_once(self, solver: BlockSolve, plan: HorizonPlan | None) -> Schedule:
         if plan is None:

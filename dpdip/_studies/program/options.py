@@ -1,11 +1,25 @@
-"""The options of a linopy model."""
+"""The options of a linopy model, or of any other program."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from dpdip._ipm.settings import SolverOptions
+from dpdip._keywords import keyword
+from dpdip._run.long_options import LongOptions
 from dpdip._run.study import Request
 
 
 @dataclass(frozen=True, kw_only=True)
-class ProgramOptions(SolverOptions, Request):
-    """Its `case` is a `LinopyModel`."""
+class ProgramKeywords(LongOptions, SolverOptions):
+    """A plan or a program."""
+
+    dry_run: bool = keyword(False, "print its sizes, and the memory and time that 1 to 256 ranks would need; and stop")
+
+    def program_keywords(self) -> dict[str, Any]:
+        """Without those that a subclass adds."""
+        return {name: getattr(self, name) for name, _, _ in ProgramKeywords.declared()}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProgramOptions(ProgramKeywords, Request):
+    """Its `case` is a `Model`."""

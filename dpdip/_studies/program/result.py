@@ -5,6 +5,8 @@ from typing import Any
 
 from dpdip._arrays import Floats
 
+DRY_RUN = "dry_run"  # a status
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ProgramResult:
@@ -23,6 +25,8 @@ class ProgramResult:
     warnings: list[str] = field(default_factory=list)
     _values: Floats | None = None
     _duals: Floats | None = None
+    _spent: dict[str, float] = field(default_factory=dict)  # the root's seconds, by task
+    _other_peaks: list[float] = field(default_factory=list)  # the bytes of each other process
 
     def __repr__(self) -> str:
         return f"<ProgramResult: {self.status}, {self.message if self.objective is None else f'{self.objective:.10g}'}>"

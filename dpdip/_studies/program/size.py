@@ -11,10 +11,10 @@ _FOR_THE_METHOD = 700  # of each variable, on the rank that has it, with a small
 _FOR_AN_ENTRY = 60  # of the Newton matrix, while that is analysed
 
 
-def check_variables(count: int, machine: Machine, is_built: bool) -> None:
+def check_variables(count: int, machine: Machine, is_built: bool, is_solved: bool) -> None:
     """On the root. If the model `is_built`, that part is in memory already."""
     on_the_root = count * (_FOR_THE_PRESOLVE + (0 if is_built else _FOR_THE_MODEL))
-    for_a_rank = count * _FOR_THE_METHOD / (machine.ranks or 1)
+    for_a_rank = count * _FOR_THE_METHOD / (machine.ranks or 1) if is_solved else 0.0
     _check(f"its {count:,} variables need", on_the_root + for_a_rank, on_the_root + machine.neighbours * for_a_rank)
 
 

@@ -1,66 +1,91 @@
-"""A linopy model: the root reduces it and cuts it into parts, and all ranks solve it together."""
+"""Any program: the root reduces it and cuts it into parts, and all ranks solve it together."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from dpdip._arrays import fingerprint
 from dpdip._errors import CaseError
 from dpdip._ipm.forms.program.form import count_entries
 from dpdip._ipm.forms.program.judge import Original
 from dpdip._ipm.forms.program.solver import ProgramSolver
 from dpdip._ipm.progress import Listener, Progress, Status
 from dpdip._ipm.recovery import Phase
-from dpdip._ipm.settings import SolverOptions
 from dpdip._ipm.solver import Ending
 from dpdip._opf.messages import no_answer_message
 from dpdip._parallel.communicator import Communicator
+from dpdip._parallel.threads import ThreadCommunicator
 from dpdip._program.cut import Cut
 from dpdip._program.part import Part
 from dpdip._program.presolve.stack import presolve
-from dpdip._program.program import Solution
-from dpdip._readers.linopy_model import LinopyModel
-from dpdip._run import area_totals
+from dpdip._program.program import Program, Solution
+from dpdip._readers.model import Model
+from dpdip._run import area_totals, memory
+from dpdip._run.checkpoint import Checkpoint
+from dpdip._run.long_solve import LongSolve, Origin, forget_checkpoint
 from dpdip._run.study import Machine, Plan, Ranks, Study
-from dpdip._studies.program import diagnosis
-from dpdip._studies.program.options import ProgramOptions
-from dpdip._studies.program.result import ProgramResult
+from dpdip._studies.program import diagnosis, forecast, log
+from dpdip._studies.program.options import ProgramKeywords, ProgramOptions
+from dpdip._studies.program.result import DRY_RUN, ProgramResult
 from dpdip._studies.program.size import check_factor, check_matrix, check_variables
 from dpdip._writers.outputs import Outputs
-from dpdip._writers.terminal import Terminal
+from dpdip._writers.terminal import Terminal, complain
 
 
 @dataclass(frozen=True)
 class ProgramBriefing:
-    options: SolverOptions
+    options: ProgramKeywords
     neighbours: int  # the ranks on the root's host
     has_crossed_bounds: bool  # so that there is nothing to solve
 
 
 @dataclass
 class ProgramPlan(Plan):
-    model: LinopyModel
+    model: Model
     original: Original
     parts: Iterator[tuple[int, Part]]  # each is made as it is handed out, and the reduced program goes with the last
+    reduced_fingerprint: str  # for a checkpoint
+    shared_by_halves: int  # nodes, for a dry run
     started: float
 
 
-def prepare(model: LinopyModel, options: SolverOptions, machine: Machine, threads: int = 1) -> ProgramPlan:
+class _Run(NamedTuple):
+    ending: Ending
+    evidence: Solution | None = None  # on the root, in the user's own program
+    seconds: tuple[tuple[str, float], ...] = ()
+
+
+def prepare(model: Model, options: ProgramKeywords, machine: Machine, threads: int = 1) -> ProgramPlan:
     """On the root. In one process, the parts go to so many `threads`."""
     if options.newton not in ("auto", "schur"):
-        raise CaseError(f"--newton {options.newton} is for a grid's angles; a linopy model is solved by --newton schur")
+        raise CaseError(f"--newton {options.newton} is for a grid's angles; a program is solved by --newton schur")
     started = perf_counter()
     ranks = machine.ranks or threads
-    check_variables(len(model.program.low), machine, is_built=True)
+    program = model.program
+    check_variables(len(program.low), machine, is_built=True, is_solved=not options.dry_run)
+    if options.checkpoint:
+        Checkpoint(options.checkpoint).check_writable()
     with np.errstate(all="ignore"):
-        standard_form, stack = presolve(model.program)
-        cut = Cut(standard_form, ranks)
-    has_crossed_bounds = bool((model.program.low > model.program.high).any())
-    briefing = ProgramBriefing(SolverOptions(**options.solver_keywords()), machine.neighbours, has_crossed_bounds)
+        standard_form, stack = presolve(program)
+        shared = Cut(standard_form, 2).count_shared(standard_form) if options.dry_run else 0
+        cut = Cut(standard_form, 1 if options.dry_run else ranks)
+    has_crossed_bounds = bool((program.low > program.high).any())
     return ProgramPlan(
-        briefing, ranks, 1, model, Original(model.program, stack, cut), cut.parts(standard_form), started
+        briefing=ProgramBriefing(ProgramKeywords(**options.program_keywords()), machine.neighbours, has_crossed_bounds),
+        team_size=ranks,
+        teams=1,
+        model=model,
+        original=Original(program, stack, cut),
+        parts=cut.parts(standard_form),
+        reduced_fingerprint=fingerprint(cut.sizes, standard_form.row_unit, standard_form.cost_unit)
+        if options.checkpoint
+        else "",
+        shared_by_halves=shared,
+        started=started,
     )
 
 
@@ -73,27 +98,41 @@ class ProgramStudy(Study[ProgramOptions, ProgramPlan]):
 
     def solve(self, ranks: Ranks, briefing: ProgramBriefing, plan: ProgramPlan | None) -> Iterator[list[Any]]:
         yield []
-        yield [solve_program(ranks.world, briefing, plan, self.terminal if plan else None)]
+        result = solve_program(self, ranks.world, briefing, plan)
+        if result:
+            forget_checkpoint(self.options, result.status)
+        yield [result]
 
 
 def solve_program(
-    comm: Communicator, briefing: ProgramBriefing, plan: ProgramPlan | None, terminal: Terminal | None
+    study: Study[Any, Any], comm: Communicator, briefing: ProgramBriefing, plan: ProgramPlan | None
 ) -> ProgramResult | None:
     """Collective. Only the root has a `plan`, and gets the result."""
-    progress = Progress(briefing.options, terminal or Listener())
-    if plan and terminal:
-        sizes = ", ".join(f"{count:,} {name}" for name, count in plan.original.cut.sizes._asdict().items())
-        terminal.say(f"after presolve: {sizes}" + (f", on {comm.size} ranks" if comm.size > 1 else ""), "")
+    terminal = (study.terminal if plan else None) or Terminal(None, comm.size)
+    if plan:
+        terminal.say(*log.sizes_lines(plan.model.program, plan.original.cut.sizes))
         terminal.started = plan.started
+    if briefing.options.dry_run:
+        with comm.together():
+            return _dry_run(plan, terminal) if plan else None
+
+    warnings = list(plan.model.warnings) if plan else []
+    warn = partial(complain, "warning") if study.outputs else warnings.append
+    vigil = LongSolve(
+        comm, briefing.options, Origin(study.began, partial(_fingerprints, plan), terminal, warn) if plan else None
+    )
+    progress = Progress(briefing.options, terminal if plan else Listener(), vigil)
     with np.errstate(all="ignore"):
-        ending, evidence = _run_method(comm, briefing, plan, progress)
+        with vigil.heeding_signals():
+            run = _run_method(comm, briefing, plan, progress, terminal)
         traffic = area_totals.traffic(comm.gather(dict(vars(comm.traffic))))
+        peaks = comm.gather(memory.peak_bytes())
         if plan is None:
             return None
-        optimum = evidence if ending.status is Status.OPTIMAL else None
-        why_not = _why_no_optimum(plan.model, ending, evidence, progress)
+        optimum = run.evidence if run.ending.status.has_solution else None
+        why_not = _why_no_optimum(plan.model, run, progress)
     return ProgramResult(
-        status=ending.status.value,
+        status=run.ending.status.value,
         message=why_not.message,
         objective=plan.model.sign * plan.model.program.cost(optimum.x) if optimum else None,
         diagnosis=why_not.findings or None,
@@ -102,25 +141,65 @@ def solve_program(
         seconds={"read": 0.0, "solve": perf_counter() - plan.started},
         traffic=traffic,
         areas=comm.size,
-        warnings=plan.model.warnings,
+        warnings=warnings,
         _values=optimum.x if optimum else None,
         _duals=optimum.y if optimum else None,
+        _spent=dict(run.seconds) | {"saving": vigil.saving_seconds},
+        _other_peaks=[] if isinstance(comm, ThreadCommunicator) else peaks[1:],
     )
 
 
+def _dry_run(plan: ProgramPlan, terminal: Terminal) -> ProgramResult:
+    [(_, whole)] = plan.parts
+    with np.errstate(all="ignore"):
+        analysis = forecast.Analysis(whole, plan.shared_by_halves, plan.model.program)
+    forecasts = [analysis.on(ranks) for ranks in forecast.RANKS]
+    terminal.say(log.factor_line(ThreadCommunicator(), analysis.system), "")
+    log.show_forecasts(terminal, forecasts)
+    return ProgramResult(
+        status=DRY_RUN,
+        message="nothing was solved",
+        objective=None,
+        diagnosis={"forecast": [each._asdict() for each in forecasts]},
+        iterations=0,
+        history=[],
+        seconds={"read": 0.0, "solve": perf_counter() - plan.started},
+        traffic=area_totals.traffic([dict(vars(ThreadCommunicator().traffic))]),
+        areas=1,
+        warnings=plan.model.warnings,
+    )
+
+
+def _fingerprints(plan: ProgramPlan) -> tuple[dict[str, str], str]:
+    program: Program = plan.model.program
+    matrix = program.matrix
+    marks = {
+        "its coefficients": fingerprint(matrix.indptr.astype(np.int64), matrix.indices.astype(np.intc), matrix.data),
+        "its limits": fingerprint(program.row_low, program.row_high, program.low, program.high),
+        "its costs": fingerprint(program.slope, program.curvature),
+    }
+    return marks, plan.reduced_fingerprint
+
+
 def _run_method(
-    comm: Communicator, briefing: ProgramBriefing, plan: ProgramPlan | None, progress: Progress
-) -> tuple[Ending, Solution | None]:
-    """The root gets the evidence for a verdict, in the user's own program."""
+    comm: Communicator, briefing: ProgramBriefing, plan: ProgramPlan | None, progress: Progress, terminal: Terminal
+) -> _Run:
     if briefing.has_crossed_bounds:
-        return Ending(Status.INFEASIBLE), None
+        return _Run(Ending(Status.INFEASIBLE))
     part = _hand_out(comm, plan)
+    handed_out = perf_counter()
     with comm.together():
         check_matrix(count_entries(part), briefing.neighbours)
     solver = ProgramSolver(comm, part, plan.original if plan else None, progress)
+    system = solver.form.system
+    seconds = {"presolve": handed_out - plan.started if plan else 0.0, "ordering": perf_counter() - handed_out}
+    terminal.say(log.factor_line(comm, system), "")
     with comm.together():
-        check_factor(solver.form.system.bytes, briefing.neighbours)
-    return solver.run(Phase.COLD), solver.judge.evidence
+        check_factor(system.bytes, briefing.neighbours)
+    ending = solver.run(Phase.COLD)
+    seconds |= {"factorizations": system.factorizing_seconds, "substitutions": system.solving_seconds}
+    seconds["checks"] = solver.judge.seconds
+    return _Run(ending, solver.judge.evidence, tuple(seconds.items()))
 
 
 def _hand_out(comm: Communicator, plan: ProgramPlan | None) -> Part:
@@ -133,15 +212,13 @@ def _hand_out(comm: Communicator, plan: ProgramPlan | None) -> Part:
     return part
 
 
-def _why_no_optimum(
-    model: LinopyModel, ending: Ending, evidence: Solution | None, progress: Progress
-) -> diagnosis.Diagnosis:
+def _why_no_optimum(model: Model, run: _Run, progress: Progress) -> diagnosis.Diagnosis:
     if crossed := diagnosis.crossed_bounds(model):
         return crossed
-    if evidence is None or not ending.status.is_verdict:
-        return diagnosis.Diagnosis(no_answer_message(ending, progress, "model"), {})
-    if ending.status is Status.INFEASIBLE:
-        return diagnosis.least_violation(model, evidence)
-    if ending.status is Status.UNBOUNDED:
-        return diagnosis.runaways(model, evidence)
+    if run.evidence is None or not run.ending.status.is_verdict:
+        return diagnosis.Diagnosis(no_answer_message(run.ending, progress, "model"), {})
+    if run.ending.status is Status.INFEASIBLE:
+        return diagnosis.least_violation(model, run.evidence)
+    if run.ending.status is Status.UNBOUNDED:
+        return diagnosis.runaways(model, run.evidence)
     return diagnosis.Diagnosis("", {})

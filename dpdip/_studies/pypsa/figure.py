@@ -1,75 +1,109 @@
-"""The figure of a plan: what is built and what it costs, by carrier."""
+"""The figure of a plan: what there is and what is new, what that costs, and what it gives and emits, by carrier."""
 
+from collections.abc import Callable
+from functools import partial
+from math import ceil
 from pathlib import Path
+from typing import NamedTuple
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 
 from dpdip._studies.horizon.schedule import Schedule
-from dpdip._studies.pypsa.built import Built, by_carrier
+from dpdip._studies.pypsa.mix import Carrier, Mix, Role
 from dpdip._writers.drawing import BLUE, GREEN, GREY, ORANGE, STYLE, legend, saved, titled
 from dpdip._writers.terminal import printable
 from dpdip._writers.time_axis import TimeAxis
 from dpdip._writers.writer import Brief
 
-_BARS = 14
+_BARS = 12
+_PANEL_INCHES = 6.5, 3.1
+_POWER = "MW", "GW", "TW"
+_ENERGY = "MWh", "GWh", "TWh", "PWh"
+_MONEY = "", "thousand", "million", "billion"
+_MASS = "t", "kt", "Mt", "Gt"
 
 
-def draw(schedule: Schedule, path: Path) -> bytes:
-    built = by_carrier(schedule.capacity)
+class _Layer(NamedTuple):
+    amount: str  # a field of a Carrier
+    label: str
+    colour: str
+
+
+_SIZES = [_Layer("kept", "existing", GREY), _Layer("new", "new", GREEN), _Layer("retired", "not kept", "#dddddd")]
+_COSTS = [_Layer("old_cost", "existing", GREY), _Layer("new_cost", "new", GREEN)]
+
+
+def draw(schedule: Schedule, mix: Mix | None, path: Path) -> bytes:
     with matplotlib.rc_context(STYLE):
-        ending = schedule.status.replace("_", " ") if schedule.objective is None else f"{schedule.objective:,.0f} $"
+        ending = schedule.status.replace("_", " ")
+        ending += "" if schedule.objective is None else f", at a cost of {schedule.objective:,.0f}"
         figure = titled(f"{schedule.case}: {ending}")
-        if schedule.objective is None:
+        if mix is None:
             _violations(figure.subplots(), schedule)
             return saved(figure, path)
-        stores = [each for each in built if each.unit == "MWh"]
-        bottom = ["stores" if stores else "prices", "prices"]
-        panels = figure.subplot_mosaic([["power", "cost"], bottom], height_ratios=[3, 2])  # type: ignore[list-item]
-        cost = panels["cost"]
-        prices = panels["prices"]
-        _sizes(panels["power"], "Capacity", [each for each in built if each.unit == "MW"], "MW")
-        if stores:
-            _sizes(panels["stores"], "Stores", stores, "MWh")
-        _names(cost, "Capital cost", shown := built[:_BARS], len(built), "million $")
-        cost.barh(range(len(shown)), [each.cost / 1e6 for each in shown], color=BLUE)
-        _prices(prices, schedule)
+        panels = _panels(schedule, mix)
+        rows = max(ceil(len(panels) / 2), 1)
+        figure.set_size_inches(2 * _PANEL_INCHES[0], rows * _PANEL_INCHES[1] + 0.4)
+        for place, panel in enumerate(panels, 1):
+            panel(figure.add_subplot(rows, 2, place))
         return saved(figure, path)
 
 
-def _names(axes: Axes, title: str, shown: list[Built], count: int, unit: str) -> None:
-    axes.set(title=title + f" (the largest {len(shown)} of {count})" * (count > len(shown)), xlabel=unit)
-    axes.set_yticks(range(len(shown)), [f"{printable(each.carrier)[:24]} ({each.component})" for each in shown])
+def _panels(schedule: Schedule, mix: Mix) -> list[Callable[[Axes], None]]:
+    """Those that have something to show."""
+
+    def sized(role: Role) -> list[Carrier]:
+        return [each for each in mix.in_role(role) if each.unit in ("MW", "MWh")]
+
+    charts = [
+        ("Plants", sized(Role.PLANT), _SIZES, _POWER),
+        ("Energy from plants", mix.in_role(Role.PLANT), [_Layer("energy", "", BLUE)], _ENERGY),
+        ("Conversion, by its input", sized(Role.CONVERSION), _SIZES, _POWER),
+        ("Stores", sized(Role.STORE), _SIZES, _ENERGY),
+        ("Capital cost", mix.carriers, _COSTS, _MONEY),
+        ("Emissions of CO₂", mix.carriers, [_Layer("emissions", "", ORANGE)], _MASS),
+        ("Grid", sized(Role.GRID), _SIZES, _POWER),
+    ]
+    panels: list[Callable[[Axes], None]] = []
+    for title, carriers, layers, units in charts:
+        if shown := [each for each in carriers if abs(_length(each, layers)) >= 0.005]:
+            panels.append(partial(_bars, title, shown, layers, units))
+    return panels + ([partial(_prices, schedule, mix)] if schedule.periods else [])
+
+
+def _length(carrier: Carrier, layers: list[_Layer]) -> float:
+    return sum(getattr(carrier, layer.amount) for layer in layers)
+
+
+def _bars(title: str, carriers: list[Carrier], layers: list[_Layer], units: tuple[str, ...], axes: Axes) -> None:
+    shown = sorted(carriers, key=lambda each: -abs(_length(each, layers)))[:_BARS]
+    thousands = int(np.clip(np.log10(abs(_length(shown[0], layers)) / 2) // 3, 0, len(units) - 1))
+    ends = np.zeros(len(shown))
+    for layer in layers:
+        lengths = np.array([getattr(each, layer.amount) for each in shown]) / 1000**thousands
+        if lengths.any():
+            axes.barh(range(len(shown)), lengths, left=ends, color=layer.colour, label=layer.label)
+        ends += lengths
+    for place, end in enumerate(ends):
+        number = f"{end:,.0f}" if abs(end) >= 100 else f"{end:.3g}"
+        axes.annotate(number, (max(end, 0), place), (3, 0), textcoords="offset points", va="center", fontsize=8)
+    of_all = f" ({len(shown)} of {len(carriers)})" if len(carriers) > len(shown) else ""
+    axes.set(title=title + of_all, xlabel=units[thousands], ylim=(max(len(shown), 4) - 0.4, -0.6))
+    axes.set_xlim(1.05 * min(ends.min(), 0), 1.12 * max(ends.max(), -0.1 * ends.min()))
+    axes.set_yticks(range(len(shown)), [printable(each.name)[:44] for each in shown])
     axes.locator_params("x", nbins=5)
-    axes.set_ylim(max(len(shown), 4) - 0.4, -0.6)
-    if not shown:
-        _none(axes)
+    if len(layers) > 1:
+        axes.legend(loc="lower right")
 
 
-def _sizes(axes: Axes, title: str, built: list[Built], unit: str) -> None:
-    shown = sorted(built, key=lambda each: -max(each.optimal, each.existing))[:_BARS]
-    existing, optimal = np.array([(each.existing, each.optimal) for each in shown]).reshape(-1, 2).T
-    kept = np.minimum(existing, optimal)
-    at = range(len(shown))
-    axes.barh(at, kept, color=GREY, label="existing")
-    axes.barh(at, optimal - kept, left=kept, color=GREEN, label="new")
-    if (existing - kept > 1e-3).any():
-        axes.barh(at, existing - kept, left=kept, color="none", edgecolor=GREY, hatch="//", label="not kept")
-    _names(axes, title, shown, len(built), unit)
-    if shown:
-        legend(axes)
-
-
-def _prices(axes: Axes, schedule: Schedule) -> None:
-    axes.set(title="Prices", ylabel="$/MWh")
-    if not (briefs := list(map(Brief.of, schedule.periods))):
-        _none(axes)
-        return
-    time = TimeAxis(briefs)
-    time.band(axes, [each.highest_price for each in briefs], ORANGE, "highest")
-    time.band(axes, [each.lowest_price for each in briefs], GREEN, "lowest")
+def _prices(schedule: Schedule, mix: Mix, axes: Axes) -> None:
+    time = TimeAxis(list(map(Brief.of, schedule.periods)))
+    time.band(axes, mix.prices[1], ORANGE, "highest")
+    time.band(axes, mix.prices[0], GREEN, "lowest")
     time.label(axes)
+    axes.set(title="Prices of electricity", ylabel="per MWh")
     legend(axes)
 
 
@@ -79,9 +113,5 @@ def _violations(axes: Axes, schedule: Schedule) -> None:
     axes.set_yticks(range(len(items)), [printable(each["text"])[:70] for each in items])
     axes.set(title="Least violation", ylim=(max(len(items), 4) - 0.4, -0.6))
     if not items:
-        _none(axes)
-
-
-def _none(axes: Axes) -> None:
-    axes.text(0.5, 0.5, "none", color=GREY, horizontalalignment="center", transform=axes.transAxes)
-    axes.set_axis_off()
+        axes.text(0.5, 0.5, "none", color=GREY, horizontalalignment="center", transform=axes.transAxes)
+        axes.set_axis_off()

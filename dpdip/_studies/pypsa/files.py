@@ -1,7 +1,6 @@
 """The files of a PyPSA network's solve that only the root can write."""
 
 import os
-import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -14,10 +13,11 @@ from dpdip._parallel.communicator import Communicator
 from dpdip._parallel.threads import ThreadCommunicator
 from dpdip._readers.pypsa.files import warnings_of_pypsa
 from dpdip._studies.horizon.schedule import PeriodEncoder, Schedule
+from dpdip._studies.program.report import write_bare_json
 from dpdip._studies.pypsa.direct_results import fill_network
+from dpdip._studies.pypsa.mix import Mix
 from dpdip._studies.pypsa.opening import OpenNetwork
-from dpdip._writers import formats
-from dpdip._writers.files import STDOUT, Staging, beside, writing
+from dpdip._writers.files import Staging, beside, writing
 from dpdip._writers.growing.folders import Folder
 from dpdip._writers.growing.outputs import Json
 from dpdip._writers.outputs import Outputs
@@ -72,7 +72,9 @@ class SavedNetwork(Writer):
         save_network(self._given.network, self._path)
 
 
-def write_schedule(schedule: Schedule, layout: Layout | None, outputs: Outputs, tables: Sequence[str] | None) -> None:
+def write_schedule(
+    schedule: Schedule, mix: Mix | None, layout: Layout | None, outputs: Outputs, tables: Sequence[str] | None
+) -> None:
     """Of a network that went through PyPSA's model. It has no `layout` if it has no periods."""
     nothing = Layout(Case("", "", 1.0, {"dcline": np.zeros((0, 2))}), np.zeros(0, np.int64))
     seat = Seat(0, ThreadCommunicator(), layout or nothing, 1.0, dict)
@@ -97,11 +99,9 @@ def write_schedule(schedule: Schedule, layout: Layout | None, outputs: Outputs, 
     finally:
         writer.abandon()
     with Staging() as staging:
-        if outputs.json == STDOUT and not layout:
-            sys.stdout.buffer.write(encoder.head(schedule) + formats.JSON_END)
-        elif outputs.json and not layout:
-            staging.write(outputs.json, encoder.head(schedule) + formats.JSON_END)
+        if outputs.json and not layout:
+            write_bare_json(schedule, tables, outputs.json, staging)
         if outputs.plot:
             from dpdip._studies.pypsa.figure import draw
 
-            staging.write(outputs.plot, draw(schedule, outputs.plot))
+            staging.write(outputs.plot, draw(schedule, mix, outputs.plot))

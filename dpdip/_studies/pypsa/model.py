@@ -43,9 +43,9 @@ def optimize_keywords(network: Any) -> set[str]:
     return {*inspect.signature(network.optimize).parameters, *_IMMATERIAL} - {"kwargs", "snapshots"}
 
 
-def refuse_direct(keywords: dict[str, Any]) -> None:
+def refuse_direct(keywords: dict[str, Any], flags: list[str]) -> None:
     """For a reason that the direct reader would not notice for itself."""
-    if given := [name for name, value in keywords.items() if value and name not in _IMMATERIAL]:
+    if given := flags + [name for name, value in keywords.items() if value and name not in _IMMATERIAL]:
         raise NeedsModelError(f"{given[0]} needs PyPSA's own model")
     if pypsa_version() > _NEWEST_KNOWN:
         raise NeedsModelError("this version of PyPSA is newer than the direct reader")

@@ -11,14 +11,17 @@ from dpdip._errors import CaseError, NeedsModelError
 from dpdip._readers.linopy_model import LinopyModel
 from dpdip._readers.pypsa.files import warnings_of_pypsa
 from dpdip._readers.sources import is_table
+from dpdip._run.long_solve import forget_checkpoint
 from dpdip._run.study import Machine, Ranks, Study
 from dpdip._studies.horizon.schedule import Schedule
+from dpdip._studies.program import report
 from dpdip._studies.program.options import ProgramOptions
-from dpdip._studies.program.result import ProgramResult
+from dpdip._studies.program.result import DRY_RUN, ProgramResult
 from dpdip._studies.program.size import check_variables
 from dpdip._studies.program.study import ProgramBriefing, ProgramPlan, ProgramStudy, prepare, solve_program
-from dpdip._studies.pypsa import built
+from dpdip._studies.pypsa import screen
 from dpdip._studies.pypsa.files import not_saved, save_network, write_schedule
+from dpdip._studies.pypsa.mix import Mix
 from dpdip._studies.pypsa.model import (
     UnbuiltError,
     assign,
@@ -44,14 +47,14 @@ def model_of(given: OpenNetwork, options: NetworkOptions, machine: Machine, obst
     _refuse_options(options, machine, obstacle)
     network = given.network
     snapshots = given.snapshots
-    check_variables(count_variables(network, snapshots), machine, is_built=False)
+    check_variables(count_variables(network, snapshots), machine, is_built=False, is_solved=not options.dry_run)
     refuse_gaps(network, snapshots)
     given.warnings.extend(known_faults(network))
     try:
         if given.keywords is not None:
             return build_model(network, snapshots, given.keywords)
         with warnings_of_pypsa(given.warnings):
-            model = build_model(network, snapshots, _own_keywords(given))
+            model = build_model(network, snapshots, _own_keywords(given, options))
     except UnbuiltError:
         if isinstance(obstacle, NeedsModelError):
             raise
@@ -62,8 +65,14 @@ def model_of(given: OpenNetwork, options: NetworkOptions, machine: Machine, obst
     return model
 
 
-def _own_keywords(given: OpenNetwork) -> dict[str, Any]:
-    return {"include_objective_constant": False, "multi_investment_periods": given.snapshots.nlevels > 1}
+def _own_keywords(given: OpenNetwork, options: NetworkOptions) -> dict[str, Any]:
+    keywords: dict[str, Any] = {
+        "include_objective_constant": False,
+        "multi_investment_periods": given.snapshots.nlevels > 1,
+    }
+    if options.transmission_losses:
+        keywords["transmission_losses"] = {"mode": "tangents", "segments": options.transmission_losses}
+    return keywords
 
 
 def _is_built_twice(given: OpenNetwork, model: LinopyModel) -> bool:
@@ -105,8 +114,8 @@ class ModelRoute(Study[NetworkOptions, ProgramPlan]):
 
     def on_ranks(self, count: int) -> Generator[list[Any], None, None]:
         self._announce()
-        options = ProgramOptions(self._model, **self.options.solver_keywords())
-        _, [result] = ProgramStudy(options, None, self.terminal).on_ranks(count)
+        options = ProgramOptions(self._model, **self.options.program_keywords())
+        _, [result] = ProgramStudy(options, None, self.terminal, self.began).on_ranks(count)
         yield []
         yield [self._report(result)]
 
@@ -114,7 +123,7 @@ class ModelRoute(Study[NetworkOptions, ProgramPlan]):
         yield []
         if plan:
             self._announce()
-        result = solve_program(ranks.world, briefing, plan, self.terminal if plan else None)
+        result = solve_program(self, ranks.world, briefing, plan)
         with ranks.world.together():
             schedule = self._report(result) if result else None
         if self.outputs:
@@ -138,48 +147,38 @@ class ModelRoute(Study[NetworkOptions, ProgramPlan]):
         values = result._values
         network = given.network
         snapshots = given.snapshots
-        schedule = self._bare_schedule(result)
-        costs = layout = None
+        result = replace(result, seconds=result.seconds | {"read": self._read_seconds})
+        schedule = report.bare_schedule(given.name, result, given.warnings)
+        if result.status == DRY_RUN:
+            outputs = outputs and Outputs(json=outputs.json)
+        costs = layout = mix = None
         if values is not None:
             with uninterrupted(), warnings_of_pypsa([]) if outputs else nullcontext():
                 if _is_built_twice(given, self._model):
-                    let_pypsa_build(network, snapshots, _own_keywords(given))
+                    let_pypsa_build(network, snapshots, _own_keywords(given, self.options))
                 assign(network, snapshots, self._model, result, given.keywords or {})
             capacity = capacity_table(network, self._model, values)
             schedule = replace(schedule, capacity=capacity, budget=budget_table(network))
+            mix = Mix.of(network, snapshots, capacity) if self.terminal else None
             costs = self._model.program.costs_by_period(values, len(snapshots))
-        if not network.has_scenarios and snapshots.nlevels == 1:
+        if not network.has_scenarios and snapshots.nlevels == 1 and result.status != DRY_RUN:
             tables = PeriodTables(network, snapshots, given.name)
             layout = tables.layout
             schedule = replace(schedule, names=layout.names)
             wanted = outputs.built(self.options.tables) if outputs else None
             schedule = replace(schedule, periods=list(tables.periods(schedule, costs, wanted)))
         if self.terminal:
-            built.show(self.terminal, schedule)
+            report.show_ending(self.terminal, result)
+        if self.terminal and mix:
+            screen.show_plan(self.terminal, schedule, mix)
         if outputs:
-            write_schedule(schedule, layout, outputs, self.options.tables)
+            write_schedule(schedule, mix, layout, outputs, self.options.tables)
         if outputs and outputs.save:
             if values is None:
                 not_saved(outputs.save)
             else:
                 save_network(network, outputs.save)
+        forget_checkpoint(self.options, result.status)
+        if self.terminal:
+            report.close_log(self.terminal, result)
         return schedule
-
-    def _bare_schedule(self, result: ProgramResult) -> Schedule:
-        return Schedule(
-            case=self._given.name,
-            status=result.status,
-            message=result.message,
-            objective=result.objective,
-            areas=result.areas,
-            blocks=result.areas,
-            newton="schur",
-            iterations=result.iterations,
-            inner_iterations=0,
-            seconds=result.seconds | {"read": self._read_seconds},
-            traffic=result.traffic,
-            warnings=self._given.warnings,
-            diagnosis=result.diagnosis,
-            simultaneous=[],
-            history=result.history,
-        )

@@ -3,14 +3,20 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from dpdip._keywords import COUNT, keyword
 from dpdip._studies.horizon.options import HorizonOptions
+from dpdip._studies.program.options import ProgramKeywords
 
 
 @dataclass(frozen=True, kw_only=True)
-class NetworkOptions(HorizonOptions):
+class NetworkOptions(ProgramKeywords, HorizonOptions):
     """A PyPSA network."""
 
     case: "NetworkCall" = field(kw_only=False)  # type: ignore[assignment]
+
+    transmission_losses: int | None = keyword(
+        None, "model the lines' losses, as PyPSA does, by so many tangents", "N", parse=int, rule=COUNT
+    )
 
 
 class NetworkCall(NamedTuple):

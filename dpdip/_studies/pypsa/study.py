@@ -54,10 +54,10 @@ class NetworkStudy(Study[NetworkOptions, _RoutedPlan]):
         given = open_network(self.options)
         with located(given.where):
             try:
-                refuse_direct(given.keywords or {})
+                refuse_direct(given.keywords or {}, self.options.flags("transmission_losses", "dry_run"))
                 case = direct_case(given.network, given.snapshots, given.name, given.where)
             except CaseError as obstacle:
                 model = model_of(given, self.options, machine, obstacle)
-                return ModelRoute(self.options, self.outputs, self.terminal).of(given, model)
+                return ModelRoute(self.options, self.outputs, self.terminal, self.began).of(given, model)
         case = replace(case, warnings=(*given.warnings, *case.warnings))
-        return DirectRoute(replace(self.options, case=case), self.outputs, self.terminal).of(given)  # type: ignore[arg-type]
+        return DirectRoute(replace(self.options, case=case), self.outputs, self.terminal, self.began).of(given)  # type: ignore[arg-type]

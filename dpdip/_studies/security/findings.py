@@ -39,7 +39,7 @@ class Findings:
     def complete(self, demand_mw: Floats, rounds: int) -> Outcome:
         """Collective."""
         outcome = self._outcome
-        heading, grid, is_optimal = self._heading, self._grid, outcome.status is Status.OPTIMAL
+        heading, grid, is_optimal = self._heading, self._grid, outcome.status.has_solution
         tables, is_owned = outcome.tables, heading.owner == self._site.comm.rank
         if self._added.can_be_relieved:
             shed, overload = (

@@ -5,7 +5,6 @@ import numpy as np
 from dpdip._arrays import Floats, indices, sum_at
 from dpdip._grid.reserves import Reserves
 from dpdip._ipm.forms.network.problem import Terms, Units
-from dpdip._ipm.progress import Status
 from dpdip._opf.diagnosis import RELEVANT
 from dpdip._opf.formulation import Additions, first_added
 from dpdip._opf.outcome import Outcome
@@ -61,7 +60,7 @@ def report_reserves(site: Site, reserves: Reserves, added: Added, outcome: Outco
     outcome.prices |= {"reserve": limit, "headroom": headroom, "zone": zone}
 
     # A generator's pieces add up, so just one of them carries these.
-    share = offers.is_first if outcome.status is Status.OPTIMAL else np.nan
+    share = offers.is_first if outcome.status.has_solution else np.nan
     table = outcome.tables.setdefault("gen", {"row": offers.device})
     table["reserve_mw"] = share * by_number(ReserveKind.RESERVE, added.mw, gens).clip(min=0)[offers.device]
     table["reserve_price"] = share * (zone @ (reserves.zones > 0))[offers.device]

@@ -12,6 +12,7 @@ from dpdip._arrays import Floats
 from dpdip._writers.drawing import BLUE, GREEN, GREY, ORANGE, STYLE, legend, saved, titled
 from dpdip._writers.files import Staging
 from dpdip._writers.fuels import fuel_style
+from dpdip._writers.money import Money
 from dpdip._writers.stacks import stack, stack_storage
 from dpdip._writers.time_axis import TimeAxis, has_relief, relief_panel, skipped_text
 from dpdip._writers.writer import Brief, Seat, Writer
@@ -22,6 +23,7 @@ class SeriesFigure(Writer):
 
     def __init__(self, path: Path, seat: Seat, noun: str) -> None:
         self._path, self._case, self._noun, self._briefs = path, seat.layout.case.name, noun, list[Brief]()
+        self._money = Money.of(seat.layout.case)
         self._fuels = seat.totals.fuels.tolist() if seat.totals else []
 
     def commit(self, briefs: Sequence[Brief]) -> None:
@@ -73,10 +75,10 @@ class SeriesFigure(Writer):
                 time.band(stored, stored_mwh, fuel_style("storage")[1] or GREY)
                 stored.set(title="Stored energy", ylabel="MWh")
             time.band(panels[1], cost, BLUE)
-            panels[1].set(title="Cost", ylabel="$/h")
+            panels[1].set(title="Cost", ylabel=self._money.per("h"))
             time.band(panels[2], highest, ORANGE, "highest")
             time.band(panels[2], lowest, GREEN, "lowest")
-            panels[2].set(title="Prices", ylabel="$/MWh")
+            panels[2].set(title="Prices", ylabel=self._money.per("MWh"))
             legend(panels[2])
             if has_relief(briefs):
                 relief_panel(panels[3], time, briefs)

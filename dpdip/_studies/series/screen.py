@@ -10,6 +10,7 @@ import numpy as np
 from dpdip._grid.columns import Branch
 from dpdip._opf.diagnosis import COMMITMENT_HINT
 from dpdip._readers.timeline import duration_text
+from dpdip._writers.money import Money
 from dpdip._writers.result import SHOWN_MW, Result
 from dpdip._writers.terminal import Terminal, complain, printable
 from dpdip._writers.writer import Brief, Seat, Writer
@@ -40,6 +41,7 @@ class Summary(Writer):
 
     def __init__(self, terminal: Terminal, seat: Seat) -> None:
         self._terminal, self._layout, self.statuses = terminal, seat.layout, terminal.statuses
+        self._money = Money.of(seat.layout.case)
         self._binding = Counter[int]()
         self._lowest, self._highest = (float("inf"), ""), (float("-inf"), "")
         self._hours, self._totals = seat.hours, seat.totals
@@ -65,7 +67,8 @@ class Summary(Writer):
 
     def _tell_market(self, noun: str) -> None:
         terminal, (low, low_at), (high, high_at) = self._terminal, self._lowest, self._highest
-        terminal.say(f"prices {_cents(low)} ({printable(low_at)}) to {_cents(high)} $/MWh ({printable(high_at)})")
+        unit = self._money.per("MWh")
+        terminal.say(f"prices {_cents(low)} ({printable(low_at)}) to {_cents(high)} {unit} ({printable(high_at)})")
         for line in self._shed.lines() + self._overload.lines():
             terminal.say(terminal.styled(line, "1;33"))
         self._tell_fuels()
@@ -89,7 +92,7 @@ class Summary(Writer):
                 {
                     "limit": [f"{each.kind.replace('angle', 'angle of branch')} {each.number}" for each in limits],
                     "hours": [f"{each.hours:,.6g}" for each in limits],
-                    "rent $": [f"{each.rent:,.2f}" for each in limits],
+                    self._money.amount("rent"): [f"{each.rent:,.2f}" for each in limits],
                 }
             )
 
@@ -113,7 +116,7 @@ class Summary(Writer):
         if not self._outages:
             return
         enforced, skipped = self._outages
-        if self.statuses["optimal"]:
+        if self.statuses["optimal"] or self.statuses["suboptimal"]:
             self._terminal.outages(enforced, is_overloaded=bool(self._overload.lines()))
         elif skipped:
             self._terminal.say("")

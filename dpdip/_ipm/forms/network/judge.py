@@ -40,8 +40,21 @@ class NetworkJudge(Judge):
         if _gives_way(self._point, now, self._tolerance):
             return Stop.FENCED
         whole = self.whole_point()
-        self.evidence = Evidence(whole, whole.measure() if self._presolve else now)
-        return Stop.OPTIMAL if self.evidence.measures.error <= self._tolerance else None
+        measures = whole.measure() if self._presolve else now
+        if not measures.error <= self._tolerance:
+            return None
+        self.evidence = Evidence(whole, measures)
+        return Stop.OPTIMAL
+
+    def least_tolerance(self, tolerances: list[float], accepted: float | None) -> float | None:
+        whole = self.whole_point()
+        measures = whole.measure()
+        least = next((each for each in tolerances if measures.error <= each), None)
+        if least is None or _gives_way(self._point, measures, least):
+            return None
+        if accepted and least <= accepted:
+            self.evidence = Evidence(whole if self._presolve else whole.copy(), measures)
+        return least
 
     def of_runaway(self, trail: list[Measures]) -> Stop | None:
         """Far enough out, the point itself is a ray once it is scaled down.

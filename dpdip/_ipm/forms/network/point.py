@@ -76,6 +76,14 @@ class NetworkPoint(Point):
     def _node_sums(self) -> NodeSums:
         return NodeSums(*self.equations.node_sums(), *self.equations.largest(self.node_residual))
 
+    def copy(self) -> "NetworkPoint":
+        """Collective."""
+        other = NetworkPoint(self.problem, self.angle_scale)
+        other.state.restore(self.state)
+        other.bounds[...] = self.bounds
+        other.measure()
+        return other
+
     def widen_lines(self, width: float) -> None:
         """A line's limits may be so close that the case is feasible only to within the tolerance. Use that."""
         low, high = self.bounds[:, self.of_lines]

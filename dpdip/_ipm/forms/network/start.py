@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dpdip._arrays import Floats, Integers
+from dpdip._arrays import Floats, Integers, Mask
 from dpdip._ipm.form import Form
 from dpdip._ipm.forms.network.point import ANGLE, PRICE, NetworkPoint
 from dpdip._ipm.forms.network.search import NetworkSearch
@@ -112,6 +112,30 @@ def carry_over(point: NetworkPoint, earlier: NetworkPoint) -> None:
 def _matching(ours: Integers, theirs: Integers) -> tuple[Integers, Integers]:
     _, here, there = np.intersect1d(ours, theirs, assume_unique=True, return_indices=True)
     return here, there
+
+
+def give_sides(point: NetworkPoint, places: Mask, net_dual: Floats) -> None:
+    """Slacks and duals for the values at these `places`, with s z near μ and about this z_upper - z_lower."""
+    state = point.state
+    low, high = point.bounds[:, places]
+    is_finite = np.isfinite([low, high])
+    distance = np.array([state.values[places] - low, high - state.values[places]])
+    pressure = np.maximum([-net_dual[places], net_dual[places]], 0.0)
+    least_slack = point.settings.least_restored_product * state.mu / np.maximum(pressure, np.sqrt(state.mu))
+    slack = np.where(is_finite, np.maximum(distance, least_slack), 1.0)
+    # The side that is not pressed gets μ / s, and the other that much more, so that their difference is kept.
+    common = np.where(is_finite.all(axis=0), state.mu / slack.max(axis=0), 0.0)
+    least_dual = point.settings.least_restored_product * state.mu / slack
+    state.slack[:, places] = slack
+    state.dual[:, places] = np.maximum(pressure + common, least_dual) * is_finite
+
+
+def fill_gaps(point: NetworkPoint, is_missing: Mask) -> None:
+    """In a saved point. A row that cannot bind may be there in one cut and not in another, and its slack with it."""
+    point.update_residuals()
+    slacks = point.problem.slacks
+    point.state.values[slacks] += is_missing[slacks] * point.node_residual[point.problem.units.bus[slacks], PRICE]
+    give_sides(point, is_missing, np.zeros(len(is_missing)))
 
 
 def warm_start(point: NetworkPoint, moved: float) -> None:

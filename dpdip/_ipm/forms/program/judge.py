@@ -1,6 +1,9 @@
 """What a program's point proves. The root joins the parts, undoes the presolve, and checks the user's own program."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
+from functools import partial
+from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +41,7 @@ class ProgramJudge(Judge):
         self._original = original
         self._tolerance = tolerance
         self.evidence: Solution | None = None  # on the root: the last optimum, ray or proof that has passed
+        self.seconds = 0.0  # spent on checks
 
     def of_optimum(self, now: Measures) -> Stop | None:
         """The clean point is preferred, if need be with the duals of the interior one."""
@@ -49,6 +53,18 @@ class ProgramJudge(Judge):
             if self._passes(candidate, Meaning.OPTIMUM, self._is_optimal):
                 return Stop.OPTIMAL
         return Stop.FENCED if _gives_way(point, now, self._tolerance) else None
+
+    def least_tolerance(self, tolerances: list[float], accepted: float | None) -> float | None:
+        least = None
+
+        def is_accepted(program: Program, solution: Solution) -> bool:
+            nonlocal least
+            first = bisect_left(tolerances, True, key=partial(check.is_optimal, program, solution.x, solution.y))
+            least = tolerances[first] if first < len(tolerances) else None
+            return bool(least and accepted and least <= accepted)
+
+        self._passes(self._form.point.solution(), Meaning.OPTIMUM, is_accepted)
+        return self._form.point.comm.broadcast(least)
 
     def of_runaway(self, trail: list[Measures]) -> Stop | None:
         """The values are far beyond the loads, the cost still falls, and no prices fit any better than they did."""
@@ -95,6 +111,7 @@ class ProgramJudge(Judge):
         self, own: PartSolution, meaning: Meaning, test: Callable[[Program, Solution], bool], is_kept: bool = True
     ) -> bool:
         """Collective."""
+        started = perf_counter()
         comm = self._form.point.comm
         self._form.system.release()  # the next step makes a new factor anyway, and the check has this one's room
         parts = comm.gather(own)
@@ -104,6 +121,7 @@ class ProgramJudge(Judge):
             passes = test(original.program, solution)
             if passes and is_kept:
                 self.evidence = solution
+        self.seconds += perf_counter() - started
         return bool(comm.largest(passes))
 
     def _is_optimal(self, program: Program, solution: Solution) -> bool:

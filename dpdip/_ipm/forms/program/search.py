@@ -4,7 +4,6 @@ Of each corrector, Mehrotra's too, the primal step takes the share that makes it
 Any such sum still removes the residuals, since only the predictor has a part in that.
 """
 
-from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -12,14 +11,10 @@ import numpy as np
 from dpdip._arrays import Floats
 from dpdip._ipm.form import Lengths, Search
 from dpdip._ipm.forms.program.point import ProgramPoint
+from dpdip._ipm.forms.program.work import Work
 from dpdip._ipm.step import after_predictor
 from dpdip._kernels import barrier
 from dpdip._newton.bordered import BorderedSystem
-
-# What the parts of an iteration cost, in the time of one product.
-_TO_FIND_AN_ENTRY = 90  # of L, beside its products
-_TO_SUBSTITUTE_AN_ENTRY = 20
-_TO_CORRECT_A_VALUE = 300
 
 _SHARES = np.linspace(0.0, 1.0, barrier.TRIED_WEIGHTS)
 
@@ -58,17 +53,8 @@ class ProgramSearch(Search):
         self.offset = point.predictor_offset  # h, of the predictor and then of each corrector
         self._slack_step, self._dual_step, self._shift = np.zeros((3, *point.state.slack.shape))
         self._sides = barrier.WeightedStep(point.barrier, self._slack_step, self._dual_step, self._shift)
-        self._most_correctors = self._affordable_correctors()
-
-    def _affordable_correctors(self) -> int:
-        """Collective. The more a factorization costs beside a solve, the more is worth drawing from it."""
-        settings = self._point.settings
-        entries = self._system.bytes / 8
-        factorization = self._system.products + _TO_FIND_AN_ENTRY * entries
-        solve = _TO_SUBSTITUTE_AN_ENTRY * entries + _TO_CORRECT_A_VALUE * len(self.offset)
-        (factorization, solve), _ = self._point.comm.agree([factorization, solve])
-        affordable = round(settings.correctors_over_root * sqrt(factorization / solve))
-        return min(max(affordable, settings.correctors), settings.most_correctors)
+        all_work, _ = point.comm.agree(list(Work.of(system, len(self.offset))))
+        self._most_correctors = Work(*all_work).correctors(point.settings)
 
     def solve(self, move: Move, with_residuals: bool = True) -> None:
         """The move that has the present `offset`, and removes the point's residuals or leaves them."""

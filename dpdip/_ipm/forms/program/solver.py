@@ -1,5 +1,8 @@
 """Solving a program, of which each rank has one part."""
 
+import numpy as np
+
+from dpdip._arrays import Integers
 from dpdip._ipm.forms.program.form import ProgramForm, analyse
 from dpdip._ipm.forms.program.judge import Original, ProgramJudge
 from dpdip._ipm.progress import Progress
@@ -25,6 +28,10 @@ class ProgramSolver(Solver):
         part = self._part.for_rays() if goal is Goal.RAY else self._part.for_least_violation()
         self.judge.of_proof = ProgramForm(part, self._halo, self.form.system)
         return self.judge.of_proof
+
+    def _keys(self, goal: Goal) -> Integers:
+        form = self.form if goal is Goal.COST else self.judge.of_proof
+        return form.point.part.keys.astype(np.int64)
 
     def _prepare_caution(self) -> None:
         """More relaxed bounds have smaller duals, which magnify the last residuals less."""

@@ -1,0 +1,27 @@
+"""What the parts of a program's iteration cost, in the time of one product at the factorization's best rate."""
+
+from math import sqrt
+from typing import NamedTuple
+
+from dpdip._ipm.settings import Settings
+from dpdip._newton.bordered import BorderedSystem
+
+_TO_FIND_AN_ENTRY = 90  # of L, beside its products
+_TO_SUBSTITUTE_AN_ENTRY = 20
+_TO_CORRECT_A_VALUE = 300
+
+
+class Work(NamedTuple):
+    factorization: float
+    solve: float  # with the passes over the values that a corrector needs
+
+    @classmethod
+    def of(cls, system: BorderedSystem, values: int) -> "Work":
+        entries = system.bytes / 8
+        factorization = system.products + _TO_FIND_AN_ENTRY * entries
+        return cls(factorization, _TO_SUBSTITUTE_AN_ENTRY * entries + _TO_CORRECT_A_VALUE * values)
+
+    def correctors(self, settings: Settings) -> int:
+        """At most. The more a factorization costs beside a solve, the more is worth drawing from it."""
+        affordable = round(settings.correctors_over_root * sqrt(self.factorization / max(self.solve, 1.0)))
+        return min(max(affordable, settings.correctors), settings.most_correctors)

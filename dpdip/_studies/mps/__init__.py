@@ -1,0 +1,1 @@
+"""A program in an MPS or LP file, from the command line."""

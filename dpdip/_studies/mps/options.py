@@ -1,0 +1,18 @@
+"""The options of an MPS or LP file."""
+
+import os
+from dataclasses import dataclass
+
+from dpdip._keywords import keyword
+from dpdip._studies.program.options import ProgramOptions
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileOptions(ProgramOptions):
+    """An MPS or LP file."""
+
+    relax: bool = keyword(False, "let its integers take any value")
+
+
+def is_program_file(case: str | None) -> bool:
+    return os.fspath(case or "").lower().removesuffix(".gz").endswith((".mps", ".lp"))
