@@ -18,7 +18,9 @@ def dpdip_command(*arguments, ranks=None, **keywords):
 def dpdip_here(*arguments):
     """In this process, which is much quicker."""
     streams = [io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True) for _ in range(2)]
-    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)}
+    handlers = {
+        number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1)
+    }
     with contextlib.redirect_stdout(streams[0]), contextlib.redirect_stderr(streams[1]):
         status = command(list(map(str, arguments)))
     for number, handler in handlers.items():

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from dpdip._arrays import Integers
+from dpdip._arrays import Floats, Integers
 from dpdip._errors import CaseError
 from dpdip._ipm.snapshot import Course, Nodes, Snapshot, Values
 from dpdip._writers.files import check_writable
@@ -123,10 +123,10 @@ def _found(records: _Records, keys: Integers) -> _Records:
     places = np.searchsorted(records.key, keys)
     is_found = places < len(records)
     is_found[is_found] = records.key[places[is_found]] == keys[is_found]
-    columns: dict[str, Any] = {"key": keys}
-    for field in fields(records)[1:]:
-        name = field.name
-        saved = getattr(records, name)
-        columns[name] = np.full((len(keys), *saved.shape[1:]), np.nan)
-        columns[name][is_found] = saved[places[is_found]]
-    return type(records)(**columns)
+
+    def at_keys(saved: Floats) -> Floats:
+        column = np.full((len(keys), *saved.shape[1:]), np.nan)
+        column[is_found] = saved[places[is_found]]
+        return column
+
+    return type(records)(keys, *(at_keys(getattr(records, field.name)) for field in fields(records)[1:]))

@@ -270,3 +270,13 @@ def with_cap(program, tonnes):
 def emissions(program):
     """As a cost."""
     return replace(with_cap(program, INF), slope=program.matrix[[-1]].toarray()[0])
+
+
+def without_names(program, rng, is_shuffled=True):
+    """As a file would have it, with its rows and its columns in any order."""
+    rows, columns = (rng.permutation(size) if is_shuffled else np.arange(size) for size in program.matrix.shape)
+    matrix = program.matrix[rows][:, columns]
+    matrix.sort_indices()
+    by_column = (each[columns] for each in (program.low, program.high, program.slope, program.curvature))
+    no_dates = np.full(len(columns), UNDATED, np.intc), np.zeros(len(rows), bool)
+    return Program(matrix, program.row_low[rows], program.row_high[rows], *by_column, program.constant, *no_dates)

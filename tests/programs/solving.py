@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray
 
-from dpdip._ipm.settings import SolverOptions
 from dpdip._parallel.threads import thread_team
 from dpdip._readers.linopy_model import LinopyModel
 from dpdip._run.study import Machine
-from dpdip._studies.program.study import prepare, solve_program
+from dpdip._studies.program.options import ProgramOptions
+from dpdip._studies.program.study import ProgramStudy, prepare, solve_program
 
 VERDICTS = "optimal", "infeasible", "unbounded"
 
@@ -69,13 +69,18 @@ def as_linopy(program):
     return model, labels
 
 
+def on_threads(model, ranks=1, **options):
+    study = ProgramStudy(ProgramOptions(model, **options))
+    plan = prepare(model, study.options, Machine(None, 1, None), ranks)
+    with thread_team(ranks, lambda comm: solve_program(study, comm, plan.briefing, None)) as comm:
+        return solve_program(study, comm, plan.briefing, plan)
+
+
 def by_dpdip(program, ranks=1, **options):
     """The ranks are threads. The duals are left out, since the model's rows are in another order."""
     model, labels = as_linopy(program)
     read = LinopyModel(model, sanitize_zeros=False)
-    plan = prepare(read, SolverOptions(**options), Machine(None, 1, None), ranks)
-    with thread_team(ranks, lambda comm: solve_program(comm, plan.briefing, None, None)) as comm:
-        result = solve_program(comm, plan.briefing, plan, None)
+    result = on_threads(read, ranks, **options)
     x = None if result._values is None else result._values[read._column[labels]]
     return Answer(result.status, result.objective, x, None, result.iterations)
 

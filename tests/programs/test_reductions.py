@@ -7,8 +7,10 @@ import pytest
 from pytest import approx
 
 from dpdip._program import check
+from dpdip._program.presolve.dating import sort_by_periods
 from dpdip._program.presolve.fixed_columns import drop_fixed_columns
 from dpdip._program.presolve.free_relief import drop_free_relief
+from dpdip._program.presolve.idle_columns import fix_idle_columns
 from dpdip._program.presolve.joins import join_equations
 from dpdip._program.presolve.reduction import Reduction
 from dpdip._program.presolve.scaling import find_scaling
@@ -19,7 +21,7 @@ from dpdip._program.presolve.stack import presolve
 from dpdip._program.presolve.stocks import count_stocks_from_full
 from dpdip._program.program import Solution
 from dpdip._program.structure import find_capacities
-from tests.programs.generators import Plan, in_units, rescaled, small_program
+from tests.programs.generators import Plan, in_units, rescaled, small_program, without_names
 from tests.programs.trials import truth
 
 
@@ -30,6 +32,10 @@ def scale(program):
 
 def give_slacks(program):
     return add_slacks(program, ~program.is_equation)
+
+
+def date(program):
+    return sort_by_periods(without_names(program, np.random.default_rng(0), is_shuffled=False))
 
 
 def whole_stack(program):
@@ -51,6 +57,8 @@ def programs():
         bound_by_single_terms,
         drop_settled_rows,
         drop_free_relief,
+        fix_idle_columns,
+        date,
         count_stocks_from_full,
         join_equations,
         scale,

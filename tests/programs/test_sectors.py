@@ -9,20 +9,17 @@ from pytest import approx
 
 from benchmarks.expansion import study
 from dpdip._ipm.forms.program.form import analyse
-from dpdip._ipm.settings import SolverOptions
 from dpdip._newton import bordered, windows
 from dpdip._parallel.halo import Halo
-from dpdip._parallel.threads import ThreadCommunicator, thread_team
+from dpdip._parallel.threads import ThreadCommunicator
 from dpdip._program import check, placement
 from dpdip._program.cut import Cut
 from dpdip._program.presolve.ledgers import sum_ledgers
 from dpdip._program.presolve.stack import presolve
 from dpdip._program.program import Solution
 from dpdip._readers.linopy_model import LinopyModel
-from dpdip._run.study import Machine
-from dpdip._studies.program.study import prepare, solve_program
 from tests.programs.generators import INF, Builder
-from tests.programs.solving import by_dpdip
+from tests.programs.solving import by_dpdip, on_threads
 from tests.programs.trials import truth
 
 
@@ -37,7 +34,7 @@ def parts_of(model, ranks):
     return [part for _, part in Cut(standard, ranks).parts(standard)]
 
 
-@pytest.mark.parametrize(("snapshots", "most_work"), [(20, 0.6), (200, 1.0)])
+@pytest.mark.parametrize(("snapshots", "most_work"), [(20, 0.6), (120, 1.0)])
 def test_the_order_leaves_less_work_than_one_that_ignores_the_capacities(snapshots, most_work, monkeypatch):
     [part] = parts_of(model_of(snapshots, "case57"), 1)
     halo = Halo(ThreadCommunicator(), *part.nodes)
@@ -59,9 +56,7 @@ def test_regions_reach_the_optimum_of_highs(ranks, monkeypatch):
     monkeypatch.setattr(placement, "FEW_SHARED", 0)
     model = model_of(8)
     assert all(len(part.capacities) for part in parts_of(model, ranks))
-    plan = prepare(model, SolverOptions(), Machine(None, 1, None), ranks)
-    with thread_team(ranks, lambda comm: solve_program(comm, plan.briefing, None, None)) as comm:
-        result = solve_program(comm, plan.briefing, plan, None)
+    result = on_threads(model, ranks)
     assert result.objective == approx(optimum_of_highs(), rel=1e-7)
     sizes = result._values[model.program.period < 0]
     assert np.count_nonzero(sizes == 0) > 50

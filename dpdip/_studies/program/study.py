@@ -21,7 +21,7 @@ from dpdip._parallel.communicator import Communicator
 from dpdip._parallel.threads import ThreadCommunicator
 from dpdip._program.cut import Cut
 from dpdip._program.part import Part
-from dpdip._program.presolve.stack import presolve
+from dpdip._program.presolve.stack import StandardForm, presolve
 from dpdip._program.program import Program, Solution
 from dpdip._readers.model import Model
 from dpdip._run import area_totals, memory
@@ -81,9 +81,7 @@ def prepare(model: Model, options: ProgramKeywords, machine: Machine, threads: i
         model=model,
         original=Original(program, stack, cut),
         parts=cut.parts(standard_form),
-        reduced_fingerprint=fingerprint(cut.sizes, standard_form.row_unit, standard_form.cost_unit)
-        if options.checkpoint
-        else "",
+        reduced_fingerprint=_reduced_fingerprint(standard_form) if options.checkpoint else "",
         shared_by_halves=shared,
         started=started,
     )
@@ -168,6 +166,11 @@ def _dry_run(plan: ProgramPlan, terminal: Terminal) -> ProgramResult:
         areas=1,
         warnings=plan.model.warnings,
     )
+
+
+def _reduced_fingerprint(form: StandardForm) -> str:
+    matrix = form.program.matrix
+    return fingerprint(matrix.indices.astype(np.intc), matrix.data, form.row_unit, form.cost_unit, form.is_capacity)
 
 
 def _fingerprints(plan: ProgramPlan) -> tuple[dict[str, str], str]:

@@ -18,9 +18,10 @@ from dpdip._writers.time_axis import TimeAxis
 from dpdip._writers.writer import Brief
 
 _BARS = 12
+_UNSEEN = 1e-4  # of the longest bar
 _PANEL_INCHES = 6.5, 3.1
-_POWER = "MW", "GW", "TW"
-_ENERGY = "MWh", "GWh", "TWh", "PWh"
+_POWER = "MW", "GW"
+_ENERGY = "MWh", "GWh", "TWh"
 _MONEY = "", "thousand", "million", "billion"
 _MASS = "t", "kt", "Mt", "Gt"
 
@@ -83,7 +84,7 @@ def _bars(title: str, carriers: list[Carrier], layers: list[_Layer], units: tupl
     ends = np.zeros(len(shown))
     for layer in layers:
         lengths = np.array([getattr(each, layer.amount) for each in shown]) / 1000**thousands
-        if lengths.any():
+        if np.abs(lengths).max() * 1000**thousands > _UNSEEN * abs(_length(shown[0], layers)):
             axes.barh(range(len(shown)), lengths, left=ends, color=layer.colour, label=layer.label)
         ends += lengths
     for place, end in enumerate(ends):
