@@ -24,13 +24,15 @@ import psutil
 
 from benchmarks import grids, horizons
 from benchmarks.harness import launch, machine, print_table, start
+from dpdip._studies.mps.options import is_program_file
 
 _SECONDS = 3600
 
 
 def solved(ranks, words):
     """The result, and the log."""
-    run = launch(ranks, ["-m", "dpdip", *words, "--tables", "summary", "--json", "-"], _SECONDS)
+    tables = [] if is_program_file(str(words[0])) else ["--tables", "summary"]
+    run = launch(ranks, ["-m", "dpdip", *words, *tables, "--json", "-"], _SECONDS)
     return orjson.loads(run.stdout), run.stderr
 
 

@@ -87,6 +87,7 @@ def by_dpdip(program, ranks=1, **options):
 
 def by_highs(program, **options):
     """By default with the simplex method."""
+    highspy.Highs.resetGlobalScheduler(True)  # it would refuse another number of threads than an earlier test's
     highs, matrix = highspy.Highs(), program.matrix
     for name, value in ({"output_flag": False, "threads": 1, "time_limit": 5.0} | options).items():
         highs.setOptionValue(name, value)

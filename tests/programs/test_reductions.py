@@ -44,7 +44,7 @@ def whole_stack(program):
 
 
 def programs():
-    for seed in (0, 3, 4, 5, 7):
+    for seed in (0, 3, 4, 5, 7, 11, 14):
         yield in_units(Plan(seed).program)
     for seed in range(600):
         yield in_units(small_program(seed))

@@ -26,8 +26,8 @@ _FOR_A_VALUE = 190  # the point, its residuals, the direction and the best point
 _FOR_THE_CHECK = 70  # on the root, for each row and each column of the user's program
 _FOR_A_SHARED_PAIR = 40  # of nodes: a rank's Schur complement, and its share of the boundary tree
 
-# Measured, in the time of one product.
-_USUAL_SOLVES = 3.0  # in an iteration, beside half of the correctors that it may have
+# Measured, in solves and in the time of one product.
+_USUAL_SOLVES = 6.0  # in an iteration, beside half of the correctors that it may have
 _TO_JOIN_A_PAIR = 100  # of shared nodes, at each level of the boundary tree
 _TRIAL_NODES = 600
 
@@ -79,4 +79,4 @@ def _time_a_product() -> float:
         started = perf_counter()
         trial.factorize()
         seconds.append(perf_counter() - started)
-    return min(seconds) / (size**3 / 6 + _TO_JOIN_A_PAIR * size**2 / 2)
+    return min(seconds) / (size**3 / 6)
