@@ -3,7 +3,7 @@
 #
 #   sbatch --ntasks=16 launch/horizon.slurm pglib_opf_case2869_pegase --loads month.csv --storage units.csv --csv month
 #
-# It cannot be resumed, so ask for enough time. If the memory is too little, it says so before it starts.
+# For one that may outlast its job, use plan.slurm. If the memory is too little, it says so before it starts.
 #SBATCH --job-name=dpdip-horizon
 #SBATCH --ntasks=4
 #SBATCH --cpus-per-task=1
