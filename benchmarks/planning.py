@@ -1,4 +1,4 @@
-"""PyPSA networks that choose what to build, against HiGHS on one thread.
+"""PyPSA networks that choose what to build, or MPS files, against HiGHS on one thread.
 
     python -m benchmarks.planning a.nc b.nc            beside HiPO, which needs `pip install "highspy[extras]"`
     python -m benchmarks.planning a.nc --peer ipx simplex    beside each of those methods
@@ -29,8 +29,11 @@ import dpdip
 from benchmarks.harness import machine, print_table
 from dpdip._api.calling import results
 from dpdip._readers.linopy_model import LinopyModel
+from dpdip._readers.program_files import FileModel
 from dpdip._run.spawn import ONE_THREAD
+from dpdip._studies.mps.options import is_program_file
 from dpdip._studies.program.options import ProgramOptions
+from tests.programs.generators import without_names
 
 
 def apart(function, *arguments):
@@ -44,6 +47,9 @@ def peak_megabytes():
 
 def whole_call(path, folder, iterations):
     """Leaves the program in the folder."""
+    if is_program_file(path.name):
+        (folder / "program").write_bytes(pickle.dumps(FileModel(path, False, 2**32)))
+        return time.process_time(), peak_megabytes()
     import pypsa
 
     warnings.simplefilter("ignore")
@@ -68,6 +74,19 @@ def by_dpdip(folder, iterations):
     measured = time.process_time() - started, peak_megabytes()
     (folder / "arrays").write_bytes(pickle.dumps(model.program))
     return result.objective, result.iterations, len(model.program.low), *measured
+
+
+def named_and_not(folder):
+    """Seconds on the clock."""
+    named, unnamed = (pickle.loads((folder / "program").read_bytes()) for _ in range(2))
+    unnamed.program = without_names(named.program, np.random.default_rng(0))
+    row = {}
+    for ranks in (1, 2):
+        first, second = (list(results(ProgramOptions, (each,), {"ranks": ranks}))[1] for each in (named, unnamed))
+        assert abs(second.objective - first.objective) <= 1e-7 * abs(first.objective)
+        row[f"on {ranks}, s"] = first.seconds["solve"]
+        row[f"unnamed on {ranks}, times that"] = second.seconds["solve"] / first.seconds["solve"]
+    return row
 
 
 def by_highs(folder, solver, seconds):
@@ -114,6 +133,8 @@ def measure(path, arguments):
         whole, whole_peak = apart(whole_call, path, Path(name), iterations if arguments.whole else 1)
         cost, count, variables, seconds, peak = apart(by_dpdip, Path(name), iterations)
         row = {"network": path.stem, "variables": variables, "iterations": count, "dpdip, s": seconds, "MB": peak}
+        if arguments.unnamed:
+            row |= apart(named_and_not, Path(name))
         if arguments.whole:
             row |= {"whole call, s": whole, "its MB": whole_peak}
         if arguments.iterations:
@@ -138,6 +159,7 @@ def main():
     parser.add_argument("networks", nargs="+", type=Path)
     parser.add_argument("--peer", nargs="*", choices=["hipo", "ipx", "simplex"], default=["hipo"])
     parser.add_argument("--earlier", type=Path, help="a clone of another version of dpdip")
+    parser.add_argument("--unnamed", action="store_true", help="time it without names too, shuffled, on 1 and 2 ranks")
     parser.add_argument("--whole", action="store_true", help="time the whole call too")
     parser.add_argument("--stop", type=float, default=35.0, help="stop the peer at this many times dpdip's time")
     parser.add_argument("--iterations", type=int, help="stop dpdip after these, and run no peer")
