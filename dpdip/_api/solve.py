@@ -36,7 +36,7 @@ def solve(results: Iterator[Any]) -> Result:
 
 
 class ScenarioResults(Generator[Result, None, None]):
-    """The results of a series, as they are solved. After the last, `totals` has those that `tables` has named."""
+    """The results of a series, as they are solved. After the last, `totals` has the sums over them."""
 
     def __init__(self, results: Generator[Any, None, None]) -> None:
         self._results = results
@@ -55,7 +55,10 @@ class ScenarioResults(Generator[Result, None, None]):
     @property
     def totals(self) -> dict[str, Columns]:
         if self._totals is None:
-            raise CaseError("there are totals once the last result is taken, if tables names any, such as 'gen_total'")
+            raise CaseError(
+                "there are totals once the last result is taken, unless tables leaves them all out; "
+                "a split case and the formulation 'paper' have none"
+            )
         return self._totals
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from dpdip._grid.added_limits import number_table
 from dpdip._grid.case import Case
 from dpdip._grid.columns import Branch, Gen
-from dpdip._grid.reserves import Reserves
+from dpdip._grid.reserves import Zones
 from dpdip._writers.result import Result
 
 _OPTIONS = {
@@ -45,7 +45,7 @@ def fill_toggles(solved: dict[str, Any], case: Case, result: Result, options: di
         return
     prices = result._prices["added"]
     if "reserves" in options:
-        reserves, held, limit = Reserves.of(case), result.gen["reserve_mw"], prices["reserve"]
+        reserves, held, limit = Zones.of(case), result.gen["reserve_mw"], prices["reserve"]
         is_offered = reserves.zones.any(axis=0)
         solved["reserves"] = solved["reserves"] | {
             "R": held,

@@ -27,6 +27,7 @@ class Pieces(Table):
     constant: Floats
     is_first: Mask  # its lower bound is the device's
     is_last: Mask  # its upper bound is the device's
+    on_per_mw: Floats  # of an operating point, the share of the device that is on for each MW; else 0
 
     def cost(self, mw: Floats) -> Floats:
         return (self.quadratic * mw + self.linear) * mw + self.constant
@@ -58,7 +59,7 @@ def cut_costs(name: str, table: Floats, rows: Indices, low_mw: Floats, high_mw: 
     refuse_rows(name, quadratic < 0, "the cost is concave (its P² coefficient is {})", quadratic, rows=rows)
 
     whole = np.ones(len(rows), bool)
-    pieces = Pieces(rows, low_mw, high_mw, quadratic, linear, constant, whole, whole)
+    pieces = Pieces(rows, low_mw, high_mw, quadratic, linear, constant, whole, whole, np.zeros(len(rows)))
     segments, bent, untidy = [], [], list[int]()
     for device in is_piecewise.nonzero()[0]:
         given = table[rows[device], Cost.COST : Cost.COST + 2 * int(count[device])].reshape(-1, 2)
@@ -84,7 +85,8 @@ def cut_costs(name: str, table: Floats, rows: Indices, low_mw: Floats, high_mw: 
     if not segments:
         return pieces
     owner, low, high, slope, offset, first, last = np.array(segments).T.copy()
-    straight = Pieces(indices(owner), low, high, 0 * slope, slope, offset, first > 0, last > 0)
+    zeros = np.zeros(len(owner))
+    straight = Pieces(indices(owner), low, high, zeros, slope, offset, first > 0, last > 0, zeros)
     return pieces.take(~is_piecewise).followed_by(straight)
 
 

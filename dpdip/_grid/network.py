@@ -1,7 +1,7 @@
 """The DC network that a case describes: its in-service part, checked, as named arrays."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from dpdip._errors import CaseError, located
 from dpdip._grid.case import Case, name_rows, refuse_rows
 from dpdip._grid.columns import ISOLATED, LEFT_OUT, POLYNOMIAL, REFERENCE, USER_EXTENSIONS, Branch, Bus, DcLine, Gen
 from dpdip._grid.costs import Pieces, cut_costs
-from dpdip._grid.relaxation import must_run, relaxed
+from dpdip._grid.relaxation import approximations, must_run, relaxed
 from dpdip._kernels import graph, scan
 
 MAX_BUS_NUMBER = 2**53 - 1  # past it, floats no longer tell neighbours apart
@@ -69,7 +69,7 @@ class Transfers(Pieces):
 
 
 _NO_ROWS, _NOTHING = np.zeros(0, np.intc), np.zeros(0)
-_NO_PIECES = Pieces(_NO_ROWS, _NOTHING, _NOTHING, _NOTHING, _NOTHING, _NOTHING, _NOTHING > 0, _NOTHING > 0)
+_NO_PIECES = Pieces(_NO_ROWS, _NOTHING, _NOTHING, _NOTHING, _NOTHING, _NOTHING, _NOTHING > 0, _NOTHING > 0, _NOTHING)
 _NO_TRANSFERS = Transfers(**vars(_NO_PIECES), start=_NO_ROWS, end=_NO_ROWS, gain=_NOTHING, loss_mw=_NOTHING)
 
 
@@ -90,14 +90,19 @@ class GridModel(NamedTuple):
     emergency: str | float = "a"
     modelled: tuple[str, ...] = ()  # further fields of the case that a study sees to
     is_relaxed: bool = False  # generators may be on in part
+    holders: Mask | None = None  # the generators that may hold reserves
+    surcharge: Floats | None = None  # on each generator's cost, in $/MWh
 
 
 _OnGraph = Callable[[Buses, Indices, Indices], None]
 
 
-def build_network(case: Case, model: GridModel, on_graph: _OnGraph | None = None) -> tuple[Network, list[str]]:
+def build_network(
+    case: Case, model: GridModel, on_graph: _OnGraph | None = None, offers: Offers | None = None
+) -> tuple[Network, list[str]]:
     """The case's network, and a warning for each thing that it leaves out or changes.
-    `on_graph` is given the buses and the branches' ends as soon as those are known."""
+    `on_graph` is given the buses and the branches' ends as soon as those are known.
+    The `offers` may be known already."""
     with located(case.source), np.errstate(all="ignore"):
         for name in USER_EXTENSIONS:
             if name != "A" and holds_anything(case.extras.get(name)):
@@ -107,7 +112,7 @@ def build_network(case: Case, model: GridModel, on_graph: _OnGraph | None = None
             case.base_mva,
             reader.buses,
             reader.branches(model.branch_model, model.emergency, on_graph),
-            reader.offers(model.is_relaxed),
+            reader.offers(model) if offers is None else offers,
             reader.transfers(model.dclines or case.has_live_dclines),
         )
     left_out = [
@@ -200,7 +205,7 @@ class _Reader:
         every = Branches(rows, start, end, susceptance, shift * radians, *limits)
         return every.take(live)
 
-    def offers(self, is_relaxed: bool) -> Offers:
+    def offers(self, model: GridModel) -> Offers:
         at = self._case.tables["gen"][:, Gen.GEN_BUS]
         bus = self._find("gen", at)
         live, low, high = generator_limits(self._case.tables["gen"], bus >= 0, self.warnings)
@@ -210,7 +215,11 @@ class _Reader:
         if len(costs) not in (len(at), 2 * len(at)):
             raise CaseError(f"gencost has {len(costs)} rows for {len(at)} generators: it needs as many, or twice")
         pieces = self._pieces("gencost", costs, live, low, high)
-        pieces = relaxed(pieces, must_run(pieces)) if is_relaxed else pieces
+        if model.surcharge is not None:
+            pieces = replace(pieces, linear=pieces.linear + model.surcharge[pieces.device])
+        if model.is_relaxed:
+            self.warnings += approximations(pieces, model.holders)
+            pieces = relaxed(pieces, must_run(pieces), model.holders)
         return Offers(**vars(pieces), bus=bus[pieces.device])
 
     def transfers(self, modelled: bool) -> Transfers:

@@ -32,3 +32,15 @@ def joined(parts: Sequence[Additions], buses: int, first_unit: int) -> Additions
         int(is_slack.sum()),
         any(part.pins_angles for part in parts),
     )
+
+
+def with_rows_merged(additions: Additions, buses: int) -> Additions:
+    """A row that several parts have brought becomes one, where the first had it."""
+    rows = additions.rows
+    _, first, which = np.unique(rows.heads.id, return_index=True, return_inverse=True)
+    kept = np.sort(first)
+    place = indices(np.searchsorted(kept, first[which]))
+    node = indices(np.concatenate([np.arange(buses), buses + place]))
+    angles, outputs = (replace(terms, row=place[terms.row]) for terms in (rows.angles, rows.outputs))
+    units = replace(additions.units, bus=node[additions.units.bus])
+    return replace(additions, rows=Rows(rows.heads.take(kept), angles, outputs), units=units)

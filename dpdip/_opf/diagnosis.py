@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from dpdip._arrays import Columns, Floats
-from dpdip._grid.relaxation import must_run
+from dpdip._grid.network import Offers
+from dpdip._grid.relaxation import must_run, output_limits
 from dpdip._ipm.forms.network.point import NetworkPoint
 from dpdip._ipm.point import Measures
 from dpdip._ipm.progress import Status
@@ -98,6 +99,12 @@ def _limits(site: Site, tables: dict[str, Columns]) -> list[dict[str, Any]]:
     return limits
 
 
+def _most_of_each(offers: Offers) -> Floats:
+    """By piece. Operating points do not add up, so the lowest of a generator's stands for them all."""
+    _, most = output_limits(offers, offers.device.max(initial=0) + 1)
+    return np.where(offers.on_per_mw > 0, most[offers.device] * offers.is_first, offers.high_mw)
+
+
 def _short_islands(site: Site, problem: GridProblem, demand_mw: Floats) -> list[dict[str, Any]]:
     """The islands whose load lies outside all that can be supplied to them. Each is told by one area."""
     grid, islands, size = site.area.network, site.islands, site.halo.size
@@ -106,7 +113,7 @@ def _short_islands(site: Site, problem: GridProblem, demand_mw: Floats) -> list[
     ranges = np.sort([lines.gain * lines.low_mw, lines.gain * lines.high_mw], axis=0) - lines.loss_mw
     for total, supply, sent, received in [
         (least, offers.low_mw, lines.high_mw, ranges[0]),
-        (most, offers.high_mw, lines.low_mw, ranges[1]),
+        (most, _most_of_each(offers), lines.low_mw, ranges[1]),
     ]:
         np.add.at(
             total, np.concatenate([offers.bus, lines.start, lines.end]), np.concatenate([supply, -sent, received])

@@ -162,7 +162,7 @@ def _piece_numbers(pieces: Pieces) -> Integers:
 def _as_transfers(switches: Branches, base: float) -> Transfers:
     """Without losses or costs."""
     (least, most, _), free = switch_limits(switches, base), np.zeros(len(switches))
-    pieces = Pieces(switches.row, least, most, free, free, free, free == 0, free == 0)
+    pieces = Pieces(switches.row, least, most, free, free, free, free == 0, free == 0, free)
     return Transfers(**vars(pieces), start=switches.start, end=switches.end, gain=free + 1, loss_mw=free)
 
 

@@ -3,6 +3,7 @@
 import unicodedata
 from functools import cached_property
 
+from dpdip._arrays import Mask
 from dpdip._errors import CaseError
 from dpdip._grid.case import Case
 from dpdip._grid.columns import Bus
@@ -89,3 +90,27 @@ class Names:
 def loose(name: str) -> str:
     """Without what people change as they type a name again: case, spacing, underscores, and a letter's encoding."""
     return " ".join(unicodedata.normalize("NFKC", name).replace("_", " ").casefold().split())
+
+
+class Fuels:
+    """Finds generators by their fuel. Case and spacing do not count."""
+
+    def __init__(self, case: Case) -> None:
+        self._given = case.fuels() or []
+        self._loose = list(map(loose, self._given))
+
+    def rows(self, fuel: str) -> list[int]:
+        wanted = loose(fuel)
+        return [row for row, each in enumerate(self._loose) if each == wanted]
+
+    def lacking(self, fuel: str) -> str:
+        """Says that no generator has it."""
+        known = ", ".join(sorted(set(filter(None, self._given)))[:12])
+        return f"no generator has the fuel {fuel[:40]!r}; " + (
+            f"the case's are {known}" if known else "the case names none"
+        )
+
+    def of(self, marked: Mask) -> str:
+        """In brackets, if they are known."""
+        fuels = sorted({fuel for fuel, is_marked in zip(self._given, marked, strict=False) if fuel and is_marked})
+        return f" ({', '.join(fuels[:8])})" if fuels else ""

@@ -39,6 +39,10 @@ def shed_and_overloaded(areas: list[dict[str, Columns]]) -> tuple[float | None, 
     return float(shed), float(overload)
 
 
+def short_mw(outcome: Outcome) -> float:
+    return float(outcome.product["short_mw"].sum()) if outcome.product else 0.0
+
+
 class Collector:
     """The leader gets totals from every area, and tables too unless the case is split.
 
@@ -93,9 +97,11 @@ class Collector:
                     *shed_and_overloaded(others),
                     self._hours,
                     outcome.constraints,
+                    short_mw=short_mw(outcome),
                 ),
             }
         if self._layout:
             fields |= self._layout.fill(pieces, outcome.objective is not None, self._wanted)
+            fields |= self._layout.market_tables(outcome, self._wanted)
             fields["_prices"]["added"] = outcome.prices
         return fields

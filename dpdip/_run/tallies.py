@@ -4,12 +4,12 @@ from math import degrees
 
 import numpy as np
 
-from dpdip._arrays import Floats
+from dpdip._arrays import Columns, Floats
 from dpdip._grid.areas import Area
 from dpdip._kernels import flows
 from dpdip._opf.outcome import Binding, Outcome
 from dpdip._writers.result import CONGESTED
-from dpdip._writers.totals import Tally
+from dpdip._writers.tally import Tally
 
 
 def tally(area: Area, outcome: Outcome, demand_mw: Floats) -> Tally:
@@ -17,6 +17,7 @@ def tally(area: Area, outcome: Outcome, demand_mw: Floats) -> Tally:
     output_mw, bus, branch = outcome.tables["gen"]["p_mw"], outcome.tables["bus"], outcome.tables["branch"]
     overload_mw = branch.get("overload_mw", np.zeros(0))
     (overloaded,) = overload_mw.nonzero()
+    storage = outcome.tables.get("storage")
     return Tally(
         gen=offers.device,
         output_mw=output_mw,
@@ -25,12 +26,36 @@ def tally(area: Area, outcome: Outcome, demand_mw: Floats) -> Tally:
         bus=buses.row[own],
         load_mw=demand_mw + buses.shunt_mw[own],
         price=bus["lmp"],
+        price_excess=bus.get("price_excess"),
         shed_mw=bus.get("shed_mw"),
         overloaded=branch["row"][overloaded],
         overload_mw=overload_mw[overloaded],
         of_branches=_binding_branches(area, outcome),
+        costs=outcome.costs | _cost_of_dclines(area, outcome),
+        dcline=outcome.tables.get("dcline"),
+        storage=storage if storage and len(storage["row"]) else None,
+        shifts=_shifts(area, branch),
         constraints=outcome.constraints,
+        priced_rows=outcome.priced_rows,
+        product=outcome.product,
     )
+
+
+def _cost_of_dclines(area: Area, outcome: Outcome) -> dict[str, float]:
+    if "dcline" not in outcome.tables:
+        return {}
+    return {"dclines": float(area.owned(area.network.transfers).cost(outcome.tables["dcline"]["from_mw"]).sum())}
+
+
+def _shifts(area: Area, table: Columns) -> Columns | None:
+    """Of the area's own branches, which come first. A closed switch pushes nothing."""
+    branches = area.network.branches
+    (at,) = branches.shift_rad[: len(table["row"])].nonzero()
+    if not len(at):
+        return None
+    at = at[np.isfinite(branches.susceptance[at])]
+    pushed_mw = area.network.base_mva * branches.susceptance[at] * branches.shift_rad[at]
+    return {"row": table["row"][at], "limit_price": table["limit_price"][at], "pushed_mw": pushed_mw}
 
 
 def _binding_branches(area: Area, outcome: Outcome) -> list[Binding]:

@@ -34,7 +34,9 @@ class WholeCase(AreaSource):
     ) -> None:
         if case.periods:
             raise CaseError(f"{case.source} has periods of its own, which only the command and solve_periods() solve")
-        self.case, cutter = case, cutter or partition.Cutter()
+        self.case = case
+        self.model = model
+        cutter = cutter or partition.Cutter()
 
         def start_cutting(buses: Buses, start: Indices, end: Indices) -> None:
             nonlocal areas

@@ -11,7 +11,7 @@ _LIMITS = {
     "no_pmin": "generator without PMIN", "no_pmax": "generator without PMAX",
     "branch": "branch", "reference": "reference angle",
     "outage": "rating of branch", "interface": "limit of interface", "constraint": "user's constraint",
-    "reserve": "requirement of reserve zone",
+    "reserve": "requirement of reserve zone", "product": "requirement of product",
     "ramp": "ramp limit of generator", "ramp_up": "ramp up of generator", "ramp_down": "ramp down of generator",
     "dcline_ramp": "ramp limit of DC line",
     "dcline_ramp_up": "ramp up of DC line", "dcline_ramp_down": "ramp down of DC line",

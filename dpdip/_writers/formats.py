@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 
 from dpdip._arrays import Columns, Integers
 from dpdip._kernels import scan
-from dpdip._writers.result import ALL_TABLES, FORMAT_VERSION, Result, late_columns, table_columns
+from dpdip._writers.result import ALL_TABLES, FORMAT_VERSION, MARKET_TABLES, Result, late_columns, table_columns
 from dpdip._writers.tables import TABLE_NAMES, Layout
 
 _ORDER = (
     *("format_version", "label", "case", "status", "message", "objective", "areas", "newton", "solved_by"),
     *("iterations", "inner_iterations", "seconds", "traffic", "warnings", "diagnosis", "area", "interchange"),
-    *(*TABLE_NAMES, "security", "history", "time"),
+    *(*TABLE_NAMES, "security", "history", "time", *MARKET_TABLES),
 )
 JSON_JOINT, JSON_END = 2, b"\n]}\n"
 

@@ -14,9 +14,10 @@ if TYPE_CHECKING:
     import pandas
 
 FORMAT_VERSION = 1
-TOTALS = "gen_total", "branch_total", "area_total", "limit_total"
+TOTALS = "gen_total", "branch_total", "area_total", "limit_total", "cost_total", "storage_total"
+MARKET_TABLES = "product", "price_parts"  # by scenario or by period
 WHOLE_TABLES = "capacity", "budget", *TOTALS  # those that are not by scenario or by period
-ALL_TABLES = ("summary", "area", "bus", "gen", "branch", "dcline", "security", "storage", *WHOLE_TABLES)
+ALL_TABLES = ("summary", "area", "bus", "gen", "branch", "dcline", "security", "storage", *MARKET_TABLES, *WHOLE_TABLES)
 CONGESTED = 1e-3  # $/MWh: the least shadow price of a branch that is said to bind
 SHOWN_MW = 1e-3  # the least shedding or overload that is reported
 
@@ -42,6 +43,7 @@ class Digest(NamedTuple):
     hours: float = 1.0  # for which its cost counts
     constraints: Sequence[Binding] = ()  # the interfaces and the user's own that bind
     storage: tuple[float, float] | None = None  # of a period: all units' MW into the grid, and their MWh at its end
+    short_mw: float = 0.0  # of reserves
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -81,11 +83,14 @@ class Result:
     _digest: Digest | None = None
     time: datetime | None = None  # the scenario's start, if its label tells that
     _tallies: Sequence[Any] = ()  # each area's part of the totals, while a run writes them
+    product: Columns | None = None  # with reserves
+    price_parts: Columns | None = None  # of the buses that are explained
 
     def to_pandas(self) -> "dict[str, pandas.DataFrame]":
         """Each table that was built, and a summary of one row."""
         pandas = require_pandas()
         tables = {name: getattr(self, name) for name in ("bus", "gen", "branch", "dcline", "area", "interchange")}
+        tables |= {name: getattr(self, name) for name in MARKET_TABLES}
         tables["security"] = self.security and self.security["binding"]
         named = {name: _with_names(table, self._names.get(name, {})) for name, table in tables.items() if table}
         time = {"time": pandas.Timestamp(self.time)} if self.time else {}

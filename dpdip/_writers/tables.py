@@ -11,8 +11,10 @@ from dpdip._arrays import Columns, Floats, Integers, sum_at
 from dpdip._grid.case import Case
 from dpdip._grid.columns import Branch, Bus, DcLine, Gen
 from dpdip._kernels import flows
+from dpdip._opf.outcome import Outcome
 
 TABLE_NAMES = ("bus", "gen", "branch", "dcline")
+OF_BRANCHES = "rate_a", "angle", "outage", "shift"  # kinds of limit
 _SAME_PRICE = 1e-8  # relative
 _COLUMNS = {
     "bus": ("angle_deg", "lmp", "lmp_energy"),
@@ -31,8 +33,8 @@ _LIMITS_OF = {
 _OPTIONAL = {
     "bus": ("injection_mw", "imbalance_mw", "shed_mw"),
     "branch": ("overload_mw",),
-    "storage": ("spill_mw",),
-    "gen": ("reserve_mw", "reserve_price"),
+    "storage": ("spill_mw", "reserve_mw", "reserve_down_mw"),
+    "gen": ("reserve_mw", "reserve_price", "reserve_down_mw"),
 }
 
 
@@ -128,6 +130,15 @@ class Layout:
                 columns["rating_mw"] = self._ratings(parts)
         return tables | {"_prices": prices, "_names": self._names}
 
+    def market_tables(self, outcome: Outcome, wanted: Sequence[str] | None) -> dict[str, Any]:
+        """The fields of a result, from any area's outcome."""
+        tables = {"product": outcome.product}
+        if (parts := outcome.price_parts) is not None:
+            limits = limit_columns(self.case, [each[1:4] for each in parts])
+            buses = {"bus": self.buses(np.array([each.bus for each in parts], np.int64))}
+            tables["price_parts"] = buses | limits | {"amount": np.array([each.amount for each in parts], float)}
+        return {name: table for name, table in tables.items() if wanted is None or name in wanted}
+
     def _ratings(self, parts: list[Columns]) -> Floats:
         """NaN for no limit. A scenario may have changed the case's, but most bring the very array of the one before."""
         parts, (source, ratings) = [part for part in parts if "rating_mw" in part], self._last_ratings
@@ -160,6 +171,21 @@ class Layout:
                 else:
                     found[name][rows] = part[name]
         return found
+
+
+def limit_columns(case: Case, limits: Sequence[tuple[str, int, str]]) -> Columns:
+    """Each limit is given by the first three fields of a `Binding`."""
+    branch_names = case.names("branch") if limits else None
+
+    def name(kind: str, number: int) -> str:
+        own = branch_names[number - 1] if branch_names and kind in OF_BRANCHES else ""
+        return "" if kind in ("energy", "other") else own or str(number)
+
+    return {
+        "kind": np.array(["branch" if kind in ("rate_a", "outage") else kind for kind, _, _ in limits], object),
+        "name": np.array([name(kind, number) for kind, number, _ in limits], object),
+        "outage": np.array([outage for _, _, outage in limits], object),
+    }
 
 
 def join_areas(areas: list[dict[str, Any]]) -> dict[str, Any]:

@@ -9,11 +9,12 @@ import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
 
-from dpdip._writers.drawing import ORANGE, PURPLE, label_some
+from dpdip._writers.drawing import BLUE, ORANGE, PURPLE, label_some
 from dpdip._writers.result import SHOWN_MW
 from dpdip._writers.writer import Brief
 
 _MOST_POINTS = 750
+_RELIEFS = ("shed_mw", "load shed", ORANGE), ("overload_mw", "overloads", PURPLE), ("short_mw", "reserves short", BLUE)
 
 
 class TimeAxis:
@@ -58,9 +59,9 @@ class TimeAxis:
 
 
 def relief_panel(axes: Axes, time: TimeAxis, briefs: Sequence[Brief]) -> None:
-    """What was shed and what was overloaded."""
+    """What was shed, overloaded or short."""
     bottom, totals = np.zeros(len(time.at)), []
-    for name, what, colour in (("shed_mw", "load shed", ORANGE), ("overload_mw", "overloads", PURPLE)):
+    for name, what, colour in _RELIEFS:
         mw = np.array([getattr(brief, name) for brief in briefs])
         if mw.max() >= SHOWN_MW:
             axes.bar(time.at, time.means(mw), time.width, bottom=bottom, color=colour, linewidth=0, label=what)
@@ -70,7 +71,7 @@ def relief_panel(axes: Axes, time: TimeAxis, briefs: Sequence[Brief]) -> None:
 
 
 def has_relief(briefs: Sequence[Brief]) -> bool:
-    return any(max(brief.shed_mw, brief.overload_mw) >= SHOWN_MW for brief in briefs)
+    return any(max(brief.shed_mw, brief.overload_mw, brief.short_mw) >= SHOWN_MW for brief in briefs)
 
 
 def skipped_text(briefs: Sequence[Brief]) -> str:

@@ -1,4 +1,4 @@
-"""Sums over the periods that have an optimum: by generator, by branch, by limit, and by the case's own areas."""
+"""Sums over the periods that have an optimum: by generator, branch, limit, area, storage unit and kind of cost."""
 
 import base64
 from collections.abc import Iterable, Sequence
@@ -6,33 +6,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dpdip._arrays import Columns, Floats, Indices, Integers, Mask, sum_at
+from dpdip._arrays import Columns, Floats, Integers, Mask, sum_at
 from dpdip._grid.case import Case
 from dpdip._grid.columns import Branch, Bus, Gen
 from dpdip._grid.costs import mean_price
-from dpdip._opf.outcome import Binding
 from dpdip._parallel.communicator import Communicator
+from dpdip._writers.books import Books, Item, OfProduct, OfStorage
 from dpdip._writers.fuels import is_thermal
+from dpdip._writers.tables import Layout, limit_columns
+from dpdip._writers.tally import Tally
 
 _NEARLY_FREE = 5.0  # $/MWh
-_OF_BRANCHES = "rate_a", "angle", "outage"  # kinds of limit
+_OF_BOOKS = "money", "storage", "product"  # sums that an older record lacks
 
 
-class Tally(NamedTuple):
-    """One area in one period."""
+class Accounts(NamedTuple):
+    """What a study has beside its case."""
 
-    gen: Indices  # a row of the gen table for each piece
-    output_mw: Floats
-    cost: Floats  # $/h
-    revenue: Floats
-    bus: Indices
-    load_mw: Floats
-    price: Floats
-    shed_mw: Floats | None
-    overloaded: Indices  # rows of the branch table
-    overload_mw: Floats
-    of_branches: list[Binding]
-    constraints: Sequence[Binding]  # of the whole grid
+    co2_t_per_mwh: Floats | None = None
+    carbon_price: float = 0.0
+    products: Sequence[str] = ()  # their names, after those of the zones
 
 
 class LimitSum(NamedTuple):
@@ -60,10 +53,13 @@ class _LimitSums:
 class Totals:
     """A leader adds its own periods. Once they are `gathered`, the root has the sums of all."""
 
-    def __init__(self, case: Case) -> None:
-        self._case = case
-        # A record that is resumed may be from before there were totals, or before there were those of limits.
-        self.is_whole = self._has_limits = True
+    def __init__(self, layout: Layout, accounts: Accounts) -> None:
+        self._case = case = layout.case
+        self._storage = layout.storage or {"bus": np.zeros(0, np.int64)}
+        self.accounts = accounts
+        self._books = Books(case, self._storage["bus"])
+        # A record that is resumed may be from before there were totals, or before there were those of money.
+        self.is_whole = self.has_books = True
         self._areas, self._area_of = np.unique(np.nan_to_num(case.tables["bus"][:, Bus.BUS_AREA]), return_inverse=True)
         self.fuels, self.fuel_of = np.unique(np.array(case.fuels() or [], str), return_inverse=True)
         self._sums, self._batch, self._open = self._nothing(), self._nothing(), self._nothing()
@@ -74,9 +70,18 @@ class Totals:
     def _nothing(self) -> dict[str, Floats]:
         """MWh, MWh curtailed, $ and $ earned; hours, rent and MWh over; MWh of load, MWh shed and $ paid."""
         gens, branches = (len(self._case.tables[name]) for name in ("gen", "branch"))
-        return {"gen": np.zeros((4, gens)), "branch": np.zeros((3, branches)), "area": np.zeros((3, len(self._areas)))}
+        return {
+            "gen": np.zeros((4, gens)),
+            "branch": np.zeros((3, branches)),
+            "area": np.zeros((3, len(self._areas))),
+            "money": np.zeros(len(Item)),
+            "storage": np.zeros((len(OfStorage), len(self._storage["bus"]))),
+            "product": np.zeros((len(OfProduct), len(self.accounts.products))),
+        }
 
-    def add(self, tallies: Sequence[Tally], hours: float, available: tuple[Integers, Floats] | None) -> list[float]:
+    def add(
+        self, tallies: Sequence[Tally], hours: float, available: tuple[Integers, Floats] | None, start_up: float
+    ) -> list[float]:
         """A period with an optimum. Returns its MW by fuel."""
         gen, bus, output = self._open["gen"], self._by_bus, np.zeros(len(self._case.tables["gen"]))
         for each in tallies:
@@ -89,7 +94,8 @@ class Totals:
             if each.shed_mw is not None:
                 bus[1, rows] += hours * each.shed_mw
             self._add_branches(each, hours)
-        for limit in tallies[0].constraints:
+        self._open["money"][Item.START_UP] += start_up
+        for limit in (*tallies[0].constraints, *self._books.enter(tallies, output, hours, self._open)):
             self._open_limits.add(limit.kind, limit.number, limit.outage, hours, hours * limit.rent)
         gen[0] += hours * output
         if available:
@@ -133,23 +139,58 @@ class Totals:
 
     def restore(self, recorded: Any) -> None:
         self.is_whole &= recorded is not None
-        self._has_limits &= "limits" in (recorded or ())
+        self.has_books &= all(name in (recorded or ()) for name in _OF_BOOKS)
         if recorded is None:
             return
         for name, sums in self._sums.items():
-            places, values = np.frombuffer(base64.b64decode(recorded[name]), "<f8").reshape(2, -1)
+            places, values = np.frombuffer(base64.b64decode(recorded.get(name, "")), "<f8").reshape(2, -1)
             sums.flat[places.astype(int)] += values
         for each in recorded.get("limits", ()):
             self._limits.add(*each)
 
     def limits(self) -> list[LimitSum]:
         """The highest rent first. Empty if they are not known."""
-        found = self._limits.listed() if self._has_limits else []
+        found = self._limits.listed() if self.has_books else []
         return sorted(found, key=lambda each: (-round(each.rent, 2), *each[:3]))
 
     def by_fuel(self) -> Floats:
-        """The MWh of each of the `fuels`, then those curtailed."""
-        return np.array([sum_at(self.fuel_of, mwh, len(self.fuels)) for mwh in self._sums["gen"][:2]])
+        """The MWh of each of the `fuels`, then those curtailed, then the tonnes of CO₂."""
+        energy, curtailed = self._sums["gen"][:2]
+        amounts = energy, curtailed, self._tonnes()
+        return np.array([sum_at(self.fuel_of, each[: len(self.fuel_of)], len(self.fuels)) for each in amounts])
+
+    def _tonnes(self) -> Floats:
+        rates = self.accounts.co2_t_per_mwh
+        return self._sums["gen"][0] * (0.0 if rates is None else rates)
+
+    def emitted(self) -> float | None:
+        return None if self.accounts.co2_t_per_mwh is None else float(self._tonnes().sum())
+
+    def by_product(self) -> Floats:
+        return self._sums["product"]
+
+    def costs(self) -> dict[str, float]:
+        """They sum to the objective, but for the last. Empty if they are not known."""
+        if not self.has_books:
+            return {}
+        money = self._sums["money"]
+        carbon = self.accounts.carbon_price * self._tonnes().sum()
+        costs = {"energy": self._sums["gen"][2].sum() - carbon, "carbon": carbon}
+        always = Item.RESERVES, Item.RESERVE_SHORTAGE, Item.SHEDDING, Item.OVERLOADS
+        others = [item for item in (Item.DCLINES, Item.STORAGE) if money[item]]
+        costs |= {item.name.lower(): money[item] for item in (*always, *others, Item.START_UP)}
+        return {item: float(dollars) for item, dollars in costs.items()}
+
+    def payments(self) -> tuple[float, dict[str, float]]:
+        """What the loads that are served pay for energy, and who gets it."""
+        money = self._sums["money"]
+        earned = {
+            "generators": self._sums["gen"][3].sum() - money[Item.CHARGED],
+            "storage": self._sums["storage"][OfStorage.REVENUE].sum(),
+            "DC lines": money[Item.DCLINES_EARN],
+            "rents": sum(each.rent for each in self.limits()),
+        }
+        return float(self._sums["area"][2].sum() - money[Item.UNPAID]), earned
 
     def curtailed(self) -> float:
         return float(self._sums["gen"][1].sum())
@@ -157,11 +198,14 @@ class Totals:
     def tables(self) -> dict[str, Columns]:
         if not self.is_whole:
             return {}
-        case, (gen, branch, (load, shed, paid)) = self._case, (each.copy() for each in self._sums.values())
+        case = self._case
+        gen, branch, (load, shed, paid) = (self._sums[name].copy() for name in ("gen", "branch", "area"))
         blank = [""] * gen.shape[1]
         gens: Columns = {"row": np.arange(len(blank)) + 1, "name": np.array(case.names("gen") or blank, object)}
         gens["fuel"] = np.array(case.fuels() or blank, object)
         gens |= dict(zip(("energy_mwh", "curtailed_mwh", "cost", "revenue"), gen, strict=True))
+        if self.accounts.co2_t_per_mwh is not None:
+            gens["co2_t"] = self._tonnes()
         branches: Columns = {"row": np.arange(branch.shape[1]) + 1}
         branches |= {"from": case.ids("branch", Branch.F_BUS), "to": case.ids("branch", Branch.T_BUS)}
         branches |= dict(zip(("hours_binding", "congestion_rent", "overload_mwh"), branch, strict=True))
@@ -173,23 +217,19 @@ class Totals:
         areas["generation_mwh"] = sum_at(area_of_gen, gen[0], len(load))
         areas["lmp_mean"] = paid / np.where(load == 0, np.nan, load)
         tables = {"gen_total": gens, "branch_total": branches, "area_total": areas}
-        return tables | ({"limit_total": self._limit_table()} if self._has_limits else {})
+        return tables | (self._tables_of_books() if self.has_books else {})
 
-    def _limit_table(self) -> Columns:
-        limits, branch_names = self.limits(), self._case.names("branch")
-
-        def name(limit: LimitSum) -> str:
-            own = branch_names[limit.number - 1] if branch_names and limit.kind in _OF_BRANCHES else ""
-            return own or str(limit.number)
-
-        kinds = ["branch" if each.kind in ("rate_a", "outage") else each.kind for each in limits]
-        return {
-            "kind": np.array(kinds, object),
-            "name": np.array(list(map(name, limits)), object),
-            "outage": np.array([each.outage for each in limits], object),
-            "hours_binding": np.array([each.hours for each in limits], float),
-            "rent": np.array([each.rent for each in limits], float),
-        }
+    def _tables_of_books(self) -> dict[str, Columns]:
+        limits = self.limits()
+        costs = self.costs()
+        of_limits = limit_columns(self._case, [each[:3] for each in limits])
+        of_limits["hours_binding"] = np.array([each.hours for each in limits], float)
+        of_limits["rent"] = np.array([each.rent for each in limits], float)
+        count = len(self._storage["bus"])
+        units = {"row": np.arange(count) + 1, "name": self._storage.get("name", np.full(count, "", object))}
+        units |= {amount.name.lower(): self._sums["storage"][amount].copy() for amount in OfStorage}
+        of_costs: Columns = {"item": np.array(list(costs), object), "amount": np.array(list(costs.values()))}
+        return {"limit_total": of_limits, "cost_total": of_costs, "storage_total": units}
 
 
 def _curtailable(case: Case, rows: Integers) -> Mask:

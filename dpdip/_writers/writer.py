@@ -32,6 +32,7 @@ class Seat:
     fingerprints: Callable[[], dict[str, str]]  # on the root, of the inputs
     totals: Totals | None = None
     state: Carried | None = None  # the study's own
+    market_tables: tuple[str, ...] = ()  # that its results have
 
     def carried(self) -> dict[str, Carried]:
         return {name: each for name, each in (("totals", self.totals), ("state", self.state)) if each}
@@ -60,6 +61,7 @@ class Brief(NamedTuple):
     skipped: int = 0
     by_fuel: Sequence[float] = ()  # MW
     storage: Sequence[float] | None = None  # all units' MW into the grid, and their MWh at the period's end
+    short_mw: float = 0.0  # of reserves
 
     @classmethod
     def of(cls, result: Result, by_fuel: Sequence[float] = ()) -> "Brief":
@@ -85,6 +87,7 @@ class Brief(NamedTuple):
             skipped=len(result.security["skipped"]) if result.security else 0,
             by_fuel=by_fuel,
             storage=digest.storage,
+            short_mw=digest.short_mw if is_solved else 0.0,
         )
 
 

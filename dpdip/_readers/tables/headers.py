@@ -10,6 +10,7 @@ from dpdip._errors import CaseError, located
 from dpdip._readers.tables.cells import REMARKS, SUMS, heading, is_number, trimmed
 from dpdip._readers.tables.long_form import widened
 from dpdip._readers.tables.sheets import Row, Sheet
+from dpdip._readers.tables.single_series import unfolded
 from dpdip._readers.tables.times import is_label, is_time
 from dpdip._readers.tables.units import row_of_units, splits, stated
 from dpdip._readers.tables.vocabulary import Column, Vocabulary
@@ -26,6 +27,7 @@ class Header:
 
 
 def read_header(sheet: Sheet, vocabulary: Vocabulary) -> Header:
+    sheet = unfolded(sheet, vocabulary)
     finder = _Finder(widened(sheet, vocabulary) or sheet, vocabulary)
     if tidied := finder.rearranged():
         finder = _Finder(tidied, vocabulary)

@@ -16,13 +16,14 @@ from dpdip._opf.site import Site
 from dpdip._parallel.threads import ThreadCommunicator
 from dpdip._run import area_totals
 from dpdip._run.area_source import AreaSource
-from dpdip._run.collector import Collector, add_ratings, binding_rows, shed_and_overloaded
+from dpdip._run.collector import Collector, add_ratings, binding_rows, shed_and_overloaded, short_mw
 from dpdip._run.study import Ranks
 from dpdip._run.tallies import tally
 from dpdip._studies.horizon.blocks import Block, HorizonInput
 from dpdip._studies.horizon.findings import HorizonFindings, at_once_warnings
 from dpdip._studies.horizon.schedule import Period, Schedule
 from dpdip._studies.horizon.solver import HorizonSolver
+from dpdip._studies.market.prices import Explainer
 from dpdip._studies.series.updates import Updater
 from dpdip._studies.single.plan import Briefing, GridPlan
 from dpdip._writers.result import Digest
@@ -59,7 +60,7 @@ class BlockSolve:
         (self.world, self._team, self._leaders, _), self._source, self._briefing = ranks, source, briefing
         self._totals, self.teams, self.first = totals, ranks.leaders.size, 0
         self._vigil = vigil
-        self._area, self._updater = source.area(self._team), Updater(source, self._team, briefing.options.model)
+        self._area, self._updater = source.area(self._team), Updater(source, self._team)
         site = Site(self._area, self._team)
         found = Collector(briefing.labels, None, False, None).survey(site, len(set(site.halo.shared)), warnings)
         self._survey, self.warnings = found or ({}, [])
@@ -83,13 +84,14 @@ class BlockSolve:
         areas = self._areas(scenarios)
         among = (world, team, leaders) if is_cut else (team, team, ThreadCommunicator())
         solver = HorizonSolver(*among, horizon, self._block.numbering, progress)
-        outcomes, objective = solver.solve(areas, self._demands, self._briefing.added), solver.objective
+        outcomes, objective = solver.solve(areas, self._demands, self._required, self._briefing.added), solver.objective
 
         self._kept = horizon.count if kept is None or objective is None else kept
         self._outcomes = outcomes[: max(self._kept - horizon.first, 0) * (is_cut or leaders.is_root)]
         if objective is not None and kept is not None:
             costs = (hours * (each.cost or 0.0) for hours, each in zip(horizon.weight, self._outcomes, strict=False))
             objective = float(world.total(sum(costs)))
+        self._explain(areas)
         self._tally(areas, scenarios)
         self.findings = findings = HorizonFindings.of_all(world, self._outcomes, self._labels, horizon, first)
         simultaneous, warnings = at_once_warnings(findings.both, horizon.storage.names)
@@ -122,16 +124,27 @@ class BlockSolve:
 
     def _areas(self, scenarios: list[Any]) -> list[Area]:
         areas, self._demands, self._labels, self._times = [], [], list[str](), []
+        self._required: list[Floats | None] = []
         with self.world.together():
             for scenario in scenarios:
                 update = self._updater.update(scenario)
                 self._area = update.applied(self._area)
                 areas.append(self._area)
                 self._demands.append(update.demand_mw)
+                self._required.append(update.required_mw)
                 self._labels.append(update.label or "")
                 self._times.append(update.time)
         self._shunt_mw = [float(each.network.buses.shunt_mw[: each.own].sum()) for each in areas]
         return areas
+
+    def _explain(self, areas: list[Area]) -> None:
+        """Periods with the same branches share a power flow."""
+        branches = None
+        for area, outcome in zip(areas if self._briefing.market.explained else (), self._outcomes, strict=False):
+            if area.network.branches is not branches:
+                branches = area.network.branches
+                explainer = Explainer(Site(area, self._team), self._briefing.market.explained)
+            explainer.explain(outcome)
 
     def _tally(self, areas: list[Area], scenarios: list[Any]) -> None:
         self._by_fuel: list[list[float]] = [[] for _ in self._outcomes]
@@ -140,7 +153,7 @@ class BlockSolve:
                 tallies = self._team.gather(tally(areas[t], outcome, self._demands[t]))
                 if self._totals:
                     hours = float(self._block.horizon.weight[t])
-                    self._by_fuel[t] = self._totals.add(tallies, hours, scenarios[t].available)
+                    self._by_fuel[t] = self._totals.add(tallies, hours, scenarios[t].available, scenarios[t].start_up)
             add_ratings(areas[t], outcome)
         if self._totals:
             self._totals.gathered(self._leaders)
@@ -210,6 +223,7 @@ class BlockSolve:
             *shed_and_overloaded(tables),
             hours=float(self._block.horizon.weight[t]),
             constraints=first.constraints,
+            short_mw=short_mw(first),
             storage=_storage_sums(tables) if is_solved and len(self._block.horizon.storage.bus) else None,
         )
         return Period(
@@ -225,6 +239,7 @@ class BlockSolve:
             security=first.security,
             _digest=digest,
             _schedule=schedule,
+            **layout.market_tables(first, self._briefing.options.tables),
             **layout.fill(tables, is_solved, self._briefing.options.tables),
         )
 

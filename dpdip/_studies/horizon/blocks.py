@@ -10,8 +10,9 @@ from dpdip._errors import CaseError
 from dpdip._grid import partition
 from dpdip._grid.case import Case
 from dpdip._grid.columns import Bus
-from dpdip._grid.coupling import Horizon, OwnPeriods
-from dpdip._grid.network import Network
+from dpdip._grid.coupling import Horizon, OwnPeriods, Ramps
+from dpdip._grid.network import GridModel, Network
+from dpdip._grid.reserves import Products
 from dpdip._readers.ramps import free_of_starts, read_ramps
 from dpdip._readers.storage import read_storage
 from dpdip._run.study import Machine
@@ -35,12 +36,15 @@ class Block:
 
 
 class HorizonInput:
-    def __init__(self, options: HorizonOptions, case: Case, machine: Machine, warnings: list[str]) -> None:
+    def __init__(
+        self, options: HorizonOptions, case: Case, products: Products | None, machine: Machine, warnings: list[str]
+    ) -> None:
         if options.formulation == "paper":
             raise CaseError("coupled periods cannot go with --formulation paper")
         self._options, self._ranks, self._neighbours = options, machine.ranks, machine.neighbours
         self._series: Scenarios | None = None
         self.ramp_doubts: list[str] = []  # on how they were read
+        self.ramp_mw_per_min: Floats | None = None  # up and down, for the reserve products
         if own := case.periods:
             if given := options.flags("loads", "available", "changes", "storage", "ramps", "commitment") + [
                 "--hours"
@@ -54,7 +58,7 @@ class HorizonInput:
                 )
             ]
         else:
-            self._read(case, warnings)
+            self._read(case, products, warnings)
         self._check_fit(case, self._horizon.count, [*self._horizon.storage.bus, *self._horizon.ramps.bus])
         self.count, self.storage_names = self._horizon.count, self._horizon.storage.names
         if options.window and not np.isfinite(self._horizon.window(slice(0, 1), None).storage.initial_mwh).all():
@@ -63,11 +67,11 @@ class HorizonInput:
         extras = {name: value for name, value in case.extras.items() if not (is_read and name == "storage")}
         self.case = replace(case, periods=None, extras=extras)
 
-    def _read(self, case: Case, warnings: list[str]) -> None:
+    def _read(self, case: Case, products: Products | None, warnings: list[str]) -> None:
         options = self._options
-        if not (options.flags("loads", "available", "changes") or options.has_commitment_table):
+        if not (options.flags("loads", "available", "changes", "requirements") or options.has_commitment_table):
             raise CaseError("there are no periods: give --loads, --available or --changes, with a row for each")
-        series = Scenarios(options, case, lambda count: self._check_fit(case, count, [], True))
+        series = Scenarios(options, case, products, lambda count: self._check_fit(case, count, [], True))
         warnings += series.warnings
         self._check_fit(case, series.count or 1, [])
         self._scenarios = list(series)
@@ -76,7 +80,12 @@ class HorizonInput:
         changes = [each.changes for each in self._scenarios]
         ramps = read_ramps(options.ramps, case, changes, hours, self.ramp_doubts)
         warnings += self.ramp_doubts
+        self.ramp_mw_per_min = _by_generator(ramps, len(case.tables["gen"]), hours) if products else None
         ramps = free_of_starts(ramps, *series.commitment) if series.commitment else ramps
+        if series.outages:
+            ramps = free_of_starts(
+                ramps, ramps.row.astype(np.int64), ~series.outages.stopped(len(case.tables["gen"]))[:, ramps.row]
+            )
         self._series, self._horizon = series, Horizon.of(np.full(count, hours), np.full(count, hours), storage, ramps)
 
     def _check_fit(self, case: Case, count: int, link_buses: list[int], is_open_ended: bool = False) -> None:
@@ -110,7 +119,7 @@ class HorizonInput:
             "the periods": fingerprint(*(column for table in tables_by_period for column in table.values()))
         }
 
-    def cut(self, cutter: partition.Cutter) -> tuple[WholeCase, int]:
+    def cut(self, model: GridModel, cutter: partition.Cutter) -> tuple[WholeCase, int]:
         """The case in its areas, and the number of blocks of periods."""
         areas, ranks, horizon = self._options.areas, self._ranks, self._horizon
         horizon = horizon.window(slice(0, self._at_once(horizon.count)), None) if self._options.window else horizon
@@ -120,9 +129,7 @@ class HorizonInput:
         def least_boundary(network: Network) -> partition.Partition:
             return partition.in_space_and_time(self.case, network, parts, horizon, ranks is not None, cutter)
 
-        whole = WholeCase(
-            self.case, self._options.model, areas, ranks, True, cutter, least_boundary if is_free else None
-        )
+        whole = WholeCase(self.case, model, areas, ranks, True, cutter, least_boundary if is_free else None)
         blocks = max(parts // len(whole.labels), 1)
         if blocks > horizon.count:
             raise CaseError(
@@ -143,6 +150,15 @@ class HorizonInput:
         numbering = Numbering(np.sort(self.case.ids("bus", Bus.BUS_I)), rows, horizon.count)
         runs = [horizon.block(number, count) for number in range(count)]
         return [Block(scenarios[run.first : run.first + len(run.hours)], run, numbering) for run in runs]
+
+
+def _by_generator(ramps: Ramps, count: int, hours: float) -> Floats:
+    """In MW a minute."""
+    if (ramps.up_mw != ramps.up_mw[0]).any():
+        raise CaseError("--products needs ramps that are the same in every period, so --changes cannot change RAMP_30")
+    rates = np.full((2, count), np.inf)
+    rates[:, ramps.row] = np.array([ramps.up_mw[0], ramps.down_mw[0]]) / (60 * hours)
+    return rates
 
 
 def _availability(own: OwnPeriods) -> list[tuple[Integers, Floats]]:

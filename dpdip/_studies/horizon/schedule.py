@@ -8,12 +8,20 @@ import numpy as np
 
 from dpdip._arrays import Columns
 from dpdip._writers.formats import json_fields
-from dpdip._writers.result import ALL_TABLES, FORMAT_VERSION, WHOLE_TABLES, Result, require_pandas, table_columns
+from dpdip._writers.result import (
+    ALL_TABLES,
+    FORMAT_VERSION,
+    MARKET_TABLES,
+    WHOLE_TABLES,
+    Result,
+    require_pandas,
+    table_columns,
+)
 
 if TYPE_CHECKING:
     import pandas
 
-PERIOD_FIELDS = ("label", "objective", "bus", "gen", "branch", "dcline", "storage", "security", "time")
+PERIOD_FIELDS = ("label", "objective", "bus", "gen", "branch", "dcline", "storage", "security", *MARKET_TABLES, "time")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -71,6 +79,8 @@ class Schedule:
     branch_total: Columns = field(default_factory=dict)
     area_total: Columns = field(default_factory=dict)
     limit_total: Columns = field(default_factory=dict)
+    cost_total: Columns = field(default_factory=dict)
+    storage_total: Columns = field(default_factory=dict)
 
     def to_pandas(self) -> "dict[str, pandas.DataFrame]":
         """Each table that was built, and a summary, as `--csv` writes them: period after period, by label."""

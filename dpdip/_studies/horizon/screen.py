@@ -6,9 +6,12 @@ from typing import Any
 
 from dpdip._arrays import Columns
 from dpdip._studies.horizon.schedule import Schedule
-from dpdip._studies.series.screen import Summary, progress_bar
+from dpdip._studies.series.screen import progress_bar
+from dpdip._studies.series.summary import Summary
 from dpdip._writers.terminal import Terminal, complain
 from dpdip._writers.writer import Brief, Seat
+
+_MOST_UNITS = 4
 
 
 class ScheduleScreen(Summary):
@@ -56,4 +59,4 @@ class ScheduleScreen(Summary):
             for k, title in enumerate(("MWh in", "MWh out", "most in store")):
                 columns[title] = [turnover[row][k] for row in rows]
             self._terminal.say("")
-            self._terminal.table(columns)
+            self._terminal.table(columns, _MOST_UNITS)

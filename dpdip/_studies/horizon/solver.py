@@ -11,8 +11,9 @@ import numpy as np
 from dpdip._arrays import Floats, sum_at
 from dpdip._grid.areas import Area
 from dpdip._grid.coupling import Horizon
+from dpdip._grid.reserves import Reserves
 from dpdip._ipm.progress import Progress, Status
-from dpdip._opf.additions import joined
+from dpdip._opf.additions import joined, with_rows_merged
 from dpdip._opf.formulation import Additions, first_added
 from dpdip._opf.outcome import Outcome
 from dpdip._opf.readout import Found
@@ -27,6 +28,7 @@ from dpdip._studies.horizon.links import Place, Stores, ramp_additions
 from dpdip._studies.horizon.numbering import Numbering
 from dpdip._studies.horizon.ramp_watch import ROUGH_TOL, RampWatch
 from dpdip._studies.horizon.stack import Stack
+from dpdip._studies.horizon.stored_reserves import with_reserves
 from dpdip._studies.security.request import AddedLimits
 
 if TYPE_CHECKING:
@@ -51,11 +53,22 @@ class HorizonSolver:
         self._world, self._team, self._blocks = world, team, blocks
         self._horizon, self._numbering, self._progress = horizon, numbering, progress
         self._is_announced = False
+        self._reserves: tuple[Reserves, Floats] | None = None  # in which storage may take part, with their MW by period
         self._watch = RampWatch(world, blocks, len(horizon.ramps.row), len(numbering.buses))
 
-    def solve(self, areas: Sequence[Area], demands: Sequence[Floats], added: AddedLimits | None) -> list[Outcome]:
-        """Collective. An outcome for each own period."""
+    def solve(
+        self,
+        areas: Sequence[Area],
+        demands: Sequence[Floats],
+        required: Sequence[Floats | None],
+        added: AddedLimits | None,
+    ) -> list[Outcome]:
+        """Collective. An outcome for each own period. `required` has the MW of the reserve products in each."""
         watch, progress, guards = self._watch, self._progress, added and self._guards(areas, added)
+        for guard, of_products in zip(guards or (), required, strict=False):
+            guard.require(of_products)
+        if guards and added and added.reserves and added.reserves.products:
+            self._reserves = added.reserves, np.array([guard.required_mw for guard in guards])
         notes = progress.vigil.notes if progress.vigil else {}
         if "ramps" in notes:
             watch.restore(notes["ramps"])
@@ -132,8 +145,12 @@ class HorizonSolver:
         stack.area.network.buses.shunt_mw[: stack.area.own] += np.tile(self._stores.drawn_mw(), stack.count)
 
         first_unit = first_added(stack.area)
-        parts = [self._stores.additions(first_unit), *stacked(stack, areas, additions, numbering)]
+        stores = self._stores.additions(first_unit)
+        if self._reserves and additions:
+            stores = with_reserves(stores, place, *self._reserves, first_unit, world.rank - self._team.rank)
+        parts = [stores, *stacked(stack, areas, additions, numbering)]
         whole = joined([*parts, ramp_additions(place, self._watch.is_watched)], len(stack.area.owner), first_unit)
+        whole = with_rows_merged(whole, len(stack.area.owner)) if self._reserves else whole
         self._added, self._period = whole.units, numbering.undated(whole.keys)[1] - horizon.first
         weight = horizon.weight[self._period]
         units = replace(whole.units, slope=weight * whole.units.slope, curvature=weight * whole.units.curvature)
@@ -159,10 +176,12 @@ class HorizonSolver:
         is_optimal, self.objective = outcome.status.has_solution, outcome.objective
         tables, costs = outcome.tables, [None] * stack.count
         kind = identify(added.key)[0]
+        of_storage = np.zeros(stack.count)
         if is_optimal:
             power = added.mw / stack.area.network.base_mva
             dollars = (0.5 * self._added.curvature * power + self._added.slope) * added.mw
             costs = (stack.costs(tables) + sum_at(self._period, dollars, stack.count)).tolist()
+            of_storage = sum_at(self._period, dollars * StorageKind.among(kind), stack.count)
             tables = tables | {"storage": self._stores.table(added.mw[StorageKind.among(kind)])}
             added = replace(added, price=added.price / self._horizon.weight[self._period])
         own_tables = stack.split(tables, is_optimal)
@@ -176,7 +195,15 @@ class HorizonSolver:
         bounds = np.searchsorted(period[guarded], stack.first + np.arange(stack.count + 1)).tolist()
         return [
             Found(
-                Outcome(outcome.status, outcome.message, costs[t], costs[t], own_tables[t], diagnoses[t]),
+                Outcome(
+                    outcome.status,
+                    outcome.message,
+                    costs[t],
+                    costs[t],
+                    own_tables[t],
+                    diagnoses[t],
+                    costs={"storage": of_storage[t]},
+                ),
                 devices[t] if devices else None,
                 added.take(slice(*span)) if len(guarded) else added,
             )

@@ -22,9 +22,10 @@ from dpdip._studies.horizon.options import HorizonOptions
 from dpdip._studies.horizon.schedule import PeriodEncoder, Schedule, WindowEncoder
 from dpdip._studies.horizon.screen import ScheduleScreen
 from dpdip._studies.horizon.windows import Windows
+from dpdip._studies.market.request import read_market
 from dpdip._studies.security.request import read_added_limits
 from dpdip._studies.single.grid_study import GridStudy
-from dpdip._studies.single.plan import Briefing
+from dpdip._studies.single.plan import Briefing, grid_model
 from dpdip._writers.growing.folders import Folder
 from dpdip._writers.growing.outputs import Json, Resumable
 from dpdip._writers.outputs import Outputs
@@ -61,19 +62,28 @@ class HorizonStudy(GridStudy[HorizonOptions, HorizonPlan]):
 
     def _plan(self, case: Case, machine: Machine, started: float) -> HorizonPlan:
         options, warnings, tables = self.options, list[str](), self._built_tables()
-        periods = HorizonInput(options, case, machine, warnings)
-        added, read_at = read_added_limits(periods.case, options, warnings), perf_counter()
-        whole, blocks = periods.cut(machine.cutter)
-        briefing = Briefing(whole.case.name, whole.labels, without_inputs(options, tables=tables), None, [], added)
+        market = read_market(case, options, warnings)
+        periods = HorizonInput(options, case, market.products, machine, warnings)
+        added = read_added_limits(periods.case, options, warnings, market.products, periods.ramp_mw_per_min)
+        read_at = perf_counter()
+        whole, blocks = periods.cut(grid_model(options, added, market), machine.cutter)
+        briefing = Briefing(
+            whole.case.name, whole.labels, without_inputs(options, tables=tables), None, [], added, market
+        )
         return HorizonPlan(briefing, len(whole.labels), blocks, whole, warnings, read_at, read_at - started, periods)
 
     def solve(self, ranks: Ranks, briefing: Briefing, plan: HorizonPlan | None) -> Iterator[list[Any]]:
         world, source, options = ranks.world, self._own_source(ranks, briefing, plan), briefing.options
         assert isinstance(options, HorizonOptions)
         windows = Windows(plan, options.window, options.ahead) if options.window else None
-        totals, marks = Totals(source.layout.case) if source.layout else None, plan.fingerprints if plan else dict
+        totals, marks = (
+            Totals(source.layout, briefing.accounts) if source.layout else None,
+            plan.fingerprints if plan else dict,
+        )
         seat = (
-            Seat(world.rank, ranks.leaders, source.layout, briefing.hours, marks, totals, windows)
+            Seat(
+                world.rank, ranks.leaders, source.layout, briefing.hours, marks, totals, windows, briefing.market_tables
+            )
             if source.layout
             else None
         )
@@ -124,7 +134,7 @@ class HorizonStudy(GridStudy[HorizonOptions, HorizonPlan]):
 
     def writer(self, outputs: Outputs, seat: Seat, plan: HorizonPlan | None) -> Writer:
         has_units, tables = bool(seat.layout.storage and len(seat.layout.storage["bus"])), self.options.tables
-        absent = {"area", *self._absent_tables(seat)} - ({"storage"} if has_units else set())
+        absent = {"area", *self._absent_tables(seat)} - ({"storage", "storage_total"} if has_units else set())
         places, screens = outputs.folders(seat, tables, absent), list[Writer]()
         if plan and self.terminal:
             screens.append(ScheduleScreen(self.terminal, seat, lambda: self._schedule, plan.periods.count))

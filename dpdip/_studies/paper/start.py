@@ -47,7 +47,7 @@ def _bounds_only(site: Site, terms: Targets) -> Area:
     area, own, network = site.area, site.area.own, site.area.network
     buses, zero, yes = np.arange(own, dtype=np.intc), np.zeros(own), np.ones(own, bool)
     low_mw, high_mw = terms.low[:own] * network.base_mva, terms.high[:own] * network.base_mva
-    offers = Offers(site.buses.row, low_mw, high_mw, zero, zero, zero, yes, yes, buses)
+    offers = Offers(site.buses.row, low_mw, high_mw, zero, zero, zero, yes, yes, zero, buses)
 
     branches, owned = network.branches, slice(len(terms.low) - own)
     angles = np.tile([[-np.inf], [np.inf]], len(branches))

@@ -21,7 +21,7 @@ from dpdip._writers.files import Staging, beside, writing
 from dpdip._writers.growing.folders import Folder
 from dpdip._writers.growing.outputs import Json
 from dpdip._writers.outputs import Outputs
-from dpdip._writers.result import ALL_TABLES, TOTALS, WHOLE_TABLES, Result
+from dpdip._writers.result import ALL_TABLES, MARKET_TABLES, TOTALS, WHOLE_TABLES, Result
 from dpdip._writers.tables import Layout
 from dpdip._writers.terminal import complain
 from dpdip._writers.writer import Brief, Seat, Writer, Writers
@@ -78,7 +78,7 @@ def write_schedule(
     """Of a network that went through PyPSA's model. It has no `layout` if it has no periods."""
     nothing = Layout(Case("", "", 1.0, {"dcline": np.zeros((0, 2))}), np.zeros(0, np.int64))
     seat = Seat(0, ThreadCommunicator(), layout or nothing, 1.0, dict)
-    absent = {"area", "security", *TOTALS} if layout else set(ALL_TABLES) - {"capacity", "budget"}
+    absent = {"area", "security", *TOTALS, *MARKET_TABLES} if layout else set(ALL_TABLES) - {"capacity", "budget"}
     if not (layout and layout.names.get("storage")):
         absent.add("storage")
     if schedule.objective is None:

@@ -51,6 +51,8 @@ class NetworkStudy(Study[NetworkOptions, _RoutedPlan]):
         yield from self._route(Machine(count, count, Cutter())).on_ranks(count)
 
     def _route(self, machine: Machine) -> Study[Any, Any]:
+        if flags := self.options.flags("outages", "emissions", "products"):
+            raise CaseError(f"{flags[0]} is for a MATPOWER case; a PyPSA network has attributes of its own for that")
         given = open_network(self.options)
         with located(given.where):
             try:

@@ -6,7 +6,7 @@ import numpy as np
 
 from dpdip._arrays import Floats
 from dpdip._ipm.progress import Status
-from dpdip._opf.outcome import Binding, Outcome
+from dpdip._opf.outcome import Binding, Outcome, PricedRows
 from dpdip._opf.readout import Found
 from dpdip._opf.rows import identify
 from dpdip._opf.site import Site
@@ -18,13 +18,23 @@ from dpdip._studies.security.request import AddedLimits
 from dpdip._studies.security.reserves import report_reserves
 
 _BINDS = 1e-3  # $/MWh, or MW of imbalance per MW
+_NO_PRICE = 1e-6  # $/MWh
 _TRACE_MW = 1e-6  # what the barrier leaves of an overload or a shedding that is not there
 
 
 class Findings:
     def __init__(
-        self, found: Found, site: Site, limits: Limits, grid: Grid, outages: Outages | None, added: AddedLimits
+        self,
+        found: Found,
+        site: Site,
+        limits: Limits,
+        grid: Grid,
+        outages: Outages | None,
+        added: AddedLimits,
+        required_mw: Floats,
     ) -> None:
+        self._limits = limits
+        self._required_mw = required_mw
         self._site, self._heading, self._grid, self._outages, self._added = site, limits.heading, grid, outages, added
         self._outcome, self.devices, self._units, area = found.outcome, found.devices, found.added, site.area
         self._branch_rows = area.owned(area.network.branches).row
@@ -49,7 +59,7 @@ class Findings:
             tables.setdefault("bus", {"row": self._site.buses.row})["shed_mw"] = shed
             tables.setdefault("branch", {"row": self._branch_rows})["overload_mw"] = overload
         if self._added.reserves:
-            report_reserves(self._site, self._added.reserves, self._units, outcome)
+            report_reserves(self._site, self._added.reserves, self._required_mw, self._units, outcome)
         if count := len(self._added.constraints.names):
             outcome.prices["constraint"] = self._site.comm.allreduce(self._price[:count])[0]
             outcome.constraints = self._binding_constraints(outcome.prices["constraint"]) if is_optimal else ()
@@ -61,10 +71,8 @@ class Findings:
                 grid.lines.place[heading.line[intact]],
                 (heading.sign * self._price)[intact],
             )
-            if self._added.shed_cost is not None:  # one more MW at a bus can itself be shed
-                tables["bus"]["lmp"] = np.where(
-                    demand_mw > 0, tables["bus"]["lmp"].clip(max=self._added.shed_cost), tables["bus"]["lmp"]
-                )
+            self._price_relief(demand_mw)
+            outcome.priced_rows = self._priced_rows()
         elif outcome.diagnosis:
             self._blame(outcome, outcome.diagnosis)
         if self._outages:
@@ -84,6 +92,34 @@ class Findings:
                 "binding": binding,
             }
         return outcome
+
+    def _price_relief(self, demand_mw: Floats) -> None:
+        outcome = self._outcome
+        if self._added.overload_cost is not None:
+            outcome.costs["overloads"] = self._added.overload_cost * float(self.overload_mw.sum())
+        if (cost := self._added.shed_cost) is not None:
+            outcome.costs["shedding"] = cost * float(self.shed_mw.sum())
+            bus = outcome.tables["bus"]
+            capped = np.where(demand_mw > 0, bus["lmp"].clip(max=cost), bus["lmp"])  # one more MW can itself be shed
+            excess = bus["lmp"] - capped
+            bus |= {"lmp": capped} | ({"price_excess": excess} if excess.any() else {})
+
+    def _priced_rows(self) -> PricedRows | None:
+        """Collective. A rating that has become a row is not among them: its price has gone back to its branch."""
+        heading = self._heading
+        is_rating = (heading.line != NO_LINE) & (heading.outage == INTACT)
+        if is_rating.all():
+            return None
+        price = self._site.comm.allreduce(self._price)[0]
+        (rows,) = np.nonzero((np.abs(price) > _NO_PRICE) & ~is_rating)
+        names = []
+        for row in rows.tolist():
+            if heading.line[row] == NO_LINE or not self._outages:
+                names.append((*self._added.constraints.names[row], ""))
+            else:
+                branch = int(self._grid.lines.row[heading.line[row]]) + 1
+                names.append(("outage", branch, self._outages.labels[heading.outage[row]]))
+        return PricedRows(names, price[rows], *self._limits.terms_of(rows)) if names else None
 
     def _binding_constraints(self, prices: Floats) -> list[Binding]:
         constraints, base = self._added.constraints, self._site.area.network.base_mva

@@ -9,6 +9,7 @@ import numpy as np
 from dpdip._arrays import Columns, Floats, Mask, indices, sum_at
 from dpdip._grid.areas import Area
 from dpdip._grid.network import Offers
+from dpdip._grid.relaxation import output_limits
 from dpdip._ipm.progress import Progress
 from dpdip._opf.additions import joined
 from dpdip._opf.formulation import Additions, first_added
@@ -41,6 +42,7 @@ class Guard:
         self._site, self._tolerance, self._listener, self._added = site, progress.options.tol, progress.listener, added
         self._grid: Grid = like._grid if like else Grid(site)
         self._limits = Limits(site, self._grid, added.constraints, before._limits if before else None)
+        self.required_mw = added.reserves.required_mw if added.reserves else np.zeros(0)
         self.is_loosened = np.zeros(len(self._grid.lines), bool)
         self.outages: Outages | None = like.outages if like else None
         self._screening: Screening | None = like._screening if like else None
@@ -62,6 +64,10 @@ class Guard:
                     partial(self._listener.working, "screening outages"),
                 )
 
+    def require(self, of_products: Floats | None) -> None:
+        if self._added.reserves:
+            self.required_mw = self._added.reserves.required(of_products)
+
     def set_offers(self, offers: Offers) -> None:
         """The others make up for a lost generator by their PMAX, so the limits after such an outage are void."""
         self._site.set_offers(offers)
@@ -76,9 +82,8 @@ class Guard:
             return None
         site, offers, base = self._site, self._site.area.network.offers, self._site.area.network.base_mva
         rows, first, device = np.unique(offers.device, return_index=True, return_inverse=True)
-        most, power = (
-            sum_at(device, mw, len(rows)) / base for mw in (offers.high_mw, gen["p_mw"] if gen else 0 * device)
-        )
+        most = output_limits(offers, self._added.generators)[1][rows] / base
+        power = sum_at(device, gen["p_mw"], len(rows)) / base if gen else np.zeros(len(rows))
         ours = Generators(rows, self._grid.bus(site.halo.ids[offers.bus[first]]), most.clip(min=0), power)
         is_live = sum_at(device, offers.is_first, len(rows)) > 0
         every = site.comm.pooled(ours.take(is_live))
@@ -91,12 +96,12 @@ class Guard:
         rating[grid.lines.place[self.is_loosened & grid.is_ours]] = np.inf
         additions = self._limits.additions(self._site, added.overload_cost, added.shed_cost, demand_mw)
         if added.reserves:
-            reserves = reserve_additions(self._site, added.reserves)
+            reserves = reserve_additions(self._site, added.reserves, self.required_mw, added.generators)
             additions = joined([reserves, additions], len(area.owner), first_added(area))
         return replace(area, network=replace(network, branches=replace(network.branches, rating_mw=rating))), additions
 
     def findings(self, found: Found) -> Findings:
-        return Findings(found, self._site, self._limits, self._grid, self.outages, self._added)
+        return Findings(found, self._site, self._limits, self._grid, self.outages, self._added, self.required_mw)
 
     def review(self, findings: Findings, is_infeasible: bool) -> tuple[int, float]:
         """Collective. Adds limits if the dispatch breaks any. Returns how many, and by how much in per unit."""

@@ -12,6 +12,14 @@ class SecurityKind(Kind):
 
 
 class ReserveKind(Kind):
-    RESERVE = auto()  # by the generator's row
-    HEADROOM = auto()  # a row and its slack, by the same
-    ZONE = auto()  # a row and its slack
+    HOLDING = auto()
+    STORED = auto()  # by storage unit and requirement
+    SHORTAGE = auto()  # by requirement
+
+    # Each of these is a row and its slack.
+    REQUIREMENT = auto()
+    CAP = auto()
+    HEADROOM = auto()  # these three go by the generator's row
+    FOOTROOM = auto()
+    SHARE = auto()
+    STORES_ROOM = auto()

@@ -102,6 +102,13 @@ class Limits:
             replace(terms, row=place[terms.row]).take(kept[terms.row]) for terms in (self._flows, self._outputs)
         )
 
+    def terms_of(self, rows: Integers) -> tuple[Terms, Terms, Terms]:
+        """Those of these limits, counted among them: at rows of the branch, the bus and the gen table."""
+        flows = replace(self._flows, at=self._grid.lines.row[self._flows.at])
+        some = (terms.take(np.isin(terms.row, rows)) for terms in (flows, self._angles, self._outputs))
+        flows, angles, outputs = (replace(terms, row=indices(np.searchsorted(rows, terms.row))) for terms in some)
+        return flows, angles, outputs
+
     def additions(
         self, site: Site, overload_cost: float | None, shed_cost: float | None, demand_mw: Floats
     ) -> Additions:

@@ -113,6 +113,10 @@ class SecureSolver:
         self._guard.set_offers(offers)
         self._tightening.is_current = False
 
+    def require(self, of_products: Floats) -> None:
+        self._guard.require(of_products)
+        self._tightening.is_current = False
+
     def solve(self, demand_mw: Floats) -> Outcome:
         if self._may_shed and demand_mw is not self._demand_mw:
             self._tightening.is_current, self._demand_mw = False, demand_mw

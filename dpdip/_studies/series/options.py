@@ -5,8 +5,10 @@ from dataclasses import KW_ONLY, dataclass
 from datetime import date
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
+from dpdip._errors import CaseError
 from dpdip._keywords import is_positive, keyword
 from dpdip._readers.sources import TableSource
+from dpdip._studies.market.options import MarketOptions
 from dpdip._studies.single.options import SingleOptions
 
 if TYPE_CHECKING:
@@ -14,7 +16,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class SeriesOptions(SingleOptions):
+class SeriesOptions(MarketOptions, SingleOptions):
     """A series of scenarios."""
 
     loads: "TableSource | Mapping[Any, Any] | Iterable[tuple[Any, Any]] | None" = keyword(
@@ -38,7 +40,16 @@ class SeriesOptions(SingleOptions):
         rule=("a positive number", is_positive),
     )  # fmt: skip
 
-    ASKED_BY: ClassVar[tuple[str, ...]] = ("loads", "available", "changes")
+    ASKED_BY: ClassVar[tuple[str, ...]] = ("loads", "available", "changes", "requirements")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.formulation == "paper" and self.market_flag:
+            raise CaseError(f"{self.market_flag} cannot go with --formulation paper")
+
+    @property
+    def security_flag(self) -> str:
+        return super().security_flag or "".join(self.flags("products"))
 
     @classmethod
     def is_asked_by(cls, given: dict[str, Any]) -> bool:

@@ -3,124 +3,16 @@
 from collections import Counter
 from collections.abc import Sequence
 from time import monotonic
-from typing import Any
 
-import numpy as np
-
-from dpdip._grid.columns import Branch
 from dpdip._opf.diagnosis import COMMITMENT_HINT
 from dpdip._readers.timeline import duration_text
-from dpdip._writers.money import Money
+from dpdip._studies.series.summary import Summary, cents
 from dpdip._writers.result import SHOWN_MW, Result
 from dpdip._writers.terminal import Terminal, complain, printable
-from dpdip._writers.writer import Brief, Seat, Writer
+from dpdip._writers.writer import Brief, Seat
 
 _FEW = 48  # scenarios, which get a line each
 _FIRST_FAILURES = 5  # of a longer series, which get one too
-_MOST_FUELS = 16
-
-
-class _Relief:
-    """Shedding or overloads, over many results."""
-
-    def __init__(self, what: str) -> None:
-        self._what, self._mwh, self._hours, self._worst = what, 0.0, 0.0, (0.0, "")
-
-    def count(self, mw: float, hours: float, label: str) -> None:
-        if mw >= SHOWN_MW:
-            self._mwh, self._hours = self._mwh + mw * hours, self._hours + hours
-            self._worst = max(self._worst, (round(mw, 3), label), key=lambda pair: pair[0])
-
-    def lines(self) -> list[str]:
-        (mw, label), hours = self._worst, f"{self._hours:,.6g} hour" + "s" * (self._hours != 1)
-        return [f"{self._what}: {self._mwh:,.2f} MWh in {hours}, at most {mw:,.2f} MW ({printable(label)})"] * bool(mw)
-
-
-class Summary(Writer):
-    """Of the prices, the binding branches, and what was shed, overloaded or skipped, over many results."""
-
-    def __init__(self, terminal: Terminal, seat: Seat) -> None:
-        self._terminal, self._layout, self.statuses = terminal, seat.layout, terminal.statuses
-        self._money = Money.of(seat.layout.case)
-        self._binding = Counter[int]()
-        self._lowest, self._highest = (float("inf"), ""), (float("-inf"), "")
-        self._hours, self._totals = seat.hours, seat.totals
-        self._shed, self._overload = _Relief("load shed"), _Relief("overloads")
-        self._outages: tuple[int, int] | None = None  # the fewest that were enforced, and the most that were skipped
-        self._skipped: list[str] = []
-
-    def add(self, result: Result) -> None:
-        if result.security and len(result.security["skipped"]) > len(self._skipped):
-            self._skipped = result.security["skipped"]
-
-    def _count(self, brief: Brief) -> None:
-        self._shed.count(brief.shed_mw, brief.hours or self._hours, brief.label)
-        self._overload.count(brief.overload_mw, brief.hours or self._hours, brief.label)
-        if brief.outages is not None:
-            enforced, skipped = self._outages or (brief.outages, 0)
-            self._outages = min(enforced, brief.outages), max(skipped, brief.skipped)
-        self.statuses[brief.status] += 1
-        self._binding.update(brief.binding)
-        if brief.lowest_price is not None and brief.highest_price is not None:
-            self._lowest = min(self._lowest, (brief.lowest_price, brief.label), key=lambda pair: pair[0])
-            self._highest = max(self._highest, (brief.highest_price, brief.label), key=lambda pair: pair[0])
-
-    def _tell_market(self, noun: str) -> None:
-        terminal, (low, low_at), (high, high_at) = self._terminal, self._lowest, self._highest
-        unit = self._money.per("MWh")
-        terminal.say(f"prices {_cents(low)} ({printable(low_at)}) to {_cents(high)} {unit} ({printable(high_at)})")
-        for line in self._shed.lines() + self._overload.lines():
-            terminal.say(terminal.styled(line, "1;33"))
-        self._tell_fuels()
-        if self._binding:
-            rows, counts = zip(*self._binding.most_common(), strict=True)
-            ends, names = self._layout.case.tables["branch"][list(rows)], self._layout.case.names("branch")
-            columns: dict[str, Any] = {} if self._layout.case.goes_by_names else {"branch": [row + 1 for row in rows]}
-            columns |= {"name" if columns else "branch": [names[row][:24] for row in rows]} if names else {}
-            for title, end in (("from", Branch.F_BUS), ("to", Branch.T_BUS)):
-                columns[title] = self._layout.buses(ends[:, end].astype(int))
-            columns[noun] = [f"{count:,}" for count in counts]
-            terminal.say("", "the branches that bind most often:")
-            terminal.table(columns | {"share": [f"{count / self.statuses.total():.1%}" for count in counts]})
-        self._tell_constraints()
-
-    def _tell_constraints(self) -> None:
-        limits = self._totals.limits() if self._totals else []
-        if limits := [each for each in limits if each.kind in ("interface", "constraint", "angle")]:
-            self._terminal.say("", "other limits that bind:")
-            self._terminal.table(
-                {
-                    "limit": [f"{each.kind.replace('angle', 'angle of branch')} {each.number}" for each in limits],
-                    "hours": [f"{each.hours:,.6g}" for each in limits],
-                    self._money.amount("rent"): [f"{each.rent:,.2f}" for each in limits],
-                }
-            )
-
-    def _tell_fuels(self) -> None:
-        if not (totals := self._totals) or not totals.is_whole:
-            return
-        if (curtailed := totals.curtailed()) >= 0.05:
-            self._terminal.say(f"curtailed: {curtailed:,.1f} MWh of what was available")
-        if len(totals.fuels):
-            energy, unused = totals.by_fuel()
-            shown = [k for k in np.argsort(-energy, kind="stable") if abs(energy[k]) + unused[k] >= 0.05]
-            columns = {"fuel": [printable(totals.fuels[k] or "none")[:24] for k in shown]}
-            columns["MWh"] = [f"{energy[k]:,.1f}" for k in shown]
-            columns["share"] = [f"{energy[k] / (energy.clip(min=0).sum() or 1.0):.1%}" for k in shown]
-            columns |= {"curtailed MWh": [f"{unused[k]:,.1f}" for k in shown]} if curtailed >= 0.05 else {}
-            if shown:
-                self._terminal.say("")
-                self._terminal.table(columns, _MOST_FUELS)
-
-    def _tell_outages(self) -> None:
-        if not self._outages:
-            return
-        enforced, skipped = self._outages
-        if self.statuses["optimal"] or self.statuses["suboptimal"]:
-            self._terminal.outages(enforced, is_overloaded=bool(self._overload.lines()))
-        elif skipped:
-            self._terminal.say("")
-        self._terminal.skipped_outages(skipped, self._skipped)
 
 
 class SeriesScreen(Summary):
@@ -159,9 +51,9 @@ class SeriesScreen(Summary):
     def _tell(self, brief: Brief) -> None:
         terminal, label, status = self._terminal, printable(brief.label), brief.status.replace("_", " ")
         if brief.objective is not None:
-            prices = f"{_cents(brief.lowest_price)} to {_cents(brief.highest_price)} $/MWh"
+            prices = f"{cents(brief.lowest_price)} to {cents(brief.highest_price)} $/MWh"
             how = "by continuation" if brief.solved_by == "continuation" else f"{brief.iterations} iterations"
-            reliefs = {"shed": brief.shed_mw, "overloaded": brief.overload_mw}
+            reliefs = {"shed": brief.shed_mw, "overloaded": brief.overload_mw, "of reserves short": brief.short_mw}
             relief = "".join(f", {mw:,.2f} MW {what}" for what, mw in reliefs.items() if mw >= SHOWN_MW)
             terminal.say(f"{label}: {brief.objective:.2f} $/h, prices {prices}{relief}, {how}")
         else:
@@ -204,10 +96,6 @@ def progress_bar(done: int, total: int, skipped: int, started: float) -> str:
     """The first so many were `skipped`, since an earlier run had done them."""
     left = (monotonic() - started) / max(done - skipped, 1) * (total - done)
     return f"[{'#' * (30 * done // total):<30}] {done:,}/{total:,}" + f", {_duration(left)} left" * (done < total)
-
-
-def _cents(price: float | None) -> str:
-    return f"{round(price or 0.0, 2) + 0.0:.2f}"
 
 
 def _duration(seconds: float) -> str:

@@ -42,7 +42,7 @@ class SeriesPlan(GridPlan):
 
 
 class SeriesTotals(NamedTuple):
-    """Follows the last result of a series that is not written, if its `tables` name any of the totals."""
+    """Follows the last result of a series that is not written, unless its `tables` leave out all the totals."""
 
     tables: dict[str, Columns]
 
@@ -60,6 +60,8 @@ class SeriesTeam(Team):
                 self._set_up(update.applied(self._site.area))
             elif update.pieces is not None:
                 self._solver.set_offers(update.applied(self._site.area).network.offers)  # type: ignore[attr-defined]
+            if update.required_mw is not None:
+                self._solver.require(update.required_mw)  # type: ignore[attr-defined]
         return self.solve(update.demand_mw, update.label, update.time)
 
 
@@ -78,6 +80,7 @@ class SeriesStudy(GridStudy[SeriesOptions, SeriesPlan]):
     def read(self, machine: Machine) -> SeriesPlan:
         options, is_split = self.options, is_split_case(self.options.case)
         varying = options.flags("available", "changes") + ["--commitment"] * options.has_commitment_table
+        varying += filter(None, [options.market_flag])
         if varying and (is_split or options.formulation == "paper"):
             raise CaseError(f"{varying[0]} cannot go with {'a split case' if is_split else '--formulation paper'}")
         if is_split or options.formulation == "paper":
@@ -86,7 +89,7 @@ class SeriesStudy(GridStudy[SeriesOptions, SeriesPlan]):
             self.options = options = replace(options, loads=list(options.loads))
         plan = self._read_grid(machine, self.outputs.built(options.tables) if self.outputs else options.tables, True)
         started = perf_counter()
-        scenarios = Scenarios(options, None if is_split else plan.source.case)
+        scenarios = Scenarios(options, None if is_split else plan.source.case, plan.briefing.market.products)
         seconds = perf_counter() - started
         plan.read_at, plan.read_seconds = plan.read_at + seconds, plan.read_seconds + seconds
         plan.briefing, plan.warnings = replace(plan.briefing, hours=scenarios.hours), plan.warnings + scenarios.warnings
@@ -100,17 +103,22 @@ class SeriesStudy(GridStudy[SeriesOptions, SeriesPlan]):
                 chosen = {name: getattr(briefing.options, name) for name in ("loads_by", "start", "end", "hours")}
                 scenarios = scenarios or Scenarios(replace(self.options, **chosen), None)
         marks = plan.fingerprints if plan else dict
-        named_totals = [name for name in briefing.options.tables or () if name in TOTALS]
+        wanted = briefing.options.tables
+        named_totals = [name for name in TOTALS if wanted is None or name in wanted]
         can_tally = not briefing.folder and briefing.options.formulation == "standard"
         is_tallied = can_tally and bool(self.outputs or named_totals)
-        totals = Totals(source.layout.case) if source.layout and is_tallied else None
-        seat = Seat(world.rank, leaders, source.layout, briefing.hours, marks, totals) if source.layout else None
+        totals = Totals(source.layout, briefing.accounts) if source.layout and is_tallied else None
+        seat = (
+            Seat(world.rank, leaders, source.layout, briefing.hours, marks, totals, None, briefing.market_tables)
+            if source.layout
+            else None
+        )
         with self._writing(ranks, seat, plan) as writer:
             team = SeriesTeam(ranks, source, briefing, plan, self.terminal)
             team.collector.is_tallied = is_tallied
             warnings = leaders.broadcast(plan.warnings if plan else []) if comm.is_root else []
             team.begin(warnings, self._headline(ranks, plan) if plan else "")
-            updater = Updater(source, comm, briefing.options.model)
+            updater = Updater(source, comm)
             batches = Batches(ranks, scenarios, briefing, source.layout, is_written=bool(self.outputs))
             yield []
             for batch in batches.each(skipped=writer.done):
@@ -178,5 +186,5 @@ def _tallied(result: Result, scenario: Scenario | None, seat: Seat | None) -> tu
     """Adds it to the totals, if this rank keeps any. Returns it with its MW by fuel."""
     if not (seat and seat.totals and scenario and result._tallies):
         return result, []
-    by_fuel = seat.totals.add(result._tallies, seat.hours, scenario.available)
+    by_fuel = seat.totals.add(result._tallies, seat.hours, scenario.available, scenario.start_up)
     return replace(result, _tallies=()), by_fuel

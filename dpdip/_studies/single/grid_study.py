@@ -17,12 +17,13 @@ from dpdip._run.area_source import AreaSource
 from dpdip._run.split_case import OwnArea, is_split_case
 from dpdip._run.study import Machine, Ranks, Study, without_inputs
 from dpdip._run.whole_case import WholeCase
+from dpdip._studies.market.request import Market, read_market
 from dpdip._studies.security.request import read_added_limits
 from dpdip._studies.single.options import SingleOptions
-from dpdip._studies.single.plan import Briefing, GridPlan
+from dpdip._studies.single.plan import Briefing, GridPlan, grid_model
 from dpdip._writers import matpower
 from dpdip._writers.outputs import Outputs
-from dpdip._writers.result import TOTALS, WHOLE_TABLES
+from dpdip._writers.result import MARKET_TABLES, TOTALS, WHOLE_TABLES
 from dpdip._writers.writer import Seat, Writer
 
 _Options = TypeVar("_Options", bound=SingleOptions)
@@ -61,6 +62,7 @@ class GridStudy(Study[_Options, _Plan]):
             settings = read_settings(options.settings, warnings)
         folder, added = Path(str(options.case)) if is_split_case(options.case) else None, None
         source: WholeCase | OwnArea
+        market = Market()
         if folder:
             source, read_at = self._read_split(folder, machine.ranks), perf_counter()
         else:
@@ -69,10 +71,14 @@ class GridStudy(Study[_Options, _Plan]):
                 raise CaseError(
                     f"{case.source}: its field 'A' adds constraints, which --formulation paper does not model"
                 )
-            added, read_at = read_added_limits(case, options, warnings), perf_counter()
-            source = WholeCase(case, options.model, options.areas, machine.ranks, in_teams, machine.cutter)
+            market = read_market(case, options, warnings)
+            added = read_added_limits(case, options, warnings, market.products)
+            read_at = perf_counter()
+            source = WholeCase(
+                case, grid_model(options, added, market), options.areas, machine.ranks, in_teams, machine.cutter
+            )
         briefing = Briefing(
-            source.case.name, source.labels, without_inputs(options, tables=tables), folder, settings, added
+            source.case.name, source.labels, without_inputs(options, tables=tables), folder, settings, added, market
         )
         return GridPlan(briefing, len(source.labels), 1, source, warnings, read_at, read_at - started)
 
@@ -122,5 +128,6 @@ class GridStudy(Study[_Options, _Plan]):
         """For a rank that has tables. Only the root has the `plan`."""
 
     def _absent_tables(self, seat: Seat) -> list[str]:
-        absent = ["storage", *WHOLE_TABLES] + ["security"] * (self.options.contingencies is None)
-        return [name for name in absent if not (seat.totals and name in TOTALS)]
+        absent = ["storage", "storage_total", *WHOLE_TABLES] + ["security"] * (self.options.contingencies is None)
+        absent = [name for name in absent if not (seat.totals and name in TOTALS) or name == "storage_total"]
+        return absent + [name for name in MARKET_TABLES if name not in seat.market_tables]

@@ -5,12 +5,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dpdip._arrays import fingerprint
+from dpdip._grid.network import GridModel
 from dpdip._keywords import flag
 from dpdip._run.split_case import OwnArea
 from dpdip._run.study import Plan
 from dpdip._run.whole_case import WholeCase
+from dpdip._studies.market.request import Market
 from dpdip._studies.security.request import AddedLimits
 from dpdip._studies.single.options import SingleOptions
+from dpdip._writers.result import MARKET_TABLES
+from dpdip._writers.totals import Accounts
 
 if TYPE_CHECKING:
     from dpdip._readers.settings import Setting
@@ -26,7 +30,23 @@ class Briefing:
     folder: Path | None  # of a split case
     settings: "list[Setting]"
     added: AddedLimits | None
+    market: Market
     hours: float = 1.0  # that a scenario lasts
+
+    @property
+    def accounts(self) -> Accounts:
+        reserves = self.added and self.added.reserves
+        return Accounts(self.market.co2_t_per_mwh, self.market.carbon_price, reserves.names if reserves else [])
+
+    @property
+    def market_tables(self) -> tuple[str, ...]:
+        """Those that its periods have."""
+        has = {"product": self.added and self.added.reserves, "price_parts": self.market.explained}
+        return tuple(name for name in MARKET_TABLES if has[name])
+
+
+def grid_model(options: SingleOptions, added: AddedLimits | None, market: Market) -> GridModel:
+    return options.model._replace(holders=added.holders if added else None, surcharge=market.surcharge)
 
 
 @dataclass
@@ -48,4 +68,5 @@ class GridPlan(Plan):
         model |= {"commitment": "relaxed"} if options.is_relaxed else {}
         settings = [(each.element, each.number, each.values) for each in self.briefing.settings]
         inputs = {"the case": fingerprint(case.base_mva, names, *case.tables.values())}
-        return inputs | {"the settings": fingerprint(settings)} | {flag(name): value for name, value in model.items()}
+        inputs |= {"the settings": fingerprint(settings)} | self.briefing.market.fingerprints()
+        return inputs | {name if " " in name else flag(name): value for name, value in model.items()}

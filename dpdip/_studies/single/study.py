@@ -20,7 +20,11 @@ class SingleSolve(GridStudy[SingleOptions, GridPlan]):
 
     def solve(self, ranks: Ranks, briefing: Briefing, plan: GridPlan | None) -> Iterator[list[Any]]:
         source, world = self._own_source(ranks, briefing, plan), ranks.world
-        seat = Seat(world.rank, ranks.leaders, source.layout, briefing.hours, dict) if source.layout else None
+        seat = (
+            Seat(world.rank, ranks.leaders, source.layout, briefing.hours, dict, market_tables=briefing.market_tables)
+            if source.layout
+            else None
+        )
         with self._writing(ranks, seat, plan) as writer:
             team = Team(ranks, source, briefing, plan, self.terminal)
             team.begin(plan.warnings if plan else [])

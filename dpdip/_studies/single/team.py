@@ -18,6 +18,7 @@ from dpdip._opf.solver import StandardSolver
 from dpdip._run.area_source import AreaSource
 from dpdip._run.collector import Collector
 from dpdip._run.study import Ranks
+from dpdip._studies.market.prices import Explainer
 from dpdip._studies.single.plan import Briefing, GridPlan
 from dpdip._writers.result import Result
 from dpdip._writers.tables import TABLE_NAMES, join_areas
@@ -50,6 +51,8 @@ class Team:
     def _set_up(self, area: Area) -> None:
         self._site = site = Site(area, self.comm)
         self._solver: Solver
+        explained = self._briefing.market.explained
+        self._explainer = Explainer(site, explained) if explained else None
         if self._briefing.options.formulation == "paper":
             from dpdip._studies.paper.solver import PaperSolver
 
@@ -78,6 +81,8 @@ class Team:
         progress.restart()
         with np.errstate(all="ignore"):
             outcome = self._solver.solve(demand_mw)
+            if self._explainer:
+                self._explainer.explain(outcome)
             fields = self.collector.collect(self._site, outcome, demand_mw)
         if self._briefing.options.commitment is not None:
             outcome.message = outcome.message.replace(COMMITMENT_HINT, "")

@@ -20,6 +20,7 @@ from dpdip._writers.result import ALL_TABLES, WHOLE_TABLES, Result
 from dpdip._writers.writer import Brief, Seat, Writer
 
 JSON_SO_FAR = ".scenarios.json"
+_SOMETIMES_ABSENT = ("product",)  # from a run that an earlier version began
 
 
 def table_paths(folder: Path, kind: str) -> list[Path]:
@@ -71,7 +72,7 @@ class Folder(Writer):
         return Record(record_path(self.place, self._kind))
 
     def _inputs(self) -> dict[str, str]:
-        growing = ",".join(name for name in self._names if name not in WHOLE_TABLES)
+        growing = ",".join(name for name in self._names if name not in (*WHOLE_TABLES, *_SOMETIMES_ABSENT))
         return self._seat.fingerprints() | {"--tables": growing, "--json": str(bool(self._json))}
 
     def _areas(self) -> str:
@@ -134,6 +135,8 @@ class Folder(Writer):
 
         for name in (name for name in self._names if name not in WHOLE_TABLES):
             path = self.place / f"{name}.{kind}"
+            if name in _SOMETIMES_ABSENT and self.done and path.name not in self._sizes:
+                continue
             common = path, leaders, shared, self._sizes.get(path.name, 0)
             track = Appended(*common, partial(tables.csv, name)) if kind == "csv" else Parts(*common, name, tables)
             self._tracks[path.name] = track

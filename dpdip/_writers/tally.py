@@ -1,0 +1,36 @@
+"""What the totals need of one area in one period."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from dpdip._arrays import Columns, Floats, Indices
+from dpdip._opf.outcome import Binding, PricedRows
+
+
+class Tally(NamedTuple):
+    gen: Indices  # a row of the gen table for each piece
+    output_mw: Floats
+    cost: Floats  # $/h
+    revenue: Floats
+    bus: Indices
+    load_mw: Floats
+    price: Floats
+    price_excess: Floats | None  # by which shedding has capped it
+    shed_mw: Floats | None
+    overloaded: Indices  # rows of the branch table
+    overload_mw: Floats
+    of_branches: list[Binding]
+    costs: dict[str, float]  # $/h, of all but the generators' output
+    dcline: Columns | None
+    storage: Columns | None
+    shifts: Columns | None  # the branches that have one: their row, limit_price and pushed_mw
+
+    # These are of the whole grid.
+    constraints: Sequence[Binding]
+    priced_rows: PricedRows | None
+    product: Columns | None
+
+    @property
+    def needs_prices(self) -> bool:
+        """At other areas' buses too."""
+        return bool(self.dcline or self.storage or self.shifts) or self.price_excess is not None
