@@ -90,7 +90,7 @@ def named_and_not(folder):
 
 
 def by_highs(folder, solver, seconds):
-    """Its cost is None if it was stopped."""
+    """Its cost is None if it was stopped, or has given up."""
     import highspy
 
     program, highs = pickle.loads((folder / "arrays").read_bytes()), highspy.Highs()
@@ -106,7 +106,7 @@ def by_highs(folder, solver, seconds):
     highs.run()
     seconds = time.process_time() - started
     assert solver != "hipo" or "Running HiPO" in (folder / "log").read_text(), "HiGHS has fallen back to another method"
-    is_stopped = highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit
+    is_stopped = highs.getModelStatus() != highspy.HighsModelStatus.kOptimal
     return None if is_stopped else highs.getObjectiveValue(), seconds, peak_megabytes()
 
 

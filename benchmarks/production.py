@@ -26,10 +26,10 @@ KEPT, AHEAD, UNITS = 24, 24, 50
 TOTALS = "gen_total,branch_total,area_total"
 
 
-def timed(*words, status=0):
+def timed(*words, status=(0,)):
     """The command's CPU seconds, and its peak MB."""
     before = os.times()
-    run = launch(None, ["-c", PEAK.replace("main();", f"assert main() == {status};"), *words, "--quiet"], 3000)
+    run = launch(None, ["-c", PEAK.replace("main();", f"assert main() in {status};"), *words, "--quiet"], 3000)
     assert run.returncode == 0, run.stderr
     return sum(os.times()[2:4]) - sum(before[2:4]), int(run.stdout) / 1024
 
@@ -42,7 +42,7 @@ def rts(folder, _):
     ]
     with tempfile.TemporaryDirectory() as scratch:
         relaxed = timed(*words, "--commitment", "relaxed", "--csv", f"{scratch}/relaxed", "--tables", TOTALS)[0]
-        all_on = timed(*words, "--csv", f"{scratch}/on", "--tables", "summary", status=3)[0]
+        all_on = timed(*words, "--csv", f"{scratch}/on", "--tables", "summary", status=(3,))[0]
         july = ["--dclines", "--start", "2020-07-05", "--end", "2020-07-19", "--csv", scratch]
         timed(*words, "--commitment", folder / "PLEXOS_DA_solution_commitment.csv", *july)
         prices = pandas.read_csv(f"{scratch}/bus.csv").pivot(index="time", columns="id", values="lmp")
