@@ -5,16 +5,37 @@ from dataclasses import replace
 
 import numpy as np
 
-from dpdip._arrays import indices
+from dpdip._arrays import Integers, indices
 from dpdip._ipm.forms.network.problem import Terms, Units
 from dpdip._opf.formulation import Additions
 from dpdip._opf.rows import Heads, Rows
 
 
+class Joiner:
+    """Joins the same studies' parts in one period after another. While they keep their rows, so does the whole."""
+
+    def __init__(self) -> None:
+        self._rows: list[Rows] = []
+
+    def joined(self, parts: Sequence[Additions], buses: int, first_unit: int) -> Additions:
+        if not (self._rows and all(part.rows is rows for part, rows in zip(parts, self._rows, strict=True))):
+            self._rows = [part.rows for part in parts]
+            self._order = _slacks_last(parts)
+            self._whole = joined(parts, buses, first_unit)
+            return self._whole
+        low = np.concatenate([part.units.low for part in parts])[self._order]
+        high = np.concatenate([part.units.high for part in parts])[self._order]
+        return replace(self._whole, units=replace(self._whole.units, low=low, high=high))
+
+
+def _slacks_last(parts: Sequence[Additions]) -> Integers:
+    is_slack = np.concatenate([np.arange(len(part.units)) >= len(part.units) - part.slacks for part in parts])
+    return np.argsort(is_slack, kind="stable")
+
+
 def joined(parts: Sequence[Additions], buses: int, first_unit: int) -> Additions:
     """Each part counts its rows on from `buses` and its units from `first_unit`. All slacks go last."""
-    is_slack = np.concatenate([np.arange(len(part.units)) >= len(part.units) - part.slacks for part in parts])
-    order = np.argsort(is_slack, kind="stable")
+    order = _slacks_last(parts)
     place = indices(np.concatenate([np.arange(first_unit), first_unit + np.argsort(order, kind="stable")]))
     units, angles, outputs, rows_before, units_before = [], [], [], 0, 0
     for part in parts:
@@ -29,7 +50,7 @@ def joined(parts: Sequence[Additions], buses: int, first_unit: int) -> Additions
         Rows(heads, Terms.followed_by(*angles), Terms.followed_by(*outputs)),
         Units.followed_by(*units).take(order),
         np.concatenate([part.keys for part in parts])[order],
-        int(is_slack.sum()),
+        sum(part.slacks for part in parts),
         any(part.pins_angles for part in parts),
     )
 

@@ -45,7 +45,8 @@ class GridProblem(Problem):
     added: Integers  # the keys of the last
     offered_terminals: Terms
     is_free: Mask
-    steady_load: Floats  # at every node: shunts, targets, and the constant terms of what this area owns
+    given_load: Floats  # at every node: shunts, targets, and the constant terms of what this area owns
+    steady_load: Floats  # the same, less what the units that cannot move give
 
     def keys(self) -> Integers:
         units = np.concatenate([2 * np.arange(len(self.offered) - len(self.added)), self.added])
@@ -99,18 +100,12 @@ def least_cost_problem(site: Site, additions: Additions | None = None, keeps_fix
         np.add.at(load, node[branches.start[shifters]], -pushed)
         np.add.at(load, node[branches.end[shifters]], pushed)
 
-    room = 1e-2 * _NARROWEST + _SAME_VALUE * np.minimum(np.abs(offered.low), 1e3)
-    is_free = ~(offered.high - offered.low <= room) | keeps_fixed
+    is_free = _can_move(offered) | keeps_fixed
     units, moving = offered.take(is_free), terminals
-    constant = (offers.constant.sum() + transfers.constant.sum()) / (base * cost_unit)
-    if units is not offered:
-        fixed = np.where(is_free, 0.0, offered.low)
-        constant += (0.5 * offered.curvature * fixed + offered.slope) @ fixed
-        load -= sum_at(offered.bus, offered.gain * fixed, halo.size)
-        if len(terminals):
-            np.add.at(load, terminals.row, -terminals.weight * fixed[terminals.at])
-            moving = terminals.take(is_free[terminals.at])
-            moving = replace(moving, at=indices(np.cumsum(is_free)[moving.at] - 1))
+    if units is not offered and len(terminals):
+        moving = terminals.take(is_free[terminals.at])
+        moving = replace(moving, at=indices(np.cumsum(is_free)[moving.at] - 1))
+    steady_load, cost_of_fixed = _with_fixed_units(load, offered, terminals, is_free)
 
     lines, limited = _lines(branches, closed, base)
     angles, slacks = rows.angles, np.count_nonzero(is_free[len(is_free) - additions.slacks :]) if additions else 0
@@ -129,14 +124,62 @@ def least_cost_problem(site: Site, additions: Additions | None = None, keeps_fix
         couplings=Terms(row_node[angles.row], node[angles.at], angles.weight),
         anchors=np.concatenate([site.references.buses, np.arange(area.own, halo.own, dtype=np.intc)]),
         braces=(node[switches.start], node[switches.end]),
-        steady_load=load,
-        load=load.copy(),
-        constant=float(constant),
+        given_load=load,
+        steady_load=steady_load,
+        load=steady_load.copy(),
+        constant=_constant_cost(area, cost_unit) + cost_of_fixed,
         cost_unit=cost_unit,
         power_unit=base,
         dearest=dearest,
         is_priced=True,
     )
+
+
+def with_other_limits(problem: GridProblem, site: Site, additions: Additions | None) -> GridProblem | None:
+    """For the same lines, rows and costs. None if other units can now move, which changes the matrix's pattern."""
+    offers = site.area.network.offers
+    low = problem.offered.low.copy()
+    high = problem.offered.high.copy()
+    low[: len(offers)] = offers.low_mw / problem.power_unit
+    high[: len(offers)] = offers.high_mw / problem.power_unit
+    if additions:
+        added = slice(len(low) - len(additions.units), None)
+        low[added] = additions.units.low
+        high[added] = additions.units.high
+    offered = replace(problem.offered, low=low, high=high)
+    is_free = problem.is_free
+    if (_can_move(offered) != is_free).any():
+        return None
+    steady_load, cost_of_fixed = _with_fixed_units(problem.given_load, offered, problem.offered_terminals, is_free)
+    return replace(
+        problem,
+        offered=offered,
+        units=replace(problem.units, low=low[is_free], high=high[is_free]),
+        steady_load=steady_load,
+        load=steady_load.copy(),
+        constant=_constant_cost(site.area, problem.cost_unit) + cost_of_fixed,
+    )
+
+
+def _can_move(units: Units) -> Mask:
+    room = 1e-2 * _NARROWEST + _SAME_VALUE * np.minimum(np.abs(units.low), 1e3)
+    return ~(units.high - units.low <= room)
+
+
+def _with_fixed_units(load: Floats, offered: Units, terminals: Terms, is_free: Mask) -> tuple[Floats, float]:
+    """The load less what those give, and their cost."""
+    if is_free.all():
+        return load, 0.0
+    fixed = np.where(is_free, 0.0, offered.low)
+    load = load - sum_at(offered.bus, offered.gain * fixed, len(load))
+    if len(terminals):
+        np.add.at(load, terminals.row, -terminals.weight * fixed[terminals.at])
+    return load, float((0.5 * offered.curvature * fixed + offered.slope) @ fixed)
+
+
+def _constant_cost(area: Area, cost_unit: float) -> float:
+    dollars = area.network.offers.constant.sum() + area.owned(area.network.transfers).constant.sum()
+    return float(dollars / (area.network.base_mva * cost_unit))
 
 
 def lasting_keys(site: Site, problem: GridProblem) -> Integers:

@@ -17,7 +17,7 @@ from dpdip._ipm.progress import Progress, Status
 from dpdip._newton.boundary import InnerLimitError
 from dpdip._newton.system import NewtonSystem
 from dpdip._opf import diagnosis
-from dpdip._opf.formulation import Additions, lasting_keys, least_cost_problem
+from dpdip._opf.formulation import Additions, GridProblem, lasting_keys, least_cost_problem, with_other_limits
 from dpdip._opf.messages import inner_limit_message, no_answer_message
 from dpdip._opf.outcome import Outcome
 from dpdip._opf.readout import Readout
@@ -25,14 +25,25 @@ from dpdip._opf.site import Site
 
 
 class StandardSolver:
-    """Set up once for an area; solves for one demand after another. Given its `only_demand_mw`, it presolves."""
+    """Set up once for an area; solves for one demand after another. Given its `only_demand_mw`, it presolves.
+
+    It takes over the Newton matrix of a solver that it is `like`, if they differ only in their units' limits.
+    """
+
+    _problem: GridProblem
+    _method: NetworkSolver
 
     def __init__(
-        self, site: Site, progress: Progress, additions: Additions | None = None, only_demand_mw: Floats | None = None
+        self,
+        site: Site,
+        progress: Progress,
+        additions: Additions | None = None,
+        only_demand_mw: Floats | None = None,
+        like: "StandardSolver | None" = None,
     ) -> None:
         self.site, self._progress, self._additions = site, progress, additions
         self.readout: Readout | None = None  # of the last optimum or least imbalance
-        self._set_up(only_demand_mw)
+        self._set_up(only_demand_mw, like)
 
     @property
     def point(self) -> NetworkPoint:
@@ -45,18 +56,28 @@ class StandardSolver:
     def set_offers(self, offers: Offers) -> None:
         """The same pieces, between other limits. Those decide which units there are."""
         self.site.set_offers(offers)
-        self._set_up(None)
+        self._set_up(None, like=self)
 
-    def _set_up(self, only_demand_mw: Floats | None) -> None:
-        self._problem = least_cost_problem(self.site, self._additions)
+    def _set_up(self, only_demand_mw: Floats | None, like: "StandardSolver | None") -> None:
+        moved = like and like._with_limits_of(self)
+        known_matrix = like._method.form.matrix if like and moved else None
+        self._problem = moved or least_cost_problem(self.site, self._additions)
         self._set_demand(np.zeros(0) if only_demand_mw is None else only_demand_mw)
         progress, calendar = self._progress, self.site.calendar
 
         def analyse(problem: Problem) -> NetworkMatrix:
-            return NetworkMatrix(problem, progress, calendar(problem.halo.ids) if calendar else None)
+            return known_matrix or NetworkMatrix(problem, progress, calendar(problem.halo.ids) if calendar else None)
 
         keys = partial(lasting_keys, self.site, self._problem)
         self._method = NetworkSolver(self._problem, progress, analyse, keys, is_presolved=only_demand_mw is not None)
+
+    def _with_limits_of(self, other: "StandardSolver") -> GridProblem | None:
+        """Collective. Its own problem with the other's limits, if that is the other's problem on every rank."""
+        ours, theirs = (each._additions and each._additions.rows for each in (self, other))
+        our_ratings, their_ratings = (each.site.area.network.branches.rating_mw for each in (self, other))
+        is_alike = ours is theirs and np.array_equal(our_ratings, their_ratings)
+        moved = with_other_limits(self._problem, other.site, other._additions) if is_alike else None
+        return None if self.site.comm.largest(moved is None) else moved
 
     def _set_demand(self, demand_mw: Floats) -> None:
         self._demand_mw = demand_mw

@@ -44,8 +44,10 @@ def yes_or_no(cell: str) -> bool | None:
 
 def readings(cell: str) -> dict[str, float]:
     """The cell's number, by each decimal mark that would make it one."""
-    text = cell.replace("\u2212", "-").removeprefix("'")
     marks = "." if isinstance(cell, Exact) else ".,"
+    if cell.isascii() and cell.isdigit():  # as most are
+        return dict.fromkeys(marks, float(cell))
+    text = cell.replace("\u2212", "-").removeprefix("'")
     return {mark: value for mark in marks if (value := _read(text, mark)) is not None}
 
 

@@ -96,10 +96,12 @@ class Findings:
     def _price_relief(self, demand_mw: Floats) -> None:
         outcome = self._outcome
         if self._added.overload_cost is not None:
-            outcome.costs["overloads"] = self._added.overload_cost * float(self.overload_mw.sum())
+            outcome.costs["overloads"] = self._added.overload_cost * float(
+                outcome.tables["branch"]["overload_mw"].sum()
+            )
         if (cost := self._added.shed_cost) is not None:
-            outcome.costs["shedding"] = cost * float(self.shed_mw.sum())
             bus = outcome.tables["bus"]
+            outcome.costs["shedding"] = cost * float(bus["shed_mw"].sum())
             capped = np.where(demand_mw > 0, bus["lmp"].clip(max=cost), bus["lmp"])  # one more MW can itself be shed
             excess = bus["lmp"] - capped
             bus |= {"lmp": capped} | ({"price_excess": excess} if excess.any() else {})

@@ -11,7 +11,7 @@ from dpdip._grid.areas import Area
 from dpdip._grid.network import Offers
 from dpdip._grid.relaxation import output_limits
 from dpdip._ipm.progress import Progress
-from dpdip._opf.additions import joined
+from dpdip._opf.additions import Joiner
 from dpdip._opf.formulation import Additions, first_added
 from dpdip._opf.readout import Found
 from dpdip._opf.site import Site
@@ -20,7 +20,7 @@ from dpdip._studies.security.grid import Grid
 from dpdip._studies.security.limits import INTACT, Limits
 from dpdip._studies.security.outages import Generators, Outages
 from dpdip._studies.security.request import AddedLimits
-from dpdip._studies.security.reserves import reserve_additions
+from dpdip._studies.security.reserves import ReserveRows
 from dpdip._studies.security.screening import Pairs, Screening
 
 _NEAR = 0.97  # of a limit: a pair that is this close is added with the broken ones, to save a round
@@ -43,6 +43,8 @@ class Guard:
         self._grid: Grid = like._grid if like else Grid(site)
         self._limits = Limits(site, self._grid, added.constraints, before._limits if before else None)
         self.required_mw = added.reserves.required_mw if added.reserves else np.zeros(0)
+        self._reserve_rows = added.reserves and ReserveRows(added.reserves, added.generators)
+        self._joiner = Joiner()
         self.is_loosened = np.zeros(len(self._grid.lines), bool)
         self.outages: Outages | None = like.outages if like else None
         self._screening: Screening | None = like._screening if like else None
@@ -95,9 +97,9 @@ class Guard:
         network, rating = area.network, area.network.branches.rating_mw.copy()
         rating[grid.lines.place[self.is_loosened & grid.is_ours]] = np.inf
         additions = self._limits.additions(self._site, added.overload_cost, added.shed_cost, demand_mw)
-        if added.reserves:
-            reserves = reserve_additions(self._site, added.reserves, self.required_mw, added.generators)
-            additions = joined([reserves, additions], len(area.owner), first_added(area))
+        if self._reserve_rows:
+            reserves = self._reserve_rows.additions(self._site, self.required_mw)
+            additions = self._joiner.joined([reserves, additions], len(area.owner), first_added(area))
         return replace(area, network=replace(network, branches=replace(network.branches, rating_mw=rating))), additions
 
     def findings(self, found: Found) -> Findings:
@@ -107,6 +109,8 @@ class Guard:
         """Collective. Adds limits if the dispatch breaks any. Returns how many, and by how much in per unit."""
         site, grid, lines, added, devices = self._site, self._grid, self._grid.lines, self._added, findings.devices
         assert devices is not None
+        if not (self._screening or self.is_soft):
+            return 0, 0.0
         base, branch = site.area.network.base_mva, devices["branch"]
         flow, overload, price = grid.gathered(
             branch["flow_mw"] / base, findings.overload_mw / base, np.abs(branch["limit_price"])

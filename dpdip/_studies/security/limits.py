@@ -1,7 +1,7 @@
 """The limits that are being enforced. Every rank knows them all, and turns its own terms of them into rows."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,6 +38,12 @@ class Heading(Table):
         return order[np.searchsorted(self.number, numbers, sorter=order)]
 
 
+class _LaidOut(NamedTuple):
+    heading: Heading
+    buses: Integers  # that may shed
+    additions: Additions
+
+
 class Limits:
     """Those of other periods that it is `beside` give the same number to the same limit. A horizon's factor has
     one pattern for all its periods, which would otherwise fill in."""
@@ -45,6 +51,7 @@ class Limits:
     def __init__(self, site: Site, grid: Grid, constraints: Constraints, beside: "Limits | None" = None) -> None:
         self._grid, self._first = grid, (count := len(constraints.low))
         self._numbers: dict[int, int] = beside._numbers if beside else {}
+        self._last: _LaidOut | None = None
         #: Terms on the grid's lines, and on rows of the gen and bus tables.
         flows = Terms(*constraints.terms("branch"))
         flows = replace(flows, at=grid.line(flows.at.astype(np.int64)))
@@ -112,15 +119,27 @@ class Limits:
     def additions(
         self, site: Site, overload_cost: float | None, shed_cost: float | None, demand_mw: Floats
     ) -> Additions:
-        """The units are the buses' shedding, the lines' overloads, then the rows' slacks."""
-        heading, base, size = self.heading, site.area.network.base_mva, len(site.area.owner)
+        """The units are the buses' shedding, the lines' overloads, then the rows' slacks.
+
+        The rows stay the very same for as long as the same limits are enforced, and the same buses can shed.
+        """
+        buses = np.flatnonzero((demand_mw > 0) & (shed_cost is not None))
+        if not (self._last and self._last.heading is self.heading and np.array_equal(self._last.buses, buses)):
+            self._last = _LaidOut(self.heading, buses, self._laid_out(site, overload_cost, shed_cost, buses))
+        additions = self._last.additions
+        high = additions.units.high.copy()
+        high[: len(buses)] = demand_mw[buses] / site.area.network.base_mva
+        return replace(additions, units=replace(additions.units, high=high))
+
+    def _laid_out(self, site: Site, overload_cost: float | None, shed_cost: float | None, buses: Integers) -> Additions:
+        """With no limit on what these `buses` shed."""
+        heading, size = self.heading, len(site.area.owner)
         angles, outputs = self._own_terms(site)
         is_owned = heading.owner == site.comm.rank
         is_here = is_owned.copy()
         is_here[angles.row] = is_here[outputs.row] = True
         place, owned = indices(np.cumsum(is_here) - 1), np.flatnonzero(is_owned)
 
-        buses = np.flatnonzero(demand_mw > 0) if shed_cost is not None else owned[:0]
         soft = owned[heading.line[owned] >= 0] if overload_cost is not None else owned[:0]
         lines, first, overload = np.unique(heading.line[soft], return_index=True, return_inverse=True)
         counts = len(buses), len(lines), len(owned)
@@ -128,7 +147,7 @@ class Limits:
             bus=indices(np.concatenate([buses, size + place[soft[first]], size + place[owned]])),
             gain=np.repeat([1.0, -1.0, -1.0], counts),
             low=np.concatenate([np.zeros(len(buses) + len(lines)), heading.low[owned]]),
-            high=np.concatenate([demand_mw[buses] / base, np.full(len(lines), np.inf), heading.high[owned]]),
+            high=np.concatenate([np.full(len(buses) + len(lines), np.inf), heading.high[owned]]),
             curvature=np.zeros(sum(counts)),
             slope=np.repeat([shed_cost or 0.0, overload_cost or 0.0, 0.0], counts),
         )

@@ -28,14 +28,6 @@ _LEAST_ROOM_MW = 1e-9
 _TRACE_MW = 1e-6  # what the barrier leaves of a shortage that is not there
 
 
-@dataclass(frozen=True)
-class _OwnLimits(Table):
-    id: Integers
-    gen: Indices
-    side: Floats
-    limit_mw: Floats
-
-
 class _Fleet:
     """This rank's generators in one period. Arrays go by the rows of the gen table."""
 
@@ -43,62 +35,111 @@ class _Fleet:
         self.offers = offers
         self.least_mw, self.most_mw = output_limits(offers, count)
         self.room_mw = self.most_mw - self.least_mw
+        self.can_move = self.room_mw > _LEAST_ROOM_MW
         self.is_partly_on = sum_at(offers.device, offers.on_per_mw, count) > 0
+        self._is_in_use = (offers.high_mw != 0) | (offers.low_mw != 0)  # by piece
+
+    def shape(self) -> tuple[Mask | Floats, ...]:
+        """All of it that decides which rows and terms there are."""
+        is_limited = np.isfinite([self.least_mw, self.most_mw])
+        return self.can_move, is_limited, self._is_in_use, self.offers.on_per_mw
 
     def pieces_of(self, gens: Indices) -> tuple[Indices, Integers]:
         """Each piece of each of these that can give anything, with its generator's place among them."""
         offers = self.offers
-        (pieces,) = np.nonzero((offers.high_mw != 0) | (offers.low_mw != 0))
+        (pieces,) = np.nonzero(self._is_in_use)
         pieces = pieces[np.argsort(offers.device[pieces], kind="stable")]
         first, last = np.searchsorted(offers.device[pieces], [gens, gens + 1])
         place = np.repeat(np.arange(len(gens), dtype=np.intc), last - first)
         return place, pieces[first[place] + np.arange(len(place)) - np.searchsorted(place, place)]
 
 
-def reserve_additions(site: Site, reserves: Reserves, required_mw: Floats, gen_count: int) -> Additions:
-    """The units are the holdings, the shortages, and then the rows' slacks. A fixed generator holds nothing."""
-    base = site.area.network.base_mva
-    fleet = _Fleet(site.area.network.offers, gen_count)
-    counts = reserves.counts.take(required_mw[reserves.counts.whole] > 0)
-    counts = counts.take(fleet.room_mw[reserves.holdings.gen[counts.holding]] > _LEAST_ROOM_MW)
-    is_held = np.zeros(len(reserves.holdings), bool)
-    is_held[counts.holding] = True
-    (held,) = np.nonzero(is_held)
-    unit = indices(first_added(site.area) + np.cumsum(is_held) - 1)  # of each holding
+@dataclass(frozen=True)
+class _OwnLimits(Table):
+    id: Integers
+    gen: Indices
+    side: Floats
+    cap_mw: Floats  # where the side is 0
 
-    limits, members, most_mw = _own_limits(fleet, reserves, is_held)
-    own_terms = _output_terms(fleet, limits).followed_by(Terms(members.whole, unit[members.holding], members.weight))
-    own_bound = np.where(fleet.is_partly_on[limits.gen], 0.0, limits.limit_mw)
-    shares, share_terms = _shares(fleet, len(limits))
-    own_ids = np.concatenate([limits.id, row_ids(ReserveKind.SHARE, shares)])
+    def limit_mw(self, fleet: _Fleet) -> Floats:
+        of_output = np.where(self.side > 0, fleet.most_mw[self.gen], -fleet.least_mw[self.gen])
+        return np.where(self.side == 0, self.cap_mw, of_output)
 
-    is_here = (required_mw > 0) & site.comm.is_root
-    is_here[counts.whole] = True
-    (here,) = np.nonzero(is_here)
-    row = indices(len(own_ids) + np.cumsum(is_here) - 1)  # of each requirement
-    owned = here if site.comm.is_root else here[:0]
-    priced = owned[np.isfinite(reserves.shortage_cost[owned])]
-    ids = np.concatenate([own_ids, row_ids(ReserveKind.REQUIREMENT, here)])
-    heads = Heads(ids, indices(np.repeat([site.comm.rank, 0], [len(own_ids), len(here)])), np.zeros(len(ids)))
 
-    # A holding's own node is its first requirement. Zones may overlap, so only a product is met exactly.
-    is_first = np.zeros(len(counts), bool)
-    is_first[np.unique(counts.holding, return_index=True)[1]] = True
-    firsts = counts.take(np.flatnonzero(is_first)[np.argsort(counts.holding[is_first])])
-    others = counts.take(~is_first)
-    most_required = np.where(owned < reserves.zone_count, np.inf, required_mw[owned])
-    parts = [
-        _units(row[firsts.whole], firsts.weight, 0.0, most_mw[held], reserves.holdings.cost[held]),
-        _units(row[priced], 1.0, 0.0, np.inf, reserves.shortage_cost[priced]),
-        _units(np.arange(len(own_ids)), -1.0, -np.inf, np.concatenate([own_bound, fleet.most_mw[shares]]), 0.0),
-        _units(row[owned], -1.0, required_mw[owned], most_required, 0.0),
-    ]
-    units = Units.followed_by(*parts)
-    units = replace(units, bus=units.bus + np.intc(len(site.area.owner)), low=units.low / base, high=units.high / base)
-    slacks = len(own_ids) + len(owned)
-    keys = np.concatenate([row_ids(ReserveKind.HOLDING, held), row_ids(ReserveKind.SHORTAGE, priced), ids[:slacks]])
-    terms = own_terms.followed_by(share_terms, Terms(row[others.whole], unit[others.holding], others.weight))
-    return Additions(Rows(heads, outputs=terms), units, keys, slacks, pins_angles=False)
+class ReserveRows:
+    """For one period after another. The rows stay the very same for as long as only their limits change.
+
+    The units are the holdings, the shortages, and then the rows' slacks. A fixed generator holds nothing.
+    """
+
+    def __init__(self, reserves: Reserves, gen_count: int) -> None:
+        self._reserves = reserves
+        self._gen_count = gen_count
+        self._shape: list[bytes] = []
+
+    def additions(self, site: Site, required_mw: Floats) -> Additions:
+        fleet = _Fleet(site.area.network.offers, self._gen_count)
+        caps = self._reserves.caps
+        shape = [each.tobytes() for each in (*fleet.shape(), required_mw > 0, caps.mw < fleet.room_mw[caps.gen])]
+        if shape != self._shape:
+            self._shape = shape
+            self._lay_out(site, fleet, required_mw > 0)
+
+        # Zones may overlap, so only a product is met exactly.
+        owned = self._owned
+        most_required = np.where(owned < self._reserves.zone_count, np.inf, required_mw[owned])
+        own_bound = np.where(fleet.is_partly_on[self._limits.gen], 0.0, self._limits.limit_mw(fleet))
+        slack_high = np.concatenate([own_bound, fleet.most_mw[self._shares], most_required])
+        slack_low = np.concatenate([np.full(len(slack_high) - len(owned), -np.inf), required_mw[owned]])
+        units = self._laid_out.units
+        others = slice(len(units) - len(slack_high))
+        base = site.area.network.base_mva
+        low = np.concatenate([units.low[others], slack_low]) / base
+        high = np.concatenate([units.high[others], slack_high]) / base
+        return replace(self._laid_out, units=replace(units, low=low, high=high))
+
+    def _lay_out(self, site: Site, fleet: _Fleet, is_required: Mask) -> None:
+        """With limits in MW, and none on the slacks."""
+        reserves = self._reserves
+        counts = reserves.counts.take(is_required[reserves.counts.whole])
+        counts = counts.take(fleet.can_move[reserves.holdings.gen[counts.holding]])
+        is_held = np.zeros(len(reserves.holdings), bool)
+        is_held[counts.holding] = True
+        (held,) = np.nonzero(is_held)
+        unit = indices(first_added(site.area) + np.cumsum(is_held) - 1)  # of each holding
+
+        self._limits, members, most_mw = _own_limits(fleet, reserves, is_held)
+        self._shares, share_terms = _shares(fleet, len(self._limits))
+        own_ids = np.concatenate([self._limits.id, row_ids(ReserveKind.SHARE, self._shares)])
+
+        is_here = is_required & site.comm.is_root
+        is_here[counts.whole] = True
+        (here,) = np.nonzero(is_here)
+        row = indices(len(own_ids) + np.cumsum(is_here) - 1)  # of each requirement
+        self._owned = here if site.comm.is_root else here[:0]
+        priced = self._owned[np.isfinite(reserves.shortage_cost[self._owned])]
+        ids = np.concatenate([own_ids, row_ids(ReserveKind.REQUIREMENT, here)])
+        heads = Heads(ids, indices(np.repeat([site.comm.rank, 0], [len(own_ids), len(here)])), np.zeros(len(ids)))
+
+        # A holding's own node is its first requirement.
+        is_first = np.zeros(len(counts), bool)
+        is_first[np.unique(counts.holding, return_index=True)[1]] = True
+        firsts = counts.take(np.flatnonzero(is_first)[np.argsort(counts.holding[is_first])])
+        others = counts.take(~is_first)
+        slacks = len(own_ids) + len(self._owned)
+        units = Units.followed_by(
+            _units(row[firsts.whole], firsts.weight, 0.0, most_mw[held], reserves.holdings.cost[held]),
+            _units(row[priced], 1.0, 0.0, np.inf, reserves.shortage_cost[priced]),
+            _units(np.arange(slacks), -1.0, -np.inf, np.inf, 0.0),
+        )
+        units = replace(units, bus=units.bus + np.intc(len(site.area.owner)))
+        keys = np.concatenate([row_ids(ReserveKind.HOLDING, held), row_ids(ReserveKind.SHORTAGE, priced), ids[:slacks]])
+        terms = _output_terms(fleet, self._limits).followed_by(
+            Terms(members.whole, unit[members.holding], members.weight),
+            share_terms,
+            Terms(row[others.whole], unit[others.holding], others.weight),
+        )
+        self._laid_out = Additions(Rows(heads, outputs=terms), units, keys, slacks, pins_angles=False)
 
 
 def _units(row: Integers | Indices, *numbers: Floats | float) -> Units:
@@ -130,21 +171,24 @@ def _own_limits(fleet: _Fleet, reserves: Reserves, is_held: Mask) -> tuple[_OwnL
         (these,) = np.nonzero(is_held & (holdings.is_up == (side > 0)) & np.isfinite(limit_mw)[holdings.gen])
         gens, place = np.unique(holdings.gen[these], return_inverse=True)
         members = members.followed_by(Links(indices(len(limits) + place), indices(these), np.ones(len(these))))
-        limits = limits.followed_by(_OwnLimits(row_ids(kind, gens), gens, np.full(len(gens), side), limit_mw[gens]))
+        limits = limits.followed_by(
+            _OwnLimits(row_ids(kind, gens), gens, np.full(len(gens), side), np.zeros(len(gens)))
+        )
     return limits, members, most_mw
 
 
 def _output_terms(fleet: _Fleet, limits: _OwnLimits) -> Terms:
     """side · p - u · limit,  without the constant of a unit that is fully on."""
     row, piece = fleet.pieces_of(limits.gen)
-    on = fleet.offers.on_per_mw[piece] > 0
-    weight = limits.side[row] - np.where(on, limits.limit_mw[row] / np.where(on, fleet.offers.high_mw[piece], 1.0), 0.0)
+    is_point = fleet.offers.on_per_mw[piece] > 0
+    point_mw = np.where(is_point, fleet.offers.high_mw[piece], np.inf)
+    weight = limits.side[row] - limits.limit_mw(fleet)[row] / point_mw
     return Terms(row, indices(piece), weight).take(weight != 0)
 
 
 def _shares(fleet: _Fleet, first_row: int) -> tuple[Indices, Terms]:
     """The generators that have a row  u PMAX ≤ PMAX,  and its terms."""
-    gens = indices(np.flatnonzero(fleet.is_partly_on & (fleet.room_mw > 0)))
+    gens = indices(np.flatnonzero(fleet.is_partly_on & fleet.can_move))
     row, piece = fleet.pieces_of(gens)
     return gens, Terms(
         row + np.intc(first_row), indices(piece), fleet.most_mw[gens][row] * fleet.offers.on_per_mw[piece]
@@ -161,6 +205,7 @@ def report_reserves(site: Site, reserves: Reserves, required_mw: Floats, added: 
 
     held_mw = by_number(ReserveKind.HOLDING, added.mw, len(reserves.holdings)).clip(min=0)
     short_mw = by_number(ReserveKind.SHORTAGE, added.mw, count)
+    short_mw[short_mw <= _TRACE_MW] = 0.0
     met_mw = by_number(ReserveKind.REQUIREMENT, added.mw, count)
     price = 0.0 - by_number(ReserveKind.REQUIREMENT, added.price, count)
     is_stored = kind == ReserveKind.STORED
@@ -170,10 +215,10 @@ def report_reserves(site: Site, reserves: Reserves, required_mw: Floats, added: 
         products = reserves.products
         of_stores = products.offer[stored_for - reserves.zone_count] @ stored_mw if products else 0.0
         outcome.costs["reserves"] = float(reserves.holdings.cost @ held_mw + of_stores)
-        outcome.costs["reserve_shortage"] = float(np.nan_to_num(reserves.shortage_cost, posinf=0.0) @ short_mw)
+        is_short = short_mw > 0
+        outcome.costs["reserve_shortage"] = float(reserves.shortage_cost[is_short] @ short_mw[is_short])
 
     short_mw, met_mw, price = site.comm.allreduce([short_mw, met_mw, price])[0]
-    short_mw = np.where(short_mw > _TRACE_MW, short_mw, 0.0)
     known = 1.0 if outcome.status.has_solution else np.nan
     outcome.product = {
         "name": np.array(reserves.names, object),

@@ -93,12 +93,13 @@ class SecureSolver:
     def __init__(self, site: Site, progress: Progress, added: AddedLimits) -> None:
         self._site, self._progress, self._demand_mw = site, progress, site.buses.demand_mw
         self._guard, self._may_shed = Guard(site, progress, added), added.shed_cost is not None
+        self._last: StandardSolver | None = None
         self._tightening = Tightening(self, [self._guard], [self._demand_mw], progress)
 
     def solver(self, areas: Sequence[Area], additions: Sequence[Additions]) -> StandardSolver:
-        solver = StandardSolver(self._site.with_area(areas[0]), self._progress, additions[0])
-        self.system = solver.system
-        return solver
+        self._last = StandardSolver(self._site.with_area(areas[0]), self._progress, additions[0], like=self._last)
+        self.system = self._last.system
+        return self._last
 
     def tidied(self, solver: StandardSolver, found: Found) -> None:
         return None

@@ -109,7 +109,9 @@ def carry_over(point: NetworkPoint, earlier: NetworkPoint) -> None:
     state.regularization.price_level = earlier.state.regularization.price_level
 
 
-def _matching(ours: Integers, theirs: Integers) -> tuple[Integers, Integers]:
+def _matching(ours: Integers, theirs: Integers) -> tuple[Integers | slice, Integers | slice]:
+    if np.array_equal(ours, theirs):
+        return slice(None), slice(None)
     _, here, there = np.intersect1d(ours, theirs, assume_unique=True, return_indices=True)
     return here, there
 
