@@ -12,7 +12,7 @@ from benchmarks.harness import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "cases" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 TASKS = ["solve", "series", "security", "storage", "production", "planning", "other-tools", "cluster"]
-TASKS += ["programs", "long-solves"]
+TASKS += ["programs", "long-solves", "market"]
 
 
 def blocks(page):

@@ -57,8 +57,13 @@ class _Collector(logging.Handler):
         self._warnings = warnings
 
     def emit(self, record: logging.LogRecord) -> None:
-        if not (text := record.getMessage()).startswith("Importing network from PyPSA version"):  # as most files are
-            self._warnings.append(f"PyPSA: {_one_line(text)}")
+        text = record.getMessage()
+        if text.startswith("Importing network from PyPSA version"):  # as most files are
+            return
+        if "have carriers which are not defined" in text:  # said once for each component, with all their names
+            text = "some components have carriers that the network does not define; n.sanitize() would add them"
+        if (warning := f"PyPSA: {_one_line(text)}") not in self._warnings:
+            self._warnings.append(warning)
 
 
 @contextmanager

@@ -25,12 +25,12 @@ def least_cost(case, scale=1.0, reserves=None, is_relaxed=False):
     factors, load = makePTDF(case["baseMVA"], inner["bus"], inner["branch"], 0), scale * case["bus"][:, 2]
     p, r, u, t = np.eye(4 * len(gen)).reshape(4, len(gen), -1)
     flows, rating, low, high = factors[:, gen[:, 0].astype(int) - 1] @ p, case["branch"][:, 5], gen[:, 9], gen[:, 8]
-    rows = [(flows, rating + factors @ load), (-flows, rating - factors @ load), (p + r, high), (-r, 0 * high)]
-    rows += [(p - high[:, None] * u, 0 * high), (low[:, None] * u - p, 0 * high), (u, 0 * high + 1)]
+    rows = [(flows, rating + factors @ load), (-flows, rating - factors @ load), (-r, 0 * high)]
+    rows += [(p + r - high[:, None] * u, 0 * high), (low[:, None] * u - p, 0 * high), (u, 0 * high + 1)]
     rows += [(-u, -1.0 * ~(is_relaxed & (low > 0)))]
     if reserves:
         most = np.minimum(reserves["qty"], np.where(gen[:, 17] > 0, gen[:, 17], np.inf))
-        rows += [(r, most), (-reserves["zones"] @ r, -reserves["req"])]
+        rows += [(r - most[:, None] * u, 0 * high), (-reserves["zones"] @ r, -reserves["req"])]
     cones = [clarabel.ZeroConeT(1), clarabel.NonnegativeConeT(sum(len(limit) for _, limit in rows))]
     rows = [(p.sum(axis=0, keepdims=True), [load.sum()]), *rows]
     for k in range(len(gen)):

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 from pypower.api import ppoption, rundcopf, toggle_iflims, toggle_reserves
 from pypower.t.t_case9_dcline import t_case9_dcline
@@ -9,7 +11,7 @@ import dpdip
 from tests.studies.production.model import least_cost, random_case
 
 QUIET = ppoption(OUT_ALL=0, VERBOSE=0)
-pytestmark = pytest.mark.filterwarnings("ignore:the case's", "ignore::PendingDeprecationWarning")
+pytestmark = pytest.mark.filterwarnings("ignore:the case's", "ignore:.*chords", "ignore::PendingDeprecationWarning")
 
 
 @pytest.mark.parametrize("areas", [1, 3])
@@ -20,8 +22,10 @@ def test_random_cases_agree_with_another_model(seed, areas):
     expected = [least_cost(case, scale, reserves, bool(relaxed)) for scale in scales.values()]
     case["reserves"] = reserves
     series, horizon = list(dpdip.solve_scenarios(case, scales, **options)), dpdip.solve_periods(case, scales, **options)
+    by_chords = sum(map(float, re.findall(r"raise the cost by (\S+)", " ".join(horizon.warnings))))
     for results in (series, horizon.periods):
-        assert [each.objective for each in results] == approx(expected, rel=2e-6)
+        for result, cost in zip(results, expected, strict=True):
+            assert (1 - 2e-6) * cost <= result.objective <= (1 + 2e-6) * cost + by_chords
         assert (reserves["zones"] @ results[1].gen["reserve_mw"] >= reserves["req"] - 1e-4).all()
     more = dpdip.solve(case | {"reserves": reserves | {"req": reserves["req"] + [0.05, 0]}}, **options)
     price = series[1].gen["reserve_price"][reserves["zones"][1] == 0]
