@@ -35,7 +35,7 @@ class Lengths(NamedTuple):
 class Search(ABC):
     """Finds a direction with the form's factor, and holds it until it is taken."""
 
-    longest: Lengths
+    longest = Lengths(1.0, 1.0)  # of the last direction
 
     @abstractmethod
     def find(self, mu: float, least_mu: float) -> float:

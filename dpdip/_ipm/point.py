@@ -68,6 +68,7 @@ class Measures(NamedTuple):
     primal_residual: float  # the worst imbalance or violation
     dual_residual: float  # the worst error in a price, relative to the highest price
     gap: float  # the size of all that lies between the two objectives, relative to `size`
+    misprice: float  # of that, and not relative: the errors in the prices, times the values that they are for
     size: float  # of the objective
     ordinary_size: float  # what that would be without very dear units
     mu: float  # the mean of s z
@@ -170,7 +171,7 @@ class Point(ABC):
         gap += abs(totals.weighted_node_residual)
         gap += totals.weighted_residual
         gap /= size
-        primal_residual = violation / max(largest_value / self.settings.vast_value, 1.0)
+        primal_residual = violation / self.settings.vastness(largest_value)
         dual_residual = residual / max(highest_price, 1.0)
         is_number = isfinite(objective + totals.dual_cost + totals.complementarity)
         return Measures(
@@ -179,6 +180,7 @@ class Point(ABC):
             primal_residual=primal_residual,
             dual_residual=dual_residual,
             gap=gap,
+            misprice=abs(totals.weighted_node_residual) + totals.weighted_residual,
             size=size,
             ordinary_size=min(size, max(self.settings.ordinary_price * totals.output, least_size)),
             mu=totals.complementarity / self.sides,

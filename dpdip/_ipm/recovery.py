@@ -19,6 +19,7 @@ class Phase(Enum):
     AFTER_DOUBT = auto()
     AFTER_RAY = auto()
     AFTER_STALL = auto()
+    WITH_MARGIN = auto()  # once more, with μ kept above the errors in the prices
 
     RAY_SEARCH = auto()  # minimizes the cost along the directions that break no limit
 
@@ -40,6 +41,9 @@ _NEXT: dict[tuple[Phase, Stop], Phase | Status] = {
     (Phase.AFTER_DOUBT, Stop.FEASIBLE): Phase.RESUMED,
     (Phase.AFTER_RAY, Stop.FEASIBLE): Status.UNBOUNDED,
     (Phase.AFTER_STALL, Stop.FEASIBLE): Phase.CAUTIOUS,
+    (Phase.AFTER_DOUBT, Stop.STALLED): Phase.WITH_MARGIN,
+    (Phase.AFTER_STALL, Stop.STALLED): Phase.WITH_MARGIN,
+    (Phase.WITH_MARGIN, Stop.FEASIBLE): Phase.CAUTIOUS,
     (Phase.RAY_SEARCH, Stop.STALLED): Phase.RESUMED,
 }
 _IN_ANY_OTHER_PHASE: dict[Stop, Phase | Status] = {

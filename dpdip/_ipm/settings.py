@@ -65,6 +65,13 @@ class Settings:
     least_gap_share: float = 0.1  # μ need not fall below what leaves this share of the wanted gap
     least_mu_over_tolerance: float = 10.0  # unless that is too large for the room between narrow limits
 
+    # A program's μ waits for its residuals.
+    crawling_step: float = 0.0  # after a shorter one, if the residuals are worth more than Σ s z, ...
+    worth_multiple: float = 3.0  # ... that is aimed at this times their worth
+    proof_margin: float = 5.0  # in the second search for a proof, it is always kept at this times the misprice
+    most_mu_growth: float = 10.0  # in one aim
+    settled_error: float = 1e-5  # below which the residuals' worth is mostly rounding
+
     # Iterative refinement.
     refinements: int = 4
     refinement_gain: float = 0.5  # that one must bring for another to be tried
@@ -159,6 +166,10 @@ class Settings:
     fence_touch: float = 1e-3  # of their reach: a value that is nearer presses on its fence, whatever the price
     restart_caution: float = 1e3  # times the usual first μ
 
+    def vastness(self, largest_value: float) -> float:
+        """The unit in which violations are measured."""
+        return max(largest_value / self.vast_value, 1.0)
+
     def hoped_for(self, length: float) -> float:
         return min(1.0, self.corrector_growth * length + self.corrector_reach)
 
@@ -178,6 +189,7 @@ PROGRAM = Settings(
     most_centring=0.7,
     to_boundary=0.95,
     blocked_step=0.7,
+    crawling_step=0.5,
     refinements=8,
     refinement_gain=0.8,
     ruinous_late=30.0,

@@ -18,6 +18,7 @@ _MOST_DIGITS = 16
 _NOTES: dict[Phase | Goal, str] = {
     Goal.VIOLATION: "Is the case feasible? Minimizing the total imbalance",
     Goal.RAY: "Is there a least cost? Looking for a direction in which it falls without end",
+    Phase.WITH_MARGIN: "Progress has stopped: looking for a proof again, with a wider margin",
     Phase.CAUTIOUS: "Progress has stopped: starting again, further from the limits",
 }
 
@@ -102,7 +103,8 @@ class Solver(ABC):
         form = self._begin(phase)
         suspicions = {Goal.VIOLATION, Goal.RAY} - self._settled.keys()
         while True:
-            termination = Termination(form, self.judge, progress, phase.goal, suspicions)
+            keeps_margin = phase is Phase.WITH_MARGIN
+            termination = Termination(form, self.judge, progress, phase.goal, suspicions, keeps_margin=keeps_margin)
             stop = follow_path(form, termination, progress, partial(self._saving, form, phase))
             if stop is not Stop.FENCED:
                 break

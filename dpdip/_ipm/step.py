@@ -12,6 +12,7 @@ class Aim(NamedTuple):
 
     residual: float
     gap: float  # in units of the objective
+    keeps_margin: bool = False  # of μ over the errors in the prices
 
 
 def take_step(form: Form, now: Measures, aim: Aim) -> None:
@@ -30,6 +31,7 @@ def take_step(form: Form, now: Measures, aim: Aim) -> None:
         settings.least_gap_share * aim.gap / point.sides,
         settings.least_mu_over_tolerance * aim.residual * regularization.price_level,
     )
+    least_mu = max(least_mu, _mu_beside_residuals(form, now, aim))
     # More damping slows the values down, which matters less once they are in their places.
     is_late = now.mu * point.sides <= settings.late_gap * now.size
     ruinous = settings.ruinous_late if is_late or regularization.is_cautious else settings.ruinous
@@ -50,6 +52,26 @@ def take_step(form: Form, now: Measures, aim: Aim) -> None:
     search.take(primal, dual)
     state.mu = now.mu + min(primal, dual) * (mu - now.mu)
     regularization.relax()
+
+
+def _mu_beside_residuals(form: Form, now: Measures, aim: Aim) -> float:
+    """The objective less its dual is  Σ s z  less what the residuals are worth at the present prices and values.
+
+    Where Σ s z has fallen below that worth, the point is near the vertices of a problem that is not ours, and has to
+    crawl from one to the next. That happens when the start was too small, so μ is raised again.
+
+    A proof of infeasibility needs every dual's sign right, and μ is the margin that they have for their errors.
+    """
+    settings = form.point.settings
+    sides = form.point.sides
+    if now.error <= settings.settled_error:
+        return 0.0
+    worth = now.mu + (now.dual_objective - now.objective) / sides
+    if worth > now.mu and min(form.search.longest) < settings.crawling_step:
+        wanted = settings.worth_multiple * worth
+    else:
+        wanted = settings.proof_margin * now.misprice / sides if aim.keeps_margin else 0.0
+    return min(wanted, settings.most_mu_growth * now.mu)
 
 
 def after_predictor(point: Point, sums: list[float], mu: float, least_mu: float) -> tuple[Lengths, float]:
@@ -73,7 +95,7 @@ def _refine(form: Form, now: Measures, aim: Aim) -> float:
     search = form.search
     settings = form.point.settings
     finest = settings.tolerance_share * aim.residual
-    primal_goal = max(finest, settings.residual_share * now.primal_residual)
+    primal_goal = max(finest, settings.residual_share * now.primal_residual) * settings.vastness(now.largest_value)
     dual_goal = max(finest, settings.residual_share * now.dual_residual) * max(now.highest_price, 1.0)
     before = inf
     for corrections in range(settings.refinements + 1):

@@ -2,7 +2,7 @@
 
 from collections.abc import Container
 from enum import Enum
-from math import inf, isfinite, sqrt
+from math import isfinite, sqrt
 
 from dpdip._ipm.form import Form, Judge, Stop
 from dpdip._ipm.point import Measures
@@ -36,6 +36,7 @@ class Termination:
         goal: Goal = Goal.COST,
         suspicions: Container[Goal] = (),
         rough_tolerance: float | None = None,
+        keeps_margin: bool = False,
     ) -> None:
         self.goal = goal
         self._form = form
@@ -43,6 +44,7 @@ class Termination:
         self._progress = progress
         self._settings = form.point.settings
         self._suspicions = suspicions
+        self._keeps_margin = keeps_margin
         self._is_rough = rough_tolerance is not None
         self._tolerance = rough_tolerance or progress.options.tol
         self._trail: list[Measures] = []
@@ -59,7 +61,7 @@ class Termination:
         """Collective. None to go on. At a limit or a stall, the point goes back to the best that it has been."""
         self._trail.append(now)
         stop = self._for_cost() if self.goal is Goal.COST else self._for_proof()
-        if stop is None and self.goal is Goal.COST:
+        if stop is None and self.goal is not Goal.RAY:
             self._keep_if_best()
         elif stop in (Stop.LIMIT, Stop.STALLED):
             self._go_back_if_worse()
@@ -71,7 +73,7 @@ class Termination:
         settings = self._settings
         tolerance = self._tolerance
         if self.goal is Goal.VIOLATION:
-            return Aim(*self._judge.wanted_of_least_violation(now))
+            return Aim(*self._judge.wanted_of_least_violation(now), keeps_margin=self._keeps_margin)
         if self._refusals:
             tolerance *= settings.retry_tightening**self._refusals
         elif self._settling_steps:
@@ -106,7 +108,10 @@ class Termination:
             return stop
         if self._progress.exhausted:
             return Stop.LIMIT
-        return Stop.STALLED if has_stalled(self._trail, self._settings) else None
+        if not has_stalled(self._trail, self._settings):
+            return None
+        # Rounding may have spoilt a point that was a proof already.
+        return (verdict_on(self._trail) if self._go_back_if_worse() else None) or Stop.STALLED
 
     def _verdict(self) -> Stop | None:
         """The judge may weigh errors a little otherwise than the measures do, and then gets a better point."""
@@ -134,7 +139,10 @@ class Termination:
 
     def _is_stuck_nearby(self) -> bool:
         """Rounding may keep the measures from the tolerance, at a point that is good enough for the judge."""
-        return self.now.error <= self._settings.judged_within * self._tolerance and is_stuck(self._trail)
+        now = self.now
+        is_near = now.error <= self._settings.judged_within * self._tolerance
+        has_spent_mu = now.mu * self._form.point.sides <= self._tolerance * now.size  # or else it is only slow
+        return is_near and has_spent_mu and is_stuck(self._trail)
 
     def _looks_infeasible(self) -> bool:
         """Only a reason to look for a proof: the violations stay, or the prices run away."""
@@ -159,11 +167,13 @@ class Termination:
                 self._best[1].restore(state)  # fresh memory would take longer than the copy
             self._best = self.now, self._best[1] if self._best else state.saved()
 
-    def _go_back_if_worse(self) -> None:
-        best_error = self._best[0].error if self._best else inf
-        if self._best and not self.now.error <= best_error:
-            self._form.point.state.restore(self._best[1])
-            self._trail.append(self._form.point.measure())
+    def _go_back_if_worse(self) -> bool:
+        """Returns whether it has."""
+        if not self._best or self.now.error <= self._best[0].error:
+            return False
+        self._form.point.state.restore(self._best[1])
+        self._trail.append(self._form.point.measure())
+        return True
 
 
 def is_stuck(trail: list[Measures]) -> bool:
@@ -173,7 +183,7 @@ def is_stuck(trail: list[Measures]) -> bool:
 
 def has_stalled(trail: list[Measures], settings: Settings) -> bool:
     """For good."""
-    if not isfinite(trail[-1].error):
+    if trail and not isfinite(trail[-1].error):
         return True
     if len(trail) <= settings.patience:
         return False

@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 from time import perf_counter
 from typing import NamedTuple
 
@@ -42,14 +43,21 @@ class ProgramJudge(Judge):
         self._tolerance = tolerance
         self.evidence: Solution | None = None  # on the root: the last optimum, ray or proof that has passed
         self.seconds = 0.0  # spent on checks
+        self._best_priced: tuple[float, PartSolution] | None = None  # of those judged, with its dual residual
 
     def of_optimum(self, now: Measures) -> Stop | None:
-        """The clean point is preferred, if need be with the duals of the interior one."""
+        """The clean point is preferred, if need be with the duals of the interior one.
+
+        The damping that lets the last steps meet the rows can spoil the duals, so the best earlier ones are tried too.
+        """
         point = self._form.point
         interior = point.solution()
         clean = cleaned(self._form)
-        mixed = clean._replace(multipliers=interior.multipliers, limit_duals=interior.limit_duals)
-        for candidate in (clean, mixed, interior):
+        if not self._best_priced or now.dual_residual <= self._best_priced[0]:
+            self._best_priced = now.dual_residual, interior
+        priced = [interior] if self._best_priced[1] is interior else [interior, self._best_priced[1]]
+        for values, duals in [(clean, clean), *product([clean, interior], priced)]:
+            candidate = values._replace(multipliers=duals.multipliers, limit_duals=duals.limit_duals)
             if self._passes(candidate, Meaning.OPTIMUM, self._is_optimal):
                 return Stop.OPTIMAL
         return Stop.FENCED if _gives_way(point, now, self._tolerance) else None
@@ -97,7 +105,8 @@ class ProgramJudge(Judge):
         is_slight = max(now.primal_residual, now.objective) <= settings.slight_violation
         if is_slight and self._passes(form.point.solution(), Meaning.LEAST_VIOLATION, self._is_feasible, is_kept=False):
             return Stop.FEASIBLE
-        wanted_error = settings.stuck_violation_gap if is_stuck(trail) else settings.violation_gap
+        has_gone_back = has_stalled(trail[:-1], settings)
+        wanted_error = settings.stuck_violation_gap if is_stuck(trail) or has_gone_back else settings.violation_gap
         is_least = now.dual_objective > 0 and now.error <= wanted_error
         if is_least:
             for candidate in (cleaned(form), form.point.solution()):
