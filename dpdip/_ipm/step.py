@@ -67,7 +67,8 @@ def _mu_beside_residuals(form: Form, now: Measures, aim: Aim) -> float:
     if now.error <= settings.settled_error:
         return 0.0
     worth = now.mu + (now.dual_objective - now.objective) / sides
-    if worth > now.mu and min(form.search.longest) < settings.crawling_step:
+    is_crawling = worth > now.mu and min(form.search.longest) < settings.crawling_step
+    if is_crawling and not form.point.state.regularization.is_cautious:  # the last start is large, and tries otherwise
         wanted = settings.worth_multiple * worth
     else:
         wanted = settings.proof_margin * now.misprice / sides if aim.keeps_margin else 0.0

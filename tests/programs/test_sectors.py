@@ -8,7 +8,9 @@ import pytest
 from pytest import approx
 
 from benchmarks.expansion import study
+from dpdip._ipm.forms.program import point as program_point
 from dpdip._ipm.forms.program.form import analyse
+from dpdip._ipm.settings import PROGRAM
 from dpdip._newton import bordered, windows
 from dpdip._parallel.halo import Halo
 from dpdip._parallel.threads import ThreadCommunicator
@@ -110,3 +112,12 @@ def test_a_ledger_that_cannot_balance_is_infeasible_and_one_that_earns_is_unboun
     is_bought = ring.high == 30
     assert by_dpdip(replace(ring, high=np.where(is_bought, 9.0, ring.high))).status == "infeasible"
     assert by_dpdip(replace(ring, slope=np.where(is_bought, ring.slope, -1.0))).status == "unbounded"
+
+
+def test_a_start_that_is_far_too_small_does_not_make_it_crawl(monkeypatch):
+    def iterations(**settings):
+        monkeypatch.setattr(program_point, "PROGRAM", replace(PROGRAM, start_price_margin=1e-4, **settings))
+        result = on_threads(model_of(20))
+        return result.iterations if result.status == "optimal" else INF
+
+    assert iterations() < 0.85 * iterations(crawling_step=0.0)
