@@ -11,7 +11,7 @@ from dpdip._grid.columns import Gen
 from dpdip._readers.names import GEN_WORDS, Fuels, Names
 from dpdip._readers.sources import TableSource, source_name
 from dpdip._readers.tables.cells import heading
-from dpdip._readers.tables.records import Field, read_records
+from dpdip._readers.tables.records import Field, Record, read_records
 
 _RATE = "co2_t_per_mwh"
 _TONNES = {"t": 1.0, "tonne": 1.0, "tonnes": 1.0, "kg": 1e-3, "g": 1e-6, "lb": 0.45359237e-3, "lbs": 0.45359237e-3}
@@ -32,7 +32,7 @@ def read_emissions(source: TableSource, case: Case, warnings: list[str]) -> Floa
     names, fuels = Names(case, "gen"), Fuels(case)
     own, of_fuel = np.full((2, len(case.tables["gen"])), np.nan)
     title = ""
-    for record in read_records(source, "emissions", _FIELDS, warnings):
+    for record in map(Record.without_blanks_of_r, read_records(source, "emissions", _FIELDS, warnings)):
         title = record.heading(_RATE)
         with record.located():
             rate = record.number(_RATE) * _tonnes_a_mwh(title)

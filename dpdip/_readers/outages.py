@@ -92,6 +92,7 @@ class Outages:
 
 
 def _outage(record: Record, names: dict[str, Names], warnings: list[str]) -> _Outage:
+    record = record.without_blanks_of_r()
     with record.located():
         given = [field for field in (*_TABLES, "element") if field in record.cells]
         if len(given) > 1 and "element" in given and heading(record.heading("element")) == "name":

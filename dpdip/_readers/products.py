@@ -40,7 +40,7 @@ def read_products(source: TableSource, case: Case, warnings: list[str]) -> Produ
     found: list[Products] = []
     for record in read_records(source, "products", _FIELDS, warnings):
         with record.located():
-            found.append(product := _product(record, case, fuels, warnings))
+            found.append(product := _product(record.without_blanks_of_r(), case, fuels, warnings))
             if any(loose(each.name[0]) == loose(product.name[0]) for each in found[:-1]):
                 raise CaseError(f"{product.name[0][:40]!r} is listed twice")
     if not found:

@@ -41,7 +41,7 @@ def test_an_interface_that_binds_is_shown_with_its_price(run):
 @pytest.mark.parametrize("flags", [[], ["--areas", 2], ["--window", 3, "--areas", 2]], ids=str)
 def test_an_interface_has_its_hours_and_its_rent(run, flags):
     screen, tables = run(three_plants() | INTERFACE, "--interfaces", *flags, is_series=True)
-    assert "interface 1 3 21,600.00" in screen
+    assert "interface 1 3 21,600 $" in screen
     [limit] = tables["limit_total"][["kind", "name", "hours_binding", "rent"]].values.tolist()
     assert limit == ["interface", 1, 3, approx(21600)] == ["interface", 1, 3, approx(surplus(tables))]
 

@@ -57,7 +57,7 @@ def ending_at(hour, action):
 def test_a_long_series_gets_one_summary(loads):
     lines = dpdip_here(CASE, "--loads", loads).stdout
     assert lines.count("\n") < 30
-    assert all(words in lines for words in ("150/150", "total cost", "bind most often", "the rating of branch"))
+    assert all(words in lines for words in ("150/150", "total cost", "the dearest limits", "the rating of branch"))
 
 
 @pytest.mark.parametrize(("ranks", "areas"), [(3, 1), (4, 2)])

@@ -116,7 +116,9 @@ def test_a_ledger_that_cannot_balance_is_infeasible_and_one_that_earns_is_unboun
 
 def test_a_start_that_is_far_too_small_does_not_make_it_crawl(monkeypatch):
     def iterations(**settings):
-        monkeypatch.setattr(program_point, "PROGRAM", replace(PROGRAM, start_price_margin=1e-4, **settings))
+        monkeypatch.setattr(
+            program_point, "PROGRAM", replace(PROGRAM, start_price_margin=1e-4, start_room=1.0, **settings)
+        )
         result = on_threads(model_of(20))
         return result.iterations if result.status == "optimal" else INF
 

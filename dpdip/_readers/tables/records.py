@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 from dpdip._errors import CaseError, located
@@ -16,6 +16,10 @@ from dpdip._readers.tables.units import Quantity, Titles, Unit, amount, converte
 _MAX_COLUMNS = 2**14  # as in Excel, which may save them all
 _NAMES = {"name", "busname", "areaname", "carrier", "category"}  # of columns that may go unused, as remarks may
 _SUMMARIES = SUMS | {"subtotal", "summe", "gesamt", "average", "mean"}  # of the rows above
+
+_ONLY_UNIT = re.compile(
+    r"[(\[]?(([$€£]|usd|eur|gbp)(/mwh?)?|t/mwh)[)\]]?", re.IGNORECASE
+)  # that prices and emissions have
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,12 @@ class Record:
         if not abs(value) < 2**53 or value != int(value):
             raise CaseError(f"{cell[:40]!r} is not a whole number")
         return int(value)
+
+    def without_blanks_of_r(self) -> "Record":
+        """For a table in which most rows leave cells blank: R writes those as NA. A name may be that too."""
+        return replace(
+            self, cells={field: cell for field, cell in self.cells.items() if cell != "NA" or field == "name"}
+        )
 
     def unit(self, field: str) -> Unit | None:
         return amount(self.cells.get(field, ""))[1] or self._table.units.get(field)
@@ -140,7 +150,8 @@ class _Table:
         self._skipped.append(cells)
         meanings = self._meanings(cells)
         self._header = header = [field for field, _ in meanings]
-        below = row_of_units(body[0].cells[self._sheet.index_columns :]) if body else None
+        under_header = body[0].cells[self._sheet.index_columns :] if body else []
+        below = row_of_units(["-" if _ONLY_UNIT.fullmatch(cell) else cell for cell in under_header])
         if below is not None:
             self._skipped.append(body.pop(0).cells)
         below = [None] * self._sheet.index_columns + (below or []) + [None] * len(cells)

@@ -10,6 +10,7 @@ from dpdip._arrays import Columns, Floats
 from dpdip._studies.pypsa.direct_results import NOMINAL
 
 _DUST = 1e-3  # MW, MWh or tonnes
+_TRACE = 1e-8  # of the largest cost, energy or emissions of any carrier
 _AMOUNTS = ["kept", "new", "retired", "old_cost", "new_cost", "energy", "emissions"]
 
 
@@ -50,14 +51,20 @@ class Mix:
     def of(cls, network: Any, snapshots: Any, capacity: Columns) -> "Mix":
         reader = _Reader(network, snapshots, capacity)
         carriers = [each for kind in (*NOMINAL, "Load") for each in reader.carriers(kind)]
-        shown = [each for each in carriers if max(each.size, abs(each.energy), abs(each.emissions)) > _DUST]
-        return cls(shown, bool(reader.intensity.any()), reader.prices())
+        return cls(_without_dust(carriers), bool(reader.intensity.any()), reader.prices())
 
     def in_role(self, *roles: Role) -> list[Carrier]:
         return [each for each in self.carriers if each.role in roles]
 
     def total(self, amount: str) -> float:
         return float(sum(getattr(each, amount) for each in self.carriers))
+
+
+def _without_dust(carriers: list[Carrier]) -> list[Carrier]:
+    """An optimum that could not be cleaned has a trace of everything that is not built."""
+    amounts = np.abs([(each.new_cost, each.energy, each.emissions) for each in carriers]).reshape(-1, 3)
+    counts = (amounts > np.maximum(_TRACE * amounts.max(axis=0, initial=0.0), _DUST)).any(axis=1)
+    return [each for each, is_used in zip(carriers, counts, strict=True) if is_used or each.kept + each.retired > _DUST]
 
 
 class _Reader:

@@ -43,6 +43,7 @@ def run(tmp_path):
     [
         ("branch,start,end\n1,2030-03-01 02:00,2030-03-01 04:00\n", [60, 60, 30, 30, 60]),
         ("gen,start,end\nKiln,,2030-03-01 01:30\n", [0, 0, 60, 60, 60]),
+        ("branch,gen,start,end,mw\nNA,1,NA,2030-03-01 01:00,NA\n", [0, 60, 60, 60, 60]),
         ("Unit;From;To;Rating [kW]\n1;01.03.2030 03:00;;25000\n", [60, 60, 60, 25, 25]),
         ("type,name,start,mw\nline,2,2030-03-01T01:00,20\nline,2,2030-03-01T04:00,10\n", [60, 40, 40, 40, 20]),
     ],
@@ -66,6 +67,7 @@ def test_an_outage_beyond_the_run_is_warned_of(run):
     "text",
     [
         "fuel,co2_t_per_mwh\ncoal,1\ngas,0.4\n",
+        "fuel,co2\n,t/MWh\ncoal,1\ngas,0.4\n",
         "Generator,CO2 (kg/MWh)\nKiln,1000\nJet,400\n",
         "gen,fuel,co2 g/kWh\n,coal,1000\n,gas,900\n2,,400\n",
     ],
@@ -97,7 +99,9 @@ def test_requirements_in_each_form(name, text, run):
 
 
 def test_load_is_served_before_a_cheaper_shortage_is_avoided(run):
-    results, totals = run(products=SPIN.replace(",30,", ",130,"), shed_cost=10_000)
+    results, totals = run(
+        products=SPIN.replace("\nspin,up,10,30", "\n,,min,MW,$/MWh\nspin,up,10,130"), shed_cost=10_000
+    )
     assert [results[0].product[name][0] for name in ("held_mw", "short_mw", "price")] == approx([100, 30, 500])
     costs = dict(totals["cost_total"].values)
     assert (costs["reserve_shortage"], costs["shedding"]) == (approx(24 * 30 * 500), 0)

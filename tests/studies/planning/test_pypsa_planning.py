@@ -51,7 +51,7 @@ def test_the_command_shows_saves_and_draws_what_is_built(tmp_path):
     files = "--save", tmp_path / "solved.nc", "--csv", tmp_path / "out", "--plot", tmp_path / "built.svg"
     run = dpdip_here(path, *files, "--json", tmp_path / "town.json")
     assert (run.returncode, run.stderr) == (0, "")
-    assert ["Generator", "wind", "0.0", "MW", "160.0", "MW", "20,800"] in map(str.split, run.stdout.splitlines())
+    assert ["wind", "160", "MW", "20,800", "360"] in map(str.split, run.stdout.splitlines())
     assert pypsa.Network(tmp_path / "solved.nc").generators["p_nom_opt"]["wind"] == approx(160)
     assert pd.read_csv(tmp_path / "out" / "capacity.csv")["optimal"].tolist() == approx([100, 160])
     assert strict_json((tmp_path / "town.json").read_text())["objective"] == approx(COST)

@@ -146,12 +146,14 @@ def test_the_log_goes_to_its_file_and_other_solvers_options_get_one_warning(tmp_
     assert "gap" in solver.last.message
 
 
-def test_dense_columns_are_refused_before_their_matrix_is_listed(monkeypatch):
+def test_dense_columns_need_no_square_of_memory_and_what_does_not_fit_is_refused(monkeypatch):
     model, rows, columns = linopy.Model(), pd.RangeIndex(300, name="row"), pd.RangeIndex(50, name="column")
     x = model.add_variables(0, coords=[columns], name="x")
     weights = pd.DataFrame(np.random.default_rng(0).uniform(1, 2, (300, 50)), rows, columns)
     model.add_constraints((x * weights).sum("column") >= 1)
     model.add_objective(x.sum())
-    monkeypatch.setattr(size.memory, "address_space", lambda: 1e8)
+    monkeypatch.setattr(size.memory, "address_space", lambda: 2e7)  # their 2,250,000 pairs of rows would need 1.4e8
+    assert 0.5 < solved(model) < 1
+    monkeypatch.setattr(size.memory, "address_space", lambda: 5e5)
     with pytest.raises(dpdip.CaseError, match=r"so dense.*in one process"):
         solved(model)
