@@ -113,14 +113,16 @@ def add_sectors(n, sites, peak, rng):
         ports = {"bus0": bus_of(source)}
         for port, (carrier, gain) in enumerate(gains.items(), 1):
             ports |= {f"bus{port}": bus_of(carrier), f"efficiency{port if port > 1 else ''}": gain}
-        n.add("Link", sites, f" {name}", carrier=source, p_nom_extendable=True, capital_cost=priced(dollars), **ports)
+        n.add("Carrier", name)
+        n.add("Link", sites, f" {name}", carrier=name, p_nom_extendable=True, capital_cost=priced(dollars), **ports)
     for carrier, dollars, loss in [("tank", 900, 2e-4), ("hydrogen", 1500, 0)]:
         kept = {"capital_cost": priced(dollars), "standing_loss": loss, "e_cyclic": True}
         n.add("Store", sites, f" {carrier}", bus=bus_of(carrier), carrier=carrier, **kept, **free)
     n.add("Store", sites, " cars", bus=bus_of("cars"), carrier="cars", e_nom=2 * peak, e_cyclic=True)
     ways = n.lines[n.lines.bus0.isin(sites) & n.lines.bus1.isin(sites)]
     pipes = {"bus0": ways.bus0 + " hydrogen", "bus1": ways.bus1 + " hydrogen", "p_min_pu": -1, "capital_cost": 4e3}
-    n.add("Link", ways.index, " pipe", carrier="hydrogen", p_nom_extendable=True, **pipes)
+    n.add("Carrier", "pipe")
+    n.add("Link", ways.index, " pipe", carrier="pipe", p_nom_extendable=True, **pipes)
     for port in "234":  # that a link does not use
         n.links[f"bus{port}"] = n.links[f"bus{port}"].fillna("")
         n.links[f"efficiency{port}"] = n.links[f"efficiency{port}"].fillna(1.0)

@@ -1,12 +1,14 @@
 """Chooses a network's route, on the root: directly as a horizon where that means the same, or through PyPSA's model."""
 
 from collections.abc import Generator, Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from dpdip._errors import CaseError, located
 from dpdip._grid.partition import Cutter
 from dpdip._readers.pypsa.case import direct_case
+from dpdip._readers.pypsa.files import warnings_of_pypsa
 from dpdip._run.study import Machine, Plan, Ranks, Study
 from dpdip._studies.horizon.study import HorizonStudy
 from dpdip._studies.pypsa.direct_route import DirectRoute
@@ -57,7 +59,8 @@ class NetworkStudy(Study[NetworkOptions, _RoutedPlan]):
         with located(given.where):
             try:
                 refuse_direct(given.keywords or {}, self.options.flags("transmission_losses", "dry_run"))
-                case = direct_case(given.network, given.snapshots, given.name, given.where)
+                with warnings_of_pypsa(given.warnings) if given.keywords is None else nullcontext():
+                    case = direct_case(given.network, given.snapshots, given.name, given.where)
             except CaseError as obstacle:
                 model = model_of(given, self.options, machine, obstacle)
                 return ModelRoute(self.options, self.outputs, self.terminal, self.began).of(given, model)
