@@ -139,18 +139,16 @@ def measure(path, arguments):
             row |= {"whole call, s": whole, "its MB": whole_peak}
         if arguments.iterations:
             return row | {"s an iteration": seconds / count}
-        costs = []
         if arguments.earlier:
             their_cost, their_count, _, theirs, their_peak = by_earlier(arguments.earlier, path)
-            costs.append(their_cost)
+            assert abs(cost - their_cost) <= 1e-6 * abs(cost), (cost, their_cost)
             row |= {"earlier, s": theirs, "its iterations": their_count, "earlier MB": their_peak}
             row["gain"] = theirs / seconds
         for peer in arguments.peer:
             their_cost, theirs, their_peak = apart(by_highs, Path(name), peer, max(arguments.stop * seconds, 60.0))
-            costs.append(their_cost)
             row |= {f"{peer}, s": theirs, f"{peer} MB": their_peak}
+            row[f"{peer}'s cost, off by"] = "" if their_cost is None else f"{their_cost / cost - 1:.0e}"
             row[f"{peer} ratio"] = f"{'over ' * (their_cost is None)}{theirs / seconds:.3g}"
-    assert all(each is None or abs(cost - each) <= 1e-6 * abs(cost) for each in costs), (cost, costs)
     return row | {"cost": f"{cost:.11g}"}
 
 

@@ -18,6 +18,9 @@ def tally(area: Area, outcome: Outcome, demand_mw: Floats) -> Tally:
     overload_mw = branch.get("overload_mw", np.zeros(0))
     (overloaded,) = overload_mw.nonzero()
     storage = outcome.tables.get("storage")
+    (at_rating,) = (np.abs(branch["limit_price"]) > CONGESTED).nonzero()
+    # An overloaded branch earns its rent on all that it carries.
+    held_mw = area.network.branches.rating_mw[at_rating] + (overload_mw[at_rating] if len(overloaded) else 0.0)
     return Tally(
         gen=offers.device,
         output_mw=output_mw,
@@ -30,7 +33,9 @@ def tally(area: Area, outcome: Outcome, demand_mw: Floats) -> Tally:
         shed_mw=bus.get("shed_mw"),
         overloaded=branch["row"][overloaded],
         overload_mw=overload_mw[overloaded],
-        of_branches=_binding_branches(area, outcome),
+        at_rating=branch["row"][at_rating],
+        rating_rent=np.abs(branch["limit_price"][at_rating]) * held_mw,
+        of_branches=_other_limits(area, outcome),
         costs=outcome.costs | _cost_of_dclines(area, outcome),
         dcline=outcome.tables.get("dcline"),
         storage=storage if storage and len(storage["row"]) else None,
@@ -50,7 +55,7 @@ def _cost_of_dclines(area: Area, outcome: Outcome) -> dict[str, float]:
 def _shifts(area: Area, table: Columns) -> Columns | None:
     """Of the area's own branches, which come first. A closed switch pushes nothing."""
     branches = area.network.branches
-    (at,) = branches.shift_rad[: len(table["row"])].nonzero()
+    (at,) = (branches.shift_rad[: len(table["row"])] != 0).nonzero()
     if not len(at):
         return None
     at = at[np.isfinite(branches.susceptance[at])]
@@ -58,16 +63,12 @@ def _shifts(area: Area, table: Columns) -> Columns | None:
     return {"row": table["row"][at], "limit_price": table["limit_price"][at], "pushed_mw": pushed_mw}
 
 
-def _binding_branches(area: Area, outcome: Outcome) -> list[Binding]:
-    """The area's own. An overloaded branch earns its rent on all that it carries."""
+def _other_limits(area: Area, outcome: Outcome) -> list[Binding]:
+    """On the area's own branches: those on angles, and those after an outage."""
     branches, table = area.network.branches, outcome.tables["branch"]
-    rows, overload_mw = table["row"], table.get("overload_mw")
+    rows = table["row"]
     places = np.arange(len(rows), dtype=np.intc)
     found = []
-    for k in flows.past(table["limit_price"], places, CONGESTED):
-        price = abs(table["limit_price"][k])
-        held_mw = branches.rating_mw[k] + (0.0 if overload_mw is None else overload_mw[k])
-        found.append(Binding("rate_a", int(rows[k]) + 1, "", price, price * held_mw))
     for k in flows.past(table["angle_price"], places, 10 * CONGESTED):
         price = table["angle_price"][k]
         limit_rad = branches.max_angle_rad[k] if price > 0 else branches.min_angle_rad[k]

@@ -1,6 +1,6 @@
 """A run's money: its cost by kind, and who pays whom. Loads pay what the others earn, plus the limits' rents."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from enum import IntEnum
 from functools import cached_property
 
@@ -40,6 +40,7 @@ class Books:
     def __init__(self, case: Case, storage_buses: Integers) -> None:
         self._case = case
         self._storage_buses = storage_buses
+        self.of_shifts = np.zeros((2, len(case.tables["branch"])))  # hours and rent; whoever takes them resets them
 
     def _rows(self, numbers: Floats | Integers) -> Indices:
         """In the bus table."""
@@ -49,10 +50,16 @@ class Books:
     def _lookup(self) -> graph.Lookup:
         return graph.Lookup(self._case.tables["bus"][:, Bus.BUS_I].copy())
 
+    @cached_property
+    def _ends(self) -> tuple[Indices, Indices]:
+        """Of each branch."""
+        branches = self._case.tables["branch"]
+        return self._rows(branches[:, Branch.F_BUS]), self._rows(branches[:, Branch.T_BUS])
+
     def enter(
         self, tallies: Sequence[Tally], output_mw: Floats, hours: float, sums: dict[str, Floats]
     ) -> list[Binding]:
-        """Adds to the `sums` of money, storage and products. Returns the rents that no limit of the problem earns."""
+        """Adds to the `sums` of money, storage and products. Returns the rents of prices that shedding has capped."""
         money = sums["money"]
         first = tallies[0]
         for each in tallies:
@@ -69,16 +76,26 @@ class Books:
             money[Item.CHARGED] += hours * (rows.price[outputs.row] * outputs.weight) @ output_mw[outputs.at]
         if not any(each.needs_prices for each in tallies):
             return []
-        price, excess = np.zeros((2, len(self._case.tables["bus"])))
-        for each in tallies:
-            price[each.bus] = each.price
-            excess[each.bus] = 0.0 if each.price_excess is None else each.price_excess
+        price = self._by_bus([(each.bus, each.price) for each in tallies])
         given_mw = self._enter_others(tallies, price, hours, sums)
-        rents = list(self._of_shifts(tallies, price + excess))
-        if excess.any():
-            given_mw += sum_at(self._rows(self._case.tables["gen"][:, Gen.GEN_BUS]), output_mw, len(price))
-            rents += self._of_capped_prices(tallies, excess, given_mw)
-        return [each for each in rents if abs(each.rent) > _LEAST_RENT]
+        capped = [(each.bus, each.price_excess) for each in tallies if each.price_excess is not None]
+        if not capped:
+            self._enter_shifts(tallies, price, hours)
+            return []
+        excess = self._by_bus(capped)
+        self._enter_shifts(tallies, price + excess, hours)
+        given_mw += sum_at(self._rows(self._case.tables["gen"][:, Gen.GEN_BUS]), output_mw, len(price))
+        return [each for each in self._of_capped_prices(tallies, excess, given_mw) if abs(each.rent) > _LEAST_RENT]
+
+    def _by_bus(self, parts: list[tuple[Indices, Floats]]) -> Floats:
+        """From each area's rows and values. One that has every bus has them in their order."""
+        count = len(self._case.tables["bus"])
+        if len(parts[0][0]) == count:
+            return parts[0][1]
+        whole = np.zeros(count)
+        for rows, values in parts:
+            whole[rows] = values
+        return whole
 
     def _enter_others(self, tallies: Sequence[Tally], price: Floats, hours: float, sums: dict[str, Floats]) -> Floats:
         """DC lines and storage. Returns what they give to each bus."""
@@ -97,17 +114,18 @@ class Books:
             given_mw += sum_at(bus, units["p_mw"], len(price))
         return given_mw
 
-    def _of_shifts(self, tallies: Sequence[Tally], price: Floats) -> Iterator[Binding]:
+    def _enter_shifts(self, tallies: Sequence[Tally], price: Floats, hours: float) -> None:
         """A phase shift pushes b · shift MW around its loops. Those earn the difference that the limits leave."""
-        branches = self._case.tables["branch"]
-        on_flows = np.zeros(len(branches))
-        if rows := tallies[0].priced_rows:
-            on_flows = sum_at(rows.flows.at, rows.price[rows.flows.row] * rows.flows.weight, len(branches))
         for shifts in filter(None, (each.shifts for each in tallies)):
-            start, end = (self._rows(branches[shifts["row"], at]) for at in (Branch.F_BUS, Branch.T_BUS))
-            worth = price[start] - price[end] + shifts["limit_price"] + on_flows[shifts["row"]]
-            for row, each, mw in zip(shifts["row"].tolist(), worth.tolist(), shifts["pushed_mw"].tolist(), strict=True):
-                yield Binding("shift", row + 1, "", abs(each), each * mw)
+            row = shifts["row"]
+            start, end = self._ends
+            worth = price[start[row]] - price[end[row]] + shifts["limit_price"]
+            if added := tallies[0].priced_rows:
+                worth += sum_at(added.flows.at, added.price[added.flows.row] * added.flows.weight, len(start))[row]
+            rent = worth * shifts["pushed_mw"]
+            counted_hours = hours * (np.abs(rent) > _LEAST_RENT)
+            self.of_shifts[0][row] += counted_hours
+            self.of_shifts[1][row] += counted_hours * rent
 
     def _of_capped_prices(self, tallies: Sequence[Tally], excess: Floats, given_mw: Floats) -> list[Binding]:
         """Where all load is shed, the price is that of shedding, and what the bus gives is worth more than it earns."""

@@ -19,7 +19,9 @@ class Tally(NamedTuple):
     shed_mw: Floats | None
     overloaded: Indices  # rows of the branch table
     overload_mw: Floats
-    of_branches: list[Binding]
+    at_rating: Indices  # likewise
+    rating_rent: Floats
+    of_branches: list[Binding]  # their other limits that bind
     costs: dict[str, float]  # $/h, of all but the generators' output
     dcline: Columns | None
     storage: Columns | None

@@ -65,6 +65,7 @@ class Totals:
         self._sums, self._batch, self._open = self._nothing(), self._nothing(), self._nothing()
         self._limits, self._batch_limits, self._open_limits = _LimitSums(), _LimitSums(), _LimitSums()
         self._by_bus = np.zeros((3, len(self._area_of)))
+        self._of_ratings = np.zeros((2, len(case.tables["branch"])))  # hours and rent, since the last batch
         self._is_curtailable: Mask | None = None
 
     def _nothing(self) -> dict[str, Floats]:
@@ -107,17 +108,26 @@ class Totals:
 
     def _add_branches(self, area: Tally, hours: float) -> None:
         hours_binding, rent, overload_mwh = self._open["branch"]
+        self._of_ratings[0][area.at_rating] += hours
+        self._of_ratings[1][area.at_rating] += hours * area.rating_rent
         for limit in area.of_branches:
             self._open_limits.add(limit.kind, limit.number, limit.outage, hours, hours * limit.rent)
             rent[limit.number - 1] += hours * limit.rent
         if area.of_branches:
-            hours_binding[list({limit.number - 1 for limit in area.of_branches})] += hours
+            hours_binding[list({limit.number - 1 for limit in area.of_branches} - set(area.at_rating.tolist()))] += (
+                hours
+            )
         if len(area.overloaded):
             overload_mwh[area.overloaded] += hours * area.overload_mw
 
     def gathered(self, leaders: Communicator) -> None:
         """Collective. Ends a batch."""
         ours, self._open = self._open, self._nothing()
+        ours["branch"][:2] += self._of_ratings
+        for kind, by_branch in (("rate_a", self._of_ratings), ("shift", self._books.of_shifts)):
+            for row in np.flatnonzero(by_branch[0]).tolist():
+                self._open_limits.add(kind, row + 1, "", *by_branch[:, row])
+            by_branch[:] = 0.0
         limits, self._open_limits = self._open_limits.listed(), _LimitSums()
         ours["area"][:] = [sum_at(self._area_of, row, len(self._areas)) for row in self._by_bus]
         self._by_bus[:] = 0.0

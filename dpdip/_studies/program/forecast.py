@@ -21,8 +21,11 @@ from dpdip._studies.program.size import check_matrix
 RANKS = [2**power for power in range(9)]
 
 # Measured, in bytes.
-_FOR_A_RANK = 70e6  # Python, NumPy and MPI
+_FOR_A_RANK = 80e6  # Python, NumPy and MPI
 _FOR_A_VALUE = 190  # the point, its residuals, the direction and the best point
+_ON_ANOTHER_RANK = (
+    1.4  # times its point and its factor: it also has its part of the program, which the root holds already
+)
 _FOR_THE_CHECK = 70  # on the root, for each row and each column of the user's program
 _FOR_A_SHARED_PAIR = 40  # of nodes: a rank's Schur complement, and its share of the boundary tree
 
@@ -62,7 +65,7 @@ class Analysis:
         work = Work.of(self.system, self._values)
         own = (work.factorization + (_USUAL_SOLVES + work.correctors(PROGRAM) / 2) * work.solve) / ranks
         tree = pairs * (_TO_JOIN_A_PAIR * log2(ranks) + self._shared / 3 / sqrt(ranks))
-        other = _FOR_A_RANK + kept + factor if ranks > 1 else None
+        other = _FOR_A_RANK + _ON_ANOTHER_RANK * (kept + factor) if ranks > 1 else None
         return Forecast(ranks, root, other, (own + tree) * self._seconds_for_a_product)
 
 
