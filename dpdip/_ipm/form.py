@@ -32,6 +32,13 @@ class Lengths(NamedTuple):
         return min(1.0, to_boundary * self.primal), min(1.0, to_boundary * self.dual)
 
 
+class Residuals(NamedTuple):
+    """The worst of the equations, and the worst of the prices."""
+
+    primal: float
+    dual: float
+
+
 class Search(ABC):
     """Finds a direction with the form's factor, and holds it until it is taken."""
 
@@ -42,16 +49,8 @@ class Search(ABC):
         """From a point with this μ. Returns the one that the direction aims at."""
 
     @abstractmethod
-    def leftover(self) -> tuple[float, float]:
-        """This rank's worst primal and dual residual, as a full step would leave them."""
-
-    @abstractmethod
-    def correct(self) -> None:
-        """Add to the direction what removes its last `leftover`."""
-
-    @abstractmethod
-    def find_longest(self) -> None:
-        """After corrections."""
+    def refine(self, goal: Residuals) -> float:
+        """Correct the direction until a full step would leave no more than that. Returns what is left, over it."""
 
     @abstractmethod
     def take(self, primal: float, dual: float) -> None:

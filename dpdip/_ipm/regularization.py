@@ -6,7 +6,9 @@ down, and bias nothing. Their weights are in units of price, and so follow the l
 
 from dataclasses import dataclass
 
-from dpdip._ipm.settings import Settings
+from dpdip._ipm.settings import Damping, Settings
+
+_LIGHTEST = -1  # the stage before the first
 
 
 @dataclass
@@ -21,15 +23,19 @@ class Regularization:
         return Regularization(self.settings, self.stage, self.price_level, self.largest_value, self.is_cautious)
 
     @property
+    def _damping(self) -> Damping:
+        return self.settings.lightest_damping if self.stage == _LIGHTEST else self.settings.dampings[self.stage]
+
+    @property
     def primal(self) -> float:
         """ρ, on each variable."""
         oversize = max(self.largest_value / self.settings.ordinary_value, 1.0)
-        return self.settings.dampings[self.stage].primal * self.price_level / oversize
+        return self._damping.primal * self.price_level / oversize
 
     @property
     def bounds(self) -> float:
         """δ, on the net dual of each pair of bounds, before barrier.h divides it by the price level or that dual."""
-        return self.settings.dampings[self.stage].dual
+        return self._damping.dual
 
     @property
     def equations(self) -> float:
@@ -47,6 +53,10 @@ class Regularization:
         can_grow = self.stage + 1 < len(self.settings.dampings)
         self.stage += can_grow
         return can_grow
+
+    def lighten(self) -> None:
+        """For one step, if rounding allows it."""
+        self.stage = _LIGHTEST
 
     def relax(self) -> None:
         self.stage = max(self.stage - 1, 0)

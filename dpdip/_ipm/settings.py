@@ -89,6 +89,9 @@ class Settings:
         Damping(1e-8, 1e-6),
         Damping(1e-6, 1e-6),
     )
+    has_final_damping: bool = False  # whether ρ is chosen for whatever still holds the gap open, once μ is spent: ...
+    held_residual_share: float = 0.1  # ... large enough for a step to leave only this much of the residuals, ...
+    lightest_damping: Damping = Damping(1e-14, 1e-13)  # ... or as small as this
     equation_damping: float = 1e-12  # for islands and rows in which nothing can respond
     relative_equation_damping: float = 0.0  # of a row's own diagonal
     relaxation_over_mu: float = 0.0  # every bound gives way by this, so that there always is an interior
@@ -142,7 +145,7 @@ class Settings:
 
     # A program's verdicts.
     least_program_size: float = 1e-4  # against which its objective is measured
-    runaway_value: float = 100.0  # times the whole load: a sign that the cost may fall without end, ...
+    runaway_value: float = 1e4  # times the whole load: a sign that the cost may fall without end, ...
     runaway_patience: int = 4  # ... if in so many iterations the errors in the prices ...
     runaway_progress: float = 0.5  # ... have not fallen to this share
     ray_search_error: float = 1e-3  # from which on a direction is worth checking
@@ -192,8 +195,10 @@ PROGRAM = Settings(
     crawling_step=0.5,
     refinements=8,
     refinement_gain=0.8,
+    tolerance_share=1e-3,
     ruinous_late=30.0,
-    dampings=(Damping(1e-10, 1e-13), Damping(1e-8, 1e-13), Damping(1e-6, 1e-12), Damping(1e-4, 1e-10)),
+    dampings=(Damping(1e-10, 1e-13), Damping(1e-8, 1e-13), Damping(1e-6, 1e-13), Damping(1e-4, 1e-13)),
+    has_final_damping=True,
     relative_equation_damping=1e-15,  # about its own rounding
     doubt_patience=10,
     retries=10,

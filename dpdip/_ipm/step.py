@@ -3,8 +3,9 @@
 from math import inf
 from typing import NamedTuple
 
-from dpdip._ipm.form import Form, Lengths
+from dpdip._ipm.form import Form, Lengths, Residuals
 from dpdip._ipm.point import Measures, Point
+from dpdip._ipm.settings import Settings
 
 
 class Aim(NamedTuple):
@@ -32,14 +33,20 @@ def take_step(form: Form, now: Measures, aim: Aim) -> None:
         settings.least_mu_over_tolerance * aim.residual * regularization.price_level,
     )
     least_mu = max(least_mu, _mu_beside_residuals(form, now, aim))
+    goal = _residual_goal(settings, now, aim)
     # More damping slows the values down, which matters less once they are in their places.
     is_late = now.mu * point.sides <= settings.late_gap * now.size
     ruinous = settings.ruinous_late if is_late or regularization.is_cautious else settings.ruinous
+    if _are_prices_held_back(point, now, aim):
+        goal = goal._replace(primal=settings.held_residual_share * now.primal_residual)
+        ruinous = 1.0
+    elif _are_values_held_back(point, now, aim):
+        regularization.lighten()
 
     while True:
         form.factorize()
         mu = search.find(now.mu, least_mu)
-        excess = _refine(form, now, aim)
+        excess = search.refine(goal)
         # Where rounding leaves a direction that would raise the residuals, it is found again with more damping.
         if excess < ruinous or not regularization.strengthen():
             break
@@ -52,6 +59,23 @@ def take_step(form: Form, now: Measures, aim: Aim) -> None:
     search.take(primal, dual)
     state.mu = now.mu + min(primal, dual) * (mu - now.mu)
     regularization.relax()
+
+
+def _are_prices_held_back(point: Point, now: Measures, aim: Aim) -> bool:
+    """Whether Σ s z is spent, and the objective stays above its dual by what the residuals are worth.
+
+    A program with next to no interior has prices that are far too high along a direction in which the dual objective
+    hardly changes. They would have to come down by  residual / ε  in each step, where ε is no less than the rounding of
+    G, and so of 1 / ρ. So only a larger ρ lets them.
+    """
+    complementarity = now.mu * point.sides
+    priced_residual = now.objective - now.dual_objective - complementarity - now.misprice
+    return point.settings.has_final_damping and complementarity <= aim.gap < priced_residual
+
+
+def _are_values_held_back(point: Point, now: Measures, aim: Aim) -> bool:
+    """Whether Σ s z is spent, and errors in the prices are left. Each moves its value by only  error / ρ  in a step."""
+    return point.settings.has_final_damping and now.mu * point.sides <= aim.gap < now.misprice
 
 
 def _mu_beside_residuals(form: Form, now: Measures, aim: Aim) -> float:
@@ -90,22 +114,9 @@ def after_predictor(point: Point, sums: list[float], mu: float, least_mu: float)
     return longest, max(centring * mu, least_mu)
 
 
-def _refine(form: Form, now: Measures, aim: Aim) -> float:
-    """Correct the direction until a full step would leave small residuals. Returns those over their goals."""
-    point = form.point
-    search = form.search
-    settings = form.point.settings
+def _residual_goal(settings: Settings, now: Measures, aim: Aim) -> Residuals:
+    """What a full step may leave."""
     finest = settings.tolerance_share * aim.residual
-    primal_goal = max(finest, settings.residual_share * now.primal_residual) * settings.vastness(now.largest_value)
-    dual_goal = max(finest, settings.residual_share * now.dual_residual) * max(now.highest_price, 1.0)
-    before = inf
-    for corrections in range(settings.refinements + 1):
-        primal, dual = search.leftover()
-        excess = point.comm.largest(max(primal / primal_goal, dual / dual_goal))
-        if corrections == settings.refinements or not 1 < excess < settings.refinement_gain * before:
-            break
-        before = excess
-        search.correct()
-    if corrections:
-        search.find_longest()
-    return excess
+    primal = max(finest, settings.residual_share * now.primal_residual)
+    dual = max(finest, settings.residual_share * now.dual_residual)
+    return Residuals(primal * settings.vastness(now.largest_value), dual * max(now.highest_price, 1.0))

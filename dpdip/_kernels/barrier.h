@@ -14,6 +14,7 @@
  * Both duals of a narrow pair of limits would be mu / width, however little they bind. So the steps aim at limits
  * with enough `room` between them to keep those near the prices. That room vanishes with mu.
  * Every limit gives way by `relaxation` at least, which does the same for limits that the equations leave no room.
+ * But none gives way by more than 2 mu / |net dual|, or a dear one would pay the objective for passing it.
  */
 #pragma once
 #include "simd.h"
@@ -61,7 +62,8 @@ KERNEL void barrier_measure(sides b, const double *v, double damping, double lev
         double sl = b.s[i], su = b.s[j], zl = b.z[i], zu = b.z[j], low = b.bound[i], high = b.bound[j], at = v[i];
         double per_price = 1.0 / larger(level, 0.1 * fabs(zu - zl));
         double room = smaller(mu * smaller(0.01 / level, per_price), 1e-3);
-        double extra = high >= low ? larger(0.5 * (room - (high - low)), relaxation) : 0.0;
+        double relaxed = smaller(relaxation, 0.2 * mu * per_price);
+        double extra = high >= low ? larger(0.5 * (room - (high - low)), relaxed) : 0.0;
         low = zl > 0 ? low : 0.0;
         high = zu > 0 ? high : 0.0;
         double rl = zl > 0 ? at - low - sl : 0.0, ru = zu > 0 ? high - at - su : 0.0;

@@ -228,8 +228,7 @@ cdef class Equations:
             for k in range(self.owned):
                 values[self.first_owned + k] += step[k]
 
-    def leftover(self, const double[::1] step, const double[::1] values, const double[::1] net, double[::1] out):
-        """This rank's terms of the nodes' residuals that a full step would leave, given its steps in the `net` duals."""
+    def add_change(self, const double[::1] step, const double[::1] values, const double[::1] net, double[::1] out):
+        """This rank's terms of what a full step does to the nodes' residuals, given its steps in the `net` duals."""
         with nogil:
-            memcpy(&out[0], &self.node_residual[0], out.shape[0] * sizeof(double))
             self.add_terms(&step[0], &values[0], &net[0], &out[0])

@@ -32,7 +32,7 @@ def is_optimal(program: Program, x: Floats, y: Floats, tolerance: float) -> bool
     gradient = program.gradient(x)
     if not gradient.any():
         return True
-    amount = _least_amount(program, x)
+    amount = _least_amount(program, x, _spending(program, x))
     unit_costs = np.abs(program.slope) + program.curvature * amount
     cheapest = float(unit_costs[unit_costs > 0].min())
     turnover = float(np.abs(gradient) @ np.abs(x))
@@ -52,14 +52,16 @@ def is_feasible(program: Program, x: Floats, tolerance: float) -> bool:
     rows = program.matrix @ x
     violation = np.maximum(program.row_low - rows, rows - program.row_high)
     within_bounds = np.isfinite(x) & (program.low <= x) & (x <= program.high)
-    return bool(within_bounds.all() and (violation <= tolerance * _row_sizes(program, x)).all())
+    sizes = _row_sizes(program, x, _least_amount(program, x, _spending(program, x)))
+    return bool(within_bounds.all() and (violation <= tolerance * sizes).all())
 
 
 def is_infeasible(program: Program, x: Floats, y: Floats) -> bool:
     """Whether y proves it, by more than a point could be off and still pass. x is any point within the bounds."""
     highest_price = (np.abs(y) * _largest_weights(program)).max(initial=0.0)
     sums = _dual_sums(program, x, y, np.zeros(len(x)), _SMALL * highest_price, _CANCELLED)
-    margin = _CANCELLED * np.abs(y) @ _row_sizes(program, x)
+    terms = (np.abs(y) @ abs(program.matrix)) * np.abs(x)
+    margin = _CANCELLED * np.abs(y) @ _row_sizes(program, x, _least_amount(program, x, terms))
     return bool(sums.priced_violation - sums.complementarity > margin)
 
 
@@ -110,16 +112,20 @@ def _dual_sums(
     return _DualSums(complementarity, -of_rows.clip(max=0).sum(), rounding.sum())
 
 
-def _row_sizes(program: Program, x: Floats) -> Floats:
-    return abs(program.matrix) @ (np.abs(x) + _least_amount(program, x))
+def _row_sizes(program: Program, x: Floats, least_amount: float) -> Floats:
+    return abs(program.matrix) @ (np.abs(x) + least_amount)
 
 
-def _least_amount(program: Program, x: Floats) -> float:
-    """The floor on a value, from the typical one: their geometric mean, each weighted by its share of the cost.
+def _spending(program: Program, x: Floats) -> Floats:
+    return np.abs(program.gradient(x) * x)
 
-    Where nothing costs anything, or next to nothing does, it is from the model's smaller limits instead.
+
+def _least_amount(program: Program, x: Floats, spent: Floats) -> float:
+    """The floor on a value, from the typical one: their geometric mean, each weighted by what is `spent` on it.
+
+    That is its cost, or in a proof of infeasibility its terms at the proof's prices. Where nothing costs anything, or
+    next to nothing does, the floor is from the model's smaller limits instead.
     """
-    spent = np.abs(program.gradient(x) * x)
     paid_for = spent > 0
     typical = np.exp(np.average(np.log(np.abs(x[paid_for])), weights=spent[paid_for])) if paid_for.any() else 0.0
     if typical < _SMALL:

@@ -115,3 +115,6 @@ class PartSolution(NamedTuple):
     capacities: Floats  # the own ones
     multipliers: Floats  # of the own rows
     limit_duals: Floats  # the net dual of each moving limit, which is positive at its upper side
+
+    def without_duals(self) -> "PartSolution":
+        return self._replace(multipliers=np.zeros_like(self.multipliers), limit_duals=np.zeros_like(self.limit_duals))

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from dpdip._ipm.form import Residuals
 from dpdip._ipm.forms.network.point import ANGLE, PRICE
 from dpdip._ipm.forms.program.solver import ProgramSolver
 from dpdip._ipm.progress import Listener, Progress
@@ -71,10 +72,8 @@ def dense_program(point):
     )
 
 
-def refined_and_taken(search, point):
-    for _ in range(point.settings.refinements):  # which take the regularization out again
-        search.leftover()
-        search.correct()
+def refined_and_taken(search):
+    search.refine(Residuals(1e-14, 1e-14))  # which takes the regularization out again
     search.take(1.0, 1.0)
 
 
@@ -84,7 +83,7 @@ def network_step(search, point, mu):
     search.solve(point.predictor_offset, predictor)
     point.barrier.correct(predictor.values, mu, 1.0, direction.target, direction.offset)
     search.solve(direction.offset, direction)
-    refined_and_taken(search, point)
+    refined_and_taken(search)
     return direction.target
 
 
@@ -96,7 +95,7 @@ def program_step(search, point, mu):
     search._sides.aim_at(mu, search.offset)
     search.solve(search.corrector, with_residuals=False)
     search._add(0.5, 0.5)
-    refined_and_taken(search, point)
+    refined_and_taken(search)
     return target
 
 
@@ -158,9 +157,9 @@ def test_correctors_with_two_weights_still_remove_the_residuals():
     search.find(before.mu, 0.0)
     assert any(primal != dual for primal, dual in weights)
     longest = search.longest
-    search.find_longest()
+    search._find_longest()
     assert search.longest == pytest.approx(longest, rel=1e-9)
-    refined_and_taken(search, point)
+    refined_and_taken(search)
     q, c, equations, target, values, x, y = dense_program(point)
     dual = point.state.dual
     assert np.abs(q * x + c + values.T @ (dual[1] - dual[0]) - equations.T @ y).max() <= 1e-7 * np.abs(dual).max()

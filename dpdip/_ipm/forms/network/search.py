@@ -4,12 +4,12 @@ A solve costs a grid nearly as much as a factorization. So each corrector is a w
 """
 
 from dataclasses import dataclass
-from math import sqrt
+from math import inf, sqrt
 
 import numpy as np
 
 from dpdip._arrays import Floats
-from dpdip._ipm.form import Lengths, Search
+from dpdip._ipm.form import Lengths, Residuals, Search
 from dpdip._ipm.forms.network.point import NetworkPoint
 from dpdip._ipm.state import State
 from dpdip._ipm.step import after_predictor
@@ -58,7 +58,7 @@ class NetworkSearch(Search):
         share = min(1.0, 2 * sqrt(primal * dual))
         point.barrier.correct(predictor.values, mu, share, direction.target, direction.offset)
         self.solve(direction.offset, direction)
-        self.find_longest()
+        self._find_longest()
         self._recentre(mu)
         return mu
 
@@ -82,21 +82,36 @@ class NetworkSearch(Search):
             if new_primal * new_dual < settings.least_gain * primal * dual:
                 break
 
-    def find_longest(self) -> None:
+    def _find_longest(self) -> None:
         self.longest = self._longest_of(self.direction)
 
     def _longest_of(self, direction: Direction) -> Lengths:
         ratios = self._point.barrier.ratios(direction.values, direction.target)[3:]
         return Lengths.of_ratios(*self._point.comm.agree([], ratios)[1])
 
-    def leftover(self) -> tuple[float, float]:
+    def refine(self, goal: Residuals) -> float:
+        settings = self._point.settings
+        before = inf
+        for corrections in range(settings.refinements + 1):
+            left = self._find_leftover()
+            excess = self._point.comm.largest(max(left.primal / goal.primal, left.dual / goal.dual))
+            if corrections == settings.refinements or not 1 < excess < settings.refinement_gain * before:
+                break
+            before = excess
+            self._correct()
+        if corrections:
+            self._find_longest()
+        return excess
+
+    def _find_leftover(self) -> Residuals:
+        """This rank's, as a full step would leave them."""
         direction = self.direction
         self._equations.leftover(direction.nodal, direction.values, direction.offset, self._leftover)
         self._point.gather(self._leftover)
         dual, primal = self._equations.largest(self._leftover)
-        return primal, dual
+        return Residuals(primal, dual)
 
-    def correct(self) -> None:
+    def _correct(self) -> None:
         """The change is added to Δp and Δf. To find those again from the sum of the angles and prices would
         magnify that sum's rounding by weights of 1e12."""
         self._system.solve(self._leftover)

@@ -49,6 +49,7 @@ class ProgramJudge(Judge):
         """The clean point is preferred, if need be with the duals of the interior one.
 
         The damping that lets the last steps meet the rows can spoil the duals, so the best earlier ones are tried too.
+        And where nothing is spent, duals of 0 may prove that exactly, while any others would magnify the rounding.
         """
         point = self._form.point
         interior = point.solution()
@@ -56,6 +57,8 @@ class ProgramJudge(Judge):
         if not self._best_priced or now.dual_residual <= self._best_priced[0]:
             self._best_priced = now.dual_residual, interior
         priced = [interior] if self._best_priced[1] is interior else [interior, self._best_priced[1]]
+        if abs(now.objective) <= self._tolerance * now.size:
+            priced.append(interior.without_duals())
         for values, duals in [(clean, clean), *product([clean, interior], priced)]:
             candidate = values._replace(multipliers=duals.multipliers, limit_duals=duals.limit_duals)
             if self._passes(candidate, Meaning.OPTIMUM, self._is_optimal):

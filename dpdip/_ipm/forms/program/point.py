@@ -74,3 +74,11 @@ class ProgramPoint(Point):
             multipliers=self.state.nodal[len(self.part.capacities) : self.halo.own].copy(),
             limit_duals=self.net_dual[self.of_limits].copy(),
         )
+
+
+class Move:
+    """Δk or Δy at each node, and Δv."""
+
+    def __init__(self, point: ProgramPoint) -> None:
+        self.nodal = np.empty_like(point.state.nodal)
+        self.values = np.empty_like(point.state.values)

@@ -9,22 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from dpdip._arrays import Floats
-from dpdip._ipm.form import Lengths, Search
-from dpdip._ipm.forms.program.point import ProgramPoint
+from dpdip._ipm.form import Lengths, Residuals, Search
+from dpdip._ipm.forms.program.point import Move, ProgramPoint
+from dpdip._ipm.forms.program.refinement import Refinement
 from dpdip._ipm.forms.program.work import Work
 from dpdip._ipm.step import after_predictor
 from dpdip._kernels import barrier
 from dpdip._newton.bordered import BorderedSystem
 
 _SHARES = np.linspace(0.0, 1.0, barrier.TRIED_WEIGHTS)
-
-
-class Move:
-    """Δk or Δy at each node, and Δv."""
-
-    def __init__(self, point: ProgramPoint) -> None:
-        self.nodal = np.empty_like(point.state.nodal)
-        self.values = np.empty_like(point.state.values)
 
 
 class _Weighted(NamedTuple):
@@ -48,6 +41,7 @@ class ProgramSearch(Search):
         self._point = point
         self._system = system
         self._equations = point.equations
+        self.refinement = Refinement(point, system)
         self.step = Move(point)
         self.corrector = Move(point)
         self.offset = point.predictor_offset  # h, of the predictor and then of each corrector
@@ -72,7 +66,7 @@ class ProgramSearch(Search):
         self._take_in(*self._best_weights(least=primal * dual))
         self._recentre(mu)
         if max(self.longest) == 1.0:  # and perhaps more, which the weights were not tried for
-            self.find_longest()
+            self._find_longest()
         return mu
 
     def _recentre(self, mu: float) -> None:
@@ -112,23 +106,27 @@ class ProgramSearch(Search):
     def _by_node(self, primal: float, dual: float) -> Floats:
         return np.where(self._point.is_capacity, primal, dual)
 
-    def find_longest(self) -> None:
+    def _find_longest(self) -> None:
         self.longest = Lengths.of_ratios(*self._point.comm.agree([], self._sides.ratios())[1])
 
-    def leftover(self) -> tuple[float, float]:
-        """It waits in the corrector."""
-        net_step = np.subtract(self._dual_step[1], self._dual_step[0], out=self.corrector.values)
-        self._equations.leftover(self.step.nodal, self.step.values, net_step, self.corrector.nodal)
-        self._point.gather(self.corrector.nodal)
-        dual, primal = self._equations.largest(self.corrector.nodal)
-        return primal, dual
-
-    def correct(self) -> None:
-        self._system.solve(self.corrector.nodal)
-        self.corrector.values.fill(0.0)
-        self._equations.recover(self.corrector.nodal, self.corrector.values)
+    def refine(self, goal: Residuals) -> float:
+        excess = self.refinement.excess(self._leftover(), goal)
+        if not 1 < excess < np.inf:
+            return excess
+        self.refinement.remove(self.corrector, goal)
         self._shift.fill(0.0)
         self._add(1.0, 1.0)
+        self._find_longest()
+        return self.refinement.excess(self._leftover(), goal)
+
+    def _leftover(self) -> Floats:
+        """The nodes' residuals that a full step would leave. They wait in the corrector."""
+        left = self.corrector.nodal
+        net_step = np.subtract(self._dual_step[1], self._dual_step[0], out=self.corrector.values)
+        left[...] = self._point.node_residual
+        self._equations.add_change(self.step.nodal, self.step.values, net_step, left)
+        self._point.gather(left)
+        return left
 
     def take(self, primal: float, dual: float) -> None:
         self._sides.advance(primal, dual)

@@ -1,0 +1,102 @@
+"""Removing what a solve has left of the nodes' residuals, by generalized conjugate residuals.
+
+The factor is of the regularized matrix. Where a program has next to no interior, the true one is almost singular in a
+few directions, in which each plain refinement would remove only a trace of the error. A Krylov method finds them.
+
+With the weights w = 1 / goal, the factor's solves c_1 … c_k, and the changes K c that they make in the residuals r:
+
+    w K c_j = Σ R_ij q_i,  for orthonormal q;    R a = -Qᵀ w r
+
+The correction Σ a_j c_j then leaves the least weighted residual that any such sum does. The next solve is for that.
+"""
+
+import numpy as np
+
+from dpdip._arrays import Floats
+from dpdip._ipm.form import Residuals
+from dpdip._ipm.forms.program.point import Move, ProgramPoint
+from dpdip._newton.bordered import BorderedSystem
+
+_PATIENCE = 3  # solves, in which the residual must fall for more to be made
+
+
+class Refinement:
+    """Every method is collective."""
+
+    def __init__(self, point: ProgramPoint, system: BorderedSystem) -> None:
+        self._point = point
+        self._system = system
+
+    def excess(self, residual: Floats, goal: Residuals) -> float:
+        """Of residuals that have been gathered, over their goals."""
+        dual, primal = self._point.equations.largest(residual)
+        return self._point.comm.largest(max(primal / goal.primal, dual / goal.dual))
+
+    def remove(self, move: Move, goal: Residuals) -> None:
+        """In: the gathered residuals, as its `nodal`. Out: the move that removes them, with no change in the offset."""
+        point = self._point
+        settings = point.settings
+        weight = np.where(point.is_capacity, 1 / goal.dual, 1 / goal.primal)
+        left = weight * move.nodal
+        lengths = [self._length(left)]
+        solves: list[Floats] = []
+        basis: list[Floats] = []
+        triangle = np.zeros((settings.refinements, settings.refinements))
+        shares: list[float] = []
+
+        while len(solves) < settings.refinements:
+            solve = left / weight
+            self._system.solve(solve)
+            change = self._change_by(solve, move.values)
+            change *= weight
+            column = self._orthogonalize(change, basis)
+            if not 0 < column[-1] < np.inf:
+                break
+            change /= column[-1]
+            triangle[: len(column), len(solves)] = column
+            solves.append(solve)
+            basis.append(change)
+            shares.append(-point.comm.total(change @ left))
+            left += shares[-1] * change
+            lengths.append(self._length(left))
+            is_stuck = len(lengths) > _PATIENCE and lengths[-1] > settings.refinement_gain * lengths[-1 - _PATIENCE]
+            if is_stuck or point.comm.largest(np.abs(left).max(initial=0.0)) <= 1:
+                break
+
+        count = len(solves)
+        self._combine(solves, np.linalg.solve(triangle[:count, :count], shares), move)
+
+    def _length(self, vector: Floats) -> float:
+        return float(np.sqrt(self._point.comm.total(vector @ vector)))
+
+    def _recover(self, solve: Floats, values: Floats) -> None:
+        values.fill(0.0)
+        self._point.equations.recover(solve, values)
+
+    def _change_by(self, solve: Floats, values: Floats) -> Floats:
+        """K c, gathered. `values` gets its Δv."""
+        point = self._point
+        self._recover(solve, values)
+        change = np.zeros(len(solve))
+        point.equations.add_change(solve, values, point.weight * values, change)
+        point.gather(change)
+        return change
+
+    def _orthogonalize(self, vector: Floats, basis: list[Floats]) -> list[float]:
+        """In place. Returns its part along each of the basis, and then the length of the rest."""
+        parts = []
+        for other in basis:
+            parts.append(self._point.comm.total(other @ vector))
+            vector -= parts[-1] * other
+        return [*parts, self._length(vector)]
+
+    def _combine(self, solves: list[Floats], factors: Floats, move: Move) -> None:
+        """Each Δv is found again just as it was. That of the summed Δy would have new rounding, times D."""
+        move.nodal.fill(0.0)
+        move.values.fill(0.0)
+        values = np.empty_like(move.values)
+        for solve, factor in zip(solves, factors, strict=True):
+            self._recover(solve, values)
+            values *= factor
+            move.values += values
+            move.nodal += factor * solve
