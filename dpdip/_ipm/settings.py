@@ -106,7 +106,8 @@ class Settings:
     objective_rounding: float = 1e-6  # an objective near 0 is measured against this share of its terms
 
     # Termination.
-    patience: int = 25  # iterations without a new best error, after which progress has stopped
+    patience: int = 25  # iterations in which the error must fall, or progress has stopped
+    least_progress: float = 1.0  # below this share of the best before them
     doubt_patience: int = 5  # iterations in which the violations must fall, or the problem is thought infeasible
     doubt_progress: float = 0.8  # to this share of what they were
     runaway_price: float = 1e4  # a price above this, and ten times the dearest cost, is a sign of that too
@@ -151,7 +152,8 @@ class Settings:
     ray_search_error: float = 1e-3  # from which on a direction is worth checking
     slight_violation: float = 1e-5  # from which on a point is worth checking for feasibility
     stuck_violation_gap: float = 0.05  # a proof needs no more, though the least violation is then only as exact
-    proof_share: float = 1e-3  # of the tolerance, at which a path of least violation aims
+    proof_residual_share: float = 0.1  # of the tolerance, at which a path of least violation aims its residuals, ...
+    proof_gap_share: float = 1e-3  # ... and its gap
     least_proof_size: float = 1e-2  # against which that path's gap is measured
 
     # Cleaning a program's solution.
@@ -200,6 +202,7 @@ PROGRAM = Settings(
     dampings=(Damping(1e-10, 1e-13), Damping(1e-8, 1e-13), Damping(1e-6, 1e-13), Damping(1e-4, 1e-13)),
     has_final_damping=True,
     relative_equation_damping=1e-15,  # about its own rounding
+    least_progress=0.8,
     doubt_patience=10,
     retries=10,
     most_fence_growth=100.0,  # the optimum is more often a little beyond a fence than at a limit of 1e15

@@ -188,7 +188,7 @@ def has_stalled(trail: list[Measures], settings: Settings) -> bool:
     if len(trail) <= settings.patience:
         return False
     errors = [max(each.primal_residual, each.dual_residual, each.mu) for each in trail]
-    return len(trail) - errors.index(min(errors)) > settings.patience
+    return min(errors[-settings.patience :]) >= settings.least_progress * min(errors[: -settings.patience])
 
 
 def is_least_violation(trail: list[Measures], tolerance: float, settings: Settings) -> bool:

@@ -41,6 +41,12 @@ def truth(program):
     return next(verdicts_of_highs(program), None)
 
 
+def magnified(program):
+    """The verdicts of HiGHS in units in which it does not take 1e-9 MW for 0. It is asked only if they are needed."""
+    for answer in verdicts_of_highs(in_units(program, power=1e6, money=1e6)):
+        yield answer._replace(cost=answer.cost and answer.cost / 1e6)
+
+
 def trial(kind, program, theirs, cheapest, other_opinions=(), **options):
     """An optimum must be within ten times the tolerance, or 1e-6, of itself or of the `cheapest` cost that matters."""
     ours, near = by_dpdip(program, **options), max(10 * options.get("tol", 1e-8), 1e-6)
@@ -93,7 +99,7 @@ def plan_and_follow_ups(seed, ranks=1):
     program = in_units(plan.program, far=far)
     is_size = program.period < 0
 
-    def tried(kind, variant, theirs=None, *also):
+    def tried(kind, variant, theirs=None, also=()):
         theirs = theirs or by_highs(variant)
         theirs = theirs if theirs.status in VERDICTS else truth(variant)
         return (
@@ -109,10 +115,11 @@ def plan_and_follow_ups(seed, ranks=1):
     budget = theirs.cost + rng.choice([0.01, 0.05, 0.2]) * abs(theirs.cost)
     trials += tried("near-optimal", (near := generators.within_budget(program, budget, aim)), truth(near))
     # At optimal sizes the dispatch costs what the plan does, so HiGHS has already given one opinion of it.
-    trials += tried("dispatch", generators.at_sizes(program, ours.x), None, theirs)
+    trials += tried("dispatch", generators.at_sizes(program, ours.x), None, [theirs])
     # The sizes are as an interior-point method without crossover would leave them.
     built = {name: max(ours.x[column], 1e-9) for name, column in plan.sizes.items() if program.low[column] == 0}
-    trials += tried("myopic", in_units(Plan(seed, built, rng.uniform(1, 1.3)).program, far=far))
+    myopic = Plan(seed, built, rng.uniform(1, 1.3)).program
+    trials += tried("myopic", in_units(myopic, far=far), None, magnified(myopic))
     trials += tried("other units", generators.rescaled(program, rng), theirs)
 
     if (least := truth(generators.emissions(program))) and least.status == "optimal":

@@ -142,17 +142,16 @@ def _least_squares(program: Program, say: Floats) -> tuple[Floats, Floats]:
 def _typical_amount(program: Program, row_unit: Floats, column_unit: Floats) -> float:
     """Of what the program demands: the right sides of its equations, or else the limits that keep a value from 0.
 
-    Where nothing is demanded, it is the smallest limit. The largest may only stand for "none".
+    Where nothing is demanded, or only dust, it is the smallest other limit. The largest may only stand for "none".
     """
     low = np.concatenate([program.row_low / row_unit, program.low / column_unit])
     high = np.concatenate([program.row_high / row_unit, program.high / column_unit])
-    demanded = np.abs(np.clip(0.0, low, high))
-    demanded[demanded < _DUST * demanded.max(initial=0.0)] = 0.0
-    amount = _quantile(demanded[low == high], _TYPICAL) or _quantile(demanded, _TYPICAL)
-    if amount:
-        return amount
     one = 1 / (_quantile(column_unit, 0.5) or 1.0)
-    return min(_quantile(np.concatenate([low, high]), 0.0) or one, one)
+    allows_zero = (low <= 0) & (high >= 0)
+    smallest_room = min(_quantile(np.concatenate([low[allows_zero], high[allows_zero]]), 0.0) or one, one)
+    demanded = np.abs(np.clip(0.0, low, high))
+    demanded[demanded < _DUST * max(demanded.max(initial=0.0), smallest_room)] = 0.0
+    return _quantile(demanded[low == high], _TYPICAL) or _quantile(demanded, _TYPICAL) or smallest_room
 
 
 def _typical_cost(program: Program, is_capacity: Mask, column_unit: Floats) -> float:

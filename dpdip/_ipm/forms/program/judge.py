@@ -97,9 +97,10 @@ class ProgramJudge(Judge):
         return Stop.NO_RAY if now.objective > -now.size else None
 
     def wanted_of_least_violation(self, now: Measures) -> tuple[float, float]:
-        """Far less than the tolerance, which the smallest of the rows must meet too."""
-        residual = self._settings.proof_share * self._tolerance
-        return residual, residual * max(now.objective, self._settings.least_proof_size)
+        """Less than the tolerance, which the smallest of the rows must meet too."""
+        settings = self._settings
+        size = max(now.objective, settings.least_proof_size)
+        return settings.proof_residual_share * self._tolerance, settings.proof_gap_share * self._tolerance * size
 
     def of_least_violation(self, trail: list[Measures]) -> Stop | None:
         form = self.of_proof
