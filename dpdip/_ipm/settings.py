@@ -77,6 +77,7 @@ class Settings:
     refinement_gain: float = 0.5  # that one must bring for another to be tried
     residual_share: float = 1e-3  # of the present residuals, that a full step may leave
     tolerance_share: float = 0.1  # or of the tolerance, if that is more
+    finest_goal: float = 0.0  # or what rounding leaves anyway, which is no reason for more damping
     ruinous: float = 1e3  # times that; such a direction is found again with more damping
     ruinous_late: float = 1e3  # the same, once Σ s z has fallen ...
     late_gap: float = 1e-4  # ... to this share of the objective
@@ -198,6 +199,7 @@ PROGRAM = Settings(
     refinements=8,
     refinement_gain=0.8,
     tolerance_share=1e-3,
+    finest_goal=1e-13,
     ruinous_late=30.0,
     dampings=(Damping(1e-10, 1e-13), Damping(1e-8, 1e-13), Damping(1e-6, 1e-13), Damping(1e-4, 1e-13)),
     has_final_damping=True,

@@ -116,7 +116,7 @@ def after_predictor(point: Point, sums: list[float], mu: float, least_mu: float)
 
 def _residual_goal(settings: Settings, now: Measures, aim: Aim) -> Residuals:
     """What a full step may leave."""
-    finest = settings.tolerance_share * aim.residual
+    finest = max(settings.tolerance_share * aim.residual, settings.finest_goal)
     primal = max(finest, settings.residual_share * now.primal_residual)
     dual = max(finest, settings.residual_share * now.dual_residual)
     return Residuals(primal * settings.vastness(now.largest_value), dual * max(now.highest_price, 1.0))
