@@ -37,11 +37,12 @@ def take_step(form: Form, now: Measures, aim: Aim) -> None:
     # More damping slows the values down, which matters less once they are in their places.
     is_late = now.mu * point.sides <= settings.late_gap * now.size
     ruinous = settings.ruinous_late if is_late or regularization.is_cautious else settings.ruinous
-    if _are_prices_held_back(point, now, aim):
-        goal = goal._replace(primal=settings.held_residual_share * now.primal_residual)
-        ruinous = 1.0
-    elif _are_values_held_back(point, now, aim):
-        regularization.lighten()
+    if is_late and settings.has_final_damping:
+        if _are_prices_held_back(point, now, aim):
+            goal = goal._replace(primal=settings.held_residual_share * now.primal_residual)
+            ruinous = 1.0
+        elif _are_values_held_back(point, now, aim):
+            regularization.lighten()
 
     while True:
         form.factorize()
@@ -62,7 +63,7 @@ def take_step(form: Form, now: Measures, aim: Aim) -> None:
 
 
 def _are_prices_held_back(point: Point, now: Measures, aim: Aim) -> bool:
-    """Whether Σ s z is spent, and the objective stays above its dual by what the residuals are worth.
+    """Whether it is the worth of the residuals, more than Σ s z, that keeps the objective above its dual.
 
     A program with next to no interior has prices that are far too high along a direction in which the dual objective
     hardly changes. They would have to come down by  residual / ε  in each step, where ε is no less than the rounding of
@@ -70,12 +71,12 @@ def _are_prices_held_back(point: Point, now: Measures, aim: Aim) -> bool:
     """
     complementarity = now.mu * point.sides
     priced_residual = now.objective - now.dual_objective - complementarity - now.misprice
-    return point.settings.has_final_damping and complementarity <= aim.gap < priced_residual
+    return priced_residual > max(complementarity, aim.gap)
 
 
 def _are_values_held_back(point: Point, now: Measures, aim: Aim) -> bool:
-    """Whether Σ s z is spent, and errors in the prices are left. Each moves its value by only  error / ρ  in a step."""
-    return point.settings.has_final_damping and now.mu * point.sides <= aim.gap < now.misprice
+    """Whether errors in the prices hold the gap open. Each moves its value by only  error / ρ  in a step."""
+    return now.misprice > max(now.mu * point.sides, aim.gap)
 
 
 def _mu_beside_residuals(form: Form, now: Measures, aim: Aim) -> float:
