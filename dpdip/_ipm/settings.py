@@ -51,6 +51,7 @@ class Settings:
     correctors_over_root: float = 2.0  # ... this times the root of its factorization's work over a solve's, ...
     most_correctors: int = 12  # ... up to so many
     least_corrector_weight: float = 0.1
+    most_second_order: float = 1.0  # times μ, that Mehrotra's corrector may aim at in a program
     short_step: float = 0.5  # a longer one gets none
     corrector_growth: float = 1.5  # a corrector aims at this times the step, ...
     corrector_reach: float = 0.1  # ... and this much further

@@ -100,11 +100,16 @@ def _mu_beside_residuals(form: Form, now: Measures, aim: Aim) -> float:
     return min(wanted, settings.most_mu_growth * now.mu)
 
 
-def after_predictor(point: Point, sums: list[float], mu: float, least_mu: float) -> tuple[Lengths, float]:
+class Prediction(NamedTuple):
+    longest: Lengths  # of the predictor's steps
+    mu: float  # σ μ, for the correctors to aim at
+    second_order: float  # the mean of  -Δs Δz,  which Mehrotra's corrector adds to that
+
+
+def after_predictor(point: Point, sums: list[float], mu: float, least_mu: float) -> Prediction:
     """Collective. The predictor aims every s z at 0. How far it gets sets  σ = (μ_predicted / μ)³.
 
     `sums` are this rank's of z Δs, s Δz and Δs Δz, and then its largest -Δs / s and -Δz / z.
-    Returns the predictor's longest steps, and the  σ μ  for the correctors to aim at.
     """
     totals, ratios = point.comm.agree(sums[:3], sums[3:])
     longest = Lengths.of_ratios(*ratios)
@@ -112,7 +117,7 @@ def after_predictor(point: Point, sums: list[float], mu: float, least_mu: float)
     primal, dual = longest.within(1.0)
     predicted_mu = mu + primal * z_ds + dual * s_dz + primal * dual * ds_dz
     centring = min(max(predicted_mu / mu, 0.0), point.settings.most_centring) ** 3 if mu else 0.0
-    return longest, max(centring * mu, least_mu)
+    return Prediction(longest, max(centring * mu, least_mu), -ds_dz)
 
 
 def _residual_goal(settings: Settings, now: Measures, aim: Aim) -> Residuals:

@@ -51,7 +51,7 @@ class NetworkSearch(Search):
         direction = self.direction
         predictor = self._trial
         self.solve(point.predictor_offset, predictor)
-        longest, mu = after_predictor(point, point.barrier.ratios(predictor.values, None), mu, least_mu)
+        longest, mu, _ = after_predictor(point, point.barrier.ratios(predictor.values, None), mu, least_mu)
 
         # The corrector aims at  σ μ - Δs Δz.  In a grid, a predictor that was cut short says little about that product.
         primal, dual = longest.within(1.0)

@@ -13,7 +13,7 @@ from dpdip._ipm.form import Lengths, Residuals, Search
 from dpdip._ipm.forms.program.point import Move, ProgramPoint
 from dpdip._ipm.forms.program.refinement import Refinement
 from dpdip._ipm.forms.program.work import Work
-from dpdip._ipm.step import after_predictor
+from dpdip._ipm.step import Prediction, after_predictor
 from dpdip._kernels import barrier
 from dpdip._newton.bordered import BorderedSystem
 
@@ -58,16 +58,24 @@ class ProgramSearch(Search):
 
     def find(self, mu: float, least_mu: float) -> float:
         self.solve(self.step)
-        self.longest, mu = after_predictor(self._point, self._sides.predict(self.step.values), mu, least_mu)
-
-        # Mehrotra's corrector is always taken, though only a little of it if the predictor has been cut short.
-        self._sides.aim_at(mu, self.offset)
-        primal, dual = self.longest.within(1.0)
-        self._take_in(*self._best_weights(least=primal * dual))
-        self._recentre(mu)
+        prediction = after_predictor(self._point, self._sides.predict(self.step.values), mu, least_mu)
+        self.longest = prediction.longest
+        self._sides.aim_at(prediction.mu, self.offset)
+        self._take_in(*self._best_weights(*self._range_of_mehrotras_weight(prediction, mu)))
+        self._recentre(prediction.mu)
         if max(self.longest) == 1.0:  # and perhaps more, which the weights were not tried for
             self._find_longest()
-        return mu
+        return prediction.mu
+
+    def _range_of_mehrotras_weight(self, prediction: Prediction, mu: float) -> tuple[float, float]:
+        """That corrector is always taken, though only a little of it if the predictor has been cut short.
+
+        Its second-order term has  ρ Δx²  in it, which may dwarf μ. All of that would throw the point far from the optimum.
+        """
+        allowed = self._point.settings.most_second_order * mu
+        most = allowed / prediction.second_order if prediction.second_order > allowed else 1.0
+        primal, dual = prediction.longest.within(1.0)
+        return min(primal * dual, most), most
 
     def _recentre(self, mu: float) -> None:
         """Gondzio's correctors. Each imagines a longer step, and aims the products it would spoil back toward μ."""
@@ -85,10 +93,10 @@ class ProgramSearch(Search):
             if self.longest.primal * self.longest.dual < settings.least_gain * before.primal * before.dual:
                 break
 
-    def _best_weights(self, least: float) -> tuple[_Weighted, _Weighted]:
+    def _best_weights(self, least: float, most: float = 1.0) -> tuple[_Weighted, _Weighted]:
         """Solve for the corrector that has been aimed, and weigh it for the primal step and for the dual one."""
         self.solve(self.corrector, with_residuals=False)
-        weights = least + (1 - least) * _SHARES
+        weights = least + (most - least) * _SHARES
         ratios = np.ones((2, len(weights)))  # a full step is long enough
         self._sides.try_weights(self.corrector.values, weights, ratios)
         _, of_all_ranks = self._point.comm.allreduce(maxima=ratios.ravel())
