@@ -63,7 +63,8 @@ class Regularization:
 
     def follow_prices(self, highest_price: float, highest_level: float) -> bool:
         """Move the price level, if it is far from the prices. Returns whether it has moved."""
-        level = max(min(highest_price / self.settings.ordinary_price, highest_level), 1.0)
+        ordinary = self.settings.cautious_ordinary_price if self.is_cautious else self.settings.ordinary_price
+        level = max(min(highest_price / ordinary, highest_level), 1.0)
         drift = level / self.price_level
         if 1 / self.settings.price_drift < drift < self.settings.price_drift:
             return False

@@ -101,6 +101,7 @@ class Settings:
     most_relaxation: float = 1e-2
     ordinary_value: float = 100.0  # the damping on a larger one would keep it from ever getting to its place
     ordinary_price: float = 100.0  # congestion alone takes prices this far above the typical cost
+    cautious_ordinary_price: float = 1e4  # in a program's last start: one cap's price may have damped all else too much
     price_drift: float = 5.0  # the factor by which prices may move before their level follows
 
     # Measures.
