@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from tests.programs.generators import Plan, in_units
+from tests.programs.generators import Plan, emissions, in_units, with_cap, within_budget
 from tests.programs.solving import by_dpdip
-from tests.programs.trials import far_limits_and_units, plan_and_follow_ups
+from tests.programs.trials import far_limits_and_units, plan_and_follow_ups, truth
 
 
 @pytest.mark.parametrize("first", [0, 15, 30, 45])
@@ -20,6 +20,21 @@ def test_a_plan_and_all_that_a_planner_does_next(seed, ranks):
     trials = plan_and_follow_ups(seed, ranks)
     assert len(trials) == 8
     assert [str(trial) for trial in trials if trial.outcome != "right"] == []
+
+
+@pytest.mark.parametrize("seed", [3221, 3222])
+def test_a_cap_that_can_just_be_met_has_a_price_that_dwarfs_all_others(seed):
+    program = in_units(Plan(seed).program)
+    capped = with_cap(program, truth(emissions(program)).cost)
+    assert by_dpdip(capped).cost == pytest.approx(truth(capped).cost, rel=1e-6)
+
+
+def test_a_budget_that_is_below_nothing_only_by_rounding_can_be_met():
+    program = in_units(Plan(3060).program)
+    assert truth(program).cost == pytest.approx(0, abs=1e-9)
+    answer = by_dpdip(within_budget(program, -1e-15, aim=-1.0 * (program.period < 0) * (program.slope > 0)))
+    assert answer.status == "optimal"
+    assert answer.cost == pytest.approx(0, abs=1e-9)
 
 
 @pytest.mark.parametrize("ranks", [1, 3])
