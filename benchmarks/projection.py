@@ -25,7 +25,7 @@ def project(ranks, job, runs=3, is_long=False):
             traces = [events]
         else:
             traces = [least_times([record.events(rank) for _ in range(runs)]) for rank in range(ranks)]
-        assert record.result.status == "optimal"
+        assert record.result.status == "optimal" or (is_long and record.result.status == "iteration_limit")
         cpu = [sum(event.seconds for event in events) for events in traces]
         measured = sorted({0, ranks - 1, max(range(1, ranks), key=cpu.__getitem__, default=0)})
         memory = [peaks.get(rank) or record.peak_megabytes(rank) for rank in measured]

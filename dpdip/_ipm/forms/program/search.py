@@ -70,7 +70,7 @@ class ProgramSearch(Search):
     def _range_of_mehrotras_weight(self, prediction: Prediction, mu: float) -> tuple[float, float]:
         """That corrector is always taken, though only a little of it if the predictor has been cut short.
 
-        Its second-order term has  ρ Δx²  in it, which may dwarf μ. All of that would throw the point far from the optimum.
+        Its second-order term has  ρ Δx²  in it, which may dwarf μ, and would then throw the point far off.
         """
         allowed = self._point.settings.most_second_order * mu
         most = allowed / prediction.second_order if prediction.second_order > allowed else 1.0
