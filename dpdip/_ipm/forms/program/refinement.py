@@ -64,7 +64,8 @@ class Refinement:
                 break
 
         count = len(solves)
-        self._combine(solves, np.linalg.solve(triangle[:count, :count], shares), move)
+        factors = np.linalg.solve(triangle[:count, :count], shares)
+        self._combine(solves, factors.tolist(), move)
 
     def _length(self, vector: Floats) -> float:
         return float(np.sqrt(self._point.comm.total(vector @ vector)))
@@ -90,7 +91,7 @@ class Refinement:
             vector -= parts[-1] * other
         return [*parts, self._length(vector)]
 
-    def _combine(self, solves: list[Floats], factors: Floats, move: Move) -> None:
+    def _combine(self, solves: list[Floats], factors: list[float], move: Move) -> None:
         """Each Δv is found again just as it was. That of the summed Δy would have new rounding, times D."""
         move.nodal.fill(0.0)
         move.values.fill(0.0)
