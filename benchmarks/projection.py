@@ -19,13 +19,13 @@ def project(ranks, job, runs=3, is_long=False):
     That takes a further replay, except on one rank of a study that `is_long`, where its cost is lost in the rest.
     """
     with tempfile.TemporaryDirectory() as folder:
-        record, peaks = Record(ranks, job, folder), {}
+        record, peaks = Record(ranks, job, folder, is_abridged=is_long), {}
         if ranks == 1 and is_long:
             events, peaks[0] = with_peak(lambda: record.events(0))
             traces = [events]
         else:
             traces = [least_times([record.events(rank) for _ in range(runs)]) for rank in range(ranks)]
-        assert record.result.status == "optimal" or (is_long and record.result.status == "iteration_limit")
+        assert record.result.status == "optimal"
         cpu = [sum(event.seconds for event in events) for events in traces]
         measured = sorted({0, ranks - 1, max(range(1, ranks), key=cpu.__getitem__, default=0)})
         memory = [peaks.get(rank) or record.peak_megabytes(rank) for rank in measured]

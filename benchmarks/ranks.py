@@ -1,11 +1,11 @@
 """How many ranks pay for each study: projections, and their check against two real ranks.
 
     python -m benchmarks.ranks [year] [outages] [week] [check]
-    python -m benchmarks.ranks plan --network plan.nc       its first iterations, projected from the program in memory
+    python -m benchmarks.ranks plan --network plan.nc       projected from the program in memory
     python -m benchmarks.ranks two --measured plan.nc       two real ranks against one
 
 projection.py and replay.py have the method, and scaling.py has one solve.
-The record of a long plan takes tens of GB in TMPDIR.
+The record of a long plan takes several GB in TMPDIR.
 """
 
 import logging
@@ -31,17 +31,15 @@ from dpdip._studies.series import batches
 from dpdip._studies.series.options import SeriesOptions
 from dpdip._studies.single.options import SingleOptions
 
-PLAN_ITERATIONS = 15  # the record of a whole solve would fill a disk
-
 
 def week_job():
     horizon = horizons.standard(*WEEK)
     return HorizonOptions(horizon.case, dict(enumerate(horizon.scales)), storage=horizon.storage)
 
 
-def plan_job(network, **options):
+def plan_job(network):
     logging.disable(logging.CRITICAL)
-    return ProgramOptions(LinopyModel(network.optimize.create_model(include_objective_constant=False)), **options)
+    return ProgramOptions(LinopyModel(network.optimize.create_model(include_objective_constant=False)))
 
 
 def projected(title, job, counts, runs, is_long=False):
@@ -71,7 +69,7 @@ def week(runs):
 def plan(path, _):
     import pypsa
 
-    job = plan_job(pypsa.Network(path), max_iter=PLAN_ITERATIONS)
+    job = plan_job(pypsa.Network(path))
     projected(Path(path).stem, job, (1, 64), 1, is_long=True)
 
 

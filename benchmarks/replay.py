@@ -2,6 +2,10 @@
 
 The ranks first run together as threads, and all that each receives is recorded in a file. Each then runs again alone,
 fed from its record, so that it has a core and its caches to itself. Packing and copying messages count as its work.
+
+The fronts that the ranks of a long plan send each other would fill a disk. So an abridged record keeps only the first
+bulky message of each channel, and replays that one. The rank's numbers are then wrong but its work is the same, since
+every decision follows from a reduction, which is recorded. The root's record is always whole.
 """
 
 import pickle
@@ -29,6 +33,7 @@ from dpdip._writers.writer import Writer
 PARTS = AROUND, AREAS, BOUNDARY = ("before and after", "in the areas", "on the boundary")
 _BEGINS = [(AREAS, Site, "__init__"), (AREAS, Solver, "__init__")]
 _BEGINS += [(AROUND, Collector, "collect"), (AROUND, BlockSolve, "write"), (AROUND, ProgramPoint, "solution")]
+_BULKY = 2**17  # bytes
 
 
 class Event(NamedTuple):
@@ -41,10 +46,14 @@ class Event(NamedTuple):
     reduced: int | None = None  # bytes
 
 
+def _is_kept_once(comm, receives):
+    return comm.is_abridged and not comm.is_root and sum(buffer.nbytes for buffer in receives.values()) > _BULKY
+
+
 class _Recorder(Communicator):
-    def __init__(self, threads, file):
+    def __init__(self, threads, file, is_abridged):
         super().__init__(threads.rank, threads.size)
-        self._threads, self._file = threads, file
+        self._threads, self._file, self.is_abridged = threads, file, is_abridged
 
     def teams(self, count):
         assert count == self.size
@@ -52,10 +61,14 @@ class _Recorder(Communicator):
 
     def _connect(self, sends, receives):
         transfer = self._threads._connect(sends, receives)
+        is_wanted = True
 
         def recorded():
+            nonlocal is_wanted
             transfer()
-            pickle.dump(list(receives.values()), self._file, 5)
+            if is_wanted:
+                pickle.dump(list(receives.values()), self._file, 5)
+            is_wanted = not _is_kept_once(self, receives)
 
         return recorded
 
@@ -75,8 +88,9 @@ class _Recorder(Communicator):
 class _Replayer(Communicator):
     teams = _Recorder.teams
 
-    def __init__(self, rank, size, file):
+    def __init__(self, rank, size, file, is_abridged):
         super().__init__(rank, size)
+        self.is_abridged = is_abridged
         self._file, self.events, self.part, self._since = file, [], AROUND, thread_time()
 
     def mark(self, sends=None, receives=(), reduced=None):
@@ -89,12 +103,27 @@ class _Replayer(Communicator):
         self._since = thread_time()
         return received
 
+    def _again(self, place):
+        here = self._file.tell()
+        self._file.seek(place)
+        received = self._next()
+        self._file.seek(here)
+        return received
+
     def _connect(self, sends, receives):
         sizes = {rank: buffer.nbytes for rank, buffer in sends.items()}
+        is_kept_once = _is_kept_once(self, receives)
+        kept_at = None
 
         def replayed():
+            nonlocal kept_at
             self.mark(sizes, receives)
-            for buffer, values in zip(receives.values(), self._next(), strict=True):
+            if kept_at is None:
+                kept_at = self._file.tell() if is_kept_once else None
+                received = self._next()
+            else:
+                received = self._again(kept_at)
+            for buffer, values in zip(receives.values(), received, strict=True):
                 buffer[...] = values
 
         return replayed
@@ -130,8 +159,8 @@ def solve(job, comm):
 class Record:
     """Of the study with the options `job`, in a folder. One rank has nothing to record, and is only replayed."""
 
-    def __init__(self, ranks, job, folder):
-        self.ranks, self._job, self._folder = ranks, job, Path(folder)
+    def __init__(self, ranks, job, folder, is_abridged=False):
+        self.ranks, self._job, self._folder, self._is_abridged = ranks, job, Path(folder), is_abridged
         if ranks == 1:
             (self._folder / "0").touch()
             return
@@ -140,7 +169,7 @@ class Record:
 
     def _record(self, threads):
         with open(self._folder / str(threads.rank), "wb") as file:
-            solve(self._job, _Recorder(threads, file))
+            solve(self._job, _Recorder(threads, file, self._is_abridged))
 
     def events(self, rank):
         """The root's replay also leaves the `result`."""
@@ -161,7 +190,7 @@ class Record:
         with ExitStack() as stack, open(self._folder / str(rank), "rb") as file:
             for part, owner, name, is_left in changes:
                 stack.enter_context(patch.object(owner, name, counted(part, getattr(owner, name), is_left)))
-            results = solve(self._job, comm := _Replayer(rank, self.ranks, file))
+            results = solve(self._job, comm := _Replayer(rank, self.ranks, file, self._is_abridged))
             comm.mark()
         if rank == 0:
             self.result = results[0]
@@ -169,7 +198,7 @@ class Record:
 
     def peak_megabytes(self, rank):
         with open(self._folder / str(rank), "rb") as file:
-            comm = _Replayer(rank, self.ranks, file)
+            comm = _Replayer(rank, self.ranks, file, self._is_abridged)
             comm.mark = lambda *_, **__: None
             return with_peak(lambda: solve(self._job, comm))[1]
 
