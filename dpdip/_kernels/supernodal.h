@@ -10,6 +10,7 @@
 #define WIDEST 192 /* columns in a panel: what it gives to another then stays in the second cache */
 #define LOST 2e-16 /* a pivot below this share of the terms that were taken from it is rounding */
 #define RAISED 1e-13 /* and gets this share */
+#define FETCHED_COLUMNS 32 /* of a source's strips, while the one before it is at work */
 #define HALF 4     /* of a strip's rows, which are one `block` */
 #define EACH_HALF for (int half = 0; half < LANES; half += HALF)
 #define AT(place) (*(block *)(place))
@@ -38,6 +39,14 @@ INLINE ptrdiff_t strip_start(int pivots, int strip) {
 
 INLINE ptrdiff_t row_start(int pivots, int i) { return strip_start(pivots, i / LANES) + i % LANES; }
 INLINE double *strip_of(const panel *p, int strip) { return p->values + strip_start(p->pivots, strip); }
+
+/* Ask for the start of what an update will read of this source. It was last used long ago. */
+INLINE void fetch_rows(const panel *source, int from) {
+    const double *strip = strip_of(source, from / LANES);
+    int columns = least((strips_for(source->height) - from / LANES) * source->pivots, FETCHED_COLUMNS);
+    FETCH(source->row + from);
+    for (int k = 0; k < columns; k++) FETCH(strip + k * LANES);
+}
 
 /* One strip of L D, of `count` rows from the `first`. Four of them may lie in two of the panel's strips.
  * Their own pivots are about to get its terms, whose sizes are added to their `bulk`. */
@@ -93,7 +102,8 @@ KERNEL void panel_update(int is_wide, const panel *target, const panel *source, 
         for (int i = top; i < top + tall * LANES; i++) starts[i - top] = i < from ? 0 : start[source->row[i]];
         for (int j = from; j < to && j < bottom; j += LANES) {
             int columns = least(to - j, LANES);
-            strip_product(is_wide, tall, columns, sums, a, room + (j - from) * depth, depth);
+            const double *of_next_tile = first_strip + (TALL + least((j - from) / LANES, TALL - 1)) * LANES * depth;
+            strip_product(is_wide, tall, columns, sums, a, room + (j - from) * depth, depth, of_next_tile);
             for (int i = j > top ? j - j % HALF : top; i < bottom; i += HALF)
                 subtract_rows(target->values, starts + i - top, at + j - from, columns, i - j, sums[0] + i - top);
         }
@@ -148,7 +158,7 @@ KERNEL void panel_eliminate(int is_wide, const panel *p, const signed char *sign
         for (int top = j / LANES; top < strips; top += TALL) {
             int tall = least(strips - top, TALL);
             const double *a[TALL] = {strip_of(p, top), strip_of(p, top + 1), strip_of(p, top + 2)};
-            if (j) strip_product(is_wide, tall, count, sums, a, room, j);
+            if (j) strip_product(is_wide, tall, count, sums, a, room, j, room);
             for (int s = 0; s < tall; s++) {
                 double *columns = (double *)a[s] + j * LANES;
                 for (int c = 0; j && c < count; c++)

@@ -18,6 +18,7 @@ cdef extern from "supernodal.h" nogil:
     int strips_for(int)
     Py_ssize_t strip_start(int, int)
     Py_ssize_t row_start(int, int)
+    void fetch_rows(const panel*, int)
     void panel_update(bint, const panel*, const panel*, int, int, const int*, const double*, double*, double*)
     void panel_eliminate(bint, const panel*, const signed char*, double*, double*, double*)
     void panels_forward(const panel*, int, const double*, double*)
@@ -159,6 +160,8 @@ cdef class Supernodal:
             self.find_rows(p)
         while index >= 0:
             source, place = self.panels + index, self.sources[index]
+            if place.after >= 0:
+                fetch_rows(self.panels + place.after, self.sources[place.after].row)
             last = place.row
             while last < source.height and source.row[last] < p.first + p.pivots:
                 last += 1
