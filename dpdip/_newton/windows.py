@@ -20,11 +20,12 @@ _DENSE = 0.8  # of all entries: a matrix with more has no order that is better t
 _FEW_NODES = 2000  # for which minimum degree does as well as METIS, without the time to load it
 _SOME_NODES = 20_000  # for which it is tried first
 _WORTH_DISSECTING = 1500  # products for each entry, in one factorization, from which a better order repays its search
+_WORTH_A_TRY = 4000  # the same, for each try of a dissection
 _MOST_TRIES = 4  # of one dissection; METIS's seeds differ by a quarter in the work that they leave
 _IMBALANCE = 200  # thousandths by which a half may be too large, if that makes its separator smaller
 _FEWEST_WINDOWS = 4
 _LEAST_GAIN = 0.97  # in the work for each period, for which a longer window is tried
-_SURPRISE = 2.0  # more work than a window has promised, by this factor, shows that the periods are not in a row
+_SURPRISE = 1.5  # more work than a window has promised, by this factor, shows that the periods are not in a row
 
 
 class Graph(NamedTuple):
@@ -78,16 +79,25 @@ def _dissections(whole: Graph) -> Iterator[Elimination]:
     """Those that may be the best."""
     time = _Time(whole)
     count, promised = time.best_count()
-    if count <= _FEWEST_WINDOWS:
-        yield (uncut := _best_of_tries(whole, [whole.is_row | whole.is_capacity]))
+    with_capacities = whole.is_row | whole.is_capacity
+    is_short = count <= _FEWEST_WINDOWS
+    least = np.inf
+    if is_short:
+        yield (uncut := _best_of_tries(whole, [with_capacities], rival=promised))
         if uncut.products <= promised < np.inf:
             return
+        least = uncut.products
     if count > 1:
         yield (in_windows := whole.elimination(time.order(count)))
         if in_windows.products <= _SURPRISE * promised:
             return
-    if count > 1 or whole.is_capacity.any():
-        yield _best_of_tries(whole, [whole.is_row])
+        least = min(least, in_windows.products)
+    if not is_short:
+        yield (uncut := _best_of_tries(whole, [with_capacities], rival=least))
+        if uncut.products <= _SURPRISE * promised:
+            return
+    if whole.is_capacity.any():
+        yield _best_of_tries(whole, [whole.is_row], rival=least)
 
 
 class _Time:
@@ -156,10 +166,15 @@ def _guides(window: Graph) -> Mask:
     return ~window.is_held | (window.stage == Stage.POSITIVE)
 
 
-def _best_of_tries(part: Graph, views: list[Mask], repeats: int = 1) -> Elimination:
-    """METIS sees each of the `views` in turn, as often as the work can repay if the order is used so many times."""
+def _best_of_tries(part: Graph, views: list[Mask], repeats: int = 1, rival: float = np.inf) -> Elimination:
+    """METIS sees each of the `views` in turn, as often as the work can repay if the order is used so many times.
+
+    One try is all, if it has more products than a `rival` order.
+    """
     best = part.elimination(_dissected(part, views[0], seed=0))
-    affordable = best.products * repeats / (_WORTH_DISSECTING * max(len(part.pattern.neighbours), 1))
+    if best.products > rival:
+        return best
+    affordable = best.products * repeats / (_WORTH_A_TRY * max(len(part.pattern.neighbours), 1))
     for seed in range(1, min(round(affordable), _MOST_TRIES)):
         best = _least_work([best, part.elimination(_dissected(part, views[seed % len(views)], seed))])
     return best
