@@ -15,18 +15,18 @@ class SupernodalLdl:
     def __init__(self, rows: Indices, columns: Indices, stage: Bytes, elimination: Elimination) -> None:
         size = len(stage)
         supernodes = _supernodes(elimination)
-        self._order = supernodes.order
+        self._order = supernodes.order.astype(np.intp)  # or each `take` would convert it
         self._eliminated = elimination.eliminated
         place = np.full(size + 1, size, np.intc)  # the last is the spare one
         place[self._order] = np.arange(size, dtype=np.intc)
-        self._place = place[:size]
+        self._place = place[:size].astype(np.intp)
         sign = np.where(stage[self._order] == Stage.POSITIVE, np.int8(1), np.int8(-1))
         self._kernel = supernodal.Supernodal(
             *supernodes.layout(elimination.pattern, place), self._eliminated, sign, place[rows], place[columns]
         )
         self.products = self._kernel.products
         self.bytes = self._kernel.bytes
-        self.held = self._order[self._eliminated :]
+        self.held = supernodes.order[self._eliminated :].copy()
         self.complement = np.zeros((self._kernel.complement_size, 1))
         self.condensed = np.zeros((len(self.held), 2))  # the trees keep a pair for each node, and this is the second
         self._x = np.zeros(size + 1)

@@ -138,7 +138,8 @@ def _least_amount(program: Program, x: Floats, spent: Floats) -> float:
 
 def _largest_weights(program: Program) -> Floats:
     """Of each row, and 1 for one that has none."""
-    largest = np.zeros(len(program.row_low))
-    entries = program.entries()
-    np.maximum.at(largest, entries.row, np.abs(entries.weight))
+    starts = program.matrix.indptr
+    has_terms = np.diff(starts) > 0
+    largest = np.zeros(len(has_terms))
+    largest[has_terms] = np.maximum.reduceat(np.abs(program.matrix.data), starts[:-1][has_terms])
     return np.where(largest > 0, largest, 1.0)
