@@ -41,7 +41,8 @@ _HOMES |= dict.fromkeys(["load_case", "solve", "solve_periods", "solve_scenarios
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'dpdip' has no attribute {name!r}")
-    return getattr(import_module(f"dpdip.{_HOMES[name]}"), name)
+    found = globals()[name] = getattr(import_module(f"dpdip.{_HOMES[name]}"), name)
+    return found
 
 
 def __dir__() -> list[str]:

@@ -48,14 +48,19 @@ class Fences:
     def give_way(self, state: State, least_price: float) -> bool:
         """Collective. Whether any is touched, or has more than this price. All are then set further out next time."""
         settings = self._settings
-        is_pressed = state.dual.reshape(-1)[self._places] > least_price
-        is_pressed |= state.slack.reshape(-1)[self._places] < settings.fence_touch * settings.fence_reach * self.load
-        nearest = self._comm.least(np.abs(self._true_limits[is_pressed]).min(initial=np.inf))
+        nearest = self._comm.least(self._nearest_pressed(state, least_price) if len(self._places) else np.inf)
         if nearest == np.inf:
             return False
         self.scale = max(min(nearest, self._growth * self.load), settings.least_fence_growth * self.load)
         self._growth *= self._growth
         return True
+
+    def _nearest_pressed(self, state: State, least_price: float) -> float:
+        """The size of the smallest true limit behind such a fence."""
+        settings = self._settings
+        is_pressed = state.dual.reshape(-1)[self._places] > least_price
+        is_pressed |= state.slack.reshape(-1)[self._places] < settings.fence_touch * settings.fence_reach * self.load
+        return float(np.abs(self._true_limits[is_pressed]).min(initial=np.inf))
 
     def true_net_dual(self, net_dual: Floats, state: State) -> Floats:
         """Without the fences' share, which the true limits are too far away to have."""

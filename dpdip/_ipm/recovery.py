@@ -1,6 +1,7 @@
 """What is tried next, by the phase of a solve and the reason why its path has stopped."""
 
 from enum import Enum, auto
+from functools import cached_property
 
 from dpdip._ipm.form import Stop
 from dpdip._ipm.progress import Status
@@ -23,7 +24,7 @@ class Phase(Enum):
 
     RAY_SEARCH = auto()  # minimizes the cost along the directions that break no limit
 
-    @property
+    @cached_property
     def goal(self) -> Goal:
         if self in (Phase.WARM, Phase.COLD, Phase.RESUMED, Phase.CAUTIOUS):
             return Goal.COST

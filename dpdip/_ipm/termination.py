@@ -28,6 +28,8 @@ class Termination:
     With `rough_tolerance`, any point within that will do, and no judge is asked.
     """
 
+    now: Measures  # of the point as it is: the last of the trail
+
     def __init__(
         self,
         form: Form,
@@ -53,13 +55,9 @@ class Termination:
         self._steps_for_curves = 0
         self._refusals = 0
 
-    @property
-    def now(self) -> Measures:
-        return self._trail[-1]
-
     def reason(self, now: Measures) -> Stop | None:
         """Collective. None to go on. At a limit or a stall, the point goes back to the best that it has been."""
-        self._trail.append(now)
+        self._note(now)
         stop = self._for_cost() if self.goal is Goal.COST else self._for_proof()
         if stop is None and self.goal is not Goal.RAY:
             self._keep_if_best()
@@ -80,6 +78,10 @@ class Termination:
             finer = max(now.ordinary_size / now.size, settings.finest_settling)
             return Aim(tolerance * finer, tolerance * now.ordinary_size)
         return Aim(tolerance, tolerance * now.size)
+
+    def _note(self, now: Measures) -> None:
+        self.now = now
+        self._trail.append(now)
 
     def _for_cost(self) -> Stop | None:
         is_converged = self.now.error <= self._tolerance
@@ -172,7 +174,7 @@ class Termination:
         if not self._best or self.now.error <= self._best[0].error:
             return False
         self._form.point.state.restore(self._best[1])
-        self._trail.append(self._form.point.measure())
+        self._note(self._form.point.measure())
         return True
 
 
