@@ -1,5 +1,7 @@
 from dpdip._arrays import Bytes, Floats, Indices, Integers
 
+STRIP_ROWS: int
+
 def locate(
     origin: Integers, price: Indices, has_angle: Bytes, first: Indices, second: Indices, is_scalar: bool
 ) -> Integers: ...

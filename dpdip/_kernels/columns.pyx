@@ -5,13 +5,15 @@ from libc.string cimport memset
 import numpy as np
 
 cdef extern from "columns.h" nogil:
-    enum: BAND, DEEP, STRIP
+    enum: LANES, BAND, DEEP, STRIP
     void columns_extend(double*, const long*, const double*, const long*, const int*, int, int, int)
     void columns_pack(double*, double*, const double*, const double*, Py_ssize_t, int, int)
     void columns_update(double*, const long*, const double*, const double*, int, int, int, int)
     void front_eliminate(double*, double*, Py_ssize_t, int, int, int, const double*, const double*, double*)
     void front_forward(const double*, Py_ssize_t, int, int, int, const int*, double*, double*)
     void front_backward(const double*, Py_ssize_t, int, int, const int*, double*, double*)
+
+STRIP_ROWS = LANES
 
 
 def locate(const long[::1] origin, const int[::1] price, const unsigned char[::1] has_angle, const int[::1] first,

@@ -8,6 +8,7 @@
  * Factorizing leaves L below the diagonal and the pivots' inverses on it; a pair's other entry goes above it.
  */
 #include "pivot.h"
+#include "strips.h"
 
 #define CHUNK 4 /* columns that are eliminated together */
 #define STRIP 32 /* columns that are eliminated between two packed products */
@@ -53,34 +54,50 @@ KERNEL void front_product(double *c, ptrdiff_t c_stride, const double *a, const 
     lower_product(c, c_stride, a, b, stride, size, size, depth, 0);
 }
 
-/* Copy `count` rows into groups of `width`, each with its whole depth together. */
-INLINE void pack(double *restrict out, const double *in, ptrdiff_t stride, int count, int depth, int width) {
-    for (int k = 0; k < depth; k++)
-        for (int i = 0; i < count; i += width)
-            for (int part = 0; part < width; part += 4)
-                *(block *)(out + (ptrdiff_t)i * depth + k * width + part) = *(const block *)(in + k * stride + i + part);
+/* Copy `count` rows into the strips of strips.h. It goes by small patches, whose lines of both stay in the cache. */
+INLINE void pack(double *restrict out, const double *in, ptrdiff_t stride, int count, ptrdiff_t depth) {
+    for (int top = 0; top < count; top += BAND)
+        for (int first = 0; first < depth; first += LANES)
+            for (int i = top; i < least(top + BAND, count); i += HALF)
+                for (int k = first; k < least(first + LANES, depth); k++)
+                    AT(out + (i - i % LANES) * depth + k * LANES + i % LANES) = AT(in + k * stride + i);
+}
+
+/* c = a b', or c -= a b', in `count` columns from the `first`, of which there are a strip's width at most.
+ * It goes from their diagonal, or from the `top`, to the `bottom`. `a` is packed from the top, and `b` is one strip. */
+INLINE void put_products(double *const *column, int first, int count, int top, int bottom, const double *a,
+                         const double *b, ptrdiff_t depth, int subtract) {
+    tile_sums sums __attribute__((aligned(64)));
+    for (int i = first > top ? first : top; i < bottom; i += TALL * LANES) {
+        const double *strip = a + (i - top) * depth;
+        const double *strips[TALL] = {strip, strip + LANES * depth, strip + 2 * LANES * depth};
+        int end = least(i + TALL * LANES, bottom);
+        for (int j = 0; j < count; j++)
+            for (int row = i; row < end; row += LANES) __builtin_prefetch(column[j] + row, 1);
+        strip_product(HAS_WIDE_VECTORS, strips_for(end - i), count, sums, strips, b, depth, b);
+        for (int j = 0; j < count; j++)
+            for (int row = i == first ? i + j - j % HALF : i; row < end; row += HALF) {
+                if (subtract)
+                    AT(column[j] + row) -= AT(sums[j] + row - i);
+                else
+                    AT(column[j] + row) = AT(sums[j] + row - i);
+            }
+    }
 }
 
 /* `lower_product` for operands too large for the first cache. Packed, they are read in order and stay in the second. */
 KERNEL void front_packed_product(double *c, ptrdiff_t c_stride, const double *a, const double *b, ptrdiff_t stride,
                                  int rows, int columns, int depth, int subtract, double *room) {
-    double *packed_a = room, *packed_b = room + (ptrdiff_t)BAND * depth;
-    pack(packed_b, b, stride, columns, depth, 4);
+    double *packed_a = room, *packed_b = room + (ptrdiff_t)BAND * depth, *column[LANES];
+    pack(packed_b, b, stride, columns, depth);
     for (int top = 0; top < rows; top += BAND) {
-        int bottom = top + BAND < rows ? top + BAND : rows;
-        pack(packed_a, a + top, stride, bottom - top, depth, 12);
-        for (int j = 0; j < columns && j < bottom; j += 4)
-            for (int i = j > top ? j - (j - top) % 12 : top; i < bottom; i += 12) {
-                double *out = c + j * c_stride + i;
-                const double *left = packed_a + (ptrdiff_t)(i - top) * depth, *right = packed_b + (ptrdiff_t)j * depth;
-                for (int k = 0; k < 4; k++) __builtin_prefetch(out + k * c_stride + 8, 1);
-                if (i + 8 < bottom)
-                    tile(3, out, c_stride, left, 12, right, 4, columns - j, depth, subtract);
-                else if (i + 4 < bottom)
-                    tile(2, out, c_stride, left, 12, right, 4, columns - j, depth, subtract);
-                else
-                    tile(1, out, c_stride, left, 12, right, 4, columns - j, depth, subtract);
-            }
+        int bottom = least(top + BAND, rows);
+        pack(packed_a, a + top, stride, bottom - top, depth);
+        for (int first = 0; first < least(columns, bottom); first += LANES) {
+            int count = least(columns - first, LANES);
+            for (int j = 0; j < count; j++) column[j] = c + (first + j) * c_stride;
+            put_products(column, first, count, top, bottom, packed_a, packed_b + (ptrdiff_t)first * depth, depth, subtract);
+        }
     }
 }
 

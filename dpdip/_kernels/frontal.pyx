@@ -7,7 +7,7 @@ import numpy as np
 cdef extern from "frontal.h" nogil:
     void front_product(double*, Py_ssize_t, const double*, const double*, Py_ssize_t, int, int)
     void front_packed_product(double*, Py_ssize_t, const double*, const double*, Py_ssize_t, int, int, int, int, double*)
-    enum: BAND, DEEP  # from DEEP pivots on, BLAS is the faster
+    enum: LANES, BAND, DEEP  # from DEEP pivots on, BLAS is the faster
     void front_eliminate(double*, double*, Py_ssize_t, int, int, int, const double*, const double*, double*)
     void front_extend(double*, Py_ssize_t, int, const double*, Py_ssize_t, int, const int*, int, int, double)
     void front_forward(const double*, Py_ssize_t, int, int, int, const int*, double*, double*)
@@ -86,7 +86,7 @@ cdef class Frontal:
             self.front[f].update += used + deepest[0] * stack[f]
         self.scaled = used + deepest[0] + deepest[1]
         self.strip = self.scaled + widest + 8
-        self.scratch = self.strip + DEEP * (padded(tallest) + BAND)
+        self.scratch = self.strip + DEEP * (padded(tallest) + LANES + BAND)
         self.bytes = 8 * (self.scratch + 2 * tallest + 16)
 
     cdef allocate(self):

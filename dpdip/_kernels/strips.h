@@ -7,11 +7,15 @@
 #include "simd.h"
 
 #define LANES 8 /* rows in a strip */
+#define HALF 4  /* of those, which are one `block` */
 #define TALL 3  /* strips in a tile */
-
+#define AT(place) (*(block *)(place))
 #define FETCH(place) __builtin_prefetch(place, 0, 2) /* into the second cache */
 
 typedef double tile_sums[LANES][TALL * LANES]; /* by columns */
+
+INLINE int least(int a, int b) { return a < b ? a : b; }
+INLINE int strips_for(int rows) { return (unsigned)(rows + LANES - 1) / LANES; }
 
 /* `tall` and `columns` are constants in each caller, so that the sums stay in registers. */
 INLINE void wide_tile(int tall, int columns, tile_sums out, const double *const *a, const double *b, int depth,

@@ -11,9 +11,7 @@
 #define LOST 2e-16 /* a pivot below this share of the terms that were taken from it is rounding */
 #define RAISED 1e-13 /* and gets this share */
 #define FETCHED_COLUMNS 32 /* of a source's strips, while the one before it is at work */
-#define HALF 4     /* of a strip's rows, which are one `block` */
 #define EACH_HALF for (int half = 0; half < LANES; half += HALF)
-#define AT(place) (*(block *)(place))
 #define RISING ((choice){0, 1, 2, 3})
 
 typedef long long choice __attribute__((vector_size(32)));
@@ -27,9 +25,6 @@ typedef struct {
     const int *row;            /* the unknown of each; those that pad the last strip have a spare one */
     double *values;
 } panel;
-
-INLINE int least(int a, int b) { return a < b ? a : b; }
-INLINE int strips_for(int rows) { return (unsigned)(rows + LANES - 1) / LANES; }
 
 /* Among the values of a panel with so many pivots. */
 INLINE ptrdiff_t strip_start(int pivots, int strip) {

@@ -16,6 +16,8 @@ from dpdip._arrays import Floats, Indices, Integers
 from dpdip._kernels import columns
 from dpdip._parallel.communicator import Buffers, Communicator
 
+_STRIP = columns.STRIP_ROWS
+
 # Costs, in the time of one product. A crew of c takes about  work / c + c (messages + numbers sent).
 _PER_MESSAGES = 3.6e5  # for the few that each rank of a crew exchanges
 _PER_NUMBER_SENT = 10.0
@@ -38,7 +40,8 @@ class Shape:
         rest = size - pivots
         work = rest**2 / 2 * (pivots + _PER_NUMBER_ADDED)
         count = min(max(round(sqrt(work / (_PER_MESSAGES + _PER_NUMBER_SENT * rest * pivots))), 1), len(span))
-        cuts = [0, *sorted({pivots + 4 * round(rest * (1 - sqrt(k / count)) / 4) for k in range(1, count)} - {pivots})]
+        strips = {round(rest * (1 - sqrt(k / count)) / _STRIP) for k in range(1, count)}  # left of each cut
+        cuts = [0, *(pivots + _STRIP * each for each in sorted(strips) if 0 < _STRIP * each < rest)]
         taken = min(len(cuts), len(holders))
         crew = [holders[k * len(holders) // taken] for k in range(taken)]
         idle = islice((rank for rank in reversed(span) if rank not in holders), len(cuts) - taken)
@@ -92,7 +95,7 @@ class Share:
 
     @cached_property
     def values(self) -> Floats:
-        return np.zeros(self.storage.count(self.run) + 12)  # packing reads twelve rows at once, even at the end
+        return np.zeros(self.storage.count(self.run) + 4)  # packing reads four rows at once, even at the end
 
     def pieces(self, parent: Shape, place: Indices) -> list[tuple[int, int, range]]:
         """Each rank here, each rank of the `parent` that takes columns from it, and those columns."""
@@ -152,15 +155,15 @@ class SharedFront(Share):
         self.substitutes = bool(self._panel or above)
 
     def _connect_crew(self, comm: Communicator) -> None:
-        """The update's operands are packed by rows: L in twelves, and L D in fours."""
+        """The update's operands, L and L D, are packed in strips."""
         shape = self.shape
         pivots = self.shape.pivots
-        height = -(-(shape.size - pivots + 1) // 12) * 12
+        height = _in_whole_strips(shape.size - pivots + 1)
 
         def rows(run: range) -> tuple[slice, slice]:
             first = max(run.start - pivots, 0)
-            last = -(-(run.stop - pivots) // 4) * 4
-            return slice(first // 12 * 12 * pivots, height * pivots), slice(first * pivots, last * pivots)
+            last = _in_whole_strips(run.stop - pivots)
+            return slice(first * pivots, height * pivots), slice(first * pivots, last * pivots)
 
         if self._panel:
             self._operands = [np.zeros(height * pivots) for _ in range(2)]
@@ -199,3 +202,7 @@ class SharedFront(Share):
         if self._panel:
             self._panel.backward()
         self._down()
+
+
+def _in_whole_strips(rows: int) -> int:
+    return -(-rows // _STRIP) * _STRIP
