@@ -5,7 +5,8 @@
     python -m benchmarks.ranks two --measured plan.nc       two real ranks against one
 
 projection.py and replay.py have the method, and scaling.py has one solve.
-The record of a long plan takes several GB in TMPDIR.
+A plan's ranks are all recorded on this machine at once. With a million variables, 64 of them
+take 15 GB of memory, and 8 GB in TMPDIR.
 """
 
 import logging
@@ -70,7 +71,7 @@ def plan(path, _):
     import pypsa
 
     job = plan_job(pypsa.Network(path))
-    projected(Path(path).stem, job, (1, 64), 1, is_long=True)
+    projected(Path(path).stem, job, (1, 16, 64), 1, is_long=True)
 
 
 def two(path, runs):
