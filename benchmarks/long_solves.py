@@ -3,9 +3,13 @@
     python -m benchmarks.long_solves kills --network plan.nc
     python -m benchmarks.long_solves limit --network plan.nc
     python -m benchmarks.long_solves forecast --networks a.nc,b.nc
+    python -m benchmarks.long_solves many --networks a.nc,b.nc
 
 `kills` takes the plan and a long horizon, and stops each again and again, at random moments and by turns with SIGKILL
 and SIGTERM. Each run has another number of ranks than the last. A SIGUSR1 before a SIGKILL stands for the regular save.
+
+`many` checks the forecast for more ranks than there are cores: memory against a few iterations of so many processes,
+and time against projection.py.
 """
 
 import argparse
@@ -24,6 +28,9 @@ import psutil
 
 from benchmarks import grids, horizons
 from benchmarks.harness import launch, machine, print_table, start
+from benchmarks.projection import project
+from benchmarks.ranks import plan_job
+from benchmarks.replay import AREAS, BOUNDARY
 from dpdip._studies.mps.options import is_program_file
 
 _SECONDS = 3600
@@ -84,11 +91,13 @@ def limit(arguments, folder):
     print_table(machine(), [row | {"an iteration, s": whole["seconds"]["solve"] / whole["iterations"]}])
 
 
-def forecast(arguments, _):
-    def megabytes(log):
-        amounts = re.findall(r"([\d,.]+) ([MG])B", log.partition("peak memory:")[2])
-        return [float(amount.replace(",", "")) * (1000 if unit == "G" else 1) for amount, unit in amounts]
+def megabytes(log):
+    """The root's peak, then the largest of the others'."""
+    amounts = re.findall(r"([\d,.]+) ([MG])B", log.partition("peak memory:")[2])
+    return [float(amount.replace(",", "")) * (1000 if unit == "G" else 1) for amount, unit in amounts]
 
+
+def forecast(arguments, _):
     rows = []
     for path in arguments.networks.split(","):
         dry, dry_log = solved(None, [path, "--dry-run"])
@@ -105,8 +114,27 @@ def forecast(arguments, _):
     print_table(machine(), rows)
 
 
+def many(arguments, _):
+    import pypsa
+
+    rows = []
+    for path in arguments.networks.split(","):
+        dry, _ = solved(None, [path, "--dry-run"])
+        forecasts = {each["ranks"]: each for each in dry["diagnosis"]["forecast"]}
+        job = plan_job(pypsa.Network(path))
+        for ranks in (4, 16):
+            _, log = solved(ranks, [path, "--max-iter", 4])
+            projected = project(ranks, job, 1, is_long=True)
+            iteration_seconds = (projected[AREAS] + projected[BOUNDARY]) / 1e3 / projected["iterations"]
+            row = {"network": Path(path).stem, "ranks": ranks}
+            row |= {"other, MB": megabytes(log)[1], "its forecast": forecasts[ranks]["other_bytes"] / 1e6}
+            row |= {"an iteration, s": iteration_seconds, "forecast, s": forecasts[ranks]["iteration_seconds"]}
+            rows.append(row)
+    print_table(machine(), rows)
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (kills, limit, forecast)}
+    parts = {part.__name__: part for part in (kills, limit, forecast, many)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--network")

@@ -3,6 +3,7 @@
 A join with many pivots is a chain of fronts, so that nearly all its work is in their updates.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -32,6 +33,15 @@ class _Unknowns(Table):
         is_new[1:] = self.id[order[1:]] != self.id[order[:-1]]
         place[order] = np.cumsum(is_new) - 1
         return self.take(order[is_new]), place
+
+
+def chain(size: int, pivots: int, holders: list[int], span: range) -> Iterator[Shape]:
+    """The fronts of a join."""
+    count = max(round(pivots / _PIVOTS), 1)
+    for first, last in pairwise([*(pivots * k // count // 4 * 4 for k in range(count)), pivots]):
+        shape = Shape.of(size - first, last - first, holders, span)
+        yield shape
+        holders = [*shape.crew[1:], shape.foreman]  # so that no rank keeps all the chain's panels
 
 
 class DenseTree:
@@ -84,12 +94,11 @@ class DenseTree:
         crews = (child.shape.crew for child, _ in children)
         by_column = sorted((k / len(crew), -rank) for crew in crews for k, rank in enumerate(crew))
         holders = [-rank for _, rank in by_column]  # the later child's foreman first
-        count = max(round(pivots / _PIVOTS), 1)
-        for first, last in pairwise([*(pivots * k // count // 4 * 4 for k in range(count)), pivots]):
-            shape = Shape.of(len(unknowns) - first, last - first, holders, span)
+        for shape in chain(len(unknowns), pivots, holders, span):
+            first = len(unknowns) - shape.size
+            last = first + shape.pivots
             self._fronts.append(front := SharedFront(comm, shape, children, is_angle[first:], sign[first:last]))
             children = [(front, indices(np.arange(len(unknowns) - last + 1)))]
-            holders = [*shape.crew[1:], shape.foreman]  # so that no rank keeps all the chain's panels
         return unknowns.take(slice(pivots, None))
 
     def factorize(self) -> None:

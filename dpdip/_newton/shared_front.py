@@ -22,6 +22,7 @@ _STRIP = columns.STRIP_ROWS
 _PER_MESSAGES = 3.6e5  # for the few that each rank of a crew exchanges
 _PER_NUMBER_SENT = 10.0
 _PER_NUMBER_ADDED = 25.0
+_PER_NUMBER_IN_A_PANEL = 100.0  # beside its products
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,7 @@ class Shape:
         """With as many ranks of the `span` as gain more than their messages cost, and equal areas to update.
         The `holders` have its terms now, from its first columns to its last, and so have least to be sent."""
         rest = size - pivots
-        work = rest**2 / 2 * (pivots + _PER_NUMBER_ADDED)
-        count = min(max(round(sqrt(work / (_PER_MESSAGES + _PER_NUMBER_SENT * rest * pivots))), 1), len(span))
+        count = min(max(round(sqrt(_update(rest, pivots) / _messages(rest, pivots))), 1), len(span))
         strips = {round(rest * (1 - sqrt(k / count)) / _STRIP) for k in range(1, count)}  # left of each cut
         cuts = [0, *(pivots + _STRIP * each for each in sorted(strips) if 0 < _STRIP * each < rest)]
         taken = min(len(cuts), len(holders))
@@ -53,6 +53,21 @@ class Shape:
 
     def runs(self) -> dict[int, range]:
         return {rank: range(*ends) for rank, ends in zip(self.crew, pairwise(self.cuts), strict=True)}
+
+    def work(self) -> float:
+        """From its children's terms to its own: the foreman's panel, the messages, and each rank's update."""
+        rest = self.size - self.pivots
+        panel = (self.pivots / 6 + rest / 2) * self.pivots**2 + _PER_NUMBER_IN_A_PANEL * self.size * self.pivots
+        return panel + len(self.crew) * _messages(rest, self.pivots) + _update(rest, self.pivots) / len(self.crew)
+
+
+def _update(rest: int, pivots: int) -> float:
+    return rest**2 / 2 * (pivots + _PER_NUMBER_ADDED)
+
+
+def _messages(rest: int, pivots: int) -> float:
+    """For one rank of a crew."""
+    return _PER_MESSAGES + _PER_NUMBER_SENT * rest * pivots
 
 
 class _Storage:

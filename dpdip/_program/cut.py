@@ -120,9 +120,11 @@ class Cut:
         for rank in reversed(range(self._ranks)):
             yield rank, self._part(form, rank, terms.pop(), halos)
 
-    def count_shared(self, form: StandardForm) -> int:
-        """The nodes in all halos."""
-        return sum(map(len, self._halos(form, self._terms_at_nodes(form))))
+    def shared_nodes(self, form: StandardForm) -> list[Indices]:
+        """For each rank, its halo and its own nodes that are in another's."""
+        halos = self._halos(form, self._terms_at_nodes(form))
+        lent = np.unique(np.concatenate(halos))
+        return [np.concatenate([lent[self._owner[lent] == rank], halo]) for rank, halo in enumerate(halos)]
 
     def _halos(self, form: StandardForm, terms: list["_Terms"]) -> list[Indices]:
         limiting = self._node_of_capacity(form.limits.capacity)

@@ -11,7 +11,7 @@ from benchmarks.expansion import study
 from dpdip._ipm.forms.program import point as program_point
 from dpdip._ipm.forms.program.form import analyse
 from dpdip._ipm.settings import PROGRAM
-from dpdip._newton import bordered, windows
+from dpdip._newton import bordered, dense_tree, tree_work, windows
 from dpdip._parallel.halo import Halo
 from dpdip._parallel.threads import ThreadCommunicator
 from dpdip._program import check, placement
@@ -63,6 +63,28 @@ def test_regions_reach_the_optimum_of_highs(ranks, monkeypatch):
     sizes = result._values[model.program.period < 0]
     assert np.count_nonzero(sizes == 0) > 50
     assert np.count_nonzero((sizes > 0) & (sizes < 1e-3)) <= 0.01 * len(sizes)
+
+
+@pytest.mark.parametrize("few_shared", [0, 10**6], ids=["regions", "runs"])
+def test_a_forecast_has_the_joins_of_the_solve(few_shared, monkeypatch):
+    def joins_made_by(module):
+        def recorded(size, pivots, holders, span):
+            joins[span] = size, pivots
+            return chain(size, pivots, holders, span)
+
+        joins = {}
+        monkeypatch.setattr(module, "chain", recorded)
+        return joins
+
+    chain = dense_tree.chain
+    solved, foreseen = joins_made_by(dense_tree), joins_made_by(tree_work)
+    monkeypatch.setattr(placement, "FEW_SHARED", few_shared)
+    on_threads(model_of(8), 5)
+    with np.errstate(all="ignore"):
+        standard, _ = presolve(model_of(8).program)
+    tree_work.TreeWork.of(Cut(standard, 5).shared_nodes(standard))
+    assert len(solved) == 4
+    assert foreseen == solved
 
 
 @cache

@@ -16,6 +16,7 @@ from dpdip._ipm.forms.program.solver import ProgramSolver
 from dpdip._ipm.progress import Listener, Progress, Status
 from dpdip._ipm.recovery import Phase
 from dpdip._ipm.solver import Ending
+from dpdip._newton.tree_work import TreeWork
 from dpdip._opf.messages import no_answer_message
 from dpdip._parallel.communicator import Communicator
 from dpdip._parallel.threads import ThreadCommunicator
@@ -49,7 +50,7 @@ class ProgramPlan(Plan):
     original: Original
     parts: Iterator[tuple[int, Part]]  # each is made as it is handed out, and the reduced program goes with the last
     reduced_fingerprint: str  # for a checkpoint
-    shared_by_halves: int  # nodes, for a dry run
+    trees: list[TreeWork]  # for a dry run, on each number of ranks
     started: float
 
 
@@ -71,7 +72,7 @@ def prepare(model: Model, options: ProgramKeywords, machine: Machine, threads: i
         Checkpoint(options.checkpoint).check_writable()
     with np.errstate(all="ignore"):
         standard_form, stack = presolve(program)
-        shared = Cut(standard_form, 2).count_shared(standard_form) if options.dry_run else 0
+        trees = forecast.boundary_trees(standard_form) if options.dry_run else []
         cut = Cut(standard_form, 1 if options.dry_run else ranks)
     has_crossed_bounds = bool((program.low > program.high).any())
     return ProgramPlan(
@@ -82,7 +83,7 @@ def prepare(model: Model, options: ProgramKeywords, machine: Machine, threads: i
         original=Original(program, stack, cut),
         parts=cut.parts(standard_form),
         reduced_fingerprint=_reduced_fingerprint(standard_form) if options.checkpoint else "",
-        shared_by_halves=shared,
+        trees=trees,
         started=started,
     )
 
@@ -150,8 +151,8 @@ def solve_program(
 def _dry_run(plan: ProgramPlan, terminal: Terminal) -> ProgramResult:
     [(_, whole)] = plan.parts
     with np.errstate(all="ignore"):
-        analysis = forecast.Analysis(whole, plan.shared_by_halves, plan.model.program)
-    forecasts = [analysis.on(ranks) for ranks in forecast.RANKS]
+        analysis = forecast.Analysis(whole, plan.model.program)
+    forecasts = [analysis.with_tree(tree) for tree in plan.trees]
     terminal.say(log.factor_line(ThreadCommunicator(), analysis.system), "")
     log.show_forecasts(terminal, forecasts)
     return ProgramResult(
