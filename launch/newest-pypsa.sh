@@ -1,0 +1,6 @@
+# Sourced by test-newest-pypsa.sh: installs the newest PyPSA into the checkout's .venv-pypsa and enters it.
+cd "$(dirname "${BASH_SOURCE[0]}")/.."
+[ -x .venv-pypsa/bin/pip ] || "${PYTHON:-python3}" -m venv .venv-pypsa
+export PATH="$PWD/.venv-pypsa/bin:$PATH" PYTHONPATH="$PWD"
+python -m pip install --quiet --upgrade "pypsa<2" mpich mpi4py orjson pymetis pypower threadpoolctl \
+    hypothesis matplotlib pytest pytest-mpi pytest-xdist
