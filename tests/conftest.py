@@ -1,3 +1,4 @@
+import gc
 import signal
 
 import pytest
@@ -8,6 +9,9 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 pytest.register_assert_rewrite("tests.command", "tests.judge")
+
+# At its usual pace, the collector takes a tenth of the time of a test that builds a model with PyPSA.
+gc.set_threshold(100_000)
 
 # Under nohup, the commands that the tests hang up on would ignore it. A handler, unlike SIG_IGN, is not inherited.
 if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
