@@ -8,8 +8,8 @@
 `kills` takes the plan and a long horizon, and stops each again and again, at random moments and by turns with SIGKILL
 and SIGTERM. Each run has another number of ranks than the last. A SIGUSR1 before a SIGKILL stands for the regular save.
 
-`many` checks the forecast for more ranks than there are cores: memory against a few iterations of so many processes,
-and time against projection.py.
+`many` checks the forecast for more ranks than there are cores: memory against a real run of a few iterations, in which
+the ranks share the cores, and time against projection.py.
 """
 
 import argparse

@@ -10,10 +10,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 pytest.register_assert_rewrite("tests.command", "tests.judge")
 
-# At its usual pace, the collector takes a tenth of the time of a test that builds a model with PyPSA.
+# At its usual pace, the garbage collector takes a tenth of the time of a test that builds a model with PyPSA.
 gc.set_threshold(100_000)
 
-# Under nohup, the commands that the tests hang up on would ignore it. A handler, unlike SIG_IGN, is not inherited.
+# Some tests end a command by SIGHUP. Under nohup that signal is ignored, and every command would inherit this.
+# A handler that does nothing protects pytest as well, and is not inherited.
 if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
     signal.signal(signal.SIGHUP, lambda *_: None)
 

@@ -17,6 +17,7 @@ from dpdip._newton.tree import BoundaryBlocks, halves, joins_above
 from dpdip._parallel.communicator import Communicator
 
 _PIVOTS = 256  # in one front of a chain
+_ALIGNMENT = 4  # columns are stored in groups of this many; see columns.h
 
 
 @dataclass(frozen=True)
@@ -36,9 +37,11 @@ class _Unknowns(Table):
 
 
 def chain(size: int, pivots: int, holders: list[int], span: range) -> Iterator[Shape]:
-    """The fronts of a join."""
+    """The fronts of a join of `size` unknowns. Each eliminates some of the `pivots`, and hands on the rest."""
     count = max(round(pivots / _PIVOTS), 1)
-    for first, last in pairwise([*(pivots * k // count // 4 * 4 for k in range(count)), pivots]):
+    even_starts = [pivots * k // count for k in range(count)]
+    starts = [start - start % _ALIGNMENT for start in even_starts]
+    for first, last in pairwise([*starts, pivots]):
         shape = Shape.of(size - first, last - first, holders, span)
         yield shape
         holders = [*shape.crew[1:], shape.foreman]  # so that no rank keeps all the chain's panels

@@ -39,7 +39,8 @@ class Shape:
         """With as many ranks of the `span` as gain more than their messages cost, and equal areas to update.
         The `holders` have its terms now, from its first columns to its last, and so have least to be sent."""
         rest = size - pivots
-        count = min(max(round(sqrt(_update(rest, pivots) / _messages(rest, pivots))), 1), len(span))
+        fastest_count = round(sqrt(_update_work(rest, pivots) / _message_work(rest, pivots)))
+        count = min(max(fastest_count, 1), len(span))
         strips = {round(rest * (1 - sqrt(k / count)) / _STRIP) for k in range(1, count)}  # left of each cut
         cuts = [0, *(pivots + _STRIP * each for each in sorted(strips) if 0 < _STRIP * each < rest)]
         taken = min(len(cuts), len(holders))
@@ -55,17 +56,22 @@ class Shape:
         return {rank: range(*ends) for rank, ends in zip(self.crew, pairwise(self.cuts), strict=True)}
 
     def work(self) -> float:
-        """From its children's terms to its own: the foreman's panel, the messages, and each rank's update."""
-        rest = self.size - self.pivots
-        panel = (self.pivots / 6 + rest / 2) * self.pivots**2 + _PER_NUMBER_IN_A_PANEL * self.size * self.pivots
-        return panel + len(self.crew) * _messages(rest, self.pivots) + _update(rest, self.pivots) / len(self.crew)
+        """How long the crew takes to factorize it, in the time of one product. Only the update is shared out."""
+        pivots = self.pivots
+        rest = self.size - pivots
+        panel_products = pivots**3 / 6 + rest * pivots**2 / 2
+        panel = panel_products + _PER_NUMBER_IN_A_PANEL * self.size * pivots
+        messages = _message_work(rest, pivots) * len(self.crew)
+        update = _update_work(rest, pivots) / len(self.crew)
+        return panel + messages + update
 
 
-def _update(rest: int, pivots: int) -> float:
+def _update_work(rest: int, pivots: int) -> float:
+    """To add up the triangle that is left after the pivots, and to subtract their products from it."""
     return rest**2 / 2 * (pivots + _PER_NUMBER_ADDED)
 
 
-def _messages(rest: int, pivots: int) -> float:
+def _message_work(rest: int, pivots: int) -> float:
     """For one rank of a crew."""
     return _PER_MESSAGES + _PER_NUMBER_SENT * rest * pivots
 

@@ -30,9 +30,14 @@ def model_of(snapshots, case="case24_ieee_rts"):
     return LinopyModel(study(snapshots, case, sectors=True).optimize.create_model(include_objective_constant=False))
 
 
-def parts_of(model, ranks):
+def standard_form_of(model):
     with np.errstate(all="ignore"):
         standard, _ = presolve(model.program)
+    return standard
+
+
+def parts_of(model, ranks):
+    standard = standard_form_of(model)
     return [part for _, part in Cut(standard, ranks).parts(standard)]
 
 
@@ -65,6 +70,11 @@ def test_regions_reach_the_optimum_of_highs(ranks, monkeypatch):
     assert np.count_nonzero((sizes > 0) & (sizes < 1e-3)) <= 0.01 * len(sizes)
 
 
+@cache
+def optimum_of_highs():
+    return truth(model_of(8).program).cost
+
+
 @pytest.mark.parametrize("few_shared", [0, 10**6], ids=["regions", "runs"])
 def test_a_forecast_has_the_joins_of_the_solve(few_shared, monkeypatch):
     def joins_made_by(module):
@@ -80,16 +90,10 @@ def test_a_forecast_has_the_joins_of_the_solve(few_shared, monkeypatch):
     solved, foreseen = joins_made_by(dense_tree), joins_made_by(tree_work)
     monkeypatch.setattr(placement, "FEW_SHARED", few_shared)
     on_threads(model_of(8), 5)
-    with np.errstate(all="ignore"):
-        standard, _ = presolve(model_of(8).program)
+    standard = standard_form_of(model_of(8))
     tree_work.TreeWork.of(Cut(standard, 5).shared_nodes(standard))
     assert len(solved) == 4
     assert foreseen == solved
-
-
-@cache
-def optimum_of_highs():
-    return truth(model_of(8).program).cost
 
 
 def fuel_store(kind, hours=(1.0, 2.0, 4.0, 1.0, 3.0)):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dpdip._ipm.forms.program.form import analyse, count_entries
-from dpdip._ipm.forms.program.work import Work
+from dpdip._ipm.forms.program.work import TO_SUBSTITUTE_AN_ENTRY, Work
 from dpdip._ipm.settings import PROGRAM
 from dpdip._newton.bordered import BorderedSystem
 from dpdip._newton.elimination import Stage
@@ -40,7 +40,7 @@ class Forecast(NamedTuple):
 
 
 def boundary_trees(form: StandardForm) -> list[TreeWork]:
-    """One for each number of ranks, from the cut that a solve on so many would make."""
+    """One for each number of ranks, from the cut that a solve on that number would make."""
     return [TreeWork.of(Cut(form, ranks).shared_nodes(form)) for ranks in _RANKS]
 
 
@@ -52,23 +52,36 @@ class Analysis:
         self._held_bytes = memory.resident_bytes()
         self._peak_so_far = memory.peak_bytes()
         self.system = analyse(whole, Halo(ThreadCommunicator(), *whole.nodes))
-        self._analysis_bytes = max(memory.resident_bytes() - self._held_bytes, 0)
-        self._values = len(whole.keys)
+        analysis_bytes = max(memory.resident_bytes() - self._held_bytes, 0)
+        values = len(whole.keys)
+        self._kept_bytes = analysis_bytes + _FOR_A_VALUE * values  # by all ranks together, beside the factor
+        self._work = Work.of(self.system, values)
         self._check_bytes = _FOR_THE_CHECK * sum(original.matrix.shape)
         self._seconds_for_a_product = _time_a_product()
 
     def with_tree(self, tree: TreeWork) -> Forecast:
-        ranks = len(tree.bytes)
-        kept = (self._analysis_bytes + _FOR_A_VALUE * self._values) / ranks
-        factor = self.system.bytes / ranks
-        root = max(self._peak_so_far, self._held_bytes + kept + tree.bytes[0] + max(factor, self._check_bytes))
-        other = _FOR_A_RANK + _ON_ANOTHER_RANK * (kept + factor) + float(tree.bytes[1:].max()) if ranks > 1 else None
+        """For the ranks of that tree. All that is outside it counts as evenly spread over them."""
+        return Forecast(tree.ranks, self._root_bytes(tree), self._other_bytes(tree), self._iteration_seconds(tree))
 
-        whole = Work.of(self.system, self._values)
+    def _root_bytes(self, tree: TreeWork) -> float:
+        throughout = self._held_bytes + self._kept_bytes / tree.ranks + float(tree.bytes[0])
+        factor = self.system.bytes / tree.ranks
+        solving = throughout + max(factor, self._check_bytes)  # the factor is released for the check
+        return max(self._peak_so_far, solving)
+
+    def _other_bytes(self, tree: TreeWork) -> float | None:
+        if tree.ranks == 1:
+            return None
+        own = (self._kept_bytes + self.system.bytes) / tree.ranks
+        most_of_the_tree = float(tree.bytes[1:].max())
+        return _FOR_A_RANK + _ON_ANOTHER_RANK * own + most_of_the_tree
+
+    def _iteration_seconds(self, tree: TreeWork) -> float:
+        whole = self._work
         solves = _USUAL_SOLVES + whole.correctors(PROGRAM) / 2
-        own_work = (whole.factorization + solves * whole.solve) / ranks
-        tree_work = tree.factorization + solves * tree.solve
-        return Forecast(ranks, float(root), other, (own_work + tree_work) * self._seconds_for_a_product)
+        own_work = (whole.factorization + solves * whole.solve) / tree.ranks
+        tree_work = tree.factorization + solves * TO_SUBSTITUTE_AN_ENTRY * tree.entries
+        return (own_work + tree_work) * self._seconds_for_a_product
 
 
 def _time_a_product() -> float:

@@ -7,7 +7,7 @@ from dpdip._ipm.settings import Settings
 from dpdip._newton.bordered import BorderedSystem
 
 _TO_FIND_AN_ENTRY = 90  # of L, beside its products
-_TO_SUBSTITUTE_AN_ENTRY = 20
+TO_SUBSTITUTE_AN_ENTRY = 20
 _TO_CORRECT_A_VALUE = 300
 
 
@@ -19,7 +19,7 @@ class Work(NamedTuple):
     def of(cls, system: BorderedSystem, values: int) -> "Work":
         entries = system.bytes / 8
         factorization = system.products + _TO_FIND_AN_ENTRY * entries
-        return cls(factorization, _TO_SUBSTITUTE_AN_ENTRY * entries + _TO_CORRECT_A_VALUE * values)
+        return cls(factorization, TO_SUBSTITUTE_AN_ENTRY * entries + _TO_CORRECT_A_VALUE * values)
 
     def correctors(self, settings: Settings) -> int:
         """At most. The more a factorization costs beside a solve, the more is worth drawing from it."""
