@@ -22,9 +22,9 @@ _PRINT_PEAK = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()
 PEAK = "from dpdip.__main__ import main; main(); " + _PRINT_PEAK
 
 
-def start(ranks, arguments, seconds, env=None, cwd=ROOT, **keywords):
+def start(ranks, arguments, seconds, env=None, cwd=ROOT, mpiexec_options=(), **keywords):
     """Python with these arguments: under mpiexec, which ends the job after `seconds`, or alone if `ranks` is None."""
-    command = [*([mpiexec(), "-n", ranks] if ranks else []), sys.executable, *arguments]
+    command = [*([mpiexec(), *mpiexec_options, "-n", ranks] if ranks else []), sys.executable, *arguments]
     environment = os.environ | ONE_THREAD | {"MPIEXEC_TIMEOUT": str(seconds)} | (env or {})
     return subprocess.Popen(
         list(map(str, command)), env=environment, cwd=cwd, text=True, stdin=subprocess.DEVNULL, **keywords

@@ -52,19 +52,15 @@ def test_a_killed_rank_ends_the_job(earlier):
 
 @pytest.mark.parametrize(("dead", "is_busy"), [(0, False), (2, True)])
 def test_a_dead_rank_ends_the_job_even_if_the_launcher_does_not(earlier, dead, is_busy):
-    """To the others a rank is dead once its sockets are. A root that is busy never comes to a wait."""
+    """The dead rank leaves with status 0, so the job's is that of the others. A busy rank never comes to a wait."""
     code = f"""
-import gc, socket, time, dpdip._parallel.lifelines, dpdip._ipm.path as path
-def vanish(*_):
-    dpdip._parallel.lifelines.Lifelines._loss_on = lambda *_: None
-    for each in gc.get_objects():
-        if type(each) is socket.socket and each.fileno() >= 0:
-            each.shutdown(socket.SHUT_WR)
-    time.sleep(60)
-if rank == {dead} or {is_busy}:
-    path.take_step = vanish if rank == {dead} else lambda *_: time.sleep(60)
+import time, dpdip._ipm.path as path
+if rank == {dead}:
+    path.take_step = lambda *_: os._exit(0)
+elif {is_busy}:
+    path.take_step = lambda *_: time.sleep(60)
 """
-    run = launch(3, [*patched(code), "case30", "--json", earlier], 30)
+    run = launch(3, [*patched(code), "case30", "--json", earlier], 30, mpiexec_options=["-disable-auto-cleanup"])
     assert_one_error(run, 1, f"rank {dead} on {os.uname().nodename} has died")
 
 
