@@ -3,10 +3,12 @@
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 [ -x .venv/bin/pip ] || "${PYTHON:-python3}" -m venv .venv
 export PATH="$PWD/.venv/bin:$PATH"
+# Python compiles each module when it is first imported, and must keep the result: or every rank compiles it again.
+unset PYTHONDONTWRITEBYTECODE
 
 inputs=$(cat pyproject.toml setup.py dpdip/_kernels/*.pyx dpdip/_kernels/*.h | cksum)
 if [ "$(cat ".venv/installed-$1" 2>/dev/null)" != "$inputs $PWD" ] || ! ls dpdip/_kernels/*.so >/dev/null 2>&1; then
     echo "Installing dpdip into .venv, which takes a minute or two" >&2
-    python -m pip install --quiet --editable ".[$1]"
+    python -m pip install --quiet --no-compile --editable ".[$1]"
     echo "$inputs $PWD" > ".venv/installed-$1"
 fi
