@@ -13,6 +13,7 @@ from dpdip._kernels import scan
 
 # Published points are rounded, so a curve may bend the wrong way a little without anyone meaning it.
 _MATERIAL_DEPARTURE = 1e-4
+_ROUNDING = 1e-14  # relative, of a corner's place
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,8 @@ def cut_costs(name: str, table: Floats, rows: Indices, low_mw: Floats, high_mw: 
         if len(points) == 1 and low_mw[device] == high_mw[device] == points[0, 0]:  # a fixed output at its one cost
             points = np.vstack([points, points + np.eye(1, 2)])
         lines, departure = _upper_envelope(points[:, 0], points[:, 1], f"{name} row {rows[device] + 1}")
-        segments += [(rows[device], *piece) for piece in _segments(lines, low_mw[device], high_mw[device])]
+        pieces_within = _segments(lines, points[:, 0], low_mw[device], high_mw[device])
+        segments += [(rows[device], *piece) for piece in pieces_within]
         if departure > _MATERIAL_DEPARTURE * np.abs(points[:, 1]).max():
             bent.append((departure, rows[device] + 1))
     if untidy:
@@ -134,7 +136,8 @@ def _upper_envelope(x: Floats, y: Floats, where: str) -> tuple[list[tuple[float,
     if len(x) < 2 or not (np.diff(x) > 0).all():
         raise CaseError(f"{where}: a piecewise cost needs two or more points, in order of rising MW")
     slopes = np.diff(y) / np.diff(x)
-    intercepts = y[:-1] - slopes * x[:-1]
+    nearer = np.arange(len(slopes)) + (np.abs(x[1:]) < np.abs(x[:-1]))  # to 0 MW, of each segment's two ends
+    intercepts = y[nearer] - slopes * x[nearer]
     if not np.isfinite(intercepts).all():
         raise CaseError(f"{where}: a segment of the piecewise cost is vertical")
     lines: list[tuple[float, float, float]] = []
@@ -156,13 +159,20 @@ def _upper_envelope(x: Floats, y: Floats, where: str) -> tuple[list[tuple[float,
     return lines, float((gradients[on] * x + offsets[on] - y).max())
 
 
-def _segments(lines: list[tuple[float, float, float]], low: float, high: float) -> list[tuple[float, ...]]:
+def _segments(lines: list[tuple[float, float, float]], x: Floats, low: float, high: float) -> list[tuple[float, ...]]:
     """Rows (low, high, slope, constant, first, last). The first counts from 0 MW, the rest from their start."""
-    margin = 1e-14 * max(abs(limit) for limit in (low, high, 1.0) if np.isfinite(limit))
-    inside = [line for line in lines if low + margin < line[0] < high - margin]
-    _, slope, intercept = [line for line in lines if line[0] <= low + margin][-1]
+    least_mw = min(abs(mw) for mw in (low, high, *x.tolist()) if mw)
+    above_low = low + _margin(low, least_mw)
+    below_high = high - _margin(high, least_mw)
+    inside = [line for line in lines if above_low < line[0] < below_high]
+    _, slope, intercept = [line for line in lines if line[0] <= above_low][-1]
     edges = [*(line[0] for line in inside), high]
     segments: list[tuple[float, ...]] = [(low, edges[0], slope, intercept, True, not inside)]
     for (start, end), (_, slope, _) in zip(pairwise(edges), inside, strict=True):
         segments.append((0.0, end - start, slope, 0.0, False, end == high))
     return segments
+
+
+def _margin(limit: float, least_mw: float) -> float:
+    """Within which a corner is on this limit. The other limit and the furthest point may be vast, and have no say."""
+    return _ROUNDING * max(abs(limit), least_mw) if np.isfinite(limit) else 0.0
