@@ -1,6 +1,7 @@
-"""Verdicts on small random programs and sector-coupled plans, against HiGHS.
+"""Verdicts on small random programs, sector-coupled plans and grids, against HiGHS.
 
     python -m benchmarks.verdicts units     2,100 programs and plans with far limits, in any units, to any tolerance
+    python -m benchmarks.verdicts grids     the same for 2,000 grids: alone, secure, in a series and with storage
     python -m benchmarks.verdicts plans     125 plans, each with the seven things that a planner would do next
     python -m benchmarks.verdicts plans --first 500 --count 10
 
@@ -9,13 +10,19 @@ Each runs on 1 to 3 ranks, by its seed. The exit status is 1 if any verdict is w
 
 import argparse
 import sys
+import warnings
 from collections import Counter, defaultdict
 from statistics import median
 
+from tests.opf.trials import grid_in_any_units
 from tests.programs.solving import by_highs
 from tests.programs.trials import OUTCOMES, far_limits_and_units, plan_and_follow_ups
 
-SWEEPS = {"units": (far_limits_and_units, 2100), "plans": (plan_and_follow_ups, 125)}
+SWEEPS = {
+    "units": (far_limits_and_units, 2100),
+    "grids": (grid_in_any_units, 2000),
+    "plans": (plan_and_follow_ups, 125),
+}
 
 
 def main():
@@ -24,6 +31,7 @@ def main():
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--count", type=int)
     arguments = parser.parse_args()
+    warnings.simplefilter("ignore", UserWarning)
     trials_of, usual_count = SWEEPS[arguments.sweep]
 
     outcomes, ours, of_ipx = defaultdict(Counter), defaultdict(list), defaultdict(list)

@@ -27,7 +27,7 @@ class Contingencies:
 
 @dataclass
 class Constraints:
-    """low ≤ a sum of flows, outputs and angles ≤ high, in per unit and radians."""
+    """low ≤ a sum of flows, outputs and angles ≤ high, in radians and in per unit of the solving base."""
 
     names: list[tuple[str, int]] = field(default_factory=list)
     low: Floats = field(default_factory=lambda: np.zeros(0))
@@ -61,8 +61,8 @@ class Constraints:
         self._add(
             "interface",
             number,
-            low / case.base_mva,
-            high / case.base_mva,
+            low / case.solving_base_mva,
+            high / case.solving_base_mva,
             branch=[constraint, rows[term] - 1, np.sign(branch[term])],
         )
 
@@ -95,9 +95,9 @@ class Constraints:
         np.maximum.at(scale, row, np.abs(weight) / np.where(is_angle, 100, 1))
         scale[scale == 1e-300] = 1.0
         terms = np.array([row, np.where(is_angle, column, output), weight / scale[row]])
-        low, high = (
-            np.where(np.abs(limit) >= 1e10, np.copysign(np.inf, limit), limit) / scale for limit in (low, high)
-        )
+        terms[2, is_angle] /= case.base_share
+        low, high = (np.where(np.abs(limit) >= 1e10, np.copysign(np.inf, limit), limit) for limit in (low, high))
+        low, high = (limit / (scale * case.base_share) for limit in (low, high))
         self._add("constraint", np.arange(count) + 1, low, high, bus=terms[:, is_angle], gen=terms[:, is_output])
 
     def _add(self, kind: str, numbers: Any, low: Floats, high: Floats, **terms: Any) -> None:

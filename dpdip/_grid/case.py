@@ -12,6 +12,7 @@ from dpdip._arrays import Floats, Indices, Integers, Mask, indices
 from dpdip._errors import CaseError
 from dpdip._grid.columns import TABLES, Branch, Gen
 from dpdip._grid.coupling import OwnPeriods
+from dpdip._grid.per_unit import base_share
 from dpdip._kernels import scan
 
 _TEXT_FIELDS = {f"{table}_name": table for table in ("bus", "gen", "branch", "dcline")} | {"genfuel": "gen"}
@@ -30,6 +31,11 @@ class Case:
     has_live_dclines: bool = False  # its format counts DC lines in, whatever the options
     periods: OwnPeriods | None = None
     goes_by_names: bool = False  # its users know every element by a name, and none by its row
+    base_share: float = 1.0  # of `base_mva`, on which it is solved. A scenario's tables leave it as it is
+
+    @property
+    def solving_base_mva(self) -> float:
+        return self.base_share * self.base_mva
 
     def columns(self, table: str, *wanted: IntEnum) -> Floats:
         return scan.take_columns(self.tables[table], indices(wanted))
@@ -122,7 +128,8 @@ def shaped_case(fields: Mapping[str, Any], name: str, source: str, warnings: tup
 
     extras = {key: value for key, value in fields.items() if key not in (*TABLES, "version", "baseMVA")}
     tables |= {"gen": gen, "branch": branch}
-    case = Case(name, source, _base(fields["baseMVA"]), tables, extras, warnings)
+    base_mva = _base(fields["baseMVA"])
+    case = Case(name, source, base_mva, tables, extras, warnings, base_share=base_share(tables, base_mva))
     return replace(case, warnings=(*warnings, *case.naming_warnings()))
 
 

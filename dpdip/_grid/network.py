@@ -75,11 +75,18 @@ _NO_TRANSFERS = Transfers(**vars(_NO_PIECES), start=_NO_ROWS, end=_NO_ROWS, gain
 
 @dataclass(frozen=True)
 class Network:
-    base_mva: float
+    base_mva: float  # on which it is solved; see per_unit.py
     buses: Buses
     branches: Branches
     offers: Offers
     transfers: Transfers
+
+    def on_base(self, base_mva: float) -> "Network":
+        """The same network. Only its susceptances are in per unit."""
+        if base_mva == self.base_mva:
+            return self
+        susceptance = self.branches.susceptance * (self.base_mva / base_mva)
+        return replace(self, base_mva=base_mva, branches=replace(self.branches, susceptance=susceptance))
 
 
 class GridModel(NamedTuple):
@@ -114,7 +121,7 @@ def build_network(
             reader.branches(model.branch_model, model.emergency, on_graph),
             reader.offers(model) if offers is None else offers,
             reader.transfers(model.dclines or case.has_live_dclines),
-        )
+        ).on_base(case.solving_base_mva)
     left_out = [
         f"the case's {what} (its field '{name}') are left out, which may change the optimum" + _REMEDIES.get(name, "")
         for name, what in LEFT_OUT.items()

@@ -12,6 +12,7 @@ from dpdip._errors import CaseError
 from dpdip._grid.areas import Area, cut_areas
 from dpdip._grid.columns import TABLES, Branch, DcLine
 from dpdip._grid.network import GridModel, Network, build_network
+from dpdip._grid.per_unit import GridSize
 from dpdip._kernels import graph
 from dpdip._parallel.communicator import Communicator
 from dpdip._readers.area_files import read_area_file
@@ -75,7 +76,13 @@ class OwnArea(AreaSource):
 
     def area(self, team: Communicator) -> Area:
         self._check_against_neighbours(team)
-        return self._area
+        return replace(self._area, network=self._area.network.on_base(self._agreed_base(team)))
+
+    def _agreed_base(self, comm: Communicator) -> float:
+        """Collective. That on which the whole case would be solved."""
+        base_mva = self.case.base_mva
+        sums, _ = comm.agree(list(GridSize.of(self.case.tables, base_mva)))
+        return base_mva * GridSize(*sums).base_share(base_mva)
 
     def _check_against_neighbours(self, comm: Communicator) -> None:
         source = self.case.source

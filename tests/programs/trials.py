@@ -48,8 +48,14 @@ def magnified(program):
 
 
 def trial(kind, program, theirs, cheapest, other_opinions=(), **options):
+    ours = by_dpdip(program, **options)
+    outcome = outcome_of(ours, theirs, cheapest, options.get("tol", 1e-8), other_opinions)
+    return Trial(kind, outcome, ours, theirs, program, options)
+
+
+def outcome_of(ours, theirs, cheapest, tolerance, other_opinions=()):
     """An optimum must be within ten times the tolerance, or 1e-6, of itself or of the `cheapest` cost that matters."""
-    ours, near = by_dpdip(program, **options), max(10 * options.get("tol", 1e-8), 1e-6)
+    near = max(10 * tolerance, 1e-6)
 
     def agrees(answer):
         if ours.status != answer.status or ours.status != "optimal":
@@ -57,12 +63,10 @@ def trial(kind, program, theirs, cheapest, other_opinions=(), **options):
         return abs(ours.cost - answer.cost) <= near * max(abs(answer.cost), cheapest)
 
     if ours.status not in VERDICTS:
-        outcome = "unanswered"
-    elif agrees(theirs):
-        outcome = "right"
-    else:
-        outcome = "disputed" if any(map(agrees, other_opinions)) else "wrong"
-    return Trial(kind, outcome, ours, theirs, program, options)
+        return "unanswered"
+    if agrees(theirs):
+        return "right"
+    return "disputed" if any(map(agrees, other_opinions)) else "wrong"
 
 
 def far_limits_and_units(seed, ranks=1):
