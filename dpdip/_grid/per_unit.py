@@ -43,6 +43,11 @@ def base_share(tables: dict[str, Floats], base_mva: float) -> float:
     return 1.0 if is_large_enough else GridSize.of(tables, base_mva).base_share(base_mva)
 
 
+def scaled_threshold(mw: float, grid_mw: float) -> float:
+    """A threshold that is meant for a grid of a MW or more, in proportion for a smaller one."""
+    return mw * abs(grid_mw) if 0 < abs(grid_mw) < 1 else mw
+
+
 def _load_mw(bus: Floats) -> float:
     """Values that are no numbers are refused later."""
     with np.errstate(all="ignore"):

@@ -11,7 +11,7 @@ from dpdip._grid.case import Case
 from dpdip._grid.columns import Branch, Bus, DcLine, Gen
 from dpdip._kernels import graph
 from dpdip._opf.outcome import Binding
-from dpdip._writers.result import SHOWN_MW
+from dpdip._writers.result import least_shown_mw
 from dpdip._writers.tally import Tally
 
 _LEAST_RENT = 1e-3  # $/h
@@ -69,7 +69,7 @@ class Books:
                 money[Item.UNPAID] += hours * (each.shed_mw @ each.price)
         if product := first.product:
             paid = product["held_mw"] * product["price"]
-            is_short = product["short_mw"] >= SHOWN_MW
+            is_short = product["short_mw"] >= least_shown_mw(self._case.solving_base_mva)
             sums["product"] += hours * np.array([product["requirement_mw"], product["short_mw"], is_short, paid])
         if rows := first.priced_rows:
             outputs = rows.outputs

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from dpdip._arrays import Columns
+from dpdip._grid.per_unit import scaled_threshold
 from dpdip._opf.outcome import Binding
 
 if TYPE_CHECKING:
@@ -19,7 +20,17 @@ MARKET_TABLES = "product", "price_parts"  # by scenario or by period
 WHOLE_TABLES = "capacity", "budget", *TOTALS  # those that are not by scenario or by period
 ALL_TABLES = ("summary", "area", "bus", "gen", "branch", "dcline", "security", "storage", *MARKET_TABLES, *WHOLE_TABLES)
 CONGESTED = 1e-3  # $/MWh: the least shadow price of a branch that is said to bind
-SHOWN_MW = 1e-3  # the least shedding or overload that is reported
+_SHOWN_MW = 1e-3
+
+
+def least_shown_mw(grid_mw: float) -> float:
+    """Of shedding, an overload or a shortage, in a grid with about so much load."""
+    return scaled_threshold(_SHOWN_MW, grid_mw)
+
+
+def amount_text(amount: float, decimals: int = 2) -> str:
+    """One that must not be rounded to nothing."""
+    return f"{amount:,.{decimals}f}" if not 0 < abs(amount) < 10 ** (1 - decimals) else f"{amount:.2g}"
 
 
 def require_pandas() -> Any:

@@ -10,7 +10,7 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 
 from dpdip._writers.drawing import BLUE, ORANGE, PURPLE, label_some
-from dpdip._writers.result import SHOWN_MW
+from dpdip._writers.result import amount_text
 from dpdip._writers.writer import Brief
 
 _MOST_POINTS = 750
@@ -63,15 +63,16 @@ def relief_panel(axes: Axes, time: TimeAxis, briefs: Sequence[Brief]) -> None:
     bottom, totals = np.zeros(len(time.at)), []
     for name, what, colour in _RELIEFS:
         mw = np.array([getattr(brief, name) for brief in briefs])
-        if mw.max() >= SHOWN_MW:
+        if (mw >= [brief.least_shown_mw for brief in briefs]).any():
             axes.bar(time.at, time.means(mw), time.width, bottom=bottom, color=colour, linewidth=0, label=what)
             bottom = bottom + time.means(mw)
-            totals.append(f"{what}: {mw @ [brief.hours or 1.0 for brief in briefs]:,.1f} MWh")
+            mwh = float(mw @ [brief.hours or 1.0 for brief in briefs])
+            totals.append(f"{what}: {amount_text(mwh, 1)} MWh")
     axes.set(title=", ".join(totals)[:1].upper() + ", ".join(totals)[1:], ylabel="MW")
 
 
 def has_relief(briefs: Sequence[Brief]) -> bool:
-    return any(max(brief.shed_mw, brief.overload_mw, brief.short_mw) >= SHOWN_MW for brief in briefs)
+    return any(max(each.shed_mw, each.overload_mw, each.short_mw) >= each.least_shown_mw for each in briefs)
 
 
 def skipped_text(briefs: Sequence[Brief]) -> str:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 from dpdip._parallel.communicator import Communicator
 from dpdip._writers.diagnosis import cause_of
-from dpdip._writers.result import Result
+from dpdip._writers.result import Result, least_shown_mw
 from dpdip._writers.tables import Layout
 from dpdip._writers.totals import Totals
 
@@ -62,6 +62,10 @@ class Brief(NamedTuple):
     by_fuel: Sequence[float] = ()  # MW
     storage: Sequence[float] | None = None  # all units' MW into the grid, and their MWh at the period's end
     short_mw: float = 0.0  # of reserves
+
+    @property
+    def least_shown_mw(self) -> float:
+        return least_shown_mw(self.load_mw + self.shed_mw)
 
     @classmethod
     def of(cls, result: Result, by_fuel: Sequence[float] = ()) -> "Brief":

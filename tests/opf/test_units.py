@@ -1,14 +1,16 @@
 """A grid's answer does not depend on its units, on its baseMVA, or on limits that are far away."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 import scipy.sparse as sp
 from pytest import approx
 
 import dpdip
+from dpdip._grid.network import GridModel, build_network
+from dpdip._readers.cases import read_case
 from dpdip._writers.matpower import case_bytes
 from tests import grids
 from tests.command import dpdip_here
@@ -79,14 +81,32 @@ def test_a_piecewise_cost_keeps_its_corners_beside_a_vast_limit_or_point(far):
 
 
 def test_a_vast_unit_leaves_the_operating_points_of_the_others_as_they_are():
-    def cost(far):
-        costs = [polynomial(900, 0), piecewise((0, 33), (50.3, 536), (100, 2027))]
-        grid = case([bus(1, kind=3), bus(2, 80)], [gen(1, far, 1), gen(1, 100, 10)], [branch(1, 2)], costs)
-        products = pd.DataFrame({"name": ["spin"], "direction": ["up"], "requirement_mw": [5], "minutes": [10]})
-        [hour] = dpdip.solve_scenarios(grid, {0: 1.0}, products=products, commitment="relaxed")
-        return hour.objective
+    costs = [polynomial(900, 0), piecewise((0, 30), (50.5, 535), (100, 2020))]
+    grid = case([bus(1, kind=3), bus(2, 80)], [gen(1, 1e16, 1), gen(1, 100, 10)], [branch(1, 2)], costs)
+    network, _ = build_network(read_case(grid), GridModel(is_relaxed=True, holders=np.ones(2, bool)))
+    points = network.offers.take(network.offers.device == 1)
+    assert points.high_mw == approx([50.5, 100, 10])
+    assert points.cost(points.high_mw) == approx([535, 2020, 130])
 
-    assert cost(1e16) == approx(1427)
+
+@pytest.mark.parametrize(
+    ("loads", "words"),
+    [
+        (None, "buses that shed load: 1, by 0.0005 MW in all"),
+        ("hour,scale\n1,1\n2,0.5\n", "load shed: 0.0005 MWh in 1 hour, at most 0.0005 MW (1)"),
+    ],
+    ids=["one period", "a series"],
+)
+def test_a_small_grids_report_shows_what_it_sheds(write, loads, words):
+    grid = Units(power=1e-5).grid(grids.two_buses(290, rating=40))
+    path = write("feeder.m", case_bytes(grid, Path("feeder.m")))
+    more = ["--loads", write("loads.csv", loads)] if loads else []
+    assert words in dpdip_here(path, "--shed-cost", 1000, *more).stdout
+
+
+def test_a_trace_of_shedding_is_measured_by_the_grids_size():
+    result = dpdip.solve(WATTS.grid(grids.two_buses(240.5, rating=40)), shed_cost=1000)
+    assert result.bus["shed_mw"] == approx([0, 0.5e-6], rel=1e-4, abs=0)
 
 
 def in_watts(study):

@@ -93,7 +93,8 @@ class BlockSolve:
             objective = float(world.total(sum(costs)))
         self._explain(areas)
         self._tally(areas, scenarios)
-        self.findings = findings = HorizonFindings.of_all(world, self._outcomes, self._labels, horizon, first)
+        base_mva = areas[0].network.base_mva
+        self.findings = findings = HorizonFindings.of_all(world, self._outcomes, self._labels, horizon, first, base_mva)
         simultaneous, warnings = at_once_warnings(findings.both, horizon.storage.names)
         message, layout = findings.message(outcomes[0].message), self._source.layout
         if self._briefing.options.commitment is not None or (layout and layout.case.goes_by_names):

@@ -12,7 +12,7 @@ from dpdip._opf.outcome import Outcome
 from dpdip._parallel.communicator import Communicator
 from dpdip._run.area_totals import merge_diagnoses
 from dpdip._writers.diagnosis import limit_name
-from dpdip._writers.result import SHOWN_MW
+from dpdip._writers.result import least_shown_mw
 
 _LISTS = ("buses", "limits", "islands")
 _OF_DEVICES = ("ramp", "dcline_ramp", "energy")  # kinds of limit in a contradiction
@@ -30,11 +30,18 @@ class HorizonFindings:
 
     @classmethod
     def of_all(
-        cls, world: Communicator, outcomes: list[Outcome], labels: list[str], horizon: Horizon, before: int
+        cls,
+        world: Communicator,
+        outcomes: list[Outcome],
+        labels: list[str],
+        horizon: Horizon,
+        before: int,
+        base_mva: float,
     ) -> "HorizonFindings":
         """Collective. Of a block's first periods, in a window that has so many `before` it."""
         first = before + horizon.first + 1
-        parts = world.gather((*_shortfalls(outcomes, labels, first), *_cycles(outcomes, labels, first, horizon.hours)))
+        cycles = _cycles(outcomes, labels, first, horizon.hours, base_mva)
+        parts = world.gather((*_shortfalls(outcomes, labels, first), *cycles))
         diagnoses, imbalances, both, turnovers = ([each for part in parts for each in part[k]] for k in range(4))
         by_period = dict[tuple[int, str], float]()
         for period, label, mw in sorted(imbalances):
@@ -115,7 +122,9 @@ def _shortfalls(outcomes: list[Outcome], labels: list[str], first: int) -> tuple
     return [_trimmed(merge_diagnoses(diagnoses, add_up=True))] if diagnoses else [], imbalances
 
 
-def _cycles(outcomes: list[Outcome], labels: list[str], first: int, hours: Floats) -> tuple[list[Any], list[Any]]:
+def _cycles(
+    outcomes: list[Outcome], labels: list[str], first: int, hours: Floats, base_mva: float
+) -> tuple[list[Any], list[Any]]:
     """This rank's part of `both`, and of `turnover`."""
     if not outcomes or "storage" not in outcomes[0].tables:
         return [], []
@@ -125,8 +134,9 @@ def _cycles(outcomes: list[Outcome], labels: list[str], first: int, hours: Float
         for name in ("charge_mw", "discharge_mw", "energy_mwh")
     )
     mw, hours = np.minimum(charge, discharge), hours[: len(outcomes)]
+    least_mw = least_shown_mw(base_mva)
     both = [
-        (rows[k] + 1, first + t, labels[t], float(mw[t, k] * hours[t])) for t, k in np.argwhere(mw > SHOWN_MW).tolist()
+        (rows[k] + 1, first + t, labels[t], float(mw[t, k] * hours[t])) for t, k in np.argwhere(mw > least_mw).tolist()
     ]
     inward, outward = hours @ (charge - discharge.clip(max=0)), hours @ discharge.clip(min=0)
     return both, list(zip(rows, inward.tolist(), outward.tolist(), energy.max(axis=0).tolist(), strict=True))

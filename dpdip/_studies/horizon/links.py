@@ -20,7 +20,7 @@ from dpdip._opf.rows import Heads, Kind, Rows
 from dpdip._studies.horizon.kinds import RampKind, StorageKind
 from dpdip._studies.horizon.numbering import Numbering
 from dpdip._studies.horizon.stack import Stack
-from dpdip._writers.result import SHOWN_MW
+from dpdip._writers.result import least_shown_mw
 
 _KINDS = {
     "charge": StorageKind.CHARGE,
@@ -165,7 +165,8 @@ class Stores:
         is_tied = (np.abs(prices[:2]) < _NO_PRICE).all(axis=0) & ~self._is_lossless()
         marked = np.zeros(prices.shape, bool)
         marked[1] = is_tied
-        return marked.ravel(), bool((is_tied & (np.minimum(charge, discharge) > SHOWN_MW)).any())
+        does_both = np.minimum(charge, discharge) > least_shown_mw(self._place.stack.area.network.base_mva)
+        return marked.ravel(), bool((is_tied & does_both).any())
 
     def _is_lossless(self) -> Mask:
         inward = self._storage.charge

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from dpdip._arrays import Floats
+from dpdip._grid.per_unit import scaled_threshold
 from dpdip._ipm.progress import Status
 from dpdip._opf.outcome import Binding, Outcome, PricedRows
 from dpdip._opf.readout import Found
@@ -52,8 +53,9 @@ class Findings:
         heading, grid, is_optimal = self._heading, self._grid, outcome.status.has_solution
         tables, is_owned = outcome.tables, heading.owner == self._site.comm.rank
         if self._added.can_be_relieved:
+            trace_mw = scaled_threshold(_TRACE_MW, self._site.area.network.base_mva)
             shed, overload = (
-                np.where(mw > _TRACE_MW, mw, 0.0) if is_optimal else mw * np.nan
+                np.where(mw > trace_mw, mw, 0.0) if is_optimal else mw * np.nan
                 for mw in (self.shed_mw, self.overload_mw)
             )
             tables.setdefault("bus", {"row": self._site.buses.row})["shed_mw"] = shed

@@ -13,6 +13,7 @@ import numpy as np
 
 from dpdip._arrays import Floats, Indices, Integers, Mask, Table, indices, sum_at
 from dpdip._grid.network import Offers
+from dpdip._grid.per_unit import scaled_threshold
 from dpdip._grid.relaxation import output_limits
 from dpdip._grid.reserves import Links, Reserves
 from dpdip._ipm.forms.network.problem import Terms, Units
@@ -26,6 +27,7 @@ from dpdip._studies.security.kinds import ReserveKind
 
 _LEAST_ROOM_MW = 1e-9
 _TRACE_MW = 1e-6  # what the barrier leaves of a shortage that is not there
+_TRACE_PRICE = 1e-6  # and of a price
 
 
 class _Fleet:
@@ -205,7 +207,7 @@ def report_reserves(site: Site, reserves: Reserves, required_mw: Floats, added: 
 
     held_mw = by_number(ReserveKind.HOLDING, added.mw, len(reserves.holdings)).clip(min=0)
     short_mw = by_number(ReserveKind.SHORTAGE, added.mw, count)
-    short_mw[short_mw <= _TRACE_MW] = 0.0
+    short_mw[short_mw <= scaled_threshold(_TRACE_MW, site.area.network.base_mva)] = 0.0
     met_mw = by_number(ReserveKind.REQUIREMENT, added.mw, count)
     price = 0.0 - by_number(ReserveKind.REQUIREMENT, added.price, count)
     is_stored = kind == ReserveKind.STORED
@@ -225,7 +227,7 @@ def report_reserves(site: Site, reserves: Reserves, required_mw: Floats, added: 
         "requirement_mw": required_mw,
         "held_mw": known * (met_mw - short_mw).clip(min=0),
         "short_mw": known * short_mw,
-        "price": known * np.where(price > _TRACE_MW, price, 0.0),
+        "price": known * np.where(price > _TRACE_PRICE, price, 0.0),
     }
     _report_holders(site, reserves, held_mw, price, outcome)
     if reserves.products and "storage" in outcome.tables:

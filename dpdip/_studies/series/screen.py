@@ -7,7 +7,7 @@ from time import monotonic
 from dpdip._opf.diagnosis import COMMITMENT_HINT
 from dpdip._readers.timeline import duration_text
 from dpdip._studies.series.summary import Summary, cents
-from dpdip._writers.result import SHOWN_MW, Result
+from dpdip._writers.result import Result, amount_text
 from dpdip._writers.terminal import Terminal, complain, printable
 from dpdip._writers.writer import Brief, Seat
 
@@ -54,7 +54,8 @@ class SeriesScreen(Summary):
             prices = f"{cents(brief.lowest_price)} to {cents(brief.highest_price)} $/MWh"
             how = "by continuation" if brief.solved_by == "continuation" else f"{brief.iterations} iterations"
             reliefs = {"shed": brief.shed_mw, "overloaded": brief.overload_mw, "of reserves short": brief.short_mw}
-            relief = "".join(f", {mw:,.2f} MW {what}" for what, mw in reliefs.items() if mw >= SHOWN_MW)
+            least_mw = brief.least_shown_mw
+            relief = "".join(f", {amount_text(mw)} MW {what}" for what, mw in reliefs.items() if mw >= least_mw)
             terminal.say(f"{label}: {brief.objective:.2f} $/h, prices {prices}{relief}, {how}")
         else:
             terminal.say(f"{label}: {terminal.styled(status, '1;31')}: {brief.message}")

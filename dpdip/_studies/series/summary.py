@@ -8,7 +8,7 @@ import numpy as np
 from dpdip._grid.columns import Branch
 from dpdip._writers.books import OfProduct
 from dpdip._writers.money import Money
-from dpdip._writers.result import SHOWN_MW, Result
+from dpdip._writers.result import Result, amount_text
 from dpdip._writers.tables import OF_BRANCHES
 from dpdip._writers.terminal import Terminal, printable
 from dpdip._writers.totals import LimitSum, Totals
@@ -32,17 +32,20 @@ class _Relief:
         self._hours = 0.0
         self._worst = 0.0, ""
 
-    def count(self, mw: float, hours: float, label: str) -> None:
-        if mw >= SHOWN_MW:
+    def count(self, mw: float, hours: float, brief: Brief) -> None:
+        least_mw = brief.least_shown_mw
+        if mw >= least_mw:
             self._mwh += mw * hours
             self._hours += hours
-            self._worst = max(self._worst, (round(mw, 3), label), key=lambda pair: pair[0])
+            if mw >= self._worst[0] + least_mw:  # of those that are about equal, the first
+                self._worst = mw, brief.label
 
     def line(self) -> str:
         """Empty if there was none."""
         mw, label = self._worst
         hours = f"{self._hours:,.6g} {'hour' if self._hours == 1 else 'hours'}"
-        return f"{self._what}: {self._mwh:,.2f} MWh in {hours}, at most {mw:,.2f} MW ({printable(label)})" if mw else ""
+        worst = f"{amount_text(mw)} MW ({printable(label)})"
+        return f"{self._what}: {amount_text(self._mwh)} MWh in {hours}, at most {worst}" if mw else ""
 
 
 class Summary(Writer):
@@ -72,7 +75,7 @@ class Summary(Writer):
             (self._overload, brief.overload_mw),
             (self._short, brief.short_mw),
         ]:
-            relief.count(mw, brief.hours or self._hours, brief.label)
+            relief.count(mw, brief.hours or self._hours, brief)
         if brief.outages is not None:
             enforced, skipped = self._outages or (brief.outages, 0)
             self._outages = min(enforced, brief.outages), max(skipped, brief.skipped)

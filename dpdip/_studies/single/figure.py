@@ -20,7 +20,7 @@ from dpdip._writers.drawing import (
     saved,
     titled,
 )
-from dpdip._writers.result import CONGESTED, Result
+from dpdip._writers.result import CONGESTED, Result, amount_text, least_shown_mw
 from dpdip._writers.tables import Layout
 from dpdip._writers.terminal import printable
 
@@ -43,7 +43,7 @@ def draw(result: Result, layout: Layout, path: Path) -> bytes:
             for pairs, relief in security:
                 figure.set_figheight(11)
                 _binding(pairs, result)
-                _relief(relief, result)
+                _relief(relief, result, layout)
             _prices(prices, result, layout)
             _loading(branches, result, layout)
             _interchange(ties, result)
@@ -95,7 +95,7 @@ def _loading(axes: Axes, result: Result, layout: Layout) -> None:
     load = 100 * mw / np.where(is_rated, rating, np.inf) if is_rated.any() else mw
     rows = np.lexsort((-price, -load.round(2)))[:_BARS]
     names = [f"{branch['from'][row]} to {branch['to'][row]}" for row in rows]
-    notes = [f"{price[row]:,.2f} $/MWh" if price[row] > CONGESTED else f"{mw[row]:,.0f} MW" for row in rows]
+    notes = [f"{price[row]:,.2f} $/MWh" if price[row] > CONGESTED else f"{amount_text(mw[row], 0)} MW" for row in rows]
     whose = "" if layout.rows is None else f" of area {result.area['id'][0]}"
     axes.set_title(f"Most loaded branches{whose} ({np.count_nonzero(price > CONGESTED):,} congested)")
     _bars(axes, names, load[rows], notes, price[rows] > CONGESTED, "% of rating" if is_rated.any() else "MW")
@@ -120,12 +120,14 @@ def _binding(axes: Axes, result: Result) -> None:
     _bars(axes, names, price, [f"{each:,.2f}" for each in price], [True] * len(price), "$/MWh")
 
 
-def _relief(axes: Axes, result: Result) -> None:
+def _relief(axes: Axes, result: Result, layout: Layout) -> None:
     branches, mw = len(result.branch["from"]), np.nan_to_num(np.r_[result.branch["overload_mw"], result.bus["shed_mw"]])
-    at = np.argsort(-mw)[: min(np.count_nonzero(mw > 1e-3), _BARS)]
+    least_mw = least_shown_mw(layout.case.solving_base_mva)
+    at = np.argsort(-mw)[: min(np.count_nonzero(mw > least_mw), _BARS)]
     names = [f"branch {k + 1}" if k < branches else f"bus {result.bus['id'][k - branches]}" for k in at]
-    axes.set_title(f"Overloads ({mw[:branches].sum():,.1f} MW) and shed load ({mw[branches:].sum():,.1f} MW)")
-    _bars(axes, names, mw[at], [f"{each:,.1f}" for each in mw[at]], at >= branches, "MW")
+    overload, shed = (amount_text(part.sum(), 1) for part in (mw[:branches], mw[branches:]))
+    axes.set_title(f"Overloads ({overload} MW) and shed load ({shed} MW)")
+    _bars(axes, names, mw[at], [amount_text(each, 1) for each in mw[at]], at >= branches, "MW")
 
 
 def _imbalances(axes: Axes, result: Result) -> None:
@@ -144,5 +146,5 @@ def _bars(axes: Axes, names: list[str], lengths: Any, notes: list[str], is_marke
     bars = axes.barh(range(len(names)), lengths, color=[ORANGE if marked else BLUE for marked in is_marked])
     axes.bar_label(bars, notes, padding=3, fontsize=8)
     axes.set_yticks(range(len(names)), names)
-    axes.set(xlabel=unit, xlim=(0, 1.25 * max(lengths.max(), 1e-3)), ylim=(max(len(names), 6) - 0.4, -0.6))
+    axes.set(xlabel=unit, xlim=(0, 1.25 * (lengths.max() or 1.0)), ylim=(max(len(names), 6) - 0.4, -0.6))
     axes.set_xticks([tick for tick in axes.get_xticks() if tick <= 1.001 * lengths.max()])

@@ -1,12 +1,15 @@
 """One result on the terminal, in full."""
 
 from collections import Counter
+from math import ceil, log10
 from typing import Any
 
 import numpy as np
 
+from dpdip._arrays import Floats
 from dpdip._grid.columns import Branch
-from dpdip._writers.result import CONGESTED, SHOWN_MW, Result
+from dpdip._grid.per_unit import scaled_threshold
+from dpdip._writers.result import CONGESTED, Result, amount_text, least_shown_mw
 from dpdip._writers.tables import Layout
 from dpdip._writers.terminal import SHOWN_ROWS, Terminal, printable
 from dpdip._writers.writer import Writer
@@ -29,6 +32,11 @@ class Screen(Writer):
             self._optimum(result, self._layout)
         terminal.effort(result)
 
+    def _mw_texts(self, mw: Floats) -> list[str]:
+        """A grid of less than a MW gets more decimals."""
+        decimals = ceil(-log10(scaled_threshold(0.01, self._layout.case.solving_base_mva)))
+        return [f"{round(each, decimals) + 0.0:.{decimals}f}" for each in mw.tolist()]
+
     def _optimum(self, result: Result, layout: Layout) -> None:
         area = result.area
         lowest, highest = np.round([area["lmp_min"].min(), area["lmp_max"].max()], 2) + 0.0
@@ -44,26 +52,26 @@ class Screen(Writer):
                     f"{round(each, 2) + 0.0:.2f}" for each in result._prices["added"]["zone"][:SHOWN_ROWS]
                 )
                 self._terminal.say(
-                    "", f"reserves: {result.gen['reserve_mw'].sum():,.2f} MW; by zone, at {prices} $/MWh"
+                    "", f"reserves: {amount_text(result.gen['reserve_mw'].sum())} MW; by zone, at {prices} $/MWh"
                 )
         self._terminal.say("")
         columns = {
-            "cost $/h": "cost",
-            "generation MW": "generation_mw",
-            "load MW": "load_mw",
-            "export MW": "net_export_mw",
+            "area": area["id"],
+            "cost $/h": area["cost"],
+            "generation MW": self._mw_texts(area["generation_mw"]),
+            "load MW": self._mw_texts(area["load_mw"]),
+            "export MW": self._mw_texts(area["net_export_mw"]),
+            "lowest $/MWh": area["lmp_min"],
+            "highest $/MWh": area["lmp_max"],
         }
-        columns |= {"lowest $/MWh": "lmp_min", "highest $/MWh": "lmp_max"}
-        self._terminal.table(
-            {"area": area["id"]} | {title: area[name] for title, name in columns.items()}, 2 * SHOWN_ROWS
-        )
+        self._terminal.table(columns, 2 * SHOWN_ROWS)
         flows = result.interchange
         if len(flows["flow_mw"]):
             order = np.argsort(-np.abs(flows["flow_mw"]))
             start, end, mw = (flows[name][order] for name in ("from", "to", "flow_mw"))
             pairs = [f"{a} -> {b}" if flow >= 0 else f"{b} -> {a}" for a, b, flow in zip(start, end, mw, strict=True)]
             self._terminal.say("")
-            self._terminal.table({"interchange": pairs, "MW": np.abs(mw)})
+            self._terminal.table({"interchange": pairs, "MW": self._mw_texts(np.abs(mw))})
 
     def _congestion(self, result: Result, layout: Layout) -> None:
         """A branch's worth is what one more MW on each of its ratings would save, before and after outages."""
@@ -82,9 +90,9 @@ class Screen(Writer):
             "; ".join(f"{what}: {count}" for what, count in counts.items() if count) or "congested branches: none"
         )
         if len(rows):
-            columns = {"branch": rows + 1, "from": branch["from"][rows], "to": branch["to"][rows]}
-            columns["flow MW"] = branch["flow_mw"][rows]
-            columns["rating MW"] = layout.case.tables["branch"][rows, Branch.RATE_A]
+            columns: dict[str, Any] = {"branch": rows + 1, "from": branch["from"][rows], "to": branch["to"][rows]}
+            columns["flow MW"] = self._mw_texts(branch["flow_mw"][rows])
+            columns["rating MW"] = self._mw_texts(layout.case.tables["branch"][rows, Branch.RATE_A])
             columns["shadow $/MWh"] = worth[rows]
             if after_outages.any():
                 columns["of that, after outages"] = after_outages[rows]
@@ -104,17 +112,20 @@ class Screen(Writer):
 
     def _security(self, result: Result) -> None:
         branch, bus = result.branch, result.bus
+        least_mw = least_shown_mw(self._layout.case.solving_base_mva)
         if security := result.security:
             binding, skipped = security["binding"], security["skipped"]
-            is_overloaded = np.nansum(branch["overload_mw"]) >= SHOWN_MW
+            is_overloaded = np.nansum(branch["overload_mw"]) >= least_mw
             self._terminal.outages(security["outages"], is_overloaded, f", after {security['rounds']} rounds")
             self._terminal.skipped_outages(len(skipped), skipped)
             self._terminal.say(f"limits that bind after an outage: {len(binding['branch']) or 'none'}")
             if len(rows := binding["branch"] - 1):
-                columns = {"branch": rows + 1, "from": branch["from"][rows], "to": branch["to"][rows]}
+                columns: dict[str, Any] = {"branch": rows + 1, "from": branch["from"][rows], "to": branch["to"][rows]}
                 columns["after outage"] = [printable(label)[:24] for label in binding["outage"]]
+                columns["flow MW"] = self._mw_texts(binding["flow_mw"])
+                columns["shadow $/MWh"] = binding["shadow_price"]
                 self._terminal.say("")
-                self._terminal.table(columns | {"flow MW": binding["flow_mw"], "shadow $/MWh": binding["shadow_price"]})
+                self._terminal.table(columns)
         for table, name, what, keys in [
             (
                 branch,
@@ -125,9 +136,10 @@ class Screen(Writer):
             (bus, "shed_mw", "buses that shed load", {"bus": bus["id"]}),
         ]:
             mw = np.nan_to_num(table.get(name, np.zeros(0)))
-            if len(rows := np.argsort(-mw)[: np.count_nonzero(mw >= SHOWN_MW)]):
-                self._terminal.say("", f"{what}: {len(rows):,}, by {mw.sum():,.2f} MW in all", "")
-                self._terminal.table({key: values[rows] for key, values in keys.items()} | {"MW": mw[rows]})
+            if len(rows := np.argsort(-mw)[: np.count_nonzero(mw >= least_mw)]):
+                self._terminal.say("", f"{what}: {len(rows):,}, by {amount_text(mw.sum())} MW in all", "")
+                places = {key: values[rows] for key, values in keys.items()}
+                self._terminal.table(places | {"MW": list(map(amount_text, mw[rows]))})
 
 
 def _price_parts(result: Result, layout: Layout) -> str:
