@@ -110,7 +110,7 @@ class Settings:
 
     # Termination.
     patience: int = 25  # iterations in which the error must fall, or progress has stopped
-    least_progress: float = 1.0  # below this share of the best before them
+    least_progress: float = 0.5  # below this share of the best before them
     doubt_patience: int = 5  # iterations in which the violations must fall, or the problem is thought infeasible
     doubt_progress: float = 0.8  # to this share of what they were
     runaway_price: float = 1e4  # a price above this, and ten times the dearest cost, is a sign of that too
@@ -170,7 +170,8 @@ class Settings:
     # Fences, and starting again.
     fence_reach: float = 10.0  # times the whole load
     least_fence_growth: float = 100.0  # when they give way, toward the nearest true limit
-    most_fence_growth: float = math.inf  # the first time, and after that its square, and so on
+    # The first time, and after that its square, and so on: the optimum is more often a little beyond than at 1e15.
+    most_fence_growth: float = 100.0
     fence_touch: float = 1e-3  # of their reach: a value that is nearer presses on its fence, whatever the price
     restart_caution: float = 1e3  # times the usual first μ
 
@@ -209,7 +210,6 @@ PROGRAM = Settings(
     least_progress=0.8,
     doubt_patience=10,
     retries=10,
-    most_fence_growth=100.0,  # the optimum is more often a little beyond a fence than at a limit of 1e15
     judged_within=1e3,
     relaxation_over_mu=1e-3,
 )

@@ -28,6 +28,16 @@ def test_a_sample_of_the_sweep():
     assert [str(trial) for trial in trials if trial.outcome != "right"] == []
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [617, 1153, 1000, 1435],
+    ids=["a switch among stiff lines", "another", "an optimum just beyond a fence", "a path that crawls"],
+)
+def test_a_hard_trial_of_the_sweep(seed):
+    [trial] = grid_in_any_units(seed, 1 + seed // 3 % 3)
+    assert trial.outcome == "right", str(trial)
+
+
 @pytest.mark.parametrize("tol", [1e-4, 1e-8])
 @pytest.mark.parametrize("areas", [1, 2])
 def test_a_grid_that_is_small_beside_its_base(areas, tol):

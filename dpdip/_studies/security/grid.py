@@ -9,10 +9,11 @@ from dpdip._arrays import Floats, Indices, Integers, Table, indices
 from dpdip._kernels import graph
 from dpdip._newton.laplacian import Laplacian
 from dpdip._opf.site import Site
-from dpdip._opf.switches import is_switch
+from dpdip._opf.switches import STIFFEST_LINE, is_switch
 
-# A switch is given this susceptance. More would lose its flow in the angles' rounding; less would turn its angles.
-_STIFFEST = 2e9
+# A switch is given this times a typical line's susceptance. More would lose its flow in the angles' rounding;
+# less would turn its angles.
+_SWITCH_STIFFNESS = 2e8
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,8 @@ class Grid:
         lines, self._bus_ids = site.comm.pooled(mine), np.sort(site.comm.pooled(_Buses(site.buses.id)).id).astype(float)
         self.buses = len(self._bus_ids)
         start, end = self.bus(lines.start_id), self.bus(lines.end_id)
-        susceptance = lines.susceptance.clip(-_STIFFEST, _STIFFEST)
+        stiffest = _SWITCH_STIFFNESS * _typical_susceptance(lines.susceptance)
+        susceptance = lines.susceptance.clip(-stiffest, stiffest)
         self.laplacian = Laplacian(self.buses, start, end, susceptance)
         self._order = order = np.argsort(
             np.minimum(self.laplacian.position[start], self.laplacian.position[end]), kind="stable"
@@ -88,3 +90,11 @@ class Grid:
     def without(self, lines: Indices) -> Laplacian:
         """They must not split an island."""
         return self.laplacian.without(indices(self._order[lines]))
+
+
+def _typical_susceptance(susceptance: Floats) -> float:
+    """The median of the lines that are no switches. Where all are, the least that is finite."""
+    sizes = np.abs(susceptance[np.isfinite(susceptance) & (susceptance != 0)])
+    if not len(sizes):
+        return 1.0
+    return float(np.median(sizes[sizes <= max(STIFFEST_LINE, sizes.min())]))

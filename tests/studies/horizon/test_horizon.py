@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -52,7 +54,11 @@ def peers_answer(horizon):
     answers = (
         solver(program) for solver in (peers.clarabel, peers.piqp, peers.highs)[:: 1 if program.hessian.any() else -1]
     )
-    return next(answer for answer in answers if answer.status != "failed")
+    answer = next(answer for answer in answers if answer.status != "failed")
+    if answer.status == "unbounded":  # a ray is no proof of that without a feasible point
+        without_costs = peers.highs(replace(program, hessian=0 * program.hessian, slope=0 * program.slope))
+        return without_costs if without_costs.status == "infeasible" else answer
+    return answer
 
 
 @settings(max_examples=80)
