@@ -3,7 +3,8 @@
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 [ -x .venv/bin/pip ] || "${PYTHON:-python3}" -m venv .venv
 export PATH="$PWD/.venv/bin:$PATH"
-# Python compiles each module when it is first imported, and must keep the result: or every rank compiles it again.
+# pip is told to compile no module, since most are never imported. So Python must keep those that it compiles on import,
+# or every rank would compile them again.
 unset PYTHONDONTWRITEBYTECODE
 
 inputs=$(cat pyproject.toml setup.py dpdip/_kernels/*.pyx dpdip/_kernels/*.h | cksum)

@@ -10,6 +10,7 @@ from dpdip._errors import CaseError
 from dpdip._grid.case import Case, refuse_rows
 
 _NONE = np.zeros(0, np.int64)
+_NO_LIMIT = 1e10  # an l or a u of this size
 
 
 @dataclass(frozen=True)
@@ -94,10 +95,13 @@ class Constraints:
         scale = np.full(count, 1e-300)  # each row's largest weight becomes 1, or 100 for an angle
         np.maximum.at(scale, row, np.abs(weight) / np.where(is_angle, 100, 1))
         scale[scale == 1e-300] = 1.0
-        terms = np.array([row, np.where(is_angle, column, output), weight / scale[row]])
-        terms[2, is_angle] /= case.base_share
-        low, high = (np.where(np.abs(limit) >= 1e10, np.copysign(np.inf, limit), limit) for limit in (low, high))
-        low, high = (limit / (scale * case.base_share) for limit in (low, high))
+        weight = weight / scale[row]
+        low, high = (_none_as_infinite(limit) / scale for limit in (low, high))
+        # On the solving base, an output in per unit is larger by 1 / base_share. The rest of the row must grow alike.
+        weight[is_angle] /= case.base_share
+        low /= case.base_share
+        high /= case.base_share
+        terms = np.array([row, np.where(is_angle, column, output), weight])
         self._add("constraint", np.arange(count) + 1, low, high, bus=terms[:, is_angle], gen=terms[:, is_output])
 
     def _add(self, kind: str, numbers: Any, low: Floats, high: Floats, **terms: Any) -> None:
@@ -106,6 +110,10 @@ class Constraints:
             self._terms[table] = np.hstack([self._terms.get(table, np.zeros((3, 0))), new])
         self.names += [(kind, int(number)) for number in numbers]
         self.low, self.high = np.concatenate([self.low, low]), np.concatenate([self.high, high])
+
+
+def _none_as_infinite(limit: Floats) -> Floats:
+    return np.where(np.abs(limit) >= _NO_LIMIT, np.copysign(np.inf, limit), limit)
 
 
 def number_table(name: str, value: Any, width: int | None) -> Floats:

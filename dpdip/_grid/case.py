@@ -12,7 +12,7 @@ from dpdip._arrays import Floats, Indices, Integers, Mask, indices
 from dpdip._errors import CaseError
 from dpdip._grid.columns import TABLES, Branch, Gen
 from dpdip._grid.coupling import OwnPeriods
-from dpdip._grid.per_unit import base_share
+from dpdip._grid.per_unit import base_share_of_case
 from dpdip._kernels import scan
 
 _TEXT_FIELDS = {f"{table}_name": table for table in ("bus", "gen", "branch", "dcline")} | {"genfuel": "gen"}
@@ -31,7 +31,8 @@ class Case:
     has_live_dclines: bool = False  # its format counts DC lines in, whatever the options
     periods: OwnPeriods | None = None
     goes_by_names: bool = False  # its users know every element by a name, and none by its row
-    base_share: float = 1.0  # of `base_mva`, on which it is solved. A scenario's tables leave it as it is
+    # It is solved on this share of `base_mva`. That is stored, so that it stays when a scenario changes the tables.
+    base_share: float = 1.0
 
     @property
     def solving_base_mva(self) -> float:
@@ -129,7 +130,8 @@ def shaped_case(fields: Mapping[str, Any], name: str, source: str, warnings: tup
     extras = {key: value for key, value in fields.items() if key not in (*TABLES, "version", "baseMVA")}
     tables |= {"gen": gen, "branch": branch}
     base_mva = _base(fields["baseMVA"])
-    case = Case(name, source, base_mva, tables, extras, warnings, base_share=base_share(tables, base_mva))
+    base_share = base_share_of_case(tables, base_mva)
+    case = Case(name, source, base_mva, tables, extras, warnings, base_share=base_share)
     return replace(case, warnings=(*warnings, *case.naming_warnings()))
 
 

@@ -13,7 +13,7 @@ from dpdip._kernels import scan
 
 # Published points are rounded, so a curve may bend the wrong way a little without anyone meaning it.
 _MATERIAL_DEPARTURE = 1e-4
-_ROUNDING = 1e-14  # relative, of a corner's place
+_ROUNDING = 1e-14  # the relative error in the MW at which two segments meet
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,9 @@ def _upper_envelope(x: Floats, y: Floats, where: str) -> tuple[list[tuple[float,
     if len(x) < 2 or not (np.diff(x) > 0).all():
         raise CaseError(f"{where}: a piecewise cost needs two or more points, in order of rising MW")
     slopes = np.diff(y) / np.diff(x)
-    nearer = np.arange(len(slopes)) + (np.abs(x[1:]) < np.abs(x[:-1]))  # to 0 MW, of each segment's two ends
+    # Each intercept is from the segment's end that is nearer to 0 MW. The other may be so far that rounding loses it.
+    left = np.arange(len(slopes))
+    nearer = np.where(np.abs(x[left + 1]) < np.abs(x[left]), left + 1, left)
     intercepts = y[nearer] - slopes * x[nearer]
     if not np.isfinite(intercepts).all():
         raise CaseError(f"{where}: a segment of the piecewise cost is vertical")
@@ -159,9 +161,11 @@ def _upper_envelope(x: Floats, y: Floats, where: str) -> tuple[list[tuple[float,
     return lines, float((gradients[on] * x + offsets[on] - y).max())
 
 
-def _segments(lines: list[tuple[float, float, float]], x: Floats, low: float, high: float) -> list[tuple[float, ...]]:
+def _segments(
+    lines: list[tuple[float, float, float]], points_mw: Floats, low: float, high: float
+) -> list[tuple[float, ...]]:
     """Rows (low, high, slope, constant, first, last). The first counts from 0 MW, the rest from their start."""
-    least_mw = min(abs(mw) for mw in (low, high, *x.tolist()) if mw)
+    least_mw = min(abs(mw) for mw in (low, high, *points_mw.tolist()) if mw != 0)
     above_low = low + _margin(low, least_mw)
     below_high = high - _margin(high, least_mw)
     inside = [line for line in lines if above_low < line[0] < below_high]
@@ -174,5 +178,9 @@ def _segments(lines: list[tuple[float, float, float]], x: Floats, low: float, hi
 
 
 def _margin(limit: float, least_mw: float) -> float:
-    """Within which a corner is on this limit. The other limit and the furthest point may be vast, and have no say."""
+    """A corner of the curve that is this near to the limit counts as lying on it.
+
+    A limit of 0 takes its margin from the curve's smallest figure, `least_mw`. The largest could be a PMAX of 1e18,
+    whose rounding would cover every corner.
+    """
     return _ROUNDING * max(abs(limit), least_mw) if np.isfinite(limit) else 0.0

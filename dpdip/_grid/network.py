@@ -82,7 +82,7 @@ class Network:
     transfers: Transfers
 
     def on_base(self, base_mva: float) -> "Network":
-        """The same network. Only its susceptances are in per unit."""
+        """The same network on another base. Only the susceptances change, since all else is in MW or radians."""
         if base_mva == self.base_mva:
             return self
         susceptance = self.branches.susceptance * (self.base_mva / base_mva)

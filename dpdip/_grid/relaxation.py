@@ -73,11 +73,11 @@ def _with_operating_points(pieces: Pieces, devices: Indices) -> Pieces:
     least_cost = sum_at(place, own.cost(low), len(devices))
 
     def up_to_each(amounts: Floats) -> Floats:
-        """Within its device. In one running sum for all, a device's vast limit would swamp those after it."""
-        step = np.arange(len(amounts)) - first[place]
-        by_device = np.zeros((len(devices), step.max() + 1))
-        by_device[place, step] = amounts
-        return by_device.cumsum(axis=1)[place, step]
+        """Running sums over each device's pieces. In one sum over all, a vast PMAX would swamp those after it."""
+        position = np.arange(len(amounts)) - first[place]  # among its device's pieces
+        by_device = np.zeros((len(devices), position.max() + 1))
+        by_device[place, position] = amounts
+        return by_device.cumsum(axis=1)[place, position]
 
     mw = np.where(high > low, least_mw[place] + up_to_each(high - low), 0.0)
     ends = _points(own, mw, least_cost[place] + up_to_each(own.cost(high) - own.cost(low)), is_lowest=False)

@@ -170,7 +170,8 @@ class Settings:
     # Fences, and starting again.
     fence_reach: float = 10.0  # times the whole load
     least_fence_growth: float = 100.0  # when they give way, toward the nearest true limit
-    # The first time, and after that its square, and so on: the optimum is more often a little beyond than at 1e15.
+    # This is squared each time that they give way. It starts small, because an optimum is more often a little beyond
+    # a fence than at the true limit, which may be 1e15.
     most_fence_growth: float = 100.0
     fence_touch: float = 1e-3  # of their reach: a value that is nearer presses on its fence, whatever the price
     restart_caution: float = 1e3  # times the usual first μ

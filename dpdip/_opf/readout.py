@@ -7,6 +7,7 @@ import numpy as np
 
 from dpdip._arrays import Columns, Floats, Integers, Table
 from dpdip._grid.costs import Pieces
+from dpdip._grid.per_unit import scaled_threshold
 from dpdip._ipm.forms.network.point import NetworkPoint, unit_kernel
 from dpdip._ipm.point import Measures
 from dpdip._ipm.progress import Status
@@ -17,6 +18,11 @@ from dpdip._opf.site import Site
 from dpdip._opf.switches import is_switch
 
 _NOISE = 1e-7  # of a typical cost: a smaller price is only what the barrier leaves
+_TRACE_MW = 1e-6  # what the barrier leaves of a shedding, an overload or a shortage that is not there
+
+
+def without_traces(mw: Floats, base_mva: float) -> Floats:
+    return np.where(mw <= scaled_threshold(_TRACE_MW, base_mva), 0.0, mw)
 
 
 @dataclass(frozen=True)

@@ -76,10 +76,11 @@ class OwnArea(AreaSource):
 
     def area(self, team: Communicator) -> Area:
         self._check_against_neighbours(team)
-        return replace(self._area, network=self._area.network.on_base(self._agreed_base(team)))
+        network = self._area.network.on_base(self._agreed_base(team))
+        return replace(self._area, network=network)
 
     def _agreed_base(self, comm: Communicator) -> float:
-        """Collective. That on which the whole case would be solved."""
+        """Collective. The base that the whole case would be solved on. One area's load alone may call for another."""
         base_mva = self.case.base_mva
         sums, _ = comm.agree(list(GridSize.of(self.case.tables, base_mva)))
         return base_mva * GridSize(*sums).base_share(base_mva)

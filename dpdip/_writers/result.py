@@ -24,13 +24,16 @@ _SHOWN_MW = 1e-3
 
 
 def least_shown_mw(grid_mw: float) -> float:
-    """Of shedding, an overload or a shortage, in a grid with about so much load."""
+    """The least shedding, overload or shortage that is reported. `grid_mw` is the grid's load, or its solving base."""
     return scaled_threshold(_SHOWN_MW, grid_mw)
 
 
 def amount_text(amount: float, decimals: int = 2) -> str:
-    """One that must not be rounded to nothing."""
-    return f"{amount:,.{decimals}f}" if not 0 < abs(amount) < 10 ** (1 - decimals) else f"{amount:.2g}"
+    """With these decimals, or with two significant digits where the decimals would show fewer."""
+    last_decimal = 10.0**-decimals
+    if 0 < abs(amount) < 10 * last_decimal:
+        return f"{amount:.2g}"
+    return f"{amount:,.{decimals}f}"
 
 
 def require_pandas() -> Any:

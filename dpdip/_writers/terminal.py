@@ -22,6 +22,10 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else "?" for character in text)
 
 
+def rounded_text(value: float, decimals: int = 2) -> str:
+    return f"{round(value, decimals) + 0.0:.{decimals}f}"  # adding 0.0 turns -0.0 into 0.0
+
+
 def complain(kind: str, message: str) -> None:
     sys.stderr.write(f"dpdip: {kind}: {printable(message)}\n")
     sys.stderr.flush()
@@ -153,7 +157,7 @@ class Terminal(Listener):
 
     def table(self, columns: dict[str, Any], most: int = SHOWN_ROWS) -> None:
         def cell(value: Any) -> str:
-            return f"{round(value, 2) + 0.0:.2f}" if isinstance(value, float) else printable(str(value))[:80]
+            return rounded_text(value) if isinstance(value, float) else printable(str(value))[:80]
 
         cells = [[title, *map(cell, values[:most])] for title, values in columns.items()]
         widths = [max(map(len, column)) + 3 for column in cells]

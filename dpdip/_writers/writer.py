@@ -65,7 +65,8 @@ class Brief(NamedTuple):
 
     @property
     def least_shown_mw(self) -> float:
-        return least_shown_mw(self.load_mw + self.shed_mw)
+        demand_mw = self.load_mw + self.shed_mw  # `load_mw` is only what is served
+        return least_shown_mw(demand_mw)
 
     @classmethod
     def of(cls, result: Result, by_fuel: Sequence[float] = ()) -> "Brief":

@@ -52,7 +52,7 @@ def test_a_killed_rank_ends_the_job(earlier):
 
 @pytest.mark.parametrize(("dead", "is_busy"), [(0, False), (2, True)])
 def test_a_dead_rank_ends_the_job_even_if_the_launcher_does_not(earlier, dead, is_busy):
-    """The dead rank leaves with status 0, so the job's is that of the others. A busy rank never comes to a wait."""
+    """The dead rank exits with 0, so a status of 1 can only come from the others. Busy ones never wait for MPI."""
     code = f"""
 import time, dpdip._ipm.path as path
 if rank == {dead}:

@@ -23,7 +23,10 @@ _CHEAPEST = 100.0  # $/h in ordinary units: about what one small load costs
 
 
 class Units(NamedTuple):
-    """What a MW, a $/MWh and a degree become. baseMVA stays, and `far` is written for a limit that is none."""
+    """The factors on a grid's powers, prices and angles. The problem stays the same, and so does its baseMVA.
+
+    A generator or a line that has no limit gets one of `far` MW.
+    """
 
     power: float = 1.0
     price: float = 1.0
@@ -51,7 +54,8 @@ class Units(NamedTuple):
         if row[co.MODEL] == co.PW_LINEAR:
             values[: 2 * count] *= np.tile([self.power, self.power * self.price], count)
         else:
-            values[:count] *= self.price * self.power ** (1.0 - np.arange(count)[::-1])
+            degrees = np.arange(count)[::-1]
+            values[:count] *= self.price * self.power ** (1.0 - degrees)
 
     def table(self, ordinary):
         if ordinary is None:
@@ -69,8 +73,8 @@ def _by_peers(horizon):
     return Answer(answer.status, answer.objective)
 
 
-def _bounded(units, answer):
-    """Far limits would give a grid that is unbounded an optimum."""
+def _with_fitting_limits(units, answer):
+    """A grid that is unbounded gets no far limits, since they would give it an optimum."""
     return units._replace(far=np.inf) if answer.status == "unbounded" else units
 
 
@@ -79,7 +83,7 @@ def _one_period(seed, units, **options):
     if seed % 5 == 0:
         grid["bus"][:, [bu.PD, bu.GS]] = 0.0
     theirs = _by_peers(Horizon(grid, np.ones(1), options={"dclines": True}))
-    units = _bounded(units, theirs)
+    units = _with_fitting_limits(units, theirs)
     return units.answer(dpdip.solve(units.grid(grid), dclines=True, **options)), theirs
 
 
@@ -96,7 +100,7 @@ def _series(seed, units, **options):
     """The last of three hours, which goes on from the other two."""
     grid, scales = grids.wild_grid(seed), np.random.default_rng(seed).uniform(0.7, 1.1, 3)
     theirs = _by_peers(Horizon(grid, scales[-1:], options={"dclines": True}))
-    units = _bounded(units, theirs)
+    units = _with_fitting_limits(units, theirs)
     *_, last = dpdip.solve_scenarios(units.grid(grid), dict(enumerate(scales)), dclines=True, **options)
     return units.answer(last), theirs
 
@@ -104,7 +108,7 @@ def _series(seed, units, **options):
 def _horizon(seed, units, **options):
     horizon = test_horizon.generated(seed, 1)
     theirs = _by_peers(horizon)
-    units = _bounded(units, theirs)
+    units = _with_fitting_limits(units, theirs)
     tables = {"storage": units.table(horizon.storage), "ramps": units.table(horizon.ramps)}
     return units.answer(replace(horizon, case=units.grid(horizon.case), **tables).solve(**options)), theirs
 
@@ -115,7 +119,7 @@ _STUDIES = {"one period": _one_period, "secure": _secure, "series": _series, "ho
 def grid_in_any_units(seed, ranks=1):
     """With limits of 1e6 to 1e30, in units of 1e-6 to 1e6, to a tolerance of 1e-4 to 1e-9.
 
-    Either its angles are ordinary, or, in a small grid, its reactances are.
+    A grid with less power has either larger reactances and the same angles, or the same reactances and smaller angles.
     """
     rng = np.random.default_rng([7, seed])
     power, price = 10.0 ** rng.uniform(-6, 6, 2)

@@ -15,7 +15,7 @@ from dpdip._errors import CaseError, NeedsModelError, located
 from dpdip._grid.case import Case
 from dpdip._grid.columns import POLYNOMIAL, PQ, REFERENCE, Branch, Bus, DcLine, Gen
 from dpdip._grid.coupling import Horizon, OwnPeriods, Ramps
-from dpdip._grid.per_unit import base_share
+from dpdip._grid.per_unit import base_share_of_case
 from dpdip._kernels import graph
 from dpdip._readers.pypsa.components import Components, refuse_the_rest
 from dpdip._readers.pypsa.files import open_network
@@ -138,8 +138,18 @@ def _converted(network: Any, snapshots: Any, name: str, source: str) -> Case:
     periods = OwnPeriods(
         list(map(str, snapshots)), snapshot_times(snapshots) or [None] * len(snapshots), horizon, profiles
     )
-    case = Case(name, source, _BASE_MVA, tables, extras, tuple(warnings), True, periods, goes_by_names=True)
-    return replace(case, base_share=base_share(tables, _BASE_MVA))
+    return Case(
+        name,
+        source,
+        _BASE_MVA,
+        tables,
+        extras,
+        tuple(warnings),
+        has_live_dclines=True,
+        periods=periods,
+        goes_by_names=True,
+        base_share=base_share_of_case(tables, _BASE_MVA),
+    )
 
 
 def bus_numbers(names: list[str]) -> Integers:

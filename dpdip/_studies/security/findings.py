@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 
 from dpdip._arrays import Floats
-from dpdip._grid.per_unit import scaled_threshold
 from dpdip._ipm.progress import Status
 from dpdip._opf.outcome import Binding, Outcome, PricedRows
-from dpdip._opf.readout import Found
+from dpdip._opf.readout import Found, without_traces
 from dpdip._opf.rows import identify
 from dpdip._opf.site import Site
 from dpdip._studies.security.grid import Grid
@@ -20,7 +19,6 @@ from dpdip._studies.security.reserves import report_reserves
 
 _BINDS = 1e-3  # $/MWh, or MW of imbalance per MW
 _NO_PRICE = 1e-6  # $/MWh
-_TRACE_MW = 1e-6  # what the barrier leaves of an overload or a shedding that is not there
 
 
 class Findings:
@@ -53,10 +51,9 @@ class Findings:
         heading, grid, is_optimal = self._heading, self._grid, outcome.status.has_solution
         tables, is_owned = outcome.tables, heading.owner == self._site.comm.rank
         if self._added.can_be_relieved:
-            trace_mw = scaled_threshold(_TRACE_MW, self._site.area.network.base_mva)
+            base_mva = self._site.area.network.base_mva
             shed, overload = (
-                np.where(mw > trace_mw, mw, 0.0) if is_optimal else mw * np.nan
-                for mw in (self.shed_mw, self.overload_mw)
+                without_traces(mw, base_mva) if is_optimal else mw * np.nan for mw in (self.shed_mw, self.overload_mw)
             )
             tables.setdefault("bus", {"row": self._site.buses.row})["shed_mw"] = shed
             tables.setdefault("branch", {"row": self._branch_rows})["overload_mw"] = overload

@@ -93,8 +93,9 @@ class Grid:
 
 
 def _typical_susceptance(susceptance: Floats) -> float:
-    """The median of the lines that are no switches. Where all are, the least that is finite."""
+    """The median of the branches that are no switches. If all are switches, the least that is finite."""
     sizes = np.abs(susceptance[np.isfinite(susceptance) & (susceptance != 0)])
-    if not len(sizes):
-        return 1.0
-    return float(np.median(sizes[sizes <= max(STIFFEST_LINE, sizes.min())]))
+    of_lines = sizes[sizes <= STIFFEST_LINE]
+    if len(of_lines):
+        return float(np.median(of_lines))
+    return float(sizes.min()) if len(sizes) else 1.0

@@ -13,21 +13,19 @@ import numpy as np
 
 from dpdip._arrays import Floats, Indices, Integers, Mask, Table, indices, sum_at
 from dpdip._grid.network import Offers
-from dpdip._grid.per_unit import scaled_threshold
 from dpdip._grid.relaxation import output_limits
 from dpdip._grid.reserves import Links, Reserves
 from dpdip._ipm.forms.network.problem import Terms, Units
 from dpdip._opf.diagnosis import RELEVANT
 from dpdip._opf.formulation import Additions, first_added
 from dpdip._opf.outcome import Outcome
-from dpdip._opf.readout import Added
+from dpdip._opf.readout import Added, without_traces
 from dpdip._opf.rows import Heads, Rows, identify, row_ids
 from dpdip._opf.site import Site
 from dpdip._studies.security.kinds import ReserveKind
 
 _LEAST_ROOM_MW = 1e-9
-_TRACE_MW = 1e-6  # what the barrier leaves of a shortage that is not there
-_TRACE_PRICE = 1e-6  # and of a price
+_TRACE_PRICE = 1e-6  # $/MWh: what the barrier leaves of the price of a requirement that does not bind
 
 
 class _Fleet:
@@ -207,7 +205,7 @@ def report_reserves(site: Site, reserves: Reserves, required_mw: Floats, added: 
 
     held_mw = by_number(ReserveKind.HOLDING, added.mw, len(reserves.holdings)).clip(min=0)
     short_mw = by_number(ReserveKind.SHORTAGE, added.mw, count)
-    short_mw[short_mw <= scaled_threshold(_TRACE_MW, site.area.network.base_mva)] = 0.0
+    short_mw = without_traces(short_mw, site.area.network.base_mva)
     met_mw = by_number(ReserveKind.REQUIREMENT, added.mw, count)
     price = 0.0 - by_number(ReserveKind.REQUIREMENT, added.price, count)
     is_stored = kind == ReserveKind.STORED

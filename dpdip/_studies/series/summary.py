@@ -10,7 +10,7 @@ from dpdip._writers.books import OfProduct
 from dpdip._writers.money import Money
 from dpdip._writers.result import Result, amount_text
 from dpdip._writers.tables import OF_BRANCHES
-from dpdip._writers.terminal import Terminal, printable
+from dpdip._writers.terminal import Terminal, printable, rounded_text
 from dpdip._writers.totals import LimitSum, Totals
 from dpdip._writers.writer import Brief, Seat, Writer
 
@@ -37,7 +37,8 @@ class _Relief:
         if mw >= least_mw:
             self._mwh += mw * hours
             self._hours += hours
-            if mw >= self._worst[0] + least_mw:  # of those that are about equal, the first
+            worst_mw, _ = self._worst
+            if mw >= worst_mw + least_mw:  # rounding alone must not make a later result the worst
                 self._worst = mw, brief.label
 
     def line(self) -> str:
@@ -186,4 +187,4 @@ class Summary(Writer):
 
 
 def cents(price: float | None) -> str:
-    return f"{round(price or 0.0, 2) + 0.0:.2f}"
+    return rounded_text(price or 0.0)

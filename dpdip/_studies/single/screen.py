@@ -11,8 +11,10 @@ from dpdip._grid.columns import Branch
 from dpdip._grid.per_unit import scaled_threshold
 from dpdip._writers.result import CONGESTED, Result, amount_text, least_shown_mw
 from dpdip._writers.tables import Layout
-from dpdip._writers.terminal import SHOWN_ROWS, Terminal, printable
+from dpdip._writers.terminal import SHOWN_ROWS, Terminal, printable, rounded_text
 from dpdip._writers.writer import Writer
+
+_RESOLUTION_MW = 0.01
 
 
 class Screen(Writer):
@@ -33,9 +35,10 @@ class Screen(Writer):
         terminal.effort(result)
 
     def _mw_texts(self, mw: Floats) -> list[str]:
-        """A grid of less than a MW gets more decimals."""
-        decimals = ceil(-log10(scaled_threshold(0.01, self._layout.case.solving_base_mva)))
-        return [f"{round(each, decimals) + 0.0:.{decimals}f}" for each in mw.tolist()]
+        """With two decimals, and more in a grid of less than 1 MW."""
+        resolution_mw = scaled_threshold(_RESOLUTION_MW, self._layout.case.solving_base_mva)
+        decimals = ceil(-log10(resolution_mw))
+        return [rounded_text(each, decimals) for each in mw.tolist()]
 
     def _optimum(self, result: Result, layout: Layout) -> None:
         area = result.area
@@ -48,9 +51,7 @@ class Screen(Writer):
             self._congestion(result, layout)
             self._security(result)
             if "reserve_mw" in result.gen:
-                prices = ", ".join(
-                    f"{round(each, 2) + 0.0:.2f}" for each in result._prices["added"]["zone"][:SHOWN_ROWS]
-                )
+                prices = ", ".join(rounded_text(each) for each in result._prices["added"]["zone"][:SHOWN_ROWS])
                 self._terminal.say(
                     "", f"reserves: {amount_text(result.gen['reserve_mw'].sum())} MW; by zone, at {prices} $/MWh"
                 )

@@ -55,7 +55,7 @@ def peers_answer(horizon):
         solver(program) for solver in (peers.clarabel, peers.piqp, peers.highs)[:: 1 if program.hessian.any() else -1]
     )
     answer = next(answer for answer in answers if answer.status != "failed")
-    if answer.status == "unbounded":  # a ray is no proof of that without a feasible point
+    if answer.status == "unbounded":  # a peer may say so of a program that is infeasible too
         without_costs = peers.highs(replace(program, hessian=0 * program.hessian, slope=0 * program.slope))
         return without_costs if without_costs.status == "infeasible" else answer
     return answer
