@@ -94,7 +94,7 @@ def test_generated_grids_cost_what_a_copy_for_each_outage_costs(seed, prices, te
             ).all()
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", range(4))
 def test_prices_are_finite_differences(seed):
     grid, outages = generated(seed)
     options = PRICES[-1] | {"contingencies": as_table(outages), "dclines": True}
@@ -146,7 +146,7 @@ def test_no_outage_escapes_the_bound_in_later_hours():
 
 
 @pytest.mark.parametrize("prices", PRICES[1:])
-@pytest.mark.parametrize(("seed", "areas"), [(1, 1), (3, 2)])
+@pytest.mark.parametrize(("seed", "areas"), [(1, 1), (2, 1), (3, 2)])
 def test_each_secure_hour_equals_its_own_solve(seed, areas, prices):
     grid, outages = generated(seed)
     scales, most = [0.6, 1.0, 2.5, 0.8, 0.8, 0.5], [100, 100, 100, 0, 40, 40]
