@@ -36,6 +36,11 @@ def amount_text(amount: float, decimals: int = 2) -> str:
     return f"{amount:,.{decimals}f}"
 
 
+def shown_mw(mw: float, grid_mw: float) -> float:
+    """0 for what is too little to report, such as the barrier's trace on an idle line."""
+    return mw if abs(mw) >= least_shown_mw(grid_mw) else 0.0
+
+
 def require_pandas() -> Any:
     try:
         import pandas

@@ -1,5 +1,6 @@
 """A grid's answer does not depend on its units, on its baseMVA, or on limits that are far away."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -112,6 +113,14 @@ def test_a_small_grids_report_shows_what_it_sheds(write, loads, words):
     path = write("feeder.m", case_bytes(grid, Path("feeder.m")))
     more = ["--loads", write("loads.csv", loads)] if loads else []
     assert words in dpdip_here(path, "--shed-cost", 1000, *more).stdout
+
+
+def test_the_figure_gives_an_idle_line_no_flow(write, tmp_path):
+    gens, costs = [gen(1, 200), gen(3, 200)], [polynomial(10, 0), polynomial(30, 0)]
+    grid = case([bus(1, kind=3), bus(2, 50), bus(3)], gens, [branch(1, 2), branch(3, 2)], costs)
+    path = write("idle.m", case_bytes(grid, Path("idle.m")))
+    assert dpdip_here(path, "--plot", tmp_path / "idle.svg").returncode == 0
+    assert re.findall(r"\d[\d.e-]* MW", (tmp_path / "idle.svg").read_text()) == ["50 MW", "0 MW"]
 
 
 def test_a_trace_of_shedding_is_measured_by_the_grids_size():

@@ -20,7 +20,7 @@ from dpdip._writers.drawing import (
     saved,
     titled,
 )
-from dpdip._writers.result import CONGESTED, Result, amount_text, least_shown_mw
+from dpdip._writers.result import CONGESTED, Result, amount_text, least_shown_mw, shown_mw
 from dpdip._writers.tables import Layout
 from dpdip._writers.terminal import printable
 
@@ -95,7 +95,14 @@ def _loading(axes: Axes, result: Result, layout: Layout) -> None:
     load = 100 * mw / np.where(is_rated, rating, np.inf) if is_rated.any() else mw
     rows = np.lexsort((-price, -load.round(2)))[:_BARS]
     names = [f"{branch['from'][row]} to {branch['to'][row]}" for row in rows]
-    notes = [f"{price[row]:,.2f} $/MWh" if price[row] > CONGESTED else f"{amount_text(mw[row], 0)} MW" for row in rows]
+
+    def note(row: int) -> str:
+        if price[row] > CONGESTED:
+            return f"{price[row]:,.2f} $/MWh"
+        flow_mw = shown_mw(mw[row], layout.case.solving_base_mva)
+        return f"{amount_text(flow_mw, 0)} MW"
+
+    notes = list(map(note, rows))
     whose = "" if layout.rows is None else f" of area {result.area['id'][0]}"
     axes.set_title(f"Most loaded branches{whose} ({np.count_nonzero(price > CONGESTED):,} congested)")
     _bars(axes, names, load[rows], notes, price[rows] > CONGESTED, "% of rating" if is_rated.any() else "MW")

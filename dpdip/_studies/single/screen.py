@@ -9,7 +9,7 @@ import numpy as np
 from dpdip._arrays import Floats
 from dpdip._grid.columns import Branch
 from dpdip._grid.per_unit import scaled_threshold
-from dpdip._writers.result import CONGESTED, Result, amount_text, least_shown_mw
+from dpdip._writers.result import CONGESTED, Result, amount_text, least_shown_mw, shown_mw
 from dpdip._writers.tables import Layout
 from dpdip._writers.terminal import SHOWN_ROWS, Terminal, printable, rounded_text
 from dpdip._writers.writer import Writer
@@ -52,9 +52,8 @@ class Screen(Writer):
             self._security(result)
             if "reserve_mw" in result.gen:
                 prices = ", ".join(rounded_text(each) for each in result._prices["added"]["zone"][:SHOWN_ROWS])
-                self._terminal.say(
-                    "", f"reserves: {amount_text(result.gen['reserve_mw'].sum())} MW; by zone, at {prices} $/MWh"
-                )
+                held_mw = shown_mw(result.gen["reserve_mw"].sum(), layout.case.solving_base_mva)
+                self._terminal.say("", f"reserves: {amount_text(held_mw)} MW; by zone, at {prices} $/MWh")
         self._terminal.say("")
         columns = {
             "area": area["id"],
