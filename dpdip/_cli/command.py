@@ -20,16 +20,16 @@ from dpdip._parallel.communicator import Communicator
 from dpdip._parallel.launcher import launched_rank, launched_world
 from dpdip._parallel.threads import ThreadCommunicator
 from dpdip._readers.cases import is_pypsa, read_case
-from dpdip._readers.sources import file_and_sheet
+from dpdip._readers.text import outputs_refused
 from dpdip._run.long_options import LongOptions
 from dpdip._run.runner import run
 from dpdip._run.split_case import is_split_case
-from dpdip._run.study import Request
 from dpdip._run.whole_case import WholeCase
 from dpdip._studies.security.request import read_added_limits
 from dpdip._studies.single.options import SingleOptions
 from dpdip._version import __version__
 from dpdip._writers.files import Staging
+from dpdip._writers.locks import held
 from dpdip._writers.terminal import Terminal, complain
 
 if TYPE_CHECKING:
@@ -118,26 +118,23 @@ def _execute(argv: list[str], comm: Communicator) -> int:
         terminal = Terminal(outputs.stream, comm.size)
         study = study_of(options)(options, outputs, terminal)
         study.check_outputs(outputs)
-        outputs.check_paths(_input_files(arguments.case, options), is_split_case(options.case), comm.is_root)
-    if outputs.split:
-        with comm.together():
-            if comm.is_root and isinstance(options, SingleOptions):
-                _split(options, outputs.split, outputs.quiet, comm.size)
-        return OPTIMAL
-    if not options.ASKED_BY:
-        keep_pages()
-    deque(run(study, comm), 0)
+        outputs.check_paths(is_split_case(options.case), comm.is_root)
+        overwritten = outputs.overwritten(arguments.case) if comm.is_root else {}
+    with outputs_refused(overwritten):
+        if outputs.split:
+            with comm.together():
+                if comm.is_root and isinstance(options, SingleOptions):
+                    _split(options, outputs.split, outputs.quiet, comm.size)
+            return OPTIMAL
+        if not options.ASKED_BY:
+            keep_pages()
+        deque(run(study, comm), 0)
     statuses = comm.broadcast({_EXIT_STATUS.get(status, NO_ANSWER) for status in terminal.statuses})
     return NO_ANSWER if NO_ANSWER in statuses else max(statuses)
 
 
-def _input_files(case: str, options: Request) -> list[Path]:
-    given = [each for value in options.inputs().values() for each in (value if isinstance(value, list) else [value])]
-    return [file_and_sheet(each)[0] for each in (case, *given) if isinstance(each, str)]
-
-
 def _split(options: SingleOptions, place: Path, is_quiet: bool, ranks: int) -> None:
-    from dpdip._readers.area_files import area_path, area_texts
+    from dpdip._readers.area_files import area_path, area_texts, is_area_file
 
     whole = WholeCase(read_case(options.case), options.model, options.areas, ranks if ranks > 1 else None)
     if read_added_limits(whole.case, options, []):
@@ -146,7 +143,12 @@ def _split(options: SingleOptions, place: Path, is_quiet: bool, ranks: int) -> N
     count = len(whole.labels)
     for warning in whole.warnings:
         complain("warning", warning)
-    with Staging() as staging:
+    for path in (area_path(place, rank) for rank in range(count)):
+        if os.path.lexists(path) and not is_area_file(path):
+            raise CaseError(
+                f"--split would overwrite {path}, which dpdip did not write: move it, or name another folder"
+            )
+    with held(place, "areas"), Staging() as staging:
         for rank, text in enumerate(area_texts(whole.case, whole.partition)):
             staging.write(area_path(place, rank), text.encode())
     if not is_quiet:

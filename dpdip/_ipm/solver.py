@@ -109,7 +109,6 @@ class Solver(ABC):
             if stop is not Stop.FENCED:
                 break
             progress.listener.note("A very large limit counts: starting again, on its scale")
-            progress.begin_round()
             self._widest_fences = max(self._widest_fences, form.point.fences.scale)
             if phase is Phase.WARM:
                 return stop

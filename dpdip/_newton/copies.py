@@ -20,7 +20,7 @@ _MOST_ENTRIES = 2**30  # the kernels count in ints
 
 @dataclass(frozen=True)
 class Dates(Table):
-    """Of nodes. One that `is_link` has terms in its own period and in the one before."""
+    """Of nodes. One that `is_link` has terms in its own period and in the one before, which may be the last."""
 
     thing: Indices  # the same number in every period
     period: Indices  # counted from the rank's first
@@ -146,12 +146,15 @@ class CopiesLdl(Factor):
 
 
 def _overlaid(dates: Dates, first: Indices, second: Indices) -> _Pattern:
-    """Each thing has two possible places: as it is in an edge's own period, and as a link of the next."""
+    """Each thing has two possible places: as it is in an edge's own period, and as a link of the next.
+
+    An edge has the period of its end that is no link. In a cycle, the first period is next after the last.
+    """
     plain = np.flatnonzero(~dates.is_link)
-    edge_period = np.minimum(dates.period[first], dates.period[second])
+    edge_period = dates.period[np.where(dates.is_link[first], second, first)]
     plain_key = 2 * dates.thing[plain]
-    first_key = 2 * dates.thing[first] + dates.period[first] - edge_period
-    second_key = 2 * dates.thing[second] + dates.period[second] - edge_period
+    first_key = 2 * dates.thing[first] + (dates.period[first] != edge_period)
+    second_key = 2 * dates.thing[second] + (dates.period[second] != edge_period)
 
     is_used = np.zeros(2 * dates.thing.max() + 2, bool)
     for keys in (plain_key, first_key, second_key):

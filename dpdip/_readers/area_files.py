@@ -33,6 +33,13 @@ def area_path(folder: Path, rank: int) -> Path:
     return folder / f"area-{rank + 1}.json"
 
 
+def is_area_file(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with open(path, "rb") as file:
+        return json.dumps(FORMAT).encode() in file.read(200)
+
+
 def area_texts(case: Case, partition: Partition) -> Iterator[str]:
     """The text of each area's file, in rank order."""
     ids, tables = case.tables["bus"][:, Bus.BUS_I].copy(), dict(case.tables)

@@ -1,11 +1,12 @@
 """A linopy model as a program in arrays, and the way from a solution of that back to the model's own labels.
 
 It relies on these public names of linopy: a model's `variables`, `constraints` and `objective`; a variable's `labels`,
-`lower`, `upper` and `attrs`; a constraint's `labels`, `vars`, `coeffs`, `sign` and `rhs`. A label of -1 is absent.
+`lower`, `upper` and `attrs`; a constraint's `labels`, `vars`, `coeffs`, `sign` and `rhs`; and a sparse
+one's `to_matrix`. A label of -1 is absent.
 """
 
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -70,6 +71,23 @@ class Labelled(Names):
         return name, {str(dim): _text(labels.get_index(dim)[k]) for dim, k in zip(labels.dims, at, strict=True)}
 
 
+class _Terms(NamedTuple):
+    """Of some rows, one row after another."""
+
+    column: Indices
+    weight: Floats
+    count: Integers  # in each row
+
+    def without(self, is_dropped: Mask) -> "_Terms":
+        if not is_dropped.any():
+            return self
+        return _Terms(self.column[~is_dropped], self.weight[~is_dropped], self.count - self.in_each_row(is_dropped))
+
+    def in_each_row(self, is_marked: Mask) -> Integers:
+        row = np.searchsorted(np.cumsum(self.count), np.flatnonzero(is_marked), "right")
+        return np.bincount(row, minlength=len(self.count))
+
+
 class LinopyModel(Model):
     """It means what it does to linopy's other solvers, which never see a row without terms."""
 
@@ -91,50 +109,64 @@ class LinopyModel(Model):
         self.variables.refuse((low == np.inf) | (high == -np.inf), "has an infinite bound on the wrong side")
         dated = [not _SNAPSHOT.isdisjoint(each.dims) for each in self.constraints.labels.values()]
         is_dated_row = np.repeat(np.array(dated, bool), np.diff(self.constraints.starts))
-        rows = self._rows(model, _LINOPYS_ZERO if sanitize_zeros else 0.0)
+        rows = self._rows(model, sanitize_zeros)
         self.program = Program(*rows, low, high, *self._costs(model), self._periods(), is_dated_row)
 
     def _of_variables(self, model: Any, field: str) -> NDArray[Any]:
         parts = (self.variables.values(name, getattr(each, field)) for name, each in model.variables.items())
         return np.concatenate([np.zeros(0, int), *parts])
 
-    def _rows(self, model: Any, zero: float) -> tuple[sparse.csr_array, Floats, Floats]:
-        columns, weights, counts, lows, highs = ([np.zeros(0, kind)] for kind in (np.intc, float, int, float, float))
+    def _rows(self, model: Any, sanitize_zeros: bool) -> tuple[sparse.csr_array, Floats, Floats]:
+        groups = [_Terms(np.zeros(0, np.intc), np.zeros(0), np.zeros(0, np.int64))]
+        lows = [np.zeros(0)]
+        highs = [np.zeros(0)]
         for name, constraint in model.constraints.items():
-            if len(present := self.constraints.present[name]):
-                dims = self.constraints.labels[name].dims
-                size = self.constraints.labels[name].size
-                label, weight = (
-                    each.transpose(*dims, ...).values.reshape(size, -1)[present]
-                    for each in (constraint.vars, constraint.coeffs)
-                )
-                is_term = (label >= 0) & ~(np.abs(weight) <= zero)
-                columns.append(self._column[label[is_term]])
-                weights.append(weight[is_term])
-                counts.append(is_term.sum(axis=1))
-                sense, target = (self.constraints.values(name, each) for each in (constraint.sign, constraint.rhs))
+            if len(self.constraints.present[name]):
+                groups.append(self._terms(model, name))
+                sense = self.constraints.values(name, constraint.sign)
+                target = self.constraints.values(name, constraint.rhs)
                 lows.append(np.where(sense == "<=", -np.inf, target))
                 highs.append(np.where(sense == ">=", np.inf, target))
-        column, weight, count, low, high = map(np.concatenate, (columns, weights, counts, lows, highs))
-        low = _with_infinities(low)
-        high = _with_infinities(high)
-        if len(column) >= 2**31:
-            raise CaseError(f"its {len(column):,} terms are too many")
-        row = np.repeat(np.arange(len(count), dtype=np.intc), count)
-        self.constraints.refuse(
-            sum_at(row, ~np.isfinite(weight), len(count)) > 0, "has a coefficient that is NaN or infinite"
-        )
-        self._leave_out(count == 0, low, high)
+        terms = _Terms(*map(np.concatenate, zip(*groups, strict=True)))
+        del groups
+        if len(terms.column) >= 2**31:
+            raise CaseError(f"its {len(terms.column):,} terms are too many")
+        terms = self._sanitized(terms) if sanitize_zeros else terms.without(terms.weight == 0)
+        is_unusable = terms.in_each_row(~np.isfinite(terms.weight)) > 0
+        self.constraints.refuse(is_unusable, "has a coefficient that is NaN or infinite")
+
+        low = _with_infinities(np.concatenate(lows))
+        high = _with_infinities(np.concatenate(highs))
+        self._leave_out(terms.count == 0, low, high)
         self.constraints.refuse(np.isnan(low) | np.isnan(high), "has a right-hand side that is NaN")
         self.constraints.refuse(
             (low == np.inf) | (high == -np.inf), "has an infinite right-hand side that nothing meets"
         )
-        matrix = sparse.csr_array(
-            (weight, column, indices(np.r_[0, np.cumsum(count)])), (len(count), self.variables.starts[-1])
+        return _summed(terms, self.variables.starts[-1]), low, high
+
+    def _terms(self, model: Any, name: str) -> _Terms:
+        """A sparse constraint's `vars` and `coeffs` would pad every row to the length of its longest."""
+        constraint = model.constraints[name]
+        if type(constraint).__name__ == "CSRConstraint":
+            matrix, _ = constraint.to_matrix(model.variables.label_index)
+            return _Terms(indices(matrix.indices), matrix.data, np.diff(matrix.indptr).astype(np.int64))
+        labels = self.constraints.labels[name]
+        label, weight = (
+            each.transpose(*labels.dims, ...).values.reshape(labels.size, -1)[self.constraints.present[name]]
+            for each in (constraint.vars, constraint.coeffs)
         )
-        matrix.sum_duplicates()
-        matrix.eliminate_zeros()
-        return matrix, low, high
+        is_term = (label >= 0) & (weight != 0)
+        return _Terms(self._column[label[is_term]], weight[is_term], is_term.sum(axis=1))
+
+    def _sanitized(self, terms: _Terms) -> _Terms:
+        """As by linopy's `sanitize_zeros`, which drops a NaN too."""
+        is_missing = np.isnan(terms.weight)
+        if is_missing.any():
+            self.warnings.append(
+                f"{self.constraints.some(terms.in_each_row(is_missing) > 0)} has a coefficient that is NaN; "
+                "that term is left out, as linopy does for its other solvers"
+            )
+        return terms.without(is_missing | (np.abs(terms.weight) <= _LINOPYS_ZERO))
 
     def _leave_out(self, is_empty: Mask, low: Floats, high: Floats) -> None:
         """PyPSA makes such a row of a user's rule on a unit that is not yet built."""
@@ -165,8 +197,8 @@ class LinopyModel(Model):
         self.variables.refuse(sum_at(first, ~np.isfinite(weight), size) > 0, "has a cost that is NaN or infinite")
         cause = "is multiplied by another variable in the objective, which may only hold squares of single ones"
         self.variables.refuse(sum_at(first, (second >= 0) & (second != first), size) > 0, cause)
-        slope = sum_at(first, weight * (second < 0), size)
-        curvature = sum_at(first, 2 * weight * (second >= 0), size)
+        slope = _summed_by_column(first[second < 0], weight[second < 0], size)
+        curvature = _summed_by_column(first[second >= 0], 2 * weight[second >= 0], size)
         self.variables.refuse(curvature < 0, "has a cost that is not convex: its square has the wrong sign")
         return slope, curvature, self.sign * float(np.nansum(expression.const.values))
 
@@ -202,6 +234,27 @@ class LinopyModel(Model):
             variables={name: SimpleNamespace(solution=array) for name, array in values.items()},
             constraints={name: array.to_dataset(name="dual") for name, array in duals.items()},
         )
+
+
+def _summed(terms: _Terms, columns: int) -> sparse.csr_array:
+    """Repeated terms are added from the least up. The rounding, and so a checkpoint's fingerprint, is then the same in
+    whatever order the model has them."""
+    starts = indices(np.r_[0, np.cumsum(terms.count)])
+    matrix = sparse.csr_array((terms.weight, terms.column, starts), (len(terms.count), columns))
+    matrix.sort_indices()
+    is_repeat = np.diff(matrix.indices, prepend=-1) == 0
+    is_repeat[starts[:-1][terms.count > 0]] = False
+    (repeated,) = np.nonzero(is_repeat | np.roll(is_repeat, -1))
+    run = np.cumsum(~is_repeat[repeated])
+    weights = matrix.data[repeated]
+    matrix.data[repeated] = weights[np.lexsort((weights, run))]
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def _summed_by_column(column: Indices, weight: Floats, columns: int) -> Floats:
+    return _summed(_Terms(column, weight, np.array([len(column)])), columns).toarray()[0]
 
 
 def _refuse_the_discrete(model: Any) -> None:

@@ -4,10 +4,12 @@ import codecs
 import os
 import stat
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from io import BufferedReader, TextIOWrapper
 from pathlib import Path
+from types import MappingProxyType
 
 from dpdip._errors import CaseError
 
@@ -27,9 +29,29 @@ codecs.register_error(
 )
 
 
+_outputs: ContextVar[Mapping[str, str]] = ContextVar("outputs", default=MappingProxyType({}))
+
+
+@contextmanager
+def outputs_refused(options: Mapping[str, str]) -> Iterator[None]:
+    """Inside it no file is read that the run would overwrite, however it comes to be read. By real path, `options`
+    has the one that would do so."""
+    token = _outputs.set(options)
+    try:
+        yield
+    finally:
+        _outputs.reset(token)
+
+
+def refuse_output(path: Path) -> None:
+    if (options := _outputs.get()) and (option := options.get(os.path.realpath(path))):
+        raise CaseError(f"{option} would overwrite {path}, which is an input")
+
+
 @contextmanager
 def open_bytes(path: Path, limit: float = MAX_FILE_BYTES, is_gzip: bool = False) -> Iterator[BufferedReader]:
     """Open an input file. Pipes and devices are refused: they could block, or never end."""
+    refuse_output(path)
     try:
         status = os.stat(path)
         if not stat.S_ISREG(status.st_mode):

@@ -13,15 +13,20 @@ import numpy as np
 from dpdip._arrays import Floats, Integers
 from dpdip._errors import CaseError
 from dpdip._ipm.snapshot import Course, Nodes, Snapshot, Values
-from dpdip._writers.files import check_writable
 
 FORMAT_VERSION = 1
 _NEWEST = "state.npz"
 _PREVIOUS = "previous.npz"
 _UNFINISHED = "unfinished.npz"
+_FIRST_NAME = slice(30, 40)  # where a zip file has its first member's
 _DAMAGE = OSError, EOFError, ValueError, LookupError, TypeError, RuntimeError, zipfile.BadZipFile
 
 _Records = TypeVar("_Records", Nodes, Values)
+
+
+class Fingerprints(NamedTuple):
+    models: list[dict[str, str]]  # of what the user gave. The first is saved, and a state may have any
+    reduced: str = ""  # of the problem that the method has
 
 
 class Header(NamedTuple):
@@ -47,8 +52,14 @@ class Checkpoint:
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder)
 
-    def check_writable(self) -> None:
-        check_writable(self.folder, folder=True)
+    def refuse_others_files(self) -> None:
+        """A file beside one of dpdip's states is taken for another, however damaged it is."""
+        paths = (self.folder / name for name in (_NEWEST, _PREVIOUS, _UNFINISHED))
+        found = [path for path in paths if os.path.lexists(path)]
+        if found and not any(map(_begins_as_a_state, found)):
+            raise CaseError(
+                f"--checkpoint would overwrite {found[0]}, which dpdip did not write: move it, or name another folder"
+            )
 
     def save(self, header: Header, parts: list[Snapshot]) -> None:
         """An OSError leaves the earlier states as they were."""
@@ -58,7 +69,6 @@ class Checkpoint:
         for rank, part in enumerate(parts):
             for table, records in part._asdict().items():
                 arrays |= {f"{rank}/{table}/{name}": column for name, column in vars(records).items()}
-        self.folder.mkdir(parents=True, exist_ok=True)
         unfinished = self.folder / _UNFINISHED
         try:
             with open(unfinished, "wb") as file:
@@ -71,19 +81,19 @@ class Checkpoint:
         finally:
             unfinished.unlink(missing_ok=True)
 
-    def load(self, model: dict[str, str], reduced: str, warnings: list[str]) -> Saved | None:
+    def load(self, fingerprints: Fingerprints, warnings: list[str]) -> Saved | None:
         """The newest state that is whole."""
         for path in (self.folder / _NEWEST, self.folder / _PREVIOUS):
             if not path.is_file():
                 continue
             try:
-                saved = _read(path, model)
+                saved = _read(path, fingerprints.models)
             except CaseError:
                 raise
             except _DAMAGE:
                 warnings.append(f"{path} is damaged, and is passed over")
                 continue
-            if saved.header.reduced == reduced:
+            if saved.header.reduced == fingerprints.reduced:
                 return saved
             warnings.append(f"{path} is passed over: the version that saved it presolved or scaled the model otherwise")
         return None
@@ -93,16 +103,26 @@ class Checkpoint:
         with suppress(OSError):
             for name in (_UNFINISHED, _PREVIOUS, _NEWEST):
                 (self.folder / name).unlink(missing_ok=True)
-            self.folder.rmdir()
 
 
-def _read(path: Path, model: dict[str, str]) -> Saved:
+def _begins_as_a_state(path: Path) -> bool:
+    """Its first array is the header, unless the job was killed before it had written that."""
+    if not path.is_file():
+        return False
+    with open(path, "rb") as file:
+        beginning = file.read(_FIRST_NAME.stop)
+    return not beginning or beginning[_FIRST_NAME] == b"header.npy"
+
+
+def _read(path: Path, models: list[dict[str, str]]) -> Saved:
     """Each array has a checksum, which is tested as it is read."""
     with open(path, "rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
         about = json.loads(arrays["header"].tobytes())
         if about["format_version"] != FORMAT_VERSION:
             raise CaseError(f"--checkpoint: {path} has format version {about['format_version']}, from a later dpdip")
-        if others := sorted(name for name in about["model"] | model if about["model"].get(name) != model.get(name)):
+        model = about["model"]
+        if model not in models:
+            others = sorted(name for name in model | models[0] if model.get(name) != models[0].get(name))
             raise CaseError(
                 f"--checkpoint: {path.parent} holds the state of another model, which differs in {others[0]}; "
                 "name another folder, or remove that one"

@@ -13,7 +13,7 @@ from dpdip._ipm.snapshot import Snapshot
 from dpdip._ipm.vigil import Saving, Vigil
 from dpdip._parallel.communicator import Communicator
 from dpdip._run import signals
-from dpdip._run.checkpoint import Checkpoint, Header, Saved
+from dpdip._run.checkpoint import Checkpoint, Fingerprints, Header, Saved
 from dpdip._run.long_options import LongOptions
 
 _LEAST_SECONDS = 20.0  # between two saves
@@ -24,7 +24,7 @@ class Origin(NamedTuple):
     """What only the root knows."""
 
     began: float  # as time.time() has it
-    fingerprints: Callable[[], tuple[dict[str, str], str]]  # the first two fields of a checkpoint's header
+    fingerprints: Callable[[], Fingerprints]
     listener: Listener
     warn: Callable[[str], None]
 
@@ -53,10 +53,9 @@ class LongSolve(Vigil):
                 self.notes = header.notes
 
     def _load(self, checkpoint: Checkpoint, origin: Origin) -> Header | None:
-        checkpoint.check_writable()
         self._fingerprints = origin.fingerprints()
         warnings: list[str] = []
-        self._saved = checkpoint.load(*self._fingerprints, warnings)
+        self._saved = checkpoint.load(self._fingerprints, warnings)
         for warning in warnings:
             origin.warn(warning)
         return self._saved.header if self._saved else None
@@ -104,7 +103,8 @@ class LongSolve(Vigil):
         parts = self._comm.gather(snapshot)
         if self._origin:
             try:
-                checkpoint.save(Header(*self._fingerprints, course, history, self.notes), parts)
+                marks = self._fingerprints
+                checkpoint.save(Header(marks.models[0], marks.reduced, course, history, self.notes), parts)
                 self.last_save = f"the state after iteration {len(history)} is saved in {checkpoint.folder}"
             except OSError as error:
                 self._origin.warn(f"iteration {len(history)} cannot be saved in {checkpoint.folder}: {error.strerror}")

@@ -11,7 +11,7 @@ from typing import TextIO
 from dpdip._errors import CaseError
 from dpdip._keywords import Keywords, keyword
 from dpdip._writers.files import STDOUT, check_writable
-from dpdip._writers.growing.folders import table_paths
+from dpdip._writers.own_tables import own_tables, table_paths
 from dpdip._writers.result import ALL_TABLES
 from dpdip._writers.tables import TABLE_NAMES
 from dpdip._writers.writer import Seat
@@ -46,6 +46,11 @@ class Outputs(Keywords):
         """Of the `tables` that were asked for, those that any file will hold."""
         return tables if self.json or self.csv or self.parquet else []
 
+    @property
+    def table_folders(self) -> dict[str, Path]:
+        """By format."""
+        return {kind: folder for kind in _KINDS if (folder := getattr(self, kind))}
+
     def folders(
         self, seat: Seat, tables: Sequence[str] | None, absent: Collection[str]
     ) -> list[tuple[Path, str, list[str]]]:
@@ -56,44 +61,49 @@ class Outputs(Keywords):
         if seat.layout.rows is not None:
             places = {Path(f"area-{seat.rank + 1}"): [name for name in names if name in TABLE_NAMES]}
             places |= {Path(): [name for name in names if name not in TABLE_NAMES]} if seat.rank == 0 else {}
-        folders = {kind: folder for kind in _KINDS if (folder := getattr(self, kind))}
+        folders = self.table_folders
         return [(folder / place, kind, names) for kind, folder in folders.items() for place, names in places.items()]
 
-    def check_paths(self, inputs: list[Path], is_split: bool, is_root: bool) -> None:
+    def check_paths(self, is_split: bool, is_root: bool) -> None:
         """Everything that would stop the results from being written, before any time is spent on them."""
-        asked = {name: path for name in ("json", *_KINDS, "save", "solution", "plot") if (path := getattr(self, name))}
-        folders = {kind: asked[kind] for kind in _KINDS if kind in asked}
         if self.parquet and not importlib.util.find_spec("pyarrow"):
             raise CaseError("--parquet writes with pyarrow: `pip install pyarrow`")
-        for folder in (*folders.values(), self.split):
+        for folder in (*self.table_folders.values(), self.split):
             if folder and (is_root or is_split):
                 check_writable(folder, folder=True)
         if not is_root:
             return
 
-        files = [
-            (f"--{name}", path)
-            for name, path in asked.items()
-            if name not in _KINDS and (name, path) != ("json", STDOUT)
-        ]
-        files += [
-            (f"--{kind}", path)
-            for kind, folder in folders.items()
-            if folder.exists()
-            for path in table_paths(folder, kind)
-        ]
-        taken = {os.path.realpath(path): "an input" for path in inputs}
-        to_be_made = [os.path.abspath(folder) for folder in folders.values() if not folder.exists()]
-        for option, path in files:
+        taken: dict[str, str] = {}
+        to_be_made = [os.path.abspath(folder) for folder in self.table_folders.values() if not folder.exists()]
+        for option, path in self._files():
             if os.path.abspath(path.parent) not in to_be_made:
                 check_writable(path, folder=option == "--parquet" and path.is_dir())
             real = os.path.realpath(path)
-            if real in taken and not (option == "--save" and taken[real] == "an input") and real != os.devnull:
-                raise CaseError(f"{option} would overwrite {path}, which is {taken[real]}")
-            taken[real] = f"written by {option}"
+            if real in taken and real != os.devnull:
+                raise CaseError(f"{option} would overwrite {path}, which is written by {taken[real]}")
+            taken[real] = option
         if self.plot:
             try:
                 from dpdip._writers.drawing import check_format
             except ImportError:
                 raise CaseError("--plot draws with matplotlib: `pip install matplotlib`") from None
             check_format(self.plot)
+
+    def overwritten(self, case: str) -> dict[str, str]:
+        """By real path, the option that would replace or remove a file. `--save` may replace the case itself."""
+        files = self._files(only_own_tables=True)
+        options = {os.path.realpath(path): option for option, path in files}
+        if options.get(os.path.realpath(case)) == "--save":
+            del options[os.path.realpath(case)]
+        return options
+
+    def _files(self, only_own_tables: bool = False) -> list[tuple[str, Path]]:
+        """Each with its option."""
+        named = {f"--{name}": getattr(self, name) for name in ("json", "save", "solution", "plot")}
+        files = [(option, path) for option, path in named.items() if path and (option, path) != ("--json", STDOUT)]
+        tables = own_tables if only_own_tables else table_paths
+        for kind, folder in self.table_folders.items():
+            if folder.exists():
+                files += [(f"--{kind}", path) for path in tables(folder, kind)]
+        return files

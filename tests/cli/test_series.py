@@ -153,6 +153,7 @@ def test_an_interrupted_rerun_leaves_the_earlier_tables(loads, clean, tmp_path, 
         None, [*ending_at(100, f"os.kill(os.getpid(), {int(number)})"), *arguments], 60, stdout=subprocess.DEVNULL
     ) as process:
         assert process.wait(60) != 0
+    (folder / ".lock-tables").unlink(missing_ok=number != signal.SIGKILL)  # only a killed job leaves it
     assert (contents(folder), list(tmp_path.iterdir()), list(tmp_path.rglob("*.tmp"))) == (
         contents(clean),
         [folder],

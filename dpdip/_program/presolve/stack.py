@@ -13,6 +13,7 @@ from dpdip._program.presolve.free_relief import drop_free_relief
 from dpdip._program.presolve.idle_columns import fix_idle_columns
 from dpdip._program.presolve.joins import join_equations
 from dpdip._program.presolve.ledgers import sum_ledgers
+from dpdip._program.presolve.orientation import orient_equations
 from dpdip._program.presolve.reduction import Reduction, Undo
 from dpdip._program.presolve.scaling import find_scaling
 from dpdip._program.presolve.settled_rows import drop_settled_rows
@@ -30,7 +31,7 @@ _PASS = (
     drop_settled_rows,
     drop_free_relief,
 )
-_LAST = drop_fixed_columns, sort_by_periods, count_stocks_from_full, join_equations, sum_ledgers
+_LAST = drop_fixed_columns, sort_by_periods, count_stocks_from_full, join_equations, sum_ledgers, orient_equations
 _MOST_PASSES = 12
 
 

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,9 +10,11 @@ from typing import Any
 from warnings import catch_warnings, filterwarnings
 
 from dpdip._errors import CaseError
-from dpdip._readers.text import MAX_FILE_BYTES, open_bytes
+from dpdip._readers.text import MAX_FILE_BYTES, open_bytes, refuse_output
 
 _BYTES_PER_TEXT = 64
+# In a folder: the network's own files, and those of each kind of component, which are named in the plural.
+_READ_BY_PYPSA = re.compile(r"(meta|crs)\.json|network\.csv|(?!bus\.|price_parts\.)\w+s(-.+)?\.csv")
 
 
 def open_network(path: Path, warnings: list[str]) -> Any:
@@ -20,6 +23,9 @@ def open_network(path: Path, warnings: list[str]) -> Any:
     if not path.is_dir():
         with open_bytes(path):  # which refuses a pipe, or a file that is too large
             pass
+    for file in path.glob("*"):
+        if _READ_BY_PYPSA.fullmatch(file.name):
+            refuse_output(file)
     try:
         import pypsa
     except ImportError:

@@ -13,6 +13,7 @@ from dpdip._grid.case import Case
 from dpdip._ipm.progress import Listener
 from dpdip._readers.cases import read_case
 from dpdip._readers.timeline import Span
+from dpdip._run.checkpoint import Fingerprints
 from dpdip._run.long_solve import LongSolve, Origin, forget_checkpoint
 from dpdip._run.split_case import is_split_case
 from dpdip._run.study import Machine, Ranks, without_inputs
@@ -119,8 +120,8 @@ class HorizonStudy(GridStudy[HorizonOptions, HorizonPlan]):
             yield [whole if ranks.are_threads else world.broadcast(whole)]
 
     def _origin(self, plan: HorizonPlan, warnings: list[str]) -> Origin:
-        def fingerprints() -> tuple[dict[str, str], str]:
-            return {name: mark for name, mark in plan.fingerprints().items() if name != "--tol"}, ""
+        def fingerprints() -> Fingerprints:
+            return Fingerprints([{name: mark for name, mark in plan.fingerprints().items() if name != "--tol"}])
 
         warn = partial(complain, "warning") if self.outputs else warnings.append
         return Origin(self.began, fingerprints, self.terminal or Listener(), warn)

@@ -22,11 +22,12 @@ from dpdip._parallel.communicator import Communicator
 from dpdip._parallel.threads import ThreadCommunicator
 from dpdip._program.cut import Cut
 from dpdip._program.part import Part
+from dpdip._program.presolve.orientation import orient_equations
 from dpdip._program.presolve.stack import StandardForm, presolve
 from dpdip._program.program import Program, Solution
 from dpdip._readers.model import Model
 from dpdip._run import area_totals, memory
-from dpdip._run.checkpoint import Checkpoint
+from dpdip._run.checkpoint import Fingerprints
 from dpdip._run.long_solve import LongSolve, Origin, forget_checkpoint
 from dpdip._run.study import Machine, Plan, Ranks, Study
 from dpdip._studies.program import diagnosis, forecast, log
@@ -68,8 +69,6 @@ def prepare(model: Model, options: ProgramKeywords, machine: Machine, threads: i
     ranks = machine.ranks or threads
     program = model.program
     check_variables(len(program.low), machine, is_built=True, is_solved=not options.dry_run)
-    if options.checkpoint:
-        Checkpoint(options.checkpoint).check_writable()
     with np.errstate(all="ignore"):
         standard_form, stack = presolve(program)
         trees = forecast.boundary_trees(standard_form) if options.dry_run else []
@@ -174,15 +173,20 @@ def _reduced_fingerprint(form: StandardForm) -> str:
     return fingerprint(matrix.indices.astype(np.intc), matrix.data, form.row_unit, form.cost_unit, form.is_capacity)
 
 
-def _fingerprints(plan: ProgramPlan) -> tuple[dict[str, str], str]:
-    program: Program = plan.model.program
+def _fingerprints(plan: ProgramPlan) -> Fingerprints:
+    """The first states that were saved have those of the program as it was given."""
+    given = plan.model.program
+    programs = orient_equations(given).program, given
+    return Fingerprints(list(map(_model_fingerprints, programs)), plan.reduced_fingerprint)
+
+
+def _model_fingerprints(program: Program) -> dict[str, str]:
     matrix = program.matrix
-    marks = {
+    return {
         "its coefficients": fingerprint(matrix.indptr.astype(np.int64), matrix.indices.astype(np.intc), matrix.data),
         "its limits": fingerprint(program.row_low, program.row_high, program.low, program.high),
         "its costs": fingerprint(program.slope, program.curvature),
     }
-    return marks, plan.reduced_fingerprint
 
 
 def _run_method(

@@ -21,10 +21,21 @@ from dpdip._writers.files import Staging, beside, writing
 from dpdip._writers.growing.folders import Folder
 from dpdip._writers.growing.outputs import Json
 from dpdip._writers.outputs import Outputs
-from dpdip._writers.result import ALL_TABLES, MARKET_TABLES, TOTALS, WHOLE_TABLES, Result
+from dpdip._writers.own_tables import refuse_others_files
+from dpdip._writers.result import ALL_TABLES, WHOLE_TABLES, Result
 from dpdip._writers.tables import Layout
 from dpdip._writers.terminal import complain
 from dpdip._writers.writer import Brief, Seat, Writer, Writers
+
+_OF_A_PLAN = "capacity", "budget"
+_OF_A_MODEL = "summary", "bus", "gen", "branch", "dcline", "storage", *_OF_A_PLAN
+
+
+def check_folders(outputs: Outputs, tables: Sequence[str] | None) -> None:
+    """Before the solve of PyPSA's model, whose tables are only opened afterwards."""
+    names = [name for name in _OF_A_MODEL if tables is None or name in tables]
+    for kind, folder in outputs.table_folders.items():
+        refuse_others_files(folder, kind, names)
 
 
 def save_network(network: Any, path: Path) -> None:
@@ -78,7 +89,7 @@ def write_schedule(
     """Of a network that went through PyPSA's model. It has no `layout` if it has no periods."""
     nothing = Layout(Case("", "", 1.0, {"dcline": np.zeros((0, 2))}), np.zeros(0, np.int64))
     seat = Seat(0, ThreadCommunicator(), layout or nothing, 1.0, dict)
-    absent = {"area", "security", *TOTALS, *MARKET_TABLES} if layout else set(ALL_TABLES) - {"capacity", "budget"}
+    absent = set(ALL_TABLES) - set(_OF_A_MODEL if layout else _OF_A_PLAN)
     if not (layout and layout.names.get("storage")):
         absent.add("storage")
     if schedule.objective is None:

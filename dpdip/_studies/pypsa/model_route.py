@@ -20,7 +20,7 @@ from dpdip._studies.program.result import DRY_RUN, ProgramResult
 from dpdip._studies.program.size import check_variables
 from dpdip._studies.program.study import ProgramBriefing, ProgramPlan, ProgramStudy, prepare, solve_program
 from dpdip._studies.pypsa import screen
-from dpdip._studies.pypsa.files import not_saved, save_network, write_schedule
+from dpdip._studies.pypsa.files import check_folders, not_saved, save_network, write_schedule
 from dpdip._studies.pypsa.mix import Mix
 from dpdip._studies.pypsa.model import (
     UnbuiltError,
@@ -110,6 +110,8 @@ class ModelRoute(Study[NetworkOptions, ProgramPlan]):
         """It can give all that a network's study lets through."""
 
     def read(self, machine: Machine) -> ProgramPlan:
+        if self.outputs and not self.options.dry_run:
+            check_folders(self.outputs, self.options.tables)
         return prepare(self._model, self.options, machine, self.options.areas or 1)  # type: ignore[arg-type]
 
     def on_ranks(self, count: int) -> Generator[list[Any], None, None]:

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from dpdip._writers import formats, matpower
 from dpdip._writers.files import STDOUT, Staging, writing
-from dpdip._writers.growing.folders import aside_path, record_path, remove, table_paths
+from dpdip._writers.growing.folders import aside_path
+from dpdip._writers.own_tables import own_tables, record_path, refuse_others_files, remove, table_paths
 from dpdip._writers.result import Result
 from dpdip._writers.solved_case import solved_case
 from dpdip._writers.tables import Layout
@@ -26,10 +27,11 @@ class Files(Writer):
 
     def want_tables(self, folder: Path, kind: str, names: Sequence[str]) -> None:
         """An earlier run's other tables would pass for this one's, so they go."""
+        refuse_others_files(folder, kind, names)
         for path in table_paths(folder, kind):
             if path.stem in names:
                 self._makers[path] = lambda result, name=path.stem: self._table(result, name, kind)  # type: ignore[misc]
-        self._stale += [path for path in table_paths(folder, kind) if path not in self._makers]
+        self._stale += [path for path in own_tables(folder, kind) if path not in self._makers]
         self._stale += [record_path(folder, kind), aside_path(folder, kind)]
 
     def want_case(self, path: Path) -> None:

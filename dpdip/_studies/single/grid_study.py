@@ -13,6 +13,7 @@ from dpdip._errors import CaseError
 from dpdip._grid.network import holds_anything
 from dpdip._readers.cases import read_case
 from dpdip._readers.sources import is_table
+from dpdip._readers.text import refuse_output
 from dpdip._run.area_source import AreaSource
 from dpdip._run.split_case import OwnArea, is_split_case
 from dpdip._run.study import Machine, Ranks, Study, without_inputs
@@ -88,6 +89,8 @@ class GridStudy(Study[_Options, _Plan]):
             raise CaseError(
                 f"{options.security_flag} cannot go with a split case, since no rank of it may hold the whole grid"
             )
+        for path in folder.glob("area-*.json"):  # the other ranks read theirs
+            refuse_output(path)
         own = OwnArea(folder, 0, options.model)
         if (
             ranks not in (None, count := len(own.labels))

@@ -15,32 +15,24 @@ from dpdip._errors import CaseError
 from dpdip._writers import formats
 from dpdip._writers.files import Staging, writing
 from dpdip._writers.growing.record import Record
-from dpdip._writers.growing.tracks import Appended, Encoder, Parts, Track, columns_on_disk, is_shared, size_on_disk
-from dpdip._writers.result import ALL_TABLES, WHOLE_TABLES, Result
+from dpdip._writers.growing.tracks import Appended, Encoder, Parts, Track, is_shared, size_on_disk
+from dpdip._writers.own_tables import (
+    columns_on_disk,
+    own_tables,
+    record_path,
+    refuse_others_files,
+    remove,
+    table_paths,
+)
+from dpdip._writers.result import WHOLE_TABLES, Result
 from dpdip._writers.writer import Brief, Seat, Writer
 
 JSON_SO_FAR = ".scenarios.json"
 _SOMETIMES_ABSENT = ("product",)  # from a run that an earlier version began
 
 
-def table_paths(folder: Path, kind: str) -> list[Path]:
-    """Every table that a run could leave there."""
-    return [folder / f"{name}.{kind}" for name in ALL_TABLES]
-
-
-def record_path(folder: Path, kind: str) -> Path:
-    return folder / f".resume-{kind}.jsonl"
-
-
 def aside_path(folder: Path, kind: str) -> Path:
     return folder / f".unfinished-{kind}"
-
-
-def remove(path: Path) -> None:
-    if path.is_dir() and not path.is_symlink():
-        shutil.rmtree(path)
-    else:
-        path.unlink(missing_ok=True)
 
 
 class Folder(Writer):
@@ -83,9 +75,10 @@ class Folder(Writer):
         found = (place for place in (self._aside, self._folder) if Record(record_path(place, self._kind)).head())
         self.place = next(found, self._folder)
         if (head := self._record.head()) is None:
-            if earlier := [path for path in table_paths(self._folder, self._kind) if path.exists()]:
+            if earlier := own_tables(self._folder, self._kind):
                 raise CaseError(f"--resume finds {earlier[0]}, but no record of the series that wrote it")
             return {0: {}}
+        refuse_others_files(self._folder, self._kind, self._names)
         now, then = self._inputs(), head.get("inputs", {})
         if changed := [name for name in now | then if now.get(name) != then.get(name)]:
             raise CaseError(
@@ -119,8 +112,9 @@ class Folder(Writer):
         leaders, kind = self._leaders, self._kind
         with leaders.together(), writing(self._folder):
             if leaders.is_root and not self._is_resumed:
+                refuse_others_files(self._folder, kind, self._names)
                 remove(self._aside)
-                is_taken = any(map(os.path.lexists, table_paths(self._folder, kind)))
+                is_taken = bool(own_tables(self._folder, kind))
                 self.place = self._aside if is_taken or self._is_all_at_once else self._folder
                 self.place.mkdir(parents=True, exist_ok=True)
                 if self._is_recorded:
@@ -192,12 +186,14 @@ class Folder(Writer):
         if self.place == self._folder:
             return
         with writing(self._folder):
+            earlier = own_tables(self._folder, self._kind)
             record_path(self._folder, self._kind).unlink(missing_ok=True)
-            for path in table_paths(self._folder, self._kind):
+            for path in earlier:
                 if path.stem not in self._names or (self._kind == "parquet" and (self._aside / path.name).exists()):
                     remove(path)
-                if (self._aside / path.name).exists():
-                    os.replace(self._aside / path.name, path)
+            for path in table_paths(self._aside, self._kind):
+                if path.exists():
+                    os.replace(path, self._folder / path.name)
             if self._is_recorded:
                 os.replace(self._record.path, record_path(self._folder, self._kind))
             shutil.rmtree(self._aside)

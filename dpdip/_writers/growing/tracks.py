@@ -1,7 +1,6 @@
 """A file that grows with a series. Each team writes its own part of it, unless the hosts share no folder."""
 
 import os
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,6 +12,7 @@ from dpdip._arrays import Columns
 from dpdip._parallel.communicator import Communicator
 from dpdip._writers.files import beside, writing
 from dpdip._writers.formats import Tables
+from dpdip._writers.own_tables import PART
 from dpdip._writers.result import Result
 
 Encoder = Callable[[Result], tuple[bytes, bytes]]
@@ -164,14 +164,11 @@ class Parts(Track):
 
     def cut(self, size: int) -> None:
         for part in self.path.iterdir() if self.path.is_dir() else ():
-            if (match := _PART.fullmatch(part.name)) and (match[1] or int(match[3]) > size):
+            if (match := PART.fullmatch(part.name)) and (match[1] or int(match[3]) > size):
                 part.unlink(missing_ok=True)
         if not size:
             with suppress(OSError):
                 self.path.rmdir()
-
-
-_PART = re.compile(r"(\.?)(\d{8})-(\d{8})\.parquet")
 
 
 def size_on_disk(path: Path) -> int:
@@ -179,16 +176,6 @@ def size_on_disk(path: Path) -> int:
     if not path.is_dir():
         return path.stat().st_size if path.exists() else 0
     size = 0
-    for match in filter(None, map(_PART.fullmatch, sorted(os.listdir(path)))):
+    for match in filter(None, map(PART.fullmatch, sorted(os.listdir(path)))):
         size = int(match[3]) if not match[1] and int(match[2]) == size + 1 else size
     return size
-
-
-def columns_on_disk(path: Path) -> list[str]:
-    """Of a table that has rows."""
-    if not path.is_dir():
-        with open(path, "rb") as file:
-            return file.readline().decode().strip().split(",")
-    import pyarrow.parquet
-
-    return pyarrow.parquet.read_schema(min(path.glob("[0-9]*.parquet"))).names

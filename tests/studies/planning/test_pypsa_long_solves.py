@@ -6,7 +6,8 @@ from pytest import approx
 import dpdip
 from benchmarks.expansion import study
 from dpdip._studies.pypsa.mix import Mix, Role
-from tests.command import dpdip_here, strict_json
+from dpdip._writers.own_tables import own_tables
+from tests.command import assert_one_error, dpdip_here, strict_json
 from tests.studies.planning.networks import COST, QUIET, quietly, town
 
 pytestmark = quietly
@@ -72,3 +73,40 @@ def test_the_emissions_of_sectors_are_what_the_atmosphere_gains():
     tonnes = np.array([each.emissions for each in mix.carriers])
     assert tonnes.max() > 1e3
     assert tonnes.sum() == approx(n.stores_t.e["air"].iloc[-1], abs=1e-6 * tonnes.max())
+
+
+def test_a_checkpoint_goes_on_whichever_way_the_model_writes_its_terms(tmp_path):
+    def ring(is_turned):
+        n = town()
+        n.add("Bus", "vale")
+        n.add("Line", ["up", "down"], bus0=["town", "vale"], bus1=["vale", "hill"], x=[0.3, 0.2], s_nom=50)
+        model = n.optimize.create_model(include_objective_constant=False)
+        law = model.constraints["Kirchhoff-Voltage-Law"].lhs
+        model.remove_constraints("Kirchhoff-Voltage-Law")
+        model.add_constraints((-law if is_turned else law) == 0, name="law")  # as PyPSA 1.4 does, by the process
+        gas = model["Generator-p_nom"].sel(name="gas", drop=True)
+        terms = [share * gas for share in (0.1, 0.2, 0.3)][:: -1 if is_turned else 1]  # whose sum is rounded
+        model.add_constraints(sum(terms) + model["Generator-p_nom"].sum() <= 1e3, name="land")
+        model.objective = model.objective.expression + sum(terms)
+        return model
+
+    whole, resumed = dpdip.LinopySolver(), dpdip.LinopySolver(checkpoint=tmp_path)
+    ring(False).solve(remote=whole, log_to_console=False)
+    ring(False).solve(remote=resumed, max_iter=3, log_to_console=False)
+    ring(True).solve(remote=resumed, log_to_console=False)
+    assert resumed.last.warnings == []
+    objectives = [[step["objective"] for step in each.last.history] for each in (whole, resumed)]
+    assert objectives[1] == approx(objectives[0], rel=1e-6)
+
+
+def test_a_plan_keeps_off_a_users_files_before_it_is_solved(tmp_path):
+    town().export_to_csv_folder(tmp_path / "town")
+    (tmp_path / "capacity.csv").write_text("plant,mw\ngas,30\n")
+    run = dpdip_here(tmp_path / "town", "--csv", tmp_path)
+    assert_one_error(run, 2, "capacity.csv, which dpdip did not write")
+    assert "iteration" not in run.stdout
+    run = dpdip_here(tmp_path / "town", "--json", tmp_path / "town" / "generators-p_max_pu.csv")
+    assert_one_error(run, 2, "which is an input")
+    for _ in range(2):
+        assert dpdip_here(tmp_path / "town", "--csv", tmp_path / "town").returncode == 0
+    assert {"capacity", "budget"} < {path.stem for path in own_tables(tmp_path / "town", "csv")}
