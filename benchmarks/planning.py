@@ -29,7 +29,7 @@ import dpdip
 from benchmarks.harness import machine, print_table
 from dpdip._api.calling import results
 from dpdip._readers.linopy_model import LinopyModel
-from dpdip._readers.program_files import FileModel
+from dpdip._readers.programs.files import FileModel
 from dpdip._run.spawn import ONE_THREAD
 from dpdip._studies.mps.options import is_program_file
 from dpdip._studies.program.options import ProgramOptions
@@ -48,7 +48,7 @@ def peak_megabytes():
 def whole_call(path, folder, iterations):
     """Leaves the program in the folder."""
     if is_program_file(path.name):
-        (folder / "program").write_bytes(pickle.dumps(FileModel(path, False, 2**32)))
+        (folder / "program").write_bytes(pickle.dumps(FileModel(path, 2**32)))
         return time.process_time(), peak_megabytes()
     import pypsa
 

@@ -15,7 +15,7 @@ from scipy import sparse
 from dpdip._arrays import Floats, Indices, Integers, Mask, indices, sum_at
 from dpdip._errors import CaseError
 from dpdip._program.program import UNDATED, Program
-from dpdip._readers.model import INFINITE, Model, Names
+from dpdip._readers.model import Model, Names, with_infinities
 
 _LINOPYS_ZERO = 1e-10  # the largest coefficient that `sanitize_zeros` takes out
 _SNAPSHOT = frozenset({"snapshot", "timestep"})
@@ -104,7 +104,7 @@ class LinopyModel(Model):
         self._column = np.full(labels.max(initial=0) + 2, -1, np.intc)  # the last is for the label -1
         self._column[labels] = np.arange(len(labels), dtype=np.intc)
 
-        low, high = (_with_infinities(self._of_variables(model, side)) for side in ("lower", "upper"))
+        low, high = (with_infinities(self._of_variables(model, side)) for side in ("lower", "upper"))
         self.variables.refuse(np.isnan(low) | np.isnan(high), "has a bound that is NaN")
         self.variables.refuse((low == np.inf) | (high == -np.inf), "has an infinite bound on the wrong side")
         dated = [not _SNAPSHOT.isdisjoint(each.dims) for each in self.constraints.labels.values()]
@@ -135,8 +135,8 @@ class LinopyModel(Model):
         is_unusable = terms.in_each_row(~np.isfinite(terms.weight)) > 0
         self.constraints.refuse(is_unusable, "has a coefficient that is NaN or infinite")
 
-        low = _with_infinities(np.concatenate(lows))
-        high = _with_infinities(np.concatenate(highs))
+        low = with_infinities(np.concatenate(lows))
+        high = with_infinities(np.concatenate(highs))
         self._leave_out(terms.count == 0, low, high)
         self.constraints.refuse(np.isnan(low) | np.isnan(high), "has a right-hand side that is NaN")
         self.constraints.refuse(
@@ -268,10 +268,6 @@ def _refuse_the_discrete(model: Any) -> None:
     for name, constraint in model.constraints.items():
         if getattr(constraint, "is_indicator", False):
             raise CaseError(f"{name} is an indicator constraint, and dpdip solves only continuous models")
-
-
-def _with_infinities(limits: NDArray[Any]) -> Floats:
-    return np.where(np.abs(limits) >= INFINITE, np.copysign(np.inf, limits), limits)
 
 
 def _text(coordinate: Any) -> str:

@@ -1,14 +1,20 @@
 """A user's program, with the names of its variables and constraints."""
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from dpdip._arrays import Integers, Mask
+from dpdip._arrays import Floats, Integers, Mask, sum_at
 from dpdip._errors import CaseError
 from dpdip._program.program import Program
 
-INFINITE = 1e20  # a limit of this size or more is none, as for other solvers
+_INFINITE = 1e20  # a limit of this size or more is none, as for other solvers
+
+
+def with_infinities(limits: NDArray[Any]) -> Floats:
+    return np.where(np.abs(limits) >= _INFINITE, np.copysign(np.inf, limits), limits)
 
 
 class Names(ABC):
@@ -42,3 +48,17 @@ class Model:
     variables: Names
     constraints: Names
     warnings: list[str]
+
+    def refuse_unusable_numbers(self) -> None:
+        program = self.program
+        if not np.isfinite(program.matrix.data).all():
+            entries = program.entries()
+            is_unusable = sum_at(entries.row, ~np.isfinite(entries.weight), len(program.row_low)) > 0
+            self.constraints.refuse(is_unusable, "has a coefficient that is NaN or infinite")
+        self.variables.refuse(~np.isfinite(program.slope + program.curvature), "has a cost that is NaN or infinite")
+        self.variables.refuse(program.curvature < 0, "has a cost that is not convex: its square has the wrong sign")
+        cause = "has a limit that is NaN, or infinite on the wrong side"
+        self.variables.refuse(~((program.low < np.inf) & (program.high > -np.inf)), cause)
+        self.constraints.refuse(~((program.row_low < np.inf) & (program.row_high > -np.inf)), cause)
+        if not np.isfinite(program.constant):
+            raise CaseError("the objective's constant is NaN or infinite")

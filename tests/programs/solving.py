@@ -85,8 +85,7 @@ def by_dpdip(program, ranks=1, **options):
     return Answer(result.status, result.objective, x, None, result.iterations)
 
 
-def by_highs(program, **options):
-    """By default with the simplex method."""
+def given_to_highs(program, **options):
     highspy.Highs.resetGlobalScheduler(True)  # it would refuse another number of threads than an earlier test's
     highs, matrix = highspy.Highs(), program.matrix
     for name, value in ({"output_flag": False, "threads": 1, "time_limit": 5.0} | options).items():
@@ -96,6 +95,12 @@ def by_highs(program, **options):
     highs.passModel(
         *sizes, 2, 1, program.constant, program.slope, *limits, matrix.indptr, matrix.indices, matrix.data, kinds
     )
+    return highs
+
+
+def by_highs(program, **options):
+    """By default with the simplex method."""
+    highs = given_to_highs(program, **options)
     highs.run()
     status, solution = highs.modelStatusToString(highs.getModelStatus()).lower(), highs.getSolution()
     iterations = highs.getInfo().ipm_iteration_count

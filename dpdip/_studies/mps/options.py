@@ -12,6 +12,7 @@ class FileOptions(ProgramOptions):
     """An MPS or LP file."""
 
     relax: bool = keyword(False, "let its integers take any value")
+    maximize: bool = keyword(False, "for a file that does not state its sense")
 
 
 def is_program_file(case: str | None) -> bool:

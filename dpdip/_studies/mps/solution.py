@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from dpdip._arrays import Floats
-from dpdip._readers.program_files import FileModel
+from dpdip._readers.programs.files import FileModel
 from dpdip._studies.program.result import ProgramResult
 
 _STATUS = {
@@ -37,4 +37,5 @@ def _by_name(model: FileModel, of_columns: Floats, of_rows: Floats) -> Iterator[
         ("Rows", model.constraints.names, of_rows),
     ]:
         yield f"# {title} {len(values)}"
-        yield from map("{} {!r}".format, names, (values + 0.0).tolist())
+        words = (name.replace(" ", "_") for name in names)  # only a file in fixed columns has such names
+        yield from map("{} {!r}".format, words, (values + 0.0).tolist())

@@ -7,13 +7,13 @@ from time import perf_counter
 from typing import Any
 
 from dpdip._errors import CaseError, located
-from dpdip._readers.program_files import FileModel
+from dpdip._readers.programs.files import FileModel
 from dpdip._run import memory
 from dpdip._run.long_solve import forget_checkpoint
 from dpdip._run.study import Machine, Ranks, Study
 from dpdip._studies.mps.options import FileOptions
 from dpdip._studies.mps.solution import solution_lines
-from dpdip._studies.program import report
+from dpdip._studies.program import log, report
 from dpdip._studies.program.result import DRY_RUN, ProgramResult
 from dpdip._studies.program.study import ProgramBriefing, ProgramPlan, prepare, solve_program
 from dpdip._version import __version__
@@ -37,7 +37,7 @@ class FileStudy(Study[FileOptions, ProgramPlan]):
         started = perf_counter()
         most_bytes = min(memory.available_bytes(), memory.address_space()) / _MEMORY_OVER_TEXT
         with located(self.options.case):
-            self._model = FileModel(Path(self.options.case), self.options.relax, most_bytes)
+            self._model = FileModel(Path(self.options.case), most_bytes, self.options.relax, self.options.maximize)
             self._read_seconds = perf_counter() - started
             return prepare(self._model, self.options, machine)
 
@@ -45,6 +45,7 @@ class FileStudy(Study[FileOptions, ProgramPlan]):
         yield []
         if plan and self.terminal:
             self.terminal.say(f"{self.terminal.styled(f'dpdip {__version__}', '1')}  {printable(self._name)}")
+            self.terminal.say(log.objective_line(self._model))
             for warning in self._model.warnings:
                 complain("warning", warning)
         result = solve_program(self, ranks.world, briefing, plan)

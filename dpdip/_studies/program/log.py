@@ -4,9 +4,15 @@ from dpdip._newton.bordered import BorderedSystem
 from dpdip._parallel.communicator import Communicator
 from dpdip._program.cut import Sizes
 from dpdip._program.program import Program
+from dpdip._readers.model import Model
 from dpdip._run import memory
 from dpdip._studies.program.forecast import Forecast
 from dpdip._writers.terminal import Terminal
+
+
+def objective_line(model: Model) -> str:
+    sense = "minimized" if model.sign > 0 else "maximized"
+    return f"objective: {sense}, with a constant of {model.sign * model.program.constant + 0.0:.12g}"
 
 
 def sizes_lines(given: Program, reduced: Sizes) -> list[str]:
