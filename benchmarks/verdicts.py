@@ -1,6 +1,7 @@
 """Verdicts on small random programs, sector-coupled plans and grids, against HiGHS.
 
     python -m benchmarks.verdicts units     2,100 programs and plans with far limits, in any units, to any tolerance
+    python -m benchmarks.verdicts parts     2,000 systems of unlike parts, with penalties and a variable for their cost
     python -m benchmarks.verdicts grids     the same for 2,000 grids: alone, secure, in a series and with storage
     python -m benchmarks.verdicts plans     125 plans, each with the seven things that a planner would do next
     python -m benchmarks.verdicts plans --first 500 --count 10
@@ -15,11 +16,13 @@ from collections import Counter, defaultdict
 from statistics import median
 
 from tests.opf.trials import grid_in_any_units
+from tests.programs.parts import unlike_parts
 from tests.programs.solving import by_highs
 from tests.programs.trials import OUTCOMES, far_limits_and_units, plan_and_follow_ups
 
 SWEEPS = {
     "units": (far_limits_and_units, 2100),
+    "parts": (unlike_parts, 2000),
     "grids": (grid_in_any_units, 2000),
     "plans": (plan_and_follow_ups, 125),
 }
@@ -45,10 +48,10 @@ def main():
             if trial.outcome != "right":
                 print(f"seed {seed}: {trial}", flush=True)
 
-    print(f"\n{'':14}" + "".join(f"{name:>12}" for name in (*OUTCOMES, "iterations", "IPX's")))
+    print(f"\n{'':36}" + "".join(f"{name:>12}" for name in (*OUTCOMES, "iterations", "IPX's")))
     for kind, counts in outcomes.items():
         cells = [*(counts[name] for name in OUTCOMES), median(ours[kind]), median(of_ipx[kind] or ["-"])]
-        print(f"{kind:14}" + "".join(f"{cell:>12}" for cell in cells))
+        print(f"{kind:36}" + "".join(f"{cell:>12}" for cell in cells))
     return int(any(counts["wrong"] for counts in outcomes.values()))
 
 

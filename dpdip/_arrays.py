@@ -1,5 +1,6 @@
 """Array types, and tables whose columns are arrays."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -67,12 +68,12 @@ def pairs_within_runs(keys: NDArray[Any]) -> tuple[Integers, Integers]:
 
 
 def fingerprint(*values: object) -> str:
-    """Of arrays, and of anything else by its repr."""
+    """Of arrays, and of anything else by its repr. An iterator of rows counts as the array of them."""
     import hashlib
 
     digest = hashlib.sha256()
     for value in values:
-        digest.update(
-            np.ascontiguousarray(value).ravel().data if isinstance(value, np.ndarray) else repr(value).encode()
-        )
+        for part in value if isinstance(value, Iterator) else [value]:
+            is_array = isinstance(part, np.ndarray)
+            digest.update(np.ascontiguousarray(part).ravel().data if is_array else repr(part).encode())
     return digest.hexdigest()[:32]

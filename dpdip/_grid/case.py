@@ -15,6 +15,8 @@ from dpdip._grid.coupling import OwnPeriods
 from dpdip._grid.per_unit import base_share_of_case
 from dpdip._kernels import scan
 
+#: A field that is 1 where the case's format counts its DC lines in, whatever the options.
+LIVE_DCLINES = "dclines_modelled"
 _TEXT_FIELDS = {f"{table}_name": table for table in ("bus", "gen", "branch", "dcline")} | {"genfuel": "gen"}
 
 
@@ -28,7 +30,6 @@ class Case:
     tables: dict[str, Floats]  # every name in TABLES; an absent table has no rows
     extras: dict[str, Any] = field(default_factory=dict)  # names and other fields, kept for saving
     warnings: tuple[str, ...] = ()
-    has_live_dclines: bool = False  # its format counts DC lines in, whatever the options
     periods: OwnPeriods | None = None
     goes_by_names: bool = False  # its users know every element by a name, and none by its row
     # It is solved on this share of `base_mva`. That is stored, so that it stays when a scenario changes the tables.
@@ -37,6 +38,14 @@ class Case:
     @property
     def solving_base_mva(self) -> float:
         return self.base_share * self.base_mva
+
+    @property
+    def has_live_dclines(self) -> bool:
+        return LIVE_DCLINES in self.extras and bool(np.any(self.extras[LIVE_DCLINES]))
+
+    def identifiers(self, table: str) -> list[str] | None:
+        """A RAW file's, of its circuits or its machines."""
+        return self._for_each_row(table, self._texts({"branch": "branch_circuit", "gen": "gen_id"}[table], table))
 
     def columns(self, table: str, *wanted: IntEnum) -> Floats:
         return scan.take_columns(self.tables[table], indices(wanted))
@@ -54,7 +63,10 @@ class Case:
         return given if given is not None and len(given) == len(self.tables[table]) else None
 
     def _given_names(self, table: str) -> list[str] | None:
-        given = self.extras.get(f"{table}_name")
+        return self._texts(f"{table}_name", table)
+
+    def _texts(self, name: str, table: str) -> list[str] | None:
+        given = self.extras.get(name)
         if not isinstance(given, list | tuple | np.ndarray) or getattr(given, "ndim", 1) == 0:
             return None
         if len(given) == 1 and len(self.tables[table]) > 1 and isinstance(given[0], list):  # written across
@@ -133,6 +145,12 @@ def shaped_case(fields: Mapping[str, Any], name: str, source: str, warnings: tup
     base_share = base_share_of_case(tables, base_mva)
     case = Case(name, source, base_mva, tables, extras, warnings, base_share=base_share)
     return replace(case, warnings=(*warnings, *case.naming_warnings()))
+
+
+def looks_like_formula(name: str) -> bool:
+    """To a spreadsheet, but for any apostrophes before it. dpdip writes it with one more, and takes that off again."""
+    name = name.lstrip("'")
+    return name.lstrip().startswith(("=", "+", "-", "@")) or name.startswith(("\t", "\r"))
 
 
 def name_rows(table: str, marked: Mask) -> str:

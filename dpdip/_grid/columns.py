@@ -45,6 +45,8 @@ TABLES: dict[str, tuple[type[IntEnum], int]] = {
 
 # Fields by which a case adds its own constraints or costs to MATPOWER's problem.
 USER_EXTENSIONS = ("A", "N", "userfcn")
+# Those of a meshed DC grid, as MatACDC and PowerModelsACDC name them.
+DC_GRID = ("busdc", "convdc", "branchdc", "dcbus", "dcconv", "dcbranch")
 # Fields that other tools would take into the optimum, and what they hold.
 LEFT_OUT = {
     "storage": "storage units",

@@ -10,7 +10,18 @@ import numpy as np
 from dpdip._arrays import Floats, Indices, Integers, Mask, Table, indices
 from dpdip._errors import CaseError, located
 from dpdip._grid.case import Case, name_rows, refuse_rows
-from dpdip._grid.columns import ISOLATED, LEFT_OUT, POLYNOMIAL, REFERENCE, USER_EXTENSIONS, Branch, Bus, DcLine, Gen
+from dpdip._grid.columns import (
+    DC_GRID,
+    ISOLATED,
+    LEFT_OUT,
+    POLYNOMIAL,
+    REFERENCE,
+    USER_EXTENSIONS,
+    Branch,
+    Bus,
+    DcLine,
+    Gen,
+)
 from dpdip._grid.costs import Pieces, cut_costs
 from dpdip._grid.relaxation import approximations, must_run, relaxed
 from dpdip._kernels import graph, scan
@@ -114,6 +125,11 @@ def build_network(
         for name in USER_EXTENSIONS:
             if name != "A" and holds_anything(case.extras.get(name)):
                 raise CaseError(f"its field '{name}' adds constraints or costs, which dpdip does not model")
+        for name in DC_GRID:
+            if holds_anything(case.extras.get(name)):
+                raise CaseError(
+                    f"its field '{name}' is part of a DC grid, which dpdip does not model: give each link as a dcline"
+                )
         reader = _Reader(case)
         network = Network(
             case.base_mva,

@@ -10,7 +10,7 @@ import numpy as np
 
 from dpdip._arrays import Floats, Integers
 from dpdip._errors import CaseError, located
-from dpdip._grid.case import Case, shaped_case
+from dpdip._grid.case import LIVE_DCLINES, Case, shaped_case
 from dpdip._grid.columns import ISOLATED, POLYNOMIAL, PQ, TABLES, Branch, Bus, Cost, DcLine, Gen
 from dpdip._grid.partition import Partition
 from dpdip._kernels import graph
@@ -63,6 +63,8 @@ def area_texts(case: Case, partition: Partition) -> Iterator[str]:
 
         head = {"format": FORMAT, "format_version": FORMAT_VERSION, "case": case.name, "area": area}
         head |= {"areas": partition.labels.tolist(), "baseMVA": case.base_mva}
+        if case.has_live_dclines:
+            head[LIVE_DCLINES] = 1
         fields = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in head.items()]
         for name, (columns, _) in TABLES.items():
             table = tables[name][rows[name], : _WIDTHS.get(name)]
@@ -123,7 +125,8 @@ def _area_file(fields: Any, source: str, rank: int) -> AreaFile:
     bare[:, Bus.BUS_I], bare[:, Bus.BUS_TYPE] = far[:, 0], PQ
     bus_labels = np.concatenate([np.full(len(tables["bus"]), float(area)), far[:, 1]])
     tables["bus"] = np.vstack([tables["bus"], bare])
-    case = shaped_case(tables | {"baseMVA": fields["baseMVA"], "version": "2"}, str(fields["case"]), source)
+    about = {"baseMVA": fields["baseMVA"], "version": "2", LIVE_DCLINES: fields.get(LIVE_DCLINES, 0)}
+    case = shaped_case(tables | about, str(fields["case"]), source)
     return AreaFile(case, labels, bus_labels, rows)
 
 

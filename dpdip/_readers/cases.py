@@ -70,7 +70,12 @@ def read_case(source: object, span: "Span | None" = None) -> Case:
             from dpdip._readers.mat import read_mat
 
             fields = read_mat(path)
-        elif suffix in (".raw", ".json"):
+        elif suffix == ".raw":
+            from dpdip._readers.psse.conversion import read_raw
+
+            fields, assumptions = read_raw(content)
+            warnings = tuple(f"converting {path.name}: {each}" for each in assumptions)
+        elif suffix == ".json":
             from dpdip._readers.foreign import read_foreign
 
             fields, lost = read_foreign(content, path)

@@ -16,7 +16,7 @@ from dpdip._grid.changes import REPLACE, SCALE, TARGETS, Change
 from dpdip._grid.columns import Branch, Bus, Gen
 from dpdip._readers.changes import read_changes
 from dpdip._readers.library import find_change_table
-from dpdip._readers.names import GEN_WORDS, Names, loose
+from dpdip._readers.names import GEN_WORDS, Names, loose, same_identifier
 from dpdip._readers.sources import is_table, source_name
 from dpdip._readers.tables.cells import heading
 from dpdip._readers.tables.records import Field, Record, read_records
@@ -106,6 +106,7 @@ def _from_table(source: Any, case: Case, warnings: list[str]) -> list[_Element]:
     """Without labels, each row is a contingency. It goes by its number, or by its elements if those go by names."""
     names = {table: Names(case, table) for table in ("bus", "branch", "gen")}
     elements, parallel = list[_Element](), cache(lambda: _parallel_branches(case))
+    circuits = case.identifiers("branch")
     unlabelled, has_labels, labels = "", False, _Labels(warnings)
     for number, record in enumerate(read_records(source, "contingencies", _FIELDS, warnings), 1):
         with record.located():
@@ -117,7 +118,7 @@ def _from_table(source: Any, case: Case, warnings: list[str]) -> list[_Element]:
                 ]
                 rows = parallel().get(frozenset(pair), [])
                 is_settled = found.get("branch") in rows and "circuit" not in record.cells
-                between = found["branch"] if is_settled else _circuit(record, pair, rows)
+                between = found["branch"] if is_settled else _circuit(record, pair, rows, circuits)
                 if found.setdefault("branch", between) != between:
                     raise CaseError(f"its buses and circuit give branch {between + 1}, not {found['branch'] + 1}")
             if not found:
@@ -189,14 +190,22 @@ def _parallel_branches(case: Case) -> dict[frozenset[float], list[int]]:
     return parallel
 
 
-def _circuit(record: Record, pair: list[float], rows: list[int]) -> int:
-    """Parallel branches are circuits 1, 2 and so on, in the order of their rows."""
+def _circuit(record: Record, pair: list[float], rows: list[int], circuits: list[str] | None) -> int:
+    """Where the case has no identifiers, parallel branches are circuits 1, 2 and so on, in the order of their rows."""
     ends = f"buses {pair[0]:.0f} and {pair[1]:.0f}"
     if not rows:
         raise CaseError(f"no branch joins {ends}")
-    if "circuit" not in record.cells and len(rows) > 1:
-        raise CaseError(f"{len(rows)} branches join {ends}: give the circuit, from 1 to {len(rows)}")
-    circuit = record.whole_number("circuit") if "circuit" in record.cells else 1
-    if not 1 <= circuit <= len(rows):
-        raise CaseError(f"there is no circuit {circuit} between {ends}, which have {len(rows)}")
-    return rows[circuit - 1]
+    known = [circuits[row] if circuits else str(number) for number, row in enumerate(rows, 1)]
+    listed = ", ".join(known) if circuits else f"from 1 to {len(rows)}"
+    if "circuit" not in record.cells:
+        if len(rows) > 1:
+            raise CaseError(f"{len(rows)} branches join {ends}: give the circuit, {listed}")
+        return rows[0]
+    circuit = record.cells["circuit"] if circuits else str(record.whole_number("circuit"))
+    found = [row for row, each in zip(rows, known, strict=True) if same_identifier(each, circuit)]
+    if len(found) != 1:
+        cause = "more than one" if found else "no"
+        raise CaseError(
+            f"there is {cause} circuit {circuit[:40]} between {ends}, which have {listed if circuits else len(rows)}"
+        )
+    return found[0]

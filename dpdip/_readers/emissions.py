@@ -26,12 +26,13 @@ _FIELDS = {
 _MOST_PLAUSIBLE = 5.0  # t/MWh; lignite has a quarter of that
 
 
-def read_emissions(source: TableSource, case: Case, warnings: list[str]) -> Floats:
+def read_emissions(source: TableSource, case: Case, is_priced: bool, warnings: list[str]) -> Floats:
     """By generator. A generator's own row goes before its fuel's, and one that has neither emits nothing."""
     name = source_name(source, "emissions")
     names, fuels = Names(case, "gen"), Fuels(case)
     own, of_fuel = np.full((2, len(case.tables["gen"])), np.nan)
     title = ""
+    unmatched = []
     for record in map(Record.without_blanks_of_r, read_records(source, "emissions", _FIELDS, warnings)):
         title = record.heading(_RATE)
         with record.located():
@@ -43,7 +44,7 @@ def read_emissions(source: TableSource, case: Case, warnings: list[str]) -> Floa
             elif "fuel" in record.cells:
                 rates, rows, what = of_fuel, fuels.rows(record.cells["fuel"]), record.cells["fuel"]
                 if not rows:
-                    warnings.append(f"{record.where}: {fuels.lacking(what)}")
+                    unmatched.append(f"{record.where}: {fuels.lacking(what)}")
             else:
                 raise CaseError("it must give a gen or a fuel")
             if not np.isnan(rates[rows]).all():
@@ -54,8 +55,14 @@ def read_emissions(source: TableSource, case: Case, warnings: list[str]) -> Floa
         raise CaseError(f"{name}: it gives a rate to none of the case's generators")
     if heading(title) == "co2emissions":
         warnings.append(f"{name}: {title!r} is read as tonnes in a MWh of output; PyPSA's is for a MWh of fuel")
+    warnings += unmatched
     if (is_unlisted := np.isnan(rates) & (case.tables["gen"][:, Gen.GEN_STATUS] > 0)).any():
         kinds = fuels.of(is_unlisted)
+        if unmatched and is_priced:  # one of those may be the fuel that was meant
+            raise CaseError(
+                f"{unmatched[0]}. Under a carbon price, correct that row, or give a rate to the generators "
+                f"that have none{kinds}"
+            )
         warnings.append(f"{name}: {is_unlisted.sum():,} generators in service have no rate, and emit nothing{kinds}")
     return np.nan_to_num(rates)
 

@@ -1,22 +1,33 @@
-"""PSS/E RAW and PowerModels JSON, converted by powerio."""
+"""PowerModels JSON, converted by powerio."""
 
 import io
+import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from dpdip._errors import CaseError
+from dpdip._grid.case import LIVE_DCLINES
 from dpdip._grid.columns import ISOLATED, POLYNOMIAL, PQ, Branch, Bus
 from dpdip._readers.matlab.files import read_struct
 from dpdip._readers.powermodels import prepared_for_conversion
-from dpdip._readers.psse import as_revision_32, with_defaults
 
 _FREE = {"model": POLYNOMIAL, "startup": 0, "shutdown": 0, "ncost": 1, "coeffs": [0]}
+# Findings of powerio's that cannot change a DC optimum, or that are made good here. Any other is shown.
+_IMMATERIAL = re.compile(
+    r"that no canonical MATPOWER|detailed_connectivity|base frequency|out of service (load|shunt)|no reference"
+    r"|terminal admittance|shunt identity|switched shunt control|area record|voltage dependent load"
+    r"|3-winding transformer|switch\(es\) dropped|gen cost dropped"
+)
+_IN_USERS_WORDS = {
+    r"(\d+) branch current rating.*": r"ratings in amperes (\1) are left out, and only those in MVA are kept",
+    r"(\d+) storage .*": r"storage units (\1) are left out, which may change the optimum",
+}
 
 
 def read_foreign(text: str, path: Path) -> tuple[dict[str, Any], tuple[str, ...]]:
-    """The case's fields, and a warning for each thing that the conversion lost.
+    """The case's fields, and a warning for each thing that the conversion lost and that can change the optimum.
 
     Going by way of MATPOWER's text, unlike `to_ppc`, keeps DC lines and leaves out loads that are switched off.
     """
@@ -26,11 +37,7 @@ def read_foreign(text: str, path: Path) -> tuple[dict[str, Any], tuple[str, ...]
         import powerio
     except ImportError:
         raise CaseError(f"{path.suffix} files are read by powerio: `pip install powerio`") from None
-    kept: dict[str, Any] = {}
-    if path.suffix.lower() == ".raw":
-        text = with_defaults(as_revision_32(text))
-    else:
-        text, kept = prepared_for_conversion(text)
+    text, kept = prepared_for_conversion(text)
     try:
         module = powerio.parse(io.BytesIO(text.encode()), name=path.name)
         converted = powerio.emit(module, "matpower")
@@ -38,25 +45,30 @@ def read_foreign(text: str, path: Path) -> tuple[dict[str, Any], tuple[str, ...]
         raise CaseError(f"powerio cannot convert it: {' '.join(str(error).split())[:300]}") from None
     fields, _ = read_struct(converted.text or "")
     fields |= kept
-    findings = [finding.message for finding in (*module.diagnostics, *converted.diagnostics)]
+    if np.size(fields.get("dcline", ())):
+        fields[LIVE_DCLINES] = 1.0
+    messages = (finding.message for finding in (*module.diagnostics, *converted.diagnostics))
+    findings = [_in_users_words(message) for message in messages if not _IMMATERIAL.search(message)]
 
     if transformers := getattr(module.value, "transformers_3w", ()):
         _add_stars(fields, transformers)
-        findings = [finding for finding in findings if "3-winding transformer(s) dropped" not in finding]
-        findings = [finding for finding in findings if "field(s) `winding_in_service` that" not in finding]
     if closed := [switch for switch in getattr(module.value, "switches", ()) if switch["closed"]]:
         rated = ((each["from_id"], each["to_id"], each.get("thermal_rating") or 0) for each in closed)
         _add_branches(fields, [[start, end, 0, 0, 0, mw, 0, 0, 0, 0, 1] for start, end, mw in rated])
-        findings = [finding for finding in findings if "switch(es) dropped" not in finding]
         findings.append(f"closed switches ({len(closed)}) are the last branches, and open ones are left out")
 
     # powerio writes no costs at all if some generators have none.
     costs = [generator["cost"] for generator in getattr(module.value, "generators", ())]
     if any(costs) and not all(costs):
         fields["gencost"] = _cost_table([cost or _FREE for cost in costs])
-        findings = [finding for finding in findings if not finding.startswith("gen cost dropped")]
         findings.append(f"generators without a cost ({costs.count(None)}) are free to run")
     return fields, tuple(f"converting {path.name}: {finding}" for finding in dict.fromkeys(findings))
+
+
+def _in_users_words(message: str) -> str:
+    for pattern, words in _IN_USERS_WORDS.items():
+        message = re.sub(pattern, words, message)
+    return message
 
 
 def _add_stars(fields: dict[str, Any], transformers: list[dict[str, Any]]) -> None:

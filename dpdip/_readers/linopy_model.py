@@ -76,16 +76,16 @@ class _Terms(NamedTuple):
 
     column: Indices
     weight: Floats
-    count: Integers  # in each row
+    length: Integers  # of each row
 
     def without(self, is_dropped: Mask) -> "_Terms":
         if not is_dropped.any():
             return self
-        return _Terms(self.column[~is_dropped], self.weight[~is_dropped], self.count - self.in_each_row(is_dropped))
+        return _Terms(self.column[~is_dropped], self.weight[~is_dropped], self.length - self.in_each_row(is_dropped))
 
     def in_each_row(self, is_marked: Mask) -> Integers:
-        row = np.searchsorted(np.cumsum(self.count), np.flatnonzero(is_marked), "right")
-        return np.bincount(row, minlength=len(self.count))
+        row = np.searchsorted(np.cumsum(self.length), np.flatnonzero(is_marked), "right")
+        return np.bincount(row, minlength=len(self.length))
 
 
 class LinopyModel(Model):
@@ -137,7 +137,7 @@ class LinopyModel(Model):
 
         low = with_infinities(np.concatenate(lows))
         high = with_infinities(np.concatenate(highs))
-        self._leave_out(terms.count == 0, low, high)
+        self._leave_out(terms.length == 0, low, high)
         self.constraints.refuse(np.isnan(low) | np.isnan(high), "has a right-hand side that is NaN")
         self.constraints.refuse(
             (low == np.inf) | (high == -np.inf), "has an infinite right-hand side that nothing meets"
@@ -239,11 +239,11 @@ class LinopyModel(Model):
 def _summed(terms: _Terms, columns: int) -> sparse.csr_array:
     """Repeated terms are added from the least up. The rounding, and so a checkpoint's fingerprint, is then the same in
     whatever order the model has them."""
-    starts = indices(np.r_[0, np.cumsum(terms.count)])
-    matrix = sparse.csr_array((terms.weight, terms.column, starts), (len(terms.count), columns))
+    starts = indices(np.r_[0, np.cumsum(terms.length)])
+    matrix = sparse.csr_array((terms.weight, terms.column, starts), (len(terms.length), columns))
     matrix.sort_indices()
     is_repeat = np.diff(matrix.indices, prepend=-1) == 0
-    is_repeat[starts[:-1][terms.count > 0]] = False
+    is_repeat[starts[:-1][terms.length > 0]] = False
     (repeated,) = np.nonzero(is_repeat | np.roll(is_repeat, -1))
     run = np.cumsum(~is_repeat[repeated])
     weights = matrix.data[repeated]

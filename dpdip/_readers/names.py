@@ -92,6 +92,12 @@ def loose(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).replace("_", " ").casefold().split())
 
 
+def same_identifier(first: str, second: str) -> bool:
+    """Of a circuit or a machine. PSS/E pads and quotes them, and a spreadsheet makes 1 into 1.0."""
+    first, second = (each.strip("'\" ").upper().removesuffix(".0") for each in (first, second))
+    return first == second
+
+
 class Fuels:
     """Finds generators by their fuel. Case and spacing do not count."""
 

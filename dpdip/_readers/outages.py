@@ -1,13 +1,14 @@
 """`--outages`: which branches, generators and DC lines are out or derated, and from when to when."""
 
 import re
-from collections.abc import Sequence
-from datetime import datetime
+from collections.abc import Iterator, Sequence
+from datetime import datetime, timezone
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from dpdip._arrays import Mask
+from dpdip._arrays import Integers, Mask
 from dpdip._errors import CaseError, located
 from dpdip._grid.case import Case
 from dpdip._grid.outages import Deratings
@@ -47,6 +48,12 @@ class _Outage(NamedTuple):
     end: str
 
 
+class _Span(NamedTuple):
+    scale: int  # the row of a calendar's `positions` that it is measured on
+    start: float
+    end: float
+
+
 class Outages:
     """A period is out if it begins at or after an outage's start, and before its end."""
 
@@ -65,29 +72,46 @@ class Outages:
             raise CaseError(f"{name}: it lists no outage")
         with located(name):
             calendar = _Dates(times, listed, warnings) if times else _Labels(labels)
-        self.is_out = np.zeros((len(labels), len(listed)), bool)  # by period and outage
-        for column, outage in zip(self.is_out.T, listed, strict=True):
+        spans = []
+        for outage in listed:
             with located(outage.where):
-                column[:] = calendar.during(outage.start, outage.end)
-        if idle := [outage for outage, column in zip(listed, self.is_out.T, strict=True) if not column.any()]:
+                spans.append(calendar.span(outage.start, outage.end))
+        self._positions = calendar.positions
+        self._scale, self._start, self._end = map(np.array, zip(*spans, strict=True))
+        if idle := [listed[k] for k in np.flatnonzero(self._periods_out() == 0)]:
             more = f", nor within {len(idle) - 1:,} more" if len(idle) > 1 else ""
             warnings.append(f"{idle[0].where}: no period of this run begins within that outage{more}")
         _, tables, rows, mw, _, _ = zip(*listed, strict=True)
         self.all = Deratings(np.array(tables, object), np.array(rows, np.int64), np.array(mw, float))
         self._last: tuple[Mask, Deratings | None] = np.zeros(len(listed), bool), None
 
+    def _periods_out(self) -> Integers:
+        """How many, for each outage."""
+        in_order = np.sort(self._positions, axis=1)
+        counts = [np.searchsorted(each, self._end) - np.searchsorted(each, self._start) for each in in_order]
+        return np.choose(self._scale, counts)
+
+    def _are_out(self, period: int) -> Mask:
+        position = self._positions[:, period][self._scale] if self._scale.any() else self._positions[0, period]
+        return (self._start <= position) & (position < self._end)
+
+    def each_period(self) -> Iterator[Mask]:
+        """Which outages it has."""
+        return map(self._are_out, range(self._positions.shape[1]))
+
     def at(self, period: int) -> Deratings | None:
         """Periods that follow each other with the same outages get the very same table."""
-        is_out = self.is_out[period]
+        is_out = self._are_out(period)
         if (is_out != self._last[0]).any():
             self._last = is_out, self.all.take(np.flatnonzero(is_out)) if is_out.any() else None
         return self._last[1]
 
-    def stopped(self, gens: int) -> Mask:
-        """A row for each period, and a column for each generator."""
-        is_stopped = np.zeros((len(self.is_out), gens), bool)
-        for k in np.flatnonzero((self.all.table == "gen") & (self.all.mw == 0)):
-            is_stopped[:, self.all.row[k]] |= self.is_out[:, k]
+    def stopped(self, gens: NDArray[Any]) -> Mask:
+        """A row for each period, and a column for each of these rows of the gen table."""
+        is_stopped = np.zeros((self._positions.shape[1], len(gens)), bool)
+        for k in np.flatnonzero((self.all.table == "gen") & (self.all.mw == 0) & np.isin(self.all.row, gens)):
+            position = self._positions[self._scale[k]]
+            is_stopped[np.ix_((self._start[k] <= position) & (position < self._end[k]), gens == self.all.row[k])] = True
         return is_stopped
 
 
@@ -122,7 +146,8 @@ class _Dates:
     def __init__(self, times: Sequence[datetime], listed: list[_Outage], warnings: list[str]) -> None:
         self._is_zoned = times[0].tzinfo is not None
         self._clock = np.array([time.replace(tzinfo=None) for time in times], "datetime64[s]")
-        self._instants = np.array([time.timestamp() for time in times]) if self._is_zoned else np.zeros(0)
+        instants = [[time.timestamp() for time in times]] if self._is_zoned else []
+        self.positions = np.array([self._clock.astype(float), *instants])  # in seconds
         cells = [cell for outage in listed for cell in (outage.start, outage.end) if cell]
         self._day_first = self._settle_day_and_month(cells, warnings)
 
@@ -146,27 +171,22 @@ class _Dates:
         warnings.append(f"the outage's {cell[:40]!r} is read as {reading and shown(reading)}, which fits the run best")
         return day_first
 
-    def during(self, start: str, end: str) -> Mask:
+    def span(self, start: str, end: str) -> _Span:
+        """By the clock, unless the periods and its own times all have a zone."""
         first, last = (self._instant(cell) if cell else None for cell in (start, end))
         if first and last and not first.replace(tzinfo=None) < last.replace(tzinfo=None):
             raise CaseError(f"its end, {shown(last)}, must be later than its start: the end itself is not a part of it")
-        is_out = np.ones(len(self._clock), bool)
-        if first:
-            is_out &= ~self._is_before(first)
-        if last:
-            is_out &= self._is_before(last)
-        return is_out
+        by_instant = self._is_zoned and all(time.tzinfo for time in (first, last) if time)
+
+        def seconds(time: datetime) -> float:
+            return (time if by_instant else time.replace(tzinfo=timezone.utc)).timestamp()
+
+        return _Span(int(by_instant), seconds(first) if first else -np.inf, seconds(last) if last else np.inf)
 
     def _instant(self, cell: str) -> datetime:
         if (time := instant(cell, self._day_first)) is None:
             raise CaseError(f"{cell[:40]!r} is not a date or a time, as the periods' labels are")
         return time
-
-    def _is_before(self, time: datetime) -> Mask:
-        """By the clock, unless both have a zone."""
-        if self._is_zoned and time.tzinfo:
-            return self._instants < time.timestamp()
-        return self._clock < np.datetime64(time.replace(tzinfo=None))
 
 
 class _Labels:
@@ -175,15 +195,15 @@ class _Labels:
     def __init__(self, labels: Sequence[str]) -> None:
         numbers = [readings(label).get(".") for label in labels]
         self._are_numbers = None not in numbers
-        self._position: Any = np.array(numbers, float) if self._are_numbers else np.arange(len(labels))
+        self.positions = np.array([numbers if self._are_numbers else range(len(labels))], float)
         self._place = {loose(label): place for place, label in reversed(list(enumerate(labels)))}
 
-    def during(self, start: str, end: str) -> Mask:
+    def span(self, start: str, end: str) -> _Span:
         first = self._position_of(start) if start else -np.inf
         last = self._position_of(end) if end else np.inf
         if not first < last:
             raise CaseError(f"its end, {end[:40]!r}, must come after its start: the end itself is not a part of it")
-        return (first <= self._position) & (self._position < last)
+        return _Span(0, first, last)
 
     def _position_of(self, cell: str) -> float:
         found = set(readings(cell).values() if self._are_numbers else [self._place.get(loose(cell))]) - {None}

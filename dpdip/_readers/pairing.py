@@ -8,9 +8,20 @@ from datetime import datetime, timedelta, timezone
 from itertools import pairwise
 
 from dpdip._errors import CaseError
+from dpdip._readers.tables.clock_changes import DAY, HOUR
 from dpdip._readers.tables.series import Labels
-from dpdip._readers.tables.times import DAY, HOUR, Stamps, usual_step
-from dpdip._readers.timeline import Span, duration_text, gap_warnings, in_order, irregularities, occurrences, shown
+from dpdip._readers.tables.times import Stamps, usual_step
+from dpdip._readers.timeline import (
+    Span,
+    duration_text,
+    gap_warnings,
+    in_order,
+    irregularities,
+    occurrences,
+    pairs_on_odd_days,
+    refuse_two_steps,
+    shown,
+)
 
 
 @dataclass(frozen=True)
@@ -32,6 +43,8 @@ def pair(tables: list[Labels], span: Span, hours: float | None, is_coupled: bool
     for table in tables:
         if table.unreadable and (is_coupled or span.flag):
             raise CaseError(f"{table.source}: {table.unreadable}")
+        if table.unreadable and hours is None:
+            raise CaseError(f"{table.source}: {table.unreadable}; with --hours, no label need be a time")
         if table.unreadable:
             warnings.append(f"{table.source}: {table.unreadable}, so no label is read as a time")
         if table is not lead and table not in by_instant:
@@ -47,8 +60,12 @@ def pair(tables: list[Labels], span: Span, hours: float | None, is_coupled: bool
     times = lead.stamps.readings[day_first]
     step = _step(lead.stamps, times)
     rows = span.rows(times, step, lead.source, warnings)
+    if span.flag and len(rows) > 2 and not lead.stamps.length:  # the step may be another outside the span
+        step = usual_step([times[row] for row in rows]) or step
     rows = in_order(times, rows, lead.source) if is_coupled else rows
     kept = [times[row] for row in rows]
+    if hours is None:
+        refuse_two_steps(kept, step, lead.source)
     warnings += [f"{lead.source}: {text}" for text in gap_warnings(kept, step, lead.stamps.is_dated)]
     hours = hours or step / HOUR
     by_table = [
@@ -138,6 +155,8 @@ def _by_instant(
         if (own := _step(theirs, given)) > step:
             keys = _steps_that_hold(keys, given, own)
         found = [place.get(keys[row], place.get((keys[row][0], 0), -1)) for row in rows]
+        if own == step and (in_sequence := pairs_on_odd_days(wanted, given, step)):
+            found = [in_sequence.get(row, by_instant) for row, by_instant in zip(rows, found, strict=True)]
         attempts.append((found.count(-1), found, given))
     missing, found, given = min(attempts, key=lambda attempt: attempt[0])
     if missing and list(map(_gist, table.texts)) == list(map(_gist, lead.texts)):

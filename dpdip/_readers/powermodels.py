@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any
 
 from dpdip._errors import CaseError
+from dpdip._grid.columns import DC_GRID
 
 _DCLINE_FIELDS = "pminf", "pmaxf", "pmint", "pmaxt", "loss0", "loss1"
 
@@ -24,6 +25,7 @@ def prepared_for_conversion(text: str) -> tuple[str, dict[str, Any]]:
             "save one of its 'nw' alone, and give the others' loads by --loads"
         )
     kept = {"time_elapsed": data["time_elapsed"]} if isinstance(data.get("time_elapsed"), Real) else {}
+    kept |= {name: data[name] for name in DC_GRID if name in data}  # so that it is refused
     lines = data.get("dcline")
     if not lines or not isinstance(lines, dict):
         return text, kept

@@ -7,9 +7,16 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 
 from dpdip._errors import CaseError
-from dpdip._readers.tables.times import DAY, HOUR, instant
-
-_SUNDAY = 6
+from dpdip._readers.tables.clock_changes import (
+    BACK_MONTHS,
+    DAY,
+    FORWARD_MONTHS,
+    HOUR,
+    SUNDAY,
+    may_change_clock,
+    odd_days,
+)
+from dpdip._readers.tables.times import instant
 
 
 @dataclass(frozen=True)
@@ -70,8 +77,25 @@ def in_order(times: Sequence[datetime], rows: Sequence[int], source: str) -> lis
     """The rows by time. The hour that the clock repeats comes whole after its twin."""
     keys = occurrences(times)
     for time, count in (keys[row] for row in rows):
-        if count > _may_change_clock(time, (2, 3, 4, 9, 10, 11)):
+        if count > may_change_clock(time, BACK_MONTHS):
             raise CaseError(f"{source}: two rows are for {shown(time)}, and coupled periods must follow one another")
+    return _by_time(keys, rows)
+
+
+def pairs_on_odd_days(first: Sequence[datetime], second: Sequence[datetime], step: timedelta) -> dict[int, int]:
+    """By row of the first, that of the second. Tables name the hours of a day on which the clock changes in several
+    ways, so where both have 23 or 25 of them they are paired in their order."""
+    ours = odd_days(first, step)
+    theirs = odd_days(second, step) if ours else {}
+    pairs: dict[int, int] = {}
+    for day in ours.keys() & theirs.keys():
+        if len(ours[day]) == len(theirs[day]):
+            rows = _by_time(occurrences(first), ours[day]), _by_time(occurrences(second), theirs[day])
+            pairs.update(zip(*rows, strict=True))
+    return pairs
+
+
+def _by_time(keys: list[tuple[datetime, int]], rows: Sequence[int]) -> list[int]:
     return sorted(rows, key=lambda row: (keys[row][0].replace(minute=0, second=0), keys[row][1], keys[row][0]))
 
 
@@ -82,6 +106,17 @@ def irregularities(times: Sequence[datetime], step: timedelta) -> list[tuple[dat
         for earlier, later in pairwise(sorted(set(times)))
         if later - earlier != step and not _is_excused(earlier, later, step)
     ]
+
+
+def refuse_two_steps(times: Sequence[datetime], step: timedelta, source: str) -> None:
+    """Two odd steps in a row, of one length, are no gap: the periods there have another length."""
+    for (start, middle), (same, end) in pairwise(irregularities(times, step)):
+        if middle == same and middle - start == end - middle < DAY:
+            other = duration_text((end - middle) / HOUR)
+            raise CaseError(
+                f"{source}: its rows are {other} apart from {shown(start)} on, and {duration_text(step / HOUR)} "
+                "elsewhere, but all periods must be equally long: resample it, or give their length by --hours"
+            )
 
 
 def gap_warnings(times: Sequence[datetime], step: timedelta, is_dated: bool) -> list[str]:
@@ -105,13 +140,8 @@ def _is_excused(earlier: datetime, later: datetime, step: timedelta) -> bool:
     if extra == DAY:
         return any((day.month, day.day) == (2, 29) for day in (earlier + step, later - step))
     if step > HOUR:  # the clock may have changed anywhere between the two
-        return abs(extra) == HOUR and earlier.month in (3, 4, 9, 10, 11) and later.weekday() in (_SUNDAY, 0)
-    return extra == HOUR and _may_change_clock(earlier + step, (3, 4, 9, 10))
-
-
-def _may_change_clock(time: datetime, months: tuple[int, ...]) -> bool:
-    """Without a zone this is all that can be known: clocks change in the small hours of a Sunday."""
-    return time.tzinfo is None and time.month in months and time.weekday() == _SUNDAY and time.hour <= 3
+        return abs(extra) == HOUR and earlier.month in (3, 4, 9, 10, 11) and later.weekday() in (SUNDAY, 0)
+    return extra == HOUR and may_change_clock(earlier + step, FORWARD_MONTHS)
 
 
 def _is_before(first: datetime, second: datetime) -> bool:

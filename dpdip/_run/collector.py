@@ -101,6 +101,8 @@ class Collector:
                 ),
             }
         if self._layout:
+            if diagnosis and self._survey:
+                fields["diagnosis"] = self._layout.with_names(fields["diagnosis"])
             fields |= self._layout.fill(pieces, outcome.objective is not None, self._wanted)
             fields |= self._layout.market_tables(outcome, self._wanted)
             fields["_prices"]["added"] = outcome.prices

@@ -2,24 +2,44 @@
 
 import os
 import sys
+from collections.abc import Iterator
 from contextlib import suppress
+from itertools import product
 from pathlib import Path
 
-_GROUP_LIMITS = {"": "memory.max", "memory": "memory.limit_in_bytes"}  # by controller: cgroups version 2, and 1
+_OWN_GROUPS = Path("/proc/self/cgroup")
+_GROUPS = Path("/sys/fs/cgroup")
+_MEBIBYTE = 2**20  # Slurm's unit
 
 
 def available_bytes() -> float:
-    """The host's memory, or less where a control group caps it, as Slurm and containers do."""
-    limits = [float(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))]
+    """The host's memory, or less where a control group or Slurm caps it."""
+    physical = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    return float(min([physical, *_caps_of_groups(), *_caps_of_slurm()]))
+
+
+def _caps_of_groups() -> Iterator[int]:
+    """Those of this process's group and of all above it. Past `memory.high` a process all but stops."""
     with suppress(OSError, ValueError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            _, controller, group = line.split(":", 2)
-            for folder in (Path(group), *Path(group).parents) if controller in _GROUP_LIMITS else ():
+        for line in _OWN_GROUPS.read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if not controllers:  # version 2
+                names = ["memory.max", "memory.high"]
+            else:
+                names = ["memory.limit_in_bytes"] if "memory" in controllers.split(",") else []
+            for folder, name in product((Path(group), *Path(group).parents), names):
                 with suppress(OSError, ValueError):
-                    limits.append(
-                        int(Path(f"/sys/fs/cgroup/{controller}/{folder}/{_GROUP_LIMITS[controller]}").read_text())
-                    )
-    return min(limits)
+                    yield int(Path(f"{_GROUPS}/{controllers}/{folder}/{name}").read_text())
+
+
+def _caps_of_slurm() -> Iterator[int]:
+    """Without control groups, Slurm measures a job and kills it. A request of 0 is for the whole node."""
+    per_node, per_cpu, cpus = (
+        int(value) if (value := os.environ.get(f"SLURM_{name}", "")).isdecimal() else 0
+        for name in ("MEM_PER_NODE", "MEM_PER_CPU", "CPUS_ON_NODE")
+    )
+    if mebibytes := per_node or per_cpu * cpus:
+        yield mebibytes * _MEBIBYTE
 
 
 def address_space() -> float:

@@ -21,7 +21,7 @@ _LIMITS = {
 
 
 def limit_name(limit: dict[str, Any]) -> str:
-    after = f" after outage {limit['outage'][:40]}" if "outage" in limit else ""
+    after = f" after the loss of {limit['outage_of']}" if "outage" in limit else ""
     return f"{_LIMITS[limit['kind']]} {limit.get('name', limit.get('row', ''))}{after}".strip()
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dpdip._arrays import Columns, Integers
+from dpdip._grid.case import looks_like_formula
 from dpdip._kernels import scan
 from dpdip._writers.result import ALL_TABLES, FORMAT_VERSION, MARKET_TABLES, Result, late_columns, table_columns
 from dpdip._writers.tables import TABLE_NAMES, Layout
@@ -110,7 +111,7 @@ def _cells(column: NDArray[Any]) -> list[Any]:
 
 def _as_text(text: str) -> str:
     """A spreadsheet would run a cell that starts like a formula. The apostrophe keeps it text."""
-    return "'" * (text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))) + text
+    return f"'{text}" if looks_like_formula(text) else text
 
 
 def _lines(rows: Iterable[Iterable[Any]]) -> bytes:

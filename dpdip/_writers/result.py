@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from dpdip._arrays import Columns
+from dpdip._arrays import Columns, Floats
 from dpdip._grid.per_unit import scaled_threshold
 from dpdip._opf.outcome import Binding
 
@@ -120,6 +120,15 @@ class Result:
         label = "" if self.label is None else f" {self.label!r}"
         ending = self.message if self.objective is None else f"{self.objective:.8g} $/h"
         return f"<Result {self.case}{label}: {self.status}, {ending}>"
+
+
+def branch_worth(result: Result) -> Floats:
+    """What one more MW on each of a branch's ratings would save, before and after outages."""
+    worth = result.branch["shadow_price"].copy()
+    if result.security:
+        pairs = result.security["binding"]
+        np.add.at(worth, pairs["branch"] - 1, pairs["shadow_price"])
+    return worth
 
 
 def table_columns(result: Result, name: str) -> Columns:

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from dpdip._arrays import Columns, Floats, Integers, sum_at
+from dpdip._grid.added_limits import Contingencies
 from dpdip._grid.case import Case
 from dpdip._grid.columns import Branch, Bus, DcLine, Gen
 from dpdip._kernels import flows
 from dpdip._opf.outcome import Outcome
+from dpdip._writers.elements import Elements
 
 TABLE_NAMES = ("bus", "gen", "branch", "dcline")
 OF_BRANCHES = "rate_a", "angle", "outage", "shift"  # kinds of limit
@@ -46,6 +48,7 @@ class Layout:
     area_by_row: Integers
     rows: dict[str, Integers] | None = None
     storage: Columns | None = None  # of a horizon: each unit's bus, and perhaps its name
+    contingencies: Contingencies | None = None
     _last_ratings: list[Any] = field(default_factory=lambda: [None, None])
 
     @cached_property
@@ -67,6 +70,10 @@ class Layout:
         found = {table: names for table in TABLE_NAMES if (names := self.case.names(table))}
         return found | ({"storage": list(self.storage["name"])} if self.storage and "name" in self.storage else {})
 
+    @cached_property
+    def elements(self) -> Elements:
+        return Elements(self.case, self.contingencies)
+
     def buses(self, ids: Any) -> Any:
         """What a report calls these buses."""
         return np.array([self._bus_names[each] for each in ids], object) if self.case.goes_by_names else ids
@@ -83,7 +90,11 @@ class Layout:
         return texts
 
     def with_names(self, diagnosis: dict[str, Any] | None) -> dict[str, Any] | None:
-        """For a case that goes by names, each finding gains those of its element and its buses."""
+        """A limit after an outage gains what that takes out. For a case that goes by names, each finding gains those
+        of its element and its buses."""
+        for limit in (diagnosis or {}).get("limits", ()):
+            if "outage" in limit:
+                limit["outage_of"] = self.elements.outage(limit["outage"])
         if not (diagnosis and self.case.goes_by_names):
             return diagnosis
 

@@ -15,6 +15,8 @@ from dpdip._writers.diagnosis import island_text, limit_name, limit_place, relie
 from dpdip._writers.files import writing
 
 SHOWN_ROWS = 8  # of each list; the files have them all
+_SHOWN_OUTAGES = 3
+_WIDEST_CELL = 110
 
 
 def printable(text: str) -> str:
@@ -112,12 +114,12 @@ class Terminal(Listener):
         else:
             self.say("", f"secure against {enforced:,} outages{after}")
 
-    def skipped_outages(self, skipped: int, labels: list[str]) -> None:
+    def skipped_outages(self, skipped: int, labels: list[str], describe: Callable[[str], str]) -> None:
         if skipped:
-            some = printable(", ".join(labels[:SHOWN_ROWS])) + ", ..." * (len(labels) > SHOWN_ROWS)
-            self.say(
-                f"skipped, since they split an island or leave it no generator: {skipped:,}" + f" ({some})" * bool(some)
-            )
+            self.say(f"skipped, since they split an island or leave it no generator: {skipped:,}")
+            self.say(*(f"  {printable(describe(label))}" for label in labels[:_SHOWN_OUTAGES]))
+            if labels and skipped > _SHOWN_OUTAGES:
+                self.say(f"  and {skipped - _SHOWN_OUTAGES:,} more")
 
     def solution(self, status: str, objective: str, message: str) -> None:
         """One that is not optimal has a message."""
@@ -157,7 +159,7 @@ class Terminal(Listener):
 
     def table(self, columns: dict[str, Any], most: int = SHOWN_ROWS) -> None:
         def cell(value: Any) -> str:
-            return rounded_text(value) if isinstance(value, float) else printable(str(value))[:80]
+            return rounded_text(value) if isinstance(value, float) else printable(str(value))[:_WIDEST_CELL]
 
         cells = [[title, *map(cell, values[:most])] for title, values in columns.items()]
         widths = [max(map(len, column)) + 3 for column in cells]

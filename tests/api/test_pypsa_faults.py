@@ -47,7 +47,7 @@ def test_reports_go_by_names(tmp_path):
     n = triangle(buses=["305", "306", "x"], lines=["448", "7", "1"])
     n.export_to_netcdf(tmp_path / "n.nc")
     run = dpdip_here(tmp_path / "n.nc", "--contingencies", "all", "--csv", tmp_path / "out")
-    assert "branch 1 (x to 305), after outage 448" in run.stdout
+    assert "branch 1 (x to 305), after the loss of branch 448 (305 to 306)" in run.stdout
     branch, security = (pd.read_csv(tmp_path / "out" / f"{name}.csv", dtype=str) for name in ("branch", "security"))
     assert branch.loc[0, ["name", "from", "to", "from_name", "to_name"]].tolist() == ["448", *["305", "306"] * 2]
     assert set(security["outage"]) | set(security["name"]) <= {"448", "7", "1"}

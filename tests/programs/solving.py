@@ -10,6 +10,8 @@ import xarray
 
 from dpdip._parallel.threads import thread_team
 from dpdip._readers.linopy_model import LinopyModel
+from dpdip._readers.model import Model
+from dpdip._readers.programs.files import Listed
 from dpdip._run.study import Machine
 from dpdip._studies.program.options import ProgramOptions
 from dpdip._studies.program.study import ProgramStudy, prepare, solve_program
@@ -83,6 +85,15 @@ def by_dpdip(program, ranks=1, **options):
     result = on_threads(read, ranks, **options)
     x = None if result._values is None else result._values[read._column[labels]]
     return Answer(result.status, result.objective, x, None, result.iterations)
+
+
+def by_matrix(program, ranks=1, **options):
+    """As it is, without linopy, and so with its duals."""
+    model = Model()
+    model.program, model.sign, model.warnings = program, 1.0, []
+    model.constraints, model.variables = (Listed(list(map(str, range(count)))) for count in program.matrix.shape)
+    result = on_threads(model, ranks, **options)
+    return Answer(result.status, result.objective, result._values, result._duals, result.iterations)
 
 
 def given_to_highs(program, **options):

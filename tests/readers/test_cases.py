@@ -74,9 +74,9 @@ def test_a_generator_without_a_cost_is_free_and_the_others_keep_theirs(tmp_path)
 def test_what_a_conversion_loses_is_reported(tmp_path):
     path = converted(tmp_path, "powermodels-json", ".json")
     fields = json.loads(path.read_text(encoding="utf-8"))
-    fields["switch"] = {"1": {"index": 1, "f_bus": 1, "t_bus": 2, "state": 0, "status": 1}}
+    fields["branch"]["1"]["c_rating_a"] = 0.5
     path.write_text(json.dumps(fields))
-    with pytest.warns(UserWarning, match="converting three.json: .*switch"):
+    with pytest.warns(UserWarning, match="converting three.json: ratings in amperes"):
         dpdip.load_case(path)
 
 

@@ -1,14 +1,15 @@
-"""PowerModels and PSS/E files, where the library that converts them would not read what they say."""
+"""PowerModels files, where the library that converts them would not read what they say."""
 
 import json
-from itertools import pairwise
 
 import pytest
 from pytest import approx
 
 import dpdip
+from tests.command import dpdip_here
+from tests.samples import THREE_TEXT
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:.*detailed_connectivity")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 _COST = {"model": 2, "ncost": 2, "startup": 0, "shutdown": 0}
 
 
@@ -37,7 +38,7 @@ def two_buses(**more):
 def test_a_dc_line_keeps_the_limits_of_both_ends(write, line, cost):
     plain = {"index": 1, "f_bus": 1, "t_bus": 2, "br_status": 1, "loss0": 0, "loss1": 0, "cost": [0, 0]} | _COST
     path = write("two.json", json.dumps(two_buses(dcline={1: plain | line})))
-    assert dpdip.solve(path, dclines=True).objective == approx(cost)
+    assert dpdip.solve(path).objective == dpdip.solve(dpdip.load_case(path)).objective == approx(cost)
 
 
 def test_the_length_of_a_period_is_kept_and_a_multinetwork_is_refused_as_one(write):
@@ -46,28 +47,26 @@ def test_the_length_of_a_period_is_kept_and_a_multinetwork_is_refused_as_one(wri
         dpdip.load_case(write("day.json", json.dumps({"multinetwork": True, "nw": {1: two_buses()}})))
 
 
-def raw(write, **changed):
-    records = {
-        "BUS": "1,'A',230,3,1,1,1,1.0,0\n2,'B',230\n3,'C',115,,,,,1.0,0\n",
-        "LOAD": "2,'1',,1,1,100,0\n",
-        "GENERATOR": "1,'1',50,0\n",
-        "BRANCH": "1,-2,'1',0,0.1,0,200\n",
-    } | changed
-    sections = pairwise(["BUS", "LOAD", "FIXED SHUNT", "GENERATOR", "BRANCH", "TRANSFORMER", "AREA"])
-    body = "".join(records.get(name, "") + f"0 / END OF {name} DATA, BEGIN {after} DATA\n" for name, after in sections)
-    return dpdip.load_case(write("grid.raw", f"0,100.0,33,0,1,60.0\n\n\n{body}Q\n"))
+def test_a_split_case_keeps_the_dc_lines_that_its_format_counts(write, tmp_path):
+    line = {"index": 1, "f_bus": 1, "t_bus": 2, "br_status": 1, "loss0": 0, "loss1": 0, "cost": [0, 0]} | _COST
+    line |= {"pminf": 0, "pmaxf": 1, "pmint": -1, "pmaxt": 0}
+    dpdip_here(write("two.json", json.dumps(two_buses(dcline={1: line}))), "--areas", 2, "--split", tmp_path / "areas")
+    assert dpdip.solve(tmp_path / "areas").objective == approx(1500)
 
 
-@pytest.mark.parametrize(("code", "first_winding"), [(1, "1.0"), (2, "230")])
-def test_raw_fields_that_are_left_out_have_their_defaults(write, code, first_winding):
-    case = raw(write, TRANSFORMER=f"2,3,0,'1',{code}\n0,0.1\n{first_winding},0,0,150\n,0\n")
-    assert case["bus"][:, 1:3].tolist() == [[3, 0], [1, 100], [1, 0]]
-    assert case["gen"][0, 7:10].tolist() == [1, 9999, -9999]
-    assert case["branch"][:, [0, 1, 3, 5, 10]].tolist() == [[1, 2, 0.1, 200, 1], [2, 3, 0.1, 150, 1]]
-    assert case["branch"][1, 8] == approx(1)
+def test_a_dc_grid_is_refused_by_name(write):
+    with pytest.raises(dpdip.CaseError, match="'busdc' is part of a DC grid"):
+        dpdip.solve(write("two.json", json.dumps(two_buses(busdc={1: {"index": 1}}))))
+    with pytest.raises(dpdip.CaseError, match="'convdc' is part of a DC grid"):
+        dpdip.solve(write("three.m", THREE_TEXT + "\nmpc.convdc = [1 1 2 1];\n"), dclines=True)
 
 
-def test_a_winding_that_is_out_of_service_is_read_without_a_warning(write):
-    winding = "1.0,0,0,150,150,150,0,0,1.1,0.9,1.1,0.9,33,0,0,0,0\n"
-    first = "1,2,3,'1',1,1,1,0,0,2,'T',3,1,1\n0,0.2,100,0,0.3,100,0,0.32,100,1.0,0\n"
-    assert raw(write, TRANSFORMER=first + 3 * winding)["branch"][1:, 10].tolist() == [1, 1, 0]
+def test_only_what_can_change_the_optimum_is_told(write):
+    fields = two_buses(shunt={1: {"index": 1, "shunt_bus": 1, "gs": 0, "bs": 1, "status": 0}})
+    fields["branch"][1] |= {"g_fr": 0.01, "remark": "new"}
+    assert dpdip.solve(write("two.json", json.dumps(fields))).warnings == []
+    fields["branch"][1]["c_rating_a"] = 0.5
+    fields["storage"] = {1: {"index": 1, "storage_bus": 1, "energy": 1, "energy_rating": 2, "status": 1}}
+    with pytest.warns(UserWarning) as told:
+        dpdip.solve(write("two.json", json.dumps(fields)))
+    assert {str(each.message).split(" (")[0][-13:] for each in told} == {"gs in amperes", "storage units"}

@@ -1,6 +1,7 @@
 """Labels as instants. The costs of case9 are from an independent model."""
 
 import shutil
+import warnings
 from datetime import datetime, timedelta, timezone
 
 import pandas as pd
@@ -187,3 +188,77 @@ def test_a_run_that_was_begun_without_times_is_resumed_without_them(tmp_path):
     run = dpdip_here(THREE, "--loads", folder / "loads.csv", "--csv", folder, "--tables", "summary,gen", "--resume")
     assert "10 scenarios (8 of them done before)" in run.stdout
     assert [pd.read_csv(folder / f"{name}.csv").shape for name in ("summary", "gen")] == [(10, 5), (20, 3)]
+
+
+@pytest.mark.parametrize(
+    "pattern", ["2026-01-13 {:02}:00-{:02}:00", "13.01.2026 {}:00-{}:00", "2026-01-13,{:02}:00-{:02}:00"]
+)
+@pytest.mark.parametrize(("count", "step"), [(1, 1), (2, 1), (12, 1), (24, 1), (6, 4)])
+def test_a_range_after_a_date_is_no_offset_from_utc(write, pattern, count, step):
+    labels = [pattern.format(step * k, step * (k + 1)) for k in range(count)]
+    loads = write("l.csv", table(labels, [1] * count, "date,time,scale" if "," in pattern else "time,scale"))
+    assert times(loads) == [datetime(2026, 1, 13, step * k) for k in range(count)]
+
+
+@pytest.mark.parametrize("date", ["2026-01-13", "13.01.2026"])
+def test_an_offset_from_utc_is_no_range(write, date):
+    loads = write("l.csv", table([f"{date} 0{hour}:00-05:00" for hour in range(2, 6)]))
+    assert times(loads) == [datetime(2026, 1, 13, hour + 5, tzinfo=timezone.utc) for hour in range(2, 6)]
+
+
+@pytest.mark.parametrize(
+    ("heading", "first"),
+    [("UTC Time at End of Hour", 0), ("time (hour ending)", 0), ("Time [interval end]", 0), ("time (start)", 1)],
+)
+def test_a_heading_may_say_anywhere_that_its_times_are_ends(write, heading, first):
+    assert times(write("l.csv", table(HOURS[1:], header=f"{heading},scale")))[0] == datetime(2026, 1, 1, first)
+
+
+def clock_hours(day, zone):
+    """The starts and the ends of the hours of three days, of which this is the second."""
+    first = pd.Timestamp(day) - pd.Timedelta(days=1)
+    edges = pd.date_range(first, first + pd.Timedelta(days=3), freq="h", tz=zone).tz_localize(None)
+    return edges[:-1], edges[1:]
+
+
+@pytest.mark.parametrize(
+    ("day", "zone"),
+    [(day, "America/Chicago") for day in ("2024-03-10", "2024-11-03")]
+    + [(day, f"Europe/{city}") for day in ("2024-03-31", "2024-10-27") for city in ("Berlin", "London")],
+)
+@pytest.mark.parametrize("style", ["numbered", "ends", "flagged"])
+def test_the_hours_of_a_day_on_which_the_clock_changes_are_paired(write, day, zone, style):
+    starts, ends = clock_hours(day, zone)
+    mw = 20 + 0.5 * pd.RangeIndex(len(starts))
+    frame = pd.DataFrame({"Date": starts.strftime("%Y-%m-%d"), "Hour Ending": starts.hour + 1, "scale": 1.0})
+    if style == "numbered":
+        frame["Hour Ending"] = frame.groupby("Date").cumcount() + 1
+    elif style == "ends":
+        frame = pd.DataFrame({"Interval End": ends, "scale": 1.0})
+    else:
+        frame["DSTFlag"] = ["NY"[is_repeat] for is_repeat in starts.duplicated().tolist()]
+    loads, available = write("l.csv", frame.to_csv(index=False)), write("a.csv", table(starts, mw, "time,3"))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*remarks under 'DSTFlag'")
+        series = list(dpdip.solve_scenarios("case9", loads, available=available))
+        horizon = dpdip.solve_periods("case9", loads, available=available).periods
+    for results in (series, horizon):
+        assert [each.gen["p_mw"][2] for each in results] == approx(list(mw), abs=1e-4)
+
+
+def test_an_hour_25_that_stands_in_its_place_is_the_repeated_one(write):
+    hours = [1, 2, 25, *range(3, 25)]
+    loads = write("l.csv", table([f"2024-11-03,{hour}" for hour in hours], [1] * 25, "Date,Hour Ending,scale"))
+    assert [time.hour for time in times(loads)] == [0, 1, *range(1, 24)]
+
+
+def test_hours_that_turn_into_quarters_are_refused(write):
+    loads = write("l.csv", table([*HOURS[:3], *(f"2026-01-01 02:{minute}" for minute in (15, 30, 45))], [1] * 6))
+    assert_one_error(dpdip_here("case9", "--loads", loads), 2, "1 h apart from 2026-01-01 00:00 on, and 15 min")
+    assert "total cost 15,648.08 $" in dpdip_here("case9", "--loads", loads, "--end", "2026-01-01 02:01").stdout
+
+
+def test_a_label_that_is_no_time_among_times_is_refused_unless_the_length_is_given(write):
+    loads = write("l.csv", table(["base", *HOURS[:3]]))
+    assert_one_error(dpdip_here("case9", "--loads", loads), 2, "'base' is not a time", "--hours")
+    assert dpdip_here("case9", "--loads", loads, "--hours", 1).returncode == 0

@@ -109,3 +109,15 @@ def test_names_and_labels_stay_text_in_a_figure(write, tmp_path):
     run = dpdip_here(write("$\\a_{$.m", THREE_TEXT), "--loads", loads, "--plot", tmp_path / "figure.svg")
     assert (run.returncode, run.stderr) == (3, "")
     assert all(text in words_in(tmp_path / "figure.svg") for text in ("$\\a_{$", "$\\frac{$", "no optimum (1)"))
+
+
+def test_names_and_labels_that_look_like_formulas_are_read_back(write, tmp_path):
+    names = ["-5 kV", "'=x"]
+    case = dpdip.load_case(THREE) | {"gen_name": names}
+    (tmp_path / "x.m").write_bytes(case_bytes(case, tmp_path / "x.m"))
+    dpdip_here(tmp_path / "x.m", "--loads", write("loads.csv", "label,scale\n-10%,0.9\n"), "--csv", tmp_path / "out")
+    written = read_csv(tmp_path / "out" / "gen.csv")
+    assert (written["name"], written["label"][0]) == (["'-5 kV", "''=x"], "'-10%")
+    available = write("available.csv", f"label,{','.join(written['name'])}\n{written['label'][0]},80,200\n")
+    (result,) = dpdip.solve_scenarios(case, tmp_path / "loads.csv", available=available)
+    assert (result.label, result.gen["p_mw"]) == ("-10%", approx([80, 55]))

@@ -43,7 +43,11 @@ def test_overloads_are_too(write, tmp_path, more):
 def test_an_outage_that_was_skipped_is_too(write, tmp_path, more):
     loads, outages = write("l.csv", "hour,scale\n1,1\n2,1\n"), write("c.csv", "label,branch\nplant tie,1\n")
     text, summary, figure = report(tmp_path, "case9", "--loads", loads, "--contingencies", outages, *more)
-    assert ("no outage could be enforced" in text, "1 (plant tie)" in text, "all hold" in text) == (True, True, False)
+    assert ("no outage could be enforced" in text, "(1 to 4), labelled plant tie" in text, "all hold" in text) == (
+        True,
+        True,
+        False,
+    )
     assert summary["skipped_outages"].tolist() == [1, 1]
     assert "1 outage skipped" in figure
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from dpdip._arrays import Floats
 from dpdip._errors import CaseError, located
-from dpdip._grid.case import Case, shaped_case
+from dpdip._grid.case import LIVE_DCLINES, Case, shaped_case
 from dpdip._grid.columns import ISOLATED, PQ, Branch, Bus, DcLine, Gen
 from dpdip._readers.pandapower.costs import generator_costs, mirrored
 
@@ -74,7 +74,7 @@ class Conversion:
             names = [name if isinstance(name, str) else "" for name in net.bus.name]
             fields["bus_name"] = names + [""] * (len(bus) - len(names))
         case = shaped_case(fields, str(net.name or "network"), source, tuple(self._warnings))
-        self.case = replace(case, has_live_dclines=True)
+        self.case = replace(case, extras=case.extras | {LIVE_DCLINES: 1.0})
 
     def _buses(self) -> tuple[Floats, Floats]:
         net, converted = self._net, self.ppc["bus"][:, : Bus.LAM_P].real

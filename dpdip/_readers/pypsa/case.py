@@ -12,7 +12,7 @@ import numpy as np
 
 from dpdip._arrays import Floats, Indices, Integers, Mask, indices
 from dpdip._errors import CaseError, NeedsModelError, located
-from dpdip._grid.case import Case
+from dpdip._grid.case import LIVE_DCLINES, Case
 from dpdip._grid.columns import POLYNOMIAL, PQ, REFERENCE, Branch, Bus, DcLine, Gen
 from dpdip._grid.coupling import Horizon, OwnPeriods, Ramps
 from dpdip._grid.per_unit import base_share_of_case
@@ -20,8 +20,9 @@ from dpdip._kernels import graph
 from dpdip._readers.pypsa.components import Components, refuse_the_rest
 from dpdip._readers.pypsa.files import open_network
 from dpdip._readers.pypsa.storage import storage_of
+from dpdip._readers.tables.clock_changes import HOUR
 from dpdip._readers.tables.series import Labels
-from dpdip._readers.tables.times import HOUR, usual_step
+from dpdip._readers.tables.times import usual_step
 from dpdip._readers.timeline import Span
 
 _BASE_MVA = 100.0
@@ -143,9 +144,8 @@ def _converted(network: Any, snapshots: Any, name: str, source: str) -> Case:
         source,
         _BASE_MVA,
         tables,
-        extras,
+        extras | {LIVE_DCLINES: 1.0},
         tuple(warnings),
-        has_live_dclines=True,
         periods=periods,
         goes_by_names=True,
         base_share=base_share_of_case(tables, _BASE_MVA),

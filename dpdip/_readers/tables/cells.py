@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 
 from dpdip._errors import CaseError
+from dpdip._grid.case import looks_like_formula
 
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE | re.ASCII)
 _GROUPED = {
@@ -12,6 +13,8 @@ _GROUPED = {
 }
 #: Headings of columns that are there for people, and so may go unused.
 REMARKS = {"comment", "comments", "remark", "remarks", "note", "notes", "description", "bemerkung", "kommentar"}
+# Some mark the repeated hour and some the summer, so it is the order of the rows that tells the two hours apart.
+REMARKS |= {"dst", "dstflag", "isdst", "daylightsaving", "daylightsavingtime", "summertime", "repeatedhourflag"}
 SUMS = {"total", "totals", "sum", "grandtotal"}
 _YES = {"1", "on", "yes", "y", "true", "t", "x", "online", "running", "committed", "closed", "inservice", "ja", "wahr"}
 _NO = {"0", "off", "no", "n", "false", "f", "offline", "stopped", "out", "open", "outofservice", "nein", "falsch"}
@@ -24,8 +27,14 @@ class Exact(str):
     __slots__ = ()
 
 
+def bare(cell: str) -> str:
+    """Without the space around it, or the apostrophe that keeps a spreadsheet from taking it for a formula."""
+    cell = cell.strip(" \t\u00a0\u200b\ufeff\x1a")
+    return cell[1:] if cell.startswith("'") and looks_like_formula(cell) else cell
+
+
 def trimmed(cells: Iterable[str]) -> list[str]:
-    row = [cell if isinstance(cell, Exact) else cell.strip(" \t\u00a0\u200b\ufeff\x1a") for cell in cells]
+    row = [cell if isinstance(cell, Exact) else bare(cell) for cell in cells]
     while row and not row[-1]:
         row.pop()
     return row

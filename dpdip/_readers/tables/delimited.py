@@ -11,7 +11,7 @@ import numpy as np
 
 from dpdip._errors import CaseError
 from dpdip._kernels import scan
-from dpdip._readers.tables.cells import trimmed
+from dpdip._readers.tables.cells import bare, trimmed
 from dpdip._readers.tables.sheets import Row, Sheet, check_size
 from dpdip._readers.text import open_bytes, open_text
 
@@ -63,7 +63,7 @@ class TextSheet(Sheet):
                     *cells, rest = line.split(",", labels)
                     values = np.empty(width)
                     if len(cells) == labels and scan.plain_cells(rest.encode(), values):
-                        yield Row(number, [cell.strip(" \t\u00a0\u200b\ufeff") for cell in cells], values)
+                        yield Row(number, list(map(bare, cells)), values)
                         continue
                 reader = csv.reader(chain([line], lines), delimiter=self.delimiter, skipinitialspace=True)
                 try:

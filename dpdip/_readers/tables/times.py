@@ -10,8 +10,8 @@ from functools import lru_cache
 from itertools import pairwise
 
 from dpdip._readers.tables.cells import heading
+from dpdip._readers.tables.clock_changes import DAY, HOUR, on_the_clock
 
-HOUR, DAY = timedelta(hours=1), timedelta(days=1)
 _PARTS = {
     "year": "years?|yyyy|yr|jahr",
     "month": "months?|mm|monat",
@@ -43,6 +43,8 @@ _CLOCK = re.compile(
     r"(\d\d?)(?:[:.h]?(\d\d)(?:[:.]?(\d\d)(?:[.,]\d+)?)?)? ?(?:([ap])\.?m\.?|uhr|h)?"
     r" ?(z|utc|gmt)?(?:([-+])(\d\d?):?(\d\d)?)?(?: ?\(?[a-z]{2,3}t(?:/[a-z]{2,3}t)?\)?)?"
 )
+_BARE_RANGE = re.compile(r"(\d\d?):(\d\d)(?::00)?-(\d\d?):(\d\d)(?::\d\d)?$")  # or a time west of Greenwich
+_FURTHEST_ZONE = 14  # hours from UTC
 _SPREADSHEET_EPOCH, _UNDATED = datetime(1899, 12, 30), datetime(2000, 1, 3)
 
 
@@ -103,9 +105,15 @@ def read_stamps(headings: Sequence[str], columns: Sequence[Sequence[str]], hours
 
 class _Labels:
     def __init__(self, headings: Sequence[str], columns: Sequence[Sequence[str]]) -> None:
-        self._headings, self._columns = headings, columns
-        self._is_end = [bool(re.search(rf"^(he|{_ENDS})|(end|ending|to|bis)(utc|local)?$", _word(h))) for h in headings]
-        self._counts_ends, self._doubt = False, ""
+        self._headings = headings
+        self._columns = list(map(_with_ranges_spelt_out, columns))
+        self._is_end = [
+            _names_the_end(title) and not _end_of(cells[0])
+            for title, cells in zip(headings, self._columns, strict=True)
+        ]
+        self._counts_ends = False
+        self._is_numbered = False  # its periods are counted from midnight, and not read off a clock
+        self._doubt = ""
         self._length: timedelta | None = None
 
     def stamps(self, hours: float | None) -> Stamps | None:
@@ -113,10 +121,8 @@ class _Labels:
         is_dated = bool(readings)
         if not any(time.hour or time.minute for time in next(iter(readings.values()), ())):
             if offsets := self._times_of_day(is_dated, hours):
-                readings = {
-                    key: [date + offset for date, offset in zip(dates, offsets, strict=True)]
-                    for key, dates in readings.items()
-                } or {None: _unrolled(offsets)}
+                readings = {key: self._joined(dates, offsets) for key, dates in readings.items()}
+                readings = readings or {None: _unrolled(offsets)}
             elif any(2 * len(set(dates)) <= len(dates) for dates in readings.values()):
                 return None  # a date that many rows share does not tell them apart
         if not readings:
@@ -128,6 +134,10 @@ class _Labels:
                 times[:] = [time - step for time in times]
         zone = re.search(r"(?<![a-z])(utc|gmt|[cemp][sd]?t|[cew]es?t)(?![a-z])", " ".join(self._headings).lower())
         return Stamps(readings, is_dated, self._length, zone[1].upper() if zone else "", self._doubt)
+
+    def _joined(self, dates: list[datetime], offsets: list[timedelta]) -> list[datetime]:
+        offsets = on_the_clock(dates, offsets) if self._is_numbered else offsets
+        return [date + offset for date, offset in zip(dates, offsets, strict=True)]
 
     def _place(self, part: str) -> int | None:
         pattern = re.compile(f"(?:{_QUALIFIERS})?(?:{_PARTS[part]})(?:{_QUALIFIERS})?")
@@ -164,7 +174,10 @@ class _Labels:
             return {}
         place, readings = found[0]
         self._counts_ends, (key, starts) = self._is_end[place], next(iter(readings.items()))
-        ends: Sequence[datetime | None] = [instant(_end_of(cell), bool(key)) for cell in self._columns[place][:48]]
+        ends: Sequence[datetime | None] = [
+            _end_of_range(cell, start, bool(key))
+            for cell, start in zip(self._columns[place][:48], starts, strict=False)
+        ]
         if len(found) > 1 and self._is_end[found[1][0]]:
             ends = found[1][1].get(key) or next(iter(found[1][1].values()))
         with suppress(TypeError):  # one has a zone and the other has none
@@ -182,7 +195,7 @@ class _Labels:
             if not all(instant(cell, True) for cell in sample):
                 return _counted(cells)
         with suppress(ValueError):
-            if cells[0][4] == "-":
+            if cells[0][4:5] == "-":
                 times = list(map(datetime.fromisoformat, cells))
                 return {None: times} if len({time.tzinfo is None for time in times}) == 1 else {}
         both = {day_first: [instant(cell, day_first) for cell in cells] for day_first in (False, True)}
@@ -206,6 +219,7 @@ class _Labels:
         hour, minute, period = map(self._numbers, ("hour", "minute", "period"))
         if not (is_dated or minute or (period and (hour or self._place("day") is not None))):
             return None
+        self._is_numbered = True
         if hour and 0 <= min(hour) <= max(hour) <= 25:
             within = [(each - 1) / _per_hour(max(period)) for each in period] if period else [0.0] * len(hour)
             within, first = [each / 60 for each in minute] if minute else within, self._first_hour(hour)
@@ -276,13 +290,12 @@ def _date(text: str, day_first: bool) -> datetime | None:
 def _clock(text: str) -> tuple[timedelta, timezone | None] | None:
     """The time since midnight, and the zone. Of a range, its start."""
     text = re.split(r" ?– ?|(?<!\d)- | - | to |/(?=\d)", text)[0]
-    if re.fullmatch(r"\d\d?:\d\d-\d\d?:\d\d", text):  # an offset from UTC is written after the seconds
-        start, end = (int(each[:-3]) * 60 + int(each[-2:]) for each in text.split("-"))
-        text = text.split("-")[0] if (end - start) % 1440 in (5, 10, 15, 30, 60) else text
+    if (bare := _BARE_RANGE.fullmatch(text)) and int(bare[3]) > _FURTHEST_ZONE:
+        text = text.partition("-")[0]
     if not (match := _CLOCK.fullmatch(text)):
         return None
     hour, minute, second = (int(digits or 0) for digits in match.groups()[:3])
-    if hour > (12 if match[4] else 24) or max(minute, second) > 59 or int(match[7] or 0) > 14:
+    if hour > (12 if match[4] else 24) or max(minute, second) > 59 or int(match[7] or 0) > _FURTHEST_ZONE:
         return None
     hour = hour % 12 + 12 * (match[4] == "p") if match[4] else hour
     offset = timedelta(hours=int(match[7] or 0), minutes=int(match[8] or 0)) * (-1 if match[6] == "-" else 1)
@@ -291,6 +304,39 @@ def _clock(text: str) -> tuple[timedelta, timezone | None] | None:
 
 def _end_of(cell: str) -> str:
     return "".join(re.split(r" [-–] | to ", cell[:100])[1:2])
+
+
+def _end_of_range(cell: str, start: datetime, day_first: bool) -> datetime | None:
+    """It need not repeat the date."""
+    end = _end_of(cell)
+    if not end or not (clock := _clock(end.lower())) or len(end) > len("00:00:00 p.m."):
+        return instant(end, day_first)
+    since_midnight = start - start.replace(hour=0, minute=0, second=0)
+    return start + ((clock[0] - since_midnight) % DAY or DAY)
+
+
+def _with_ranges_spelt_out(cells: Sequence[str]) -> Sequence[str]:
+    """`04:00-05:00` is a range, or a time with its offset from UTC. Only the whole column can tell: an offset has
+    one value, or two in a year."""
+    if not _BARE_RANGE.search(cells[0]):
+        return cells
+    matches = [match for cell in cells if (match := _BARE_RANGE.search(cell))]
+    starts = [60 * int(match[1]) + int(match[2]) for match in matches]
+    ends = [60 * int(match[3]) + int(match[4]) for match in matches]
+    minutes = {(end - start) % 1440 for start, end in zip(starts, ends, strict=True)}
+    moves_with_the_time = len(minutes) == 1 and (len(set(ends)) > 1 or max(minutes) <= 60 or max(ends) % 1440 == 0)
+    if len(set(ends)) > 2 or (moves_with_the_time and "T" not in cells[0][10:11]):
+        return [" - ".join(cell.rsplit("-", 1)) for cell in cells]
+    return cells
+
+
+def _names_the_end(title: str) -> bool:
+    """As `HourEnding`, `Time at End of Hour` and `Time (interval end)` do."""
+    words = set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title[:100]).lower()))
+    if words & set(_STARTS.split("|")):
+        return False
+    is_said = bool(words & {"end", "ends", "ending", "ended", "ende", "he"})
+    return is_said or bool(re.search(rf"^(he|{_ENDS})|(end|ending|to|bis)(utc|local)?$", _word(title)))
 
 
 def _counted(cells: Sequence[str]) -> dict[bool | None, list[datetime]]:

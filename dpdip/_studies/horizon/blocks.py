@@ -83,9 +83,7 @@ class HorizonInput:
         self.ramp_mw_per_min = _by_generator(ramps, len(case.tables["gen"]), hours) if products else None
         ramps = free_of_starts(ramps, *series.commitment) if series.commitment else ramps
         if series.outages:
-            ramps = free_of_starts(
-                ramps, ramps.row.astype(np.int64), ~series.outages.stopped(len(case.tables["gen"]))[:, ramps.row]
-            )
+            ramps = free_of_starts(ramps, ramps.row.astype(np.int64), ~series.outages.stopped(ramps.row))
         self._series, self._horizon = series, Horizon.of(np.full(count, hours), np.full(count, hours), storage, ramps)
 
     def _check_fit(self, case: Case, count: int, link_buses: list[int], is_open_ended: bool = False) -> None:

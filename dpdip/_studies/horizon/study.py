@@ -68,6 +68,8 @@ class HorizonStudy(GridStudy[HorizonOptions, HorizonPlan]):
         added = read_added_limits(periods.case, options, warnings, market.products, periods.ramp_mw_per_min)
         read_at = perf_counter()
         whole, blocks = periods.cut(grid_model(options, added, market), machine.cutter)
+        if added and whole.layout:
+            whole.layout = replace(whole.layout, contingencies=added.contingencies)
         briefing = Briefing(
             whole.case.name, whole.labels, without_inputs(options, tables=tables), None, [], added, market
         )

@@ -40,7 +40,7 @@ def read_market(case: Case, options: object, warnings: list[str]) -> Market:
     if options.emissions is not None:
         from dpdip._readers.emissions import read_emissions
 
-        rates = read_emissions(options.emissions, case, warnings)
+        rates = read_emissions(options.emissions, case, bool(options.carbon_price), warnings)
     if options.products is not None:
         from dpdip._readers.products import read_products
 

@@ -140,7 +140,7 @@ class Scenarios:
         assert self.commitment is not None
         rows, is_on = self.commitment
         if self.outages:
-            is_on = is_on & ~self.outages.stopped(len(case.tables["gen"]))[:, rows]
+            is_on = is_on & ~self.outages.stopped(rows)
         costs = case.tables["gencost"]
         each = np.nan_to_num(costs[rows, Cost.STARTUP]) if len(costs) > rows.max() else np.zeros(len(rows))
         return np.append(0.0, (is_on[1:] & ~is_on[:-1]) @ each)
@@ -245,7 +245,7 @@ class Scenarios:
             marks["the requirements"] = fingerprint(self._required)
         if outages := self.outages:
             marks["the outages"] = fingerprint(
-                outages.all.table.tolist(), outages.all.row, outages.all.mw, outages.is_out
+                outages.all.table.tolist(), outages.all.row, outages.all.mw, outages.each_period()
             )
         return marks
 

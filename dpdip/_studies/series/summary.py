@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from dpdip._grid.columns import Branch
 from dpdip._writers.books import OfProduct
 from dpdip._writers.money import Money
 from dpdip._writers.result import Result, amount_text
@@ -159,12 +158,9 @@ class Summary(Writer):
         kind = _KINDS.get(limit.kind, limit.kind)
         if limit.kind not in OF_BRANCHES:
             return f"{kind} {limit.number}"
-        case = self._layout.case
-        names = case.names("branch")
-        ends = case.tables["branch"][limit.number - 1, [Branch.F_BUS, Branch.T_BUS]].astype(int)
-        start, end = (str(bus)[:16] for bus in self._layout.buses(ends))
-        after = f", after outage {limit.outage[:16]}" if limit.outage else ""
-        return f"{kind} {(names and names[limit.number - 1][:24]) or limit.number} ({start} to {end}){after}"
+        elements = self._layout.elements
+        after = f", after the loss of {elements.outage(limit.outage)}" if limit.outage else ""
+        return f"{kind} {elements.branch(limit.number - 1)}{after}"
 
     def _tell_payments(self, totals: Totals) -> None:
         paid, shares = totals.payments()
@@ -183,7 +179,7 @@ class Summary(Writer):
             self._terminal.outages(enforced, is_overloaded=bool(self._overload.line()))
         elif skipped:
             self._terminal.say("")
-        self._terminal.skipped_outages(skipped, self._skipped)
+        self._terminal.skipped_outages(skipped, self._skipped, self._layout.elements.outage)
 
 
 def cents(price: float | None) -> str:

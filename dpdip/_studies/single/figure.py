@@ -20,11 +20,12 @@ from dpdip._writers.drawing import (
     saved,
     titled,
 )
-from dpdip._writers.result import CONGESTED, Result, amount_text, least_shown_mw, shown_mw
+from dpdip._writers.result import CONGESTED, Result, amount_text, branch_worth, least_shown_mw, shown_mw
 from dpdip._writers.tables import Layout
 from dpdip._writers.terminal import printable
 
 _BARS = 12
+_LONGEST_LABEL = 60
 
 
 def draw(result: Result, layout: Layout, path: Path) -> bytes:
@@ -42,7 +43,7 @@ def draw(result: Result, layout: Layout, path: Path) -> bytes:
             (left, prices), (branches, ties), *security = figure.subplots(2 + is_secure, 2)
             for pairs, relief in security:
                 figure.set_figheight(11)
-                _binding(pairs, result)
+                _binding(pairs, result, layout)
                 _relief(relief, result, layout)
             _prices(prices, result, layout)
             _loading(branches, result, layout)
@@ -89,11 +90,11 @@ def _prices(axes: Axes, result: Result, layout: Layout) -> None:
 
 
 def _loading(axes: Axes, result: Result, layout: Layout) -> None:
-    """By share of the rating, and among the full ones by price. Without ratings, by MW."""
+    """The congested ones by their price, before or after an outage, and then the others by their load."""
     branch, rating = result.branch, layout.case.tables["branch"][:, Branch.RATE_A]
-    mw, price, is_rated = np.abs(branch["flow_mw"]), branch["shadow_price"], (rating > 0) & (rating < 1e10)
+    mw, price, is_rated = np.abs(branch["flow_mw"]), branch_worth(result), (rating > 0) & (rating < 1e10)
     load = 100 * mw / np.where(is_rated, rating, np.inf) if is_rated.any() else mw
-    rows = np.lexsort((-price, -load.round(2)))[:_BARS]
+    rows = np.lexsort((-load, -np.where(price > CONGESTED, price, 0.0)))[:_BARS]
     names = [f"{branch['from'][row]} to {branch['to'][row]}" for row in rows]
 
     def note(row: int) -> str:
@@ -105,7 +106,8 @@ def _loading(axes: Axes, result: Result, layout: Layout) -> None:
     notes = list(map(note, rows))
     whose = "" if layout.rows is None else f" of area {result.area['id'][0]}"
     axes.set_title(f"Most loaded branches{whose} ({np.count_nonzero(price > CONGESTED):,} congested)")
-    _bars(axes, names, load[rows], notes, price[rows] > CONGESTED, "% of rating" if is_rated.any() else "MW")
+    unit = ("% of rating" if is_rated.any() else "MW") + (", with no outage" if result.security else "")
+    _bars(axes, names, load[rows], notes, price[rows] > CONGESTED, unit)
 
 
 def _interchange(axes: Axes, result: Result) -> None:
@@ -116,11 +118,11 @@ def _interchange(axes: Axes, result: Result) -> None:
     _bars(axes, names, np.abs(mw[rows]), [f"{abs(mw[k]):,.1f}" for k in rows], [False] * len(rows), "MW")
 
 
-def _binding(axes: Axes, result: Result) -> None:
+def _binding(axes: Axes, result: Result, layout: Layout) -> None:
     binding = (result.security or {}).get("binding", dict.fromkeys(("branch", "outage", "shadow_price"), np.zeros(0)))
     price = binding["shadow_price"][:_BARS]
     names = [
-        f"{row} after {printable(label)[:20]}"
+        printable(f"{layout.elements.branch(row - 1)} after {layout.elements.outage(label)}")[:_LONGEST_LABEL]
         for row, label in zip(binding["branch"][:_BARS], binding["outage"], strict=False)
     ]
     axes.set_title(f"Branches that bind after an outage ({len(binding['branch']):,} pairs)")

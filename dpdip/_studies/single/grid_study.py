@@ -5,6 +5,7 @@ from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
+from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
 from typing import TypeVar
@@ -78,6 +79,8 @@ class GridStudy(Study[_Options, _Plan]):
             source = WholeCase(
                 case, grid_model(options, added, market), options.areas, machine.ranks, in_teams, machine.cutter
             )
+            if added and added.contingencies and source.layout:
+                source.layout = replace(source.layout, contingencies=added.contingencies)
         briefing = Briefing(
             source.case.name, source.labels, without_inputs(options, tables=tables), folder, settings, added, market
         )

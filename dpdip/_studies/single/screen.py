@@ -9,9 +9,9 @@ import numpy as np
 from dpdip._arrays import Floats
 from dpdip._grid.columns import Branch
 from dpdip._grid.per_unit import scaled_threshold
-from dpdip._writers.result import CONGESTED, Result, amount_text, least_shown_mw, shown_mw
+from dpdip._writers.result import CONGESTED, Result, amount_text, branch_worth, least_shown_mw, shown_mw
 from dpdip._writers.tables import Layout
-from dpdip._writers.terminal import SHOWN_ROWS, Terminal, printable, rounded_text
+from dpdip._writers.terminal import SHOWN_ROWS, Terminal, rounded_text
 from dpdip._writers.writer import Writer
 
 _RESOLUTION_MW = 0.01
@@ -29,7 +29,7 @@ class Screen(Writer):
             terminal.failure(result.status, result.message, result.diagnosis or {})
             if result.security and (skipped := result.security["skipped"]):
                 terminal.say("")
-                terminal.skipped_outages(len(skipped), skipped)
+                terminal.skipped_outages(len(skipped), skipped, self._layout.elements.outage)
         else:
             self._optimum(result, self._layout)
         terminal.effort(result)
@@ -74,13 +74,10 @@ class Screen(Writer):
             self._terminal.table({"interchange": pairs, "MW": self._mw_texts(np.abs(mw))})
 
     def _congestion(self, result: Result, layout: Layout) -> None:
-        """A branch's worth is what one more MW on each of its ratings would save, before and after outages."""
-        branch, at_angle = result.branch, np.count_nonzero(np.abs(result._prices["branch"]["angle"]) > 10 * CONGESTED)
-        after_outages = np.zeros(len(branch["from"]))
-        if result.security:
-            pairs = result.security["binding"]
-            np.add.at(after_outages, pairs["branch"] - 1, pairs["shadow_price"])
-        worth = branch["shadow_price"] + after_outages
+        branch = result.branch
+        at_angle = np.count_nonzero(np.abs(result._prices["branch"]["angle"]) > 10 * CONGESTED)
+        worth = branch_worth(result)
+        after_outages = worth - branch["shadow_price"]
         rows = np.flatnonzero(worth > CONGESTED)
         rows = rows[np.argsort(-worth[rows])]
         constraints = result._digest.constraints if result._digest else ()
@@ -117,11 +114,11 @@ class Screen(Writer):
             binding, skipped = security["binding"], security["skipped"]
             is_overloaded = np.nansum(branch["overload_mw"]) >= least_mw
             self._terminal.outages(security["outages"], is_overloaded, f", after {security['rounds']} rounds")
-            self._terminal.skipped_outages(len(skipped), skipped)
+            self._terminal.skipped_outages(len(skipped), skipped, self._layout.elements.outage)
             self._terminal.say(f"limits that bind after an outage: {len(binding['branch']) or 'none'}")
             if len(rows := binding["branch"] - 1):
                 columns: dict[str, Any] = {"branch": rows + 1, "from": branch["from"][rows], "to": branch["to"][rows]}
-                columns["after outage"] = [printable(label)[:24] for label in binding["outage"]]
+                columns["after the loss of"] = list(map(self._layout.elements.outage, binding["outage"][:SHOWN_ROWS]))
                 columns["flow MW"] = self._mw_texts(binding["flow_mw"])
                 columns["shadow $/MWh"] = binding["shadow_price"]
                 self._terminal.say("")

@@ -97,7 +97,12 @@ def random_study(seed):
     if has["interfaces"]:
         case["if"], options["interfaces"] = {"map": [[1, 4], [1, 8], [1, 9]], "lims": [[1, -45, 45]]}, True
     if has["storage"]:
-        columns = {"bus": [2, 6], "power_mw": [20, 12], "energy_mwh": [30, 8], "initial_mwh": [15, 4]}
+        columns = {
+            "bus": [2, 6],
+            "power_mw": [20, 12],
+            "energy_mwh": [30, 8],
+            "initial_mwh": [15, np.nan if seed % 4 else 4],
+        }
         options["storage"] = pd.DataFrame(columns | {"charge_efficiency": 0.9, "discharge_efficiency": [0.95, 0.8]})
     if has["ramps"]:
         options["ramps"] = pd.DataFrame({"gen": [1, 2], "up_mw_per_h": [50, 30], "down_mw_per_h": [200, 90]})
@@ -211,10 +216,13 @@ class Model:
     def _store(self, t, unit):
         lp = self.lp
         charge, discharge = lp.variable(0, unit.power_mw), lp.variable(0, unit.power_mw)
-        self.stored[t, unit.Index] = energy = lp.variable(0, unit.energy_mwh)
-        before = [(self.stored[t - 1, unit.Index], -1)] if t else []
+        if t == 0:
+            self.stored |= {(period, unit.Index): lp.variable(0, unit.energy_mwh) for period in range(PERIODS)}
+        energy = self.stored[t, unit.Index]
+        is_cyclic = np.isnan(unit.initial_mwh)
+        before = [(self.stored[(t - 1) % PERIODS, unit.Index], -1)] if t or is_cyclic else []
         flows = [(charge, -HOURS * unit.charge_efficiency), (discharge, HOURS / unit.discharge_efficiency)]
-        lp.equation([(energy, 1), *before, *flows], 0 if t else unit.initial_mwh)
+        lp.equation([(energy, 1), *before, *flows], 0 if before else unit.initial_mwh)
         net = [(discharge, 1), (charge, -1)]
         self._given[unit.bus - 1] += net
         held = {"up": [], "down": []}

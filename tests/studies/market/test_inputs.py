@@ -1,11 +1,16 @@
 """A market's four kinds of table, on a grid whose answers can be told by hand."""
 
+import tracemalloc
+from datetime import datetime, timedelta
+
 import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
 
 import dpdip
+from dpdip._readers.cases import read_case
+from dpdip._readers.outages import Outages
 
 HOURS = pd.date_range("2030-03-01", periods=24, freq="h")
 LOADS = pd.DataFrame({"scale": 1.0}, HOURS)
@@ -149,3 +154,26 @@ def test_a_price_is_split_among_the_lines_that_bind(run):
 def test_bad_input_is_named(options, words, run):
     with pytest.raises(dpdip.CaseError, match=words):
         run(**options)
+
+
+def test_a_fuel_that_matches_nothing_is_refused_under_a_carbon_price_while_a_generator_has_no_rate():
+    case = dpdip.load_case("case9") | {"genfuel": ["coal", "ng", "oil"]}
+    rates = pd.DataFrame({"fuel": ["Hard coal", "ng", "oil"], "co2_t_per_mwh": [1, 0.4, 0.8]})
+    with pytest.raises(dpdip.CaseError, match=r"no generator has the fuel 'Hard coal'.* that have none \(coal\)"):
+        list(dpdip.solve_scenarios(case, {"1": 1.0}, emissions=rates, carbon_price=50))
+    rates.loc[3] = "coal", 1.0
+    with pytest.warns(UserWarning, match="no generator has the fuel 'Hard coal'"):
+        list(dpdip.solve_scenarios(case, {"1": 1.0}, emissions=rates, carbon_price=50))
+
+
+def test_the_memory_of_outages_grows_with_their_number_plus_that_of_the_periods():
+    first = datetime(2020, 1, 1)
+    times = [first + timedelta(hours=hour) for hour in range(20_000)]
+    listed = pd.DataFrame({"gen": 2, "start": times[:-9:10], "end": times[5::10]})
+    tracemalloc.start()
+    outages = Outages(listed, read_case("case9"), list(map(str, times)), times, [])
+    stopped = outages.stopped(np.array([0, 1]))
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 0.2 * len(times) * len(listed)
+    assert (stopped[:, 0].any(), stopped[:, 1].tolist()) == (False, [hour % 10 < 5 for hour in range(20_000)])

@@ -87,3 +87,32 @@ def test_pypsas_other_calls_work():
     n.generators[["p_nom_extendable", "p_nom"]] = False, 100.0
     n.optimize.optimize_with_rolling_horizon(horizon=2, remote=ours["remote"], **QUIET)
     assert n.generators_t.p["gas"].tolist() == approx([0, 50, 100], abs=1e-4)
+
+
+@pytest.mark.parametrize("is_sparse", [False, True])
+def test_a_sparse_constraint_is_read_as_a_matrix_and_never_padded(is_sparse, monkeypatch):
+    model = linopy.Model()
+    x = model.add_variables(0, 1, coords=[pd.RangeIndex(30, name="plant")], name="x")
+    bus = pd.Series([0] * 28 + [1, 2], x.indexes["plant"], name="bus")
+    rows = model.add_constraints(
+        x.groupby(bus).sum() >= pd.Series([2.5, 0.5, 0], pd.Index(range(3), name="bus")), freeze=is_sparse
+    )
+    model.add_objective((np.arange(1, 31) * x).sum())
+    if is_sparse:
+        monkeypatch.delattr(type(rows), "vars")
+    model.solve(remote=dpdip.LinopySolver(), log_to_console=False)
+    assert model.objective.value == approx(1 + 2 + 1.5 + 14.5)
+    assert rows.dual.values[:2] == approx([3, 29])
+
+
+def test_a_coefficient_that_is_nan_is_dropped_as_linopy_would():
+    model = linopy.Model()
+    x, y = (model.add_variables(0, coords=[pd.RangeIndex(2, name="i")], name=name) for name in "xy")
+    rows = model.add_constraints(2 * x + y >= 1, name="need", freeze=False)
+    rows.coeffs.values[0, 0] = np.nan
+    model.add_objective((x + y).sum())
+    with pytest.raises(dpdip.CaseError, match=r"need\[0\] has a coefficient that is NaN"):
+        model.solve(remote=dpdip.LinopySolver(), sanitize_zeros=False, log_to_console=False)
+    with pytest.warns(UserWarning, match="that term is left out"):
+        model.solve(remote=dpdip.LinopySolver(), log_to_console=False)
+    assert model.objective.value == approx(1.5)

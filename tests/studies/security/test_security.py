@@ -135,7 +135,9 @@ def test_no_outage_escapes_the_bound_in_later_hours():
     grid, scales = dpdip.load_case("pglib_opf_case300_ieee"), [0.3, 1.0, 0.5, 0.9]
     model = Model(grid)
     incidence = model.incidence.toarray()
-    shares = model.b[:, None] * incidence @ np.linalg.pinv(incidence.T @ (model.b[:, None] * incidence)) @ incidence.T
+    incidence = incidence[:, 1:]  # the first bus is the reference
+    flows = model.b[:, None] * incidence
+    shares = flows @ np.linalg.solve(incidence.T @ flows, incidence.T)
     enforced = 1 - shares.diagonal() > 1e-7
     factors = shares[:, enforced] / (1 - shares.diagonal()[enforced])
     factors[np.flatnonzero(enforced), range(enforced.sum())] = -1
@@ -190,7 +192,10 @@ def test_an_overload_is_bought_only_where_it_pays(price, cost, overload):
 def test_an_infeasible_case_names_the_outage_and_the_priced_forms():
     run = dpdip_here("pglib_opf_case14_ieee", "--contingencies", "all")
     assert run.returncode == 3
-    assert all(words in run.stdout for words in ("rating of branch 2 after outage 1", "--overload-cost", "--shed-cost"))
+    assert all(
+        words in run.stdout
+        for words in ("rating of branch 2 after the loss of branch 1 (1 to 2)", "--overload-cost", "--shed-cost")
+    )
 
 
 def test_the_findings_are_in_every_output(tmp_path):
@@ -275,3 +280,14 @@ def test_a_users_constraints_mean_what_they_do_in_pypower():
     assert (theirs["success"], ours["f"] > 5250) == (True, True)
     assert ours["f"] == approx(theirs["f"]) == dpdip.solve(grid, areas=3).objective
     assert ours["bus"][:, [8, 13]] == approx(theirs["bus"][:, [8, 13]], abs=1e-3)
+
+
+def test_the_screen_and_the_figure_agree_and_name_what_went_out(write, tmp_path):
+    outages = write("list.csv", "label,branch,gen\n454,8,\ntower,66,\ntower,67,\n7,,5\n")
+    flags = "--contingencies", outages, "--overload-cost", 1000, "--plot", tmp_path / "f.svg"
+    screen = dpdip_here("pglib_opf_case118_ieee", *flags).stdout
+    figure = (tmp_path / "f.svg").read_text()
+    assert f"({screen.partition('congested branches: ')[2].split()[0]} congested)" in figure
+    for report in (screen, figure):
+        assert "branch 8 (8 to 5), labelled 454" in report
+    assert "branch 66 (42 to 49) and branch 67 (42 to 49), labelled tower" in screen
