@@ -91,6 +91,10 @@ class Judge(ABC):
     """Decides what a point proves, by the problem as it was posed. The method's own measures only say when to ask."""
 
     @abstractmethod
+    def own_gap(self) -> float:
+        """The worst term of the gap, beside the amounts and prices of its own part of the problem. It falls with μ."""
+
+    @abstractmethod
     def of_optimum(self, now: Measures) -> Stop | None:
         """OPTIMAL, FENCED, or None for neither."""
 

@@ -118,7 +118,8 @@ class Point(ABC):
         regularization = self.state.regularization
         level = regularization.price_level
         mu = self.state.mu
-        return BoundSums(*self.barrier.measure(regularization.bounds, level, mu, regularization.relaxation(mu)))
+        relaxation = regularization.relaxation(mu)
+        return BoundSums(*self.barrier.measure(regularization.bounds, level, mu, relaxation, regularization.pull(mu)))
 
     def gather(self, nodal: Floats) -> None:
         """Collective. Bring every node's sum to its owner."""
@@ -182,7 +183,9 @@ class Point(ABC):
             gap=gap,
             misprice=abs(totals.weighted_node_residual) + totals.weighted_residual,
             size=size,
-            ordinary_size=min(size, max(self.settings.ordinary_price * totals.output, least_size)),
+            ordinary_size=min(
+                self.settings.settled_share * size, max(self.settings.ordinary_price * totals.output, least_size)
+            ),
             mu=totals.complementarity / self.sides,
             highest_price=highest_price,
             largest_value=largest_value,

@@ -59,6 +59,12 @@ class Progress:
         """Each solve of a study has the whole limit on iterations."""
         self._earlier = len(self.history)
 
+    def for_sequel(self) -> "Progress":
+        """Of another solve, which is silent, is never saved, and has the iterations and the time that are left."""
+        sequel = Progress(self.options, Listener(), self.vigil and self.vigil.without_checkpoint())
+        sequel._earlier = self._earlier - len(self.history)
+        return sequel
+
     @property
     def is_out_of_time(self) -> bool:
         return self.vigil is not None and self.vigil.is_out_of_time

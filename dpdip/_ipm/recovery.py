@@ -14,6 +14,7 @@ class Phase(Enum):
     COLD = auto()
     RESUMED = auto()  # from where the last such path was, now that a suspicion has been laid to rest
     CAUTIOUS = auto()  # afresh, and further from the limits
+    ONLY = auto()  # of a problem that is known to have an optimum, and is not worth a second start
 
     # These minimize the violation, to learn whether the problem is feasible.
     EXPECTED = auto()  # at once, because the caller knows that it is not
@@ -26,7 +27,7 @@ class Phase(Enum):
 
     @cached_property
     def goal(self) -> Goal:
-        if self in (Phase.WARM, Phase.COLD, Phase.RESUMED, Phase.CAUTIOUS):
+        if self in (Phase.WARM, Phase.COLD, Phase.RESUMED, Phase.CAUTIOUS, Phase.ONLY):
             return Goal.COST
         return Goal.RAY if self is Phase.RAY_SEARCH else Goal.VIOLATION
 

@@ -48,6 +48,10 @@ class Regularization:
         share = settings.cautious_relaxation_over_mu if self.is_cautious else settings.relaxation_over_mu
         return min(share * mu / self.price_level, settings.most_relaxation)
 
+    def pull(self, mu: float) -> float:
+        """The cost that draws each value toward its bound. One that is free would otherwise grow without end."""
+        return min(self.settings.pull_over_mu * mu, self.settings.most_pull * self.price_level)
+
     def strengthen(self) -> bool:
         """False if it is at its strongest already."""
         can_grow = self.stage + 1 < len(self.settings.dampings)

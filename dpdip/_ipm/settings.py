@@ -1,7 +1,7 @@
 """What a user may choose, and every constant of the method. Amounts and prices are in a form's scaled units."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Literal, NamedTuple, get_args
 
@@ -99,6 +99,8 @@ class Settings:
     relaxation_over_mu: float = 0.0  # every bound gives way by this, so that there always is an interior
     cautious_relaxation_over_mu: float = 0.1  # in a program's last start
     most_relaxation: float = 1e-2
+    pull_over_mu: float = 0.0  # so a value that costs nothing stays within the inverse of this
+    most_pull: float = 1e-5  # of the price level, so that it never changes what is cheap
     ordinary_value: float = 100.0  # the damping on a larger one would keep it from ever getting to its place
     ordinary_price: float = 100.0  # congestion alone takes prices this far above the typical cost
     cautious_ordinary_price: float = 1e4  # in a program's last start: one cap's price may have damped all else too much
@@ -118,6 +120,8 @@ class Settings:
     # The cost is flat near its least value, so the gap can close while a unit is still a tenth of a MW from its place.
     steps_for_curves: int = 2
     settling_steps: int = 12  # where very dear units run, the gap can close before the cheap ones count at all
+    own_gap_over_tolerance: float = 10.0  # to which each part's own gap is closed, if rounding allows it
+    settled_share: float = 1.0  # of the objective, to which the gap is closed before the judge is asked
     finest_settling: float = 1e-4  # of the tolerance
     judged_within: float = 1.0  # times the tolerance: the judge is asked about a point that gets no nearer than this
     retries: int = 1  # steps after the judge has refused an optimum
@@ -161,6 +165,8 @@ class Settings:
 
     # Cleaning a program's solution.
     cleaning_contrast: float = 1e2  # a weight above this holds a value at its bound, and one below its inverse is none
+    telling_fall: float = 3.0  # of a slack or a dual in the last step, which tells that it ends at 0 ...
+    staying_change: float = 0.3  # ... if the other of the two has changed by less than this share
     cleaning_rounds: int = 3  # each holds the values that have passed a bound, and frees those pulled off theirs
     cleaning_solves: int = 2  # in each round
     cleaning_stiffness: float = 1e12  # the least weight of a held value
@@ -213,4 +219,7 @@ PROGRAM = Settings(
     retries=10,
     judged_within=1e3,
     relaxation_over_mu=1e-3,
+    pull_over_mu=1e-3,
 )
+PROOF = replace(PROGRAM, pull_over_mu=0.0)  # of a program's infeasibility, or of a ray: it needs every dual's own sign
+SMALLEST = replace(PROGRAM, settled_share=1e-5)  # of its optima: no judge can tell that of a small part

@@ -101,7 +101,7 @@ class Solver(ABC):
         """The phase's path, which begins again whenever its fences give way."""
         progress = self.progress
         form = self._begin(phase)
-        suspicions = {Goal.VIOLATION, Goal.RAY} - self._settled.keys()
+        suspicions = set() if phase is Phase.ONLY else {Goal.VIOLATION, Goal.RAY} - self._settled.keys()
         while True:
             keeps_margin = phase is Phase.WITH_MARGIN
             termination = Termination(form, self.judge, progress, phase.goal, suspicions, keeps_margin=keeps_margin)

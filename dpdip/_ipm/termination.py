@@ -2,7 +2,7 @@
 
 from collections.abc import Container
 from enum import Enum
-from math import isfinite, sqrt
+from math import inf, isfinite, sqrt
 
 from dpdip._ipm.form import Form, Judge, Stop
 from dpdip._ipm.point import Measures
@@ -54,6 +54,7 @@ class Termination:
         self._settling_steps = 0
         self._steps_for_curves = 0
         self._refusals = 0
+        self._finest_size: float | None = None  # against which the gap must close for the smallest parts
 
     def reason(self, now: Measures) -> Stop | None:
         """Collective. None to go on. At a limit or a stall, the point goes back to the best that it has been."""
@@ -75,8 +76,8 @@ class Termination:
         if self._refusals:
             tolerance *= settings.retry_tightening**self._refusals
         elif self._settling_steps:
-            finer = max(now.ordinary_size / now.size, settings.finest_settling)
-            return Aim(tolerance * finer, tolerance * now.ordinary_size)
+            finer = max(self._settled_size() / now.size, settings.finest_settling)
+            return Aim(tolerance * finer, tolerance * self._settled_size())
         return Aim(tolerance, tolerance * now.size)
 
     def _note(self, now: Measures) -> None:
@@ -125,12 +126,16 @@ class Termination:
         return Stop.STALLED if self._refusals > self._settings.retries or not isfinite(self.now.error) else None
 
     def _needs_settling(self) -> bool:
-        """An optimal cost need not mean accurate values: cheap ones may not count yet, and curves are flat."""
+        """An optimal cost need not mean accurate values: small or cheap ones may not count yet, and curves are flat."""
         now = self.now
         settings = self._settings
         if self._settling_steps == settings.settling_steps or self._progress.exhausted:
             return False
-        if now.mu * self._form.point.sides <= self._tolerance * now.ordinary_size:
+        complementarity = now.mu * self._form.point.sides
+        if self._finest_size is None:
+            own_gap = self._judge.own_gap() / settings.own_gap_over_tolerance
+            self._finest_size = complementarity / own_gap if own_gap > self._tolerance else inf
+        if complementarity <= self._tolerance * self._settled_size():
             if self._steps_for_curves == settings.steps_for_curves:
                 return False
             if self._form.point.displacement() <= 0.1 * sqrt(self._tolerance):
@@ -138,6 +143,9 @@ class Termination:
             self._steps_for_curves += 1
         self._settling_steps += 1
         return True
+
+    def _settled_size(self) -> float:
+        return min(self.now.ordinary_size, self._finest_size or inf)
 
     def _is_stuck_nearby(self) -> bool:
         """Rounding may keep the measures from the tolerance, at a point that is good enough for the judge."""

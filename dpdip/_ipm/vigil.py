@@ -26,5 +26,9 @@ class Vigil(ABC):
         """It may save the solve, run out of time, or raise an error to end it."""
 
     @abstractmethod
+    def without_checkpoint(self) -> "Vigil":
+        """One that only watches the same clock."""
+
+    @abstractmethod
     def take_up(self, nodes: Integers, keys: Integers) -> Snapshot:
         """The earlier run's point, at these nodes and values."""

@@ -1,5 +1,6 @@
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from dpdip._arrays import Floats, Indices, Mask
 
@@ -13,3 +14,4 @@ def settled_rows(
     row_high: Floats,
     rounding: float,
 ) -> tuple[Mask, NDArray[np.int8]]: ...
+def movable_columns(by_rows: sparse.csr_array, by_columns: sparse.csc_array, is_blocked: NDArray[np.uint8]) -> Mask: ...

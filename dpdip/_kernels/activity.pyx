@@ -33,3 +33,39 @@ def settled_rows(const int[::1] start, const int[::1] column, const double[::1] 
             side[i] = (is_same(most, most_terms, row_low[i], rounding)
                        - is_same(least, least_terms, row_high[i], rounding))
     return slack_marks.view(bool), sides
+
+
+def movable_columns(by_rows, by_columns, const unsigned char[:, ::1] is_blocked):
+    """Those that can still grow, once all have been struck out that would move a row to a side on which it is blocked,
+    with no other left to move it back. `is_blocked` has each row's lower side and its upper one."""
+    cdef const int[::1] row_start = by_rows.indptr, column = by_rows.indices
+    cdef const int[::1] column_start = by_columns.indptr, row = by_columns.indices
+    cdef const double[::1] row_weight = by_rows.data, column_weight = by_columns.data
+    cdef Py_ssize_t rows = is_blocked.shape[0]
+    marks = np.ones(column_start.shape[0] - 1, np.uint8)
+    cdef unsigned char[::1] is_movable = marks
+    cdef int[:, ::1] movers = np.zeros((rows, 2), np.intc)  # how many are left that lower a row, and that raise it
+    cdef int[::1] waiting = np.empty(3 * rows, np.intc)  # rows: each at first, and whenever a count of its falls to 0
+    cdef Py_ssize_t count = rows, i, j, k, term
+    cdef bint raises
+    with nogil:
+        for i in range(rows):
+            waiting[i] = i
+            for k in range(row_start[i], row_start[i + 1]):
+                movers[i, <int> (row_weight[k] > 0)] += 1
+        while count:
+            count -= 1
+            i = waiting[count]
+            for k in range(row_start[i], row_start[i + 1]):
+                j = column[k]
+                raises = row_weight[k] > 0
+                if not is_movable[j] or not is_blocked[i, <int> raises] or movers[i, 1 - raises]:
+                    continue
+                is_movable[j] = False
+                for term in range(column_start[j], column_start[j + 1]):
+                    raises = column_weight[term] > 0
+                    movers[row[term], <int> raises] -= 1
+                    if not movers[row[term], <int> raises]:
+                        waiting[count] = row[term]
+                        count += 1
+    return marks.view(bool)

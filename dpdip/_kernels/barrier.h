@@ -15,6 +15,9 @@
  * with enough `room` between them to keep those near the prices. That room vanishes with mu.
  * Every limit gives way by `relaxation` at least, which does the same for limits that the equations leave no room.
  * But none gives way by more than 2 mu / |net dual|, or a dear one would pay the objective for passing it.
+ *
+ * The barrier would push a value that costs nothing away from its only bound without end. So each is drawn back by a
+ * cost of `pull`, which counts as a part of its net dual. That vanishes with mu too, and keeps it within mu / pull.
  */
 #pragma once
 #include "simd.h"
@@ -54,7 +57,7 @@ INLINE step step_of(state a, double dv, double lower, double upper) {
 /* Residuals, weights, net duals z_upper - z_lower, and the predictor's offset.
  * out: sum of s z, the bounds' terms of the dual objective, largest residual, sum of z r. */
 KERNEL void barrier_measure(sides b, const double *v, double damping, double level, double mu, double relaxation,
-                            double *weight, double *net, double *offset, double *out) {
+                            double pull, double *weight, double *net, double *offset, double *out) {
     double gap = 0, dual = 0, worst = 0, priced = 0;
 #pragma omp simd reduction(+ : gap, dual, priced) reduction(max : worst)
     for (ptrdiff_t i = 0; i < b.n; i++) {
@@ -64,6 +67,7 @@ KERNEL void barrier_measure(sides b, const double *v, double damping, double lev
         double room = smaller(mu * smaller(0.01 / level, per_price), 1e-3);
         double relaxed = smaller(relaxation, 0.2 * mu * per_price);
         double extra = high >= low ? larger(0.5 * (room - (high - low)), relaxed) : 0.0;
+        double slope = zl > 0 && (zu == 0 || low >= 0) ? pull : zu > 0 && (zl == 0 || high <= 0) ? -pull : 0.0;
         low = zl > 0 ? low : 0.0;
         high = zu > 0 ? high : 0.0;
         double rl = zl > 0 ? at - low - sl : 0.0, ru = zu > 0 ? high - at - su : 0.0;
@@ -72,10 +76,10 @@ KERNEL void barrier_measure(sides b, const double *v, double damping, double lev
         b.r[i] = a.rl;
         b.r[j] = a.ru;
         weight[i] = a.eased * (a.wl + a.wu);
-        net[i] = zu - zl;
+        net[i] = zu - zl + slope;
         offset[i] = offset_of(a, 0.0, 0.0);
         gap += sl * zl + su * zu;
-        dual += zl * low - zu * high;
+        dual += zl * low - zu * high - slope * at;
         priced += zl * rl + zu * ru;
         /* Beside a distant bound, a residual is rounding in the slack and no violation. */
         worst = larger(worst, larger(fabs(rl) - 1e-12 * sl, fabs(ru) - 1e-12 * su));

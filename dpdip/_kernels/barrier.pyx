@@ -13,7 +13,7 @@ cdef extern from "barrier.h" nogil:
         double* r
         double* delta
 
-    void barrier_measure(sides, double*, double, double, double, double, double*, double*, double*, double*)
+    void barrier_measure(sides, double*, double, double, double, double, double, double*, double*, double*, double*)
     void barrier_ratios(sides, double*, double*, double*)
     void barrier_correct(sides, double*, double, double, double*, double*)
     void barrier_recentre(sides, double*, double*, double, double, double, double, double*, double*)
@@ -51,12 +51,12 @@ cdef class Barrier:
         self.arrays, self.v, self.weight, self.net, self.offset = (bound, slack, dual, work), v, weight, net, offset
         self.b = sides(bound.shape[1], &bound[0, 0], &slack[0, 0], &dual[0, 0], &work[0, 0], &work[2, 0])
 
-    def measure(self, double damping, double level, double mu, double relaxation):
+    def measure(self, double damping, double level, double mu, double relaxation, double pull):
         """The residuals and the delta that this finds hold for the other passes, until the next call."""
         cdef double[4] out
         with nogil:
-            barrier_measure(self.b, &self.v[0], damping, level, mu, relaxation, &self.weight[0], &self.net[0],
-                            &self.offset[0], out)
+            barrier_measure(self.b, &self.v[0], damping, level, mu, relaxation, pull, &self.weight[0],
+                            &self.net[0], &self.offset[0], out)
         return out
 
     def ratios(self, double[::1] dv, double[:, ::1] target):

@@ -12,6 +12,7 @@ import numpy as np
 from dpdip._arrays import Bytes, Floats, Indices, Integers, Mask, indices
 from dpdip._kernels import graph
 from dpdip._newton.elimination import Stage
+from dpdip._parallel.communicator import Communicator
 from dpdip._program.limits import NO_ROW, CapacityLimits
 from dpdip._program.part import ByColumns, MovingLimits, Nodes, Part, PartSolution, Variables
 from dpdip._program.placement import Incidence, place
@@ -217,6 +218,17 @@ class Cut:
         for side in self._sides:
             y[side.row] += (side.sign * limit_duals[side.limit]).clip(min=0) * -side.sign / side.weight
         return Solution(x, y, meaning)
+
+
+def hand_out(comm: Communicator, parts: Iterator[tuple[int, Part]] | None) -> Part:
+    """Collective. Only the root has the `parts`."""
+    if parts is None:
+        received: dict[int, Part] = comm.swap({}, [_ROOT])
+        return received[_ROOT]
+    for rank, part in parts:
+        if rank != comm.rank:
+            comm.swap({rank: part}, ())
+    return part
 
 
 class _Terms(NamedTuple):

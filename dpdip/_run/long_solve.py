@@ -68,6 +68,9 @@ class LongSolve(Vigil):
         if signal.SIGTERM in self._heard:
             signals.terminate()
 
+    def without_checkpoint(self) -> "LongSolve":
+        return LongSolve(self._comm, LongOptions(time_limit=self.time_limit), self._origin)
+
     def take_up(self, nodes: Integers, keys: Integers) -> Snapshot:
         wanted = self._comm.gather((nodes, keys))
         snapshots = [self._saved.at(*each) for each in wanted] if self._saved else []

@@ -41,6 +41,7 @@ class System:
         self._emitted, self._buses = [], []
         self.parts = [self._part(size, is_short=k == short) for k, size in enumerate(sizes)]
         tie = rng.choice(["none", "line", "cap"]) if short is None else "none"
+        self.is_tied = tie != "none"
         if tie == "line":
             flow = self._model.flow(*rng.uniform(0.05, 0.3, 2) * [-10, 10])
             self._buses[0][0].append((-1, flow))
@@ -148,11 +149,12 @@ def _local_fault(system, ours, theirs, rng):
     program = system.program
     x = ours.x[: len(program.low)]
     is_ordinary = program.slope < (system.penalty or INF) * system._hours
+    may_shed_anywhere = system.is_tied and theirs.x[~is_ordinary].any()  # so that no part's cost is unique
     for part in system.parts:
         loads = program.row_low[part.balances]
         if not np.allclose(program.matrix[part.balances] @ x, loads, rtol=1e-6, atol=0):
             return "a balance"
-        for is_counted in (is_ordinary, ~is_ordinary):
+        for is_counted in () if may_shed_anywhere else (is_ordinary, ~is_ordinary):
             cost = program.slope[part.columns] * is_counted[part.columns]
             least = 1e-6 * loads.max() * cost.max()
             if not np.isclose(cost @ x[part.columns], cost @ theirs.x[part.columns], rtol=1e-4, atol=least):

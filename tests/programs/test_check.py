@@ -99,3 +99,27 @@ def test_a_proof_of_infeasibility(most, y, passes):
 def test_a_ray(direction, changes, passes):
     program = program_of([[1, -1]], -INF, 1, **{"low": 0, "high": INF, "slope": [-2, 1]} | changes)
     assert check.is_ray(program, np.array(direction, float)) == passes
+
+
+def two_systems(small):
+    """Each has a load of its size, a cheap unit that covers half of it, and a dear one."""
+    sizes = np.array([1.0, small]) * 1e6
+    high = [sizes[0] / 2, INF, sizes[1] / 2, INF]
+    return program_of([[1, 1, 0, 0], [0, 0, 1, 1]], sizes, sizes, 0, high, [10, 30, 10, 30]), sizes
+
+
+@pytest.mark.parametrize(
+    ("shares", "price", "passes"),
+    [((0.5, 0.5), 30, True), ((0.499, 0.501), 30, False), ((0.5, 0.4995), 30, False), ((0.5, 0.5), 29.9, False)],
+)
+def test_a_millionth_of_the_whole_has_its_own_values_and_prices(shares, price, passes):
+    program, (large, small) = two_systems(1e-6)
+    x = np.array([large / 2, large / 2, *(small * np.array(shares))])
+    assert check.is_optimal(program, x, np.array([30.0, price]), TOL) == passes
+
+
+def test_neither_a_cost_variable_nor_flows_both_ways_loosen_a_balance():
+    matrix = [[1, 1, -1, 0], [-1e12, 0, 0, 1]]
+    program = program_of(matrix, [10, 0], [10, 0], 0, INF, [0, 0, 0, 1])
+    assert check.is_feasible(program, np.array([10, 1e7, 1e7, 1e13]), TOL)
+    assert not check.is_feasible(program, np.array([9.99, 1e7, 1e7, 9.99e12]), TOL)

@@ -1,12 +1,14 @@
 """Each reduction's round trip: HiGHS solves what is left, and the undone values and duals are optimal for the whole."""
 
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import pytest
 from pytest import approx
 
 from dpdip._program import check
+from dpdip._program.presolve.cost_variables import dissolve_cost_variables
 from dpdip._program.presolve.dating import sort_by_periods
 from dpdip._program.presolve.fixed_columns import drop_fixed_columns
 from dpdip._program.presolve.free_relief import drop_free_relief
@@ -22,6 +24,7 @@ from dpdip._program.presolve.stocks import count_stocks_from_full
 from dpdip._program.program import Solution
 from dpdip._program.structure import find_capacities
 from tests.programs.generators import Plan, in_units, rescaled, small_program, without_names
+from tests.programs.parts import System
 from tests.programs.trials import truth
 
 
@@ -58,6 +61,7 @@ def programs():
         drop_settled_rows,
         drop_free_relief,
         fix_idle_columns,
+        dissolve_cost_variables,
         date,
         count_stocks_from_full,
         join_equations,
@@ -68,7 +72,8 @@ def programs():
 )
 def test_the_round_trip_keeps_the_optimum_and_its_duals(reduce):
     checked = 0
-    for program in programs():
+    with_cost_variables = [System(seed).as_written() for seed in (1, 2, 4, 5, 7, 8)]
+    for program in chain(with_cost_variables if reduce is dissolve_cost_variables else [], programs()):
         with np.errstate(all="ignore"):
             reduced = reduce(program) if (program.low <= program.high).all() else None
         if checked == 15:

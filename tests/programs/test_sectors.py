@@ -8,7 +8,6 @@ import pytest
 from pytest import approx
 
 from benchmarks.expansion import study
-from dpdip._ipm.forms.program import point as program_point
 from dpdip._ipm.forms.program.form import analyse
 from dpdip._ipm.settings import PROGRAM
 from dpdip._newton import bordered, dense_tree, tree_work, windows
@@ -20,6 +19,7 @@ from dpdip._program.presolve.ledgers import sum_ledgers
 from dpdip._program.presolve.stack import presolve
 from dpdip._program.program import Solution
 from dpdip._readers.linopy_model import LinopyModel
+from dpdip._studies.program import study as program_study
 from tests.programs.generators import INF, Builder
 from tests.programs.solving import by_dpdip, on_threads
 from tests.programs.trials import truth
@@ -79,7 +79,7 @@ def optimum_of_highs():
 def test_a_forecast_has_the_joins_of_the_solve(few_shared, monkeypatch):
     def joins_made_by(module):
         def recorded(size, pivots, holders, span):
-            joins[span] = size, pivots
+            joins.setdefault(span, (size, pivots))  # not those of the smallest optimum
             return chain(size, pivots, holders, span)
 
         joins = {}
@@ -143,7 +143,7 @@ def test_a_ledger_that_cannot_balance_is_infeasible_and_one_that_earns_is_unboun
 def test_a_start_that_is_far_too_small_does_not_make_it_crawl(monkeypatch):
     def iterations(**settings):
         monkeypatch.setattr(
-            program_point, "PROGRAM", replace(PROGRAM, start_price_margin=1e-4, start_room=1.0, **settings)
+            program_study, "PROGRAM", replace(PROGRAM, start_price_margin=1e-4, start_room=1.0, **settings)
         )
         result = on_threads(model_of(20))
         return result.iterations if result.status == "optimal" else INF

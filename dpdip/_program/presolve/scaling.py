@@ -14,6 +14,8 @@ _NO_SAY = 1e-12  # of a row or column without entries, so that nothing is divide
 _MOST_SWEEPS = 50
 _CLOSE = 0.01  # in the logarithm of a unit
 _DUST = 1e-12  # of the largest amount: a smaller one says nothing about the scale
+_PENALTY = 100.0  # times the next lower cost
+_FEW_COSTS = 0.05  # a share of them that is too small to be the ordinary ones
 _TYPICAL = 0.75  # the quantile of the amounts that becomes 1; most loads are small, and the large ones count
 
 
@@ -158,7 +160,15 @@ def _typical_cost(program: Program, is_capacity: Mask, column_unit: Floats) -> f
     """Of one unit for one period."""
     costs = (np.abs(program.slope) + program.curvature * column_unit) * column_unit
     periods = max(program.period.max(initial=0) + 1, 1)
-    return max(_quantile(costs[~is_capacity], 0.5), _quantile(costs[is_capacity], 0.5) / periods) or 1.0
+    return max(_ordinary_cost(costs[~is_capacity]), _ordinary_cost(costs[is_capacity]) / periods) or 1.0
+
+
+def _ordinary_cost(costs: Floats) -> float:
+    """The median of those that are no penalties. These may be on most columns, but lie far above all the others."""
+    costs = np.sort(costs[costs > 0])
+    (gaps,) = np.nonzero(costs[1:] > _PENALTY * costs[:-1])
+    gaps = gaps[gaps >= _FEW_COSTS * len(costs)]
+    return _quantile(costs[: gaps[0] + 1] if len(gaps) else costs, 0.5)
 
 
 def _quantile(values: Floats, share: float) -> float:

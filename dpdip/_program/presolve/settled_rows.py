@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dpdip._arrays import Floats, Mask, indices
 from dpdip._kernels import activity
@@ -20,11 +21,7 @@ from dpdip._program.program import Entries, Program, Solution
 
 def drop_settled_rows(program: Program) -> Reduction | None:
     """The columns of a row of the second kind are fixed at those values."""
-    matrix = program.matrix
-    limits = program.low, program.high, program.row_low, program.row_high
-    is_slack, side = activity.settled_rows(
-        indices(matrix.indptr), indices(matrix.indices), matrix.data, *limits, ROUNDING
-    )
+    is_slack, side = _settled(program)
     forcing = program.entries()
     forcing = forcing.take((~is_slack & (side != 0))[forcing.row])
     forcing = forcing.take(is_unrivalled(forcing.row, forcing.column))
@@ -40,6 +37,16 @@ def drop_settled_rows(program: Program) -> Reduction | None:
     reduced = replace(program, low=low, high=high).with_rows(is_kept)
     costs = reduced_costs(reduced, marked(forcing.column, len(low)))
     return Reduction(reduced, _SettledRows(is_kept, forcing, sides, program.is_equation[forcing.row], costs))
+
+
+def is_always_met(program: Program) -> Mask:
+    return _settled(program)[0]
+
+
+def _settled(program: Program) -> tuple[Mask, NDArray[np.int8]]:
+    matrix = program.matrix
+    limits = program.low, program.high, program.row_low, program.row_high
+    return activity.settled_rows(indices(matrix.indptr), indices(matrix.indices), matrix.data, *limits, ROUNDING)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 
 from dpdip._arrays import Floats, Mask
 from dpdip._program.limits import CapacityLimits, find_limits
+from dpdip._program.presolve.cost_variables import dissolve_cost_variables
 from dpdip._program.presolve.dating import sort_by_periods
 from dpdip._program.presolve.fixed_columns import drop_fixed_columns
 from dpdip._program.presolve.free_relief import drop_free_relief
@@ -30,6 +31,7 @@ _PASS = (
     drop_fixed_columns,
     drop_settled_rows,
     drop_free_relief,
+    dissolve_cost_variables,
 )
 _LAST = drop_fixed_columns, sort_by_periods, count_stocks_from_full, join_equations, sum_ledgers, orient_equations
 _MOST_PASSES = 12
@@ -42,6 +44,10 @@ class ReductionStack:
     def push(self, reduced: Reduction) -> Program:
         self._undos.append(reduced.undo)
         return reduced.program
+
+    def begin_with(self, reduced: Reduction) -> None:
+        """One that was made before all the others."""
+        self._undos.insert(0, reduced.undo)
 
     def apply(self, reductions: tuple[Callable[[Program], Reduction | None], ...], program: Program) -> Program:
         for reduce in reductions:

@@ -1,6 +1,6 @@
 """Any program: the root reduces it and cuts it into parts, and all ranks solve it together."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from time import perf_counter
@@ -15,12 +15,13 @@ from dpdip._ipm.forms.program.judge import Original
 from dpdip._ipm.forms.program.solver import ProgramSolver
 from dpdip._ipm.progress import Listener, Progress, Status
 from dpdip._ipm.recovery import Phase
+from dpdip._ipm.settings import PROGRAM
 from dpdip._ipm.solver import Ending
 from dpdip._newton.tree_work import TreeWork
 from dpdip._opf.messages import no_answer_message
 from dpdip._parallel.communicator import Communicator
 from dpdip._parallel.threads import ThreadCommunicator
-from dpdip._program.cut import Cut
+from dpdip._program.cut import Cut, hand_out
 from dpdip._program.part import Part
 from dpdip._program.presolve.orientation import orient_equations
 from dpdip._program.presolve.stack import StandardForm, presolve
@@ -34,6 +35,7 @@ from dpdip._studies.program import diagnosis, forecast, log
 from dpdip._studies.program.options import ProgramKeywords, ProgramOptions
 from dpdip._studies.program.result import DRY_RUN, ProgramResult
 from dpdip._studies.program.size import check_factor, check_matrix, check_variables
+from dpdip._studies.program.smallest import smallest_optimum
 from dpdip._writers.outputs import Outputs
 from dpdip._writers.terminal import Terminal, complain
 
@@ -123,6 +125,7 @@ def solve_program(
     with np.errstate(all="ignore"):
         with vigil.heeding_signals():
             run = _run_method(comm, briefing, plan, progress, terminal)
+            run = _made_small(comm, run, plan, progress, warn)
         traffic = area_totals.traffic(comm.gather(dict(vars(comm.traffic))))
         peaks = comm.gather(memory.peak_bytes())
         if plan is None:
@@ -194,11 +197,11 @@ def _run_method(
 ) -> _Run:
     if briefing.has_crossed_bounds:
         return _Run(Ending(Status.INFEASIBLE))
-    part = _hand_out(comm, plan)
+    part = hand_out(comm, plan.parts if plan else None)
     handed_out = perf_counter()
     with comm.together():
         check_matrix(count_entries(part), briefing.neighbours)
-    solver = ProgramSolver(comm, part, plan.original if plan else None, progress)
+    solver = ProgramSolver(comm, part, plan.original if plan else None, progress, PROGRAM)
     system = solver.form.system
     seconds = {"presolve": handed_out - plan.started if plan else 0.0, "ordering": perf_counter() - handed_out}
     terminal.say(log.factor_line(comm, system), "")
@@ -210,14 +213,16 @@ def _run_method(
     return _Run(ending, solver.judge.evidence, tuple(seconds.items()))
 
 
-def _hand_out(comm: Communicator, plan: ProgramPlan | None) -> Part:
-    if plan is None:
-        received: dict[int, Part] = comm.swap({}, [0])
-        return received[0]
-    for rank, part in plan.parts:
-        if rank != comm.rank:
-            comm.swap({rank: part}, ())
-    return part
+def _made_small(
+    comm: Communicator, run: _Run, plan: ProgramPlan | None, progress: Progress, warn: Callable[[str], None]
+) -> _Run:
+    """Collective."""
+    if run.ending.status is not Status.OPTIMAL:
+        return run
+    started = perf_counter()
+    found = (plan.model.program, run.evidence) if plan and run.evidence else None
+    smallest = smallest_optimum(comm, found, progress, warn)
+    return _Run(run.ending, smallest, (*run.seconds, ("the smallest optimum", perf_counter() - started)))
 
 
 def _why_no_optimum(model: Model, run: _Run, progress: Progress) -> diagnosis.Diagnosis:

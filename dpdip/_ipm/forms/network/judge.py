@@ -36,6 +36,9 @@ class NetworkJudge(Judge):
         """Collective."""
         return self._presolve.restore(self._point) if self._presolve else self._point
 
+    def own_gap(self) -> float:
+        return 0.0
+
     def of_optimum(self, now: Measures) -> Stop | None:
         if _gives_way(self._point, now, self._tolerance):
             return Stop.FENCED

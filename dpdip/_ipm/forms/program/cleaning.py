@@ -9,7 +9,6 @@ import numpy as np
 
 from dpdip._arrays import Floats, Mask
 from dpdip._ipm.forms.program.form import ProgramForm
-from dpdip._ipm.forms.program.point import ProgramPoint
 from dpdip._program.part import PartSolution
 
 
@@ -19,7 +18,7 @@ def cleaned(form: ProgramForm) -> PartSolution:
     state = form.point.state
     nodal = state.nodal.copy()
     values = state.values.copy()
-    is_held, is_released = _partition(point)
+    is_held, is_released = _partition(form)
     is_held = _find_face(form, is_held)
     primal = _on_bounds(form, is_held)
     # Releasing the duals moves the values too, by as much as their slacks. So the values were taken first.
@@ -52,14 +51,23 @@ def _find_face(form: ProgramForm, is_held: Mask) -> Mask:
     return is_held
 
 
-def _partition(point: ProgramPoint) -> tuple[Mask, Mask]:
-    """The sides at which values are held, of which each has one at most, and the values that are released."""
+def _partition(form: ProgramForm) -> tuple[Mask, Mask]:
+    """The sides at which values are held, of which each has one at most, and the values that are released.
+
+    A weight depends on the size of the part that it is in. So it counts only where the last step does not tell: there
+    one of s and z has fallen with μ, and the other has stayed (Tapia's indicator).
+    """
+    point = form.point
     state = point.state
-    clearly = point.settings.cleaning_contrast
+    settings = point.settings
     weight = state.dual / state.slack / state.regularization.price_level
+    slack_fall, dual_fall = form.search.last_falls()
+    is_pressed = (slack_fall > settings.telling_fall) & (np.abs(dual_fall - 1) < settings.staying_change)
+    is_left = (dual_fall > settings.telling_fall) & (np.abs(slack_fall - 1) < settings.staying_change)
+    is_pressed |= (weight > settings.cleaning_contrast) & ~is_left
+    is_left |= (weight < 1 / settings.cleaning_contrast) & ~is_pressed
     is_lower_harder = state.dual[0] >= state.dual[1]
-    is_held = (weight > clearly) & np.array([is_lower_harder, ~is_lower_harder])
-    return is_held, weight.max(axis=0) < 1 / clearly
+    return is_pressed & np.array([is_lower_harder, ~is_lower_harder]), is_left[0] & is_left[1]
 
 
 def _project(form: ProgramForm, is_held: Mask, is_released: Mask) -> None:

@@ -18,6 +18,7 @@ from dpdip._ipm.form import Form
 from dpdip._ipm.forms.program.point import ProgramPoint
 from dpdip._ipm.forms.program.search import ProgramSearch
 from dpdip._ipm.forms.program.start import least_squares_start
+from dpdip._ipm.settings import Settings
 from dpdip._newton.bordered import BorderedSystem
 from dpdip._parallel.halo import Halo
 from dpdip._program.part import Part
@@ -48,8 +49,8 @@ class ProgramForm(Form):
     point: ProgramPoint
     search: ProgramSearch
 
-    def __init__(self, part: Part, halo: Halo, system: BorderedSystem) -> None:
-        self.point = ProgramPoint(part, halo)
+    def __init__(self, part: Part, halo: Halo, system: BorderedSystem, settings: Settings) -> None:
+        self.point = ProgramPoint(part, halo, settings)
         self.system = system
         self.search = ProgramSearch(self.point, system)
         self.objective_unit = part.cost_unit

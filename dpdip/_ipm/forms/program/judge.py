@@ -31,6 +31,7 @@ class Original(NamedTuple):
     program: Program
     stack: ReductionStack
     cut: Cut
+    is_on_face: bool = False  # whether all that was solved for costs nothing, the rest being an optimum's
 
 
 class ProgramJudge(Judge):
@@ -40,15 +41,29 @@ class ProgramJudge(Judge):
         self._form = form
         self._settings = form.point.settings
         self._original = original
+        self._is_on_face = original is not None and original.is_on_face
         self._tolerance = tolerance
         self.evidence: Solution | None = None  # on the root: the last optimum, ray or proof that has passed
         self.seconds = 0.0  # spent on checks
+        self._unsettled: list[PartSolution] = []  # the point before it was settled, once there is one
         self._best_priced: tuple[float, PartSolution] | None = None  # of those judged, with its dual residual
+
+    def own_gap(self) -> float:
+        gap = 0.0
+
+        def note(program: Program, solution: Solution) -> bool:
+            nonlocal gap
+            gap = 0.0 if self._is_on_face else check.own_gap(program, solution.x, solution.y)
+            return False
+
+        self._unsettled = [self._form.point.solution()]
+        self._passes(self._unsettled[0], Meaning.OPTIMUM, note)
+        return self._form.point.comm.largest(gap)
 
     def of_optimum(self, now: Measures) -> Stop | None:
         """The clean point is preferred, if need be with the duals of the interior one.
 
-        The damping that lets the last steps meet the rows can spoil the duals, so the best earlier ones are tried too.
+        Rounding and damping in the last steps can spoil the duals, so the best earlier ones are tried too.
         And where nothing is spent, duals of 0 may prove that exactly, while any others would magnify the rounding.
         """
         point = self._form.point
@@ -57,9 +72,10 @@ class ProgramJudge(Judge):
         if not self._best_priced or now.dual_residual <= self._best_priced[0]:
             self._best_priced = now.dual_residual, interior
         priced = [interior] if self._best_priced[1] is interior else [interior, self._best_priced[1]]
+        priced += self._unsettled
         if abs(now.objective) <= self._tolerance * now.size:
             priced.append(interior.without_duals())
-        for values, duals in [(clean, clean), *product([clean, interior], priced)]:
+        for values, duals in [(clean, clean), *product([clean, interior], priced), *product(self._unsettled, repeat=2)]:
             candidate = values._replace(multipliers=duals.multipliers, limit_duals=duals.limit_duals)
             if self._passes(candidate, Meaning.OPTIMUM, self._is_optimal):
                 return Stop.OPTIMAL
@@ -138,6 +154,8 @@ class ProgramJudge(Judge):
         return bool(comm.largest(passes))
 
     def _is_optimal(self, program: Program, solution: Solution) -> bool:
+        if self._is_on_face:
+            return self._is_feasible(program, solution)
         return check.is_optimal(program, solution.x, solution.y, self._tolerance)
 
     def _is_feasible(self, program: Program, solution: Solution) -> bool:

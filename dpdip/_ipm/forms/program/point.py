@@ -10,7 +10,7 @@ A nodal array has k or y at each node, or r_k or r_y. The values are p, the movi
 import numpy as np
 
 from dpdip._ipm.point import BoundSums, NodeSums, Point, VariableSums
-from dpdip._ipm.settings import PROGRAM
+from dpdip._ipm.settings import Settings
 from dpdip._ipm.state import State
 from dpdip._kernels import program
 from dpdip._newton.elimination import Stage
@@ -19,14 +19,14 @@ from dpdip._program.part import Part, PartSolution
 
 
 class ProgramPoint(Point):
-    def __init__(self, part: Part, halo: Halo) -> None:
+    def __init__(self, part: Part, halo: Halo, settings: Settings) -> None:
         variables = part.variables
         limits = part.limits
         capacities = part.capacities
         low = np.concatenate([variables.low, limits.low, capacities.low])
         high = np.concatenate([variables.high, limits.high, capacities.high])
-        state = State.blank((halo.size,), len(low), PROGRAM)
-        super().__init__(halo, state, np.array([low, high]), part.constant, PROGRAM.least_program_size)
+        state = State.blank((halo.size,), len(low), settings)
+        super().__init__(halo, state, np.array([low, high]), part.constant, settings.least_program_size)
         self.part = part
         self.curvature = variables.curvature
         self.of_variables = slice(len(variables))

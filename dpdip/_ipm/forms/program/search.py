@@ -47,6 +47,7 @@ class ProgramSearch(Search):
         self.offset = point.predictor_offset  # h, of the predictor and then of each corrector
         self._slack_step, self._dual_step, self._shift = np.zeros((3, *point.state.slack.shape))
         self._sides = barrier.WeightedStep(point.barrier, self._slack_step, self._dual_step, self._shift)
+        self._taken = Lengths(0.0, 0.0)
         all_work, _ = point.comm.agree(list(Work.of(system, len(self.offset))))
         self._most_correctors = Work(*all_work).correctors(point.settings)
 
@@ -138,7 +139,15 @@ class ProgramSearch(Search):
 
     def take(self, primal: float, dual: float) -> None:
         self._sides.advance(primal, dual)
+        self._taken = Lengths(primal, dual)
         self.move(primal, dual)
+
+    def last_falls(self) -> tuple[Floats, Floats]:
+        """By what factor each slack fell in the last step, and each dual."""
+        state = self._point.state
+        of_slacks = 1 - self._taken.primal * self._slack_step / state.slack
+        of_duals = 1 - self._taken.dual * self._dual_step / state.dual
+        return of_slacks, of_duals
 
     def move(self, primal: float, dual: float) -> None:
         """The variables and the multipliers alone."""

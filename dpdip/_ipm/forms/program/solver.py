@@ -6,6 +6,7 @@ from dpdip._arrays import Integers
 from dpdip._ipm.forms.program.form import ProgramForm, analyse
 from dpdip._ipm.forms.program.judge import Original, ProgramJudge
 from dpdip._ipm.progress import Progress
+from dpdip._ipm.settings import PROOF, Settings
 from dpdip._ipm.solver import Solver
 from dpdip._ipm.termination import Goal
 from dpdip._parallel.communicator import Communicator
@@ -17,16 +18,23 @@ class ProgramSolver(Solver):
     form: ProgramForm
     judge: ProgramJudge
 
-    def __init__(self, comm: Communicator, part: Part, original: Original | None, progress: Progress) -> None:
+    def __init__(
+        self,
+        comm: Communicator,
+        part: Part,
+        original: Original | None,
+        progress: Progress,
+        settings: Settings,
+    ) -> None:
         super().__init__(progress)
         self._part = part
         self._halo = Halo(comm, *part.nodes)
-        self.form = ProgramForm(part, self._halo, analyse(part, self._halo))
+        self.form = ProgramForm(part, self._halo, analyse(part, self._halo), settings)
         self.judge = ProgramJudge(self.form, original, progress.options.tol)
 
     def _form_for(self, goal: Goal) -> ProgramForm:
         part = self._part.for_rays() if goal is Goal.RAY else self._part.for_least_violation()
-        self.judge.of_proof = ProgramForm(part, self._halo, self.form.system)
+        self.judge.of_proof = ProgramForm(part, self._halo, self.form.system, PROOF)
         return self.judge.of_proof
 
     def _keys(self, goal: Goal) -> Integers:
