@@ -19,11 +19,12 @@ from time import perf_counter
 from threadpoolctl import threadpool_limits
 
 import dpdip
-from benchmarks import grids, peers
-from benchmarks.harness import machine, print_table
-from benchmarks.library import expected_rows
-from benchmarks.model import Model
+from benchmarks.harness import machine
 from benchmarks.simplex import Simplex
+from tests.oracles import grids, peers
+from tests.oracles.library import expected_rows
+from tests.oracles.model import Model
+from tests.ranks import print_table
 
 PEERS = {"piqp": "PIQP", "clarabel": "Clarabel", "highs": "HiGHS", "pypower": "PYPOWER", "simplex": "simplex"}
 PYPOWER_MAX_BUSES = 15_000  # it makes dense matrices with a row and a column per bus: 41 GiB for 70,000

@@ -14,7 +14,7 @@ import numpy as np
 import pypsa
 from threadpoolctl import threadpool_limits
 
-from benchmarks.harness import machine, print_table
+from benchmarks.harness import machine
 from dpdip._ipm.forms.program.solver import ProgramSolver
 from dpdip._ipm.progress import Listener, Progress
 from dpdip._ipm.settings import SolverOptions
@@ -22,6 +22,7 @@ from dpdip._parallel.threads import ThreadCommunicator
 from dpdip._program.cut import Cut
 from dpdip._program.presolve.stack import presolve
 from dpdip._readers.linopy_model import LinopyModel
+from tests.ranks import print_table
 
 
 def least_seconds(work):

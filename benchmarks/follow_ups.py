@@ -16,7 +16,7 @@ import pypsa
 from pypsa.descriptors import nominal_attrs
 
 import dpdip
-from benchmarks.harness import print_table
+from tests.ranks import print_table
 
 SLACK, DUST = 0.05, 1e-3
 

@@ -26,12 +26,13 @@ from pathlib import Path
 import orjson
 import psutil
 
-from benchmarks import grids, horizons
-from benchmarks.harness import launch, machine, print_table, start
+from benchmarks.harness import machine
 from benchmarks.projection import project
 from benchmarks.ranks import plan_job
 from benchmarks.replay import AREAS, BOUNDARY
-from dpdip._studies.mps.options import is_program_file
+from dpdip._adapters.program_files.options import is_program_file
+from tests.oracles import grids, horizons
+from tests.ranks import launch, print_table, start
 
 _SECONDS = 3600
 

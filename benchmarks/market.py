@@ -20,8 +20,9 @@ import pandas as pd
 from pypower.api import ext2int, makePTDF
 
 import dpdip
-from benchmarks.harness import machine, print_table
+from benchmarks.harness import machine
 from benchmarks.production import timed
+from tests.ranks import print_table
 from tests.studies.market.test_market import trial
 
 CARBON_PRICE = 40.0

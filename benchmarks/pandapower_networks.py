@@ -17,12 +17,10 @@ import pandapower
 import pandapower.networks
 
 import dpdip
-from benchmarks.verify import violations
 from dpdip._readers.cases import read_case
-from dpdip._writers.solved_case import solved_case
-
-# Tighter than pandapower's defaults, which leave outputs a tenth of a MW from their optimum.
-TIGHT = {f"PDIPM_{name}TOL": 1e-9 for name in ("FEAS", "GRAD", "COMP", "COST")}
+from dpdip._results.solved_case import solved_case
+from tests.oracles.pandapower_networks import TIGHT, differing_tables
+from tests.oracles.verify import violations
 
 
 def networks(names):
@@ -33,14 +31,6 @@ def networks(names):
             net = make()
             if isinstance(net, pandapower.pandapowerNet) and len(net.bus):
                 yield name, net
-
-
-def differing_tables(ours, theirs, tolerance=1e-3):
-    def is_same(a, b):
-        return a.shape == b.shape and np.allclose(a.astype(float), b.astype(float), 1e-5, tolerance, equal_nan=True)
-
-    names = [name for name in theirs if name.startswith("res_") and hasattr(theirs[name], "columns")]
-    return [name for name in names if not is_same(ours[name], theirs[name])]
 
 
 def converged(run, net, *choices):

@@ -15,8 +15,9 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 import dpdip
-from benchmarks import note
-from benchmarks.harness import launch, machine, print_table
+from benchmarks.harness import machine
+from tests.oracles import note
+from tests.ranks import launch, print_table
 
 TOLERANCES = (1e-6, 1e-7, 1e-8, 1e-9, 1e-10, 1e-11, "adaptive")
 BLUE, ORANGE, GREEN = "#0072b2", "#d55e00", "#009e73"

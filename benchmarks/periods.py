@@ -18,9 +18,10 @@ import orjson
 import pandas
 
 import dpdip
-from benchmarks import grids, horizons, peers
-from benchmarks.harness import PEAK, launch, machine, print_table, run_parts, two_ranks, world
+from benchmarks.harness import PEAK, machine, run_parts, two_ranks, world
 from benchmarks.series import check, interleaved
+from tests.oracles import grids, horizons, peers
+from tests.ranks import launch, print_table
 
 SMALL, DAY, WEEK = ("pglib_opf_case118_ieee", 720, 10), (grids.MEDIUM, 24, 50), (grids.MEDIUM, 168, 50)
 

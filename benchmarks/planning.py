@@ -26,14 +26,15 @@ from pathlib import Path
 import numpy as np
 
 import dpdip
-from benchmarks.harness import machine, print_table
+from benchmarks.harness import machine
+from dpdip._adapters.program_files.options import is_program_file
 from dpdip._api.calling import results
+from dpdip._drivers.program.options import ProgramOptions
 from dpdip._readers.linopy_model import LinopyModel
 from dpdip._readers.programs.files import FileModel
 from dpdip._run.spawn import ONE_THREAD
-from dpdip._studies.mps.options import is_program_file
-from dpdip._studies.program.options import ProgramOptions
 from tests.programs.generators import without_names
+from tests.ranks import print_table
 
 
 def apart(function, *arguments):

@@ -18,9 +18,10 @@ from pathlib import Path
 import numpy as np
 import pandas
 
-from benchmarks import grids, horizons, peers
-from benchmarks.harness import PEAK, launch, machine, print_table, run_parts, start
+from benchmarks.harness import PEAK, machine, run_parts
 from benchmarks.series import check
+from tests.oracles import grids, horizons, peers
+from tests.ranks import launch, print_table, start
 
 KEPT, AHEAD, UNITS = 24, 24, 50
 TOTALS = "gen_total,branch_total,area_total"

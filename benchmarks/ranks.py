@@ -17,20 +17,21 @@ from pathlib import Path
 from time import perf_counter
 from unittest.mock import patch
 
-from benchmarks import grids, horizons
-from benchmarks.harness import launch, machine, print_table, run_parts, start, two_ranks
+from benchmarks.harness import machine, run_parts, two_ranks
 from benchmarks.periods import WEEK
 from benchmarks.projection import project
 from benchmarks.replay import solve
 from benchmarks.security import LARGE, STUDY
+from dpdip._drivers.horizon.options import HorizonOptions
+from dpdip._drivers.program.options import ProgramOptions
+from dpdip._drivers.series import batches
+from dpdip._drivers.series.options import SeriesOptions
+from dpdip._drivers.single.options import SingleOptions
 from dpdip._parallel.launcher import launched_world
 from dpdip._parallel.threads import ThreadCommunicator
 from dpdip._readers.linopy_model import LinopyModel
-from dpdip._studies.horizon.options import HorizonOptions
-from dpdip._studies.program.options import ProgramOptions
-from dpdip._studies.series import batches
-from dpdip._studies.series.options import SeriesOptions
-from dpdip._studies.single.options import SingleOptions
+from tests.oracles import grids, horizons
+from tests.ranks import launch, print_table, start
 
 
 def week_job():
@@ -82,7 +83,7 @@ def two(path, runs):
 def check(runs):
     """All figures are from the best of the runs. Two real ranks slow each other, by sharing the memory's bandwidth.
     So the replay is made again while the other core solves the same study."""
-    from benchmarks.expansion import study
+    from tests.oracles.expansion import study
 
     jobs = {
         "one solve": SingleOptions(grids.load(LARGE[1])),

@@ -18,17 +18,17 @@ from typing import NamedTuple
 from unittest.mock import patch
 
 from dpdip._api.studies import study_of
+from dpdip._drivers.horizon.block_solve import BlockSolve
 from dpdip._ipm.forms.program.point import ProgramPoint
 from dpdip._ipm.solver import Solver
 from dpdip._newton.schur import Schur
 from dpdip._opf.site import Site
 from dpdip._parallel.communicator import Communicator
 from dpdip._parallel.threads import ThreadCommunicator, thread_team
-from dpdip._run.collector import Collector
+from dpdip._reports.outputs import Outputs
+from dpdip._reports.writer import Writer
+from dpdip._results.assembly import Collector
 from dpdip._run.runner import run
-from dpdip._studies.horizon.block_solve import BlockSolve
-from dpdip._writers.outputs import Outputs
-from dpdip._writers.writer import Writer
 
 PARTS = AROUND, AREAS, BOUNDARY = ("before and after", "in the areas", "on the boundary")
 _BEGINS = [(AREAS, Site, "__init__"), (AREAS, Solver, "__init__")]

@@ -21,11 +21,12 @@ from pathlib import Path
 from statistics import median
 
 import dpdip
-from benchmarks import grids
-from benchmarks.harness import launch, machine, print_table, two_ranks, world
+from benchmarks.harness import machine, two_ranks, world
 from benchmarks.projection import project
 from benchmarks.replay import PARTS
-from dpdip._studies.single.options import SingleOptions
+from dpdip._drivers.single.options import SingleOptions
+from tests.oracles import grids
+from tests.ranks import launch, print_table
 
 STRONG, WEAK = "pglib_opf_case78484_epigrids", "pglib_opf_case9241_pegase"
 COUNTS = (1, 2, 4, 8, 16, 32, 64)

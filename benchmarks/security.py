@@ -5,7 +5,6 @@
 Every study is of all branches with overloads at 1000 $/MWh, but for the answers and for PyPSA, whose limits are hard.
 """
 
-import csv
 import json
 import logging
 import subprocess
@@ -20,29 +19,17 @@ from pypower import idx_bus as bu
 from pypower import idx_gen as ge
 
 import dpdip
-from benchmarks import grids, peers
-from benchmarks.grids import profile
-from benchmarks.harness import PEAK, launch, machine, print_table, run_parts, start, world
-from benchmarks.library import EXPECTED
-from benchmarks.model import Model
+from benchmarks.harness import PEAK, machine, run_parts, world
 from benchmarks.series import check, interleaved
+from tests.oracles import grids, peers
+from tests.oracles.grids import profile
+from tests.oracles.model import Model
+from tests.oracles.security import expected_studies, faults
+from tests.ranks import launch, print_table, start
 
 STUDY = {"contingencies": "all", "overload_cost": 1000}
 FLAGS = ["--contingencies", "all", "--overload-cost", 1000, "--quiet"]
 LARGE = ["pglib_opf_case9241_pegase", "pglib_opf_case78484_epigrids"]
-
-
-def expected_studies():
-    with open(EXPECTED / "security.csv", newline="") as file:
-        return list(csv.DictReader(file))
-
-
-def faults(row, **more):
-    prices = {name: float(row[name]) for name in ("emergency", "overload_cost", "shed_cost") if row[name]}
-    result = dpdip.solve(row["case"], contingencies="all", **prices, **more)
-    is_right = abs((result.objective or 0) - float(row["objective"] or 0)) <= 1e-6 * float(row["objective"] or 0)
-    found = result.status, result.security["outages"], is_right
-    return [] if found == (row["status"], int(row["outages"]), True) else [f"{row['case']}: {result}"]
 
 
 def answers(_):

@@ -17,11 +17,12 @@ import pandas
 from pypower.idx_bus import BUS_I, GS, PD
 
 import dpdip
-from benchmarks import grids
-from benchmarks.grids import profile
-from benchmarks.harness import PEAK, launch, machine, print_table, run_parts, start
-from benchmarks.model import Model
+from benchmarks.harness import PEAK, machine, run_parts
 from benchmarks.simplex import Simplex
+from tests.oracles import grids
+from tests.oracles.grids import profile
+from tests.oracles.model import Model
+from tests.ranks import launch, print_table, start
 
 LINEAR = grids.LINEAR[:4]
 QUADRATIC = ["pglib_opf_case10000_goc", "case_ACTIVSg2000"]

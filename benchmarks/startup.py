@@ -9,9 +9,10 @@ from time import perf_counter
 import powerio
 
 import dpdip
-from benchmarks import grids
-from benchmarks.harness import launch, machine, print_table
+from benchmarks.harness import machine
 from dpdip._readers.library import find_case
+from tests.oracles import grids
+from tests.ranks import launch, print_table
 
 SCRIPT = "from pypower.api import case118, rundcopf; assert rundcopf(case118())['success']"
 

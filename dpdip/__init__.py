@@ -10,12 +10,12 @@ from dpdip._errors import CaseError
 from dpdip._version import __version__
 
 if TYPE_CHECKING:
-    from dpdip._api.pandapower import rundcopp
-    from dpdip._api.pypower import rundcopf
-    from dpdip._api.pypsa import LinopySolver, optimize_pypsa
+    from dpdip._adapters.pandapower import rundcopp
+    from dpdip._adapters.pypower import rundcopf
+    from dpdip._adapters.pypsa.calls import LinopySolver, optimize_pypsa
     from dpdip._api.solve import load_case, solve, solve_periods, solve_scenarios
-    from dpdip._studies.horizon.schedule import Schedule
-    from dpdip._writers.result import Result
+    from dpdip._results.result import Result
+    from dpdip._results.schedule import Schedule
 
 __all__ = [
     "CaseError",
@@ -33,9 +33,18 @@ __all__ = [
 ]
 
 # Loaded on first use, so that the command line can set NumPy's threads before NumPy starts.
-_HOMES = {"Result": "_writers.result", "rundcopf": "_api.pypower", "rundcopp": "_api.pandapower"}
-_HOMES |= {"Schedule": "_studies.horizon.schedule", "optimize_pypsa": "_api.pypsa", "LinopySolver": "_api.pypsa"}
-_HOMES |= dict.fromkeys(["load_case", "solve", "solve_periods", "solve_scenarios"], "_api.solve")
+_HOMES = {
+    "LinopySolver": "_adapters.pypsa.calls",
+    "Result": "_results.result",
+    "Schedule": "_results.schedule",
+    "load_case": "_api.solve",
+    "optimize_pypsa": "_adapters.pypsa.calls",
+    "rundcopf": "_adapters.pypower",
+    "rundcopp": "_adapters.pandapower",
+    "solve": "_api.solve",
+    "solve_periods": "_api.solve",
+    "solve_scenarios": "_api.solve",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -18,6 +18,10 @@ set -uo pipefail
 is_due=""
 trap 'is_due=yes; scancel --signal=TERM "$SLURM_JOB_ID"' USR1 # this reaches the tasks, and not this shell
 
+# MPICH names its shared memory after the job and the step, and cannot start on what killed ranks have left of it. A
+# requeued job counts its steps from 0 again, so use up the numbers that its earlier runs have had.
+for ((run = 0; run < ${SLURM_RESTART_COUNT:-0}; run++)); do srun --ntasks=1 --nodes=1 true; done
+
 # In the background, since bash runs a trap only between commands. The trap ends the first wait.
 srun --kill-on-bad-exit python -m dpdip --checkpoint "dpdip-$SLURM_JOB_ID.state" "$@" &
 wait $!

@@ -6,8 +6,8 @@ import json
 import signal
 from types import SimpleNamespace
 
-from benchmarks.harness import launch
 from dpdip._cli.command import command
+from tests.ranks import launch
 
 
 def dpdip_command(*arguments, ranks=None, **keywords):

@@ -3,11 +3,11 @@
 import pytest
 
 import dpdip
-from benchmarks import peers
-from benchmarks.model import Model
-from benchmarks.verify import violations
 from dpdip._readers.cases import read_case
-from dpdip._writers.solved_case import solved_case
+from dpdip._results.solved_case import solved_case
+from tests.oracles import peers
+from tests.oracles.model import Model
+from tests.oracles.verify import violations
 
 
 def solve_checked(case, **options):

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dpdip._drivers.areas.whole_case import WholeCase
 from dpdip._grid.network import GridModel
 from dpdip._opf.site import Site
 from dpdip._parallel.threads import ThreadCommunicator, thread_team
 from dpdip._readers.cases import read_case
-from dpdip._run.whole_case import WholeCase
 
 
 def on_each_area(case, work, areas=None):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.harness import ROOT
+from tests.ranks import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "cases" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 TASKS = ["solve", "series", "security", "storage", "production", "planning", "other-tools", "cluster"]

@@ -11,14 +11,14 @@ from typing import Any, ParamSpec, TypeVar
 from threadpoolctl import ThreadpoolController
 
 from dpdip._api.studies import OPTIONS, study_of
+from dpdip._drivers.horizon.options import HorizonOptions
+from dpdip._drivers.program.options import ProgramOptions
 from dpdip._errors import CaseError, TerminatedError
 from dpdip._keywords import in_keywords, is_count
+from dpdip._reports.terminal import Terminal
 from dpdip._run import signals
 from dpdip._run.runner import run
 from dpdip._run.study import Request
-from dpdip._studies.horizon.options import HorizonOptions
-from dpdip._studies.program.options import ProgramOptions
-from dpdip._writers.terminal import Terminal
 
 _Keywords = ParamSpec("_Keywords")
 _Returned = TypeVar("_Returned")

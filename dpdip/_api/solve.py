@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 from dpdip._api.calling import with_keywords_of
 from dpdip._arrays import Columns
+from dpdip._drivers.horizon.options import HorizonOptions
+from dpdip._drivers.series.options import SeriesOptions
+from dpdip._drivers.series.study import SeriesTotals
+from dpdip._drivers.single.options import SingleOptions
 from dpdip._errors import CaseError
 from dpdip._readers.cases import Source, read_case
-from dpdip._studies.horizon.options import HorizonOptions
-from dpdip._studies.series.options import SeriesOptions
-from dpdip._studies.series.study import SeriesTotals
-from dpdip._studies.single.options import SingleOptions
-from dpdip._writers.result import Result
+from dpdip._results.result import Result
 
 if TYPE_CHECKING:
-    from dpdip._studies.horizon.schedule import Schedule
+    from dpdip._results.schedule import Schedule
 
 
 def load_case(case: Source) -> dict[str, Any]:

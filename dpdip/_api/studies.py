@@ -2,13 +2,13 @@
 
 from typing import Any
 
+from dpdip._adapters.program_files.options import FileOptions
+from dpdip._adapters.pypsa.options import NetworkOptions
+from dpdip._drivers.horizon.options import HorizonOptions
+from dpdip._drivers.program.options import ProgramOptions
+from dpdip._drivers.series.options import SeriesOptions
+from dpdip._drivers.single.options import SingleOptions
 from dpdip._run.study import Request, Study
-from dpdip._studies.horizon.options import HorizonOptions
-from dpdip._studies.mps.options import FileOptions
-from dpdip._studies.program.options import ProgramOptions
-from dpdip._studies.pypsa.options import NetworkOptions
-from dpdip._studies.series.options import SeriesOptions
-from dpdip._studies.single.options import SingleOptions
 
 #: On the command line, the first that any option asks for is taken, or else the last.
 OPTIONS = HorizonOptions, SeriesOptions, SingleOptions
@@ -16,25 +16,25 @@ OPTIONS = HorizonOptions, SeriesOptions, SingleOptions
 
 def study_of(options: Request) -> type[Study[Any, Any]]:
     if isinstance(options, FileOptions):
-        from dpdip._studies.mps.study import FileStudy
+        from dpdip._adapters.program_files.study import FileStudy
 
         return FileStudy
     if isinstance(options, ProgramOptions):
-        from dpdip._studies.program.study import ProgramStudy
+        from dpdip._drivers.program.study import ProgramStudy
 
         return ProgramStudy
     if isinstance(options, NetworkOptions):
-        from dpdip._studies.pypsa.study import NetworkStudy
+        from dpdip._adapters.pypsa.study import NetworkStudy
 
         return NetworkStudy
     if isinstance(options, HorizonOptions):
-        from dpdip._studies.horizon.study import HorizonStudy
+        from dpdip._drivers.horizon.study import HorizonStudy
 
         return HorizonStudy
     if isinstance(options, SeriesOptions):
-        from dpdip._studies.series.study import SeriesStudy
+        from dpdip._drivers.series.study import SeriesStudy
 
         return SeriesStudy
-    from dpdip._studies.single.study import SingleSolve
+    from dpdip._drivers.single.study import SingleSolve
 
     return SingleSolve

@@ -3,15 +3,15 @@
 import argparse
 from typing import Any, NoReturn
 
+from dpdip._adapters.program_files.options import FileOptions, is_program_file
+from dpdip._adapters.pypsa.options import NetworkCall, NetworkOptions
 from dpdip._api.studies import OPTIONS
+from dpdip._drivers.program.options import ProgramKeywords
 from dpdip._errors import CaseError
 from dpdip._keywords import Keywords, flag
+from dpdip._reports.outputs import Outputs
 from dpdip._run.long_options import LongOptions
 from dpdip._run.study import Request
-from dpdip._studies.mps.options import FileOptions, is_program_file
-from dpdip._studies.program.options import ProgramKeywords
-from dpdip._studies.pypsa.options import NetworkCall, NetworkOptions
-from dpdip._writers.outputs import Outputs
 
 _KINDS: tuple[type[Keywords], ...] = OPTIONS[0], NetworkOptions, FileOptions, Outputs
 _DECLARED = {name: (default, about) for kind in _KINDS for name, default, about in kind.declared()}

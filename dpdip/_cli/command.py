@@ -15,22 +15,22 @@ from typing import TYPE_CHECKING, NoReturn
 from dpdip._api.studies import study_of
 from dpdip._cli.arguments import parser, request_from
 from dpdip._cli.heap import keep_pages
+from dpdip._drivers.areas.split_case import is_split_case
+from dpdip._drivers.areas.whole_case import WholeCase
+from dpdip._drivers.single.options import SingleOptions
 from dpdip._errors import CaseError, describe
+from dpdip._features.contingencies.request import read_added_limits
 from dpdip._parallel.communicator import Communicator
 from dpdip._parallel.launcher import launched_rank, launched_world
 from dpdip._parallel.threads import ThreadCommunicator
 from dpdip._readers.cases import is_pypsa, read_case
 from dpdip._readers.text import outputs_refused
+from dpdip._reports.files import Staging
+from dpdip._reports.locks import held
+from dpdip._reports.terminal import Terminal, complain
 from dpdip._run.long_options import LongOptions
 from dpdip._run.runner import run
-from dpdip._run.split_case import is_split_case
-from dpdip._run.whole_case import WholeCase
-from dpdip._studies.security.request import read_added_limits
-from dpdip._studies.single.options import SingleOptions
 from dpdip._version import __version__
-from dpdip._writers.files import Staging
-from dpdip._writers.locks import held
-from dpdip._writers.terminal import Terminal, complain
 
 if TYPE_CHECKING:
     from dpdip._parallel.mpi import MpiCommunicator

@@ -9,8 +9,8 @@ from dpdip._errors import CaseError, located
 from dpdip._grid.case import Case, refuse_rows
 from dpdip._grid.columns import Bus
 from dpdip._grid.coupling import Horizon
-from dpdip._grid.metis import cut_graph
 from dpdip._grid.network import MAX_BUS_NUMBER, Buses, Network
+from dpdip._newton.metis import Cutter
 
 
 @dataclass(frozen=True)
@@ -18,16 +18,6 @@ class Partition:
     labels: Integers  # the number that users know each rank's area by
     owner: Indices  # the rank of each bus in service
     label_by_row: Integers  # for every row of the bus table
-
-
-class Cutter:
-    """Runs METIS. This one does so here and now."""
-
-    def foresee(self, size: int, start: Indices, end: Indices, count: int) -> None:
-        """The next `cut` will be this one."""
-
-    def cut(self, size: int, start: Indices, end: Indices, count: int) -> Indices:
-        return cut_graph(size, start, end, count)
 
 
 def by_labels(labels: Floats, network: Network) -> Partition:

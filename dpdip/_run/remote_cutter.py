@@ -12,8 +12,7 @@ from typing import Any
 
 from dpdip._arrays import Indices
 from dpdip._errors import CaseError, RunError
-from dpdip._grid.metis import QUARTERED, Piece, cut_each, cut_graph
-from dpdip._grid.partition import Cutter
+from dpdip._newton.metis import QUARTERED, Cutter, Piece, cut_each, cut_graph
 from dpdip._parallel.communicator import Communicator
 
 

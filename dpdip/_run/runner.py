@@ -7,14 +7,14 @@ from contextlib import ExitStack, nullcontext
 from pathlib import Path
 from typing import Any
 
-from dpdip._grid.partition import Cutter
+from dpdip._newton.metis import Cutter
 from dpdip._parallel.communicator import Communicator
 from dpdip._parallel.threads import ThreadCommunicator, thread_team
+from dpdip._reports.locks import held
 from dpdip._run.checkpoint import Checkpoint
 from dpdip._run.long_options import LongOptions
 from dpdip._run.remote_cutter import remote_cutter, serve_cuts
 from dpdip._run.study import Machine, Plan, Ranks, Study
-from dpdip._writers.locks import held
 
 
 def run(study: Study[Any, Any], comm: Communicator | None) -> Generator[list[Any], None, None]:

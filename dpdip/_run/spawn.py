@@ -25,9 +25,9 @@ from queue import SimpleQueue
 from typing import IO, Any
 
 from dpdip._errors import CaseError
+from dpdip._reports.terminal import Terminal
 from dpdip._run import signals
 from dpdip._run.long_options import LongOptions
-from dpdip._writers.terminal import Terminal
 
 KEY = "DPDIP_CALLER_KEY"
 _LOOPBACK = "127.0.0.1"

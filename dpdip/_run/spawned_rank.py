@@ -9,10 +9,10 @@ from typing import Any
 
 from dpdip._errors import CaseError
 from dpdip._parallel.launcher import launched_rank, launched_world
+from dpdip._reports.terminal import Terminal
 from dpdip._run.runner import run
 from dpdip._run.spawn import KEY
 from dpdip._run.study import without_inputs
-from dpdip._writers.terminal import Terminal
 
 
 class _ToTheCaller(io.StringIO):

@@ -7,11 +7,11 @@ from copy import copy
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
-from dpdip._grid.partition import Cutter
 from dpdip._keywords import Keywords
+from dpdip._newton.metis import Cutter
 from dpdip._parallel.communicator import Communicator
-from dpdip._writers.outputs import Outputs
-from dpdip._writers.terminal import Terminal
+from dpdip._reports.outputs import Outputs
+from dpdip._reports.terminal import Terminal
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import dpdip
-from benchmarks.pandapower_networks import TIGHT, differing_tables
+from tests.oracles.pandapower_networks import TIGHT, differing_tables
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 

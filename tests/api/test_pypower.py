@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import dpdip
-from benchmarks.peers import for_pypower
+from tests.oracles.peers import for_pypower
 
 QUIET = pypower.ppoption(VERBOSE=0, OUT_ALL=0, PDIPM_COMPTOL=1e-9, PDIPM_GRADTOL=1e-9)
 

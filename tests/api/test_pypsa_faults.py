@@ -10,9 +10,9 @@ import pytest
 from pytest import approx
 
 import dpdip
-from benchmarks import stand_ins
 from dpdip import CaseError
 from tests.command import assert_one_error, dpdip_here
+from tests.oracles import stand_ins
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
 logging.getLogger("pypsa").setLevel(logging.ERROR)

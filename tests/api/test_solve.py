@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 
 import dpdip
-from benchmarks.harness import launch
 from dpdip import CaseError
+from tests.ranks import launch
 from tests.samples import THREE
 
 

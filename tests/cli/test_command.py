@@ -5,8 +5,8 @@ import subprocess
 import pytest
 
 import dpdip
-from benchmarks.harness import start
 from tests.command import assert_one_error, dpdip_command, dpdip_here
+from tests.ranks import start
 from tests.samples import DATA, THREE, THREE_TEXT
 
 

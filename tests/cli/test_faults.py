@@ -7,8 +7,8 @@ import subprocess
 
 import pytest
 
-from benchmarks.harness import launch, start
 from tests.command import assert_one_error, dpdip_command
+from tests.ranks import launch, start
 
 ENDLESS = ["case118", "--formulation=paper", "--newton=splitting", "--areas=2", "--inner-tol=1e-300"]
 

@@ -2,8 +2,8 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from benchmarks import horizons
 from tests.command import assert_one_error, dpdip_command, dpdip_here, strict_json
+from tests.oracles import horizons
 from tests.samples import DATA, THREE
 
 HORIZON, COST = horizons.standard("pglib_opf_case118_ieee", 24, 10, 0.1), 1799343.65

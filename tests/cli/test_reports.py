@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import dpdip
-from dpdip._writers import matpower
+from dpdip._reports import matpower
 from tests.command import dpdip_here
 from tests.grids import three_plants
 

@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from benchmarks.harness import launch, start
 from tests.cli.test_faults import patched
 from tests.command import assert_one_error, dpdip_command, dpdip_here
+from tests.ranks import launch, start
 from tests.samples import DATA, THREE, THREE_COST
 
 CASE, HOURS = "pglib_opf_case30_ieee", 150
@@ -48,7 +48,7 @@ def contents(folder):
 
 def ending_at(hour, action):
     """The command, with `action` done by whichever rank comes to that hour."""
-    code = "from dpdip._studies.series.study import SeriesTeam\nsolve = SeriesTeam.solve_next\n"
+    code = "from dpdip._drivers.series.study import SeriesTeam\nsolve = SeriesTeam.solve_next\n"
     return patched(
         code + f"SeriesTeam.solve_next = lambda *a: ({action} if a[2] and a[2].label == 'h{hour}' else 0, solve(*a))[1]"
     )

@@ -4,8 +4,8 @@ import pytest
 from pytest import approx
 
 import dpdip
-from benchmarks.harness import launch
 from tests.command import assert_one_error, dpdip_command, dpdip_here, strict_json
+from tests.ranks import launch
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 3, 4])
@@ -57,7 +57,7 @@ def test_each_rank_opens_only_its_own_areas_files(tmp_path):
     program = f"""if True:
         import os, sys
         from dpdip.__main__ import main
-        import dpdip._cli.command, dpdip._run.split_case
+        import dpdip._cli.command, dpdip._drivers.areas.split_case
         os.chdir({str(tmp_path)!r} + "/host-" + os.environ["PMI_RANK"])
         opened = []
         sys.addaudithook(lambda event, details: event == "open" and opened.append(str(details[0])))

@@ -3,10 +3,10 @@ import pymetis
 import pytest
 
 import dpdip
-from dpdip._grid import metis
 from dpdip._grid.network import GridModel, build_network
 from dpdip._grid.partition import by_metis
 from dpdip._kernels import graph
+from dpdip._newton import metis
 from dpdip._parallel.threads import thread_team
 from dpdip._readers.cases import read_case
 from dpdip._run.remote_cutter import remote_cutter, serve_cuts

@@ -6,8 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from benchmarks.harness import ROOT
 from dpdip._run.spawn import ONE_THREAD
+from tests.ranks import ROOT
 
 NAMES = ("host0", "host1", "host2")
 # MPICH's two ways to a network, each held to TCP.

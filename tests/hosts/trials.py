@@ -14,9 +14,9 @@ import orjson
 import pandas as pd
 import pytest
 
-from benchmarks import grids, horizons
-from benchmarks.harness import launch, print_table
 from tests.hosts.cluster import NAMES, Cluster
+from tests.oracles import grids, horizons
+from tests.ranks import launch, print_table
 
 #: Seconds from the fault until mpiexec and every rank have ended, as docs/cluster.md states them.
 LIMITS = {"cut": 30, "kill": 10}
@@ -49,7 +49,7 @@ def windows(folder):
 
 
 def plan(folder):
-    from benchmarks.expansion import study
+    from tests.oracles.expansion import study
 
     logging.disable(logging.INFO)
     study(292).export_to_netcdf(folder / "plan.nc")

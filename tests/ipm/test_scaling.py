@@ -5,9 +5,9 @@ import pytest
 from pytest import approx
 
 import dpdip
-from benchmarks import scaled
 from tests.grids import branch, bus, case, dcline, gen, piecewise, polynomial, two_buses
 from tests.judge import solve_checked
+from tests.oracles import scaled
 
 pytestmark = [pytest.mark.filterwarnings("ignore::UserWarning"), pytest.mark.parametrize("areas", [1, 2])]
 COSTS = [polynomial(10, 0), polynomial(30, 0)]

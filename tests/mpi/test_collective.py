@@ -8,10 +8,10 @@ from mpi4py import MPI
 from pytest import approx
 
 import dpdip
-from benchmarks import horizons
-from benchmarks.library import expected_rows, judge_on_fitting_ranks
 from dpdip._parallel import mpi
 from tests import grids
+from tests.oracles import horizons
+from tests.oracles.library import expected_rows, judge_on_fitting_ranks
 
 pytestmark = [pytest.mark.mpi, pytest.mark.filterwarnings("ignore::UserWarning")]
 WORLD = MPI.COMM_WORLD

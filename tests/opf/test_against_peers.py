@@ -3,10 +3,10 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import dpdip
-from benchmarks.library import expected_rows, judge
-from benchmarks.verify import violations
 from tests import grids
 from tests.judge import assert_agrees_with_peers
+from tests.oracles.library import expected_rows, judge
+from tests.oracles.verify import violations
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SEEDS = st.integers(0, 2**32)

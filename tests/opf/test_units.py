@@ -12,7 +12,7 @@ from pytest import approx
 import dpdip
 from dpdip._grid.network import GridModel, build_network
 from dpdip._readers.cases import read_case
-from dpdip._writers.matpower import case_bytes
+from dpdip._reports.matpower import case_bytes
 from tests import grids
 from tests.command import dpdip_here
 from tests.grids import branch, bus, case, gen, piecewise, polynomial

@@ -12,8 +12,8 @@ from pypower import idx_gen as ge
 from pypower.idx_dcline import c as dc
 
 import dpdip
-from benchmarks.horizons import Horizon
 from tests import grids
+from tests.oracles.horizons import Horizon
 from tests.programs.solving import Answer
 from tests.programs.trials import Trial, outcome_of
 from tests.studies.horizon import test_horizon

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray
 
+from dpdip._drivers.program.options import ProgramOptions
+from dpdip._drivers.program.study import ProgramStudy, prepare, solve_program
 from dpdip._parallel.threads import thread_team
 from dpdip._readers.linopy_model import LinopyModel
 from dpdip._readers.model import Model
 from dpdip._readers.programs.files import Listed
 from dpdip._run.study import Machine
-from dpdip._studies.program.options import ProgramOptions
-from dpdip._studies.program.study import ProgramStudy, prepare, solve_program
 
 VERDICTS = "optimal", "infeasible", "unbounded"
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from benchmarks.expansion import study
+from dpdip._drivers.program import study as program_study
 from dpdip._ipm.forms.program.form import analyse
 from dpdip._ipm.settings import PROGRAM
 from dpdip._newton import bordered, dense_tree, tree_work, windows
@@ -19,7 +19,7 @@ from dpdip._program.presolve.ledgers import sum_ledgers
 from dpdip._program.presolve.stack import presolve
 from dpdip._program.program import Solution
 from dpdip._readers.linopy_model import LinopyModel
-from dpdip._studies.program import study as program_study
+from tests.oracles.expansion import study
 from tests.programs.generators import INF, Builder
 from tests.programs.solving import by_dpdip, on_threads
 from tests.programs.trials import truth

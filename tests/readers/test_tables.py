@@ -9,9 +9,9 @@ import pytest
 from pytest import approx
 
 import dpdip
-from benchmarks.harness import launch
 from dpdip import CaseError
 from tests.grids import branch, bus, case, gen, polynomial
+from tests.ranks import launch
 from tests.samples import THREE
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -13,14 +13,14 @@ import pytest
 from pytest import approx
 
 import dpdip
-from benchmarks import horizons
-from benchmarks.harness import start
 from dpdip._program import check
 from dpdip._readers.linopy_model import LinopyModel
 from dpdip._run import checkpoint, long_solve
 from tests.command import assert_one_error, dpdip_command, dpdip_here, strict_json
+from tests.oracles import horizons
 from tests.programs.generators import Plan, in_units, with_cap
 from tests.programs.solving import as_linopy, on_threads
+from tests.ranks import start
 from tests.samples import DATA
 
 pytestmark = pytest.mark.filterwarnings("ignore:storage unit")

@@ -11,8 +11,8 @@ from jupyter_client.manager import start_new_kernel
 from pytest import approx
 
 import dpdip
-from benchmarks.harness import ROOT
 from dpdip._run import spawn
+from tests.ranks import ROOT
 
 ENDLESS = (
     "dpdip.solve('case118', ranks=2, formulation='paper', newton='splitting', tol=1e-14, inner_tol=1e-300, "

@@ -8,7 +8,7 @@ from pytest import approx
 
 import dpdip
 from dpdip import CaseError
-from dpdip._writers.matpower import case_bytes
+from dpdip._reports.matpower import case_bytes
 from tests import grids
 from tests.command import dpdip_here, strict_json
 from tests.samples import DATA, THREE_COST

@@ -6,9 +6,9 @@ import pytest
 from pytest import approx
 
 import dpdip
-from benchmarks.verify import violations
-from dpdip._writers.matpower import case_bytes
+from dpdip._reports.matpower import case_bytes
 from tests.command import dpdip_here, strict_json
+from tests.oracles.verify import violations
 from tests.samples import THREE, THREE_COST, THREE_TEXT
 
 

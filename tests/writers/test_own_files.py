@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dpdip._writers.locks import held
-from dpdip._writers.own_tables import own_tables
-from dpdip._writers.result import ALL_TABLES
+from dpdip._reports.locks import held
+from dpdip._reports.own_tables import own_tables
+from dpdip._results.result import ALL_TABLES
 from tests.command import assert_one_error, dpdip_command, dpdip_here
 from tests.samples import DATA, THREE, THREE_TEXT
 
@@ -123,7 +123,7 @@ def test_a_second_job_leaves_a_checkpoint_alone(tmp_path):
 
 
 def test_a_dead_jobs_lock_stops_nobody(tmp_path):
-    dying = "import os, pathlib, sys; from dpdip._writers.locks import held\n"
+    dying = "import os, pathlib, sys; from dpdip._reports.locks import held\n"
     dying += "with held(pathlib.Path(sys.argv[1]), 'tables'): os.kill(os.getpid(), 9)"
     subprocess.run([sys.executable, "-c", dying, tmp_path], timeout=60)
     assert contents(tmp_path).keys() == {".lock-tables"}

@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import dpdip
-from benchmarks import horizons, peers
-from benchmarks.horizons import Horizon, horizon_qp
+from dpdip._drivers.horizon import ramp_watch
 from dpdip._newton import copies
 from dpdip._run import memory
-from dpdip._studies.horizon import ramp_watch
 from tests import grids
+from tests.oracles import horizons, peers
+from tests.oracles.horizons import Horizon, horizon_qp
 from tests.studies.security import brute_force
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dpdip._studies.series.study import SeriesTeam
-from dpdip._writers import matpower
+from dpdip._drivers.series.study import SeriesTeam
+from dpdip._reports import matpower
 from tests.command import dpdip_command, dpdip_here
 from tests.studies.market.test_inputs import HOURS, SPIN, grid
 

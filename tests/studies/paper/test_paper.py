@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import dpdip
-from benchmarks import note
+from dpdip._drivers.paper import model
+from dpdip._drivers.paper.newton import Reduced
+from dpdip._drivers.paper.solver import Equations, Point
 from dpdip._ipm.progress import Listener
 from dpdip._newton.boundary import InnerLimitError, InnerRule
-from dpdip._studies.paper import model
-from dpdip._studies.paper.newton import Reduced
-from dpdip._studies.paper.solver import Equations, Point
 from tests import grids
 from tests.command import dpdip_here
+from tests.oracles import note
 from tests.team import on_each_area
 
 T = 7.0

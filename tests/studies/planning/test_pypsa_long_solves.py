@@ -4,10 +4,10 @@ import numpy as np
 from pytest import approx
 
 import dpdip
-from benchmarks.expansion import study
-from dpdip._studies.pypsa.mix import Mix, Role
-from dpdip._writers.own_tables import own_tables
+from dpdip._adapters.pypsa.mix import Mix, Role
+from dpdip._reports.own_tables import own_tables
 from tests.command import assert_one_error, dpdip_here, strict_json
+from tests.oracles.expansion import study
 from tests.studies.planning.networks import COST, QUIET, quietly, town
 
 pytestmark = quietly

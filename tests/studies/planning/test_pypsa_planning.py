@@ -7,11 +7,11 @@ import pytest
 from pytest import approx
 
 import dpdip
-from benchmarks import expansion, plans
+from dpdip._reports.terminal import Terminal
 from dpdip._run import memory
-from dpdip._writers.terminal import Terminal
 from tests.api.test_pypsa import network as dispatch_network
 from tests.command import assert_one_error, dpdip_here, strict_json
+from tests.oracles import expansion, plans
 from tests.studies.planning.networks import COST, QUIET, quietly, town
 
 pytestmark = quietly

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import dpdip
-from dpdip._studies.program import size
+from dpdip._drivers.program import size
 from tests.studies.planning.networks import COST, quietly, town
 
 pytestmark = quietly

@@ -4,8 +4,8 @@ import pytest
 from pytest import approx
 
 import dpdip
-from dpdip._studies.series.study import SeriesTeam
-from dpdip._writers import matpower
+from dpdip._drivers.series.study import SeriesTeam
+from dpdip._reports import matpower
 from tests.command import dpdip_here
 
 HOURS = np.arange(1, 21)

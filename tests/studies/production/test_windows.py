@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 import dpdip
-from dpdip._studies.horizon.block_solve import BlockSolve
+from dpdip._drivers.horizon.block_solve import BlockSolve
 from tests.command import assert_one_error, dpdip_here, strict_json
 
 LOADS = {str(hour): 0.8 + 0.25 * np.sin(hour / 1.5) for hour in range(1, 14)}

@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from benchmarks import peers
-from benchmarks.model import Model
+from tests.oracles import peers
+from tests.oracles.model import Model
 
 
 def islands(model):

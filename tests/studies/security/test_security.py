@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import dpdip
-from benchmarks import security
-from benchmarks.model import Model
 from dpdip import CaseError
 from tests import grids
 from tests.command import assert_one_error, dpdip_command, dpdip_here, strict_json
 from tests.grids import branch, bus, case, dcline, gen, polynomial
+from tests.oracles import security
+from tests.oracles.model import Model
 from tests.samples import DATA
 from tests.studies.security import brute_force
 

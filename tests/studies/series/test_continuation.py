@@ -6,11 +6,11 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import dpdip
-from benchmarks.verify import violations
+from dpdip._opf.continuation.reduced import Reduced
 from dpdip._readers.cases import read_case
-from dpdip._studies.series.continuation.reduced import Reduced
-from dpdip._writers.solved_case import solved_case
+from dpdip._results.solved_case import solved_case
 from tests import grids
+from tests.oracles.verify import violations
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -1,0 +1,1 @@
+"""Other tools' inputs as a case or a program, and the results back into them."""

@@ -1,0 +1,19 @@
+"""The options of an MPS or LP file."""
+
+import os
+from dataclasses import dataclass
+
+from dpdip._drivers.program.options import ProgramOptions
+from dpdip._keywords import keyword
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileOptions(ProgramOptions):
+    """An MPS or LP file."""
+
+    relax: bool = keyword(False, "let its integers take any value")
+    maximize: bool = keyword(False, "for a file that does not state its sense")
+
+
+def is_program_file(case: str | None) -> bool:
+    return os.fspath(case or "").lower().removesuffix(".gz").endswith((".mps", ".lp"))

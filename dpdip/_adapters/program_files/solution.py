@@ -1,0 +1,41 @@
+"""A solution by name, in the plain format that HiGHS writes and reads."""
+
+from collections.abc import Iterator
+
+from dpdip._arrays import Floats
+from dpdip._readers.programs.files import FileModel
+from dpdip._results.program_result import ProgramResult
+
+_STATUS = {
+    "optimal": "Optimal",
+    "infeasible": "Infeasible",
+    "unbounded": "Unbounded",
+    "time_limit": "Time limit reached",
+    "iteration_limit": "Iteration limit reached",
+}
+
+
+def solution_lines(model: FileModel, result: ProgramResult) -> Iterator[str]:
+    """The duals are those of the file's own objective, whether that is minimized or maximized."""
+    program = model.program
+    x = result._values
+    y = result._duals
+    yield from ("Model status", _STATUS.get(result.status, "Unknown"), "", "# Primal solution values")
+    if x is None or y is None:
+        yield from ("None", "", "# Dual solution values", "None")
+    else:
+        yield from ("Feasible", f"Objective {result.objective!r}")
+        yield from _by_name(model, x, program.matrix @ x)
+        yield from ("", "# Dual solution values", "Feasible")
+        yield from _by_name(model, model.sign * (program.gradient(x) - y @ program.matrix), model.sign * y)
+    yield from ("", "# Basis", "HiGHS_basis_file v2", "None")
+
+
+def _by_name(model: FileModel, of_columns: Floats, of_rows: Floats) -> Iterator[str]:
+    for title, names, values in [
+        ("Columns", model.variables.names, of_columns),
+        ("Rows", model.constraints.names, of_rows),
+    ]:
+        yield f"# {title} {len(values)}"
+        words = (name.replace(" ", "_") for name in names)  # only a file in fixed columns has such names
+        yield from map("{} {!r}".format, words, (values + 0.0).tolist())

@@ -1,0 +1,60 @@
+"""Strictly feasible angles, which the note takes as given."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dpdip._arrays import Floats
+from dpdip._drivers.paper.model import Operator, Targets
+from dpdip._grid.areas import Area
+from dpdip._grid.network import Offers
+from dpdip._ipm.progress import Listener, Progress, Status
+from dpdip._opf.outcome import Outcome
+from dpdip._opf.site import Site
+from dpdip._opf.solver import StandardSolver
+
+
+def interior_angles(site: Site, operator: Operator, terms: Targets, progress: Progress) -> Floats | Outcome:
+    """Flat angles if they will do, as they do for the default bounds unless phase shifters drive flows.
+
+    Otherwise the standard solver, given the bounds and no costs, ends near the centre of what they allow.
+    """
+    angle = np.zeros(site.halo.size)
+    angle[: site.area.own] = site.at_reference(site.buses.angle_rad)[0]
+    angle[site.references.buses] = site.buses.angle_rad[site.references.buses]
+    if _is_interior(site, operator, terms, angle):
+        return angle
+
+    progress.listener.note("Flat angles are outside the bounds: looking for a point inside them")
+    search = Progress(replace(progress.options, newton="auto"), Listener())
+    outcome = StandardSolver(Site(_bounds_only(site, terms), site.comm), search).solve(np.zeros(site.area.own))
+    if outcome.status is not Status.OPTIMAL:
+        return outcome
+    angle[: site.area.own] = np.deg2rad(outcome.tables["bus"]["angle_deg"])
+    if _is_interior(site, operator, terms, angle):
+        return angle
+    return Outcome(Status.NUMERICAL_ERROR, "the bounds leave no strictly feasible point, and the method needs one")
+
+
+def _is_interior(site: Site, operator: Operator, terms: Targets, angle: Floats) -> bool:
+    site.halo.update(angle)
+    values = operator.apply(angle) + operator.offset
+    return not site.comm.largest(((values <= terms.low) | (values >= terms.high)).any())
+
+
+def _bounds_only(site: Site, terms: Targets) -> Area:
+    """The area with a free generator for each bus's injection, and its flow bounds as angle limits."""
+    area, own, network = site.area, site.area.own, site.area.network
+    buses, zero, yes = np.arange(own, dtype=np.intc), np.zeros(own), np.ones(own, bool)
+    low_mw, high_mw = terms.low[:own] * network.base_mva, terms.high[:own] * network.base_mva
+    offers = Offers(site.buses.row, low_mw, high_mw, zero, zero, zero, yes, yes, zero, buses)
+
+    branches, owned = network.branches, slice(len(terms.low) - own)
+    angles = np.tile([[-np.inf], [np.inf]], len(branches))
+    angles[:, owned] = np.sort([terms.low[own:], terms.high[own:]] / branches.susceptance[owned], axis=0)
+    angles += branches.shift_rad
+    branches = replace(
+        branches, rating_mw=np.full(len(branches), np.inf), min_angle_rad=angles[0], max_angle_rad=angles[1]
+    )
+    no_load = replace(network.buses, shunt_mw=np.zeros(len(network.buses)))
+    return replace(area, network=replace(network, buses=no_load, branches=branches, offers=offers))

@@ -1,0 +1,59 @@
+"""Sharing out a series. In each batch every team gets a run of neighbouring scenarios."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from time import perf_counter
+
+from dpdip._drivers.series.scenarios import Scenario, Scenarios
+from dpdip._drivers.single.plan import Briefing
+from dpdip._errors import CaseError
+from dpdip._results.tables import TABLE_NAMES, Layout
+from dpdip._run.study import Ranks
+
+# A killed job loses one batch. Teams wait for each other at its end, which costs less the longer it is.
+_SECONDS, _SECONDS_FOR_TEAMS = 0.5, 2.0
+_FIRST_RUN = 8
+_MOST_ROWS = 2**21  # of tables, that a team holds until the batch ends
+_MOST_INPUTS = 2**23  # numbers that a team is sent in one batch
+
+
+class Batches:
+    def __init__(
+        self, ranks: Ranks, scenarios: Scenarios | None, briefing: Briefing, layout: Layout | None, is_written: bool
+    ) -> None:
+        (self._world, self._team, self._leaders, _), self._scenarios = ranks, scenarios
+        self._briefing, self._teams = briefing, ranks.world.size // ranks.team.size
+        wanted = TABLE_NAMES if briefing.options.tables is None else set(TABLE_NAMES) & set(briefing.options.tables)
+        rows = sum(len(layout.case.tables[name]) for name in wanted) if layout else 0
+        self._longest = max(_MOST_ROWS // max(rows, 256) // (1 if is_written else self._teams), 1)
+        if not is_written and self._teams == 1:  # an iterator's next scenario may depend on the last result
+            self._longest = (
+                min(self._longest, _FIRST_RUN, 2**15 // rows + 1 if rows else _FIRST_RUN)
+                if scenarios and scenarios.count
+                else 1
+            )
+
+    def each(self, skipped: int) -> Iterator[Sequence[Scenario | None]]:
+        """Collective. This team's runs, with None for each scenario on a rank that has read none."""
+        world, team, teams = self._world, self._team, self._teams
+        scenarios, length = islice(self._scenarios or (), skipped, None), min(_FIRST_RUN, self._longest)
+        while True:
+            started, length = perf_counter(), world.broadcast(length)
+            with world.together():
+                taken = list(islice(scenarios, length * teams))
+            count = world.broadcast(len(taken))
+            if self._briefing.folder is not None:
+                with world.together():
+                    if len(taken) != count:
+                        raise CaseError("the areas do not list the same scenarios in the same order")
+            if not count:
+                return
+            if teams > 1 and team.is_root:
+                taken = self._leaders.scatter(
+                    [taken[count * k // teams : count * (k + 1) // teams] for k in range(teams)]
+                )
+            size = team.broadcast(len(taken)) if teams > 1 else count
+            yield taken or [None] * size
+            pace = (_SECONDS if teams == 1 else _SECONDS_FOR_TEAMS) / (perf_counter() - started)
+            inputs = len(taken[0].loads.values) if taken and taken[0].loads else 0
+            length = max(min(int(length * min(pace, 16)), self._longest, _MOST_INPUTS // max(inputs, 1)), 1)

@@ -1,0 +1,58 @@
+"""What the figures share."""
+
+import io
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+
+from dpdip._errors import CaseError
+from dpdip._reports.terminal import printable
+
+BLUE, ORANGE, GREEN, PURPLE, GREY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#999999"  # Okabe and Ito's colours
+STYLE: Any = {
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 11,
+    "axes.formatter.useoffset": False,
+    "font.size": 9,
+    "legend.frameon": False,
+    "text.parse_math": False,  # names and labels are the user's text, and $ is a unit
+    "text.usetex": False,
+}
+
+
+def check_format(path: Path) -> None:
+    known = sorted(FigureCanvasBase.get_supported_filetypes().keys() - {"pgf", "raw", "rgba"})
+    if path.suffix[1:].lower() not in known:
+        raise CaseError(f"--plot {path}: the name must end in one of .{', .'.join(known)}")
+
+
+def titled(title: str) -> Figure:
+    figure = Figure(figsize=(11, 7.5), layout="constrained")
+    figure.suptitle(printable(title)[:140], fontsize=12, x=0.01, horizontalalignment="left")
+    return figure
+
+
+def saved(figure: Figure, path: Path) -> bytes:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
+        figure.savefig(buffer, format=path.suffix[1:].lower(), dpi=110)
+    return buffer.getvalue()
+
+
+def legend(axes: Axes) -> Legend:
+    """Beside the title, where it hides no data."""
+    return axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, borderaxespad=0, columnspacing=1)
+
+
+def label_some(axes: Axes, labels: Sequence[str], most: int, **style: Any) -> None:
+    shown = range(0, len(labels), -(-len(labels) // most))
+    axes.set_xticks(shown, [printable(labels[k])[:24] for k in shown], **style)

@@ -1,0 +1,90 @@
+"""The figure of a series."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+
+from dpdip._arrays import Floats
+from dpdip._reports.figures.drawing import BLUE, GREEN, GREY, ORANGE, STYLE, legend, saved, titled
+from dpdip._reports.figures.stacks import stack, stack_storage
+from dpdip._reports.figures.time_axis import TimeAxis, has_relief, relief_panel, skipped_text
+from dpdip._reports.files import Staging
+from dpdip._reports.money import Money
+from dpdip._reports.writer import Brief, Seat, Writer
+from dpdip._results.fuels import fuel_style
+
+
+class SeriesFigure(Writer):
+    """Keeps a few numbers and a label for each scenario."""
+
+    def __init__(self, path: Path, seat: Seat, noun: str) -> None:
+        self._path, self._case, self._noun, self._briefs = path, seat.layout.case.name, noun, list[Brief]()
+        self._money = Money.of(seat.layout.case)
+        self._fuels = seat.totals.fuels.tolist() if seat.totals else []
+
+    def commit(self, briefs: Sequence[Brief]) -> None:
+        self._briefs += [brief._replace(message="", binding=[]) for brief in briefs]
+
+    def close(self) -> None:
+        if self._briefs:
+            with Staging() as staging:
+                staging.write(self._path, self._draw(self._path))
+
+    def _supply(self, axes: Axes, time: TimeAxis, load: Floats, storage_mw: Floats) -> None:
+        has_fuels, has_storage = len(self._fuels) > 1, not np.isnan(storage_mw).all()
+        if not (has_fuels or has_storage) or len(time.at) < 2:
+            time.band(axes, load, GREY)
+            axes.set(title="Load", ylabel="MW")
+            return
+        if has_fuels:
+            output = np.array([brief.by_fuel or [np.nan] * len(self._fuels) for brief in self._briefs]).T
+        else:
+            output = np.array([load - [brief.shed_mw for brief in self._briefs] - storage_mw])
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # on a day without an optimum
+            names = self._fuels if has_fuels else ["generators"]
+            top = stack(axes, time.at, np.array(list(map(time.means, output))), names, are_fuels=True)
+            if has_storage:
+                stack_storage(
+                    axes, time.at, top, time.means(storage_mw.clip(min=0)), time.means(storage_mw.clip(max=0))
+                )
+        axes.plot(time.at, time.means(load), color="black", linewidth=0.7, drawstyle="steps-mid", label=" load")
+        title = "Output by fuel" if has_fuels else "Dispatch"
+        axes.set(title=f"{title}, as means" if time.step > 1 else title, ylabel="MW")
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), borderaxespad=0, reverse=True, fontsize=8)
+
+    def _draw(self, path: Path) -> bytes:
+        briefs, time = self._briefs, TimeAxis(self._briefs)
+        numbers = [(brief.objective, brief.load_mw, brief.lowest_price, brief.highest_price) for brief in briefs]
+        cost, load, lowest, highest = np.array(numbers, float).T
+        storage_mw, stored_mwh = np.array([brief.storage or (np.nan, np.nan) for brief in briefs]).T
+        has_storage = any(brief.storage for brief in briefs)
+        failures = np.count_nonzero(np.isnan(cost))
+        with matplotlib.rc_context(STYLE):
+            each = f", as the range and the median of each {time.step}" * (time.step > 1)
+            figure = titled(f"{self._case}: {len(cost):,} {self._noun}{each}{skipped_text(briefs)}")
+            heights = [3] + [2] * has_storage + [3, 3] + [2] * has_relief(briefs) + [1] * bool(failures)
+            panels = list(figure.subplots(len(heights), 1, sharex=True, height_ratios=heights))
+            self._supply(panels[0], time, load, storage_mw)
+            if has_storage:
+                stored = panels.pop(1)
+                time.band(stored, stored_mwh, fuel_style("storage")[1] or GREY)
+                stored.set(title="Stored energy", ylabel="MWh")
+            time.band(panels[1], cost, BLUE)
+            panels[1].set(title="Cost", ylabel=self._money.per("h"))
+            time.band(panels[2], highest, ORANGE, "highest")
+            time.band(panels[2], lowest, GREEN, "lowest")
+            panels[2].set(title="Prices", ylabel=self._money.per("MWh"))
+            legend(panels[2])
+            if has_relief(briefs):
+                relief_panel(panels[3], time, briefs)
+                legend(panels[3])
+            if failures:
+                panels[-1].bar(time.at, 100 * time.means(np.isnan(cost)), time.width, color=ORANGE, linewidth=0)
+                panels[-1].set(title=f"Share with no optimum ({failures:,})", ylabel="%", ylim=(0, 100))
+            time.label(panels[-1])
+            return saved(figure, path)

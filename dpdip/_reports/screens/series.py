@@ -1,0 +1,109 @@
+"""A series on the terminal: its progress, and then a summary."""
+
+from collections import Counter
+from collections.abc import Sequence
+from time import monotonic
+
+from dpdip._opf.diagnosis import COMMITMENT_HINT
+from dpdip._readers.timeline import duration_text
+from dpdip._reports.screens.summary import Summary, cents
+from dpdip._reports.terminal import Terminal, complain, printable
+from dpdip._reports.writer import Brief, Seat
+from dpdip._results.result import Result, amount_text
+
+_FEW = 48  # scenarios, which get a line each
+_FIRST_FAILURES = 5  # of a longer series, which get one too
+
+
+class SeriesScreen(Summary):
+    def __init__(self, terminal: Terminal, seat: Seat, count: int) -> None:
+        super().__init__(terminal, seat)
+        self._total = count
+        self._teams, self._started, self._ahead = seat.leaders.size, monotonic(), 0
+        self._cost, self._methods, self._causes = 0.0, Counter[str](), Counter[str]()
+        self._first_with, self._at_pmin = dict[str, str](), 0
+
+    def add(self, result: Result) -> None:
+        """The other teams are taken to be as far as this one."""
+        super().add(result)
+        self._ahead += self._teams
+        self._terminal.passing(self._progress)
+
+    def _progress(self) -> str:
+        total = self._total or 1
+        return progress_bar(min(self.statuses.total() + self._ahead, total), total, self.done, self._started)
+
+    def commit(self, briefs: Sequence[Brief]) -> None:
+        self._ahead, are_few = 0, self._total <= _FEW
+        for brief in briefs:
+            self._count(brief)
+            if brief.objective is None:
+                self._causes[brief.cause] += 1
+                self._at_pmin += COMMITMENT_HINT in brief.message
+                self._first_with.setdefault(brief.cause, brief.label)
+            else:
+                self._cost += brief.objective * self._hours
+            self._methods[brief.solved_by] += 1
+            gets_a_line = are_few or (brief.objective is None and self._causes.total() <= _FIRST_FAILURES)
+            if gets_a_line and self.statuses.total() > self.done:
+                self._tell(brief)
+
+    def _tell(self, brief: Brief) -> None:
+        terminal, label, status = self._terminal, printable(brief.label), brief.status.replace("_", " ")
+        if brief.objective is not None:
+            prices = f"{cents(brief.lowest_price)} to {cents(brief.highest_price)} $/MWh"
+            how = "by continuation" if brief.solved_by == "continuation" else f"{brief.iterations} iterations"
+            reliefs = {"shed": brief.shed_mw, "overloaded": brief.overload_mw, "of reserves short": brief.short_mw}
+            least_mw = brief.least_shown_mw
+            relief = "".join(f", {amount_text(mw)} MW {what}" for what, mw in reliefs.items() if mw >= least_mw)
+            terminal.say(f"{label}: {brief.objective:.2f} $/h, prices {prices}{relief}, {how}")
+        else:
+            terminal.say(f"{label}: {terminal.styled(status, '1;31')}: {brief.message}")
+            if terminal.is_quiet:
+                complain(status, f"{brief.label}: " * bool(brief.label) + brief.message)
+
+    def close(self) -> None:
+        terminal, total, optimal = self._terminal, self.statuses.total(), self.statuses["optimal"]
+        counts = ", ".join(f"{count:,} {status.replace('_', ' ')}" for status, count in self.statuses.items())
+        earlier = f" ({self.done:,} of them done before)" if self.done else ""
+        terminal.say(
+            self._progress(), "", f"{total:,} scenarios{earlier} in {monotonic() - self._started:.2f} s: {counts}"
+        )
+        if terminal.is_quiet and total > _FEW and self._causes.total() > _FIRST_FAILURES:
+            complain("warning", f"of {total:,} scenarios, {counts}")
+        if continued := self._methods["continuation"]:
+            terminal.say(f"{continued:,} by continuation, {total - continued:,} by the interior-point method")
+        if optimal:
+            whose = f" over the {optimal:,} optimal ones" if optimal < total else ""
+            length = "an hour" if self._hours == 1 else duration_text(self._hours)
+            terminal.say(f"total cost {terminal.styled(f'{self._cost:,.2f} $', '1')}{whose}, at {length} each")
+            self._tell_market("scenarios")
+        self._tell_outages()
+        if self._causes:
+            causes = self._causes.most_common()
+            terminal.say("", "without an optimum:")
+            terminal.table(
+                {
+                    "scenarios": [f"{count:,}" for _, count in causes],
+                    "the first": [printable(self._first_with[cause])[:24] for cause, _ in causes],
+                    "cause": [printable(cause) for cause, _ in causes],
+                }
+            )
+        if self._at_pmin:
+            terminal.say("", f"in {self._at_pmin:,} of them, units in service cannot go below PMIN{COMMITMENT_HINT}")
+
+
+def progress_bar(done: int, total: int, skipped: int, started: float) -> str:
+    """The first so many were `skipped`, since an earlier run had done them."""
+    left = (monotonic() - started) / max(done - skipped, 1) * (total - done)
+    return f"[{'#' * (30 * done // total):<30}] {done:,}/{total:,}" + f", {_duration(left)} left" * (done < total)
+
+
+def _duration(seconds: float) -> str:
+    return (
+        f"{seconds:.0f} s"
+        if seconds < 120
+        else f"{seconds / 60:.0f} min"
+        if seconds < 7200
+        else f"{seconds / 3600:.1f} h"
+    )

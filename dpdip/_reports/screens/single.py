@@ -1,0 +1,149 @@
+"""One result on the terminal, in full."""
+
+from collections import Counter
+from math import ceil, log10
+from typing import Any
+
+import numpy as np
+
+from dpdip._arrays import Floats
+from dpdip._grid.columns import Branch
+from dpdip._grid.per_unit import scaled_threshold
+from dpdip._reports.terminal import SHOWN_ROWS, Terminal, rounded_text
+from dpdip._reports.writer import Writer
+from dpdip._results.result import CONGESTED, Result, amount_text, branch_worth, least_shown_mw, shown_mw
+from dpdip._results.tables import Layout
+
+_RESOLUTION_MW = 0.01
+
+
+class Screen(Writer):
+    def __init__(self, terminal: Terminal, layout: Layout) -> None:
+        self._terminal, self._layout = terminal, layout
+
+    def add(self, result: Result) -> None:
+        terminal = self._terminal
+        terminal.statuses[result.status] += 1
+        terminal.say("")
+        if result.objective is None:
+            terminal.failure(result.status, result.message, result.diagnosis or {})
+            if result.security and (skipped := result.security["skipped"]):
+                terminal.say("")
+                terminal.skipped_outages(len(skipped), skipped, self._layout.elements.outage)
+        else:
+            self._optimum(result, self._layout)
+        terminal.effort(result)
+
+    def _mw_texts(self, mw: Floats) -> list[str]:
+        """With two decimals, and more in a grid of less than 1 MW."""
+        resolution_mw = scaled_threshold(_RESOLUTION_MW, self._layout.case.solving_base_mva)
+        decimals = ceil(-log10(resolution_mw))
+        return [rounded_text(each, decimals) for each in mw.tolist()]
+
+    def _optimum(self, result: Result, layout: Layout) -> None:
+        area = result.area
+        lowest, highest = np.round([area["lmp_min"].min(), area["lmp_max"].max()], 2) + 0.0
+        self._terminal.say(
+            f"{self._terminal.styled('optimal', '1;32')}: {self._terminal.styled(f'{result.objective:.2f} $/h', '1')}"
+        )
+        self._terminal.say(f"prices {lowest:.2f} to {highest:.2f} $/MWh" + _price_parts(result, layout))
+        if layout.rows is None:
+            self._congestion(result, layout)
+            self._security(result)
+            if "reserve_mw" in result.gen:
+                prices = ", ".join(rounded_text(each) for each in result._prices["added"]["zone"][:SHOWN_ROWS])
+                held_mw = shown_mw(result.gen["reserve_mw"].sum(), layout.case.solving_base_mva)
+                self._terminal.say("", f"reserves: {amount_text(held_mw)} MW; by zone, at {prices} $/MWh")
+        self._terminal.say("")
+        columns = {
+            "area": area["id"],
+            "cost $/h": area["cost"],
+            "generation MW": self._mw_texts(area["generation_mw"]),
+            "load MW": self._mw_texts(area["load_mw"]),
+            "export MW": self._mw_texts(area["net_export_mw"]),
+            "lowest $/MWh": area["lmp_min"],
+            "highest $/MWh": area["lmp_max"],
+        }
+        self._terminal.table(columns, 2 * SHOWN_ROWS)
+        flows = result.interchange
+        if len(flows["flow_mw"]):
+            order = np.argsort(-np.abs(flows["flow_mw"]))
+            start, end, mw = (flows[name][order] for name in ("from", "to", "flow_mw"))
+            pairs = [f"{a} -> {b}" if flow >= 0 else f"{b} -> {a}" for a, b, flow in zip(start, end, mw, strict=True)]
+            self._terminal.say("")
+            self._terminal.table({"interchange": pairs, "MW": self._mw_texts(np.abs(mw))})
+
+    def _congestion(self, result: Result, layout: Layout) -> None:
+        branch = result.branch
+        at_angle = np.count_nonzero(np.abs(result._prices["branch"]["angle"]) > 10 * CONGESTED)
+        worth = branch_worth(result)
+        after_outages = worth - branch["shadow_price"]
+        rows = np.flatnonzero(worth > CONGESTED)
+        rows = rows[np.argsort(-worth[rows])]
+        constraints = result._digest.constraints if result._digest else ()
+        counts = {"congested branches": len(rows), "at an angle limit": at_angle}
+        counts |= {f"{kind}s at their limit": count for kind, count in Counter(c.kind for c in constraints).items()}
+        self._terminal.say(
+            "; ".join(f"{what}: {count}" for what, count in counts.items() if count) or "congested branches: none"
+        )
+        if len(rows):
+            columns: dict[str, Any] = {"branch": rows + 1, "from": branch["from"][rows], "to": branch["to"][rows]}
+            columns["flow MW"] = self._mw_texts(branch["flow_mw"][rows])
+            columns["rating MW"] = self._mw_texts(layout.case.tables["branch"][rows, Branch.RATE_A])
+            columns["shadow $/MWh"] = worth[rows]
+            if after_outages.any():
+                columns["of that, after outages"] = after_outages[rows]
+            self._terminal.say("")
+            self._terminal.table(columns)
+            if after_outages.any():
+                self._terminal.say(f"one more MW on all their ratings would save {worth.sum():,.2f} $/h")
+        if constraints:
+            self._terminal.say("")
+            self._terminal.table(
+                {
+                    "limit": [f"{each.kind} {each.number}" for each in constraints],
+                    "shadow $/MWh": [each.price for each in constraints],
+                    "rent $/h": [each.rent for each in constraints],
+                }
+            )
+
+    def _security(self, result: Result) -> None:
+        branch, bus = result.branch, result.bus
+        least_mw = least_shown_mw(self._layout.case.solving_base_mva)
+        if security := result.security:
+            binding, skipped = security["binding"], security["skipped"]
+            is_overloaded = np.nansum(branch["overload_mw"]) >= least_mw
+            self._terminal.outages(security["outages"], is_overloaded, f", after {security['rounds']} rounds")
+            self._terminal.skipped_outages(len(skipped), skipped, self._layout.elements.outage)
+            self._terminal.say(f"limits that bind after an outage: {len(binding['branch']) or 'none'}")
+            if len(rows := binding["branch"] - 1):
+                columns: dict[str, Any] = {"branch": rows + 1, "from": branch["from"][rows], "to": branch["to"][rows]}
+                columns["after the loss of"] = list(map(self._layout.elements.outage, binding["outage"][:SHOWN_ROWS]))
+                columns["flow MW"] = self._mw_texts(binding["flow_mw"])
+                columns["shadow $/MWh"] = binding["shadow_price"]
+                self._terminal.say("")
+                self._terminal.table(columns)
+        for table, name, what, keys in [
+            (
+                branch,
+                "overload_mw",
+                "overloaded branches",
+                {"branch": np.arange(len(branch["from"])) + 1, "from": branch["from"], "to": branch["to"]},
+            ),
+            (bus, "shed_mw", "buses that shed load", {"bus": bus["id"]}),
+        ]:
+            mw = np.nan_to_num(table.get(name, np.zeros(0)))
+            if len(rows := np.argsort(-mw)[: np.count_nonzero(mw >= least_mw)]):
+                self._terminal.say("", f"{what}: {len(rows):,}, by {amount_text(mw.sum())} MW in all", "")
+                places = {key: values[rows] for key, values in keys.items()}
+                self._terminal.table(places | {"MW": list(map(amount_text, mw[rows]))})
+
+
+def _price_parts(result: Result, layout: Layout) -> str:
+    def span(values: Any, sign: str) -> str:
+        low, high = (f"{round(pick(values), 2) + 0.0:{sign}.2f}" for pick in (np.nanmin, np.nanmax))
+        return low if low == high else f"{low} to {high}"
+
+    if layout.rows is not None:
+        return ""
+    return f": energy {span(result.bus['lmp_energy'], '')}, congestion {span(result.bus['lmp_congestion'], '+')}"

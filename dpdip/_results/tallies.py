@@ -1,0 +1,81 @@
+"""What an area adds to the totals, from the columns that every optimum has, whichever tables are built."""
+
+from math import degrees
+
+import numpy as np
+
+from dpdip._arrays import Columns, Floats
+from dpdip._grid.areas import Area
+from dpdip._kernels import flows
+from dpdip._opf.outcome import Binding, Outcome
+from dpdip._results.result import CONGESTED
+from dpdip._results.tally import Tally
+
+
+def tally(area: Area, outcome: Outcome, demand_mw: Floats) -> Tally:
+    offers, buses, own = area.network.offers, area.network.buses, slice(area.own)
+    output_mw, bus, branch = outcome.tables["gen"]["p_mw"], outcome.tables["bus"], outcome.tables["branch"]
+    overload_mw = branch.get("overload_mw", np.zeros(0))
+    (overloaded,) = overload_mw.nonzero()
+    storage = outcome.tables.get("storage")
+    (at_rating,) = (np.abs(branch["limit_price"]) > CONGESTED).nonzero()
+    # An overloaded branch earns its rent on all that it carries.
+    held_mw = area.network.branches.rating_mw[at_rating] + (overload_mw[at_rating] if len(overloaded) else 0.0)
+    return Tally(
+        gen=offers.device,
+        output_mw=output_mw,
+        cost=offers.cost(output_mw),
+        revenue=output_mw * bus["lmp"][offers.bus],
+        bus=buses.row[own],
+        load_mw=demand_mw + buses.shunt_mw[own],
+        price=bus["lmp"],
+        price_excess=bus.get("price_excess"),
+        shed_mw=bus.get("shed_mw"),
+        overloaded=branch["row"][overloaded],
+        overload_mw=overload_mw[overloaded],
+        at_rating=branch["row"][at_rating],
+        rating_rent=np.abs(branch["limit_price"][at_rating]) * held_mw,
+        of_branches=_other_limits(area, outcome),
+        costs=outcome.costs | _cost_of_dclines(area, outcome),
+        dcline=outcome.tables.get("dcline"),
+        storage=storage if storage and len(storage["row"]) else None,
+        shifts=_shifts(area, branch),
+        constraints=outcome.constraints,
+        priced_rows=outcome.priced_rows,
+        product=outcome.product,
+    )
+
+
+def _cost_of_dclines(area: Area, outcome: Outcome) -> dict[str, float]:
+    if "dcline" not in outcome.tables:
+        return {}
+    return {"dclines": float(area.owned(area.network.transfers).cost(outcome.tables["dcline"]["from_mw"]).sum())}
+
+
+def _shifts(area: Area, table: Columns) -> Columns | None:
+    """Of the area's own branches, which come first. A closed switch pushes nothing."""
+    branches = area.network.branches
+    (at,) = (branches.shift_rad[: len(table["row"])] != 0).nonzero()
+    if not len(at):
+        return None
+    at = at[np.isfinite(branches.susceptance[at])]
+    pushed_mw = area.network.base_mva * branches.susceptance[at] * branches.shift_rad[at]
+    return {"row": table["row"][at], "limit_price": table["limit_price"][at], "pushed_mw": pushed_mw}
+
+
+def _other_limits(area: Area, outcome: Outcome) -> list[Binding]:
+    """On the area's own branches: those on angles, and those after an outage."""
+    branches, table = area.network.branches, outcome.tables["branch"]
+    rows = table["row"]
+    places = np.arange(len(rows), dtype=np.intc)
+    found = []
+    for k in flows.past(table["angle_price"], places, 10 * CONGESTED):
+        price = table["angle_price"][k]
+        limit_rad = branches.max_angle_rad[k] if price > 0 else branches.min_angle_rad[k]
+        found.append(Binding("angle", int(rows[k]) + 1, "", abs(price), price * degrees(limit_rad)))
+    if outcome.security:
+        pairs = outcome.security["binding"]
+        for k in np.flatnonzero(np.isin(pairs["branch"] - 1, rows)).tolist():
+            price, held_mw = pairs["shadow_price"][k], abs(pairs["flow_mw"][k])
+            found.append(Binding("outage", int(pairs["branch"][k]), pairs["outage"][k], price, price * held_mw))
+    return found

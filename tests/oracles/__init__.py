@@ -1,0 +1,1 @@
+"""Independent models, peers and generated studies. The benchmarks import them from here."""
