@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.harness import machine
 from dpdip._ipm.forms.program.solver import ProgramSolver
 from dpdip._ipm.progress import Listener, Progress
-from dpdip._ipm.settings import SolverOptions
+from dpdip._ipm.settings import PROGRAM, SolverOptions
 from dpdip._parallel.threads import ThreadCommunicator
 from dpdip._program.cut import Cut
 from dpdip._program.presolve.stack import presolve
@@ -38,7 +38,7 @@ def measure(path):
     model = LinopyModel(pypsa.Network(path).optimize.create_model(include_objective_constant=False))
     standard, _ = presolve(model.program)
     [(_, part)] = Cut(standard, 1).parts(standard)
-    form = ProgramSolver(ThreadCommunicator(), part, None, Progress(SolverOptions(), Listener())).form
+    form = ProgramSolver(ThreadCommunicator(), part, None, Progress(SolverOptions(), Listener()), PROGRAM).form
     form.start(caution=1.0)
     system, square = form.system, np.ones((2000, 2000))
     seconds = least_seconds(system.factorize)

@@ -22,11 +22,9 @@ from benchmarks.periods import WEEK
 from benchmarks.projection import project
 from benchmarks.replay import solve
 from benchmarks.security import LARGE, STUDY
-from dpdip._drivers.horizon.options import HorizonOptions
+from dpdip._api.options import HorizonOptions, SeriesOptions, SingleOptions
 from dpdip._drivers.program.options import ProgramOptions
 from dpdip._drivers.series import batches
-from dpdip._drivers.series.options import SeriesOptions
-from dpdip._drivers.single.options import SingleOptions
 from dpdip._parallel.launcher import launched_world
 from dpdip._parallel.threads import ThreadCommunicator
 from dpdip._readers.linopy_model import LinopyModel

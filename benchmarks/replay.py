@@ -17,7 +17,6 @@ from time import thread_time
 from typing import NamedTuple
 from unittest.mock import patch
 
-from dpdip._api.studies import study_of
 from dpdip._drivers.horizon.block_solve import BlockSolve
 from dpdip._ipm.forms.program.point import ProgramPoint
 from dpdip._ipm.solver import Solver
@@ -27,12 +26,12 @@ from dpdip._parallel.communicator import Communicator
 from dpdip._parallel.threads import ThreadCommunicator, thread_team
 from dpdip._reports.outputs import Outputs
 from dpdip._reports.writer import Writer
-from dpdip._results.assembly import Collector
+from dpdip._results.assembly import Assembler
 from dpdip._run.runner import run
 
 PARTS = AROUND, AREAS, BOUNDARY = ("before and after", "in the areas", "on the boundary")
 _BEGINS = [(AREAS, Site, "__init__"), (AREAS, Solver, "__init__")]
-_BEGINS += [(AROUND, Collector, "collect"), (AROUND, BlockSolve, "write"), (AROUND, ProgramPoint, "solution")]
+_BEGINS += [(AROUND, Assembler, "report"), (AROUND, BlockSolve, "write"), (AROUND, ProgramPoint, "solution")]
 _BULKY = 2**17  # bytes
 
 
@@ -151,7 +150,7 @@ def _packed_size(value):
 
 def solve(job, comm):
     """With a writer that only keeps the last result."""
-    writer, written, study = Writer(), deque(maxlen=1), study_of(job)(job, Outputs(csv=Path()))
+    writer, written, study = Writer(), deque(maxlen=1), job.study()(job, Outputs(csv=Path()))
     writer.add, study.writer = written.append, lambda *_: writer
     return [result for batch in run(study, comm) for result in batch] + [*written]
 

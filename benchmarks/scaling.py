@@ -24,7 +24,7 @@ import dpdip
 from benchmarks.harness import machine, two_ranks, world
 from benchmarks.projection import project
 from benchmarks.replay import PARTS
-from dpdip._drivers.single.options import SingleOptions
+from dpdip._api.options import SingleOptions
 from tests.oracles import grids
 from tests.ranks import launch, print_table
 

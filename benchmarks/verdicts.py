@@ -3,6 +3,7 @@
     python -m benchmarks.verdicts units     2,100 programs and plans with far limits, in any units, to any tolerance
     python -m benchmarks.verdicts parts     2,000 systems of unlike parts, with penalties and a variable for their cost
     python -m benchmarks.verdicts grids     the same for 2,000 grids: alone, secure, in a series and with storage
+    python -m benchmarks.verdicts islands   1,000 grids whose islands are down to a millionth of the whole
     python -m benchmarks.verdicts plans     125 plans, each with the seven things that a planner would do next
     python -m benchmarks.verdicts plans --first 500 --count 10
 
@@ -15,6 +16,7 @@ import warnings
 from collections import Counter, defaultdict
 from statistics import median
 
+from tests.opf.islands import unlike_islands
 from tests.opf.trials import grid_in_any_units
 from tests.programs.parts import unlike_parts
 from tests.programs.solving import by_highs
@@ -24,6 +26,7 @@ SWEEPS = {
     "units": (far_limits_and_units, 2100),
     "parts": (unlike_parts, 2000),
     "grids": (grid_in_any_units, 2000),
+    "islands": (unlike_islands, 1000),
     "plans": (plan_and_follow_ups, 125),
 }
 

@@ -77,3 +77,10 @@ def fingerprint(*values: object) -> str:
             is_array = isinstance(part, np.ndarray)
             digest.update(np.ascontiguousarray(part).ravel().data if is_array else repr(part).encode())
     return digest.hexdigest()[:32]
+
+
+def differing(ours: dict[str, str], theirs: dict[str, str]) -> list[str]:
+    """The names of the fingerprints that differ. A file may list an option that was not given, with its default."""
+    defaults = None, "None", "a", fingerprint()
+    names = (name for name in ours | theirs if ours.get(name) != theirs.get(name))
+    return [name for name in names if ours.get(name) not in defaults or theirs.get(name) not in defaults]

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
+from enum import Enum
 from functools import cache
 from numbers import Integral, Real
 from typing import Any, TypeVar
@@ -12,6 +13,19 @@ from dpdip._errors import CaseError
 
 _Value = TypeVar("_Value")
 Rule = tuple[str, Callable[[Any], bool]]  # what a value must be, in words and as a test
+
+
+class Need(Enum):
+    """What an option needs of the way that a study is run."""
+
+    PERIODS = "periods, from --loads, --available or --changes"
+    COUPLING = "periods that are solved as one problem, by solve_periods()"
+    ONE_PROBLEM = "one problem to save, where a series goes on from its tables by --resume"
+    LAST_WORD = "a solve that no other starts from"
+    WHOLE_GRID = "a power flow of the whole grid, which no rank of a split case may hold"
+    WHOLE_CASE = "the rows and fields of the whole case, which no rank of a split case has"
+    BARE_CASE = "a case without periods, storage and limits of its own"
+    STANDARD = "generators, costs and prices, which only the standard formulation has"
 
 
 @dataclass(frozen=True)
@@ -23,6 +37,18 @@ class Keyword:
     choices: Sequence[str] = ()
     is_input: bool = False  # a file or a table, which only the ranks that read it are given
     may_repeat: bool = False
+    needs: tuple[Need, ...] = ()
+    word: tuple[str, ...] = ()  # that it may be given in place of a table, ...
+    table_needs: tuple[Need, ...] = ()  # ... which needs these too
+    makes_periods: bool = False  # its table has a row for each
+
+    def is_table(self, value: object) -> bool:
+        return not (isinstance(value, str) and value in self.word)
+
+    def needs_of(self, value: object) -> tuple[Need, ...]:
+        if value is None or value is False:
+            return ()
+        return self.table_needs + self.needs if self.is_table(value) else self.needs
 
 
 def keyword(default: _Value, help: str, metavar: str | None = None, **about: Any) -> _Value:
@@ -55,9 +81,18 @@ class Keywords:
     def declared(cls) -> list[tuple[str, Any, Keyword]]:
         return [(each.name, each.default, each.metadata["keyword"]) for each in fields(cls) if each.metadata]
 
+    @classmethod
+    @cache
+    def with_needs(cls) -> list[tuple[str, Any, Keyword]]:
+        return [each for each in cls.declared() if each[2].needs]
+
     def flags(self, *names: str) -> list[str]:
         """Of those among these options that were given."""
         return [flag(name) for name in names if getattr(self, name) is not None and getattr(self, name) is not False]
+
+    def makes_periods(self) -> bool:
+        values = ((getattr(self, name), about) for name, _, about in self.declared() if about.makes_periods)
+        return any(value is not None and about.is_table(value) for value, about in values)
 
     def inputs(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name, _, about in self.declared() if about.is_input}

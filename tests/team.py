@@ -8,6 +8,7 @@ import numpy as np
 
 from dpdip._drivers.areas.whole_case import WholeCase
 from dpdip._grid.network import GridModel
+from dpdip._opf.dc_opf import begin_dc_opf, finish_dc_opf
 from dpdip._opf.site import Site
 from dpdip._parallel.threads import ThreadCommunicator, thread_team
 from dpdip._readers.cases import read_case
@@ -75,3 +76,7 @@ def numbers_in(content):
         content = [*content, *content.values()]
     items = content if isinstance(content, list | tuple | np.ndarray) else ()
     return np.concatenate([np.zeros(0), *map(numbers_in, items)])
+
+
+def model_of(site):
+    return finish_dc_opf(begin_dc_opf(site))

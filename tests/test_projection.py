@@ -4,7 +4,7 @@ from pytest import approx
 
 from benchmarks.projection import BANDWIDTH, CALL, LATENCY, critical_path, project
 from benchmarks.replay import Event
-from dpdip._drivers.single.options import SingleOptions
+from dpdip._api.options import SingleOptions
 
 
 def test_messages_queue_at_the_link_that_they_share():

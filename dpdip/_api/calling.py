@@ -10,8 +10,8 @@ from typing import Any, ParamSpec, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from dpdip._api.studies import OPTIONS, study_of
-from dpdip._drivers.horizon.options import HorizonOptions
+from dpdip._api.options import HorizonOptions
+from dpdip._drivers.needs import HORIZON, refusal
 from dpdip._drivers.program.options import ProgramOptions
 from dpdip._errors import CaseError, TerminatedError
 from dpdip._keywords import in_keywords, is_count
@@ -70,7 +70,7 @@ def results(
                 _refuse_unknown(kind, given)
                 options = kind(*arguments, **given)
                 _check_ranks(options)
-            study, count = study_of(options)(options, None, terminal, began), options.ranks or 1
+            study, count = options.study()(options, None, terminal, began), options.ranks or 1
             batches = stack.enter_context(closing(study.on_ranks(count) if count > 1 else run(study, comm)))
             has_warned, is_set_up = comm is not None and not comm.is_root, False
             while True:
@@ -83,18 +83,20 @@ def results(
                 yield from batch if is_set_up else [None]
                 has_warned, is_set_up = has_warned or bool(batch), True
     except CaseError as error:
-        raise CaseError(in_keywords(str(error), *OPTIONS, ProgramOptions)) from None
+        raise CaseError(in_keywords(str(error), HorizonOptions, ProgramOptions)) from None
     except TerminatedError:
         signals.terminate()
         raise
 
 
 def _refuse_unknown(kind: type[Request], given: dict[str, Any]) -> None:
-    known = [name for name, _, _ in kind.declared()]
-    if unknown := given.keys() - {"case", "comm", "ranks", *known}:
-        if min(unknown) in HorizonOptions.__dataclass_fields__:
-            raise CaseError(f"{min(unknown)!r} is not an option here: solve_periods() takes it")
-        raise CaseError(f"{min(unknown)!r} is not an option; they are {', '.join(known)}")
+    known = [name for name, _, _ in kind.declared()] if given else []
+    if not (unknown := given.keys() - {"case", "comm", "ranks", *known}):
+        return
+    name = min(unknown)
+    needs = [about.needs for other, _, about in HorizonOptions.declared() if other == name]
+    why = refusal(name, needs[0], [getattr(kind, "DRIVER", HORIZON)]) if needs else ""
+    raise CaseError(why or f"{name!r} is not an option; they are {', '.join(known)}")
 
 
 def _check_ranks(options: Request) -> None:

@@ -5,11 +5,9 @@ from collections.abc import Generator, Iterator
 from typing import TYPE_CHECKING, Any
 
 from dpdip._api.calling import with_keywords_of
+from dpdip._api.options import HorizonOptions, SeriesOptions, SingleOptions
 from dpdip._arrays import Columns
-from dpdip._drivers.horizon.options import HorizonOptions
-from dpdip._drivers.series.options import SeriesOptions
 from dpdip._drivers.series.study import SeriesTotals
-from dpdip._drivers.single.options import SingleOptions
 from dpdip._errors import CaseError
 from dpdip._readers.cases import Source, read_case
 from dpdip._results.result import Result

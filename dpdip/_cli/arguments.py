@@ -5,18 +5,17 @@ from typing import Any, NoReturn
 
 from dpdip._adapters.program_files.options import FileOptions, is_program_file
 from dpdip._adapters.pypsa.options import NetworkCall, NetworkOptions
-from dpdip._api.studies import OPTIONS
+from dpdip._api.options import HorizonOptions, SeriesOptions, SingleOptions
+from dpdip._drivers.needs import ONE_SOLVE, refusal
 from dpdip._drivers.program.options import ProgramKeywords
 from dpdip._errors import CaseError
-from dpdip._keywords import Keywords, flag
+from dpdip._keywords import Keywords, Need, flag
 from dpdip._reports.outputs import Outputs
-from dpdip._run.long_options import LongOptions
 from dpdip._run.study import Request
 
-_KINDS: tuple[type[Keywords], ...] = OPTIONS[0], NetworkOptions, FileOptions, Outputs
+_KINDS: tuple[type[Keywords], ...] = HorizonOptions, NetworkOptions, FileOptions, Outputs
 _DECLARED = {name: (default, about) for kind in _KINDS for name, default, about in kind.declared()}
 _MEANT_FOR: dict[type, str] = {
-    LongOptions: "a plan, a program, or periods that are solved as one problem, with --storage or --ramps",
     ProgramKeywords: "a PyPSA network, or an MPS or LP file",
     NetworkOptions: "a PyPSA network",
     FileOptions: "an MPS or LP file",
@@ -45,14 +44,14 @@ def parser() -> argparse.ArgumentParser:
         "an .mps or .lp file, perhaps gzipped; or a folder written by --split",
     )  # fmt: skip
 
-    groups: dict[type, Any] = {kind: _group(command, kind) for kind in reversed(OPTIONS)}
+    titles = {name: (_owner(name).__doc__ or "").rstrip(".") for name in _DECLARED}
+    groups = {title: command.add_argument_group(title) for title in dict.fromkeys([titles["areas"], *titles.values()])}
     for name, (default, about) in _DECLARED.items():
-        owner = _owner(name)
-        groups[owner] = groups.get(owner) or _group(command, owner)
+        group = groups[titles[name]]
         if default is False:
-            groups[owner].add_argument(flag(name), action="store_true", default=None, help=about.help)
+            group.add_argument(flag(name), action="store_true", default=None, help=about.help)
             continue
-        groups[owner].add_argument(
+        group.add_argument(
             flag(name), action="append" if about.may_repeat else "store", type=about.parse, metavar=about.metavar,
             choices=about.choices or None, help=about.help + f" (default: {default})" * (default is not None),
         )  # fmt: skip
@@ -67,8 +66,13 @@ def _owner(name: str) -> type:
     return next(base for base in bases if name in getattr(base, "__dataclass_fields__", ()))
 
 
-def _group(command: argparse.ArgumentParser, kind: type) -> Any:
-    return command.add_argument_group((kind.__doc__ or "").rstrip("."))
+def _driven_by(given: dict[str, Any]) -> type[Request]:
+    """The plainest driver that has what these options need."""
+    abouts = {name: _DECLARED[name][1] for name in given if name in _DECLARED}
+    if any(Need.COUPLING in about.needs for about in abouts.values()):
+        return HorizonOptions
+    has_periods = any(about.makes_periods and about.is_table(given[name]) for name, about in abouts.items())
+    return SeriesOptions if has_periods else SingleOptions
 
 
 def request_from(arguments: argparse.Namespace, has_own_periods: bool) -> tuple[Request, Outputs]:
@@ -79,17 +83,15 @@ def request_from(arguments: argparse.Namespace, has_own_periods: bool) -> tuple[
     given = {name: value for name, value in vars(arguments).items() if value is not None}
     outputs = Outputs(**{name: given.pop(name) for name, _, _ in Outputs.declared() if name in given})
     del given["help"], given["version"]
-    asked = (kind for kind in OPTIONS if kind.is_asked_by(given))
-    kind: type[Request] = NetworkOptions if has_own_periods else next(asked, OPTIONS[-1])
+    kind: type[Request] = NetworkOptions if has_own_periods else _driven_by(given)
     if is_program_file(arguments.case):
         kind = FileOptions
     elif outputs.solution:
         raise CaseError("--solution is for an MPS or LP file; use --json, --csv or --save")
     for name in sorted(given.keys() - kind.__dataclass_fields__):
-        other = "a series, and there is none: give --loads, --available or --changes"
-        if kind is FileOptions:
-            other = "a grid, and not for an MPS or LP file"
-        raise CaseError(f"{flag(name)} is for {_MEANT_FOR.get(_owner(name), other)}")
+        if kind is SingleOptions and (why := refusal(flag(name), _DECLARED[name][1].needs, [ONE_SOLVE])):
+            raise CaseError(why)
+        raise CaseError(f"{flag(name)} is for {_MEANT_FOR.get(_owner(name), 'a grid, and not for an MPS or LP file')}")
     if has_own_periods:
         given["case"] = NetworkCall(given["case"])
     return kind(**given), outputs

@@ -12,14 +12,14 @@ from pathlib import Path
 from types import FrameType
 from typing import TYPE_CHECKING, NoReturn
 
-from dpdip._api.studies import study_of
+from dpdip._api.options import SingleOptions
 from dpdip._cli.arguments import parser, request_from
 from dpdip._cli.heap import keep_pages
 from dpdip._drivers.areas.split_case import is_split_case
 from dpdip._drivers.areas.whole_case import WholeCase
-from dpdip._drivers.single.options import SingleOptions
+from dpdip._drivers.feature import Features, Reading
+from dpdip._drivers.needs import HORIZON, SERIES, SPLIT_CASE, refuse_misfits
 from dpdip._errors import CaseError, describe
-from dpdip._features.contingencies.request import read_added_limits
 from dpdip._parallel.communicator import Communicator
 from dpdip._parallel.launcher import launched_rank, launched_world
 from dpdip._parallel.threads import ThreadCommunicator
@@ -116,7 +116,7 @@ def _execute(argv: list[str], comm: Communicator) -> int:
         if isinstance(options, LongOptions) and options.checkpoint:
             signal.signal(signal.SIGUSR1, signal.SIG_IGN)  # until there is a state to save
         terminal = Terminal(outputs.stream, comm.size)
-        study = study_of(options)(options, outputs, terminal)
+        study = options.study()(options, outputs, terminal)
         study.check_outputs(outputs)
         outputs.check_paths(is_split_case(options.case), comm.is_root)
         overwritten = outputs.overwritten(arguments.case) if comm.is_root else {}
@@ -126,7 +126,7 @@ def _execute(argv: list[str], comm: Communicator) -> int:
                 if comm.is_root and isinstance(options, SingleOptions):
                     _split(options, outputs.split, outputs.quiet, comm.size)
             return OPTIMAL
-        if not options.ASKED_BY:
+        if getattr(options, "DRIVER", None) not in (SERIES, HORIZON):
             keep_pages()
         deque(run(study, comm), 0)
     statuses = comm.broadcast({_EXIT_STATUS.get(status, NO_ANSWER) for status in terminal.statuses})
@@ -136,10 +136,10 @@ def _execute(argv: list[str], comm: Communicator) -> int:
 def _split(options: SingleOptions, place: Path, is_quiet: bool, ranks: int) -> None:
     from dpdip._readers.area_files import area_path, area_texts, is_area_file
 
-    whole = WholeCase(read_case(options.case), options.model, options.areas, ranks if ranks > 1 else None)
-    if read_added_limits(whole.case, options, []):
-        what = options.security_flag or "its field 'A' adds constraints, and that"
-        raise CaseError(f"{what} cannot go with --split, since no rank of a split case may hold the whole grid")
+    refuse_misfits(options, [SPLIT_CASE])
+    reading = Reading(read_case(options.case), options, [SPLIT_CASE], [])
+    model = Features.read(options.FEATURES, reading).grid_model(options.model)
+    whole = WholeCase(reading.case, model, options.areas, ranks if ranks > 1 else None)
     count = len(whole.labels)
     for warning in whole.warnings:
         complain("warning", warning)

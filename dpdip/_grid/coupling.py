@@ -92,6 +92,14 @@ class Horizon:
     def of(cls, hours: Floats, weight: Floats, storage: Storage, ramps: Ramps) -> "Horizon":
         return cls(hours, weight, storage, ramps, len(hours), float(hours.mean()) or 1.0, storage.left_alone())
 
+    @classmethod
+    def unlinked(cls, count: int, hours: float) -> "Horizon":
+        none = np.zeros(0)
+        rows = np.zeros(0, np.intc)
+        storage = Storage.plain(count, rows, none, power=(none, none), efficiency=(none, none), most=none)
+        ramps = Ramps(rows, none > 0, rows, none, np.zeros((count, 0)), np.zeros((count, 0)))
+        return cls.of(np.full(count, hours), np.full(count, hours), storage, ramps)
+
     @property
     def links(self) -> int:
         """The rows that join a period to the next."""

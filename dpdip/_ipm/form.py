@@ -91,7 +91,7 @@ class Judge(ABC):
     """Decides what a point proves, by the problem as it was posed. The method's own measures only say when to ask."""
 
     @abstractmethod
-    def own_gap(self) -> float:
+    def own_gap(self, now: Measures) -> float:
         """The worst term of the gap, beside the amounts and prices of its own part of the problem. It falls with μ."""
 
     @abstractmethod

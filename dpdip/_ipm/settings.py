@@ -124,7 +124,7 @@ class Settings:
     settled_share: float = 1.0  # of the objective, to which the gap is closed before the judge is asked
     finest_settling: float = 1e-4  # of the tolerance
     judged_within: float = 1.0  # times the tolerance: the judge is asked about a point that gets no nearer than this
-    retries: int = 1  # steps after the judge has refused an optimum
+    retries: int = 5  # steps after the judge has refused an optimum
     retry_tightening: float = 0.1  # of the tolerance, for each of those
 
     # The least violation, and rays.

@@ -66,8 +66,8 @@ class Solver(ABC):
         """A point that was saved in another cut, which may have lacked some of these values."""
         assert not is_missing.any()
 
-    def run(self, phase: Phase) -> Ending:
-        """A WARM phase starts from the form's point as it is."""
+    def run(self, phase: Phase, is_tentative: bool = False) -> Ending:
+        """A WARM phase starts from the form's point as it is. A tentative run gives up where it would seek a proof."""
         self.progress.adapt(1.0, self.form.point.settings.loosest_inner_tol)
         self._settled = {}
         self._best = None
@@ -85,6 +85,8 @@ class Solver(ABC):
             if phase.goal is Goal.RAY:
                 self._settled[Goal.RAY] = stop
             following = after(phase, stop)
+            if is_tentative and stop is Stop.DOUBT:
+                following = Status.NUMERICAL_ERROR
             if isinstance(following, Status):
                 return Ending(self._final(following), Goal.VIOLATION in self._settled, self._best, self._passes_at)
             phase = following

@@ -133,7 +133,7 @@ class Termination:
             return False
         complementarity = now.mu * self._form.point.sides
         if self._finest_size is None:
-            own_gap = self._judge.own_gap() / settings.own_gap_over_tolerance
+            own_gap = self._judge.own_gap(now) / settings.own_gap_over_tolerance
             self._finest_size = complementarity / own_gap if own_gap > self._tolerance else inf
         if complementarity <= self._tolerance * self._settled_size():
             if self._steps_for_curves == settings.steps_for_curves:

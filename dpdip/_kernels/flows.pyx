@@ -3,7 +3,7 @@
 network.pyx has the layout.
 """
 
-from libc.math cimport INFINITY, M_PI, fabs
+from libc.math cimport INFINITY, M_PI, NAN, fabs
 
 import numpy as np
 
@@ -109,32 +109,53 @@ def past(const double[::1] values, const int[::1] rows, double least):
     return found
 
 
-def violations(const double[::1] value, const double[::1] low, const double[::1] high, double tolerance):
-    """Which values are past a limit by more than the tolerance, and by how much."""
+def violations(const double[::1] value, const double[:, ::1] bounds, const unsigned char[::1] is_limit,
+               double tolerance):
+    """By how much each of those values is past a bound, with its place, where that is more than the tolerance."""
     cdef Py_ssize_t k
-    cdef list found = [], excess = []
-    for k in range(low.shape[0]):
-        if (value[k] - high[k] > tolerance) | (low[k] - value[k] > tolerance):
-            found.append(k)
-            excess.append(max(value[k] - high[k], low[k] - value[k]))
-    return found, excess
+    cdef double excess
+    cdef list found = []
+    for k in range(value.shape[0]):
+        excess = max(value[k] - bounds[1, k], bounds[0, k] - value[k])
+        if excess > tolerance and is_limit[k]:
+            found.append((excess, k))
+    return found
 
 
-def some_values(const long[::1] lines, const int[::1] start, const int[::1] end, const double[::1] scale,
-                const double[:, ::1] x, double[::1] out):
-    """The limited quantities of these lines only."""
+def row_values(const int[::1] line, const int[::1] node, const int[::1] start, const int[::1] end,
+               const double[::1] scale, const double[:, ::1] x, const double[:, ::1] nodal, double[::1] out):
+    """For rows that are each a line's limited quantity, or else the sum of a node's terms."""
     cdef Py_ssize_t k
-    for k in range(lines.shape[0]):
-        out[k] = scale[lines[k]] * (x[start[lines[k]], ANGLE] - x[end[lines[k]], ANGLE])
+    for k in range(line.shape[0]):
+        if line[k] >= 0:
+            out[k] = scale[line[k]] * (x[start[line[k]], ANGLE] - x[end[line[k]], ANGLE])
+        else:
+            out[k] = nodal[node[k], PRICE]
 
 
-def add_pulls(const long[::1] lines, const double[::1] price, const int[::1] start, const int[::1] end,
-              const double[::1] scale, double[:, ::1] nodal):
-    """Add the transpose of `some_values`, applied to `price`, to the angle rows."""
+def spread_prices(const int[::1] line, const int[::1] node, const double[::1] price, const int[::1] start,
+                  const int[::1] end, const double[::1] scale, double[:, ::1] nodal, double[:, ::1] x,
+                  Py_ssize_t buses):
+    """The transpose of `row_values`: a line's price pulls on its ends' angle rows, and any other is its node's."""
     cdef Py_ssize_t k
-    for k in range(lines.shape[0]):
-        nodal[start[lines[k]], ANGLE] += scale[lines[k]] * price[k]
-        nodal[end[lines[k]], ANGLE] -= scale[lines[k]] * price[k]
+    for k in range(buses, x.shape[0]):
+        x[k, PRICE] = 0
+    for k in range(line.shape[0]):
+        if line[k] >= 0:
+            nodal[start[line[k]], ANGLE] += scale[line[k]] * price[k]
+            nodal[end[line[k]], ANGLE] -= scale[line[k]] * price[k]
+        else:
+            x[node[k], PRICE] = price[k]
+
+
+def watched_duals(const long[::1] watched, const double[::1] price, const double[::1] side, long now,
+                  long[::1] last_bound, double[::1] net):
+    """Put the prices of the watched limits among the net duals, and note which of them bind `now`."""
+    cdef Py_ssize_t k
+    for k in range(watched.shape[0]):
+        net[watched[k]] = -price[k]
+        if side[k] != 0:
+            last_bound[k] = now
 
 
 def load_balances(const double[::1] load, double[:, ::1] nodal):
@@ -191,3 +212,22 @@ def differences(const double[::1] values, const double[::1] others, double same)
     for k in range(values.shape[0]):
         out[k] = 0.0 if fabs(values[k] - others[k]) < same * fabs(others[k]) else values[k] - others[k]
     return found
+
+
+def total(const double[:] values):
+    """For short arrays, where NumPy's own call would take longer than the sum."""
+    cdef double found = 0
+    cdef Py_ssize_t k
+    for k in range(values.shape[0]):
+        found += values[k]
+    return found
+
+
+def extremes(const double[:] values):
+    """The least and the greatest, likewise. They are NaN if there is none."""
+    cdef double least = NAN, most = NAN
+    cdef Py_ssize_t k
+    for k in range(values.shape[0]):
+        least = least if least < values[k] else values[k]
+        most = most if most > values[k] else values[k]
+    return least, most

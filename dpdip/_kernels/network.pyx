@@ -124,6 +124,18 @@ cdef class Equations:
             nodal[2 * self.row[k] + PRICE] += self.coupling[k] * x[2 * self.bus[k] + ANGLE]
             nodal[2 * self.bus[k] + ANGLE] += self.coupling[k] * x[2 * self.row[k] + PRICE]
 
+    def add_angle_terms(self, double[:, ::1] nodal):
+        """Add the rows' terms in the present angles to their balances."""
+        cdef Py_ssize_t k
+        for k in range(self.row.shape[0]):
+            nodal[self.row[k], PRICE] += self.coupling[k] * self.x[self.bus[k], ANGLE]
+
+    def add_pulls(self, double[:, ::1] nodal):
+        """The transpose of that, at the rows' present prices."""
+        cdef Py_ssize_t k
+        for k in range(self.row.shape[0]):
+            nodal[self.bus[k], ANGLE] += self.coupling[k] * self.x[self.row[k], PRICE]
+
     def update_flows(self):
         with nogil:
             self.lines.evaluate(&self.x[0, 0], &self.values[self.count])

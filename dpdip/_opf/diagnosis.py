@@ -10,38 +10,42 @@ from dpdip._grid.relaxation import must_run, output_limits
 from dpdip._ipm.forms.network.point import NetworkPoint
 from dpdip._ipm.point import Measures
 from dpdip._ipm.progress import Status
-from dpdip._opf.formulation import GridProblem
+from dpdip._opf.model import Model
 from dpdip._opf.outcome import Outcome
-from dpdip._opf.readout import Readout
-from dpdip._opf.rows import GridKind, identify
+from dpdip._opf.readout import Readout, Solved
+from dpdip._opf.rows import GridKind, Kind, identify
 from dpdip._opf.site import Site
 
 RELEVANT = 1e-3  # the share of an effect below which a cause is not worth naming
-COMMITMENT_HINT = "; --commitment lets them be off, or on in part"
 
 
-def imbalance(readout: Readout, now: Measures, demand_mw: Floats) -> Outcome:
-    site, point = readout.site, readout.point
-    base, own = site.area.network.base_mva, site.area.own
-    least, short = now.objective * base, point.power[-2 * own : -own] - point.power[-own:]
-    short = base * np.where(np.abs(short) > 100 * now.mu + 1e-10, short, 0.0)  # the barrier alone leaves about mu
-    limits = _limits(site, readout.devices(with_flows=False))
-    found = {
-        "least_imbalance_mw": least,
-        "buses": [{"id": int(site.buses.id[k]), "imbalance_mw": float(short[k])} for k in np.flatnonzero(short)],
+def imbalance(readout: Readout, point: NetworkPoint, now: Measures, demand_mw: Floats) -> Solved:
+    """Collective."""
+    site = readout.model.site
+    base = site.area.network.base_mva
+    own = site.area.own
+    solved = readout.unchecked(point, Status.INFEASIBLE)
+    assert solved.devices is not None
+    short = point.power[-2 * own : -own] - point.power[-own:]
+    short_mw = base * np.where(np.abs(short) > 100 * now.mu + 1e-10, short, 0.0)  # the barrier alone leaves about mu
+    limits = _limits(site, solved.devices)
+    outcome = solved.outcome
+    outcome.tables = {"bus": {"row": site.buses.row, "imbalance_mw": short_mw}}
+    outcome.diagnosis = {
+        "least_imbalance_mw": now.objective * base,
+        "buses": [{"id": int(site.buses.id[k]), "imbalance_mw": float(short_mw[k])} for k in np.flatnonzero(short_mw)],
         "limits": limits,
-        "islands": _short_islands(site, readout.problem, demand_mw),
+        "islands": _short_islands(readout.model, demand_mw),
     }
-    message = f"no dispatch balances every bus within the limits: the least total imbalance is {least:.6g} MW"
+    outcome.least_imbalance_mw = now.objective * base
     running = set(must_run(site.area.network.offers).tolist())
-    if site.comm.largest(any(each["kind"] == "pmin" and each["row"] - 1 in running for each in limits)):
-        message += f". Units in service cannot go below PMIN{COMMITMENT_HINT}"
-    return Outcome(
-        Status.INFEASIBLE, message, tables={"bus": {"row": site.buses.row, "imbalance_mw": short}}, diagnosis=found
-    )
+    is_held = any(each["kind"] == "pmin" and each["row"] - 1 in running for each in limits)
+    outcome.is_held_by_pmin = bool(site.comm.largest(is_held))
+    return solved
 
 
-def conflict(site: Site, point: NetworkPoint, duals: Floats, multipliers: Floats) -> Outcome:
+def conflict(model: Model, point: NetworkPoint, duals: Floats, multipliers: Floats) -> Outcome:
+    site = model.site
     forces = duals.max(axis=0), np.abs(multipliers[: point.halo.own])
     least = RELEVANT * site.comm.largest(max(force.max(initial=0.0) for force in forces))
     branches, ids = site.area.network.branches, site.halo.ids
@@ -52,7 +56,7 @@ def conflict(site: Site, point: NetworkPoint, duals: Floats, multipliers: Floats
             limits.append({"kind": "reference", "bus": int(site.buses.id[site.buses.row == number][0])})
         elif kind == GridKind.SWITCH:
             involved.add(int((branches.row == number).argmax()))
-        else:  # the study that added it names it
+        else:  # the feature that added it names it
             limits.append({"kind": "added", "row_kind": kind, "number": number})
     for k in sorted(involved):
         ends = {"from": int(ids[branches.start[k]]), "to": int(ids[branches.end[k]])}
@@ -62,8 +66,16 @@ def conflict(site: Site, point: NetworkPoint, duals: Floats, multipliers: Floats
     return Outcome(Status.INFEASIBLE, message, diagnosis=found)
 
 
-def unbounded(site: Site, point: NetworkPoint) -> Outcome:
-    table = Readout(site, point).devices()["gen"]
+def take_conflicts(diagnosis: dict[str, Any], kind: Kind) -> list[int]:
+    """The numbers of a feature's rows that a `conflict` has left for it to name. They are taken off the list."""
+    limits = diagnosis["limits"]
+    diagnosis["limits"] = [each for each in limits if each.get("row_kind") != kind]
+    return [each["number"] for each in limits if each.get("row_kind") == kind]
+
+
+def unbounded(readout: Readout, point: NetworkPoint) -> Outcome:
+    site = readout.model.site
+    table = (readout.unchecked(point, Status.UNBOUNDED).devices or {})["gen"]
     largest = site.comm.largest(np.abs(table["p_mw"]).max(initial=0.0))
     runaway = np.flatnonzero(np.abs(table["p_mw"]) > RELEVANT * largest)
     at = site.halo.ids[site.area.network.offers.bus]
@@ -105,11 +117,13 @@ def _most_of_each(offers: Offers) -> Floats:
     return np.where(offers.on_per_mw > 0, most[offers.device] * offers.is_first, offers.high_mw)
 
 
-def _short_islands(site: Site, problem: GridProblem, demand_mw: Floats) -> list[dict[str, Any]]:
+def _short_islands(model: Model, demand_mw: Floats) -> list[dict[str, Any]]:
     """The islands whose load lies outside all that can be supplied to them. Each is told by one area."""
-    grid, islands, size = site.area.network, site.islands, site.halo.size
-    offers, lines = grid.offers, grid.transfers
-    least, most = np.zeros((2, size))
+    site = model.site
+    islands = site.islands
+    offers = site.area.network.offers
+    lines = site.area.network.transfers
+    least, most = np.zeros((2, site.halo.size))
     ranges = np.sort([lines.gain * lines.low_mw, lines.gain * lines.high_mw], axis=0) - lines.loss_mw
     for total, supply, sent, received in [
         (least, offers.low_mw, lines.high_mw, ranges[0]),
@@ -118,12 +132,12 @@ def _short_islands(site: Site, problem: GridProblem, demand_mw: Floats) -> list[
         np.add.at(
             total, np.concatenate([offers.bus, lines.start, lines.end]), np.concatenate([supply, -sent, received])
         )
-    own, added = slice(site.area.own), problem.offered.take(slice(len(problem.offered) - len(problem.added), None))
-    added = added.take(added.bus < site.area.own)
-    for total, limit in zip(
-        (least, most), np.sort([added.gain * added.low, added.gain * added.high], axis=0), strict=True
-    ):
-        np.add.at(total, added.bus, limit * grid.base_mva)
+    own = slice(site.area.own)
+    added = model.units.take(slice(model.devices.switches.stop, None))
+    added = added.take(added.node < site.area.own)
+    least_mw, most_mw = np.sort([added.gain * added.low_mw, added.gain * added.high_mw], axis=0)
+    np.add.at(least, added.node, least_mw)
+    np.add.at(most, added.node, most_mw)
     columns = np.ones(site.area.own), demand_mw + site.buses.shunt_mw, least[own], most[own]
     buses, load, low, high = islands.totals(own, *columns)
     margin = 1e-9 * np.abs(load)

@@ -1,12 +1,16 @@
 """How a solve of a grid has ended, in the case's own rows and units."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from dpdip._arrays import Columns, Floats
+import numpy as np
+
+from dpdip._arrays import Columns, Floats, Integers, indices
 from dpdip._ipm.forms.network.problem import Terms
 from dpdip._ipm.progress import Status
+
+_NO_PRICE = 1e-6  # $/MWh
 
 
 class Binding(NamedTuple):
@@ -20,13 +24,33 @@ class Binding(NamedTuple):
 
 
 class PricedRows(NamedTuple):
-    """The rows that a study has added, and that have a price. Their terms are at rows of the case's tables."""
+    """The rows that a feature has added, and that have a price. Their terms are at rows of the case's tables."""
 
     names: list[tuple[str, int, str]]  # the first three fields of a `Binding`
     price: Floats  # positive at the upper limit
     flows: Terms
     angles: Terms
     outputs: Terms
+
+    @staticmethod
+    def places(prices: Floats) -> Integers:
+        return np.flatnonzero(np.abs(prices) > _NO_PRICE)
+
+    @classmethod
+    def of(cls, names: list[tuple[str, int, str]], price: Floats, places: Integers, *terms: Terms) -> "PricedRows":
+        """Those at these rising `places`, among rows that have all these flows, angles and outputs."""
+        chosen = (each.take(np.isin(each.row, places)) for each in terms)
+        return cls(
+            names, price[places], *(replace(each, row=indices(np.searchsorted(places, each.row))) for each in chosen)
+        )
+
+    def after(self, earlier: "PricedRows | None") -> "PricedRows":
+        if earlier is None:
+            return self
+        count = np.intc(len(earlier.names))
+        pairs = zip(earlier[2:], self[2:], strict=True)
+        terms = (theirs.followed_by(replace(ours, row=ours.row + count)) for theirs, ours in pairs)
+        return PricedRows(earlier.names + self.names, np.concatenate([earlier.price, self.price]), *terms)
 
 
 class PricePart(NamedTuple):
@@ -48,9 +72,11 @@ class Outcome:
     #: By table, columns of results for the rows named in column "row". Pieces of one device share a row.
     tables: dict[str, Columns] = field(default_factory=dict)
     diagnosis: dict[str, Any] | None = None
+    least_imbalance_mw: float | None = None  # of the whole problem, where that is why it is infeasible
+    is_held_by_pmin: bool = False  # whether units that must run are among the causes; the same on every rank
     solved_by: str = "interior_point"
     security: dict[str, Any] | None = None
-    prices: Columns = field(default_factory=dict)  # of the limits that a study has added; the same on every rank
+    prices: Columns = field(default_factory=dict)  # of the limits that a feature has added; the same on every rank
     constraints: Sequence[Binding] = ()  # the interfaces and the user's own that bind; the same on every rank
     costs: dict[str, float] = field(default_factory=dict)  # this area's $/h by kind, beside those of its devices
     # These too are the same on every rank.

@@ -4,20 +4,20 @@ A rank brings the terms of its own branches and units, so a row that spans areas
 """
 
 import zlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import IntEnum, auto
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dpdip._arrays import Floats, Indices, Integers, Mask, Table, distinct, indices
-from dpdip._ipm.forms.network.problem import NO_TERMS, Terms
+from dpdip._arrays import Indices, Integers, Mask, Table, distinct, indices
+from dpdip._ipm.forms.network.problem import NO_TERMS
 from dpdip._parallel.halo import Halo
 
 
 class Kind(IntEnum):
-    """Base of the kinds of row and unit. Each study lists its own; a value is made from the name, so none clash."""
+    """Base of the kinds of row and unit. Each feature lists its own; a value is made from the name, so none clash."""
 
     @staticmethod
     def _generate_next_value_(name: str, start: int, count: int, last_values: list[int]) -> int:
@@ -35,7 +35,7 @@ class GridKind(Kind):
 
 def row_ids(kind: Kind, numbers: NDArray[Any]) -> Integers:
     """Negative, so that no bus has one of them."""
-    return -1 - (kind << 32) - numbers.astype(np.int64)
+    return -1 - (kind << 32) - np.asarray(numbers, np.int64)
 
 
 def identify(ids: Integers) -> tuple[Integers, Integers]:
@@ -43,37 +43,15 @@ def identify(ids: Integers) -> tuple[Integers, Integers]:
     return np.divmod(-1 - ids, 1 << 32)
 
 
-def across(row: NDArray[Any], start: Indices, end: Indices, weight: Floats) -> Terms:
-    """weight · (θ_start - θ_end). Each pair is side by side, so that a row's weights sum to exactly 0."""
-    ends, weights = np.column_stack([start, end]), np.column_stack([weight, -weight])
-    return Terms(indices(np.repeat(row, 2)), indices(ends.ravel()), weights.ravel())
-
-
 @dataclass(frozen=True)
 class Heads(Table):
+    """The rows that a rank owns or has terms in."""
+
     id: Integers
     owner: Indices
-    target: Floats  # only the owner's counts
 
 
-@dataclass(frozen=True)
-class Rows:
-    """The rows that a rank owns or has terms in: Σ angle terms + Σ output terms = target."""
-
-    heads: Heads
-    angles: Terms = NO_TERMS
-    outputs: Terms = NO_TERMS
-
-    def followed_by(self, other: "Rows") -> "Rows":
-        if not (len(self.heads) and len(other.heads)):
-            return self if len(self.heads) else other
-        angles, outputs = (replace(terms, row=terms.row + len(self.heads)) for terms in (other.angles, other.outputs))
-        return Rows(
-            self.heads.followed_by(other.heads), self.angles.followed_by(angles), self.outputs.followed_by(outputs)
-        )
-
-
-NO_ROWS = Rows(Heads(np.zeros(0, np.int64), indices([]), np.zeros(0)))
+NO_HEADS = Heads(np.zeros(0, np.int64), indices([]))
 
 
 @dataclass(frozen=True)
@@ -91,8 +69,10 @@ def add_nodes(buses: Halo, heads: Heads) -> tuple[Halo, Indices, Indices]:
     if not comm.total(len(heads)):
         return buses, np.arange(buses.size, dtype=np.intc), NO_TERMS.row
     is_own = heads.owner == comm.rank
-    ids, owner = np.concatenate([buses.ids, heads.id]), np.concatenate([buses.owner, heads.owner])
-    own, foreign = np.flatnonzero(owner == comm.rank), np.flatnonzero(owner != comm.rank)
+    ids = np.concatenate([buses.ids, heads.id])
+    owner = np.concatenate([buses.owner, heads.owner])
+    own = np.flatnonzero(owner == comm.rank)
+    foreign = np.flatnonzero(owner != comm.rank)
     order = np.concatenate([own, foreign[np.lexsort((ids[foreign], owner[foreign]))]])
     node = np.empty(len(order), np.intc)
     node[order] = np.arange(len(order), dtype=np.intc)

@@ -19,7 +19,9 @@ class Site:
     """If the area is the same one in several periods, its `calendar` tells nodes' dates from their ids."""
 
     def __init__(self, area: Area, comm: Communicator, calendar: Callable[[Integers], Dates] | None = None) -> None:
-        self.area, self.comm, self.calendar = area, comm, calendar
+        self.area = area
+        self.comm = comm
+        self.calendar = calendar
         self.buses = area.network.buses.take(slice(area.own))
         self.halo = Halo.of_joins(comm, area.network.buses.id, area.owner, area.own, *area.ties())
         branches = area.network.branches

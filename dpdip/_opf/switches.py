@@ -12,12 +12,14 @@ import numpy as np
 
 from dpdip._arrays import Floats, Indices, Integers, Mask, Table, indices
 from dpdip._grid.network import Branches
-from dpdip._ipm.forms.network.problem import ANGLE_SCALE, Terms
+from dpdip._ipm.forms.network.problem import ANGLE_SCALE
 from dpdip._kernels import graph
-from dpdip._opf.rows import NO_ROWS, GridKind, Heads, Rows, across, row_ids
+from dpdip._opf.model import Builder, Variables
+from dpdip._opf.rows import GridKind, row_ids
 from dpdip._parallel.halo import Halo
 
 STIFFEST_LINE = 2e6  # per unit: its flow is good to about 1e-9
+_NO_LIMIT_MW = 1e9
 
 
 def is_switch(branches: Branches) -> Mask:
@@ -30,30 +32,52 @@ class _Edges(Table):
 
     row: Indices
     owner: Indices
-    place: Indices  # among its owner's switches
+    flow: Indices  # its unit, on its owner
     start: Integers  # bus numbers
     end: Integers
     reactance: Floats
     shift: Floats
 
 
-def switch_rows(switches: Branches, first_unit: int, halo: Halo) -> Rows:
-    """Collective. A row for each of the area's `switches`, whose flows are the units from `first_unit` on."""
-    rank, count = halo.comm.rank, len(switches)
+def add_switches(model: Builder) -> slice:
+    """Collective. Their flows have no limits yet."""
+    halo = model.site.halo
+    switches = model.branches.take(is_switch(model.branches))
+    count = len(switches.row)
+    nothing = np.zeros(count)
+    added = model.add_devices(
+        Variables(switches.end, nothing + 1, nothing - np.inf, nothing + np.inf, nothing, nothing)
+    )
     if not halo.comm.total(count):
-        return NO_ROWS
-    reactance, places = 1 / switches.susceptance, np.arange(count, dtype=np.intc)
-    ends = halo.ids[switches.start], halo.ids[switches.end]
-    edges = _Edges(switches.row, np.full(count, rank, np.intc), places, *ends, reactance, switches.shift_rad)
-    loops = _loop_rows(_with_neighbours(edges, switches, halo), rank, first_unit)
+        return added
+    flows = np.arange(added.start, added.stop, dtype=np.intc)
+    model.add_terms(switches.start, flows, -1.0)
 
-    tied = places[~np.isin(row_ids(GridKind.SWITCH, switches.row), loops.heads.id)]
-    rows, soft = np.arange(len(tied), dtype=np.intc), reactance[tied] != 0
-    return Rows(
-        Heads(row_ids(GridKind.SWITCH, switches.row[tied]), edges.owner[tied], ANGLE_SCALE * switches.shift_rad[tied]),
-        across(rows, switches.start[tied], switches.end[tied], np.full(len(tied), ANGLE_SCALE)),
-        Terms(rows, tied + first_unit, -ANGLE_SCALE * reactance[tied]).take(soft),
-    ).followed_by(loops)
+    reactance = 1 / switches.susceptance
+    owner = np.full(count, halo.comm.rank, np.intc)
+    ends = halo.ids[switches.start], halo.ids[switches.end]
+    edges = _Edges(switches.row, owner, flows, *ends, reactance, switches.shift_rad)
+    chords = _add_loops(model, _with_neighbours(edges, switches, halo))
+    (tied,) = np.nonzero(~np.isin(switches.row, chords))
+    mw_per_rad = np.full(len(tied), ANGLE_SCALE * model.site.area.network.base_mva)
+    rows = model.add_equations(row_ids(GridKind.SWITCH, switches.row[tied]), mw_per_rad * switches.shift_rad[tied])
+    model.add_angle_differences(rows, switches.start[tied], switches.end[tied], mw_per_rad)
+    is_soft = reactance[tied] != 0
+    model.add_terms(rows[is_soft], flows[tied[is_soft]], -ANGLE_SCALE * reactance[tied[is_soft]])
+    return added
+
+
+def switch_limits(switches: Branches, base: float) -> tuple[Floats, Floats, Mask]:
+    """The least and most MW through each switch, and whether those see to its angle limits too."""
+    room = np.array([switches.min_angle_rad, switches.max_angle_rad]) - switches.shift_rad
+    is_soft = np.isfinite(switches.susceptance)
+    by_angle = np.sort(base * switches.susceptance * room, axis=0)
+    by_angle = np.where(np.abs(by_angle) < _NO_LIMIT_MW, by_angle, np.copysign(np.inf, by_angle))
+    least = np.maximum(by_angle[0], -switches.rating_mw)
+    most = np.minimum(by_angle[1], switches.rating_mw)
+    is_merged = is_soft & (least <= most) & (least < np.inf) & (most > -np.inf)
+    is_kept = is_merged | (~is_soft & (room[0] <= 0) & (room[1] >= 0))
+    return np.where(is_merged, least, -switches.rating_mw), np.where(is_merged, most, switches.rating_mw), is_kept
 
 
 def _with_neighbours(edges: _Edges, switches: Branches, halo: Halo) -> _Edges:
@@ -65,7 +89,9 @@ def _with_neighbours(edges: _Edges, switches: Branches, halo: Halo) -> _Edges:
     return edges.take(~crosses).followed_by(halo.comm.pooled(edges.take(crosses)))
 
 
-def _loop_rows(edges: _Edges, rank: int, first_unit: int) -> Rows:
+def _add_loops(model: Builder, edges: _Edges) -> Indices:
+    """Those in which this rank has terms. Returns their chords' rows."""
+    rank = model.site.comm.rank
     chords: list[int] = []
     targets: list[float] = []
     terms: list[tuple[int, int, float]] = []
@@ -74,12 +100,14 @@ def _loop_rows(edges: _Edges, rank: int, first_unit: int) -> Rows:
         ours = [(k, sign) for k, sign in loop if edges.owner[k] == rank and edges.reactance[k]]
         if edges.reactance[chord] and ours:
             scale = 1 / edges.reactance[chord]
-            terms += [(len(chords), edges.place[k], sign * scale * edges.reactance[k]) for k, sign in ours]
+            terms += [(len(chords), edges.flow[k], sign * scale * edges.reactance[k]) for k, sign in ours]
             targets.append(-scale * sum(sign * edges.shift[k] for k, sign in loop))
             chords.append(chord)
-    row, place, weight = np.array(terms).reshape(-1, 3).T
-    heads = Heads(row_ids(GridKind.SWITCH, edges.row[chords]), edges.owner[chords], np.array(targets))
-    return Rows(heads, outputs=Terms(indices(row), indices(place + first_unit), weight.copy()))
+    target_mw = model.site.area.network.base_mva * np.array(targets)
+    rows = model.add_equations(row_ids(GridKind.SWITCH, edges.row[chords]), target_mw, edges.owner[chords])
+    loop_of, flows, weight = np.array(terms).reshape(-1, 3).T
+    model.add_terms(rows[indices(loop_of)], indices(flows), weight)
+    return edges.row[chords]
 
 
 def _loops(edges: _Edges) -> Iterator[list[tuple[int, int]]]:

@@ -26,6 +26,12 @@ class Traffic:
     exchanges: int = 0  # rounds of messages
     allreduces: int = 0
 
+    def copy(self) -> dict[str, int]:
+        return dict(vars(self))
+
+    def clear(self) -> None:
+        self.messages = self.bytes = self.exchanges = self.allreduces = 0
+
 
 class Channel:
     """A repeated exchange through fixed buffers. Calling it sends all of one set and fills the other."""

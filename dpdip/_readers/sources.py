@@ -2,8 +2,11 @@
 
 import os
 import sys
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from dpdip._errors import CaseError
 
 if TYPE_CHECKING:
     import pandas
@@ -16,6 +19,18 @@ def is_table(source: object) -> bool:
     return isinstance(source, str | os.PathLike) or bool(
         pandas and isinstance(source, pandas.DataFrame | pandas.Series)
     )
+
+
+A_TABLE = "a file or a DataFrame", is_table  # rules for an option
+OWN_OR_A_TABLE = "'case', a file or a DataFrame", is_table
+
+
+def listed(sources: Any, option: str) -> Sequence[Any]:
+    """Of an option that may be given several times."""
+    sources = [] if sources is None else [sources] if is_table(sources) else sources
+    if not isinstance(sources, list | tuple) or not all(map(is_table, sources)):
+        raise CaseError(f"{option} must be a file or a DataFrame, or a list of them")
+    return sources
 
 
 def source_name(source: object, keyword: str) -> str:

@@ -8,7 +8,7 @@ from dpdip._results.result import (
     FORMAT_VERSION,
     Result,
 )
-from dpdip._results.schedule import Period, Schedule
+from dpdip._results.schedule import PeriodResult, Schedule
 
 
 class PeriodEncoder:
@@ -26,7 +26,7 @@ class PeriodEncoder:
         ]
 
     def __call__(self, period: Result) -> tuple[bytes, bytes]:
-        assert isinstance(period, Period)
+        assert isinstance(period, PeriodResult)
         self._head = self._head or self.head(period._schedule)
         return self._head, b",\n{" + json_fields(period, (name for name in period if name not in self._unwanted)) + b"}"
 

@@ -1,11 +1,13 @@
 """What an area tells the root about itself: sums, and the flows on its ties."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dpdip._arrays import Columns, Floats
+from dpdip._grid.areas import Area
+from dpdip._kernels import flows
 from dpdip._opf.outcome import Outcome
 from dpdip._opf.site import Site
 
@@ -25,26 +27,62 @@ def describe_area(site: Site, labels: list[int], boundary: int) -> dict[str, Any
     }
 
 
-def area_totals(site: Site, outcome: Outcome, demand_mw: Floats) -> dict[str, float]:
-    load, tables = float(demand_mw.sum() + site.buses.shunt_mw.sum()), outcome.tables
+class AreaTotals(NamedTuple):
+    """The first six are columns of the table `area`. Without an optimum, all but the load are NaN or 0."""
+
+    cost: float
+    generation_mw: float
+    load_mw: float  # that is served
+    net_export_mw: float
+    lmp_min: float
+    lmp_max: float
+    shed_mw: float = 0.0
+    overload_mw: float = 0.0
+    stored_mw: float = 0.0  # into the grid
+    stored_mwh: float = 0.0
+
+
+_SHOWN = 6
+
+
+def area_totals(area: Area, outcome: Outcome, demand_mw: Floats) -> AreaTotals:
+    tables = outcome.tables
+    load_mw = flows.total(demand_mw) + flows.total(area.network.buses.shunt_mw)
     if outcome.cost is None:
-        cost = generation = lowest = highest = np.nan
-    else:
-        cost, generation = outcome.cost, tables["gen"]["p_mw"].sum()
-        lowest, highest = tables["bus"]["lmp"].min(), tables["bus"]["lmp"].max()
-        load -= float(tables["bus"]["shed_mw"].sum()) if "shed_mw" in tables["bus"] else 0.0
-        if "injection_mw" in tables["bus"]:  # the paper formulation moves loads too
-            load = generation - tables["bus"]["injection_mw"].sum()
-    totals = {"cost": cost, "generation_mw": generation, "load_mw": load, "net_export_mw": generation - load}
-    return totals | {"lmp_min": lowest, "lmp_max": highest}
+        return AreaTotals(np.nan, np.nan, load_mw, np.nan, np.nan, np.nan)
+    bus = tables["bus"]
+    generation_mw = flows.total(tables["gen"]["p_mw"])
+    shed_mw = overload_mw = stored_mw = stored_mwh = 0.0
+    if "shed_mw" in bus:
+        shed_mw = flows.total(bus["shed_mw"])
+        overload_mw = flows.total(tables["branch"]["overload_mw"])
+    if "storage" in tables:
+        stored_mw = flows.total(tables["storage"]["p_mw"])
+        stored_mwh = flows.total(tables["storage"]["energy_mwh"])
+    load_mw -= shed_mw
+    if "injection_mw" in bus:  # the paper formulation moves loads too
+        load_mw = generation_mw - flows.total(bus["injection_mw"])
+    amounts = generation_mw, load_mw, generation_mw - load_mw
+    return AreaTotals(outcome.cost, *amounts, *flows.extremes(bus["lmp"]), shed_mw, overload_mw, stored_mw, stored_mwh)
+
+
+def of_all(areas: list[AreaTotals]) -> AreaTotals:
+    if len(areas) == 1:
+        return areas[0]
+    sums = AreaTotals(*map(sum, zip(*areas, strict=True)))
+    return sums._replace(lmp_min=min(each.lmp_min for each in areas), lmp_max=max(each.lmp_max for each in areas))
+
+
+def area_columns(areas: list[AreaTotals]) -> Columns:
+    return dict(zip(AreaTotals._fields[:_SHOWN], np.array(areas).T.copy(), strict=False))
 
 
 def tie_flows(site: Site, outcome: Outcome, labels: list[int]) -> dict[tuple[int, int], float]:
     """The net flow on the ties that this area owns, from the lower-numbered area of each pair to the higher."""
     area = site.area
-    flows: dict[tuple[int, int], float] = {}
+    by_pair: dict[tuple[int, int], float] = {}
     if outcome.cost is None or not site.halo.neighbours:
-        return flows
+        return by_pair
     branches, transfers = area.network.branches, area.network.transfers
     for name, column, end in [("branch", "flow_mw", branches.end), ("dcline", "from_mw", transfers.end)]:
         if name in outcome.tables:
@@ -52,13 +90,13 @@ def tie_flows(site: Site, outcome: Outcome, labels: list[int]) -> dict[tuple[int
             for tie in np.flatnonzero(end[: len(mw)] >= area.own):
                 here, there = labels[site.comm.rank], labels[area.owner[end[tie]]]
                 pair = min(here, there), max(here, there)
-                flows[pair] = flows.get(pair, 0.0) + (mw[tie] if here < there else -mw[tie])
-    return flows
+                by_pair[pair] = by_pair.get(pair, 0.0) + (mw[tie] if here < there else -mw[tie])
+    return by_pair
 
 
-def interchange(flows: list[dict[tuple[int, int], float]]) -> Columns:
+def interchange(by_pair: list[dict[tuple[int, int], float]]) -> Columns:
     net: dict[tuple[int, int], float] = {}
-    for pair, mw in (item for area in flows for item in area.items()):
+    for pair, mw in (item for area in by_pair for item in area.items()):
         net[pair] = net.get(pair, 0.0) + mw
     if not net:
         return {"from": np.empty(0, np.int64), "to": np.empty(0, np.int64), "flow_mw": np.empty(0)}
@@ -74,6 +112,8 @@ def as_columns(records: list[dict[str, Any]]) -> Columns:
 
 
 def traffic(ranks: list[dict[str, int]]) -> dict[str, int]:
+    if len(ranks) == 1:
+        return ranks[0]
     return {name: over_ranks(each[name] for each in ranks) for name, over_ranks in _OVER_RANKS.items() if ranks}
 
 

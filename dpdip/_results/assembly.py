@@ -1,7 +1,8 @@
-"""From each area's outcome to a result."""
+"""From each area's outcome to the result of a period."""
 
 from collections.abc import Sequence
-from typing import Any
+from datetime import datetime
+from typing import Any, NamedTuple
 
 from dpdip._arrays import Columns, Floats
 from dpdip._grid.areas import Area
@@ -9,11 +10,31 @@ from dpdip._kernels import flows
 from dpdip._opf.outcome import Outcome
 from dpdip._opf.site import Site
 from dpdip._results import area_totals
-from dpdip._results.result import CONGESTED, Digest
+from dpdip._results.area_totals import AreaTotals
+from dpdip._results.diagnosis import cause_of
+from dpdip._results.result import CONGESTED
+from dpdip._results.summary import PeriodSummary
 from dpdip._results.tables import Layout
-from dpdip._results.tallies import tally
 
-_RELIEF = ("bus", "shed_mw"), ("branch", "overload_mw")
+
+class AreaReport(NamedTuple):
+    """What an area tells its leader. That of a split case keeps its tables, and its buses' imbalances."""
+
+    totals: AreaTotals
+    diagnosis: dict[str, Any] | None
+    tables: dict[str, Columns]
+
+
+class Heading(NamedTuple):
+    """What the driver knows of a period."""
+
+    label: str | None
+    time: datetime | None
+    hours: float
+    message: str
+    remark: str
+    iterations: int
+    by_fuel: Sequence[float]
 
 
 def binding_rows(areas: list[dict[str, Columns]], security: dict[str, Any] | None) -> list[int]:
@@ -23,87 +44,113 @@ def binding_rows(areas: list[dict[str, Columns]], security: dict[str, Any] | Non
     return sorted({*binding, *(security["binding"]["branch"] - 1).tolist()}) if security else binding
 
 
-def add_ratings(area: Area, outcome: Outcome) -> None:
+class Assembler:
+    """`layout` is given on the ranks that report tables. Only the `wanted` ones are built."""
+
+    def __init__(self, labels: list[int], layout: Layout | None, is_split: bool, wanted: Sequence[str] | None) -> None:
+        self._labels = labels
+        self._layout = layout
+        self._is_split = is_split
+        self._wanted = wanted
+        self._buses = 0
+        self.areas: Columns = {}  # these two are on the leader
+        self.warnings: list[str] = []
+
+    def survey(self, site: Site, boundary: int, warnings: list[str]) -> None:
+        """Collective. The leader gets a row for each area, and every rank's `warnings`."""
+        shared = site.warnings()
+        if parts := site.comm.gather((area_totals.describe_area(site, self._labels, boundary), warnings)):
+            self.areas = area_totals.as_columns([area for area, _ in parts])
+            self.warnings = [warning for _, found in parts for warning in found] + shared
+            self._buses = int(self.areas["buses"].sum())
+
+    def report(self, area: Area, outcome: Outcome, demand_mw: Floats) -> AreaReport:
+        _add_ratings(area, outcome)
+        totals = area_totals.area_totals(area, outcome, demand_mw)
+        if not self._is_split:
+            return AreaReport(totals, outcome.diagnosis, outcome.tables)
+        return AreaReport(totals, outcome.diagnosis and outcome.diagnosis | {"buses": []}, {})
+
+    def fields(
+        self,
+        outcome: Outcome,
+        reports: list[AreaReport],
+        heading: Heading,
+        objective: float | None,
+        shares_imbalance: bool = False,
+    ) -> dict[str, Any]:
+        """Of this rank's result. Only a leader has `reports`, of which each may have only a share of the imbalance."""
+        fields: dict[str, Any] = {
+            "status": outcome.status.value,
+            "message": heading.message,
+            "objective": objective,
+            "label": heading.label,
+            "time": heading.time,
+            "iterations": heading.iterations,
+            "security": outcome.security,
+        }
+        layout = self._layout
+        if reports:
+            diagnosis = outcome.diagnosis and area_totals.merge_diagnoses(
+                [each.diagnosis or {} for each in reports], shares_imbalance
+            )
+            fields["diagnosis"] = diagnosis = layout.with_names(diagnosis) if layout and diagnosis else diagnosis
+            fields["_summary"] = self._summary(outcome, reports, heading, objective, diagnosis)
+            fields["_constraints"] = outcome.constraints
+            fields["_may_be_relieved"] = "shed_mw" in outcome.tables.get("bus", ())
+        if layout:
+            tables = [outcome.tables] if self._is_split else [each.tables for each in reports]
+            fields |= layout.fill(tables, objective is not None, self._wanted)
+            fields |= layout.market_tables(outcome, self._wanted)
+            fields["_prices"]["added"] = outcome.prices
+        return fields
+
+    def area_table(self, reports: list[AreaReport]) -> Columns:
+        return self.areas | area_totals.area_columns([each.totals for each in reports])
+
+    def _summary(
+        self,
+        outcome: Outcome,
+        reports: list[AreaReport],
+        heading: Heading,
+        objective: float | None,
+        diagnosis: dict[str, Any] | None,
+    ) -> PeriodSummary:
+        totals = area_totals.of_all([each.totals for each in reports])
+        is_solved = objective is not None
+        security = outcome.security
+        return PeriodSummary(
+            label=heading.label or "",
+            status=outcome.status.value,
+            objective=objective,
+            message=heading.message,
+            cause="" if is_solved else cause_of(outcome.status.value, diagnosis, self._buses),
+            solved_by=outcome.solved_by,
+            iterations=heading.iterations,
+            load_mw=totals.load_mw,
+            lowest_price=totals.lmp_min if is_solved else None,
+            highest_price=totals.lmp_max if is_solved else None,
+            binding=binding_rows([each.tables for each in reports], security) if is_solved else [],
+            time=heading.time.isoformat() if heading.time else None,
+            hours=heading.hours,
+            shed_mw=totals.shed_mw,
+            overload_mw=totals.overload_mw,
+            outages=security["outages"] if security else None,
+            skipped=len(security["skipped"]) if security else 0,
+            by_fuel=heading.by_fuel,
+            storage=(totals.stored_mw, totals.stored_mwh) if is_solved and self._has_storage else None,
+            short_mw=float(outcome.product["short_mw"].sum()) if is_solved and outcome.product else 0.0,
+            remark=heading.remark,
+        )
+
+    @property
+    def _has_storage(self) -> bool:
+        return bool(self._layout and self._layout.storage and len(self._layout.storage["bus"]))
+
+
+def _add_ratings(area: Area, outcome: Outcome) -> None:
     """Those of this period, whatever its status. The branches that an area owns come first."""
     branches = area.network.branches
     table = outcome.tables.get("branch") or outcome.tables.setdefault("branch", {"row": area.owned(branches).row})
     count = len(table["row"])
-    table["rating_mw"] = branches.rating_mw if count == len(branches) else branches.rating_mw[:count]
-
-
-def shed_and_overloaded(areas: list[dict[str, Columns]]) -> tuple[float | None, float | None]:
-    """In MW, where the tables have them."""
-    if "shed_mw" not in areas[0].get("bus", ()):
-        return None, None
-    shed, overload = (sum(tables[name][key].sum() for tables in areas) for name, key in _RELIEF)
-    return float(shed), float(overload)
-
-
-def short_mw(outcome: Outcome) -> float:
-    return float(outcome.product["short_mw"].sum()) if outcome.product else 0.0
-
-
-class Collector:
-    """The leader gets totals from every area, and tables too unless the case is split.
-
-    `layout` is given on the ranks that report tables. Only the `wanted` ones are built.
-    """
-
-    def __init__(
-        self, labels: list[int], layout: Layout | None, is_split: bool, wanted: Sequence[str] | None, hours: float = 1.0
-    ) -> None:
-        self._hours, self.is_tallied = hours, False
-        self._labels, self._layout, self._is_split, self._wanted = labels, layout, is_split, wanted
-        self._survey: tuple[Columns, list[str]] | None = None
-
-    def survey(self, site: Site, boundary: int, warnings: list[str]) -> tuple[Columns, list[str]] | None:
-        """On the leader: a row for each area, and every rank's `warnings`."""
-        shared = site.warnings()
-        if parts := site.comm.gather((area_totals.describe_area(site, self._labels, boundary), warnings)):
-            warnings = [warning for _, found in parts for warning in found] + shared
-            self._survey = area_totals.as_columns([area for area, _ in parts]), warnings
-        return self._survey
-
-    def collect(self, site: Site, outcome: Outcome, demand_mw: Floats) -> dict[str, Any]:
-        """Fields of this rank's result."""
-        diagnosis, is_split = outcome.diagnosis, self._is_split
-        if diagnosis and is_split:  # a bus's imbalance may be its load
-            diagnosis = diagnosis | {"buses": []}
-        sums = area_totals.area_totals(site, outcome, demand_mw), area_totals.tie_flows(site, outcome, self._labels)
-        sent = dict(vars(site.comm.traffic))
-        own_tally = tally(site.area, outcome, demand_mw) if self.is_tallied and outcome.cost is not None else None
-        add_ratings(site.area, outcome)
-        parts = site.comm.gather((*sums, diagnosis, sent, {} if is_split else outcome.tables, own_tally))
-        vars(site.comm.traffic).update(dict.fromkeys(sent, 0))
-
-        fields: dict[str, Any] = {}
-        pieces = [outcome.tables]
-        if self._survey:
-            areas, flows, diagnoses, traffic, others, tallies = map(list, zip(*parts, strict=True))
-            pieces, has_areas = pieces if is_split else others, self._wanted is None or "area" in self._wanted
-            fields = {
-                "area": self._survey[0] | area_totals.as_columns(areas) if has_areas else None,
-                "interchange": area_totals.interchange(flows) if has_areas else None,
-                "diagnosis": diagnosis and area_totals.merge_diagnoses(diagnoses),
-                "warnings": self._survey[1],
-                "traffic": area_totals.traffic(traffic),
-                "_tallies": tallies if own_tally else (),
-                "_digest": Digest(
-                    int(self._survey[0]["buses"].sum()),
-                    sum(area["load_mw"] for area in areas),
-                    float(min(area["lmp_min"] for area in areas)),
-                    float(max(area["lmp_max"] for area in areas)),
-                    binding_rows(others, outcome.security),
-                    *shed_and_overloaded(others),
-                    self._hours,
-                    outcome.constraints,
-                    short_mw=short_mw(outcome),
-                ),
-            }
-        if self._layout:
-            if diagnosis and self._survey:
-                fields["diagnosis"] = self._layout.with_names(fields["diagnosis"])
-            fields |= self._layout.fill(pieces, outcome.objective is not None, self._wanted)
-            fields |= self._layout.market_tables(outcome, self._wanted)
-            fields["_prices"]["added"] = outcome.prices
-        return fields
+    table["rating_mw"] = branches.rating_mw if count == len(branches.row) else branches.rating_mw[:count]

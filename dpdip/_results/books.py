@@ -11,7 +11,7 @@ from dpdip._grid.case import Case
 from dpdip._grid.columns import Branch, Bus, DcLine, Gen
 from dpdip._kernels import graph
 from dpdip._opf.outcome import Binding
-from dpdip._results.result import least_shown_mw
+from dpdip._results.summary import least_shown_mw
 from dpdip._results.tally import Tally
 
 _LEAST_RENT = 1e-3  # $/h

@@ -58,18 +58,13 @@ def explain(result: Result, most: int = 5) -> str:
     return "; ".join(parts)
 
 
-def cause_of(result: Result) -> str:
-    """The same words for scenarios that fail in the same way. Empty for an optimum."""
-    diagnosis = result.diagnosis
-    if not diagnosis or result.status != "infeasible":
-        return "" if result.objective is not None else result.status.replace("_", " ")
+def cause_of(status: str, diagnosis: dict[str, Any] | None, buses: int) -> str:
+    """The same words for scenarios that fail in the same way, in a grid of so many `buses`."""
+    if not diagnosis or status != "infeasible":
+        return status.replace("_", " ")
     if islands := diagnosis["islands"]:
         is_short = islands[0]["load_mw"] > islands[0]["most_supply_mw"]
-        where = (
-            ""
-            if 2 * islands[0]["buses"] > (result._digest.buses if result._digest else 0)
-            else f" in the island of bus {islands[0]['lowest_bus']}"
-        )
+        where = "" if 2 * islands[0]["buses"] > buses else f" in the island of bus {islands[0]['lowest_bus']}"
         return (
             "more load than all units give at PMAX" if is_short else "less load than all units give at PMIN"
         ) + where

@@ -8,11 +8,12 @@ import numpy as np
 
 from dpdip._arrays import Floats
 from dpdip._grid.coupling import Horizon
+from dpdip._opf.messages import Wording
 from dpdip._opf.outcome import Outcome
 from dpdip._parallel.communicator import Communicator
 from dpdip._results.area_totals import merge_diagnoses
 from dpdip._results.diagnosis import limit_name
-from dpdip._results.result import least_shown_mw
+from dpdip._results.summary import least_shown_mw
 
 _LISTS = ("buses", "limits", "islands")
 _OF_DEVICES = ("ramp", "dcline_ramp", "energy")  # kinds of limit in a contradiction
@@ -37,27 +38,28 @@ class HorizonFindings:
         horizon: Horizon,
         before: int,
         base_mva: float,
+        is_split: bool,
     ) -> "HorizonFindings":
         """Collective. Of a block's first periods, in a window that has so many `before` it."""
         first = before + horizon.first + 1
         cycles = _cycles(outcomes, labels, first, horizon.hours, base_mva)
-        parts = world.gather((*_shortfalls(outcomes, labels, first), *cycles))
+        parts = world.gather((*_shortfalls(outcomes, labels, first, is_split), *cycles))
         diagnoses, imbalances, both, turnovers = ([each for part in parts for each in part[k]] for k in range(4))
         by_period = dict[tuple[int, str], float]()
         for period, label, mw in sorted(imbalances):
             by_period[period, label] = by_period.get((period, label), 0.0) + mw
         return cls(diagnoses, by_period, sorted(both), joined_turnover(turnovers))
 
-    def message(self, message: str) -> str:
+    def message(self, outcome: Outcome, wording: Wording) -> str:
+        """`outcome` is any period's."""
+        limits = [limit for diagnosis in self.diagnoses for limit in diagnosis["limits"]]
         if not self.imbalances:
-            return self._contradiction() or message
+            return wording.message(outcome, cause=self._contradiction(), limits=limits)
         (period, label), mw = max(self.imbalances.items(), key=lambda item: round(abs(item[1]), 4))
         when = _date(period, label)
-        where = (
-            f", in {when}" if len(self.imbalances) == 1 else f" over {len(self.imbalances):,} periods, most in {when}"
-        )
-        first, stop, rest = message.partition(". ")
-        return f"{first}{where}, which is {'short' if mw > 0 else 'in surplus'}{stop}{rest}"
+        count = len(self.imbalances)
+        where = f", in {when}" if count == 1 else f" over {count:,} periods, most in {when}"
+        return wording.message(outcome, f"{where}, which is {'short' if mw > 0 else 'in surplus'}", limits=limits)
 
     def _contradiction(self) -> str:
         """Of ramps or storage with their devices' own limits, where no branch has a part in it."""
@@ -110,13 +112,15 @@ def _date(period: int, label: str) -> str:
     return f"period {period}" + f" ({label[:40]})" * (label != str(period))
 
 
-def _shortfalls(outcomes: list[Outcome], labels: list[str], first: int) -> tuple[list[Any], list[Any]]:
-    """This rank's dated diagnoses as one, and its periods' imbalances."""
-    diagnoses, imbalances = [], []
+def _shortfalls(outcomes: list[Outcome], labels: list[str], first: int, is_split: bool) -> tuple[list[Any], list[Any]]:
+    """This rank's dated diagnoses as one, and its periods' imbalances. A split case keeps those of its buses."""
+    diagnoses: list[dict[str, Any]] = []
+    imbalances = []
     for period, (outcome, label) in enumerate(zip(outcomes, labels, strict=False), first):
         if found := outcome.diagnosis:
             date = {"period": period, "label": label}
-            diagnoses.append(found | {name: [date | item for item in found[name]] for name in _LISTS})
+            dated = {name: [date | item for item in found[name]] for name in _LISTS}
+            diagnoses.append(found | dated | ({"buses": []} if is_split else {}))
             if found["buses"]:
                 imbalances.append((period, label, sum(bus["imbalance_mw"] for bus in found["buses"])))
     return [_trimmed(merge_diagnoses(diagnoses, add_up=True))] if diagnoses else [], imbalances

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from dpdip._arrays import Columns, Floats
-from dpdip._grid.per_unit import scaled_threshold
 from dpdip._opf.outcome import Binding
+from dpdip._results.summary import PeriodSummary, least_shown_mw
 
 if TYPE_CHECKING:
     import pandas
@@ -17,15 +17,10 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 TOTALS = "gen_total", "branch_total", "area_total", "limit_total", "cost_total", "storage_total"
 MARKET_TABLES = "product", "price_parts"  # by scenario or by period
+FEATURE_TABLES = "security", *MARKET_TABLES
 WHOLE_TABLES = "capacity", "budget", *TOTALS  # those that are not by scenario or by period
 ALL_TABLES = ("summary", "area", "bus", "gen", "branch", "dcline", "security", "storage", *MARKET_TABLES, *WHOLE_TABLES)
 CONGESTED = 1e-3  # $/MWh: the least shadow price of a branch that is said to bind
-_SHOWN_MW = 1e-3
-
-
-def least_shown_mw(grid_mw: float) -> float:
-    """The least shedding, overload or shortage that is reported. `grid_mw` is the grid's load, or its solving base."""
-    return scaled_threshold(_SHOWN_MW, grid_mw)
 
 
 def amount_text(amount: float, decimals: int = 2) -> str:
@@ -49,22 +44,6 @@ def require_pandas() -> Any:
     return pandas
 
 
-class Digest(NamedTuple):
-    """What a series' summary needs of a result, whichever tables were built."""
-
-    buses: int
-    load_mw: float
-    lowest_price: float
-    highest_price: float
-    binding: list[int]  # rows of the branch table, from 0
-    shed_mw: float | None = None  # these two are None where no limit has a price or an outage
-    overload_mw: float | None = None
-    hours: float = 1.0  # for which its cost counts
-    constraints: Sequence[Binding] = ()  # the interfaces and the user's own that bind
-    storage: tuple[float, float] | None = None  # of a period: all units' MW into the grid, and their MWh at its end
-    short_mw: float = 0.0  # of reserves
-
-
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
     """The fields of the JSON result. A table maps column names to NumPy arrays, with NaN where there is no
@@ -74,7 +53,7 @@ class Result:
     __module__ = "dpdip"
 
     case: str
-    status: str  # optimal, infeasible, unbounded, iteration_limit or numerical_error
+    status: str  # optimal, suboptimal, infeasible, unbounded, iteration_limit, time_limit or numerical_error
     objective: float | None  # $/h; None unless optimal
     areas: int
     newton: str
@@ -99,11 +78,12 @@ class Result:
     solved_by: str = "interior_point"  # or continuation
     security: dict[str, Any] | None = None  # with contingencies
     _names: dict[str, Columns] = field(default_factory=dict)  # by table, its columns of text
-    _digest: Digest | None = None
+    _summary: PeriodSummary | None = None  # on a team's leader
     time: datetime | None = None  # the scenario's start, if its label tells that
-    _tallies: Sequence[Any] = ()  # each area's part of the totals, while a run writes them
+    _constraints: Sequence[Binding] = ()  # the interfaces and the user's own that bind
     product: Columns | None = None  # with reserves
     price_parts: Columns | None = None  # of the buses that are explained
+    _may_be_relieved: bool = False  # whether it says what is shed and overloaded
 
     def to_pandas(self) -> "dict[str, pandas.DataFrame]":
         """Each table that was built, and a summary of one row."""
@@ -138,8 +118,9 @@ def table_columns(result: Result, name: str) -> Columns:
         numbers = {"objective": np.array([result.objective], float), "least_imbalance_mw": np.array([least], float)}
         summary: Columns = {"status": np.array([result.status], object)}
         summary |= numbers | {"iterations": np.array([result.iterations])}
-        if (digest := result._digest) and digest.shed_mw is not None:
-            summary |= {"shed_mw": np.array([digest.shed_mw]), "overload_mw": np.array([digest.overload_mw])}
+        if result._summary and result._may_be_relieved:
+            known = np.array([np.nan if result.objective is None else 1.0])
+            summary |= {"shed_mw": known * result._summary.shed_mw, "overload_mw": known * result._summary.overload_mw}
         return summary | ({"skipped_outages": np.array([len(result.security["skipped"])])} if result.security else {})
     if name == "security":
         binding = (result.security or {})["binding"]

@@ -23,7 +23,7 @@ PERIOD_FIELDS = ("label", "objective", "bus", "gen", "branch", "dcline", "storag
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Period(Result):
+class PeriodResult(Result):
     """Its fields can be read as attributes, or by name as in the JSON."""
 
     storage: Columns = field(default_factory=dict)
@@ -67,7 +67,7 @@ class Schedule:
     diagnosis: dict[str, Any] | None
     simultaneous: list[dict[str, Any]]  # the storage units that charge and discharge at once
     history: list[dict[str, Any]]
-    periods: list[Period] = field(default_factory=list)
+    periods: list[PeriodResult] = field(default_factory=list)
     format_version: int = FORMAT_VERSION
     _turnover: dict[int, list[float]] = field(default_factory=dict)  # by unit, from 0: MWh in, out, and most in store
     names: dict[str, list[str]] = field(default_factory=dict)  # by table, where the case has them

@@ -202,7 +202,7 @@ def limit_columns(case: Case, limits: Sequence[tuple[str, int, str]]) -> Columns
 def join_areas(areas: list[dict[str, Any]]) -> dict[str, Any]:
     """The tables of a split case's areas as one, for when a single process has them all."""
     joined = {}
-    for name in (name for name in TABLE_NAMES if areas and areas[0][name] is not None):
+    for name in (name for name in (*TABLE_NAMES, "storage") if areas and areas[0].get(name)):
         order = np.argsort(np.concatenate([area[name]["row"] for area in areas]))
         joined[name] = {key: np.concatenate([area[name][key] for area in areas])[order] for key in areas[0][name]}
     return joined

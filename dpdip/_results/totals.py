@@ -28,6 +28,13 @@ class Accounts(NamedTuple):
     products: Sequence[str] = ()  # their names, after those of the zones
 
 
+class Beside(NamedTuple):
+    """What the totals need of a period's input."""
+
+    available: tuple[Integers, Floats] | None = None  # rows of the gen table, and their PMAX
+    start_up: float = 0.0  # $
+
+
 class LimitSum(NamedTuple):
     kind: str  # these three are as in a `Binding`
     number: int
@@ -80,9 +87,7 @@ class Totals:
             "product": np.zeros((len(OfProduct), len(self.accounts.products))),
         }
 
-    def add(
-        self, tallies: Sequence[Tally], hours: float, available: tuple[Integers, Floats] | None, start_up: float
-    ) -> list[float]:
+    def add(self, tallies: Sequence[Tally], hours: float, beside: Beside) -> list[float]:
         """A period with an optimum. Returns its MW by fuel."""
         gen, bus, output = self._open["gen"], self._by_bus, np.zeros(len(self._case.tables["gen"]))
         for each in tallies:
@@ -95,12 +100,12 @@ class Totals:
             if each.shed_mw is not None:
                 bus[1, rows] += hours * each.shed_mw
             self._add_branches(each, hours)
-        self._open["money"][Item.START_UP] += start_up
+        self._open["money"][Item.START_UP] += beside.start_up
         for limit in (*tallies[0].constraints, *self._books.enter(tallies, output, hours, self._open)):
             self._open_limits.add(limit.kind, limit.number, limit.outage, hours, hours * limit.rent)
         gen[0] += hours * output
-        if available:
-            offered, most_mw = available
+        if beside.available:
+            offered, most_mw = beside.available
             if self._is_curtailable is None:
                 self._is_curtailable = _curtailable(self._case, offered)
             gen[1, offered] += hours * (most_mw - output[offered]).clip(min=0) * self._is_curtailable

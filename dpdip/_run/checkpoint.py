@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from dpdip._arrays import Floats, Integers
+from dpdip._arrays import Floats, Integers, differing
 from dpdip._errors import CaseError
 from dpdip._ipm.snapshot import Course, Nodes, Snapshot, Values
 
@@ -121,8 +121,8 @@ def _read(path: Path, models: list[dict[str, str]]) -> Saved:
         if about["format_version"] != FORMAT_VERSION:
             raise CaseError(f"--checkpoint: {path} has format version {about['format_version']}, from a later dpdip")
         model = about["model"]
-        if model not in models:
-            others = sorted(name for name in model | models[0] if model.get(name) != models[0].get(name))
+        if all(differing(model, each) for each in models):
+            others = sorted(differing(model, models[0]))
             raise CaseError(
                 f"--checkpoint: {path.parent} holds the state of another model, which differs in {others[0]}; "
                 "name another folder, or remove that one"

@@ -39,6 +39,7 @@ class LongSolve(Vigil):
         self._comm = comm
         self._origin = origin
         self._checkpoint = Checkpoint(options.checkpoint) if options.checkpoint else None
+        self.is_saving = self._checkpoint is not None
         self._saved: Saved | None = None
         self._heard: set[int] = set()
         self._last_iteration: float | None = None  # the time at which it ended

@@ -5,6 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterator
 from copy import copy
 from dataclasses import KW_ONLY, dataclass
+from functools import cache
+from importlib import import_module
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from dpdip._keywords import Keywords
@@ -23,12 +25,13 @@ class Request(Keywords):
     comm: Any = None
     ranks: int | None = None
 
-    #: The options of which any one, on the command line, asks for this study.
-    ASKED_BY: ClassVar[tuple[str, ...]] = ()
+    STUDY: ClassVar[str]  # its class, which is imported only when it is asked for: every rank pays for an import
 
     @classmethod
-    def is_asked_by(cls, given: dict[str, Any]) -> bool:
-        return bool(given.keys() & set(cls.ASKED_BY))
+    @cache
+    def study(cls) -> "type[Study[Any, Any]]":
+        module, name = cls.STUDY.split(":")
+        return getattr(import_module(module), name)
 
 
 _Options = TypeVar("_Options", bound=Request)

@@ -48,9 +48,9 @@ def contents(folder):
 
 def ending_at(hour, action):
     """The command, with `action` done by whichever rank comes to that hour."""
-    code = "from dpdip._drivers.series.study import SeriesTeam\nsolve = SeriesTeam.solve_next\n"
+    code = "from dpdip._drivers.series.updates import Updater\nsolve = Updater.update\n"
     return patched(
-        code + f"SeriesTeam.solve_next = lambda *a: ({action} if a[2] and a[2].label == 'h{hour}' else 0, solve(*a))[1]"
+        code + f"Updater.update = lambda *a: ({action} if a[1] and a[1].label == 'h{hour}' else 0, solve(*a))[1]"
     )
 
 

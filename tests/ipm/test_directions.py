@@ -15,14 +15,14 @@ from dpdip._ipm.form import Residuals
 from dpdip._ipm.forms.network.point import ANGLE, PRICE
 from dpdip._ipm.forms.program.solver import ProgramSolver
 from dpdip._ipm.progress import Listener, Progress
-from dpdip._ipm.settings import SolverOptions
+from dpdip._ipm.settings import PROGRAM, SolverOptions
 from dpdip._ipm.step import Aim, take_step
-from dpdip._opf.solver import StandardSolver
+from dpdip._opf.interior import InteriorSolver
 from dpdip._parallel.threads import ThreadCommunicator
 from dpdip._program.cut import Cut
 from dpdip._program.presolve.stack import presolve
 from tests.programs.generators import Plan, in_units
-from tests.team import on_each_area
+from tests.team import model_of, on_each_area
 
 
 class Dense(NamedTuple):
@@ -127,7 +127,7 @@ def check_direction(form, dense_of, full_step, steps):
 @pytest.mark.parametrize("case", ["case30", "pglib_opf_case118_ieee"])
 def test_a_networks_direction(case, steps):
     def check(site):
-        solver = StandardSolver(site, Progress(SolverOptions(newton="schur"), Listener()))
+        solver = InteriorSolver(model_of(site), Progress(SolverOptions(newton="schur"), Listener()))
         solver.solve(site.buses.demand_mw)
         check_direction(solver._method.form, dense_network, network_step, steps)
 
@@ -140,14 +140,14 @@ def test_a_programs_direction(seed, steps):
     standard, _ = presolve(in_units(Plan(seed).program))
     [(_, part)] = Cut(standard, 1).parts(standard)
     assert len(part.limits.share) > 0
-    solver = ProgramSolver(ThreadCommunicator(), part, None, Progress(SolverOptions(), Listener()))
+    solver = ProgramSolver(ThreadCommunicator(), part, None, Progress(SolverOptions(), Listener()), PROGRAM)
     check_direction(solver.form, dense_program, program_step, steps)
 
 
 def test_correctors_with_two_weights_still_remove_the_residuals():
     standard, _ = presolve(in_units(Plan(0).program))
     [(_, part)] = Cut(standard, 1).parts(standard)
-    form = ProgramSolver(ThreadCommunicator(), part, None, Progress(SolverOptions(), Listener())).form
+    form = ProgramSolver(ThreadCommunicator(), part, None, Progress(SolverOptions(), Listener()), PROGRAM).form
     point, search, weights = form.point, form.search, []
     add = search._add
     search._add = lambda *both: (weights.append(both), add(*both))

@@ -6,7 +6,7 @@ from dpdip._ipm.forms.network.presolve import NetworkPresolve
 from dpdip._opf.formulation import least_cost_problem
 from tests.grids import branch, bus, case, gen, polynomial
 from tests.judge import solve_checked
-from tests.team import on_each_area
+from tests.team import model_of, on_each_area
 
 
 def spur(first_rating, second_rating, load_on_the_way=10.0):
@@ -17,8 +17,8 @@ def spur(first_rating, second_rating, load_on_the_way=10.0):
 
 
 def sizes(site):
-    problem = least_cost_problem(site)
-    problem.set_demand(site.buses.demand_mw / 100)
+    problem = least_cost_problem(model_of(site))
+    problem.set_demand(site.buses.demand_mw)
     reduced = NetworkPresolve(problem).problem
     return reduced.halo.size, len(reduced.lines)
 

@@ -9,8 +9,8 @@ import dpdip
 from dpdip._ipm.progress import Listener, Progress
 from dpdip._ipm.settings import SolverOptions
 from dpdip._newton.system import Iterative
-from dpdip._opf.solver import StandardSolver
-from tests.team import Wiretap, on_each_area
+from dpdip._opf.interior import InteriorSolver
+from tests.team import Wiretap, model_of, on_each_area
 
 
 def seen_by_others(case, areas, hops):
@@ -73,9 +73,9 @@ def arrays_in(value, seen):
 
 def test_no_rank_holds_solver_data_of_global_size():
     def held(site):
-        solver = StandardSolver(site, Progress(SolverOptions(newton="schur"), Listener()))
+        solver = InteriorSolver(model_of(site), Progress(SolverOptions(newton="schur"), Listener()))
         assert solver.solve(site.buses.demand_mw).objective == pytest.approx(2386235.33)
-        return sum(array.nbytes for array in arrays_in(solver, set())), len(solver.point.state.nodal)
+        return sum(array.nbytes for array in arrays_in(solver, set())), len(solver.optimum.state.nodal)
 
     ((whole, _),) = on_each_area("pglib_opf_case2869_pegase", held)
     memory, buses = np.array(on_each_area("pglib_opf_case2869_pegase", held, areas=8)).T

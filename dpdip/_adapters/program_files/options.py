@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass
+from typing import ClassVar
 
 from dpdip._drivers.program.options import ProgramOptions
 from dpdip._keywords import keyword
@@ -10,6 +11,8 @@ from dpdip._keywords import keyword
 @dataclass(frozen=True, kw_only=True)
 class FileOptions(ProgramOptions):
     """An MPS or LP file."""
+
+    STUDY: ClassVar[str] = "dpdip._adapters.program_files.study:FileStudy"
 
     relax: bool = keyword(False, "let its integers take any value")
     maximize: bool = keyword(False, "for a file that does not state its sense")

@@ -14,7 +14,6 @@ from dpdip._adapters.pypsa.mix import Carrier, Mix, Role
 from dpdip._reports.figures.drawing import BLUE, GREEN, GREY, ORANGE, STYLE, legend, saved, titled
 from dpdip._reports.figures.time_axis import TimeAxis
 from dpdip._reports.terminal import printable
-from dpdip._reports.writer import Brief
 from dpdip._results.schedule import Schedule
 
 _BARS = 12
@@ -100,7 +99,7 @@ def _bars(title: str, carriers: list[Carrier], layers: list[_Layer], units: tupl
 
 
 def _prices(schedule: Schedule, mix: Mix, axes: Axes) -> None:
-    time = TimeAxis(list(map(Brief.of, schedule.periods)))
+    time = TimeAxis([period._summary for period in schedule.periods if period._summary])
     time.band(axes, mix.prices[1], ORANGE, "highest")
     time.band(axes, mix.prices[0], GREEN, "lowest")
     time.label(axes)

@@ -23,9 +23,10 @@ from dpdip._reports.outputs import Outputs
 from dpdip._reports.own_tables import refuse_others_files
 from dpdip._reports.schedule_json import PeriodEncoder
 from dpdip._reports.terminal import complain
-from dpdip._reports.writer import Brief, Seat, Writer, Writers
+from dpdip._reports.writer import Seat, Writer, Writers
 from dpdip._results.result import ALL_TABLES, WHOLE_TABLES, Result
 from dpdip._results.schedule import Schedule
+from dpdip._results.summary import PeriodSummary
 from dpdip._results.tables import Layout
 
 _OF_A_PLAN = "capacity", "budget"
@@ -70,7 +71,7 @@ class SavedNetwork(Writer):
     def add(self, result: Result) -> None:
         self._periods.append(result)
 
-    def commit(self, briefs: Sequence[Brief]) -> None:
+    def commit(self, summaries: Sequence[PeriodSummary]) -> None:
         self._periods = [period for block in self._leaders.gather(self._periods) for period in block]
 
     def close(self) -> None:

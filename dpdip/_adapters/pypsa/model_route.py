@@ -81,7 +81,7 @@ def _is_built_twice(given: OpenNetwork, model: LinopyModel) -> bool:
 
 
 def _refuse_options(options: NetworkOptions, machine: Machine, obstacle: CaseError) -> None:
-    if flag := options.security_flag or options.market_flag:
+    if flag := next(iter(options.flags("contingencies", "overload_cost", "shed_cost", "interfaces", "explain")), ""):
         raise CaseError(f"{flag} needs a network that dpdip can read directly, but {obstacle}")
     if flags := options.flags(*_OF_A_SERIES):
         raise CaseError(f"it has its own periods and storage, so it cannot go with {flags[0]}")

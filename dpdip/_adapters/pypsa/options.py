@@ -1,9 +1,9 @@
 """The options of a PyPSA network."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
-from dpdip._drivers.horizon.options import HorizonOptions
+from dpdip._api.options import HorizonOptions
 from dpdip._drivers.program.options import ProgramKeywords
 from dpdip._keywords import COUNT, keyword
 
@@ -13,6 +13,8 @@ class NetworkOptions(ProgramKeywords, HorizonOptions):
     """A PyPSA network."""
 
     case: "NetworkCall" = field(kw_only=False)  # type: ignore[assignment]
+
+    STUDY: ClassVar[str] = "dpdip._adapters.pypsa.study:NetworkStudy"
 
     transmission_losses: int | None = keyword(
         None, "model the lines' losses, as PyPSA does, by so many tangents", "N", parse=int, rule=COUNT

@@ -11,6 +11,7 @@ from dpdip._adapters.pypsa.model_route import ModelRoute, model_of
 from dpdip._adapters.pypsa.opening import open_network
 from dpdip._adapters.pypsa.options import NetworkOptions
 from dpdip._drivers.horizon.study import HorizonStudy
+from dpdip._drivers.needs import OWN_PERIODS, refuse_misfits
 from dpdip._errors import CaseError, located
 from dpdip._newton.metis import Cutter
 from dpdip._readers.pypsa.case import direct_case
@@ -53,8 +54,7 @@ class NetworkStudy(Study[NetworkOptions, _RoutedPlan]):
         yield from self._route(Machine(count, count, Cutter())).on_ranks(count)
 
     def _route(self, machine: Machine) -> Study[Any, Any]:
-        if flags := self.options.flags("outages", "emissions", "products"):
-            raise CaseError(f"{flags[0]} is for a MATPOWER case; a PyPSA network has attributes of its own for that")
+        refuse_misfits(self.options, [OWN_PERIODS, *self.options.ways()])
         given = open_network(self.options)
         with located(given.where):
             try:

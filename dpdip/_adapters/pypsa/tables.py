@@ -14,8 +14,9 @@ from dpdip._readers.linopy_model import LinopyModel
 from dpdip._readers.pypsa.case import bus_numbers, snapshot_times
 from dpdip._readers.pypsa.components import Components
 from dpdip._results.assembly import binding_rows
-from dpdip._results.result import Digest
-from dpdip._results.schedule import Period, Schedule
+from dpdip._results.diagnosis import cause_of
+from dpdip._results.schedule import PeriodResult, Schedule
+from dpdip._results.summary import PeriodSummary
 from dpdip._results.tables import Layout
 
 _BRANCHES = ("Line", "Transformer")
@@ -86,7 +87,7 @@ class PeriodTables:
 
     def periods(
         self, schedule: Schedule, running_costs: Floats | None, wanted: Sequence[str] | None
-    ) -> Iterator[Period]:
+    ) -> Iterator[PeriodResult]:
         """`running_costs` has each snapshot's part of the objective, or is None without an optimum."""
         snapshots = self._snapshots
         loads = self._kinds["Load"]
@@ -104,23 +105,30 @@ class PeriodTables:
                 for table, columns in series.items()
             }
             prices = tables["bus"]["lmp"] if tables else np.array([np.nan])
-            digest = Digest(
-                len(prices),
-                float(demand[t]),
-                float(prices.min()),
-                float(prices.max()),
-                binding_rows([tables], None),
+            objective = None if running_costs is None else float(running_costs[t] / (weight[t] or 1.0))
+            summary = PeriodSummary(
+                label=str(snapshot),
+                status=schedule.status,
+                objective=objective,
+                message=schedule.message,
+                cause="" if tables else cause_of(schedule.status, None, len(prices)),
+                solved_by="interior_point",
+                iterations=schedule.iterations,
+                load_mw=float(demand[t]),
+                lowest_price=float(prices.min()) if tables else None,
+                highest_price=float(prices.max()) if tables else None,
+                binding=binding_rows([tables], None),
+                time=time.isoformat() if time else None,
                 hours=float(weight[t]),
             )
-            objective = None if running_costs is None else float(running_costs[t] / (weight[t] or 1.0))
             filled = self.layout.fill([tables], bool(tables), wanted)
-            yield Period(
+            yield PeriodResult(
                 **common,
                 **filled,
                 label=str(snapshot),
                 time=time,
                 objective=objective,
-                _digest=digest,
+                _summary=summary,
                 _schedule=schedule,
             )
 

@@ -3,7 +3,6 @@
 import os
 from dataclasses import replace
 from enum import IntEnum
-from pathlib import Path
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from dpdip._grid.network import GridModel, Network, build_network
 from dpdip._grid.per_unit import GridSize
 from dpdip._kernels import graph
 from dpdip._parallel.communicator import Communicator
-from dpdip._readers.area_files import read_area_file
+from dpdip._readers.area_files import AreaFile
 from dpdip._readers.cases import is_pypsa
 from dpdip._readers.library import is_library_name
 from dpdip._results.tables import Layout
@@ -45,9 +44,10 @@ def is_split_case(source: object) -> bool:
 
 
 class OwnArea(AreaSource):
-    def __init__(self, folder: Path, rank: int, model: GridModel) -> None:
-        self._file = file = read_area_file(folder, rank)
-        self.case, self.labels = file.case, file.labels
+    def __init__(self, file: AreaFile, rank: int, model: GridModel) -> None:
+        self._file = file
+        self.case = file.case
+        self.labels = file.labels
         network, warnings = build_network(file.case, model)
         self.warnings = [f"area {self.labels[rank]}: {warning}" for warning in warnings]
         owner = indices(np.searchsorted(self.labels, file.bus_labels[network.buses.row]))

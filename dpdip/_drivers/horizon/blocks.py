@@ -5,30 +5,27 @@ from numbers import Integral
 
 import numpy as np
 
-from dpdip._arrays import Floats, Integers, fingerprint, indices
+from dpdip._arrays import Columns, Floats, Integers, fingerprint, indices
 from dpdip._drivers.areas.whole_case import WholeCase
-from dpdip._drivers.horizon.numbering import Numbering
-from dpdip._drivers.horizon.options import HorizonOptions
+from dpdip._drivers.feature import Features, Reading
+from dpdip._drivers.horizon.options import HorizonKeywords
 from dpdip._drivers.horizon.size import check_fit
 from dpdip._drivers.series.scenarios import Scenario, Scenarios
 from dpdip._errors import CaseError
 from dpdip._grid import partition
 from dpdip._grid.case import Case
 from dpdip._grid.columns import Bus
-from dpdip._grid.coupling import Horizon, OwnPeriods, Ramps
+from dpdip._grid.coupling import Horizon, OwnPeriods
 from dpdip._grid.network import GridModel, Network
-from dpdip._grid.reserves import Products
 from dpdip._newton.metis import Cutter
-from dpdip._readers.ramps import free_of_starts, read_ramps
-from dpdip._readers.storage import read_storage
-from dpdip._results.schedule import Schedule
+from dpdip._opf.block.numbering import Numbering
 from dpdip._run.study import Machine
 
 _MOST_PERIODS = 10**6  # from an iterator
 
 
 @dataclass(frozen=True)
-class Block:
+class BlockInput:
     """What a team's leader is given."""
 
     scenarios: list[Scenario]
@@ -37,55 +34,41 @@ class Block:
 
 
 class HorizonInput:
-    def __init__(
-        self, options: HorizonOptions, case: Case, products: Products | None, machine: Machine, warnings: list[str]
-    ) -> None:
-        if options.formulation == "paper":
-            raise CaseError("coupled periods cannot go with --formulation paper")
-        self._options, self._ranks, self._neighbours = options, machine.ranks, machine.neighbours
+    def __init__(self, reading: Reading, features: Features, machine: Machine) -> None:
+        case = reading.case
+        self._options: HorizonKeywords = reading.options
+        self._ranks = machine.ranks
+        self._neighbours = machine.neighbours
         self._series: Scenarios | None = None
-        self.ramp_doubts: list[str] = []  # on how they were read
-        self.ramp_mw_per_min: Floats | None = None  # up and down, for the reserve products
         if own := case.periods:
-            if given := options.flags("loads", "available", "changes", "storage", "ramps", "commitment") + [
-                "--hours"
-            ] * (options.hours not in (None, 1)):
-                raise CaseError(f"{case.source} has its own periods and storage, so it cannot go with {given[0]}")
+            if self._options.hours not in (None, 1):
+                raise CaseError(f"{case.source} has its own periods, so it cannot go with --hours")
             self._horizon = own.horizon
+            periods = zip(own.labels, own.times, _availability(own), own.profiles, strict=True)
             self._scenarios = [
-                Scenario(label, time, available=available, profile=profile)
-                for label, time, available, profile in zip(
-                    own.labels, own.times, _availability(own), own.profiles, strict=True
-                )
+                Scenario(label, time, available=most, profile=profile) for label, time, most, profile in periods
             ]
         else:
-            self._read(case, products, warnings)
-        self._check_fit(case, self._horizon.count, [*self._horizon.storage.bus, *self._horizon.ramps.bus])
-        self.count, self.storage_names = self._horizon.count, self._horizon.storage.names
-        if options.window and not np.isfinite(self._horizon.window(slice(0, 1), None).storage.initial_mwh).all():
+            self._read(reading, features)
+        horizon = self._horizon
+        self._check_fit(case, horizon.count, [*horizon.storage.bus, *horizon.ramps.bus])
+        self.count = horizon.count
+        self.storage_names = horizon.storage.names
+        if self._options.window and not np.isfinite(horizon.window(slice(0, 1), None).storage.initial_mwh).all():
             raise CaseError("--window starts a storage unit half full, so one without a size needs an initial_mwh")
-        is_read = isinstance(options.storage, str) and options.storage == "case"
-        extras = {name: value for name, value in case.extras.items() if not (is_read and name == "storage")}
-        self.case = replace(case, periods=None, extras=extras)
+        self.case = replace(case, periods=None)
 
-    def _read(self, case: Case, products: Products | None, warnings: list[str]) -> None:
-        options = self._options
-        if not (options.flags("loads", "available", "changes", "requirements") or options.has_commitment_table):
+    def _read(self, reading: Reading, features: Features) -> None:
+        if not self._options.makes_periods():
             raise CaseError("there are no periods: give --loads, --available or --changes, with a row for each")
-        series = Scenarios(options, case, products, lambda count: self._check_fit(case, count, [], True))
-        warnings += series.warnings
-        self._check_fit(case, series.count or 1, [])
+        self._series = series = Scenarios(
+            reading, features, lambda count: self._check_fit(reading.case, count, [], True)
+        )
+        self._check_fit(reading.case, series.count or 1, [])
         self._scenarios = list(series)
-        count, hours = len(self._scenarios), series.hours
-        storage = read_storage(options.storage, case, count, hours, warnings)
-        changes = [each.changes for each in self._scenarios]
-        ramps = read_ramps(options.ramps, case, changes, hours, self.ramp_doubts)
-        warnings += self.ramp_doubts
-        self.ramp_mw_per_min = _by_generator(ramps, len(case.tables["gen"]), hours) if products else None
-        ramps = free_of_starts(ramps, *series.commitment) if series.commitment else ramps
-        if series.outages:
-            ramps = free_of_starts(ramps, ramps.row.astype(np.int64), ~series.outages.stopped(ramps.row))
-        self._series, self._horizon = series, Horizon.of(np.full(count, hours), np.full(count, hours), storage, ramps)
+        self._horizon = Horizon.unlinked(len(self._scenarios), series.hours)
+        for feature in features:
+            self._horizon = feature.read_links(reading, series.timeline, self._horizon)
 
     def _check_fit(self, case: Case, count: int, link_buses: list[int], is_open_ended: bool = False) -> None:
         if self._options.window and is_open_ended and count > _MOST_PERIODS:
@@ -97,13 +80,6 @@ class HorizonInput:
     def _at_once(self, count: int) -> int:
         """Of so many periods."""
         return min(count, (self._options.window or count) + self._options.ahead)
-
-    def with_doubts(self, schedule: Schedule) -> Schedule:
-        """Where ramps make a horizon infeasible, a doubt on their unit is the first thing to look at."""
-        limits = (schedule.diagnosis or {}).get("limits", [])
-        if self.ramp_doubts and any(limit["kind"].startswith("ramp") for limit in limits):
-            return replace(schedule, message=f"{schedule.message}. Ramps are at fault, and {self.ramp_doubts[-1]}")
-        return schedule
 
     def fingerprints(self) -> dict[str, str]:
         horizon, options = self._horizon, self._options
@@ -135,29 +111,22 @@ class HorizonInput:
                 f"{ranks} ranks make {blocks} teams for the areas, and there are only {horizon.count} periods"
                 + " in a window" * bool(self._options.window)
             )
-        assert whole.layout is not None
-        keys = {"bus": self.case.ids("bus", Bus.BUS_I)[horizon.storage.bus]}
-        names = {"name": np.array(horizon.storage.names, object)} if horizon.storage.names else {}
-        whole.layout = replace(whole.layout, storage=keys | names)
         return whole, blocks
 
-    def blocks(self, teams: int, window: slice | None = None, start: list[Floats] | None = None) -> list[Block]:
+    def storage_columns(self) -> Columns:
+        """As a layout has them."""
+        storage = self._horizon.storage
+        names: Columns = {"name": np.array(storage.names, object)} if storage.names else {}
+        return {"bus": self.case.ids("bus", Bus.BUS_I)[storage.bus]} | names
+
+    def blocks(self, teams: int, window: slice | None = None, start: list[Floats] | None = None) -> list[BlockInput]:
         """One for each team. A last `window` may have fewer periods than that, and is then a single block."""
         tables, horizon = self.case.tables, self._horizon.window(window, start) if window else self._horizon
         scenarios, count = self._scenarios[window or slice(None)], teams if teams <= horizon.count else 1
         rows = max(len(horizon.storage.bus), *(len(tables[name]) for name in ("bus", "gen", "branch", "dcline")))
         numbering = Numbering(np.sort(self.case.ids("bus", Bus.BUS_I)), rows, horizon.count)
         runs = [horizon.block(number, count) for number in range(count)]
-        return [Block(scenarios[run.first : run.first + len(run.hours)], run, numbering) for run in runs]
-
-
-def _by_generator(ramps: Ramps, count: int, hours: float) -> Floats:
-    """In MW a minute."""
-    if (ramps.up_mw != ramps.up_mw[0]).any():
-        raise CaseError("--products needs ramps that are the same in every period, so --changes cannot change RAMP_30")
-    rates = np.full((2, count), np.inf)
-    rates[:, ramps.row] = np.array([ramps.up_mw[0], ramps.down_mw[0]]) / (60 * hours)
-    return rates
+        return [BlockInput(scenarios[run.first : run.first + len(run.hours)], run, numbering) for run in runs]
 
 
 def _availability(own: OwnPeriods) -> list[tuple[Integers, Floats]]:

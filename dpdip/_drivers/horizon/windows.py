@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dpdip._arrays import Floats
-from dpdip._drivers.horizon.block_solve import BlockSolve, HorizonPlan
+from dpdip._drivers.horizon.block_solve import BlockSolve, HorizonPlan, SolvedBlock
 from dpdip._ipm.progress import Listener
 from dpdip._results.findings import at_once_warnings, joined_turnover
 from dpdip._results.schedule import Schedule
@@ -27,23 +27,27 @@ class Windows:
         self._both: list[Any] = []  # as `HorizonFindings` has them
         self._news: dict[str, Any] = {}
         self._last: Schedule | None = None
+        self._first = 0  # period of that one
 
-    def solve(self, solver: BlockSolve, done: int) -> Iterator[Schedule]:
-        """Collective. Each window that has an optimum, until one has none. The `solver` then has its kept periods."""
-        plan, world = self._plan, solver.world
-        done, count = world.broadcast((done, plan.periods.count if plan else 0))
+    def solve(self, solver: BlockSolve, done: int) -> Iterator[SolvedBlock]:
+        """Collective. Each window that has an optimum, until one has none."""
+        plan = self._plan
+        done, count = solver.world.broadcast((done, plan.periods.count if plan else 0))
         for first in range(done, count, self._kept):
             span = slice(first, min(first + self._kept + self._ahead, count))
             blocks = plan.periods.blocks(solver.teams, span, self._start) if plan else []
-            self._last = window = solver.solve(blocks, Listener(), first, min(self._kept, count - first))
+            solver.vigil.begin_part(first)
+            solved = solver.solve(blocks, Listener(), first, min(self._kept, count - first))
+            self._first = first
+            self._last = window = solved.schedule
             news = {name: getattr(window, name) or 0 for name in _SUMMED}
             if window.objective is None:
                 self._sums = {name: self._sums[name] + news[name] for name in _SUMMED}
                 return
-            news |= {"start": [each.tolist() for each in solver.end()], "both": solver.findings.both}
+            news |= {"start": [each.tolist() for each in solved.end], "both": solved.findings.both}
             self._news = news | {"turnover": [[row, *each] for row, each in window._turnover.items()]}
             self.restore(self._news)
-            yield window
+            yield solved
 
     def recorded(self) -> Any:
         return self._news
@@ -65,7 +69,8 @@ class Windows:
             "seconds": {"read": plan.read_seconds, "solve": perf_counter() - plan.read_at}
         }
         if last.status != "optimal":
-            first, earlier = solver.first + 1, f"; the {solver.first:,} before it are kept" * bool(solver.first)
+            first = self._first + 1
+            earlier = f"; the {self._first:,} before it are kept" if self._first else ""
             fields |= {"objective": None, "message": f"in the window from period {first:,}{earlier}: {last.message}"}
         fields |= {"warnings": solver.warnings + warnings, "simultaneous": simultaneous, "_turnover": self._turnover}
-        return plan.periods.with_doubts(replace(last, **fields, **solver.total_tables()))
+        return replace(last, **fields, **solver.total_tables())

@@ -121,6 +121,8 @@ class PaperSolver:
             gap, residual = eta / size, worst / max(price, 1.0)
             if stepped:
                 progress.record("cost", cost * dollars, 0.0, residual, gap)
+                if progress.vigil:
+                    progress.vigil.after_iteration(progress.history, progress.exhausted, None)
 
             if gap <= tolerance:
                 if residual > tolerance:
@@ -131,7 +133,9 @@ class PaperSolver:
                     message = f"inexact Newton steps have left a relative duality gap of {gap:.1e}: lower --inner-tol"
                     return Outcome(Status.NUMERICAL_ERROR, message)
             if progress.exhausted:
-                return Outcome(Status.ITERATION_LIMIT, limit_message(progress))
+                return Outcome(
+                    Status.TIME_LIMIT if progress.is_out_of_time else Status.ITERATION_LIMIT, limit_message(progress)
+                )
 
             t = _BARRIER_GROWTH * bounds / eta if bounds else 1.0
             progress.adapt(gap, _LOOSEST_INNER_TOL[self.system.method])

@@ -9,9 +9,10 @@ from dpdip._drivers.paper.model import Operator, Targets
 from dpdip._grid.areas import Area
 from dpdip._grid.network import Offers
 from dpdip._ipm.progress import Listener, Progress, Status
+from dpdip._opf.dc_opf import begin_dc_opf, finish_dc_opf
+from dpdip._opf.interior import InteriorSolver
 from dpdip._opf.outcome import Outcome
 from dpdip._opf.site import Site
-from dpdip._opf.solver import StandardSolver
 
 
 def interior_angles(site: Site, operator: Operator, terms: Targets, progress: Progress) -> Floats | Outcome:
@@ -27,7 +28,8 @@ def interior_angles(site: Site, operator: Operator, terms: Targets, progress: Pr
 
     progress.listener.note("Flat angles are outside the bounds: looking for a point inside them")
     search = Progress(replace(progress.options, newton="auto"), Listener())
-    outcome = StandardSolver(Site(_bounds_only(site, terms), site.comm), search).solve(np.zeros(site.area.own))
+    model = finish_dc_opf(begin_dc_opf(Site(_bounds_only(site, terms), site.comm)))
+    outcome = InteriorSolver(model, search).solve(np.zeros(site.area.own)).outcome
     if outcome.status is not Status.OPTIMAL:
         return outcome
     angle[: site.area.own] = np.deg2rad(outcome.tables["bus"]["angle_deg"])

@@ -1,7 +1,7 @@
 """The options of a linopy model, or of any other program."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from dpdip._ipm.settings import SolverOptions
 from dpdip._keywords import keyword
@@ -23,3 +23,5 @@ class ProgramKeywords(LongOptions, SolverOptions):
 @dataclass(frozen=True, kw_only=True)
 class ProgramOptions(ProgramKeywords, Request):
     """Its `case` is a `Model`."""
+
+    STUDY: ClassVar[str] = "dpdip._drivers.program.study:ProgramStudy"

@@ -127,7 +127,7 @@ def solve_program(
         with vigil.heeding_signals():
             run = _run_method(comm, briefing, plan, progress, terminal)
             run = _made_small(comm, run, plan, progress, warn)
-        traffic = area_totals.traffic(comm.gather(dict(vars(comm.traffic))))
+        traffic = area_totals.traffic(comm.gather(comm.traffic.copy()))
         peaks = comm.gather(memory.peak_bytes())
         if plan is None:
             return None
@@ -166,7 +166,7 @@ def _dry_run(plan: ProgramPlan, terminal: Terminal) -> ProgramResult:
         iterations=0,
         history=[],
         seconds={"read": 0.0, "solve": perf_counter() - plan.started},
-        traffic=area_totals.traffic([dict(vars(ThreadCommunicator().traffic))]),
+        traffic=area_totals.traffic([ThreadCommunicator().traffic.copy()]),
         areas=1,
         warnings=plan.model.warnings,
     )

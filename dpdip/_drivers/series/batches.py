@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import islice
-from time import perf_counter
+from time import perf_counter, time
 
 from dpdip._drivers.series.scenarios import Scenario, Scenarios
 from dpdip._drivers.single.plan import Briefing
@@ -13,11 +13,14 @@ from dpdip._run.study import Ranks
 # A killed job loses one batch. Teams wait for each other at its end, which costs less the longer it is.
 _SECONDS, _SECONDS_FOR_TEAMS = 0.5, 2.0
 _FIRST_RUN = 8
+_MOST_GROWTH = 16
 _MOST_ROWS = 2**21  # of tables, that a team holds until the batch ends
 _MOST_INPUTS = 2**23  # numbers that a team is sent in one batch
 
 
 class Batches:
+    first_left: Scenario | None = None  # on the root, where the time has run out
+
     def __init__(
         self, ranks: Ranks, scenarios: Scenarios | None, briefing: Briefing, layout: Layout | None, is_written: bool
     ) -> None:
@@ -33,12 +36,23 @@ class Batches:
                 else 1
             )
 
-    def each(self, skipped: int) -> Iterator[Sequence[Scenario | None]]:
-        """Collective. This team's runs, with None for each scenario on a rank that has read none."""
-        world, team, teams = self._world, self._team, self._teams
-        scenarios, length = islice(self._scenarios or (), skipped, None), min(_FIRST_RUN, self._longest)
+    def each(self, skipped: int, deadline: float) -> Iterator[Sequence[Scenario | None]]:
+        """Collective. This team's runs, with None for each scenario on a rank that has read none.
+
+        After the first batch, none is begun that would end after the root's `deadline`, as time.time() has it.
+        """
+        world = self._world
+        team = self._team
+        teams = self._teams
+        scenarios = islice(self._scenarios or (), skipped, None)
+        length = min(1 if self._briefing.options.time_limit else _FIRST_RUN, self._longest)
         while True:
-            started, length = perf_counter(), world.broadcast(length)
+            started = perf_counter()
+            length = world.broadcast(length)
+            if not length:
+                with world.together():
+                    self.first_left = next(scenarios, None)
+                return
             with world.together():
                 taken = list(islice(scenarios, length * teams))
             count = world.broadcast(len(taken))
@@ -53,7 +67,9 @@ class Batches:
                     [taken[count * k // teams : count * (k + 1) // teams] for k in range(teams)]
                 )
             size = team.broadcast(len(taken)) if teams > 1 else count
-            yield taken or [None] * size
-            pace = (_SECONDS if teams == 1 else _SECONDS_FOR_TEAMS) / (perf_counter() - started)
+            yield taken if taken else [None for _ in range(size)]
+            each_took = (perf_counter() - started) / length
             inputs = len(taken[0].loads.values) if taken and taken[0].loads else 0
-            length = max(min(int(length * min(pace, 16)), self._longest, _MOST_INPUTS // max(inputs, 1)), 1)
+            wanted = min((_SECONDS if teams == 1 else _SECONDS_FOR_TEAMS) / each_took, _MOST_GROWTH * length)
+            length = max(min(int(wanted), self._longest, _MOST_INPUTS // max(inputs, 1)), 1)
+            length = int(min(length, max(deadline - time(), 0.0) / each_took))

@@ -1,46 +1,26 @@
 """What a scenario makes of a whole case, and the least that each area must be told of it."""
 
-from dataclasses import dataclass, replace
-from datetime import datetime
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from dpdip._arrays import Floats, Mask, indices
+from dpdip._arrays import Floats, Integers, Mask, indices
 from dpdip._drivers.areas.source import AreaSource
 from dpdip._drivers.areas.split_case import OwnArea
 from dpdip._drivers.areas.whole_case import WholeCase
 from dpdip._drivers.series.demands import Demands, check_alike
 from dpdip._drivers.series.scenarios import Scenario
+from dpdip._drivers.single.update import Update
 from dpdip._errors import CaseError, located
 from dpdip._grid.areas import Area, cut_areas
 from dpdip._grid.changes import Changer
 from dpdip._grid.columns import Gen
 from dpdip._grid.costs import Pieces, idles_for_free
 from dpdip._grid.network import Offers, build_network, generator_limits
-from dpdip._grid.outages import Deratings
 from dpdip._grid.profiles import Profiles
 from dpdip._grid.relaxation import RelaxableCurves
 from dpdip._parallel.communicator import Communicator
-
-
-@dataclass(frozen=True)
-class Update:
-    """What a scenario changes in one area."""
-
-    label: str | None
-    demand_mw: Floats
-    pieces: Pieces | None = None  # the generators' pieces between new limits
-    area: Area | None = None  # a new one, if more than that has changed
-    time: datetime | None = None
-    required_mw: Floats | None = None  # of the reserve products
-
-    def applied(self, area: Area) -> Area:
-        """To the area of the scenario before."""
-        area = self.area or area
-        if self.pieces is None:
-            return area
-        return replace(area, network=replace(area.network, offers=replace(area.network.offers, **vars(self.pieces))))
 
 
 class Updater:
@@ -62,6 +42,8 @@ class Updater:
             with team.together(), located(f"scenario {scenario.label}"):
                 demand = self._demands.of(scenario.loads)
             return Update(scenario.label, demand[self._own_rows], time=scenario.time)
+        if team.size == 1 and self._whole and scenario:
+            return self._whole.updates(scenario)[0]
         with team.together():  # the leader may find that the scenario is impossible
             updates = self._whole.updates(scenario) if self._whole and scenario else []
         return team.scatter(updates)
@@ -82,7 +64,6 @@ class _Variation:
         self._may_relax = np.zeros(len(self._is_connected), bool)  # of those, the ones that have a piece to start on
         self._last_gen = case.tables["gen"]
         self._offers: Offers | None = None  # those of the curves, while they hold
-        self._derated: tuple[Deratings | None, dict[str, Floats]] = None, {}  # the last such, and the lines' tables
 
     def updates(self, scenario: Scenario) -> list[Update]:
         """For each rank of the team."""
@@ -111,7 +92,7 @@ class _Variation:
                 pieces[rank],
                 built[rank],
                 scenario.time,
-                scenario.required_mw,
+                scenario.settings,
             )
             for rank, rows in enumerate(self._bus_rows)
         ]
@@ -154,40 +135,34 @@ class _Variation:
         return idles_for_free(self._case.tables["gencost"], len(self._case.tables["gen"]))
 
     def _apply(self, scenario: Scenario) -> tuple[Floats, dict[str, Floats]]:
-        demand, changed = self._demands.of(scenario.loads), {}
-        if scenario.available or scenario.commitment:
-            gen = changed["gen"] = self._case.tables["gen"][:, : Gen.PC1].copy()
-        if scenario.available:
-            rows, most = scenario.available
-            least = gen[rows, Gen.PMIN]
-            gen[rows, Gen.PMAX], gen[rows, Gen.PMIN] = most, np.minimum(least, most)
-            gen[rows, Gen.GEN_STATUS] = 1
-        if scenario.commitment:
-            gen[scenario.commitment[0], Gen.GEN_STATUS] = scenario.commitment[1]
-        if scenario.available:
-            # A unit with nothing to give or take is off, and pays no no-load cost. One that has none keeps its prices.
-            is_idle = (most == 0) & (least >= 0)
-            gen[rows[is_idle & ((least > 0) | ~self._idles_for_free[rows])], Gen.GEN_STATUS] = 0
+        """The demand, and the tables that differ from the case's."""
+        demand = self._demands.of(scenario.loads)
+        changed: dict[str, Floats] = {}
+        idle = self._take_availability(*scenario.available, changed) if scenario.available else None
+        for edit in scenario.edits:
+            if not edit.follows_changes:
+                edit.apply(self._case, changed)
+        if idle is not None:
+            changed["gen"][idle, Gen.GEN_STATUS] = 0
         if scenario.changes is not None:
             with np.errstate(all="ignore"):
                 self._changer.apply(scenario.changes, demand, changed)
             if not np.isfinite(demand[np.concatenate(self._bus_rows)].sum()):
                 raise CaseError("a load is not finite")
-        if scenario.outages:
-            self._derate(scenario.outages, changed)
+        for edit in scenario.edits:
+            if edit.follows_changes:
+                edit.apply(self._case, changed)
         return demand, changed
 
-    def _derate(self, outages: Deratings, changed: dict[str, Floats]) -> None:
-        """The lines' tables are kept for as long as the same outages last, and nothing else changes them."""
-        is_of_gen = outages.table == "gen"
-        outages.take(is_of_gen).apply(self._case, changed)
-        if "branch" in changed:
-            outages.take(~is_of_gen).apply(self._case, changed)
-            return
-        if outages is not self._derated[0]:
-            self._derated = outages, {}
-            outages.take(~is_of_gen).apply(self._case, self._derated[1])
-        changed |= self._derated[1]
+    def _take_availability(self, rows: Integers, most: Floats, changed: dict[str, Floats]) -> Integers:
+        """Returns the units that are off, having nothing to give or take. One with no no-load cost keeps its prices."""
+        gen = changed["gen"] = self._case.tables["gen"][:, : Gen.PC1].copy()
+        least = gen[rows, Gen.PMIN]
+        gen[rows, Gen.PMAX] = most
+        gen[rows, Gen.PMIN] = np.minimum(least, most)
+        gen[rows, Gen.GEN_STATUS] = 1
+        is_idle = (most == 0) & (least >= 0)
+        return rows[is_idle & ((least > 0) | ~self._idles_for_free[rows])]
 
     def _cut_curves(self, changed: dict[str, Floats], may_run: Mask) -> None:
         """Between infinite limits."""

@@ -5,7 +5,7 @@ from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
-from dataclasses import replace
+from functools import cached_property, partial
 from pathlib import Path
 from time import perf_counter
 from typing import TypeVar
@@ -13,28 +13,34 @@ from typing import TypeVar
 from dpdip._drivers.areas.source import AreaSource
 from dpdip._drivers.areas.split_case import OwnArea, is_split_case
 from dpdip._drivers.areas.whole_case import WholeCase
-from dpdip._drivers.single.options import SingleOptions
-from dpdip._drivers.single.plan import Briefing, GridPlan, grid_model
+from dpdip._drivers.feature import Features, Reading
+from dpdip._drivers.needs import ONE_SOLVE, SPLIT_CASE, Way, refuse_misfits
+from dpdip._drivers.single.options import GridKeywords
+from dpdip._drivers.single.plan import Briefing, GridPlan
 from dpdip._errors import CaseError
-from dpdip._features.contingencies.request import read_added_limits
-from dpdip._features.market.request import Market, read_market
-from dpdip._grid.network import holds_anything
+from dpdip._grid.case import Case
+from dpdip._ipm.progress import Listener
+from dpdip._parallel.communicator import Communicator
+from dpdip._readers.area_files import AreaFile, read_area_file
 from dpdip._readers.cases import read_case
 from dpdip._readers.sources import is_table
 from dpdip._readers.text import refuse_output
 from dpdip._reports import matpower
 from dpdip._reports.outputs import Outputs
-from dpdip._reports.writer import Seat, Writer
-from dpdip._results.result import MARKET_TABLES, TOTALS, WHOLE_TABLES
+from dpdip._reports.terminal import complain
+from dpdip._reports.writer import Carried, Seat, Writer
+from dpdip._results.result import FEATURE_TABLES, TOTALS, WHOLE_TABLES
+from dpdip._results.totals import Totals
+from dpdip._run.long_solve import LongSolve, Origin
 from dpdip._run.study import Machine, Ranks, Study, without_inputs
 
-_Options = TypeVar("_Options", bound=SingleOptions)
+_Options = TypeVar("_Options", bound=GridKeywords)
 _Plan = TypeVar("_Plan", bound=GridPlan)
 
 
 class GridStudy(Study[_Options, _Plan]):
     def check_outputs(self, outputs: Outputs) -> None:
-        is_one_case = not self.options.ASKED_BY and not is_split_case(self.options.case)
+        is_one_case = self.options.DRIVER is ONE_SOLVE and not is_split_case(self.options.case)
         if outputs.split and (outputs.flags("json", "csv", "parquet", "save", "plot") or not is_one_case):
             raise CaseError(
                 "--split writes the areas of a whole case and stops: it takes no series and no other output"
@@ -45,64 +51,87 @@ class GridStudy(Study[_Options, _Plan]):
             )
         if outputs.save and outputs.save.suffix.lower() not in matpower.SUFFIXES:
             raise CaseError(f"--save {outputs.save}: the name must end in .m or .mat")
-        if outputs.resume and not self._can_resume(outputs):
-            raise CaseError("--resume goes on with a series in a --csv or --parquet folder, and not for a split case")
+        if outputs.resume and not (self.options.checkpoint or self._can_resume(outputs)):
+            raise CaseError(
+                "--resume goes on from a --checkpoint, or with a series in a --csv or --parquet folder, "
+                "and not for a split case"
+            )
 
     def _can_resume(self, outputs: Outputs) -> bool:
         return False
 
     def _read_grid(self, machine: Machine, tables: Sequence[str] | None, in_teams: bool = False) -> GridPlan:
         """`tables` are those to build."""
-        options, started, warnings, settings = self.options, perf_counter(), [], []
-        if options.tau < 0.5 and options.newton == "splitting":
-            warnings += [
-                f"with tau = {options.tau:g}, below 1/2, Proposition 1 no longer holds: the splitting may diverge"
-            ]
+        options = self.options
+        started = perf_counter()
+        folder = Path(str(options.case)) if is_split_case(options.case) else None
+        ways = [SPLIT_CASE, *options.ways()] if folder else options.ways()
+        refuse_misfits(options, ways)
+        own_file = self._read_split(folder, machine.ranks) if folder else None
+        reading, features = self._read_features(own_file.case if own_file else read_case(options.case), ways)
+        settings = []
         if options.settings is not None:
             from dpdip._readers.settings import read_settings
 
-            settings = read_settings(options.settings, warnings)
-        folder, added = Path(str(options.case)) if is_split_case(options.case) else None, None
+            settings = read_settings(options.settings, reading.warnings)
+        read_at = perf_counter()
+        model = features.grid_model(options.model)
         source: WholeCase | OwnArea
-        market = Market()
-        if folder:
-            source, read_at = self._read_split(folder, machine.ranks), perf_counter()
+        if own_file:
+            source = OwnArea(own_file, 0, model)
         else:
-            case = read_case(options.case)
-            if options.formulation == "paper" and holds_anything(case.extras.get("A")):
-                raise CaseError(
-                    f"{case.source}: its field 'A' adds constraints, which --formulation paper does not model"
-                )
-            market = read_market(case, options, warnings)
-            added = read_added_limits(case, options, warnings, market.products)
-            read_at = perf_counter()
-            source = WholeCase(
-                case, grid_model(options, added, market), options.areas, machine.ranks, in_teams, machine.cutter
-            )
-            if added and added.contingencies and source.layout:
-                source.layout = replace(source.layout, contingencies=added.contingencies)
+            source = WholeCase(reading.case, model, options.areas, machine.ranks, in_teams, machine.cutter)
+        source.layout = source.layout and features.layout(source.layout)
         briefing = Briefing(
-            source.case.name, source.labels, without_inputs(options, tables=tables), folder, settings, added, market
+            source.case.name, source.labels, without_inputs(options, tables=tables), folder, settings, features
         )
-        return GridPlan(briefing, len(source.labels), 1, source, warnings, read_at, read_at - started)
+        return GridPlan(briefing, len(source.labels), 1, source, reading, read_at, read_at - started)
 
-    def _read_split(self, folder: Path, ranks: int | None) -> OwnArea:
+    def _read_features(self, case: Case, ways: list[Way]) -> tuple[Reading, Features]:
         options = self.options
-        if options.security_flag:
-            raise CaseError(
-                f"{options.security_flag} cannot go with a split case, since no rank of it may hold the whole grid"
+        reading = Reading(case, options, ways, [])
+        if options.tau < 0.5 and options.newton == "splitting":
+            reading.warnings.append(
+                f"with tau = {options.tau:g}, below 1/2, Proposition 1 no longer holds: the splitting may diverge"
             )
+        return reading, Features.read(options.FEATURES, reading)
+
+    def _read_split(self, folder: Path, ranks: int | None) -> AreaFile:
+        areas = self.options.areas
         for path in folder.glob("area-*.json"):  # the other ranks read theirs
             refuse_output(path)
-        own = OwnArea(folder, 0, options.model)
-        if (
-            ranks not in (None, count := len(own.labels))
-            or is_table(options.areas)
-            or options.areas not in (None, count)
-        ):
+        own = read_area_file(folder, 0)
+        count = len(own.labels)
+        if ranks not in (None, count) or is_table(areas) or areas not in (None, count):
             given = f"there are {ranks} ranks" if ranks not in (None, count) else "--areas asks for others"
             raise CaseError(f"{folder} holds {count} areas, one for each rank, but {given}")
         return own
+
+    @cached_property
+    def _late_warnings(self) -> list[str]:
+        """Of a checkpoint, for a caller in Python."""
+        return []
+
+    def _vigil(self, comm: Communicator, briefing: Briefing, plan: GridPlan | None) -> LongSolve:
+        """Collective."""
+        warn = partial(complain, "warning") if self.outputs else self._late_warnings.append
+        origin = Origin(self.began, plan.of_checkpoint, self.terminal or Listener(), warn) if plan else None
+        return LongSolve(comm, briefing.options, origin)
+
+    def _seat(
+        self,
+        ranks: Ranks,
+        source: AreaSource,
+        briefing: Briefing,
+        plan: GridPlan | None,
+        totals: Totals | None = None,
+        state: Carried | None = None,
+    ) -> Seat | None:
+        if not (source.layout and self.outputs):
+            return None
+        marks = plan.fingerprints if plan else dict
+        tables = briefing.features.tables()
+        return Seat(ranks.world.rank, ranks.leaders, source.layout, briefing.hours, marks, totals, state, tables)
 
     def _own_source(self, ranks: Ranks, briefing: Briefing, plan: GridPlan | None) -> AreaSource:
         if briefing.folder is None and not ranks.team.is_root:
@@ -113,7 +142,8 @@ class GridStudy(Study[_Options, _Plan]):
         with ranks.team.together():  # by its own path, if it was given one: the hosts need not share a file system
             case = self.options.case
             folder = Path(case) if isinstance(case, str | os.PathLike) else briefing.folder
-            own = plan.source if plan else OwnArea(folder, ranks.team.rank, briefing.options.model)
+            model = briefing.features.grid_model(briefing.options.model)
+            own = plan.source if plan else OwnArea(read_area_file(folder, ranks.team.rank), ranks.team.rank, model)
         return own
 
     @contextmanager
@@ -134,6 +164,6 @@ class GridStudy(Study[_Options, _Plan]):
         """For a rank that has tables. Only the root has the `plan`."""
 
     def _absent_tables(self, seat: Seat) -> list[str]:
-        absent = ["storage", "storage_total", *WHOLE_TABLES] + ["security"] * (self.options.contingencies is None)
-        absent = [name for name in absent if not (seat.totals and name in TOTALS) or name == "storage_total"]
-        return absent + [name for name in MARKET_TABLES if name not in seat.market_tables]
+        of_the_whole = [name for name in WHOLE_TABLES if not (seat.totals and name in TOTALS)]
+        of_features = [name for name in FEATURE_TABLES if name not in seat.feature_tables]
+        return ["storage", "storage_total", *of_the_whole, *of_features]

@@ -7,13 +7,10 @@ from typing import TYPE_CHECKING
 from dpdip._arrays import fingerprint
 from dpdip._drivers.areas.split_case import OwnArea
 from dpdip._drivers.areas.whole_case import WholeCase
-from dpdip._drivers.single.options import SingleOptions
-from dpdip._features.contingencies.request import AddedLimits
-from dpdip._features.market.request import Market
-from dpdip._grid.network import GridModel
+from dpdip._drivers.feature import Features, Reading
+from dpdip._drivers.single.options import GridKeywords
 from dpdip._keywords import flag
-from dpdip._results.result import MARKET_TABLES
-from dpdip._results.totals import Accounts
+from dpdip._run.checkpoint import Fingerprints
 from dpdip._run.study import Plan
 
 if TYPE_CHECKING:
@@ -26,47 +23,40 @@ class Briefing:
 
     name: str
     labels: list[int]  # of a team's areas
-    options: SingleOptions
+    options: GridKeywords
     folder: Path | None  # of a split case
     settings: "list[Setting]"
-    added: AddedLimits | None
-    market: Market
+    features: Features
     hours: float = 1.0  # that a scenario lasts
-
-    @property
-    def accounts(self) -> Accounts:
-        reserves = self.added and self.added.reserves
-        return Accounts(self.market.co2_t_per_mwh, self.market.carbon_price, reserves.names if reserves else [])
-
-    @property
-    def market_tables(self) -> tuple[str, ...]:
-        """Those that its periods have."""
-        has = {"product": self.added and self.added.reserves, "price_parts": self.market.explained}
-        return tuple(name for name in MARKET_TABLES if has[name])
-
-
-def grid_model(options: SingleOptions, added: AddedLimits | None, market: Market) -> GridModel:
-    return options.model._replace(holders=added.holders if added else None, surcharge=market.surcharge)
 
 
 @dataclass
 class GridPlan(Plan):
     briefing: Briefing
     source: WholeCase | OwnArea
-    warnings: list[str]
+    reading: Reading
     read_at: float  # the time from which the solve is counted
     read_seconds: float
 
+    @property
+    def warnings(self) -> list[str]:
+        return self.reading.warnings
+
     def fingerprints(self) -> dict[str, str]:
         """What must be the same for the run to be resumed."""
-        case, options, added = self.source.case, self.briefing.options, self.briefing.added
+        case = self.source.case
+        briefing = self.briefing
         names = [case.names_as_given(table) for table in case.tables]
-        model = {name: str(getattr(options, name)) for name in ("formulation", "branch_model", "dclines", "tol")}
-        if added:
-            model |= added.fingerprints()
-            model |= {name: str(getattr(options, name)) for name in ("emergency", "overload_cost", "shed_cost")}
-        model |= {"commitment": "relaxed"} if options.is_relaxed else {}
-        settings = [(each.element, each.number, each.values) for each in self.briefing.settings]
-        inputs = {"the case": fingerprint(case.base_mva, names, *case.tables.values())}
-        inputs |= {"the settings": fingerprint(settings)} | self.briefing.market.fingerprints()
-        return inputs | {name if " " in name else flag(name): value for name, value in model.items()}
+        settings = [(each.element, each.number, each.values) for each in briefing.settings]
+        marks = {
+            "the case": fingerprint(case.base_mva, names, *case.tables.values()),
+            "the settings": fingerprint(settings),
+        }
+        marks |= {
+            flag(name): str(getattr(briefing.options, name))
+            for name in ("formulation", "branch_model", "dclines", "tol")
+        }
+        return marks | briefing.features.fingerprints()
+
+    def of_checkpoint(self) -> Fingerprints:
+        return Fingerprints([{name: mark for name, mark in self.fingerprints().items() if name != "--tol"}])

@@ -1,109 +1,176 @@
-"""The ranks that solve one problem together, an area each."""
+"""The ranks that solve one period together, an area each."""
 
 from dataclasses import replace
-from datetime import datetime
 from time import perf_counter
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
-from dpdip._arrays import Floats
 from dpdip._drivers.areas.source import AreaSource
 from dpdip._drivers.single.plan import Briefing, GridPlan
-from dpdip._features.market.prices import Explainer
+from dpdip._drivers.single.update import Update
 from dpdip._grid.areas import Area
 from dpdip._ipm.progress import Listener, Progress
-from dpdip._newton.system import NewtonSystem
-from dpdip._opf.diagnosis import COMMITMENT_HINT
+from dpdip._ipm.vigil import Vigil
 from dpdip._opf.outcome import Outcome
+from dpdip._opf.period import Period
+from dpdip._opf.rounds import OnePeriod, Rounds
 from dpdip._opf.site import Site
-from dpdip._opf.solver import StandardSolver
 from dpdip._reports.terminal import Terminal
-from dpdip._results.assembly import Collector
+from dpdip._results import area_totals
+from dpdip._results.assembly import Assembler, Heading
 from dpdip._results.result import Result
 from dpdip._results.tables import TABLE_NAMES, join_areas
+from dpdip._results.tallies import tally
+from dpdip._results.totals import Beside, Totals
 from dpdip._run.study import Ranks
 
 
-class Solver(Protocol):
-    @property
-    def system(self) -> NewtonSystem: ...
+class _Standard:
+    """The DC-OPF with its features, for one set of branches."""
 
-    def solve(self, demand_mw: Floats) -> Outcome: ...
+    def __init__(self, site: Site, progress: Progress, briefing: Briefing, first: Update, is_repeated: bool) -> None:
+        self._period = Period(site, progress, first.demand_mw)
+        self._period.settings = first.settings
+        briefing.features.add_extensions(self._period)
+        self._rounds = Rounds(OnePeriod(self._period), progress, is_repeated, briefing.options.tables)
+        self.newton = self._rounds.solver
+
+    def advance(self, update: Update) -> None:
+        period = self._period
+        period.demand_mw = update.demand_mw
+        period.settings = update.settings
+        if update.pieces is not None:
+            period.site.set_offers(update.applied(period.site.area).network.offers)
+        self._rounds.advance(update.pieces is not None)
+
+    def solve(self) -> Outcome:
+        return self._rounds.solve()[0].outcome
+
+
+class _Paper:
+    def __init__(self, site: Site, progress: Progress, briefing: Briefing, first: Update) -> None:
+        from dpdip._drivers.paper.solver import PaperSolver
+
+        self._solver = PaperSolver(site, progress, briefing.settings)
+        self._demand_mw = first.demand_mw
+        self.newton = self._solver.system
+
+    def advance(self, update: Update) -> None:
+        self._demand_mw = update.demand_mw
+
+    def solve(self) -> Outcome:
+        return self._solver.solve(self._demand_mw)
 
 
 class Team:
-    """Every method is collective. A result's totals are on the leader, and its tables where there is a layout."""
+    """Every method is collective. A result's totals are on the leader, and its tables where there is a layout.
+
+    In a series it `is_repeated`. If it `is_tallied`, its leader has `totals`.
+    """
 
     def __init__(
-        self, ranks: Ranks, source: AreaSource, briefing: Briefing, plan: GridPlan | None, terminal: Terminal | None
+        self,
+        ranks: Ranks,
+        source: AreaSource,
+        briefing: Briefing,
+        plan: GridPlan | None,
+        terminal: Terminal | None,
+        vigil: Vigil | None,
+        is_repeated: bool = False,
     ) -> None:
-        self.comm, self._are_threads, self._source, self._briefing = ranks.team, ranks.are_threads, source, briefing
-        self._terminal, options = terminal if plan else None, briefing.options
-        self._progress = Progress(options, self._terminal or Listener())
-        self.collector = Collector(
-            briefing.labels, source.layout, bool(briefing.folder), options.tables, briefing.hours
-        )
-        self.clock, self._read_seconds = (plan.read_at, plan.read_seconds) if plan else (perf_counter(), 0.0)
+        self.comm = ranks.team
+        self.is_tallied = False
+        self.totals: Totals | None = None
+        self.clock = plan.read_at if plan else perf_counter()
+        self._are_threads = ranks.are_threads
+        self._source = source
+        self._briefing = briefing
+        self._is_repeated = is_repeated
+        self._terminal = terminal if plan else None
+        self._wording = briefing.features.wording()
+        self._progress = Progress(briefing.options, self._terminal or Listener(), vigil)
+        self._assembler = Assembler(briefing.labels, source.layout, bool(briefing.folder), briefing.options.tables)
+        self._read_seconds = plan.read_seconds if plan else 0.0
         with np.errstate(all="ignore"):
-            self._set_up(source.area(self.comm))
+            area = source.area(self.comm)
+            self._update = Update(None, area.network.buses.demand_mw[: area.own])
+            self._set_up(area)
 
     def _set_up(self, area: Area) -> None:
         self._site = site = Site(area, self.comm)
-        self._solver: Solver
-        explained = self._briefing.market.explained
-        self._explainer = Explainer(site, explained) if explained else None
+        self._solver: _Standard | _Paper
         if self._briefing.options.formulation == "paper":
-            from dpdip._drivers.paper.solver import PaperSolver
-
-            self._solver = PaperSolver(site, self._progress, self._briefing.settings)
-        elif self._briefing.added:
-            from dpdip._features.contingencies.solver import SecureSolver
-
-            self._solver = SecureSolver(site, self._progress, self._briefing.added)
+            self._solver = _Paper(site, self._progress, self._briefing, self._update)
         else:
-            self._solver = self._plain_solver()
-
-    def _plain_solver(self) -> Solver:
-        return StandardSolver(self._site, self._progress, only_demand_mw=self._site.buses.demand_mw)
+            self._solver = _Standard(site, self._progress, self._briefing, self._update, self._is_repeated)
 
     def begin(self, warnings: list[str], headline: str = "") -> None:
         """Tell the terminal what is about to be solved, with these `warnings` and every rank's own."""
-        found = self.collector.survey(self._site, self._solver.system.boundary, warnings + self._source.warnings)
-        if found and self._terminal:
-            self._terminal.begin(self._briefing.name, *found, headline)
-        if text := self._solver.system.announcement:
-            self._progress.listener.note(text)
+        assembler = self._assembler
+        newton = self._solver.newton
+        assembler.survey(self._site, newton.boundary, warnings + self._source.warnings)
+        if self._terminal:
+            self._terminal.begin(self._briefing.name, assembler.areas, assembler.warnings, headline)
+        if newton.announcement:
+            self._progress.listener.note(newton.announcement)
 
-    def solve(self, demand_mw: Floats | None = None, label: str | None = None, time: datetime | None = None) -> Result:
-        """By default for the case's own demand."""
-        progress, demand_mw = self._progress, self._site.buses.demand_mw if demand_mw is None else demand_mw
+    def advance(self, update: Update) -> None:
+        """To the next scenario of a series."""
+        self._update = update
+        if update.area:
+            self._set_up(update.applied(self._site.area))
+        else:
+            self._solver.advance(update)
+
+    def solve(self, beside: Beside | None = None) -> Result:
+        update = self._update
+        progress = self._progress
+        area = self._site.area
         progress.restart()
         with np.errstate(all="ignore"):
-            outcome = self._solver.solve(demand_mw)
-            if self._explainer:
-                self._explainer.explain(outcome)
-            fields = self.collector.collect(self._site, outcome, demand_mw)
-        if self._briefing.options.commitment is not None:
-            outcome.message = outcome.message.replace(COMMITMENT_HINT, "")
-        before, self.clock = self.clock, perf_counter()
-        fields["seconds"], self._read_seconds = {"read": self._read_seconds, "solve": self.clock - before}, 0.0
+            outcome = self._solver.solve()
+            own_tally = tally(area, outcome, update.demand_mw) if self.is_tallied and outcome.cost is not None else None
+            report = self._assembler.report(area, outcome, update.demand_mw)
+        ties = area_totals.tie_flows(self._site, outcome, self._briefing.labels)
+        sent = self.comm.traffic.copy()
+        gathered = self.comm.gather((report, own_tally, ties, sent))
+        self.comm.traffic.clear()
+
+        reports = [each[0] for each in gathered]
+        hours = self._briefing.hours
+        by_fuel = (
+            self.totals.add([each[1] for each in gathered if each[1]], hours, beside or Beside())
+            if self.totals and own_tally
+            else ()
+        )
+        words = self._wording.message(outcome), self._wording.remark(outcome)
+        heading = Heading(update.label, update.time, hours, *words, len(progress.history), by_fuel)
+        fields = self._assembler.fields(outcome, reports, heading, outcome.objective)
+        if gathered:
+            wanted = self._briefing.options.tables
+            has_areas = wanted is None or "area" in wanted
+            fields["area"] = self._assembler.area_table(reports) if has_areas else None
+            fields["interchange"] = area_totals.interchange([each[2] for each in gathered]) if has_areas else None
+            fields["warnings"] = self._assembler.warnings
+            fields["traffic"] = area_totals.traffic([each[3] for each in gathered])
         return Result(
             case=self._briefing.name,
-            status=outcome.status.value,
-            objective=outcome.objective,
             areas=self.comm.size,
-            newton=self._solver.system.method,
-            iterations=len(progress.history),
+            newton=self._solver.newton.method,
             inner_iterations=progress.rule.iterations,
             history=progress.history,
-            message=outcome.message,
-            label=label,
-            time=time,
             solved_by=outcome.solved_by,
-            security=outcome.security,
+            seconds=self._lap(),
             **fields,
         )
+
+    def _lap(self) -> dict[str, float]:
+        now = perf_counter()
+        seconds = {"read": self._read_seconds, "solve": now - self.clock}
+        self.clock = now
+        self._read_seconds = 0.0
+        return seconds
 
     def shared(self, result: Result) -> Result:
         """The result on each rank of the team. Over MPI, the tables of a split case never leave theirs."""

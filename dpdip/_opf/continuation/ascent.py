@@ -49,7 +49,7 @@ class DenseProblem:
     def add_row(self, factors: Floats, low: float, high: float, value: float = 0.0) -> None:
         if self.count == len(self._matrix):
             self._resize(2 * self.count)
-        self._matrix[self.count], self._rows[:, self.count] = factors, (value, 0.0, low == high, low, high)
+        self._matrix[self.count], self._rows[:, self.count] = factors, (value, 0.0, low == high == 0, low, high)
         self._set_count(self.count + 1)
 
     def keep_rows(self, kept: Mask) -> None:
@@ -57,13 +57,22 @@ class DenseProblem:
         self._rows[:, : len(at)], self._matrix[: len(at)] = self._rows[:, at], self._matrix[at]
         self._set_count(len(at))
 
-    def saved(self) -> tuple[Floats, Floats]:
-        return self._units[:3].copy(), self._rows[:3, : self.count].copy()
+    def set_row_limits(self, first: int, low: Floats, high: Floats) -> None:
+        """Of the rows from that one on. One that has lost the limit at which it was held is let go."""
+        rows = slice(first, self.count)
+        self._rows[3:, rows] = low, high
+        is_loose = np.isinf(np.where(self.row_side[rows] > 0, high, low))
+        self._rows[1:3, rows] *= ~is_loose
 
-    def restore(self, saved: tuple[Floats, Floats]) -> None:
+    def save(self) -> None:
+        self._saved = self._units[:3].copy(), self._rows[:3, : self.count].copy()
+
+    def restore(self) -> None:
         """Rows that were added since then stay, and do not bind."""
-        self._units[:3], self._rows[:3] = saved[0], 0.0
-        self._rows[:3, : saved[1].shape[1]] = saved[1]
+        units, rows = self._saved
+        self._units[:3] = units
+        self._rows[:3] = 0.0
+        self._rows[:3, : rows.shape[1]] = rows
 
     def respond(self) -> None:
         self._kernel.respond(_TIE)

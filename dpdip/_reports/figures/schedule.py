@@ -17,13 +17,14 @@ from dpdip._reports.figures.stacks import LAYERS, stack, stack_storage
 from dpdip._reports.figures.time_axis import TimeAxis, has_relief, relief_panel, skipped_text
 from dpdip._reports.files import Staging
 from dpdip._reports.money import Money
-from dpdip._reports.writer import Brief, Seat, Writer
+from dpdip._reports.writer import Seat, Writer
 from dpdip._results.result import Result
-from dpdip._results.schedule import Period, Schedule
+from dpdip._results.schedule import PeriodResult, Schedule
+from dpdip._results.summary import PeriodSummary
 
 
 class _Moment(NamedTuple):
-    brief: Brief
+    summary: PeriodSummary
     load_mw: float
     output_mw: Floats  # by kind of generator
     storage_mw: float
@@ -45,17 +46,22 @@ class ScheduleFigure(Writer):
         self._money = Money.of(seat.layout.case)
 
     def add(self, period: Result) -> None:
-        assert isinstance(period, Period) and period._digest is not None
+        assert isinstance(period, PeriodResult) and period._summary is not None
         self._schedule, is_solved = period._schedule, period.objective is not None
         prices = np.nanquantile(period.bus["lmp"], [0, 0.1, 0.5, 0.9, 1]) if is_solved else np.zeros(5)
         output, stored = sum_at(self._kind_of, period.gen["p_mw"], len(self._kinds)), period.storage
         self.moments.append(
             _Moment(
-                Brief.of(period), period._digest.load_mw, output, stored["p_mw"].sum(), stored["energy_mwh"], prices
+                period._summary,
+                period._summary.load_mw + period._summary.shed_mw,
+                output,
+                stored["p_mw"].sum(),
+                stored["energy_mwh"],
+                prices,
             )
         )
 
-    def commit(self, briefs: Sequence[Brief]) -> None:
+    def commit(self, summaries: Sequence[PeriodSummary]) -> None:
         self.moments = [each for block in self._leaders.gather(self.moments) for each in block]
 
     def close(self) -> None:
@@ -64,13 +70,13 @@ class ScheduleFigure(Writer):
                 staging.write(self._path, self._draw(self._path))
 
     def _draw(self, path: Path) -> bytes:
-        schedule, (briefs, *columns) = self._schedule, zip(*self.moments, strict=True)
+        schedule, (summaries, *columns) = self._schedule, zip(*self.moments, strict=True)
         assert schedule is not None
-        time = TimeAxis(briefs)
+        time = TimeAxis(summaries)
         at, step = time.at, time.step
 
         def means(values: Any) -> Floats:
-            series = np.array(values, float).reshape(len(briefs), -1).T
+            series = np.array(values, float).reshape(len(summaries), -1).T
             return np.array(list(map(time.means, series))).reshape(-1, len(at))
 
         with matplotlib.rc_context(STYLE):
@@ -78,27 +84,27 @@ class ScheduleFigure(Writer):
             if schedule.objective is not None:
                 cost = self._money.amount(f"{schedule.objective:,.2f}")
                 ending = cost if schedule.status == "optimal" else f"{ending}, {cost}"
-            ending += f"; means of each {step}" * (step > 1) + skipped_text(briefs)
-            figure = titled(f"{schedule.case}: {len(briefs):,} periods, {ending}")
+            ending += f"; means of each {step}" * (step > 1) + skipped_text(summaries)
+            figure = titled(f"{schedule.case}: {len(summaries):,} periods, {ending}")
             if schedule.objective is None:
                 panels = figure.subplots(2, 1, sharex=True)
                 panels[0].plot(at, means(columns[0])[0], color=GREY, drawstyle="steps-mid")
                 panels[0].set(title="Load", ylabel="MW")
-                missing = np.zeros(len(briefs))
+                missing = np.zeros(len(summaries))
                 for each in (schedule.diagnosis or {}).get("periods", []):
                     missing[each["period"] - 1] = each["imbalance_mw"]
                 panels[1].bar(at, time.means(missing), time.width, color=ORANGE)
                 panels[1].set(title="Least imbalance", ylabel="MW short")
             else:
                 load, output, storage, energy, prices = map(means, columns)
-                panels = figure.subplots(2 + bool(self._units) + has_relief(briefs), 1, sharex=True)
+                panels = figure.subplots(2 + bool(self._units) + has_relief(summaries), 1, sharex=True)
                 _dispatch(panels[0], at, load[0], output, storage[0], self._kinds)
                 if self._units:
                     stack(panels[1], at, energy, self._units)
                     panels[1].set(title="Stored energy", ylabel="MWh")
                 _prices(panels[1 + bool(self._units)], at, prices, self._money)
-                if has_relief(briefs):
-                    relief_panel(panels[-1], time, briefs)
+                if has_relief(summaries):
+                    relief_panel(panels[-1], time, summaries)
                 for axes in panels:
                     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), borderaxespad=0, reverse=True, fontsize=8)
             time.label(panels[-1])

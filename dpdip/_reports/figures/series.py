@@ -14,23 +14,24 @@ from dpdip._reports.figures.stacks import stack, stack_storage
 from dpdip._reports.figures.time_axis import TimeAxis, has_relief, relief_panel, skipped_text
 from dpdip._reports.files import Staging
 from dpdip._reports.money import Money
-from dpdip._reports.writer import Brief, Seat, Writer
+from dpdip._reports.writer import Seat, Writer
 from dpdip._results.fuels import fuel_style
+from dpdip._results.summary import PeriodSummary
 
 
 class SeriesFigure(Writer):
     """Keeps a few numbers and a label for each scenario."""
 
     def __init__(self, path: Path, seat: Seat, noun: str) -> None:
-        self._path, self._case, self._noun, self._briefs = path, seat.layout.case.name, noun, list[Brief]()
+        self._path, self._case, self._noun, self._summaries = path, seat.layout.case.name, noun, list[PeriodSummary]()
         self._money = Money.of(seat.layout.case)
         self._fuels = seat.totals.fuels.tolist() if seat.totals else []
 
-    def commit(self, briefs: Sequence[Brief]) -> None:
-        self._briefs += [brief._replace(message="", binding=[]) for brief in briefs]
+    def commit(self, summaries: Sequence[PeriodSummary]) -> None:
+        self._summaries += [summary._replace(message="", binding=[]) for summary in summaries]
 
     def close(self) -> None:
-        if self._briefs:
+        if self._summaries:
             with Staging() as staging:
                 staging.write(self._path, self._draw(self._path))
 
@@ -41,9 +42,9 @@ class SeriesFigure(Writer):
             axes.set(title="Load", ylabel="MW")
             return
         if has_fuels:
-            output = np.array([brief.by_fuel or [np.nan] * len(self._fuels) for brief in self._briefs]).T
+            output = np.array([summary.by_fuel or [np.nan] * len(self._fuels) for summary in self._summaries]).T
         else:
-            output = np.array([load - [brief.shed_mw for brief in self._briefs] - storage_mw])
+            output = np.array([load - [summary.shed_mw for summary in self._summaries] - storage_mw])
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # on a day without an optimum
             names = self._fuels if has_fuels else ["generators"]
@@ -58,16 +59,18 @@ class SeriesFigure(Writer):
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), borderaxespad=0, reverse=True, fontsize=8)
 
     def _draw(self, path: Path) -> bytes:
-        briefs, time = self._briefs, TimeAxis(self._briefs)
-        numbers = [(brief.objective, brief.load_mw, brief.lowest_price, brief.highest_price) for brief in briefs]
+        summaries, time = self._summaries, TimeAxis(self._summaries)
+        numbers = [
+            (summary.objective, summary.load_mw, summary.lowest_price, summary.highest_price) for summary in summaries
+        ]
         cost, load, lowest, highest = np.array(numbers, float).T
-        storage_mw, stored_mwh = np.array([brief.storage or (np.nan, np.nan) for brief in briefs]).T
-        has_storage = any(brief.storage for brief in briefs)
+        storage_mw, stored_mwh = np.array([summary.storage or (np.nan, np.nan) for summary in summaries]).T
+        has_storage = any(summary.storage for summary in summaries)
         failures = np.count_nonzero(np.isnan(cost))
         with matplotlib.rc_context(STYLE):
             each = f", as the range and the median of each {time.step}" * (time.step > 1)
-            figure = titled(f"{self._case}: {len(cost):,} {self._noun}{each}{skipped_text(briefs)}")
-            heights = [3] + [2] * has_storage + [3, 3] + [2] * has_relief(briefs) + [1] * bool(failures)
+            figure = titled(f"{self._case}: {len(cost):,} {self._noun}{each}{skipped_text(summaries)}")
+            heights = [3] + [2] * has_storage + [3, 3] + [2] * has_relief(summaries) + [1] * bool(failures)
             panels = list(figure.subplots(len(heights), 1, sharex=True, height_ratios=heights))
             self._supply(panels[0], time, load, storage_mw)
             if has_storage:
@@ -80,8 +83,8 @@ class SeriesFigure(Writer):
             time.band(panels[2], lowest, GREEN, "lowest")
             panels[2].set(title="Prices", ylabel=self._money.per("MWh"))
             legend(panels[2])
-            if has_relief(briefs):
-                relief_panel(panels[3], time, briefs)
+            if has_relief(summaries):
+                relief_panel(panels[3], time, summaries)
                 legend(panels[3])
             if failures:
                 panels[-1].bar(time.at, 100 * time.means(np.isnan(cost)), time.width, color=ORANGE, linewidth=0)

@@ -21,7 +21,8 @@ from dpdip._reports.figures.drawing import (
     titled,
 )
 from dpdip._reports.terminal import printable
-from dpdip._results.result import CONGESTED, Result, amount_text, branch_worth, least_shown_mw, shown_mw
+from dpdip._results.result import CONGESTED, Result, amount_text, branch_worth, shown_mw
+from dpdip._results.summary import least_shown_mw
 from dpdip._results.tables import Layout
 
 _BARS = 12

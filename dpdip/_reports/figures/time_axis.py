@@ -10,8 +10,8 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 
 from dpdip._reports.figures.drawing import BLUE, ORANGE, PURPLE, label_some
-from dpdip._reports.writer import Brief
 from dpdip._results.result import amount_text
+from dpdip._results.summary import PeriodSummary
 
 _MOST_POINTS = 750
 _RELIEFS = ("shed_mw", "load shed", ORANGE), ("overload_mw", "overloads", PURPLE), ("short_mw", "reserves short", BLUE)
@@ -20,9 +20,9 @@ _RELIEFS = ("shed_mw", "load shed", ORANGE), ("overload_mw", "overloads", PURPLE
 class TimeAxis:
     """Where each of a series' results is drawn: at its time if all have one, and else at its place."""
 
-    def __init__(self, briefs: Sequence[Brief]) -> None:
-        self._labels = labels = [brief.label for brief in briefs]
-        known = [datetime.fromisoformat(brief.time) for brief in briefs if brief.time]
+    def __init__(self, summaries: Sequence[PeriodSummary]) -> None:
+        self._labels = labels = [summary.label for summary in summaries]
+        known = [datetime.fromisoformat(summary.time) for summary in summaries if summary.time]
         self._zone = known[0].tzinfo if known else None
         self._is_dated = len(set(known)) > 0.9 * len(labels) and len(known) == len(labels) > 1
         places = dates.date2num(known) if self._is_dated else np.arange(len(labels), dtype=float)  # type: ignore[no-untyped-call]
@@ -58,24 +58,24 @@ class TimeAxis:
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, self._zone))  # type: ignore[no-untyped-call]
 
 
-def relief_panel(axes: Axes, time: TimeAxis, briefs: Sequence[Brief]) -> None:
+def relief_panel(axes: Axes, time: TimeAxis, summaries: Sequence[PeriodSummary]) -> None:
     """What was shed, overloaded or short."""
     bottom, totals = np.zeros(len(time.at)), []
     for name, what, colour in _RELIEFS:
-        mw = np.array([getattr(brief, name) for brief in briefs])
-        if (mw >= [brief.least_shown_mw for brief in briefs]).any():
+        mw = np.array([getattr(summary, name) for summary in summaries])
+        if (mw >= [summary.least_shown_mw for summary in summaries]).any():
             axes.bar(time.at, time.means(mw), time.width, bottom=bottom, color=colour, linewidth=0, label=what)
             bottom = bottom + time.means(mw)
-            mwh = float(mw @ [brief.hours or 1.0 for brief in briefs])
+            mwh = float(mw @ [summary.hours or 1.0 for summary in summaries])
             totals.append(f"{what}: {amount_text(mwh, 1)} MWh")
     axes.set(title=", ".join(totals)[:1].upper() + ", ".join(totals)[1:], ylabel="MW")
 
 
-def has_relief(briefs: Sequence[Brief]) -> bool:
-    return any(max(each.shed_mw, each.overload_mw, each.short_mw) >= each.least_shown_mw for each in briefs)
+def has_relief(summaries: Sequence[PeriodSummary]) -> bool:
+    return any(max(each.shed_mw, each.overload_mw, each.short_mw) >= each.least_shown_mw for each in summaries)
 
 
-def skipped_text(briefs: Sequence[Brief]) -> str:
+def skipped_text(summaries: Sequence[PeriodSummary]) -> str:
     """For a title."""
-    skipped = max(brief.skipped for brief in briefs)
+    skipped = max(summary.skipped for summary in summaries)
     return f"; {skipped:,} outage{'s' * (skipped > 1)} skipped" * bool(skipped)

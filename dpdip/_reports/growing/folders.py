@@ -10,7 +10,7 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from dpdip._arrays import Columns, fingerprint
+from dpdip._arrays import Columns, differing, fingerprint
 from dpdip._errors import CaseError
 from dpdip._reports import formats
 from dpdip._reports.files import Staging, writing
@@ -24,8 +24,9 @@ from dpdip._reports.own_tables import (
     remove,
     table_paths,
 )
-from dpdip._reports.writer import Brief, Seat, Writer
+from dpdip._reports.writer import Seat, Writer
 from dpdip._results.result import WHOLE_TABLES, Result
+from dpdip._results.summary import PeriodSummary
 
 JSON_SO_FAR = ".scenarios.json"
 _SOMETIMES_ABSENT = ("product",)  # from a run that an earlier version began
@@ -79,8 +80,7 @@ class Folder(Writer):
                 raise CaseError(f"--resume finds {earlier[0]}, but no record of the series that wrote it")
             return {0: {}}
         refuse_others_files(self._folder, self._kind, self._names)
-        now, then = self._inputs(), head.get("inputs", {})
-        if changed := [name for name in now | then if now.get(name) != then.get(name)]:
+        if changed := differing(self._inputs(), head.get("inputs", {})):
             raise CaseError(
                 f"--resume cannot go on in {self._folder}: {' and '.join(changed)} changed since that run. "
                 "Leave out --resume to start again"
@@ -98,7 +98,7 @@ class Folder(Writer):
                 sizes[JSON_SO_FAR] = 0
         return {done: after for done, after in batches.items() if all(sizes[name] >= after[name] for name in after)}
 
-    def go_on_from(self, done: int, sizes: dict[str, int]) -> Iterator[list[Brief]]:
+    def go_on_from(self, done: int, sizes: dict[str, int]) -> Iterator[list[PeriodSummary]]:
         """On the root. Returns what the record says of the scenarios that are done."""
         self.done, self._sizes = done, sizes
         if not self._is_resumed:
@@ -158,15 +158,15 @@ class Folder(Writer):
             if not name.startswith("summary"):
                 track.flush()
 
-    def commit(self, briefs: Sequence[Brief]) -> None:
+    def commit(self, summaries: Sequence[PeriodSummary]) -> None:
         """The summary comes last: a scenario that is in it is whole in the other tables."""
         if summary := self._tracks.get(f"summary.{self._kind}"):
             summary.flush()
         sizes = {name: track.size for name, track in self._tracks.items()}
         with self._leaders.together():
             if self._is_recorded:
-                self._record.add_batch(self.done + len(briefs), sizes, briefs, self._seat.carried())
-        self.done, self._sizes = self.done + len(briefs), sizes
+                self._record.add_batch(self.done + len(summaries), sizes, summaries, self._seat.carried())
+        self.done, self._sizes = self.done + len(summaries), sizes
 
     def close(self) -> None:
         tracks, self._tracks = self._tracks, {}

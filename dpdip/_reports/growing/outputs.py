@@ -17,7 +17,7 @@ from dpdip._results.result import Result
 
 
 class Resumable(Writers):
-    """The `listeners` take only briefs, and so can be told of the scenarios that an earlier run has done."""
+    """The `listeners` take only summaries, and so can be told of the scenarios that an earlier run has done."""
 
     def __init__(
         self, seat: Seat, files: Sequence[Writer], folders: Sequence[Folder], listeners: Sequence[Writer], resume: bool
@@ -37,8 +37,8 @@ class Resumable(Writers):
                 ]
                 for listener in self._listeners:
                     listener.done = self.done
-                for briefs in earlier[0]:
-                    Writers(self._listeners).commit(briefs)
+                for summaries in earlier[0]:
+                    Writers(self._listeners).commit(summaries)
                 if self._seat.totals and not self._seat.totals.is_whole:
                     warnings.append("the run that is resumed kept no totals, so there are none")
                 for warning in dict.fromkeys(warnings):

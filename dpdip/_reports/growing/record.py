@@ -8,7 +8,8 @@ from typing import Any
 
 from dpdip._errors import CaseError
 from dpdip._reports.files import writing
-from dpdip._reports.writer import Brief, Carried
+from dpdip._reports.writer import Carried
+from dpdip._results.summary import PeriodSummary
 
 FORMAT, FORMAT_VERSION = "dpdip resume", 1
 
@@ -22,9 +23,11 @@ class Record:
             self.path.write_bytes(b"")
         self._append({"format": FORMAT, "format_version": FORMAT_VERSION, "inputs": inputs, "areas": areas})
 
-    def add_batch(self, done: int, sizes: dict[str, int], briefs: Sequence[Brief], carried: dict[str, Carried]) -> None:
+    def add_batch(
+        self, done: int, sizes: dict[str, int], summaries: Sequence[PeriodSummary], carried: dict[str, Carried]
+    ) -> None:
         more = {name: each.recorded() for name, each in carried.items()}
-        self._append({"done": done, "sizes": sizes, "scenarios": briefs} | more)
+        self._append({"done": done, "sizes": sizes, "scenarios": summaries} | more)
 
     def finish(self) -> None:
         self._append({"finished": True})
@@ -50,12 +53,12 @@ class Record:
         """The sizes of the files, by the number of scenarios done."""
         return {fields["done"]: fields["sizes"] for fields, _ in self._lines() if "sizes" in fields}
 
-    def replay(self, carried: dict[str, Carried]) -> Iterator[list[Brief]]:
+    def replay(self, carried: dict[str, Carried]) -> Iterator[list[PeriodSummary]]:
         """Batch by batch, with what was carried restored."""
         for fields in (fields for fields, _ in self._lines() if "sizes" in fields):
             for name, each in carried.items():
                 each.restore(fields.get(name))
-            yield [Brief(*each) for each in fields["scenarios"]]
+            yield [PeriodSummary(*each) for each in fields["scenarios"]]
 
     def cut(self, done: int) -> None:
         ends = [end for fields, end in self._lines() if "format" in fields or fields.get("done", done + 1) <= done]

@@ -8,8 +8,9 @@ from dpdip._arrays import Columns
 from dpdip._reports.screens.series import progress_bar
 from dpdip._reports.screens.summary import Summary
 from dpdip._reports.terminal import Terminal, complain
-from dpdip._reports.writer import Brief, Seat
+from dpdip._reports.writer import Seat
 from dpdip._results.schedule import Schedule
+from dpdip._results.summary import PeriodSummary
 
 _MOST_UNITS = 4
 
@@ -21,9 +22,9 @@ class ScheduleScreen(Summary):
         self._schedule, self._count_in_all, self._started = schedule, count, monotonic()
         self._is_in_windows = seat.state is not None
 
-    def commit(self, briefs: Sequence[Brief]) -> None:
-        for brief in briefs:
-            self._count(brief)
+    def commit(self, summaries: Sequence[PeriodSummary]) -> None:
+        for summary in summaries:
+            self._count(summary)
         if self._is_in_windows and self.statuses.total() > self.done:
             self._terminal.passing(self._progress)
 

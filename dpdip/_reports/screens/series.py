@@ -4,12 +4,12 @@ from collections import Counter
 from collections.abc import Sequence
 from time import monotonic
 
-from dpdip._opf.diagnosis import COMMITMENT_HINT
 from dpdip._readers.timeline import duration_text
 from dpdip._reports.screens.summary import Summary, cents
 from dpdip._reports.terminal import Terminal, complain, printable
-from dpdip._reports.writer import Brief, Seat
+from dpdip._reports.writer import Seat
 from dpdip._results.result import Result, amount_text
+from dpdip._results.summary import PeriodSummary
 
 _FEW = 48  # scenarios, which get a line each
 _FIRST_FAILURES = 5  # of a longer series, which get one too
@@ -21,7 +21,8 @@ class SeriesScreen(Summary):
         self._total = count
         self._teams, self._started, self._ahead = seat.leaders.size, monotonic(), 0
         self._cost, self._methods, self._causes = 0.0, Counter[str](), Counter[str]()
-        self._first_with, self._at_pmin = dict[str, str](), 0
+        self._first_with = dict[str, str]()
+        self._remarks = Counter[str]()
 
     def add(self, result: Result) -> None:
         """The other teams are taken to be as far as this one."""
@@ -33,34 +34,38 @@ class SeriesScreen(Summary):
         total = self._total or 1
         return progress_bar(min(self.statuses.total() + self._ahead, total), total, self.done, self._started)
 
-    def commit(self, briefs: Sequence[Brief]) -> None:
+    def commit(self, summaries: Sequence[PeriodSummary]) -> None:
         self._ahead, are_few = 0, self._total <= _FEW
-        for brief in briefs:
-            self._count(brief)
-            if brief.objective is None:
-                self._causes[brief.cause] += 1
-                self._at_pmin += COMMITMENT_HINT in brief.message
-                self._first_with.setdefault(brief.cause, brief.label)
+        for summary in summaries:
+            self._count(summary)
+            if summary.objective is None:
+                self._causes[summary.cause] += 1
+                self._remarks[summary.remark] += 1
+                self._first_with.setdefault(summary.cause, summary.label)
             else:
-                self._cost += brief.objective * self._hours
-            self._methods[brief.solved_by] += 1
-            gets_a_line = are_few or (brief.objective is None and self._causes.total() <= _FIRST_FAILURES)
+                self._cost += summary.objective * self._hours
+            self._methods[summary.solved_by] += 1
+            gets_a_line = are_few or (summary.objective is None and self._causes.total() <= _FIRST_FAILURES)
             if gets_a_line and self.statuses.total() > self.done:
-                self._tell(brief)
+                self._tell(summary)
 
-    def _tell(self, brief: Brief) -> None:
-        terminal, label, status = self._terminal, printable(brief.label), brief.status.replace("_", " ")
-        if brief.objective is not None:
-            prices = f"{cents(brief.lowest_price)} to {cents(brief.highest_price)} $/MWh"
-            how = "by continuation" if brief.solved_by == "continuation" else f"{brief.iterations} iterations"
-            reliefs = {"shed": brief.shed_mw, "overloaded": brief.overload_mw, "of reserves short": brief.short_mw}
-            least_mw = brief.least_shown_mw
+    def _tell(self, summary: PeriodSummary) -> None:
+        terminal, label, status = self._terminal, printable(summary.label), summary.status.replace("_", " ")
+        if summary.objective is not None:
+            prices = f"{cents(summary.lowest_price)} to {cents(summary.highest_price)} $/MWh"
+            how = "by continuation" if summary.solved_by == "continuation" else f"{summary.iterations} iterations"
+            reliefs = {
+                "shed": summary.shed_mw,
+                "overloaded": summary.overload_mw,
+                "of reserves short": summary.short_mw,
+            }
+            least_mw = summary.least_shown_mw
             relief = "".join(f", {amount_text(mw)} MW {what}" for what, mw in reliefs.items() if mw >= least_mw)
-            terminal.say(f"{label}: {brief.objective:.2f} $/h, prices {prices}{relief}, {how}")
+            terminal.say(f"{label}: {summary.objective:.2f} $/h, prices {prices}{relief}, {how}")
         else:
-            terminal.say(f"{label}: {terminal.styled(status, '1;31')}: {brief.message}")
+            terminal.say(f"{label}: {terminal.styled(status, '1;31')}: {summary.message}")
             if terminal.is_quiet:
-                complain(status, f"{brief.label}: " * bool(brief.label) + brief.message)
+                complain(status, f"{summary.label}: " * bool(summary.label) + summary.message)
 
     def close(self) -> None:
         terminal, total, optimal = self._terminal, self.statuses.total(), self.statuses["optimal"]
@@ -89,8 +94,9 @@ class SeriesScreen(Summary):
                     "cause": [printable(cause) for cause, _ in causes],
                 }
             )
-        if self._at_pmin:
-            terminal.say("", f"in {self._at_pmin:,} of them, units in service cannot go below PMIN{COMMITMENT_HINT}")
+        for remark, count in self._remarks.items():
+            if remark:
+                terminal.say("", f"in {count:,} of them, {remark}")
 
 
 def progress_bar(done: int, total: int, skipped: int, started: float) -> str:

@@ -11,15 +11,19 @@ from dpdip._grid.columns import Branch
 from dpdip._grid.per_unit import scaled_threshold
 from dpdip._reports.terminal import SHOWN_ROWS, Terminal, rounded_text
 from dpdip._reports.writer import Writer
-from dpdip._results.result import CONGESTED, Result, amount_text, branch_worth, least_shown_mw, shown_mw
+from dpdip._results.result import CONGESTED, Result, amount_text, branch_worth, shown_mw
+from dpdip._results.summary import least_shown_mw
 from dpdip._results.tables import Layout
+from dpdip._results.totals import Accounts
 
 _RESOLUTION_MW = 0.01
 
 
 class Screen(Writer):
-    def __init__(self, terminal: Terminal, layout: Layout) -> None:
-        self._terminal, self._layout = terminal, layout
+    def __init__(self, terminal: Terminal, layout: Layout, accounts: Accounts) -> None:
+        self._terminal = terminal
+        self._layout = layout
+        self._accounts = accounts
 
     def add(self, result: Result) -> None:
         terminal = self._terminal
@@ -43,17 +47,15 @@ class Screen(Writer):
     def _optimum(self, result: Result, layout: Layout) -> None:
         area = result.area
         lowest, highest = np.round([area["lmp_min"].min(), area["lmp_max"].max()], 2) + 0.0
-        self._terminal.say(
-            f"{self._terminal.styled('optimal', '1;32')}: {self._terminal.styled(f'{result.objective:.2f} $/h', '1')}"
-        )
+        self._terminal.solution(result.status, f"{result.objective:.2f} $/h", result.message)
         self._terminal.say(f"prices {lowest:.2f} to {highest:.2f} $/MWh" + _price_parts(result, layout))
         if layout.rows is None:
             self._congestion(result, layout)
             self._security(result)
-            if "reserve_mw" in result.gen:
-                prices = ", ".join(rounded_text(each) for each in result._prices["added"]["zone"][:SHOWN_ROWS])
-                held_mw = shown_mw(result.gen["reserve_mw"].sum(), layout.case.solving_base_mva)
-                self._terminal.say("", f"reserves: {amount_text(held_mw)} MW; by zone, at {prices} $/MWh")
+            self._market(result)
+        elif result._summary and result._may_be_relieved:
+            amounts = amount_text(result._summary.shed_mw), amount_text(result._summary.overload_mw)
+            self._terminal.say("load shed: {} MW; overloads: {} MW".format(*amounts))
         self._terminal.say("")
         columns = {
             "area": area["id"],
@@ -73,6 +75,28 @@ class Screen(Writer):
             self._terminal.say("")
             self._terminal.table({"interchange": pairs, "MW": self._mw_texts(np.abs(mw))})
 
+    def _market(self, result: Result) -> None:
+        terminal = self._terminal
+        if (rates := self._accounts.co2_t_per_mwh) is not None:
+            terminal.say("", f"emissions: {rates @ result.gen['p_mw']:,.1f} t of CO2 an hour")
+        if product := result.product:
+            grid_mw = self._layout.case.solving_base_mva
+            columns: dict[str, Any] = {"reserves": product["name"]}
+            for title, name in (("required MW", "requirement_mw"), ("held MW", "held_mw"), ("short MW", "short_mw")):
+                columns[title] = [amount_text(shown_mw(mw, grid_mw)) for mw in product[name].tolist()]
+            terminal.say("")
+            terminal.table(columns | {"$/MWh": product["price"]}, 2 * SHOWN_ROWS)
+        if parts := result.price_parts:
+            outages = [self._layout.elements.outage(label) if label else "" for label in parts["outage"]]
+            columns = {"price at bus": parts["bus"]}
+            columns["part"] = [
+                f"{kind} {name}".strip() for kind, name in zip(parts["kind"], parts["name"], strict=True)
+            ]
+            if any(outages):
+                columns["after the loss of"] = outages
+            terminal.say("")
+            terminal.table(columns | {"$/MWh": parts["amount"]}, 2 * SHOWN_ROWS)
+
     def _congestion(self, result: Result, layout: Layout) -> None:
         branch = result.branch
         at_angle = np.count_nonzero(np.abs(result._prices["branch"]["angle"]) > 10 * CONGESTED)
@@ -80,7 +104,7 @@ class Screen(Writer):
         after_outages = worth - branch["shadow_price"]
         rows = np.flatnonzero(worth > CONGESTED)
         rows = rows[np.argsort(-worth[rows])]
-        constraints = result._digest.constraints if result._digest else ()
+        constraints = result._constraints
         counts = {"congested branches": len(rows), "at an angle limit": at_angle}
         counts |= {f"{kind}s at their limit": count for kind, count in Counter(c.kind for c in constraints).items()}
         self._terminal.say(

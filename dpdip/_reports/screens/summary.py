@@ -7,9 +7,10 @@ import numpy as np
 
 from dpdip._reports.money import Money
 from dpdip._reports.terminal import Terminal, printable, rounded_text
-from dpdip._reports.writer import Brief, Seat, Writer
+from dpdip._reports.writer import Seat, Writer
 from dpdip._results.books import OfProduct
 from dpdip._results.result import Result, amount_text
+from dpdip._results.summary import PeriodSummary
 from dpdip._results.tables import OF_BRANCHES
 from dpdip._results.totals import LimitSum, Totals
 
@@ -31,14 +32,14 @@ class _Relief:
         self._hours = 0.0
         self._worst = 0.0, ""
 
-    def count(self, mw: float, hours: float, brief: Brief) -> None:
-        least_mw = brief.least_shown_mw
+    def count(self, mw: float, hours: float, summary: PeriodSummary) -> None:
+        least_mw = summary.least_shown_mw
         if mw >= least_mw:
             self._mwh += mw * hours
             self._hours += hours
             worst_mw, _ = self._worst
             if mw >= worst_mw + least_mw:  # rounding alone must not make a later result the worst
-                self._worst = mw, brief.label
+                self._worst = mw, summary.label
 
     def line(self) -> str:
         """Empty if there was none."""
@@ -69,21 +70,21 @@ class Summary(Writer):
         if result.security and len(result.security["skipped"]) > len(self._skipped):
             self._skipped = result.security["skipped"]
 
-    def _count(self, brief: Brief) -> None:
+    def _count(self, summary: PeriodSummary) -> None:
         for relief, mw in [
-            (self._shed, brief.shed_mw),
-            (self._overload, brief.overload_mw),
-            (self._short, brief.short_mw),
+            (self._shed, summary.shed_mw),
+            (self._overload, summary.overload_mw),
+            (self._short, summary.short_mw),
         ]:
-            relief.count(mw, brief.hours or self._hours, brief)
-        if brief.outages is not None:
-            enforced, skipped = self._outages or (brief.outages, 0)
-            self._outages = min(enforced, brief.outages), max(skipped, brief.skipped)
-        self.statuses[brief.status] += 1
-        self._binding.update(brief.binding)
-        if brief.lowest_price is not None and brief.highest_price is not None:
-            self._lowest = min(self._lowest, (brief.lowest_price, brief.label), key=lambda pair: pair[0])
-            self._highest = max(self._highest, (brief.highest_price, brief.label), key=lambda pair: pair[0])
+            relief.count(mw, summary.hours or self._hours, summary)
+        if summary.outages is not None:
+            enforced, skipped = self._outages or (summary.outages, 0)
+            self._outages = min(enforced, summary.outages), max(skipped, summary.skipped)
+        self.statuses[summary.status] += 1
+        self._binding.update(summary.binding)
+        if summary.lowest_price is not None and summary.highest_price is not None:
+            self._lowest = min(self._lowest, (summary.lowest_price, summary.label), key=lambda pair: pair[0])
+            self._highest = max(self._highest, (summary.highest_price, summary.label), key=lambda pair: pair[0])
 
     def _tell_market(self, noun: str) -> None:
         """After the total cost."""

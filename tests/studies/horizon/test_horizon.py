@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import dpdip
-from dpdip._drivers.horizon import ramp_watch
+from dpdip._features.ramps import watch as ramp_watch
 from dpdip._newton import copies
 from dpdip._run import memory
 from tests import grids

@@ -18,7 +18,9 @@ TIMES = pd.date_range("2030-03-01", periods=PERIODS, freq="30min")
 FUELS = ["coal", "gas", "gas", "oil", "wind"]
 AREA_OF_BUS = np.array([1, 1, 1, 2, 2, 2])
 ENDS = [(0, 1), (1, 2), (0, 2), (2, 3), (3, 4), (4, 5), (3, 5), (1, 4), (0, 5)]
-HABITS = "outages carbon products requirements zones relaxed committed secure soft dclines interfaces storage ramps"
+HABITS = (
+    "outages carbon products requirements zones relaxed committed secure soft dclines interfaces storage ramps shed"
+)
 
 
 @dataclass
@@ -28,9 +30,14 @@ class Study:
     is_coupled: bool
 
 
-def random_study(seed):
+def random_study(seed, habits=None):
+    """With just those habits, and with blanks wherever a value may be left out; or with shedding and half the rest."""
     rng = np.random.default_rng(seed)
-    has = {habit: rng.random() < 0.5 for habit in HABITS.split()}
+    if habits is None:
+        has = {habit: habit == "shed" or rng.random() < 0.5 for habit in HABITS.split()}
+    else:
+        has = {habit: habit in habits for habit in HABITS.split()}
+        has["products"] |= has["requirements"]
     bus, gen, branch = np.zeros((6, 13)), np.zeros((5, 21)), np.zeros((len(ENDS), 13))
     bus[:, 0], bus[:, 1], bus[:, 2], bus[:, 6] = (
         np.arange(1, 7),
@@ -61,7 +68,9 @@ def random_study(seed):
     def by_time(**columns):
         return pd.DataFrame(columns, TIMES)
 
-    options = {"loads": by_time(scale=rng.uniform(0.7, 1.4, PERIODS)), "shed_cost": 400.0}
+    options = {"loads": by_time(scale=rng.uniform(0.7, 1.4, PERIODS))}
+    if has["shed"]:
+        options["shed_cost"] = 400.0
     options["available"] = by_time(**{"gen 5": rng.uniform(0, 60, PERIODS) * [1, 1, 0, 1]})
     if has["dclines"]:
         case["dcline"] = np.array([[1, 5, 1, *[0] * 6, 0, 30, *[0] * 4, 0, 0.03]])
@@ -79,6 +88,8 @@ def random_study(seed):
         columns = {"name": ["fast", "slow", "lower"], "direction": ["up", "up", "down"], "minutes": [5, 20, 10]}
         columns |= {"requirement_mw": rng.uniform(3, 30, 3), "areas": [None, "2", "1;2"], "offer": rng.uniform(0, 4, 3)}
         columns |= {"fuels": ["gas;oil;storage", None, "coal;gas;wind"], "shortage_cost": [150, 60, 90]}
+        if habits is not None:
+            columns |= {"offer": [np.nan, 2.0, np.nan]}
         options["products"] = pd.DataFrame(columns)
         if has["requirements"]:
             options["requirements"] = by_time(slow=rng.uniform(0, 50, PERIODS) * [1, 0, 1, 1])
@@ -144,11 +155,11 @@ def scaled(terms, factor):
 class Model:
     """Its cost is in $/h, summed over the periods. Its named equations are ("bus", t, row) and ("product", t, name)."""
 
-    def __init__(self, study):
+    def __init__(self, study, periods=PERIODS):
         self.case, self.options, self.lp = study.case, study.options, Lp()
         self.products = list(self.options.get("products", pd.DataFrame()).itertuples())
         self.output, self.is_on, self.stored = {}, {}, {}
-        for t in range(PERIODS):
+        for t in range(periods):
             self._given = [[] for _ in AREA_OF_BUS]
             self._held = {name: [] for name in (0, 1, *(each.name for each in self.products))}
             for row in range(len(FUELS)):
@@ -195,7 +206,7 @@ class Model:
             ours = [
                 each for each in self.products if each.direction == direction and self._may_hold(each, bus, FUELS[row])
             ]
-            terms += [(lp.variable(cost=each.offer), 1) for each in ours]
+            terms += [(lp.variable(cost=np.nan_to_num(each.offer)), 1) for each in ours]
             ramp = ramps.loc[row + 1, f"{direction}_mw_per_h"] / 60 if row + 1 in ramps.index else gen[16]
             for product, term in zip(ours, terms, strict=True):
                 self._held[product.name].append(term)
@@ -227,7 +238,7 @@ class Model:
         self._given[unit.bus - 1] += net
         held = {"up": [], "down": []}
         for product in (each for each in self.products if self._may_hold(each, unit.bus - 1, "storage")):
-            held[product.direction].append(term := (lp.variable(cost=product.offer), 1))
+            held[product.direction].append(term := (lp.variable(cost=np.nan_to_num(product.offer)), 1))
             self._held[product.name].append(term)
         lp.within([*net, *held["up"]], -INF, unit.power_mw)
         lp.within([*net, *scaled(held["down"], -1)], -unit.power_mw, INF)
@@ -255,7 +266,7 @@ class Model:
         overload = {row: lp.variable(0, INF if price else 0, price or 0) for row in live}
         injection = [lp.variable(-INF, INF) for _ in load]
         for bus, given in enumerate(self._given):
-            shed = lp.variable(0, load[bus], options["shed_cost"])
+            shed = lp.variable(0, load[bus] * ("shed_cost" in options), options.get("shed_cost", 0))
             lp.equation([*given, (shed, 1), (injection[bus], -1)], load[bus], ("bus", t, bus))
         for lost in (None, *(number - 1 for number in options.get("contingencies", ()))):
             angle = [lp.variable(-INF, INF) for _ in load]

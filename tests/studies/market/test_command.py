@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dpdip._drivers.series.study import SeriesTeam
+from dpdip._drivers.series.updates import Updater
 from dpdip._reports import matpower
 from tests.command import dpdip_command, dpdip_here
 from tests.studies.market.test_inputs import HOURS, SPIN, grid
@@ -49,9 +49,9 @@ def test_two_ranks_give_the_tables_of_one(more, command, tmp_path):
 
 def test_a_run_that_is_cut_short_resumes_to_the_same_books(command, tmp_path, monkeypatch):
     dpdip_here(*command, "--csv", tmp_path / "whole")
-    resumed, solve = [*command, "--csv", tmp_path / "cut", "--resume"], SeriesTeam.solve_next
+    resumed, solve = [*command, "--csv", tmp_path / "cut", "--resume"], Updater.update
     with monkeypatch.context() as patch:
-        patch.setattr(SeriesTeam, "solve_next", lambda *given: 1 / 0 if given[2].time.hour == 12 else solve(*given))
+        patch.setattr(Updater, "update", lambda *given: 1 / 0 if given[1].time.hour == 12 else solve(*given))
         assert dpdip_here(*resumed).returncode == 1
     assert "--carbon-price" in dpdip_here(*resumed, "--carbon-price", 11).stderr
     assert "done before" in dpdip_here(*resumed).stdout

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 import dpdip
-from dpdip._drivers.series.study import SeriesTeam
+from dpdip._drivers.series.updates import Updater
 from dpdip._reports import matpower
 from tests.command import dpdip_here
 
@@ -64,10 +64,10 @@ def test_they_need_no_other_table_and_survive_a_resume(command, tmp_path, monkey
     dpdip_here(*command, "--csv", tmp_path / "all")
     alone, solve = (
         ["--csv", tmp_path / "few", "--tables", "gen_total,branch_total,area_total", "--resume"],
-        SeriesTeam.solve_next,
+        Updater.update,
     )
     with monkeypatch.context() as patch:
-        patch.setattr(SeriesTeam, "solve_next", lambda *given: 1 / 0 if given[2].label == "12" else solve(*given))
+        patch.setattr(Updater, "update", lambda *given: 1 / 0 if given[1].label == "12" else solve(*given))
         assert dpdip_here(*command, *alone).returncode == 1
     assert "(8 of them done before)" in dpdip_here(*command, *alone).stdout
     few, everything = read(tmp_path / "few"), read(tmp_path / "all")

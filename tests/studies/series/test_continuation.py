@@ -81,11 +81,11 @@ def test_continuation_answers_once_there_is_an_optimum(grid):
 
 @pytest.mark.parametrize("column", [0, 1], ids=["an angle", "a price"])
 def test_an_answer_that_fails_its_check_goes_to_the_interior_point_method(monkeypatch, column):
-    set_duals = Reduced._set_duals
+    set_duals = Reduced._conclude
 
     def spoil(self):
         set_duals(self)
         self.point.state.nodal[3, column] += 1e-4
 
-    monkeypatch.setattr(Reduced, "_set_duals", spoil)
+    monkeypatch.setattr(Reduced, "_conclude", spoil)
     assert compare_with_cold_solves(dpdip.load_case("case118"), 1, False) == ["interior_point"] * 8

@@ -1,6 +1,8 @@
-"""What a grid's point proves. An optimum is measured again on the whole problem, where that was presolved."""
+"""What a grid's point proves. An optimum is checked on the user's own model, once its presolve is undone."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
 
 from dpdip._ipm.form import Judge, Stop
 from dpdip._ipm.forms.network import certificates
@@ -13,50 +15,78 @@ from dpdip._ipm.termination import has_stalled, is_least_violation
 _FALLING_ITERATIONS = 8
 
 
-class Evidence(NamedTuple):
+class Verdict(Protocol):
+    @property
+    def error(self) -> float:
+        """The least tolerance at which the point is optimal."""
+
+    @property
+    def own_gap(self) -> float: ...
+
+
+Checked = TypeVar("Checked", bound=Verdict)
+
+
+@dataclass(frozen=True)
+class Evidence(Generic[Checked]):
     """`point` is the optimum, the ray, or the point of least imbalance, in the whole problem. Where even that has no
     solution, `conflict` has the growth of the duals that shows it."""
 
     point: NetworkPoint
     measures: Measures
     conflict: LimitDuals | None = None
+    checked: Checked | None = None  # of an optimum
 
 
-class NetworkJudge(Judge):
-    evidence: Evidence  # for its last verdict
+class NetworkJudge(Judge, Generic[Checked]):
+    evidence: Evidence[Checked]  # for its last verdict
     of_imbalance: NetworkPoint  # the point of the path that minimizes the imbalance, while there is one
 
-    def __init__(self, point: NetworkPoint, presolve: NetworkPresolve | None, tolerance: float) -> None:
+    def __init__(
+        self,
+        point: NetworkPoint,
+        presolve: NetworkPresolve | None,
+        check: Callable[[NetworkPoint], Checked],
+        tolerance: float,
+    ) -> None:
         self._point = point
         self._presolve = presolve
+        self._check = check
         self._tolerance = tolerance
         self._last_duals: LimitDuals | None = None
+        self._last_checked: tuple[NetworkPoint, Measures, Checked] | None = None
 
     def whole_point(self) -> NetworkPoint:
         """Collective."""
         return self._presolve.restore(self._point) if self._presolve else self._point
 
-    def own_gap(self) -> float:
-        return 0.0
+    def _checked(self, now: Measures) -> tuple[NetworkPoint, Checked]:
+        if not (self._last_checked and self._last_checked[1] is now):
+            whole = self.whole_point()
+            self._last_checked = whole, now, self._check(whole)
+        return self._last_checked[0], self._last_checked[2]
+
+    def own_gap(self, now: Measures) -> float:
+        return self._checked(now)[1].own_gap
 
     def of_optimum(self, now: Measures) -> Stop | None:
         if _gives_way(self._point, now, self._tolerance):
             return Stop.FENCED
-        whole = self.whole_point()
-        measures = whole.measure() if self._presolve else now
-        if not measures.error <= self._tolerance:
+        whole, checked = self._checked(now)
+        if not checked.error <= self._tolerance:
             return None
-        self.evidence = Evidence(whole, measures)
+        self.evidence = Evidence(whole, now, checked=checked)
         return Stop.OPTIMAL
 
     def least_tolerance(self, tolerances: list[float], accepted: float | None) -> float | None:
-        whole = self.whole_point()
-        measures = whole.measure()
-        least = next((each for each in tolerances if measures.error <= each), None)
-        if least is None or _gives_way(self._point, measures, least):
+        now = self._point.measure()
+        whole = self.whole_point() if self._presolve else self._point.copy()
+        checked = self._check(whole)
+        least = next((each for each in tolerances if checked.error <= each), None)
+        if least is None or _gives_way(self._point, now, least):
             return None
         if accepted and least <= accepted:
-            self.evidence = Evidence(whole if self._presolve else whole.copy(), measures)
+            self.evidence = Evidence(whole, now, checked=checked)
         return least
 
     def of_runaway(self, trail: list[Measures]) -> Stop | None:

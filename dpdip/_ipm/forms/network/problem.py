@@ -62,7 +62,7 @@ class Problem:
     balances: Indices  # the nodes, own ones first, that may be left unbalanced in the search for a feasible point
     units: Units
     terminals: Terms  # unit `at` also gives weight · p to node `row`
-    slacks: slice  # the units that only take up what their rows leave
+    slacks: Indices  # the units that only take up what their rows leave
     lines: Lines
     limited: int  # how many of the lines
     couplings: Terms  # terms in angles that are not those of a line
@@ -80,7 +80,7 @@ class Problem:
         return self.balances[self.balances < self.halo.own]
 
     def keys(self) -> Integers:
-        """For each unit and limited line, a number that it has in every problem of the same maker."""
+        """For each unit and limited line, a number that it has in every problem of the same maker, in any cut."""
         return np.arange(len(self.units) + self.limited)
 
 

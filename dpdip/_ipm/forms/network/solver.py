@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any, Generic
 
 import numpy as np
 
 from dpdip._arrays import Floats, Integers, Mask
 from dpdip._ipm.form import Form, Stop
 from dpdip._ipm.forms.network.form import NetworkForm
-from dpdip._ipm.forms.network.judge import Evidence, NetworkJudge
+from dpdip._ipm.forms.network.judge import Checked, Evidence, NetworkJudge
 from dpdip._ipm.forms.network.newton import NetworkMatrix
 from dpdip._ipm.forms.network.point import PRICE, NetworkPoint
 from dpdip._ipm.forms.network.presolve import NetworkPresolve
@@ -23,31 +24,31 @@ from dpdip._ipm.termination import Goal, Termination
 
 _WIDTH_OVER_TOLERANCE = 0.9  # that the last start gives to a line's limits
 _RELIEF_KEYS = 1 << 62  # beyond all of a problem's own
+_SETTLED = 0.01  # of the tolerance, for a point that no judge is asked about on the way
 _MU_OVER_NUDGE = 0.1  # times the mean power of the units that are nudged
 
 
-class NetworkSolver(Solver):
+class NetworkSolver(Solver, Generic[Checked]):
     """Set up once for a problem, whose load may then change from solve to solve, unless it `is_presolved`.
 
-    `analyse` gives the Newton matrix of this problem, or of a reduced one. `lasting_keys` gives a key for each unit
-    and for each limited line, which is the same in any cut.
+    `analyse` gives the Newton matrix of this problem, or of a reduced one. `check` judges a point of the whole.
     """
 
     form: NetworkForm
-    judge: NetworkJudge
+    judge: NetworkJudge[Checked]
 
     def __init__(
         self,
         problem: Problem,
         progress: Progress,
         analyse: Callable[[Problem], NetworkMatrix],
-        lasting_keys: Callable[[], Integers],
+        check: Callable[[NetworkPoint], Checked],
         is_presolved: bool,
     ) -> None:
         super().__init__(progress)
         self._problem = problem
         self._analyse = analyse
-        self._lasting_keys = lasting_keys
+        self._check = check
         # What the presolve does depends on the cut, so a point is saved and taken up in the whole problem.
         goes_on = progress.vigil is not None and progress.vigil.course is not None
         self._pose(NetworkPresolve(problem) if is_presolved and not goes_on else None)
@@ -58,7 +59,7 @@ class NetworkSolver(Solver):
         posed = presolve.problem if presolve else self._problem
         self._is_presolved = presolve is not None
         self.form = NetworkForm(posed, self._analyse(posed))
-        self.judge = NetworkJudge(self.form.point, presolve, self.progress.options.tol)
+        self.judge = NetworkJudge(self.form.point, presolve, self._check, self.progress.options.tol)
 
     def _form_for(self, goal: Goal) -> NetworkForm:
         """Its judge never calls for a search for rays."""
@@ -73,7 +74,7 @@ class NetworkSolver(Solver):
         self.form.point.widen_lines(_WIDTH_OVER_TOLERANCE * self.progress.options.tol)
 
     def _keys(self, goal: Goal) -> Integers:
-        keys = self._lasting_keys()
+        keys = self._problem.keys()
         if goal is Goal.COST:
             return keys
         balances = self._problem.halo.ids[self._problem.own_balances]
@@ -82,10 +83,15 @@ class NetworkSolver(Solver):
         )
 
     def _whole_point(self, form: Form) -> Point:
-        if form is not self.form or not self._is_presolved:
+        return self._unpresolved() if form is self.form else form.point
+
+    def _unpresolved(self) -> NetworkPoint:
+        form = self.form
+        if not self._is_presolved:
             return form.point
         whole = self.judge.whole_point()
         whole.state.mu = form.point.state.mu
+        whole.state.regularization.price_level = form.point.state.regularization.price_level
         whole.fences.set(form.point.fences.load)
         give_sides(whole, np.ones(len(whole.net_dual), bool), whole.net_dual)
         return whole
@@ -94,14 +100,17 @@ class NetworkSolver(Solver):
         assert isinstance(form, NetworkForm)
         fill_gaps(form.point, is_missing)
 
-    def start_from(self, earlier: "NetworkSolver", broken: float) -> None:
-        """Start from its optimum for the same load, which breaks the limits that are new here by this much in all."""
-        if earlier._solved_load is not None:
-            carry_over(self.form.point, earlier.form.point)
-            self._solved_load = self._problem.load.copy()
-            self._broken = broken / self._problem.halo.comm.size
+    @property
+    def has_optimum(self) -> bool:
+        return self._solved_load is not None
 
-    def solve(self, is_infeasible: bool = False) -> Ending:
+    def start_from(self, earlier: "NetworkSolver[Any]", broken: float) -> None:
+        """Start from its optimum for the same load, which breaks the rows that are new here by this much in all."""
+        outside = carry_over(self.form.point, earlier._unpresolved())
+        self._solved_load = self._problem.load.copy()
+        self._broken = outside + broken / self._problem.halo.comm.size
+
+    def solve(self, is_infeasible: bool = False, is_tentative: bool = False) -> Ending:
         """If the problem `is_infeasible` for certain, only its least imbalance is wanted."""
         phase = Phase.EXPECTED if is_infeasible else Phase.COLD
         if self._solved_load is not None and not is_infeasible:
@@ -109,8 +118,8 @@ class NetworkSolver(Solver):
             warm_start(self.form.point, np.abs(self._problem.load - self._solved_load).sum() + self._broken)
             self._solved_load = None
             self._broken = 0.0
-        ending = self.run(phase)
-        if ending.status is Status.OPTIMAL and not self._is_presolved:
+        ending = self.run(phase, is_tentative)
+        if ending.status is Status.OPTIMAL:
             self._solved_load = self._problem.load.copy()
         return ending
 
@@ -124,15 +133,16 @@ class NetworkSolver(Solver):
         stop = follow_path(self.form, termination, self.progress, partial(self._saving, self.form, Phase.COLD))
         return self.judge.whole_point() if stop is Stop.OPTIMAL else None
 
-    def prefer_less(self, avoided: Integers, first: NetworkPoint) -> Evidence | None:
-        """Of all the optima, one in which these units do less than in the `first`.
+    def prefer_less(self, avoided: Integers) -> Evidence[Checked] | None:
+        """Of all the optima, one in which these units do less than in the last.
 
-        They are given a small cost, and the solve goes on. Its point is taken if the true cost is still the least.
-        The prices stay those of the first optimum, which hold for every other too.
+        They are given a small cost, and the solve goes on. Its point is taken if it passes the check at the prices of
+        the first optimum, which hold for every other too.
         """
         point = self.form.point
+        first = self.judge.evidence.point
+        tolerance = self.progress.options.tol
         slope = self._problem.units.slope
-        least = point.measure()
         saved = point.state.saved()
         prices = first.state.nodal[:, PRICE].copy()
         net_dual = first.net_dual.copy()
@@ -142,15 +152,15 @@ class NetworkSolver(Solver):
             self.progress.begin_round()
             slope[avoided] += nudge
             back_off(point, _MU_OVER_NUDGE * nudge * power / count)
-            stop = follow_path(self.form, Termination(self.form, self.judge, self.progress), self.progress)
+            termination = Termination(self.form, self.judge, self.progress, rough_tolerance=_SETTLED * tolerance)
+            follow_path(self.form, termination, self.progress)
             slope[avoided] = true_slope
-            second = self.judge.whole_point()
-            now = second.measure()
-            dearer = (now.objective - least.objective) / least.size
-            if stop is Stop.OPTIMAL and max(now.primal_residual, dearer) <= self.progress.options.tol:
-                second.state.nodal[:, PRICE] = prices
-                second.net_dual[...] = net_dual
-                return Evidence(second, now)
+            second = self.judge.whole_point() if self._is_presolved else point.copy()
+            second.state.nodal[:, PRICE] = prices
+            second.net_dual[...] = net_dual
+            checked = self._check(second)
+            if checked.error <= tolerance:
+                return Evidence(second, termination.now, checked=checked)
             point.state.restore(saved)
         point.measure()
         return None

@@ -35,7 +35,8 @@ def spring_start(form: Form, point: NetworkPoint, search: NetworkSearch, system:
 
     # A spring's force is  W (v - middle),  and takes the place of the net dual.
     np.divide(price, half_range, out=point.weight)
-    point.weight[problem.slacks] *= settings.line_stiffness
+    if len(problem.slacks):
+        point.weight[problem.slacks] *= settings.line_stiffness
     point.weight[lines] *= settings.line_stiffness
     step = search.direction
     step.offset[units] = 0.0
@@ -66,7 +67,7 @@ def _likely_ranges(point: NetworkPoint) -> tuple[Floats, Floats]:
     reach = np.full(len(low), far)
     is_one_sided = np.isinf(low[units]) != np.isinf(high[units])
     reach[units][is_one_sided] = mean_load
-    if (slacks := problem.slacks).start < slacks.stop:
+    if len(slacks := problem.slacks):
         nearer_limit = np.abs(point.bounds[:, slacks]).min(axis=0)
         reach[slacks] = np.minimum(np.maximum(nearer_limit, mean_load), far)
     bottom = np.maximum(low, nearest - reach)
@@ -81,15 +82,18 @@ def _scattered_angles(ids: Integers) -> Floats:
     return (ids % prime).astype(float) * microradian
 
 
-def carry_over(point: NetworkPoint, earlier: NetworkPoint) -> None:
-    """Take the optimum of a problem that had other rows and units. A new row's slack starts at its limit."""
+def carry_over(point: NetworkPoint, earlier: NetworkPoint) -> float:
+    """Take the optimum of a problem that had other rows, units or limits. Returns how far it is outside these limits.
+
+    A new row's slack starts at its limit.
+    """
     state = point.state
     problem = point.problem
     point.fences.scale = earlier.fences.scale
     point.fences.set(earlier.fences.load)
-    here, there = _matching(point.halo.ids, earlier.halo.ids)
+    here, there = matching(point.halo.ids, earlier.halo.ids)
     state.nodal[here] = earlier.state.nodal[there]
-    here, there = _matching(problem.keys(), earlier.problem.keys())
+    here, there = matching(problem.keys(), earlier.problem.keys())
     state.values[here] = earlier.state.values[there]
     state.dual[:, here] = earlier.state.dual[:, there]
     is_new = np.ones(len(state.values), bool)
@@ -107,9 +111,11 @@ def carry_over(point: NetworkPoint, earlier: NetworkPoint) -> None:
     state.dual[0, point.of_units] += is_new[point.of_units] * problem.units.slope
     state.dual *= is_finite
     state.regularization.price_level = earlier.state.regularization.price_level
+    return float(-state.slack.clip(max=0).sum())
 
 
-def _matching(ours: Integers, theirs: Integers) -> tuple[Integers | slice, Integers | slice]:
+def matching(ours: Integers, theirs: Integers) -> tuple[Integers | slice, Integers | slice]:
+    """The places of the keys that both have."""
     if np.array_equal(ours, theirs):
         return slice(None), slice(None)
     _, here, there = np.intersect1d(ours, theirs, assume_unique=True, return_indices=True)

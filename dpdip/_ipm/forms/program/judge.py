@@ -48,7 +48,7 @@ class ProgramJudge(Judge):
         self._unsettled: list[PartSolution] = []  # the point before it was settled, once there is one
         self._best_priced: tuple[float, PartSolution] | None = None  # of those judged, with its dual residual
 
-    def own_gap(self) -> float:
+    def own_gap(self, now: Measures) -> float:
         gap = 0.0
 
         def note(program: Program, solution: Solution) -> bool:

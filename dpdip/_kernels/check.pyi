@@ -1,0 +1,28 @@
+from dpdip._arrays import Floats, Indices
+
+SUMS: int
+
+def by_binade(values: Floats, are_counted: bool) -> Floats: ...
+def quantile(binades: Floats, share: float, if_none: float) -> float: ...
+
+class Check:
+    def __init__(
+        self,
+        branches: tuple[Indices, Indices, Floats, Floats, Floats, Floats, Floats],
+        units: tuple[Indices, Floats, Floats, Floats, Floats, Floats],
+        terms: tuple[Indices, Indices, Floats],
+        angles: tuple[Indices, Indices, Floats],
+        sums: Floats,
+    ) -> None: ...
+    def of_limits(
+        self,
+        load: Floats,
+        mw: Floats,
+        angle: Floats,
+        price: Floats,
+        branch_price: Floats,
+        least_mw: float,
+        least_price: float,
+        flow: Floats,
+    ) -> tuple[float, float, float, float, float]: ...
+    def of_nodes(self, own: int, least_mw: float) -> tuple[float, float]: ...

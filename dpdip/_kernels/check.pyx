@@ -1,0 +1,183 @@
+"""The passes of _opf/check.py, in MW, radians and $/MWh. They share nothing with the method's."""
+
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, M_PI, fabs, frexp
+
+import numpy as np
+
+cdef enum:
+    # What is summed at each node.
+    IMBALANCE = 0
+    POWER = 1  # the sizes of its terms
+    ROUNDING = 2  # those of its terms in angles, which cancel
+    FORCE = 3  # what one more radian there would cost
+    STRENGTH = 4  # the sizes of the terms of that
+    BINADES = 160
+
+SUMS = 5
+cdef double FEW_ROUNDINGS = 4 * DBL_EPSILON
+
+
+def by_binade(const double[::1] values, bint are_counted):
+    """The sum of their sizes, or their number, for each power of two. Zeros are left out."""
+    sums = np.zeros(BINADES)
+    cdef double[::1] out = sums
+    cdef Py_ssize_t k
+    cdef int exponent
+    for k in range(values.shape[0]):
+        if values[k] != 0:
+            frexp(values[k], &exponent)
+            out[min(max(exponent + BINADES // 2, 0), BINADES - 1)] += 1.0 if are_counted else fabs(values[k])
+    return sums
+
+
+def quantile(const double[::1] binades, double share, double if_none):
+    """The power of two at which so much of their sum is reached."""
+    cdef double total = 0, below = 0
+    cdef int k
+    for k in range(BINADES):
+        total += binades[k]
+    for k in range(BINADES):
+        below += binades[k]
+        if below > share * total:
+            return 2.0 ** (k - BINADES // 2)
+    return if_none
+
+
+cdef struct Errors:
+    double cost, turnover, gap  # sums
+    double excess, own_gap  # the worst of any limit
+
+
+cdef inline void judge(Errors* errors, double value, double low, double high, double worth, double amount,
+                       double price) noexcept nogil:
+    """One quantity between its limits. `worth` is what one more would gain, which only a limit may withhold."""
+    cdef double distance = high - value if worth > 0 else value - low
+    cdef double gap = fabs(worth) * min(max(distance, 0.0), amount)
+    errors.gap += gap
+    if gap > errors.own_gap * amount * price:
+        errors.own_gap = gap / (amount * price)
+    cdef double excess = max(value - high, low - value)
+    if excess > errors.excess * amount:
+        errors.excess = excess / amount
+
+
+cdef class Check:
+    """Binds a model's tables. A switch has a susceptance of 0 here, since its flow is a unit."""
+
+    cdef const int[::1] start, end, node, term_node, term_unit, angle_row, angle_bus
+    cdef const double[::1] mw_per_rad, shift, rating, least_angle, most_angle
+    cdef const double[::1] gain, low, high, linear, quadratic, term_weight, angle_weight
+    cdef double[:, ::1] sums, earned  # by node; and by unit, its revenue and the sizes of that one's terms
+
+    def __init__(self, branches, units, terms, angles, sums):
+        self.start, self.end, self.mw_per_rad, self.shift, self.rating, self.least_angle, self.most_angle = branches
+        self.node, self.gain, self.low, self.high, self.linear, self.quadratic = units
+        self.term_node, self.term_unit, self.term_weight = terms
+        self.angle_row, self.angle_bus, self.angle_weight = angles
+        self.sums = sums
+        self.earned = np.empty((self.node.shape[0], 2))
+
+    def of_limits(self, const double[::1] load, const double[::1] mw, const double[:] angle, const double[::1] price,
+                  const double[:, ::1] branch_price, double least_mw, double least_price, double[::1] flow):
+        """Returns `Errors`, and leaves this rank's terms of each node's sums, and each branch's `flow`."""
+        cdef Errors errors = Errors(0, 0, 0, 0, 0)
+        cdef Py_ssize_t k
+        with nogil:
+            for k in range(load.shape[0]):
+                self.sums[k, IMBALANCE] = -load[k]
+                self.sums[k, POWER] = fabs(load[k])
+                self.sums[k, ROUNDING] = self.sums[k, FORCE] = self.sums[k, STRENGTH] = 0
+            self.of_units(&errors, mw, price, least_mw, least_price)
+            self.of_branches(&errors, angle, price, branch_price, least_mw, least_price, flow)
+            self.of_angle_terms(angle, price, least_price)
+        return errors.cost, errors.turnover, errors.gap, errors.excess, errors.own_gap
+
+    cdef inline void add_term(self, int node, int unit, double weight, double mw, double price) noexcept nogil:
+        self.sums[node, IMBALANCE] += weight * mw
+        self.sums[node, POWER] += fabs(weight * mw)
+        self.earned[unit, 0] += weight * price
+        self.earned[unit, 1] += fabs(weight * price)
+
+    cdef void of_units(self, Errors* errors, const double[::1] mw, const double[::1] price, double least_mw,
+                       double least_price) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef int node
+        cdef double marginal, cost
+        for k in range(self.node.shape[0]):
+            self.earned[k, 0] = self.earned[k, 1] = 0
+            self.add_term(self.node[k], k, self.gain[k], mw[k], price[self.node[k]])
+        for k in range(self.term_node.shape[0]):
+            node = self.term_node[k]
+            self.add_term(node, self.term_unit[k], self.term_weight[k], mw[self.term_unit[k]], price[node])
+        for k in range(self.node.shape[0]):
+            marginal = self.linear[k] + 2 * self.quadratic[k] * mw[k]
+            cost = (self.linear[k] + self.quadratic[k] * mw[k]) * mw[k]
+            errors.cost += cost
+            errors.turnover += fabs(cost)
+            judge(errors, mw[k], self.low[k], self.high[k], self.earned[k, 0] - marginal, fabs(mw[k]) + least_mw,
+                  self.earned[k, 1] + fabs(marginal) + least_price)
+
+    cdef void of_branches(self, Errors* errors, const double[:] angle, const double[::1] price,
+                          const double[:, ::1] branch_price, double least_mw, double least_price,
+                          double[::1] flow) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef int start, end
+        cdef double b, across, mw, rounding, prices, per_rad, force, strength
+        for k in range(self.start.shape[0]):
+            start = self.start[k]
+            end = self.end[k]
+            b = self.mw_per_rad[k]
+            across = angle[start] - angle[end]
+            mw = flow[k] = b * (across - self.shift[k])
+            rounding = fabs(b) * (fabs(angle[start]) + fabs(angle[end]))
+            prices = fabs(price[start]) + fabs(price[end]) + least_price
+            per_rad = branch_price[1, k] * (180 / M_PI)
+            force = b * (price[start] - price[end] + branch_price[0, k]) + per_rad
+            strength = fabs(b) * (prices + fabs(branch_price[0, k])) + fabs(per_rad)
+            self.add_branch(start, -mw, rounding, force, strength)
+            self.add_branch(end, mw, rounding, -force, strength)
+            if branch_price[0, k] != 0 or fabs(mw) > self.rating[k]:
+                rounding *= FEW_ROUNDINGS
+                judge(errors, mw, -self.rating[k] - rounding, self.rating[k] + rounding, branch_price[0, k],
+                      fabs(mw) + least_mw, prices + fabs(branch_price[0, k]))
+            if per_rad != 0 or not self.least_angle[k] <= across <= self.most_angle[k]:
+                judge(errors, across, self.least_angle[k], self.most_angle[k], per_rad,
+                      fabs(across) + fabs(self.shift[k]) + (least_mw / fabs(b) if b != 0 else 1.0), strength)
+
+    cdef inline void add_branch(self, int node, double mw, double rounding, double force,
+                                double strength) noexcept nogil:
+        self.sums[node, IMBALANCE] += mw
+        self.sums[node, POWER] += fabs(mw)
+        self.sums[node, ROUNDING] += rounding
+        self.sums[node, FORCE] += force
+        self.sums[node, STRENGTH] += strength
+
+    cdef void of_angle_terms(self, const double[:] angle, const double[::1] price, double least_price) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef int row, bus
+        cdef double weight
+        for k in range(self.angle_row.shape[0]):
+            row = self.angle_row[k]
+            bus = self.angle_bus[k]
+            weight = self.angle_weight[k]
+            self.sums[row, IMBALANCE] += weight * angle[bus]
+            self.sums[row, ROUNDING] += fabs(weight * angle[bus])
+            self.sums[bus, FORCE] -= weight * price[row]
+            self.sums[bus, STRENGTH] += fabs(weight) * (fabs(price[row]) + fabs(price[bus]) + least_price)
+
+    def of_nodes(self, Py_ssize_t own, double least_mw):
+        """The worst imbalance and the worst force, each beside its own terms, once their sums are whole."""
+        cdef double imbalance = 0, force = 0, total = 0, error
+        cdef Py_ssize_t k
+        with nogil:
+            for k in range(own):
+                total += self.sums[k, IMBALANCE] + self.sums[k, FORCE]
+                error = fabs(self.sums[k, IMBALANCE]) - FEW_ROUNDINGS * self.sums[k, ROUNDING]
+                if error > imbalance * (self.sums[k, POWER] + least_mw):
+                    imbalance = error / (self.sums[k, POWER] + least_mw)
+                if fabs(self.sums[k, FORCE]) > force * self.sums[k, STRENGTH]:
+                    force = fabs(self.sums[k, FORCE]) / self.sums[k, STRENGTH]
+        if not fabs(total) < INFINITY:
+            imbalance = force = INFINITY
+        return imbalance, force

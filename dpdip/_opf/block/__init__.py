@@ -1,0 +1,1 @@
+"""A run of coupled periods, side by side in one model."""

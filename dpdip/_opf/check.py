@@ -1,0 +1,95 @@
+"""The check of a grid's optimum, on its model in MW and $/MWh. It knows nothing of how the answer was found.
+
+    balance     at each node, what is given less what flows out is its load
+    limits      each unit, flow and angle is within its own
+    angles      at each bus  Σ ± (b (price_start - price_end + its rating's price) + its angle limit's) = 0
+    prices      a unit whose revenue is not its marginal cost, and a limit that has a price, is at that limit
+
+The costs are convex, so such a point is optimal. Each error is measured against the terms that it is the sum of. Where
+those vanish, the least load and a low cost stand in for them, which no larger or dearer part of the grid can raise.
+
+Each rank checks its own area. Only the sums at its ties' ends, and a few totals, leave it.
+"""
+
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from dpdip._arrays import Floats
+from dpdip._kernels import check
+from dpdip._opf.model import Model
+from dpdip._opf.switches import is_switch
+
+_LEAST_PART = 1e-7  # of all load: buses that have less between them are dust
+_CHEAP = 0.1  # the quantile of the costs that is a low one, since most may be penalties
+_OWN_GAP = 1e3  # times the tolerance: the share by which a single output, or its price, may be off
+_SMALL = 1e-3  # of the sizes of the costs, against which a total near 0 is measured
+
+
+class Answer(NamedTuple):
+    unit_mw: Floats
+    angle_rad: Floats  # by node
+    price: Floats
+    branch_prices: Floats  # a row for the ratings, by MW, and one for the angle limits, by degree
+
+
+class Checked(NamedTuple):
+    error: float  # the least tolerance at which the answer is optimal
+    own_gap: float
+    objective: float
+    cost: float  # this rank's share of it
+    flow_mw: Floats  # of its branches, but for switches
+    answer: Answer
+
+
+class Check:
+    """Its methods are collective. The model's limits may move between two calls."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._comm = model.site.comm
+        self._base_mva = model.site.area.network.base_mva
+        branches = model.branches
+        units = model.units
+        ends = branches.start, branches.end
+        if model.halo is not model.site.halo:
+            ends = model.balances[branches.start], model.balances[branches.end]
+        mw_per_rad = np.where(is_switch(branches), 0.0, self._base_mva * branches.susceptance)
+        self._sums = np.empty((model.halo.size, check.SUMS))
+        self._passes = check.Check(
+            (*ends, mw_per_rad, branches.shift_rad, branches.rating_mw, branches.min_angle_rad, branches.max_angle_rad),
+            (units.node, units.gain, units.low_mw, units.high_mw, units.linear, units.quadratic),
+            (model.terms.row, model.terms.at, model.terms.weight),
+            (model.angles.row, model.angles.at, model.angles.weight),
+            self._sums,
+        )
+        self._costs = check.by_binade(np.abs(units.linear) + units.quadratic * self._base_mva, True)
+
+    def __call__(self, demand_mw: Floats, answer: Answer) -> Checked:
+        model = self._model
+        load_mw = model.load_mw.copy()
+        load_mw[: len(demand_mw)] += demand_mw
+        least_mw, usual_mw, least_price = self._floors(load_mw[: len(demand_mw)])
+        flow_mw = np.empty(len(model.branches.row))
+        cost, turnover, gap, excess, own_gap = self._passes.of_limits(load_mw, *answer, least_mw, least_price, flow_mw)
+        model.halo.accumulate(self._sums)
+        imbalance, force = self._passes.of_nodes(model.halo.own, least_mw)
+
+        sums = [cost, model.constant, turnover, gap]
+        (total, constant, turnover, gap), (worst, own_gap) = self._comm.agree(
+            sums, [max(imbalance, force, excess), own_gap]
+        )
+        size = max(min(abs(total), abs(total + constant)), _SMALL * turnover, usual_mw * least_price)
+        error = max(worst, gap / size, own_gap / _OWN_GAP) if abs(total + gap) < inf else inf
+        return Checked(error, own_gap, total + constant, cost + model.constant, flow_mw, answer)
+
+    def _floors(self, load_mw: Floats) -> tuple[float, float, float]:
+        """The least load that counts, a usual one, and a low cost."""
+        loads = check.by_binade(load_mw, False)
+        costs = self._costs
+        if self._comm.size > 1:
+            loads, costs = self._comm.allreduce([loads, costs])[0]
+        without_load = 0.01 * self._base_mva
+        least_mw = check.quantile(loads, _LEAST_PART, without_load)
+        return least_mw, check.quantile(loads, 0.5, without_load), check.quantile(costs, _CHEAP, 1.0)

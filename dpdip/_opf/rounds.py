@@ -1,0 +1,189 @@
+"""The one loop of rounds: solve, let the features add what the dispatch calls for, and solve again."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Container
+from math import inf
+
+from dpdip._arrays import Floats
+from dpdip._ipm.progress import Progress, Status
+from dpdip._opf.dc_opf import begin_dc_opf, finish_dc_opf, update_generators
+from dpdip._opf.interior import Expecting
+from dpdip._opf.model import Model
+from dpdip._opf.outcome import Outcome
+from dpdip._opf.period import Breach, Extension, Period, PeriodBuilder
+from dpdip._opf.readout import Solved
+from dpdip._opf.solver import Solver
+from dpdip._parallel.communicator import Communicator
+
+_MOST_ROUNDS = 100
+_MAY_NEED_RELIEF = Status.INFEASIBLE, Status.NUMERICAL_ERROR
+_OUT_OF_EFFORT = Status.ITERATION_LIMIT, Status.TIME_LIMIT
+
+
+class Periods(ABC):
+    """How a rank's periods make its part of one model. Every method is collective."""
+
+    comm: Communicator  # of all ranks that have a part
+    periods: list[Period]
+    first = 0  # the number of this rank's first period
+
+    @abstractmethod
+    def stated(self) -> Model: ...
+
+    @abstractmethod
+    def demand_mw(self) -> Floats: ...
+
+    @abstractmethod
+    def split(self, whole: Solved) -> list[Solved]: ...
+
+    def tighten(self, solved: list[Solved]) -> bool:
+        """Whether more of what links the periods is called for. It is solved afresh then."""
+        return False
+
+    def tidied(self, solver: Solver, whole: Solved) -> Solved | None:
+        """Another optimum, if there is one that is better to report."""
+        return None
+
+
+class OnePeriod(Periods):
+    def __init__(self, period: Period) -> None:
+        self.comm = period.site.comm
+        self.periods = [period]
+
+    def stated(self) -> Model:
+        [period] = self.periods
+        builder = begin_dc_opf(period.site)
+        if period.extensions:
+            period.state(PeriodBuilder.alone(builder))
+        return finish_dc_opf(builder)
+
+    def demand_mw(self) -> Floats:
+        return self.periods[0].demand_mw
+
+    def split(self, whole: Solved) -> list[Solved]:
+        return [whole]
+
+
+class Rounds:
+    """Every method is collective. In a series it `is_repeated`, and keeps what its periods have called for."""
+
+    def __init__(
+        self, posing: Periods, progress: Progress, is_repeated: bool = False, tables: Container[str] | None = None
+    ) -> None:
+        self._posing = posing
+        self._periods = posing.periods
+        self._names = list(posing.periods[0].extensions)  # the same in all
+        self._comm = posing.comm
+        self._progress = progress
+        self._restore()
+        self._model = posing.stated()
+        self.solver = Solver(self._model, posing.demand_mw(), progress, is_repeated, tables)
+        self.objective: float | None = None  # of all periods, in $
+
+    def advance(self, has_new_offers: bool) -> None:
+        """The one period has become the next of its series."""
+        [period] = self._periods
+        if has_new_offers:
+            update_generators(self._model, period.site)
+        if self._names:
+            revision = self._model.revision
+            updated = [extension.update(self._model) for extension in period.extensions.values()]
+            is_stale, has_moved = self._comm.agree([], [not all(updated), self._model.revision != revision])[1]
+            self._model.revision = revision + int(has_moved)
+            if is_stale:
+                self._restate(0.0)
+
+    def solve(self) -> list[Solved]:
+        """One for each period, with the features' reports."""
+        posing = self._posing
+        is_infeasible = False
+        for rounds in range(1, _MOST_ROUNDS + 1):
+            relief = self._first_relief()
+            expecting = (
+                Expecting.AN_OPTIMUM if relief else Expecting.INFEASIBLE if is_infeasible else Expecting.A_VERDICT
+            )
+            self._record()
+            self._progress.begin_round()
+            whole = self.solver.solve(posing.demand_mw(), expecting)
+            status = whole.outcome.status
+            if relief and status in _MAY_NEED_RELIEF:
+                self._relieve(relief)
+                continue
+            is_infeasible = status is Status.INFEASIBLE
+            solved = posing.split(whole)
+            breach = Breach() if status in _OUT_OF_EFFORT else self._tighten(solved, rounds)
+            if not breach.limits and (other := posing.tidied(self.solver, whole)):
+                whole = other
+                solved = posing.split(whole)
+                breach = self._tighten(solved, rounds)
+            if not breach.limits:
+                break
+            self._restate(breach.mw)
+        else:
+            outcome = Outcome(Status.ITERATION_LIMIT, f"limits were still being added after {_MOST_ROUNDS} rounds")
+            whole = Solved.without_point(outcome, self._model)
+            solved = posing.split(whole)
+        self.objective = whole.outcome.objective
+        for name in self._names:
+            for period, each in zip(self._periods, solved, strict=True):
+                period.extensions[name].report(each, rounds)
+        return solved
+
+    def _restate(self, broken_mw: float) -> None:
+        self._model = self._posing.stated()
+        self.solver.pose(self._model, broken_mw)
+
+    def _first_relief(self) -> str | None:
+        """The name of the feature that is to help, should the model prove infeasible."""
+        if not self._names:
+            return None
+        ours = [any(period.extensions[name].can_relieve for period in self._periods) for name in self._names]
+        can_relieve = self._comm.agree([], ours)[1]
+        return next((name for name, can in zip(self._names, can_relieve, strict=True) if can), None)
+
+    def _relieve(self, name: str) -> None:
+        for period in self._periods:
+            period.extensions[name].relieve()
+        if note := self._periods[0].extensions[name].relief_note:
+            self._progress.listener.note(note)
+        self._restate(0.0)
+
+    def _tighten(self, solved: list[Solved], rounds: int) -> Breach:
+        """That of all ranks."""
+        count = 0.0
+        mw = 0.0
+        if self._names and solved[0].devices is not None:
+            for period, each in zip(self._periods, solved, strict=True):
+                for extension in period.extensions.values():
+                    breach = extension.tighten(each)
+                    count += breach.limits
+                    mw += breach.mw
+            count, mw = self._comm.agree([count, mw])[0]
+            for extension in self._periods[0].extensions.values():
+                if note := extension.round_note(int(count)):
+                    self._progress.listener.note(f"Round {rounds}: {note}")
+        if not count and self._posing.tighten(solved):
+            return Breach(1, inf)
+        return Breach(int(count), mw)
+
+    def _record(self) -> None:
+        """A saved point is of no use without the rows and units that it has."""
+        vigil = self._progress.vigil
+        if not (vigil and vigil.is_saving and self._names):
+            return
+        ours = {key: extension.recorded() for key, extension in self._by_key()}
+        merged: dict[str, set[int]] = {}
+        for recorded in self._comm.gather(ours):
+            for key, numbers in recorded.items():
+                merged.setdefault(key, set()).update(numbers)
+        vigil.notes["rounds"] = {key: sorted(numbers) for key, numbers in merged.items() if numbers}
+
+    def _restore(self) -> None:
+        vigil = self._progress.vigil
+        if vigil and vigil.course and (recorded := vigil.notes.get("rounds")):
+            for key, extension in self._by_key():
+                extension.restore(recorded.get(key, []))
+
+    def _by_key(self) -> list[tuple[str, Extension]]:
+        periods = enumerate(self._periods, self._posing.first)
+        return [(f"{name} {t}", each) for t, period in periods for name, each in period.extensions.items()]
