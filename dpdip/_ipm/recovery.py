@@ -22,6 +22,7 @@ class Phase(Enum):
     AFTER_RAY = auto()
     AFTER_STALL = auto()
     WITH_MARGIN = auto()  # once more, with μ kept above the errors in the prices
+    FINER = auto()  # at last, for a violation that only a very small part would feel
 
     RAY_SEARCH = auto()  # minimizes the cost along the directions that break no limit
 
@@ -46,6 +47,8 @@ _NEXT: dict[tuple[Phase, Stop], Phase | Status] = {
     (Phase.AFTER_DOUBT, Stop.STALLED): Phase.WITH_MARGIN,
     (Phase.AFTER_STALL, Stop.STALLED): Phase.WITH_MARGIN,
     (Phase.WITH_MARGIN, Stop.FEASIBLE): Phase.CAUTIOUS,
+    (Phase.CAUTIOUS, Stop.STALLED): Phase.FINER,
+    (Phase.FINER, Stop.FEASIBLE): Status.NUMERICAL_ERROR,
     (Phase.RAY_SEARCH, Stop.STALLED): Phase.RESUMED,
 }
 _IN_ANY_OTHER_PHASE: dict[Stop, Phase | Status] = {

@@ -19,6 +19,7 @@ _NOTES: dict[Phase | Goal, str] = {
     Goal.VIOLATION: "Is the case feasible? Minimizing the total imbalance",
     Goal.RAY: "Is there a least cost? Looking for a direction in which it falls without end",
     Phase.WITH_MARGIN: "Progress has stopped: looking for a proof again, with a wider margin",
+    Phase.FINER: "Progress has stopped: looking for a far smaller imbalance",
     Phase.CAUTIOUS: "Progress has stopped: starting again, further from the limits",
 }
 
@@ -79,7 +80,7 @@ class Solver(ABC):
             self._settled = {Goal[goal]: Stop[stop] for goal, stop in course.settled.items()}
             self._widest_fences = course.widest_fences
         while True:
-            stop = self._settled.get(phase.goal) or self._follow(phase)
+            stop = self._known_stop(phase) or self._follow(phase)
             if stop is Stop.FEASIBLE:
                 self._settled[Goal.VIOLATION] = stop
             if phase.goal is Goal.RAY:
@@ -90,6 +91,9 @@ class Solver(ABC):
             if isinstance(following, Status):
                 return Ending(self._final(following), Goal.VIOLATION in self._settled, self._best, self._passes_at)
             phase = following
+
+    def _known_stop(self, phase: Phase) -> Stop | None:
+        return self._settled.get(phase.goal)
 
     def _final(self, status: Status) -> Status:
         vigil = self.progress.vigil

@@ -18,27 +18,31 @@ SUMS = 5
 cdef double FEW_ROUNDINGS = 4 * DBL_EPSILON
 
 
-def by_binade(const double[::1] values, bint are_counted):
-    """The sum of their sizes, or their number, for each power of two. Zeros are left out."""
-    sums = np.zeros(BINADES)
-    cdef double[::1] out = sums
+def by_binade(const double[::1] values):
+    """How many of them each power of two has. Zeros are left out. Other ranks see this, and so no value itself."""
+    counts = np.zeros(BINADES)
+    cdef double[::1] out = counts
     cdef Py_ssize_t k
     cdef int exponent
     for k in range(values.shape[0]):
         if values[k] != 0:
             frexp(values[k], &exponent)
-            out[min(max(exponent + BINADES // 2, 0), BINADES - 1)] += 1.0 if are_counted else fabs(values[k])
-    return sums
+            out[min(max(exponent + BINADES // 2, 0), BINADES - 1)] += 1
+    return counts
 
 
-def quantile(const double[::1] binades, double share, double if_none):
-    """The power of two at which so much of their sum is reached."""
-    cdef double total = 0, below = 0
+def quantile(const double[::1] counts, double share, double if_none, bint is_by_size):
+    """The power of two at which so much of their number is reached, or of their sum."""
+    cdef double growth = 2.0 if is_by_size else 1.0
+    cdef double total = 0, below = 0, weight = 1
     cdef int k
     for k in range(BINADES):
-        total += binades[k]
+        total += weight * counts[k]
+        weight *= growth
+    weight = 1
     for k in range(BINADES):
-        below += binades[k]
+        below += weight * counts[k]
+        weight *= growth
         if below > share * total:
             return 2.0 ** (k - BINADES // 2)
     return if_none
@@ -49,17 +53,25 @@ cdef struct Errors:
     double excess, own_gap  # the worst of any limit
 
 
-cdef inline void judge(Errors* errors, double value, double low, double high, double worth, double amount,
-                       double price) noexcept nogil:
+cdef inline void judge_gap(Errors* errors, double value, double low, double high, double worth, double amount,
+                           double price) noexcept nogil:
     """One quantity between its limits. `worth` is what one more would gain, which only a limit may withhold."""
     cdef double distance = high - value if worth > 0 else value - low
     cdef double gap = fabs(worth) * min(max(distance, 0.0), amount)
     errors.gap += gap
     if gap > errors.own_gap * amount * price:
         errors.own_gap = gap / (amount * price)
-    cdef double excess = max(value - high, low - value)
+
+
+cdef inline void judge_excess(Errors* errors, double excess, double amount) noexcept nogil:
     if excess > errors.excess * amount:
         errors.excess = excess / amount
+
+
+cdef inline void judge(Errors* errors, double value, double low, double high, double worth, double amount,
+                       double price) noexcept nogil:
+    judge_gap(errors, value, low, high, worth, amount, price)
+    judge_excess(errors, max(value - high, low - value), amount)
 
 
 cdef class Check:
@@ -124,6 +136,7 @@ cdef class Check:
         cdef Py_ssize_t k
         cdef int start, end
         cdef double b, across, mw, rounding, prices, per_rad, force, strength
+        cdef bint is_any_over = False
         for k in range(self.start.shape[0]):
             start = self.start[k]
             end = self.end[k]
@@ -139,11 +152,29 @@ cdef class Check:
             self.add_branch(end, mw, rounding, -force, strength)
             if branch_price[0, k] != 0 or fabs(mw) > self.rating[k]:
                 rounding *= FEW_ROUNDINGS
-                judge(errors, mw, -self.rating[k] - rounding, self.rating[k] + rounding, branch_price[0, k],
-                      fabs(mw) + least_mw, prices + fabs(branch_price[0, k]))
+                judge_gap(errors, mw, -self.rating[k] - rounding, self.rating[k] + rounding, branch_price[0, k],
+                          fabs(mw) + least_mw, prices + fabs(branch_price[0, k]))
+                is_any_over |= fabs(mw) > self.rating[k]
             if per_rad != 0 or not self.least_angle[k] <= across <= self.most_angle[k]:
                 judge(errors, across, self.least_angle[k], self.most_angle[k], per_rad,
-                      fabs(across) + fabs(self.shift[k]) + (least_mw / fabs(b) if b != 0 else 1.0), strength)
+                      fabs(across) + fabs(self.shift[k]) + (least_mw / fabs(b) if b != 0 else 1.0),
+                      strength + least_price * least_mw)
+        if is_any_over:
+            self.of_overloads(errors, angle, least_mw, flow)
+
+    cdef void of_overloads(self, Errors* errors, const double[:] angle, double least_mw,
+                           const double[::1] flow) noexcept nogil:
+        """A flow is known only as closely as the balances that it is a term of, so the smaller of those measures it."""
+        cdef Py_ssize_t k
+        cdef int start, end
+        cdef double rounding, power
+        for k in range(self.start.shape[0]):
+            if fabs(flow[k]) > self.rating[k]:
+                start = self.start[k]
+                end = self.end[k]
+                rounding = FEW_ROUNDINGS * fabs(self.mw_per_rad[k]) * (fabs(angle[start]) + fabs(angle[end]))
+                power = min(self.sums[start, POWER], self.sums[end, POWER])
+                judge_excess(errors, fabs(flow[k]) - self.rating[k] - rounding, power + least_mw)
 
     cdef inline void add_branch(self, int node, double mw, double rounding, double force,
                                 double strength) noexcept nogil:
@@ -166,9 +197,9 @@ cdef class Check:
             self.sums[bus, FORCE] -= weight * price[row]
             self.sums[bus, STRENGTH] += fabs(weight) * (fabs(price[row]) + fabs(price[bus]) + least_price)
 
-    def of_nodes(self, Py_ssize_t own, double least_mw):
+    def of_nodes(self, Py_ssize_t own, double least_mw, double least_price):
         """The worst imbalance and the worst force, each beside its own terms, once their sums are whole."""
-        cdef double imbalance = 0, force = 0, total = 0, error
+        cdef double imbalance = 0, force = 0, total = 0, error, strength
         cdef Py_ssize_t k
         with nogil:
             for k in range(own):
@@ -176,8 +207,9 @@ cdef class Check:
                 error = fabs(self.sums[k, IMBALANCE]) - FEW_ROUNDINGS * self.sums[k, ROUNDING]
                 if error > imbalance * (self.sums[k, POWER] + least_mw):
                     imbalance = error / (self.sums[k, POWER] + least_mw)
-                if fabs(self.sums[k, FORCE]) > force * self.sums[k, STRENGTH]:
-                    force = fabs(self.sums[k, FORCE]) / self.sums[k, STRENGTH]
+                strength = self.sums[k, STRENGTH] + least_mw * least_price
+                if fabs(self.sums[k, FORCE]) > force * strength:
+                    force = fabs(self.sums[k, FORCE]) / strength
         if not fabs(total) < INFINITY:
             imbalance = force = INFINITY
         return imbalance, force

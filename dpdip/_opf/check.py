@@ -64,7 +64,7 @@ class Check:
             (model.angles.row, model.angles.at, model.angles.weight),
             self._sums,
         )
-        self._costs = check.by_binade(np.abs(units.linear) + units.quadratic * self._base_mva, True)
+        self._costs = check.by_binade(np.abs(units.linear) + units.quadratic * self._base_mva)
 
     def __call__(self, demand_mw: Floats, answer: Answer) -> Checked:
         model = self._model
@@ -74,7 +74,7 @@ class Check:
         flow_mw = np.empty(len(model.branches.row))
         cost, turnover, gap, excess, own_gap = self._passes.of_limits(load_mw, *answer, least_mw, least_price, flow_mw)
         model.halo.accumulate(self._sums)
-        imbalance, force = self._passes.of_nodes(model.halo.own, least_mw)
+        imbalance, force = self._passes.of_nodes(model.halo.own, least_mw, least_price)
 
         sums = [cost, model.constant, turnover, gap]
         (total, constant, turnover, gap), (worst, own_gap) = self._comm.agree(
@@ -86,10 +86,11 @@ class Check:
 
     def _floors(self, load_mw: Floats) -> tuple[float, float, float]:
         """The least load that counts, a usual one, and a low cost."""
-        loads = check.by_binade(load_mw, False)
+        loads = check.by_binade(load_mw)
         costs = self._costs
         if self._comm.size > 1:
             loads, costs = self._comm.allreduce([loads, costs])[0]
         without_load = 0.01 * self._base_mva
-        least_mw = check.quantile(loads, _LEAST_PART, without_load)
-        return least_mw, check.quantile(loads, 0.5, without_load), check.quantile(costs, _CHEAP, 1.0)
+        least_mw = check.quantile(loads, _LEAST_PART, without_load, is_by_size=True)
+        usual_mw = check.quantile(loads, 0.5, without_load, is_by_size=True)
+        return least_mw, usual_mw, check.quantile(costs, _CHEAP, 1.0, is_by_size=False)

@@ -231,7 +231,7 @@ def test_the_command_reads_a_file_or_a_folder(name, tmp_path):
     run = dpdip_here(path, "--json", "-", "--csv", tmp_path / "out", "--plot", tmp_path / "day.png")
     assert strict_json(run.stdout)["objective"] == approx(dpdip.optimize_pypsa(n).objective, rel=1e-8)
     assert pd.read_csv(tmp_path / "out" / "storage.csv")["name"].tolist() == ["dam", "tank"] * HOURS
-    assert_one_error(dpdip_here(path, "--ramps", "case"), 2, "its own periods")
+    assert_one_error(dpdip_here(path, "--ramps", "case"), 2, "--ramps cannot go with a PyPSA network")
 
 
 def test_a_broken_file_gets_one_error(write):

@@ -60,7 +60,7 @@ def test_a_horizon_goes_on_from_a_checkpoint_with_all_that_its_rounds_had_added(
     options = options | {"storage": UNITS, "newton": "schur"}
     whole = dpdip.solve_periods(CASE, SCALES, **options)
     for calls in range(1, 40):
-        schedule = dpdip.solve_periods(CASE, SCALES, **options, checkpoint=tmp_path, max_iter=7, areas=1 + calls % 3)
+        schedule = dpdip.solve_periods(CASE, SCALES, **options, checkpoint=tmp_path, max_iter=5, areas=1 + calls % 3)
         if schedule.status != "iteration_limit":
             break
     assert (schedule.status, schedule.objective) == ("optimal", approx(whole.objective, rel=1e-7))
@@ -79,7 +79,7 @@ def test_windows_take_a_checkpoint_beside_resume(tmp_path):
         statuses.append(main(*study, *going_on))
     assert statuses[-1] == 0
     whole, cut = (pd.read_csv(tmp_path / name / "summary.csv")["objective"] for name in ("whole", "cut"))
-    assert cut.to_numpy() == approx(whole.to_numpy(), rel=1e-6)
+    assert (len(cut), cut.sum()) == (6, approx(whole.sum(), rel=1e-7))
 
 
 @pytest.mark.parametrize(

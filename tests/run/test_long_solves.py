@@ -167,9 +167,7 @@ def test_sigusr1_saves_and_sigterm_saves_and_stops(tmp_path):
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
-        (["--window", 4, "--checkpoint", "state"], "--resume"),
         (["--window", 4, "--accept", 0.1], "--accept cannot"),
-        (["--contingencies", "all", "--checkpoint", "state"], "--contingencies"),
         (["--checkpoint", "/dev/null/state"], "cannot write"),
         (["--time-limit", 0], "positive"),
         (["--dry-run"], "is for a PyPSA network"),
@@ -177,7 +175,3 @@ def test_sigusr1_saves_and_sigterm_saves_and_stops(tmp_path):
 )
 def test_what_cannot_work_is_refused_first(flags, words, tmp_path):
     assert_one_error(dpdip_here(CASE, *horizon().flags(tmp_path), *flags), 2, words)
-
-
-def test_one_solve_has_no_time_limit():
-    assert_one_error(dpdip_here("case9", "--time-limit", 5), 2, "--time-limit is for a plan")

@@ -127,7 +127,8 @@ class RampRows(Link):
     def report(self, solved: list[Solved]) -> None:
         diagnoses = [each.outcome.diagnosis for each in solved if each.outcome.diagnosis]
         for diagnosis in diagnoses:
-            diagnosis["limits"] += [self._named(ramp, "ramp") for ramp in take_conflicts(diagnosis, _Kind.RAMP)]
+            in_conflict = take_conflicts(diagnosis, _Kind.RAMP)
+            diagnosis["limits"] += [self._named(ramp, "ramp") for ramp in in_conflict]
         prices = solved[0].unit_price[self._slacks] if diagnoses else np.zeros(0)
         for k in np.flatnonzero(np.abs(prices) > RELEVANT).tolist():
             limit = self._named(self._ramp[k], "ramp_up" if prices[k] > 0 else "ramp_down")

@@ -31,7 +31,7 @@ def assert_books_balance(study, results, totals):
     paid = earned = 0.0
     for result, scale in zip(results, study.options["loads"]["scale"], strict=True):
         price, lines = result.bus["lmp"], result.dcline
-        paid += HOURS * price @ (scale * study.case["bus"][:, 2] - result.bus["shed_mw"])
+        paid += HOURS * price @ (scale * study.case["bus"][:, 2] - result.bus.get("shed_mw", 0))
         earned += HOURS * (lines["to_mw"] @ price[lines["to"] - 1] - lines["from_mw"] @ price[lines["from"] - 1])
         parts = result.price_parts
         assert "other" not in parts["kind"]

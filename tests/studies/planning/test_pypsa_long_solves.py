@@ -17,9 +17,9 @@ def test_pypsa_takes_a_suboptimal_point_and_none_at_a_limit(tmp_path):
     n, solver = town(), dpdip.LinopySolver(checkpoint=tmp_path / "state")
     assert n.optimize(remote=solver, solver_options={"time_limit": 1e-6}, **QUIET) == ("warning", "time_limit")
     assert n.generators.p_nom_opt.tolist() == [0, 0]
-    options = {"max_iter": 6, "accept": 0.05}
+    options = {"max_iter": 7, "accept": 0.05}
     assert n.optimize(remote=solver, solver_options=options, **QUIET) == ("ok", "suboptimal")
-    assert (n.objective, solver.last.iterations) == (approx(COST, rel=0.05), 7)
+    assert (n.objective, solver.last.iterations) == (approx(COST, rel=0.05), 8)
     assert n.optimize(remote=solver, **QUIET) == ("ok", "optimal")
     assert not (tmp_path / "state").exists()
 

@@ -53,6 +53,7 @@ class NetworkJudge(Judge, Generic[Checked]):
         self._presolve = presolve
         self._check = check
         self._tolerance = tolerance
+        self.proof_tolerance = tolerance
         self._last_duals: LimitDuals | None = None
         self._last_checked: tuple[NetworkPoint, Measures, Checked] | None = None
 
@@ -105,14 +106,14 @@ class NetworkJudge(Judge, Generic[Checked]):
 
     def wanted_of_least_violation(self, now: Measures) -> tuple[float, float]:
         settings = self.of_imbalance.settings
-        negligible = settings.negligible_over_tolerance * self._tolerance
+        negligible = settings.negligible_over_tolerance * self.proof_tolerance
         return negligible, max(settings.violation_gap * min(now.objective, now.dual_objective), negligible)
 
     def of_least_violation(self, trail: list[Measures]) -> Stop | None:
         point = self.of_imbalance
         now = trail[-1]
         settings = self.of_imbalance.settings
-        negligible = settings.negligible_over_tolerance * self._tolerance
+        negligible = settings.negligible_over_tolerance * self.proof_tolerance
         keeps_limits = now.primal_residual <= negligible
         if keeps_limits and now.objective <= negligible and certificates.is_feasible(point, negligible):
             return Stop.FEASIBLE
@@ -120,7 +121,7 @@ class NetworkJudge(Judge, Generic[Checked]):
         duals = LimitDuals.of(point)
         growth = duals.growth_since(self._last_duals if self._last_duals and len(trail) > 1 else duals)
         self._last_duals = duals
-        is_least = is_least_violation(trail, self._tolerance, settings)
+        is_least = is_least_violation(trail, self.proof_tolerance, settings)
         is_conflict = not keeps_limits and certificates.limits_conflict(point, growth)
         is_over = is_least or is_conflict or has_stalled(trail, settings)
         if is_over and _gives_way(point, now, settings.violation_gap):

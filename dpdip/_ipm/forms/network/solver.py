@@ -23,6 +23,7 @@ from dpdip._ipm.solver import Ending, Solver
 from dpdip._ipm.termination import Goal, Termination
 
 _WIDTH_OVER_TOLERANCE = 0.9  # that the last start gives to a line's limits
+_FINER = 1e-3  # of the tolerance, in the last search for an imbalance
 _RELIEF_KEYS = 1 << 62  # beyond all of a problem's own
 _SETTLED = 0.01  # of the tolerance, for a point that no judge is asked about on the way
 _MU_OVER_NUDGE = 0.1  # times the mean power of the units that are nudged
@@ -67,6 +68,12 @@ class NetworkSolver(Solver, Generic[Checked]):
         form = NetworkForm(problem, self._analyse(problem) if self._is_presolved else self.form.matrix)
         self.judge.of_imbalance = form.point
         return form
+
+    def _known_stop(self, phase: Phase) -> Stop | None:
+        """What is negligible in the whole grid may not be so in an island of a millionth of its size."""
+        is_finer = phase is Phase.FINER
+        self.judge.proof_tolerance = self.progress.options.tol * (_FINER if is_finer else 1.0)
+        return None if is_finer else super()._known_stop(phase)
 
     def _prepare_caution(self) -> None:
         if self._is_presolved:
