@@ -1,6 +1,7 @@
 """One area's share of a network."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -35,6 +36,12 @@ class Area:
             ends.append(np.sort([lines.start[tie], lines.end[tie]], axis=0))
         near, far = np.hstack(ends)
         return near, far
+
+    @cached_property
+    def shifted_lines(self) -> Integers:
+        """Those of its own that have a phase shift. A closed switch's pushes nothing."""
+        branches = self.owned(self.network.branches)
+        return np.flatnonzero((branches.shift_rad != 0) & np.isfinite(branches.susceptance))
 
     def owned(self, lines: _Lines) -> _Lines:
         return lines if self.own == len(self.owner) else lines.take(slice(np.count_nonzero(lines.start < self.own)))

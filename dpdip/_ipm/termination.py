@@ -75,7 +75,8 @@ class Termination:
             return Aim(*self._judge.wanted_of_least_violation(now), keeps_margin=self._keeps_margin)
         if self._refusals:
             tolerance *= settings.retry_tightening**self._refusals
-        elif self._settling_steps:
+            return Aim(tolerance, tolerance * min(now.size, self._finest_size or inf))
+        if self._settling_steps:
             finer = max(self._settled_size() / now.size, settings.finest_settling)
             return Aim(tolerance * finer, tolerance * self._settled_size())
         return Aim(tolerance, tolerance * now.size)
@@ -132,17 +133,24 @@ class Termination:
         if self._settling_steps == settings.settling_steps or self._progress.exhausted:
             return False
         complementarity = now.mu * self._form.point.sides
-        if self._finest_size is None:
-            own_gap = self._judge.own_gap(now) / settings.own_gap_over_tolerance
-            self._finest_size = complementarity / own_gap if own_gap > self._tolerance else inf
-        if complementarity <= self._tolerance * self._settled_size():
-            if self._steps_for_curves == settings.steps_for_curves:
-                return False
-            if self._form.point.displacement() <= 0.1 * sqrt(self._tolerance):
-                return False
+        if complementarity > self._tolerance * self._settled_size():
+            is_needed = True
+        elif self._steps_for_curves < settings.steps_for_curves and self._has_loose_curves():
             self._steps_for_curves += 1
-        self._settling_steps += 1
-        return True
+            is_needed = True
+        else:
+            is_needed = self._finest_size is None and self._has_loose_parts(complementarity)
+        self._settling_steps += is_needed
+        return is_needed
+
+    def _has_loose_curves(self) -> bool:
+        return self._form.point.displacement() > 0.1 * sqrt(self._tolerance)
+
+    def _has_loose_parts(self, complementarity: float) -> bool:
+        """The judge is asked last, since its check of this point is then most often that of the verdict too."""
+        own_gap = self._judge.own_gap(self.now) / self._settings.own_gap_over_tolerance
+        self._finest_size = complementarity / own_gap if own_gap > self._tolerance else inf
+        return own_gap > self._tolerance
 
     def _settled_size(self) -> float:
         return min(self.now.ordinary_size, self._finest_size or inf)

@@ -1,7 +1,10 @@
 """The passes of _opf/check.py, in MW, radians and $/MWh. They share nothing with the method's."""
 
+cimport cython
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, M_PI, fabs, frexp
+from libc.math cimport INFINITY, M_PI, fabs
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy
 
 import numpy as np
 
@@ -12,23 +15,33 @@ cdef enum:
     ROUNDING = 2  # those of its terms in angles, which cancel
     FORCE = 3  # what one more radian there would cost
     STRENGTH = 4  # the sizes of the terms of that
+    WIDTH = 5
     BINADES = 160
 
-SUMS = 5
+SUMS = WIDTH
 cdef double FEW_ROUNDINGS = 4 * DBL_EPSILON
 
 
 def by_binade(const double[::1] values):
     """How many of them each power of two has. Zeros are left out. Other ranks see this, and so no value itself."""
-    counts = np.zeros(BINADES)
+    counts = np.empty(BINADES)
     cdef double[::1] out = counts
+    cdef int[BINADES] found
     cdef Py_ssize_t k
-    cdef int exponent
+    for k in range(BINADES):
+        found[k] = 0
     for k in range(values.shape[0]):
-        if values[k] != 0:
-            frexp(values[k], &exponent)
-            out[min(max(exponent + BINADES // 2, 0), BINADES - 1)] += 1
+        found[min(max(exponent_of(values[k]) + BINADES // 2, 0), BINADES - 1)] += values[k] != 0
+    for k in range(BINADES):
+        out[k] = found[k]
     return counts
+
+
+cdef inline int exponent_of(double value) noexcept nogil:
+    """As frexp has it, which would take longer than the rest of the check."""
+    cdef uint64_t bits
+    memcpy(&bits, &value, sizeof(bits))
+    return <int>(bits >> 52 & 0x7FF) - 1022
 
 
 def quantile(const double[::1] counts, double share, double if_none, bint is_by_size):
@@ -74,6 +87,15 @@ cdef inline void judge(Errors* errors, double value, double low, double high, do
     judge_excess(errors, max(value - high, low - value), amount)
 
 
+cdef inline void add_branch(double* sums, double mw, double rounding, double force, double strength) noexcept nogil:
+    sums[IMBALANCE] += mw
+    sums[POWER] += fabs(mw)
+    sums[ROUNDING] += rounding
+    sums[FORCE] += force
+    sums[STRENGTH] += strength
+
+
+@cython.final
 cdef class Check:
     """Binds a model's tables. A switch has a susceptance of 0 here, since its flow is a unit."""
 
@@ -135,26 +157,29 @@ cdef class Check:
                           double[::1] flow) noexcept nogil:
         cdef Py_ssize_t k
         cdef int start, end
-        cdef double b, across, mw, rounding, prices, per_rad, force, strength
+        cdef double b, across, mw, rounding, prices, per_mw, per_rad, force, strength
         cdef bint is_any_over = False
+        cdef double* sums = &self.sums[0, 0]
         for k in range(self.start.shape[0]):
             start = self.start[k]
             end = self.end[k]
             b = self.mw_per_rad[k]
             across = angle[start] - angle[end]
-            mw = flow[k] = b * (across - self.shift[k])
+            mw = b * (across - self.shift[k])
             rounding = fabs(b) * (fabs(angle[start]) + fabs(angle[end]))
             prices = fabs(price[start]) + fabs(price[end]) + least_price
+            per_mw = branch_price[0, k]
             per_rad = branch_price[1, k] * (180 / M_PI)
-            force = b * (price[start] - price[end] + branch_price[0, k]) + per_rad
-            strength = fabs(b) * (prices + fabs(branch_price[0, k])) + fabs(per_rad)
-            self.add_branch(start, -mw, rounding, force, strength)
-            self.add_branch(end, mw, rounding, -force, strength)
-            if branch_price[0, k] != 0 or fabs(mw) > self.rating[k]:
+            force = b * (price[start] - price[end] + per_mw) + per_rad
+            strength = fabs(b) * (prices + fabs(per_mw)) + fabs(per_rad)
+            flow[k] = mw
+            add_branch(sums + WIDTH * start, -mw, rounding, force, strength)
+            add_branch(sums + WIDTH * end, mw, rounding, -force, strength)
+            is_any_over |= fabs(mw) > self.rating[k]
+            if per_mw != 0:
                 rounding *= FEW_ROUNDINGS
-                judge_gap(errors, mw, -self.rating[k] - rounding, self.rating[k] + rounding, branch_price[0, k],
-                          fabs(mw) + least_mw, prices + fabs(branch_price[0, k]))
-                is_any_over |= fabs(mw) > self.rating[k]
+                judge_gap(errors, mw, -self.rating[k] - rounding, self.rating[k] + rounding, per_mw,
+                          fabs(mw) + least_mw, prices + fabs(per_mw))
             if per_rad != 0 or not self.least_angle[k] <= across <= self.most_angle[k]:
                 judge(errors, across, self.least_angle[k], self.most_angle[k], per_rad,
                       fabs(across) + fabs(self.shift[k]) + (least_mw / fabs(b) if b != 0 else 1.0),
@@ -175,14 +200,6 @@ cdef class Check:
                 rounding = FEW_ROUNDINGS * fabs(self.mw_per_rad[k]) * (fabs(angle[start]) + fabs(angle[end]))
                 power = min(self.sums[start, POWER], self.sums[end, POWER])
                 judge_excess(errors, fabs(flow[k]) - self.rating[k] - rounding, power + least_mw)
-
-    cdef inline void add_branch(self, int node, double mw, double rounding, double force,
-                                double strength) noexcept nogil:
-        self.sums[node, IMBALANCE] += mw
-        self.sums[node, POWER] += fabs(mw)
-        self.sums[node, ROUNDING] += rounding
-        self.sums[node, FORCE] += force
-        self.sums[node, STRENGTH] += strength
 
     cdef void of_angle_terms(self, const double[:] angle, const double[::1] price, double least_price) noexcept nogil:
         cdef Py_ssize_t k

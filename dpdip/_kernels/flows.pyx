@@ -99,14 +99,16 @@ def own_limit_prices(const double[::1] price, const unsigned char[::1] is_first,
     return result
 
 
-def past(const double[::1] values, const int[::1] rows, double least):
-    """The rows whose values are further than `least` from 0."""
-    cdef Py_ssize_t k
-    cdef list found = []
+def past(const double[::1] values, double least):
+    """The places of those that are further than `least` from 0."""
+    places = np.empty(values.shape[0] + 1, np.intp)
+    cdef Py_ssize_t[::1] out = places
+    cdef Py_ssize_t k, count = 0
     for k in range(values.shape[0]):
         if fabs(values[k]) > least:
-            found.append(rows[k])
-    return found
+            out[count] = k
+            count += 1
+    return places[:count]
 
 
 def violations(const double[::1] value, const double[:, ::1] bounds, const unsigned char[::1] is_limit,

@@ -40,7 +40,7 @@ class Heading(NamedTuple):
 def binding_rows(areas: list[dict[str, Columns]], security: dict[str, Any] | None) -> list[int]:
     """Of the branch table, from 0."""
     branches = [tables["branch"] for tables in areas if "limit_price" in tables.get("branch", ())]
-    binding = [row for each in branches for row in flows.past(each["limit_price"], each["row"], CONGESTED)]
+    binding = [row for each in branches for row in each["row"][flows.past(each["limit_price"], CONGESTED)].tolist()]
     return sorted({*binding, *(security["binding"]["branch"] - 1).tolist()}) if security else binding
 
 

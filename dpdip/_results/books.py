@@ -9,7 +9,7 @@ import numpy as np
 from dpdip._arrays import Floats, Indices, Integers, sum_at
 from dpdip._grid.case import Case
 from dpdip._grid.columns import Branch, Bus, DcLine, Gen
-from dpdip._kernels import graph
+from dpdip._kernels import graph, totals
 from dpdip._opf.outcome import Binding
 from dpdip._results.summary import least_shown_mw
 from dpdip._results.tally import Tally
@@ -77,15 +77,17 @@ class Books:
         if not any(each.needs_prices for each in tallies):
             return []
         price = self._by_bus([(each.bus, each.price) for each in tallies])
-        given_mw = self._enter_others(tallies, price, hours, sums)
+        has_others = any(each.dcline or each.storage for each in tallies)
+        given_mw = self._enter_others(tallies, price, hours, sums) if has_others else 0.0
         capped = [(each.bus, each.price_excess) for each in tallies if each.price_excess is not None]
         if not capped:
             self._enter_shifts(tallies, price, hours)
             return []
         excess = self._by_bus(capped)
         self._enter_shifts(tallies, price + excess, hours)
-        given_mw += sum_at(self._rows(self._case.tables["gen"][:, Gen.GEN_BUS]), output_mw, len(price))
-        return [each for each in self._of_capped_prices(tallies, excess, given_mw) if abs(each.rent) > _LEAST_RENT]
+        generated_mw = sum_at(self._rows(self._case.tables["gen"][:, Gen.GEN_BUS]), output_mw, len(price))
+        rents = self._of_capped_prices(tallies, excess, generated_mw + given_mw)
+        return [each for each in rents if abs(each.rent) > _LEAST_RENT]
 
     def _by_bus(self, parts: list[tuple[Indices, Floats]]) -> Floats:
         """From each area's rows and values. One that has every bus has them in their order."""
@@ -122,10 +124,7 @@ class Books:
             worth = price[start[row]] - price[end[row]] + shifts["limit_price"]
             if added := tallies[0].priced_rows:
                 worth += sum_at(added.flows.at, added.price[added.flows.row] * added.flows.weight, len(start))[row]
-            rent = worth * shifts["pushed_mw"]
-            counted_hours = hours * (np.abs(rent) > _LEAST_RENT)
-            self.of_shifts[0][row] += counted_hours
-            self.of_shifts[1][row] += counted_hours * rent
+            totals.add_rents(row, worth * shifts["pushed_mw"], _LEAST_RENT, hours, self.of_shifts)
 
     def _of_capped_prices(self, tallies: Sequence[Tally], excess: Floats, given_mw: Floats) -> list[Binding]:
         """Where all load is shed, the price is that of shedding, and what the bus gives is worth more than it earns."""

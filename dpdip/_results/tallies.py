@@ -11,14 +11,16 @@ from dpdip._opf.outcome import Binding, Outcome
 from dpdip._results.result import CONGESTED
 from dpdip._results.tally import Tally
 
+_NONE = np.zeros(0)
+
 
 def tally(area: Area, outcome: Outcome, demand_mw: Floats) -> Tally:
     offers, buses, own = area.network.offers, area.network.buses, slice(area.own)
     output_mw, bus, branch = outcome.tables["gen"]["p_mw"], outcome.tables["bus"], outcome.tables["branch"]
-    overload_mw = branch.get("overload_mw", np.zeros(0))
-    (overloaded,) = overload_mw.nonzero()
+    overload_mw = branch.get("overload_mw", _NONE)
+    overloaded = flows.past(overload_mw, 0.0)
     storage = outcome.tables.get("storage")
-    (at_rating,) = (np.abs(branch["limit_price"]) > CONGESTED).nonzero()
+    at_rating = flows.past(branch["limit_price"], CONGESTED)
     # An overloaded branch earns its rent on all that it carries.
     held_mw = area.network.branches.rating_mw[at_rating] + (overload_mw[at_rating] if len(overloaded) else 0.0)
     return Tally(
@@ -53,12 +55,10 @@ def _cost_of_dclines(area: Area, outcome: Outcome) -> dict[str, float]:
 
 
 def _shifts(area: Area, table: Columns) -> Columns | None:
-    """Of the area's own branches, which come first. A closed switch pushes nothing."""
     branches = area.network.branches
-    (at,) = (branches.shift_rad[: len(table["row"])] != 0).nonzero()
+    at = area.shifted_lines
     if not len(at):
         return None
-    at = at[np.isfinite(branches.susceptance[at])]
     pushed_mw = area.network.base_mva * branches.susceptance[at] * branches.shift_rad[at]
     return {"row": table["row"][at], "limit_price": table["limit_price"][at], "pushed_mw": pushed_mw}
 
@@ -67,9 +67,8 @@ def _other_limits(area: Area, outcome: Outcome) -> list[Binding]:
     """On the area's own branches: those on angles, and those after an outage."""
     branches, table = area.network.branches, outcome.tables["branch"]
     rows = table["row"]
-    places = np.arange(len(rows), dtype=np.intc)
     found = []
-    for k in flows.past(table["angle_price"], places, 10 * CONGESTED):
+    for k in flows.past(table["angle_price"], 10 * CONGESTED).tolist():
         price = table["angle_price"][k]
         limit_rad = branches.max_angle_rad[k] if price > 0 else branches.min_angle_rad[k]
         found.append(Binding("angle", int(rows[k]) + 1, "", abs(price), price * degrees(limit_rad)))

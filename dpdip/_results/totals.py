@@ -10,6 +10,7 @@ from dpdip._arrays import Columns, Floats, Integers, Mask, sum_at
 from dpdip._grid.case import Case
 from dpdip._grid.columns import Branch, Bus, Gen
 from dpdip._grid.costs import mean_price
+from dpdip._kernels import totals
 from dpdip._parallel.communicator import Communicator
 from dpdip._results.books import Books, Item, OfProduct, OfStorage
 from dpdip._results.fuels import is_thermal
@@ -89,16 +90,14 @@ class Totals:
 
     def add(self, tallies: Sequence[Tally], hours: float, beside: Beside) -> list[float]:
         """A period with an optimum. Returns its MW by fuel."""
-        gen, bus, output = self._open["gen"], self._by_bus, np.zeros(len(self._case.tables["gen"]))
+        gen = self._open["gen"]
+        bus = self._by_bus
+        output = np.zeros(gen.shape[1])
         for each in tallies:
-            output += sum_at(each.gen, each.output_mw, gen.shape[1])
-            gen[2] += hours * sum_at(each.gen, each.cost, gen.shape[1])
-            gen[3] += hours * sum_at(each.gen, each.revenue, gen.shape[1])
-            rows, load = slice(None) if len(each.bus) == bus.shape[1] else each.bus, hours * each.load_mw
-            bus[0, rows] += load
-            bus[2, rows] += load * each.price
-            if each.shed_mw is not None:
-                bus[1, rows] += hours * each.shed_mw
+            totals.add_pieces(each.gen, each.output_mw, each.cost, each.revenue, hours, output, gen[2], gen[3])
+            totals.add_loads(each.bus, each.load_mw, each.price, hours, bus[0], bus[2])
+            if each.shed_mw is not None and each.shed_mw.any():
+                bus[1, each.bus] += hours * each.shed_mw
             self._add_branches(each, hours)
         self._open["money"][Item.START_UP] += beside.start_up
         for limit in (*tallies[0].constraints, *self._books.enter(tallies, output, hours, self._open)):
@@ -112,9 +111,10 @@ class Totals:
         return sum_at(self.fuel_of, output, len(self.fuels)).round(3).tolist() if len(self.fuels) else []
 
     def _add_branches(self, area: Tally, hours: float) -> None:
+        totals.add_rents(area.at_rating, area.rating_rent, 0.0, hours, self._of_ratings)
+        if not (area.of_branches or len(area.overloaded)):
+            return
         hours_binding, rent, overload_mwh = self._open["branch"]
-        self._of_ratings[0][area.at_rating] += hours
-        self._of_ratings[1][area.at_rating] += hours * area.rating_rent
         for limit in area.of_branches:
             self._open_limits.add(limit.kind, limit.number, limit.outage, hours, hours * limit.rent)
             rent[limit.number - 1] += hours * limit.rent

@@ -5,6 +5,7 @@
 All but the last are linear, so a full step must meet them. The matrices are built here, densely, without the kernels.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -87,6 +88,9 @@ def network_step(search, point, mu):
     return direction.target
 
 
+WITHOUT_PULL = replace(PROGRAM, pull_over_mu=0.0)  # which would add its own cost to the conditions
+
+
 def program_step(search, point, mu):
     """The predictor, with half of Mehrotra's corrector."""
     search.solve(search.step)
@@ -140,7 +144,7 @@ def test_a_programs_direction(seed, steps):
     standard, _ = presolve(in_units(Plan(seed).program))
     [(_, part)] = Cut(standard, 1).parts(standard)
     assert len(part.limits.share) > 0
-    solver = ProgramSolver(ThreadCommunicator(), part, None, Progress(SolverOptions(), Listener()), PROGRAM)
+    solver = ProgramSolver(ThreadCommunicator(), part, None, Progress(SolverOptions(), Listener()), WITHOUT_PULL)
     check_direction(solver.form, dense_program, program_step, steps)
 
 
