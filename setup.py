@@ -12,6 +12,8 @@ KERNELS = Path("dpdip/_kernels")
 
 # No -march=native: clusters build on one node and run on another. simd.h dispatches at load time.
 FLAGS = ["-O3", "-g0", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math", "-Wno-psabi", "-Wno-unused"]
+# For .ci/sanitize, which adds the compiler's checks by CFLAGS.
+CHECKS_BOUNDS = bool(os.environ.get("DPDIP_CHECK_BOUNDS"))
 
 # One build serves every later Python. The stable ABI has had buffers since 3.11, and lacks free threading.
 IS_STABLE = sys.version_info >= (3, 11) and not sysconfig.get_config_var("Py_GIL_DISABLED")
@@ -36,10 +38,10 @@ setup(
         shared_utility_qualified_name="dpdip._kernels._cyutility",  # one copy of Cython's own code for all
         compiler_directives={
             "language_level": 3,
-            "boundscheck": False,
+            "boundscheck": CHECKS_BOUNDS,
             "wraparound": False,
             "cdivision": True,
-            "initializedcheck": False,
+            "initializedcheck": CHECKS_BOUNDS,
         },
     ),
     options={

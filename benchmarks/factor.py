@@ -15,9 +15,10 @@ import pypsa
 from threadpoolctl import threadpool_limits
 
 from benchmarks.harness import machine
+from dpdip._ipm.forms.program.settings import PROGRAM
 from dpdip._ipm.forms.program.solver import ProgramSolver
 from dpdip._ipm.progress import Listener, Progress
-from dpdip._ipm.settings import PROGRAM, SolverOptions
+from dpdip._ipm.settings import SolverOptions
 from dpdip._parallel.threads import ThreadCommunicator
 from dpdip._program.cut import Cut
 from dpdip._program.presolve.stack import presolve

@@ -69,9 +69,11 @@ class Keywords:
                 continue
             what, holds = about.rule or ("", lambda _: True)
             if about.choices:
-                what, holds = f"one of {', '.join(about.choices)}", about.choices.__contains__
+                what = f"one of {', '.join(about.choices)}"
+                holds = about.choices.__contains__
             elif default is False:
-                what, holds = "True or False", (True, False).__contains__
+                what = "True or False"
+                holds = (True, False).__contains__
             if not holds(value):
                 shown = type(value).__name__ if about.is_input and not isinstance(value, str | Real) else repr(value)
                 raise CaseError(f"{flag(name)} must be {what}, not {shown}")

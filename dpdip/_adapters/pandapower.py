@@ -28,7 +28,8 @@ def rundcopp(
 
     if not hasattr(net, "res_bus"):
         raise CaseError(f"rundcopp takes a pandapower network, not {type(net).__name__}")
-    generators, has_results = net.gen.index, False
+    generators = net.gen.index
+    has_results = False
     net["OPF_converged"] = net["converged"] = False
     try:
         with located("the network"):

@@ -60,8 +60,10 @@ def rundcopf(
 
 def _as_pypower_reads(case: Case, ignores_angles: bool) -> Case:
     """Where PYPOWER and MATPOWER give the same numbers different meanings, with a warning for each."""
-    branch, costs = case.tables["branch"].copy(), case.tables["gencost"].copy()
-    angles, status = branch[:, Branch.ANGMIN : Branch.PF], branch[:, Branch.BR_STATUS]
+    branch = case.tables["branch"].copy()
+    costs = case.tables["gencost"].copy()
+    angles = branch[:, Branch.ANGMIN : Branch.PF]
+    status = branch[:, Branch.BR_STATUS]
     if ignores_angles:
         angles[...] = 0.0
     is_half_open = (status != 0) & ((angles == 0).sum(axis=1) == 1)

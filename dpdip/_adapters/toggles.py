@@ -20,7 +20,8 @@ _OPTIONS = {
 
 def without_toggles(case: Case) -> tuple[Case, dict[str, Any]]:
     """The case as `solve` takes it, and the options that its toggles stand for. Other callbacks stay, to be refused."""
-    stages, options = case.extras.get("userfcn"), dict[str, Any]()
+    stages = case.extras.get("userfcn")
+    options = dict[str, Any]()
     if not isinstance(stages, dict):
         return case, options
     others = []
@@ -29,7 +30,8 @@ def without_toggles(case: Case) -> tuple[Case, dict[str, Any]]:
             options[option] = True
         else:
             others.append(callback)
-    extras, warnings = case.extras | {"userfcn": others}, list(case.warnings)
+    extras = case.extras | {"userfcn": others}
+    warnings = list(case.warnings)
     if "interfaces" in options and isinstance(given := extras.get("if"), dict) and "map" in given:
         table = number_table("if.map", given["map"], 2)
         if not table[:, 1].all():
@@ -45,7 +47,9 @@ def fill_toggles(solved: dict[str, Any], case: Case, result: Result, options: di
         return
     prices = result._prices["added"]
     if "reserves" in options:
-        reserves, held, limit = Zones.of(case), result.gen["reserve_mw"], prices["reserve"]
+        reserves = Zones.of(case)
+        held = result.gen["reserve_mw"]
+        limit = prices["reserve"]
         is_offered = reserves.zones.any(axis=0)
         solved["reserves"] = solved["reserves"] | {
             "R": held,
@@ -59,14 +63,10 @@ def fill_toggles(solved: dict[str, Any], case: Case, result: Result, options: di
         }
         solved["lin"] = {"mu": {"l": {"Rreq": case.base_mva * prices["zone"]}}}  # which its report reads
     if "interfaces" in options:
-        (owner, branch), numbers = (
-            case.extras["if"]["map"].T,
-            number_table("if.lims", case.extras["if"]["lims"], 3)[:, 0],
-        )
-        flows, order = (
-            np.sign(branch) * solved["branch"][np.abs(branch).astype(int) - 1, Branch.PF],
-            np.argsort(numbers),
-        )
+        (owner, branch) = case.extras["if"]["map"].T
+        numbers = number_table("if.lims", case.extras["if"]["lims"], 3)[:, 0]
+        flows = np.sign(branch) * solved["branch"][np.abs(branch).astype(int) - 1, Branch.PF]
+        order = np.argsort(numbers)
         price = case.base_mva * prices["constraint"][order]  # PYPOWER leaves these in $/h for each per unit
         mu = {"l": (-price).clip(min=0), "u": price.clip(min=0)}
         solved["if"] = solved["if"] | {"P": (numbers[order, None] == owner) @ flows, "mu": mu}

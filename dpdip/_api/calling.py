@@ -70,9 +70,11 @@ def results(
                 _refuse_unknown(kind, given)
                 options = kind(*arguments, **given)
                 _check_ranks(options)
-            study, count = options.study()(options, None, terminal, began), options.ranks or 1
+            study = options.study()(options, None, terminal, began)
+            count = options.ranks or 1
             batches = stack.enter_context(closing(study.on_ranks(count) if count > 1 else run(study, comm)))
-            has_warned, is_set_up = comm is not None and not comm.is_root, False
+            has_warned = comm is not None and not comm.is_root
+            is_set_up = False
             while True:
                 with _one_blas_thread():
                     batch = next(batches, None)
@@ -81,7 +83,8 @@ def results(
                 for warning in getattr(batch[0], "warnings", ()) if batch and not has_warned else ():
                     warn_the_caller(warning)
                 yield from batch if is_set_up else [None]
-                has_warned, is_set_up = has_warned or bool(batch), True
+                has_warned = has_warned or bool(batch)
+                is_set_up = True
     except CaseError as error:
         raise CaseError(in_keywords(str(error), HorizonOptions, ProgramOptions)) from None
     except TerminatedError:
@@ -107,9 +110,11 @@ def _check_ranks(options: Request) -> None:
 
 
 def warn_the_caller(text: str) -> None:
-    level, frame = 1, sys._getframe()
+    level = 1
+    frame = sys._getframe()
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("dpdip."):
-        level, frame = level + 1, frame.f_back
+        level = level + 1
+        frame = frame.f_back
     warnings.warn(text, stacklevel=level)
 
 

@@ -6,7 +6,8 @@ from contextlib import suppress
 import numpy as np
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # of glibc's mallopt
-_BLOCK, _BLOCKS = 2**24, 8
+_BLOCK = 2**24
+_BLOCKS = 8
 
 
 def keep_pages() -> None:

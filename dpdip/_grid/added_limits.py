@@ -69,14 +69,21 @@ class Constraints:
 
     def add_users(self, case: Case) -> None:
         """l ≤ A x ≤ u, where x is every angle and output, or those with the voltages and reactive outputs between."""
-        buses, gens, matrix = len(case.tables["bus"]), len(case.tables["gen"]), case.extras["A"]
+        buses = len(case.tables["bus"])
+        gens = len(case.tables["gen"])
+        matrix = case.extras["A"]
         if hasattr(matrix, "tocoo"):
             entries = matrix.tocoo(copy=True)
             entries.sum_duplicates()
-            (count, width), row, column, weight = entries.shape, entries.row, entries.col, entries.data.astype(float)
+            (count, width) = entries.shape
+            row = entries.row
+            column = entries.col
+            weight = entries.data.astype(float)
         else:
             matrix = number_table("A", matrix, None)
-            (count, width), (row, column), weight = matrix.shape, np.nonzero(matrix), matrix[matrix != 0]
+            (count, width) = matrix.shape
+            (row, column) = np.nonzero(matrix)
+            weight = matrix[matrix != 0]
         if not {"l", "u"} <= case.extras.keys() or width not in (buses + gens, 2 * (buses + gens)):
             raise CaseError(
                 f"its field 'A' adds constraints, which need 'l', 'u' and {buses + gens} columns, for the angles and "
@@ -87,7 +94,8 @@ class Constraints:
             raise CaseError(f"A must be finite, and l and u need an entry for each of its {count} rows")
         refuse_rows("A", ~(low <= high) | (low == np.inf) | (high == -np.inf), "l is {} and u is {}", low, high)
         output = column - (buses if width == buses + gens else 2 * buses)
-        is_angle, is_output = (column < buses) & (weight != 0), (output >= 0) & (output < gens) & (weight != 0)
+        is_angle = (column < buses) & (weight != 0)
+        is_output = (output >= 0) & (output < gens) & (weight != 0)
         if (is_other := ~is_angle & ~is_output & (weight != 0)).any():
             raise CaseError(
                 f"A row {row[is_other][0] + 1} constrains a voltage or a reactive output, which a DC model lacks"
@@ -109,7 +117,8 @@ class Constraints:
             new = np.array(new, float) + [[len(self.names)], [0], [0]]  # noqa: RUF005
             self._terms[table] = np.hstack([self._terms.get(table, np.zeros((3, 0))), new])
         self.names += [(kind, int(number)) for number in numbers]
-        self.low, self.high = np.concatenate([self.low, low]), np.concatenate([self.high, high])
+        self.low = np.concatenate([self.low, low])
+        self.high = np.concatenate([self.high, high])
 
 
 def _none_as_infinite(limit: Floats) -> Floats:

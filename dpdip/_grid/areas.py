@@ -76,7 +76,9 @@ class _Places:
     """Every area's `nodes`, one area after the other: its own buses, then its halo."""
 
     def __init__(self, network: Network, owner: Indices, count: int) -> None:
-        self._owner, self._count, size = owner, count, len(owner)
+        self._owner = owner
+        self._count = count
+        size = len(owner)
         # Each end of a tie is in the halo of the other end's area.
         both = network.branches, network.transfers
         ties = np.hstack([self._ends(lines, owner.take(lines.start) != owner.take(lines.end)) for lines in both])
@@ -89,9 +91,11 @@ class _Places:
         (self.halo,) = np.nonzero(order >= size)
         place = np.empty(len(order), np.intc)
         place[order] = np.arange(len(order), dtype=np.intc) - self.ends[:-1].repeat(np.diff(self.ends))
-        self.at_home, self._abroad = place[:size], place[size:][np.argsort(by_owner)]
+        self.at_home = place[:size]
+        self._abroad = place[size:][np.argsort(by_owner)]
         order[self.halo] = far[by_owner][order[self.halo] - size]
-        self.nodes, self.own_counts = order, (np.diff(self.ends) - np.bincount(seen_by, minlength=count)).tolist()
+        self.nodes = order
+        self.own_counts = (np.diff(self.ends) - np.bincount(seen_by, minlength=count)).tolist()
 
     @staticmethod
     def _ends(lines: Branches | Transfers, chosen: Mask) -> Indices:
@@ -106,7 +110,8 @@ class _Places:
 
     def stacked(self, lines: _Lines) -> tuple[_Lines, Indices, Integers]:
         """For each area the lines that it owns, then its other ties. Also where each area's end, and those ties."""
-        at_start, at_end = self._owner.take(lines.start), self._owner.take(lines.end)
+        at_start = self._owner.take(lines.start)
+        at_end = self._owner.take(lines.end)
         is_tie = at_start != at_end
         (ties,) = is_tie.nonzero()
         order, ends = graph.grouped(np.concatenate([at_start, at_end[ties]]), self._count)
@@ -114,8 +119,10 @@ class _Places:
         order[arriving] = ties[order[arriving] - len(lines)]
         is_leaving = is_tie.take(order)
         is_leaving[arriving] = False
-        (leaving,), lines = is_leaving.nonzero(), lines.take(order)
-        start, end = self.at_home.take(lines.start), self.at_home.take(lines.end)
+        (leaving,) = is_leaving.nonzero()
+        lines = lines.take(order)
+        start = self.at_home.take(lines.start)
+        end = self.at_home.take(lines.end)
         start[arriving] = self._in_halo(at_end[order[arriving]], lines.start[arriving])
         end[leaving] = self._in_halo(at_start[order[leaving]], lines.end[leaving])
         return replace(lines, start=start, end=end), ends, arriving

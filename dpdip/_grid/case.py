@@ -102,7 +102,8 @@ class Case:
         """On names and fuels that are more or fewer than their table's rows."""
         warnings = []
         for name, table in _TEXT_FIELDS.items():
-            given, rows = self.extras.get(name), len(self.tables[table])
+            given = self.extras.get(name)
+            rows = len(self.tables[table])
             if not isinstance(given, list | tuple | np.ndarray) or not np.iterable(given) or len(given) == rows:
                 continue
             count = len((self._given_fuels() if name == "genfuel" else self._given_names(table)) or ())
@@ -130,10 +131,12 @@ def shaped_case(fields: Mapping[str, Any], name: str, source: str, warnings: tup
     version = str(fields.get("version", "")).strip("[].")
     if version not in ("", "1", "2", "1.0", "2.0"):
         raise CaseError(f"case format version {version[:20]!r} is not known; versions 1 and 2 are")
-    gen, branch = tables["gen"], tables["branch"]
+    gen = tables["gen"]
+    branch = tables["branch"]
     # Version 1 has no angle limits, and its results follow at once. No width of it is 13 or 21.
     if not version.startswith("2") and gen.shape[1] <= Gen.APF and branch.shape[1] in (15, 17):
-        gen, branch = gen[:, : Gen.PC1], branch[:, : Branch.ANGMIN]
+        gen = gen[:, : Gen.PC1]
+        branch = branch[:, : Branch.ANGMIN]
     if branch.shape[1] == Branch.ANGMAX:
         raise CaseError("the branch table has ANGMIN but no ANGMAX")
     if branch.shape[1] == Branch.ANGMIN:
@@ -161,7 +164,8 @@ def name_rows(table: str, marked: Mask) -> str:
 def refuse_rows(table: str, wrong: Mask, cause: str, *values: NDArray[Any], rows: Indices | None = None) -> None:
     """Raise for the first row marked `wrong`, with that row's `values` formatted into `cause`."""
     if np.count_nonzero(wrong):
-        at, others = int(wrong.argmax()), np.count_nonzero(wrong) - 1
+        at = int(wrong.argmax())
+        others = np.count_nonzero(wrong) - 1
         more = f" (and {others} more {'row' if others == 1 else 'rows'} like it)" if others else ""
         text = cause.format(*(f"{column[at]:.16g}".replace("nan", "NaN") for column in values))
         raise CaseError(f"{table} row {(at if rows is None else rows[at]) + 1}: {text}{more}")

@@ -19,8 +19,11 @@ class Change(IntEnum):
 # fmt: on
 
 
-REPLACE, SCALE, ADD = 1, 2, 3
-_COST_UP, _COST_ALONG = -1, -2
+REPLACE = 1
+SCALE = 2
+ADD = 3
+_COST_UP = -1
+_COST_ALONG = -2
 # By CT_TABLE: what is changed, and whether CT_ROW is an area.
 TARGETS = {
     1: ("bus", False), 2: ("gen", False), 3: ("branch", False), 4: ("bus", True), 5: ("gen", True),
@@ -47,7 +50,8 @@ def check_changes(changes: Floats, case: Case) -> None:
     refuse_rows("change", ~np.isin(kind, (REPLACE, SCALE, ADD)), "CT_CHGTYPE is {}, not 1, 2 or 3", kind)
     refuse_rows("change", np.isnan(value), "CT_NEWVAL is NaN")
     for code, (name, by_area) in TARGETS.items():
-        here, size = table == code, len(case.tables["bus" if name == "load" else name])
+        here = table == code
+        size = len(case.tables["bus" if name == "load" else name])
         if by_area:
             refuse_rows(
                 "change", here & ~np.isin(row, case.tables["bus"][:, Bus.BUS_AREA]), "the case has no area {}", row
@@ -71,7 +75,8 @@ class Changer:
     """Applies checked changes to a case's PD and tables. It copies a table before it first writes to it."""
 
     def __init__(self, case: Case) -> None:
-        self._case, bus = case, case.tables["bus"]
+        self._case = case
+        bus = case.tables["bus"]
         ids = bus[:, Bus.BUS_I].copy()
         self._gen_bus = graph.Lookup(ids).find(case.tables["gen"][:, Gen.GEN_BUS])
         self._branch_ends = [
@@ -82,7 +87,9 @@ class Changer:
     def apply(self, changes: Floats, demand: Floats, changed: dict[str, Floats]) -> None:
         """`demand` is changed in place, and `changed` gains each table that differs from the case's."""
         for code, row, column, kind, value in changes[:, Change.TABLE :].tolist():
-            name, rows, column = TARGETS[int(code)][0], self._rows(int(code), row), int(column)
+            name = TARGETS[int(code)][0]
+            rows = self._rows(int(code), row)
+            column = int(column)
             if name == "load":
                 self._scale_load(rows, column, int(kind), value, demand, changed)
             elif name == "gencost" and column < 0:
@@ -121,8 +128,10 @@ class Changer:
         self, buses: Integers | slice, column: int, kind: int, value: float, demand: Floats, changed: dict[str, Floats]
     ) -> None:
         """A dispatchable load is a generator with PMIN < 0 = PMAX. A negative column scales its cost with it."""
-        which, gen = abs(column) % 3, changed.get("gen", self._case.tables["gen"])
-        has_fixed, has_bids = which != 0, which != 2
+        which = abs(column) % 3
+        gen = changed.get("gen", self._case.tables["gen"])
+        has_fixed = which != 0
+        has_bids = which != 2
         bids = np.flatnonzero(gen[:, Gen.PMIN] < 0)
         if len(bids):
             bids = bids[(gen[bids, Gen.PMAX] == 0) & (gen[bids, Gen.GEN_STATUS] > 0)]
@@ -132,8 +141,10 @@ class Changer:
             is_live = self._case.tables["bus"][:, Bus.BUS_TYPE] != ISOLATED
             value += demand[buses] @ is_live[buses] - gen[bids, Gen.PG] @ is_live[self._gen_bus[bids]]
         if kind != SCALE:
-            fixed, bid = demand[buses].sum(), -gen[bids, Gen.PMIN].sum() if len(bids) else 0.0
-            moving, staying = fixed * has_fixed + bid * has_bids, fixed * (not has_fixed) + bid * (not has_bids)
+            fixed = demand[buses].sum()
+            bid = -gen[bids, Gen.PMIN].sum() if len(bids) else 0.0
+            moving = fixed * has_fixed + bid * has_bids
+            staying = fixed * (not has_fixed) + bid * (not has_bids)
             if not moving and value != staying:
                 raise CaseError(f"there is no load to scale to {value:g} MW")
             scale = (value - staying) / moving if moving else 1.0

@@ -30,8 +30,12 @@ class DcLine(IntEnum):
 # fmt: on
 
 
-PQ, PV, REFERENCE, ISOLATED = 1, 2, 3, 4
-PIECEWISE, POLYNOMIAL = 1, 2
+PQ = 1
+PV = 2
+REFERENCE = 3
+ISOLATED = 4
+PIECEWISE = 1
+POLYNOMIAL = 2
 
 # Each table's columns, and how many of them an input must have.
 TABLES: dict[str, tuple[type[IntEnum], int]] = {
@@ -61,7 +65,8 @@ def _counted_from_one(*columns: IntEnum) -> dict[str, int]:
     return {column.name: column + 1 for column in columns}
 
 
-_GEN, _BRANCH = list(Gen), list(Branch)
+_GEN = list(Gen)
+_BRANCH = list(Branch)
 
 # What MATPOWER's idx_* functions return, in the order that they return it.
 INDEX_FUNCTIONS = {

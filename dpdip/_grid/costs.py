@@ -61,7 +61,9 @@ def cut_costs(name: str, table: Floats, rows: Indices, low_mw: Floats, high_mw: 
 
     whole = np.ones(len(rows), bool)
     pieces = Pieces(rows, low_mw, high_mw, quadratic, linear, constant, whole, whole, np.zeros(len(rows)))
-    segments, bent, untidy = [], [], list[int]()
+    segments = []
+    bent = []
+    untidy = list[int]()
     for device in is_piecewise.nonzero()[0]:
         given = table[rows[device], Cost.COST : Cost.COST + 2 * int(count[device])].reshape(-1, 2)
         points = _tidied(given)
@@ -96,14 +98,17 @@ class Curves:
     """Pieces that were cut between infinite limits, and so can be put between any."""
 
     def __init__(self, pieces: Pieces) -> None:
-        self._pieces, self._start = pieces, np.zeros(len(pieces))
+        self._pieces = pieces
+        self._start = np.zeros(len(pieces))
         for k in np.flatnonzero(~pieces.is_first):
             self._start[k] = self._start[k - 1] + pieces.high_mw[k - 1]
 
     def within(self, is_live: Mask, low_mw: Floats, high_mw: Floats) -> Pieces:
         """The arguments go by the device's row. One that is not live is held at 0, and costs nothing."""
-        pieces, live = self._pieces, is_live[self._pieces.device]
-        low, high = low_mw[pieces.device] - self._start, high_mw[pieces.device] - self._start
+        pieces = self._pieces
+        live = is_live[self._pieces.device]
+        low = low_mw[pieces.device] - self._start
+        high = high_mw[pieces.device] - self._start
         return replace(
             pieces,
             low_mw=np.where(live, np.minimum(np.maximum(low, pieces.low_mw), pieces.high_mw), 0.0),
@@ -152,7 +157,8 @@ def _upper_envelope(x: Floats, y: Floats, where: str) -> tuple[list[tuple[float,
                 if start > before:
                     break
             elif higher >= intercept:  # parallel, and not above
-                slope, intercept = gentler, higher
+                slope = gentler
+                intercept = higher
             lines.pop()
             start = -np.inf
         lines.append((start, slope, intercept))

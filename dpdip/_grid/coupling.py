@@ -108,16 +108,17 @@ class Horizon:
     def window(self, span: slice, start: Sequence[Floats] | None) -> "Horizon":
         """These periods by themselves, with a free end. They `start` from each store's energy and each ramp's output
         in the period before. The first window starts as the horizon does, with a cyclic store half full."""
-        part, energy = self._part(span), self.storage.energy
+        part = self._part(span)
+        energy = self.storage.energy
         if start is None:
             half = 0.5 * (energy.low[0] + energy.high[0])
-            stored, output = (
-                np.where(np.isnan(part.storage.initial_mwh), half, part.storage.initial_mwh),
-                part.ramps.initial_mw,
-            )
+            stored = np.where(np.isnan(part.storage.initial_mwh), half, part.storage.initial_mwh)
+            output = part.ramps.initial_mw
         else:
-            stored, output = start[0] * energy.gain[span.start - 1], start[1]
-        storage, ramps = replace(part.storage, initial_mwh=stored), replace(part.ramps, initial_mw=output)
+            stored = start[0] * energy.gain[span.start - 1]
+            output = start[1]
+        storage = replace(part.storage, initial_mwh=stored)
+        ramps = replace(part.ramps, initial_mw=output)
         return Horizon.of(part.hours, part.weight, storage, ramps)
 
     def block(self, number: int, blocks: int) -> "Horizon":
@@ -125,7 +126,8 @@ class Horizon:
         return self._part(slice(self.count * number // blocks, self.count * (number + 1) // blocks))
 
     def _part(self, span: slice) -> "Horizon":
-        storage, ramps = self.storage, self.ramps
+        storage = self.storage
+        ramps = self.ramps
         flows: dict[str, Any] = {name: flow.take(span) for name, flow in storage.flows.items()}
         return replace(
             self,

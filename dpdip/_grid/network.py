@@ -79,7 +79,8 @@ class Transfers(Pieces):
     loss_mw: Floats
 
 
-_NO_ROWS, _NOTHING = np.zeros(0, np.intc), np.zeros(0)
+_NO_ROWS = np.zeros(0, np.intc)
+_NOTHING = np.zeros(0)
 _NO_PIECES = Pieces(_NO_ROWS, _NOTHING, _NOTHING, _NOTHING, _NOTHING, _NOTHING, _NOTHING > 0, _NOTHING > 0, _NOTHING)
 _NO_TRANSFERS = Transfers(**vars(_NO_PIECES), start=_NO_ROWS, end=_NO_ROWS, gain=_NOTHING, loss_mw=_NOTHING)
 
@@ -192,7 +193,8 @@ class _Reader:
         return rows if self._index is None else self._index[rows]
 
     def _ends(self, table: str, starts: Floats, ends: Floats, status: Floats) -> tuple[Indices, Indices, Mask]:
-        start, end = self._find(table, starts), self._find(table, ends)
+        start = self._find(table, starts)
+        end = self._find(table, ends)
         refuse_rows(table, np.isnan(status), "BR_STATUS is NaN")
         live = (status != 0) & (start >= 0) & (end >= 0)
         refuse_rows(table, live & (start == end), "it joins bus {} to itself", starts)
@@ -218,7 +220,8 @@ class _Reader:
         rating[(rating == 0) | ~(rating < _UNLIMITED_MW)] = np.inf
 
         if model == "powermodels":
-            susceptance, shift = np.where(x == 0, 0.0, x / (r * r + x * x)), np.zeros(len(x))
+            susceptance = np.where(x == 0, 0.0, x / (r * r + x * x))
+            shift = np.zeros(len(x))
         else:
             tap[tap == 0] = 1.0
             susceptance = 1 / (x * tap)

@@ -68,6 +68,7 @@ def in_space_and_time(
         areas = by_metis(case, network, count, cutter)
         ties = int((areas.owner[network.branches.start] != areas.owner[network.branches.end]).sum())
         if (boundary := in_time + 2 * ties * horizon.count) < least:
-            best, least = areas, boundary
+            best = areas
+            least = boundary
     assert best is not None
     return best

@@ -13,7 +13,9 @@ class Profiles:
     """A table whose columns are the very arrays of the period before stays the same object, and is then shared."""
 
     def __init__(self, network: Network, owner: Indices, count: int, emergency: str | float) -> None:
-        self._network, self._owner, self._count = network, owner, count
+        self._network = network
+        self._owner = owner
+        self._count = count
         self._emergency = 1.0 if isinstance(emergency, str) else emergency
         self._last: Profile = {}
 
@@ -26,5 +28,6 @@ class Profiles:
                 new = {key: column[rows] for key, column in columns.items()}
                 new |= {"emergency_mw": self._emergency * new["rating_mw"]} if "rating_mw" in new else {}
                 tables[name] = replace(table, **new)
-        self._network, self._last = replace(self._network, **tables), profile
+        self._network = replace(self._network, **tables)
+        self._last = profile
         return cut_areas(self._network, self._owner, self._count)

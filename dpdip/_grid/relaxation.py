@@ -103,21 +103,29 @@ def _points(like: Pieces, mw: Floats, cost: Floats, is_lowest: bool) -> Pieces:
 def _with_envelopes(pieces: Pieces, devices: Indices) -> Pieces:
     """With one more piece for each of these devices, last. It is empty for one that need not run anyway."""
     ours = np.flatnonzero(np.isin(pieces.device, devices))
-    own, place = pieces.take(ours), np.searchsorted(devices, pieces.device[ours])
+    own = pieces.take(ours)
+    place = np.searchsorted(devices, pieces.device[ours])
     is_relaxed = sum_at(place, own.low_mw, len(devices)) > 0
-    ours, own, place = ours[is_relaxed[place]], own.take(is_relaxed[place]), place[is_relaxed[place]]
+    ours = ours[is_relaxed[place]]
+    own = own.take(is_relaxed[place])
+    place = place[is_relaxed[place]]
     best, mean_cost = _most_efficient(own, place, len(devices))
     first = np.unique(pieces.device, return_index=True)
     usual = pieces.linear[first[1][np.searchsorted(first[0], devices)]]  # an empty piece keeps to its device's slope
     mean_cost = np.where(is_relaxed & ~np.isclose(mean_cost, usual, 1e-13, 0), mean_cost, usual)
-    is_endless, room = best >= _HUGE_MW, own.high_mw - best
+    is_endless = best >= _HUGE_MW
+    room = own.high_mw - best
     room[is_endless] = 0.0
 
     rest = Pieces(**{name: column.copy() for name, column in vars(pieces).items()})
-    rest.low_mw[ours], rest.high_mw[ours], rest.constant[ours], rest.is_first[ours] = 0.0, room, 0.0, False
+    rest.low_mw[ours] = 0.0
+    rest.high_mw[ours] = room
+    rest.constant[ours] = 0.0
+    rest.is_first[ours] = False
     rest.linear[ours] += 2 * own.quadratic * best
     rest.is_last[ours] &= room > 0
-    nothing, reach = np.zeros(len(devices)), sum_at(place, np.where(is_endless, np.inf, best), len(devices))
+    nothing = np.zeros(len(devices))
+    reach = sum_at(place, np.where(is_endless, np.inf, best), len(devices))
     is_all = is_relaxed & (sum_at(place, room, len(devices)) == 0)
     return rest.followed_by(Pieces(devices, nothing, reach, nothing, mean_cost, nothing, is_relaxed, is_all, nothing))
 
@@ -162,10 +170,12 @@ def _most_efficient(pieces: Pieces, place: Integers, count: int) -> tuple[Floats
     By Dinkelbach's method: the output that would earn most at a price equal to the mean cost has a lower mean cost.
     """
     pieces = replace(pieces, high_mw=pieces.high_mw.clip(max=_HUGE_MW))
-    mw, mean_cost = pieces.low_mw, np.full(count, np.inf)
+    mw = pieces.low_mw
+    mean_cost = np.full(count, np.inf)
     for _ in range(_MOST_STEPS):
         dollars = pieces.cost(mw)
-        before, mean_cost = mean_cost, sum_at(place, dollars, count) / sum_at(place, mw, count).clip(min=1e-300)
+        before = mean_cost
+        mean_cost = sum_at(place, dollars, count) / sum_at(place, mw, count).clip(min=1e-300)
         if (before - mean_cost <= 1e-14 * np.abs(mean_cost)).all():
             break
         margin = mean_cost[place] - pieces.linear

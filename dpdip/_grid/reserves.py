@@ -27,7 +27,8 @@ class Zones:
 
     @classmethod
     def of(cls, case: Case) -> "Zones":
-        given, gen = case.extras.get("reserves"), case.tables["gen"]
+        given = case.extras.get("reserves")
+        gen = case.tables["gen"]
         if not isinstance(given, dict) or not {"zones", "req", "cost"} <= given.keys():
             raise CaseError("--reserves needs the case's field 'reserves', with its 'zones', 'req' and 'cost'")
         zones = number_table("reserves.zones", given["zones"], None)
@@ -42,7 +43,8 @@ class Zones:
         is_offered = zones.any(axis=0)
 
         def by_generator(name: str) -> Floats:
-            values, spread = number_table(f"reserves.{name}", given[name], None).ravel(), np.zeros(len(gen))
+            values = number_table(f"reserves.{name}", given[name], None).ravel()
+            spread = np.zeros(len(gen))
             if len(values) not in (len(gen), is_offered.sum()):
                 raise CaseError(
                     f"reserves.{name} has {len(values)} entries: it needs one for each of the {len(gen)} generators, "
@@ -51,7 +53,8 @@ class Zones:
             spread[is_offered] = values[is_offered] if len(values) == len(gen) else values
             return spread
 
-        cost, ramp = by_generator("cost"), gen[:, Gen.RAMP_10] if gen.shape[1] > Gen.RAMP_10 else np.zeros(len(gen))
+        cost = by_generator("cost")
+        ramp = gen[:, Gen.RAMP_10] if gen.shape[1] > Gen.RAMP_10 else np.zeros(len(gen))
         most = np.minimum(np.where(ramp == 0, np.inf, ramp), by_generator("qty") if "qty" in given else np.inf)
         most = np.where(is_offered, most, 0.0)
         refuse_rows("gen", ~np.isfinite(cost), "its cost of reserves is {}", cost)

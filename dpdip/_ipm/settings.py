@@ -1,7 +1,7 @@
-"""What a user may choose, and every constant of the method. Amounts and prices are in a form's scaled units."""
+"""What a user may choose, and the constants that both forms share. Amounts and prices are in a form's scaled units."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Real
 from typing import Literal, NamedTuple, get_args
 
@@ -44,14 +44,10 @@ class Damping(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """The defaults are a network's."""
+    """The defaults are a network's. Each form adds its own."""
 
     # The step. How much care it is worth depends on what a factorization costs beside a solve.
-    correctors: int = 2  # Gondzio's, at most. A program may have more: ...
-    correctors_over_root: float = 2.0  # ... this times the root of its factorization's work over a solve's, ...
-    most_correctors: int = 12  # ... up to so many
-    least_corrector_weight: float = 0.1
-    most_second_order: float = 1.0  # times μ, that Mehrotra's corrector may aim at in a program
+    correctors: int = 2  # Gondzio's, at most
     short_step: float = 0.5  # a longer one gets none
     corrector_growth: float = 1.5  # a corrector aims at this times the step, ...
     corrector_reach: float = 0.1  # ... and this much further
@@ -95,7 +91,6 @@ class Settings:
     held_residual_share: float = 0.1  # ... large enough for a step to leave only this much of the residuals, ...
     lightest_damping: Damping = Damping(1e-14, 1e-13)  # ... or as small as this
     equation_damping: float = 1e-12  # for islands and rows in which nothing can respond
-    relative_equation_damping: float = 0.0  # of a row's own diagonal
     relaxation_over_mu: float = 0.0  # every bound gives way by this, so that there always is an interior
     cautious_relaxation_over_mu: float = 0.1  # in a program's last start
     most_relaxation: float = 1e-2
@@ -131,47 +126,6 @@ class Settings:
     negligible_over_tolerance: float = 10.0  # a smaller violation is none
     violation_gap: float = 1e-5  # the relative accuracy of the least violation
     stalled_ease: float = 50.0  # by which that is eased where rounding has stopped the progress
-    ray_tolerance: float = 1e-7
-
-    # A network's starts.
-    far_share: float = 0.1  # a bound further away than this share of the whole load is as good as none
-    least_range: float = 1e-3  # narrower limits are given this much room at first
-    least_price: float = 1e-3
-    line_stiffness: float = 0.03  # of a line's spring beside a unit's: most lines end well inside their limits
-    spring_caution: float = 1.5  # the first μ, over a typical unit's range × price
-    least_warm_share: float = 1e-7  # of the change in the load, for each bound
-    warm_room: float = 4.0  # the least slack, over the geometric mean of that share and a unit's power
-    warm_caution: float = 2.0  # the first μ, over that share × price
-    least_restored_product: float = 0.1  # over μ, of a slack and a dual that were not saved
-    nudges: tuple[float, ...] = (1e-3, 1e-5)  # the costs that are tried on units that had better do less
-
-    # A program's start.
-    free_weight: float = 0.01  # of a value that has no bound, in the least squares
-    least_start_size: float = 0.01  # of the root mean squares of its values, and of its duals
-    start_room: float = 30.0  # the least slack, over the first of those
-    start_price_margin: float = 0.5  # and its dual, over the second
-
-    # A program's verdicts.
-    least_program_size: float = 1e-4  # against which its objective is measured
-    runaway_value: float = 1e4  # times the whole load: a sign that the cost may fall without end, ...
-    runaway_patience: int = 4  # ... if in so many iterations the errors in the prices ...
-    runaway_progress: float = 0.5  # ... have not fallen to this share
-    ray_search_error: float = 1e-3  # from which on a direction is worth checking
-    slight_violation: float = 1e-5  # from which on a point is worth checking for feasibility
-    stuck_violation_gap: float = 0.05  # a proof needs no more, though the least violation is then only as exact
-    proof_residual_share: float = 0.1  # of the tolerance, at which a path of least violation aims its residuals, ...
-    proof_gap_share: float = 1e-3  # ... and its gap
-    least_proof_size: float = 1e-2  # against which that path's gap is measured
-
-    # Cleaning a program's solution.
-    cleaning_contrast: float = 1e2  # a weight above this holds a value at its bound, and one below its inverse is none
-    telling_fall: float = 3.0  # of a slack or a dual in the last step, which tells that it ends at 0 ...
-    staying_change: float = 0.3  # ... if the other of the two has changed by less than this share
-    cleaning_rounds: int = 3  # each holds the values that have passed a bound, and frees those pulled off theirs
-    cleaning_solves: int = 2  # in each round
-    cleaning_stiffness: float = 1e12  # the least weight of a held value
-    cleaning_margin: float = 1e-11  # a value that is this near to its bound can simply be put there
-    cleaning_noise: float = 1e-13  # and a smaller one is 0
 
     # Fences, and starting again.
     fence_reach: float = 10.0  # times the whole load
@@ -192,34 +146,3 @@ class Settings:
     def band(self, mu: float) -> tuple[float, float]:
         """In which a corrector wants the products s z."""
         return 1 / self.centrality * mu, self.centrality * mu
-
-
-NETWORK = Settings()
-PROGRAM = Settings(
-    correctors=4,
-    short_step=0.9,
-    corrector_growth=2.5,
-    corrector_reach=0.2,
-    centrality=3.0,
-    least_gain=1.02,
-    most_centring=0.7,
-    to_boundary=0.95,
-    blocked_step=0.7,
-    crawling_step=0.5,
-    refinements=8,
-    refinement_gain=0.8,
-    tolerance_share=1e-3,
-    finest_goal=1e-13,
-    ruinous_late=30.0,
-    dampings=(Damping(1e-10, 1e-13), Damping(1e-8, 1e-13), Damping(1e-6, 1e-13), Damping(1e-4, 1e-13)),
-    has_final_damping=True,
-    relative_equation_damping=1e-15,  # about its own rounding
-    least_progress=0.8,
-    doubt_patience=10,
-    retries=10,
-    judged_within=1e3,
-    relaxation_over_mu=1e-3,
-    pull_over_mu=1e-3,
-)
-PROOF = replace(PROGRAM, pull_over_mu=0.0)  # of a program's infeasibility, or of a ray: it needs every dual's own sign
-SMALLEST = replace(PROGRAM, settled_share=1e-5)  # of its optima: no judge can tell that of a small part

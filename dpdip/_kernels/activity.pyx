@@ -14,7 +14,8 @@ def settled_rows(const int[::1] start, const int[::1] column, const double[::1] 
                  const double[::1] high, const double[::1] row_low, const double[::1] row_high, double rounding):
     """For a matrix by rows: whether no values can break each. Then 1 where only its most meets it, and -1 where only
     its least does. `rounding` is relative to a row's terms."""
-    slack_marks, sides = np.empty(row_low.shape[0], np.uint8), np.empty(row_low.shape[0], np.int8)
+    slack_marks = np.empty(row_low.shape[0], np.uint8)
+    sides = np.empty(row_low.shape[0], np.int8)
     cdef unsigned char[::1] is_slack = slack_marks
     cdef signed char[::1] side = sides
     cdef Py_ssize_t i, k
@@ -23,7 +24,8 @@ def settled_rows(const int[::1] start, const int[::1] column, const double[::1] 
         for i in range(row_low.shape[0]):
             least = most = least_terms = most_terms = 0
             for k in range(start[i], start[i + 1]):
-                at_low, at_high = weight[k] * low[column[k]], weight[k] * high[column[k]]
+                at_low = weight[k] * low[column[k]]
+                at_high = weight[k] * high[column[k]]
                 least += min(at_low, at_high)
                 most += max(at_low, at_high)
                 least_terms += fabs(min(at_low, at_high))

@@ -48,7 +48,11 @@ cdef class Barrier:
 
     def __init__(self, double[:, ::1] bound, double[:, ::1] slack, double[:, ::1] dual, v, weight, net, offset):
         cdef double[:, ::1] work = np.empty((3, bound.shape[1]))
-        self.arrays, self.v, self.weight, self.net, self.offset = (bound, slack, dual, work), v, weight, net, offset
+        self.arrays = (bound, slack, dual, work)
+        self.v = v
+        self.weight = weight
+        self.net = net
+        self.offset = offset
         self.b = sides(bound.shape[1], &bound[0, 0], &slack[0, 0], &dual[0, 0], &work[0, 0], &work[2, 0])
 
     def measure(self, double damping, double level, double mu, double relaxation, double pull):
@@ -98,7 +102,8 @@ cdef class Barrier:
                         self.b.s[j] = max(sign * (self.b.bound[j] - self.v[i]), 0.5 * half[i])
                         self.b.z[j] = max(sign * (self.weight[i] * dv[i] + offset[i]), 0.0) + mu / self.b.s[j]
                     else:
-                        self.b.s[j], self.b.z[j] = 1.0, 0.0
+                        self.b.s[j] = 1.0
+                        self.b.z[j] = 0.0
 
     def displacement(self, const double[::1] curvature, double typical):
         """The largest min(s, z / curvature), over the units that have one and over the lines at the `typical` one."""
@@ -126,7 +131,8 @@ cdef class WeightedStep:
         for i in range(n):
             has[i // BATCH] |= LOWER * (barrier.b.bound[i] > -INFINITY) | UPPER * (barrier.b.bound[n + i] < INFINITY)
         self.arrays = barrier, slack_step, dual_step, shift, has
-        self.b, self.d = barrier.b, steps(&slack_step[0, 0], &dual_step[0, 0], &shift[0, 0], &has[0])
+        self.b = barrier.b
+        self.d = steps(&slack_step[0, 0], &dual_step[0, 0], &shift[0, 0], &has[0])
 
     def predict(self, double[::1] dv):
         cdef double[5] out

@@ -32,7 +32,8 @@ def locate(const long[::1] origin, const int[::1] price, const unsigned char[::1
                     i = price[first[k]] - 1 + a
                     target[k, 0 if is_scalar else 2 * a + b] = origin[min(i, j)] + max(i, j)
                 if first[k] == second[k] and not is_scalar:
-                    target[k, b], target[k, 2] = origin[j] + sums, -1
+                    target[k, b] = origin[j] + sums
+                    target[k, 2] = -1
     return targets.reshape(-1)
 
 
@@ -71,9 +72,16 @@ cdef class Panel:
     cdef list children
 
     def __init__(self, double[::1] values, double[::1] x, double[::1] is_angle, double[::1] sign):
-        self.values, self.x, self.is_angle, self.sign, self.children = values, x, is_angle, sign, []
-        self.height, self.pivots, self.stride = is_angle.shape[0], sign.shape[0], (is_angle.shape[0] + 3) & ~3
-        self.row, self.scratch = np.arange(self.height, dtype=np.intc), np.empty(self.height)
+        self.values = values
+        self.x = x
+        self.is_angle = is_angle
+        self.sign = sign
+        self.children = []
+        self.height = is_angle.shape[0]
+        self.pivots = sign.shape[0]
+        self.stride = (is_angle.shape[0] + 3) & ~3
+        self.row = np.arange(self.height, dtype=np.intc)
+        self.scratch = np.empty(self.height)
         while self.paired < self.pivots and is_angle[self.paired]:
             self.paired += 2
 
@@ -116,4 +124,5 @@ cdef class _Child:
     cdef const int[::1] place
 
     def __init__(self, double[::1] vector, const int[::1] place):
-        self.vector, self.place = vector, place
+        self.vector = vector
+        self.place = place

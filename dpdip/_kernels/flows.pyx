@@ -21,7 +21,8 @@ def limited_lines(const int[::1] start, const int[::1] end, const double[::1] su
                   double angle_scale, double narrowest, double same_value):
     """The columns of problem.py's `Lines`, and how many are limited. Limits that are too close are parted."""
     cdef Py_ssize_t size = start.shape[0], k, at, count = 0, limited = 0
-    integers, numbers = np.empty((3, size), np.intc), np.empty((4, size))
+    integers = np.empty((3, size), np.intc)
+    numbers = np.empty((4, size))
     cdef int[:, ::1] integer = integers
     cdef double[:, ::1] number = numbers
     cdef int[::1] free = np.empty(size + 1, np.intc)
@@ -29,7 +30,8 @@ def limited_lines(const int[::1] start, const int[::1] end, const double[::1] su
     with nogil:
         for k in range(size):
             b = 0.0 if is_switch[k] else susceptance[k]
-            scale, rating = fabs(b) if b else angle_scale, rating_mw[k] / base if b else INFINITY
+            scale = fabs(b) if b else angle_scale
+            rating = rating_mw[k] / base if b else INFINITY
             low = max(scale * shift[k] - rating, scale * least[k])
             high = min(scale * shift[k] + rating, scale * most[k])
             if is_seen_to[k] or not (low > -INFINITY or high < INFINITY):
@@ -39,14 +41,23 @@ def limited_lines(const int[::1] start, const int[::1] end, const double[::1] su
             room = narrowest + same_value * fabs(low)
             if fabs(high - low) < room:
                 low, high = low - 0.5 * room, low + 0.5 * room
-            integer[0, limited], integer[1, limited], integer[2, limited] = k, start[k], end[k]
-            number[0, limited], number[1, limited], number[2, limited], number[3, limited] = b, scale, low, high
+            integer[0, limited] = k
+            integer[1, limited] = start[k]
+            integer[2, limited] = end[k]
+            number[0, limited] = b
+            number[1, limited] = scale
+            number[2, limited] = low
+            number[3, limited] = high
             limited += 1
         for at in range(limited, limited + count):
             k = free[at - limited]
-            integer[0, at], integer[1, at], integer[2, at] = k, start[k], end[k]
-            number[0, at], number[1, at] = susceptance[k], fabs(susceptance[k])
-            number[2, at], number[3, at] = -INFINITY, INFINITY
+            integer[0, at] = k
+            integer[1, at] = start[k]
+            integer[2, at] = end[k]
+            number[0, at] = susceptance[k]
+            number[1, at] = fabs(susceptance[k])
+            number[2, at] = -INFINITY
+            number[3, at] = INFINITY
     return integers[:, :limited + count], numbers[:, :limited + count], limited
 
 
@@ -81,7 +92,8 @@ def branch_prices(const double[::1] net, const int[::1] branch, const double[::1
     cdef double worth, room
     for k in range(net.shape[0]):
         if net[k] != 0:
-            at, worth = branch[k], net[k] * scale[k] * cost_unit
+            at = branch[k]
+            worth = net[k] * scale[k] * cost_unit
             room = most[at] - shift[at] if worth > 0 else shift[at] - least[at]
             if rating_mw[at] < room * fabs(base * susceptance[at]):
                 out[0, at] = worth / susceptance[at]
@@ -166,7 +178,8 @@ def load_balances(const double[::1] load, double[:, ::1] nodal):
     cdef const double* demand = &load[0]
     cdef Py_ssize_t i
     for i in range(load.shape[0]):
-        row[2 * i + ANGLE], row[2 * i + PRICE] = 0.0, -demand[i]
+        row[2 * i + ANGLE] = 0.0
+        row[2 * i + PRICE] = -demand[i]
 
 
 def sum_balances(const double[:, ::1] nodal, const int[::1] part, double[::1] out):
@@ -179,7 +192,8 @@ def sum_balances(const double[:, ::1] nodal, const int[::1] part, double[::1] ou
             out[part[i]] += nodal[i, PRICE]
         return
     for i in range(1, size, 2):
-        a, b = a + nodal[i - 1, PRICE], b + nodal[i, PRICE]
+        a = a + nodal[i - 1, PRICE]
+        b = b + nodal[i, PRICE]
     out[0] = a + b + (nodal[size - 1, PRICE] if size % 2 else 0.0)
 
 

@@ -49,7 +49,9 @@ cdef class Frontal:
     def __init__(self, const int[::1] parent, const int[::1] pivots, const long[::1] start, const int[::1] row,
                  const int[::1] owner, const int[::1] first, const int[::1] second, const int[::1] slot,
                  const unsigned char[::1] width):
-        self.count, self.row, self.parent = parent.shape[0], row, parent
+        self.count = parent.shape[0]
+        self.row = row
+        self.parent = parent
         cdef unsigned char[::1] fronts = np.zeros((self.count + 1) * sizeof(Front), np.uint8)
         self.fronts, self.front = fronts, <Front*>&fronts[0]
         self.lay_out(pivots, start)
@@ -66,16 +68,23 @@ cdef class Frontal:
             self.front[f].child = self.front[f].sibling = -1
             if self.parent[f] >= 0:
                 stack[f] = not stack[self.parent[f]]
-                self.front[f].sibling, self.front[self.parent[f]].child = self.front[self.parent[f]].child, f
+                self.front[f].sibling = self.front[self.parent[f]].child
+                self.front[self.parent[f]].child = f
         for f in range(self.count):
             front = self.front + f
-            front.pivots, front.height, front.rows, front.panel = pivots[f], start[f + 1] - start[f], start[f], used
+            front.pivots = pivots[f]
+            front.height = start[f + 1] - start[f]
+            front.rows = start[f]
+            front.panel = used
             while front.paired < front.pivots and self.row[front.rows + front.paired] % 2 == 0:
                 front.paired += 2
             size = padded(front.height) * front.pivots
-            used, widest, tallest = used + size, max(widest, size), max(tallest, front.height)
+            used = used + size
+            widest = max(widest, size)
+            tallest = max(tallest, front.height)
             self.products += (front.height ** 3.0 - (front.height - front.pivots) ** 3.0) / 6
-            front.update, size = top[stack[f]], front.height - front.pivots
+            front.update = top[stack[f]]
+            size = front.height - front.pivots
             deepest[stack[f]] = max(deepest[stack[f]], front.update + padded(size) * size)
             top[stack[f]] += padded(size) * size if self.parent[f] >= 0 else 0
             if front.child >= 0:
@@ -109,7 +118,8 @@ cdef class Frontal:
             if owner[k] >= 0:
                 begin[owner[k] + 2] += 1
                 used += width[first[k]] * width[second[k]] + (first[k] == second[k])
-        self.source, self.target = np.empty(used + 1, np.uintc), np.empty(used + 1, np.intc)
+        self.source = np.empty(used + 1, np.uintc)
+        self.target = np.empty(used + 1, np.intc)
         self.place = np.empty(self.row.shape[0] + 1, np.intc)
         with nogil:
             for f in range(self.count):
@@ -173,7 +183,8 @@ cdef class Frontal:
         front_eliminate(panel, scaled, stride, front.height, front.paired, front.pivots, is_angle, sign, strip)
 
         cdef double* update = self.base + front.update
-        panel, scaled = panel + front.pivots, scaled + front.pivots
+        panel = panel + front.pivots
+        scaled = scaled + front.pivots
         if size * front.pivots < LARGE:
             front_product(update, padded(size), panel, scaled, stride, size, front.pivots)
             return
@@ -181,7 +192,8 @@ cdef class Frontal:
             front_packed_product(update, padded(size), panel, scaled, stride, size, size, front.pivots, False, strip)
             return
         while end < size:
-            c, end = end, min(end + BLAS_STRIP, size)
+            c = end
+            end = min(end + BLAS_STRIP, size)
             self.multiply(update + c * padded(size) + c, padded(size), panel + c, scaled + c, stride,
                           size - c, end - c, front.pivots)
 
@@ -191,7 +203,8 @@ cdef class Frontal:
         cdef Front* part
         while child >= 0:
             part = self.front + child
-            size, child = part.height - part.pivots, part.sibling
+            size = part.height - part.pivots
+            child = part.sibling
             if is_panel:
                 front_extend(self.base + front.panel, padded(front.height), 0, self.base + part.update, padded(size),
                              size, &self.place[part.rows + part.pivots], 0, part.in_panel, -1.0)
@@ -207,7 +220,9 @@ cdef class Frontal:
         cdef double* column
         cdef double* at = out
         for j in range(size):
-            column, b, at = self.base + front.update + j * padded(size + 1), row[j] & 1, out
+            column = self.base + front.update + j * padded(size + 1)
+            b = row[j] & 1
+            at = out
             at[b] = -column[size]
             if b:
                 at[3] = -column[j]

@@ -32,7 +32,8 @@ def tree(const int[::1] indptr, const int[::1] indices, const int[::1] order, in
             for k in range(indptr[order[i]], indptr[order[i] + 1]):
                 j = position[indices[k]]
                 while j < min(i, eliminated):
-                    above, ancestor[j] = ancestor[j], i
+                    above = ancestor[j]
+                    ancestor[j] = i
                     if above == n:
                         parent[j] = i
                     j = above
@@ -72,7 +73,9 @@ def group(const int[::1] parent, const int[::1] below, const unsigned char[::1] 
     cdef int* end = &work[4, 0]
     with nogil:
         for j in range(n):
-            pivots[j], size[j], child = width[j], 1, first[j]
+            pivots[j] = width[j]
+            size[j] = 1
+            child = first[j]
             while child >= 0:
                 size[j] += size[child]
                 if pays_to_merge(pivots[child], below[child], pivots[j] + below[j]):
@@ -83,11 +86,14 @@ def group(const int[::1] parent, const int[::1] below, const unsigned char[::1] 
             if parent[j] >= n:
                 count += size[j]
             elif first[parent[j]] < 0 or below[j] >= below[first[parent[j]]]:
-                sibling[j], first[parent[j]] = first[parent[j]], j
+                sibling[j] = first[parent[j]]
+                first[parent[j]] = j
             else:
-                sibling[j], sibling[first[parent[j]]] = sibling[first[parent[j]]], j
+                sibling[j] = sibling[first[parent[j]]]
+                sibling[first[parent[j]]] = j
     parents, boundaries = np.empty((2, count), np.intc)
-    above, boundary = parents, boundaries
+    above = parents
+    boundary = boundaries
     cdef int host
     with nogil:
         end[n] = count  # where each front's remaining children end
@@ -99,7 +105,8 @@ def group(const int[::1] parent, const int[::1] below, const unsigned char[::1] 
             front[j] = end[host] - 1
             end[host] -= size[j]
             end[front[j]] = front[j]
-            above[front[j]], boundary[front[j]] = host if host < n else -1, below[j]
+            above[front[j]] = host if host < n else -1
+            boundary[front[j]] = below[j]
     return fronts, parents, boundaries
 
 

@@ -10,7 +10,8 @@ cdef extern from *:
 
 def adjacency(int n, const int[::1] first, const int[::1] second):
     """(indptr, indices) of the undirected graph, without loops or repeated edges."""
-    indptrs, indexes = np.zeros(n + 2, np.intc), np.empty(2 * first.shape[0], np.intc)
+    indptrs = np.zeros(n + 2, np.intc)
+    indexes = np.empty(2 * first.shape[0], np.intc)
     cdef int[::1] indptr = indptrs, indices = indexes, seen = np.full(n, -1, np.intc)
     cdef int i, j, k, begin = 0, used = 0
     with nogil:
@@ -20,7 +21,8 @@ def adjacency(int n, const int[::1] first, const int[::1] second):
         for i in range(n):
             indptr[i + 2] += indptr[i + 1]
         for k in range(first.shape[0]):
-            i, j = first[k], second[k]
+            i = first[k]
+            j = second[k]
             indices[indptr[i + 1]] = j
             indptr[i + 1] += 1
             indices[indptr[j + 1]] = i
@@ -32,13 +34,15 @@ def adjacency(int n, const int[::1] first, const int[::1] second):
                 indices[used] = j
                 used += seen[j] != i
                 seen[j] = i
-            begin, indptr[i + 1] = indptr[i + 1], used
+            begin = indptr[i + 1]
+            indptr[i + 1] = used
     return indptrs[:n + 1], indexes[:used]
 
 
 def grouped(const int[::1] key, int count):
     """The rows by their keys, which are below `count`, and else in order. Then where each key starts, and the end."""
-    orders, starts = np.empty(key.shape[0], np.int64), np.zeros(count + 2, np.intc)
+    orders = np.empty(key.shape[0], np.int64)
+    starts = np.zeros(count + 2, np.intc)
     cdef long[::1] order = orders
     cdef int[::1] start = starts
     cdef int k
@@ -79,7 +83,8 @@ def components(int n, const int[::1] first, const int[::1] second):
     cdef int i, j, k
     with nogil:
         for k in range(first.shape[0]):
-            i, j = root_of(&parent[0], first[k]), root_of(&parent[0], second[k])
+            i = root_of(&parent[0], first[k])
+            j = root_of(&parent[0], second[k])
             parent[max(i, j)] = min(i, j)
         n = number_sets(&parent[0], n)
     return n, labels
@@ -104,7 +109,8 @@ def closes_loop(int n, const int[::1] first, const int[::1] second):
     cdef int i, j, k
     with nogil:
         for k in range(first.shape[0]):
-            i, j = root_of(&parent[0], first[k]), root_of(&parent[0], second[k])
+            i = root_of(&parent[0], first[k])
+            j = root_of(&parent[0], second[k])
             parent[max(i, j)] = min(i, j)
             closes[k] = i == j
     return marks
@@ -119,7 +125,8 @@ cdef class Lookup:
     cdef readonly bint has_repeats
 
     def __init__(self, const double[::1] keys):
-        self.keys, self.shift = keys, count_leading_zeros(2 * keys.shape[0] + 1)
+        self.keys = keys
+        self.shift = count_leading_zeros(2 * keys.shape[0] + 1)
         cdef unsigned long long mask = (~0ULL) >> self.shift, at
         cdef int k
         self.table = np.empty(mask + 1, np.intc)
@@ -160,7 +167,8 @@ def chains(const int[::1] following):
     """Each node is followed by one other at most, or by -1, and follows one at most. Returns the nodes that are in
     a chain, one chain after another; then where each starts, and the end. Rings come last, from their lowest nodes."""
     cdef int n = following.shape[0], first, node, is_ring, count = 0, used = 0
-    orders, starts = np.empty(n + 1, np.intc), np.zeros(n + 1, np.intc)
+    orders = np.empty(n + 1, np.intc)
+    starts = np.zeros(n + 1, np.intc)
     cdef int[::1] order = orders, start = starts
     cdef unsigned char[::1] follows = np.zeros(n + 1, np.uint8), is_listed = np.zeros(n + 1, np.uint8)
     with nogil:
@@ -191,7 +199,9 @@ def nearest_seeds(const int[::1] indptr, const int[::1] neighbours, const int[::
     gone on from it; and the nodes in the order in which they were reached.
     """
     cdef int n = indptr.shape[0] - 1, done = 0, used = 0, node, other, k
-    firsts, lasts, orders = np.full(n, -1, np.intc), np.full(n, -1, np.intc), np.empty(n, np.intc)
+    firsts = np.full(n, -1, np.intc)
+    lasts = np.full(n, -1, np.intc)
+    orders = np.empty(n, np.intc)
     cdef int[::1] first = firsts, last = lasts, order = orders
     cdef int[::1] distance = np.full(n, -1, np.intc), claims = np.zeros(n, np.intc)
     with nogil:

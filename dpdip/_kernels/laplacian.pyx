@@ -14,12 +14,14 @@ def factorize(const int[::1] start, const int[::1] row, double[::1] value, doubl
     cdef double pivot, share
     with nogil:
         for j in range(start.shape[0] - 1):
-            end, pivot = start[j + 1], ground[j]
+            end = start[j + 1]
+            pivot = ground[j]
             for a in range(start[j] + 1, end):
                 pivot += value[a]
             value[start[j]] = 1 / pivot
             for b in range(start[j] + 1, end):
-                share, at = value[b] / pivot, start[row[b]]
+                share = value[b] / pivot
+                at = start[row[b]]
                 ground[row[b]] += share * ground[j]
                 for a in range(b + 1, end):
                     while row[at] != row[a]:
@@ -36,8 +38,13 @@ cdef class Substitution:
     cdef double[:, ::1] work
 
     def __init__(self, order, position, row, column, value, inverse):
-        self.order, self.position, self.row, self.column = order, position, row, column
-        self.value, self.inverse, self.work = value, inverse, np.empty((len(order), 2))
+        self.order = order
+        self.position = position
+        self.row = row
+        self.column = column
+        self.value = value
+        self.inverse = inverse
+        self.work = np.empty((len(order), 2))
 
     def solve(self, const double[:, ::1] rhs, double[:, ::1] out):
         """Two systems at once, for the cost of one. Each column of `out` solves for the other one of `rhs`,

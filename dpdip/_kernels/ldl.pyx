@@ -15,7 +15,8 @@ cdef inline int merge(const int* a, int na, const int* b, int nb, int* out) noex
     """The union of two sorted lists; returns its length."""
     cdef int i = 0, j = 0, n = 0, x, y
     while i < na and j < nb:
-        x, y = a[i], b[j]
+        x = a[i]
+        y = b[j]
         out[n] = x if x < y else y
         n += 1
         i += x <= y
@@ -43,7 +44,8 @@ def fill_pattern(const int[::1] indptr, const int[::1] indices, const int[::1] o
     """The factor's (start, row) when the first `eliminated` nodes of `order` are eliminated."""
     cdef int n = order.shape[0], i, j, k, count, child, following
     cdef Py_ssize_t used = 0
-    starts, rows = np.empty(n + 1, np.intc), np.empty(2 * (n + indices.shape[0]) + 1, np.intc)
+    starts = np.empty(n + 1, np.intc)
+    rows = np.empty(2 * (n + indices.shape[0]) + 1, np.intc)
     cdef int[::1] start = starts, row = rows
     cdef int[:, ::1] work = np.empty((6, n + 1), np.intc)
     cdef int[::1] lower = np.empty(indices.shape[0] + 1, np.intc)
@@ -78,7 +80,8 @@ def fill_pattern(const int[::1] indptr, const int[::1] indices, const int[::1] o
                     column, spare = spare, column
                     if j >= eliminated:  # j passes no fill on, so the child visits each of its rows
                         i = row[cursor[child]]
-                        sibling[child], waiting[i] = waiting[i], child
+                        sibling[child] = waiting[i]
+                        waiting[i] = child
                 child = following
             if used + count + 1 > row.shape[0]:
                 with gil:
@@ -92,7 +95,8 @@ def fill_pattern(const int[::1] indptr, const int[::1] indices, const int[::1] o
             used += count + 1
             start[j + 1] = used
             if count and j < eliminated:
-                sibling[j], waiting[column[0]] = waiting[column[0]], j
+                sibling[j] = waiting[column[0]]
+                waiting[column[0]] = j
     return starts, rows[:used]
 
 
@@ -120,7 +124,8 @@ def plan_updates(const int[::1] start, const int[::1] row, int eliminated):
         for s in range(supernodes):
             end = start[first[s + 1]]
             for b in range(start[first[s + 1] - 1] + 1, end):
-                at, stop = start[row[b]], start[row[b] + 1]
+                at = start[row[b]]
+                stop = start[row[b] + 1]
                 for a in range(b, end):
                     at = find(&row[0], at, stop, row[a])
                     target[total] = at
@@ -132,13 +137,15 @@ def plan_updates(const int[::1] start, const int[::1] row, int eliminated):
 def locate(const int[::1] start, const int[::1] row, const int[::1] position,
            const int[::1] first, const int[::1] second):
     """The slot of the block that joins nodes first[k] and second[k], and whether it is kept transposed."""
-    slots, marks = np.empty(first.shape[0], np.intc), np.empty(first.shape[0], np.uint8)
+    slots = np.empty(first.shape[0], np.intc)
+    marks = np.empty(first.shape[0], np.uint8)
     cdef int[::1] slot = slots
     cdef unsigned char[::1] is_turned = marks
     cdef int k, i, j
     with nogil:
         for k in range(first.shape[0]):
-            i, j = max(position[first[k]], position[second[k]]), min(position[first[k]], position[second[k]])
+            i = max(position[first[k]], position[second[k]])
+            j = min(position[first[k]], position[second[k]])
             slot[k] = find(&row[0], start[j] + (i != j), start[j + 1], i)
             is_turned[k] = position[first[k]] < i
     return slots, marks.view(bool)
@@ -164,7 +171,8 @@ def multiply(const int[::1] row, const int[::1] column, const double[:, ::1] blo
     cdef double across
     with nogil:
         for k in range(row.shape[0]):
-            i, j = row[k], column[k]
+            i = row[k]
+            j = column[k]
             if i == j:
                 out[i, 0] += blocks[k, 0] * x[i, 0] + blocks[k, 1] * x[i, 1]
                 out[i, 1] += blocks[k, 1] * x[i, 0] + blocks[k, 3] * x[i, 1]
@@ -184,8 +192,14 @@ cdef class Numeric:
     cdef int eliminated
 
     def __init__(self, first, start, row, target, int eliminated, node, value, work):
-        self.first, self.start, self.row, self.target, self.eliminated = first, start, row, target, eliminated
-        self.node, self.value, self.work = node, value, work
+        self.first = first
+        self.start = start
+        self.row = row
+        self.target = target
+        self.eliminated = eliminated
+        self.node = node
+        self.value = value
+        self.work = work
 
     cdef inline double* matrix(self, Py_ssize_t copy) noexcept nogil:
         return &self.value[copy * self.row.shape[0], 0]

@@ -18,17 +18,21 @@ def cluster(const int[::1] indptr, const int[::1] indices, const int[::1] streng
         for i in range(n):
             if label[i] >= 0:
                 continue
-            best, top = -1, 0.0
+            best = -1
+            top = 0.0
             for k in range(indptr[i], indptr[i + 1]):
                 j = indices[k]
                 other = weight[j] if label[j] < 0 else total[label[j]]
                 score = <double>strength[k] / other
                 if score > top and other + weight[i] <= heaviest:
-                    best, top = j, score
+                    best = j
+                    top = score
             if best < 0 or label[best] < 0:
-                label[i], total[count] = count, weight[i]
+                label[i] = count
+                total[count] = weight[i]
                 if best >= 0:
-                    label[best], total[count] = count, weight[i] + weight[best]
+                    label[best] = count
+                    total[count] = weight[i] + weight[best]
                 count += 1
             else:
                 label[i] = label[best]
@@ -40,13 +44,15 @@ def contract(const int[::1] indptr, const int[::1] indices, const int[::1] stren
              int count, const int[::1] label):
     """The graph of the clusters."""
     cdef int n = weight.shape[0], used = 0, c, i, j, k
-    indptrs, weights = np.zeros(count + 1, np.intc), np.zeros(count, np.intc)
+    indptrs = np.zeros(count + 1, np.intc)
+    weights = np.zeros(count, np.intc)
     edges = np.empty((2, indices.shape[0]), np.intc)
     cdef int[::1] start = indptrs, total = weights, neighbour = edges[0], tie = edges[1]
     cdef int[::1] head = np.full(count, -1, np.intc), place = np.full(count, -1, np.intc), after = np.empty(n, np.intc)
     with nogil:
         for i in range(n):
-            after[i], head[label[i]] = head[label[i]], i
+            after[i] = head[label[i]]
+            head[label[i]] = i
         for c in range(count):
             i = head[c]
             while i >= 0:
@@ -56,7 +62,9 @@ def contract(const int[::1] indptr, const int[::1] indices, const int[::1] stren
                     if place[j] >= start[c]:
                         tie[place[j]] += strength[k]
                     elif j != c:
-                        place[j], neighbour[used], tie[used] = used, j, strength[k]
+                        place[j] = used
+                        neighbour[used] = j
+                        tie[used] = strength[k]
                         used += 1
                 i = after[i]
             start[c + 1] = used
@@ -90,7 +98,8 @@ def smooth(const int[::1] indptr, const int[::1] indices, const int[::1] strengt
                 for k in range(indptr[i], indptr[i + 1]):
                     pull[part[indices[k]]] = 0
                     if best != home and not listed[indices[k]]:
-                        listed[indices[k]], border[size] = 1, indices[k]
+                        listed[indices[k]] = 1
+                        border[size] = indices[k]
                         size += 1
                 part[i] = best
                 load[home] -= weight[i]

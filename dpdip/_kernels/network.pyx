@@ -28,7 +28,10 @@ cdef class Lines:
     cdef const double[::1] susceptance, scale
 
     def __init__(self, start, end, susceptance, scale):
-        self.start, self.end, self.susceptance, self.scale = start, end, susceptance, scale
+        self.start = start
+        self.end = end
+        self.susceptance = susceptance
+        self.scale = scale
 
     def subtract_forces(self, const double[::1] force, double[:, ::1] out):
         """Take what these forces on the limited quantities give from the angle rows."""
@@ -57,7 +60,11 @@ cdef class Units:
     cdef const double[::1] gain, weight
 
     def __init__(self, bus, gain, node, unit, weight):
-        self.bus, self.gain, self.node, self.unit, self.weight = bus, gain, node, unit, weight
+        self.bus = bus
+        self.gain = gain
+        self.node = node
+        self.unit = unit
+        self.weight = weight
 
     def add_injections(self, const double[::1] power, double[:, ::1] out):
         with nogil:
@@ -91,8 +98,14 @@ cdef class Slots:
     cdef const double[::1] pair_gain, anchor_weight
 
     def __init__(self, blocks, diagonal, line, pair, pair_unit, pair_gain, anchor, anchor_weight):
-        self.blocks, self.diagonal, self.line, self.pair = blocks, diagonal, line, pair
-        self.pair_unit, self.pair_gain, self.anchor, self.anchor_weight = pair_unit, pair_gain, anchor, anchor_weight
+        self.blocks = blocks
+        self.diagonal = diagonal
+        self.line = line
+        self.pair = pair
+        self.pair_unit = pair_unit
+        self.pair_gain = pair_gain
+        self.anchor = anchor
+        self.anchor_weight = anchor_weight
 
 
 cdef class Equations:
@@ -107,12 +120,21 @@ cdef class Equations:
     cdef Py_ssize_t count  # of units
 
     def __init__(self, lines, units, couplings, costs, load, angle_scale, x, values, net, weight, node_residual):
-        self.lines, self.units, self.load, self.angle_scale = lines, units, load, angle_scale
+        self.lines = lines
+        self.units = units
+        self.load = load
+        self.angle_scale = angle_scale
         self.row, self.bus, self.coupling = couplings
         self.slope, self.curvature = costs
-        self.x, self.values, self.net, self.weight, self.node_residual = x, values, net, weight, node_residual
+        self.x = x
+        self.values = values
+        self.net = net
+        self.weight = weight
+        self.node_residual = node_residual
         self.count = self.slope.shape[0]
-        self.unit_residual, self.response, self.scratch = np.empty(self.count), np.empty(self.count), np.empty(len(values))
+        self.unit_residual = np.empty(self.count)
+        self.response = np.empty(self.count)
+        self.scratch = np.empty(len(values))
 
     cdef void add_terms(self, const double* x, const double* power, const double* force, double* nodal) noexcept nogil:
         """Add what these variables give to the nodes' residuals."""
@@ -147,7 +169,8 @@ cdef class Equations:
         cdef Py_ssize_t k
         with nogil:
             for k in range(self.load.shape[0]):
-                nodal[2 * k + ANGLE], nodal[2 * k + PRICE] = 0.0, -self.load[k]
+                nodal[2 * k + ANGLE] = 0.0
+                nodal[2 * k + PRICE] = -self.load[k]
             self.add_terms(&self.x[0, 0], &self.values[0], &self.net[self.count], nodal)
             self.units.earn(&self.x[0, 0], residual)
             for k in range(self.count):
@@ -192,7 +215,8 @@ cdef class Equations:
                 turnover += fabs(self.slope[k] * p)
                 output += fabs(p)
                 # Beside a very dear unit's own cost, a residual is rounding.
-                worst, most = max(worst, fabs(self.unit_residual[k]) - 1e-14 * fabs(self.slope[k])), max(most, fabs(p))
+                worst = max(worst, fabs(self.unit_residual[k]) - 1e-14 * fabs(self.slope[k]))
+                most = max(most, fabs(p))
         return quadratic, linear, weighted, turnover, output, worst, most
 
     def assemble(self, Slots slots, double level, double damping, double regularization):

@@ -38,7 +38,9 @@ cdef struct Graph:
 
 cdef inline void enqueue(Graph* g, int i, int score) noexcept nogil:
     cdef Node* v = g.node + i
-    v.score, v.before, v.after = score, -1, g.queue[score]
+    v.score = score
+    v.before = -1
+    v.after = g.queue[score]
     if v.after >= 0:
         g.node[v.after].before = i
     g.queue[score] = i
@@ -88,7 +90,8 @@ cdef inline void form_element(Graph* g, int pivot) noexcept nogil:
             collect(g, e.start, e.start + e.length)
             e.degree = -1
     collect(g, p.start + p.elements, p.start + p.length)
-    p.start, p.length = begin, g.used - begin
+    p.start = begin
+    p.length = g.used - begin
 
 
 cdef inline void measure_overlaps(Graph* g, int pivot) noexcept nogil:
@@ -132,7 +135,8 @@ cdef inline void prune(Graph* g, int pivot, int i) noexcept nogil:
         return
     pool[at] = pool[elements]
     pool[elements] = pivot
-    v.elements, v.length = elements + 1 - v.start, at + 1 - v.start
+    v.elements = elements + 1 - v.start
+    v.length = at + 1 - v.start
     v.degree = min(v.degree, degree)
     v.outside = digest & 1023
 
@@ -160,12 +164,15 @@ cdef inline void merge_twins(Graph* g, int pivot) noexcept nogil:
                     if g.node[g.pool[m]].mark != g.marks:
                         break
                 else:
-                    w.weight, v.weight = w.weight + v.weight, 0
-                    g.node[w.last_twin].twin, w.last_twin = i, v.last_twin
+                    w.weight = w.weight + v.weight
+                    v.weight = 0
+                    g.node[w.last_twin].twin = i
+                    w.last_twin = v.last_twin
                     break
             j = w.after
         else:
-            v.after, g.bucket[v.outside] = g.bucket[v.outside], i
+            v.after = g.bucket[v.outside]
+            g.bucket[v.outside] = i
 
 
 cdef inline void requeue(Graph* g, int pivot) noexcept nogil:
@@ -190,7 +197,8 @@ cdef inline void requeue(Graph* g, int pivot) noexcept nogil:
             joined = size - v.weight  # these neighbours are a clique already
             fill = (<double>v.degree * (v.degree - 1) - joined * (joined - 1)) / v.weight
             enqueue(g, i, min(<int>(sqrt(fill) + 0.99), g.n))
-    p.length, p.degree = at - p.start, size
+    p.length = at - p.start
+    p.degree = size
     g.used = at
 
 
@@ -267,13 +275,17 @@ def localize(const int[::1] indptr, const int[::1] indices, int[::1] order, int 
     cdef int* node = &work[4, 0]
     with nogil:
         for i in range(n):
-            position[order[i]], node[i] = i, order[i]
+            position[order[i]] = i
+            node[i] = order[i]
         for i in range(count):  # Liu's algorithm; `count` is the parent of the roots
-            parent[i], ancestor[i], size[i] = count, count, 1
+            parent[i] = count
+            ancestor[i] = count
+            size[i] = 1
             for k in range(indptr[node[i]], indptr[node[i] + 1]):
                 j = position[indices[k]]
                 while j < i:
-                    above, ancestor[j] = ancestor[j], i
+                    above = ancestor[j]
+                    ancestor[j] = i
                     if above == count:
                         parent[j] = i
                         size[i] += size[j]

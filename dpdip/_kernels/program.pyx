@@ -34,7 +34,11 @@ cdef class Equations:
         self.own_slope, self.own_curvature = own_costs
         self.target = target
         self.own_nodes = own_nodes
-        self.nodal, self.values, self.net, self.weight, self.node_residual = nodal, values, net, weight, node_residual
+        self.nodal = nodal
+        self.values = values
+        self.net = net
+        self.weight = weight
+        self.node_residual = node_residual
         self.count = self.slope.shape[0]
         self.limited = self.capacity.shape[0]
         self.twice = self.share.shape[0] - self.limited
@@ -136,12 +140,16 @@ cdef class Equations:
         with nogil:
             for j in range(self.count + self.owned):
                 if j < self.count:
-                    p, c, q = self.values[j], self.slope[j], self.curvature[j]
+                    p = self.values[j]
+                    c = self.slope[j]
+                    q = self.curvature[j]
                     weighted += fabs(self.residual[j] * p)
                     # Beside a very dear variable's own cost, a residual is rounding.
                     worst = max(worst, fabs(self.residual[j]) - 1e-14 * fabs(c))
                 else:
-                    p, c, q = self.nodal[j - self.count], self.own_slope[j - self.count], self.own_curvature[j - self.count]
+                    p = self.nodal[j - self.count]
+                    c = self.own_slope[j - self.count]
+                    q = self.own_curvature[j - self.count]
                 quadratic += 0.5 * q * p * p
                 linear += c * p
                 turnover += fabs(c * p)
@@ -162,7 +170,8 @@ cdef class Equations:
                 own = self.curvature[j] + self.weight[j] + damping
                 first = self.weight[self.count + j]
                 second = self.weight[self.count + second_limit] if j < self.twice else 0.0
-                a, b = self.share[j], self.share[second_limit]
+                a = self.share[j]
+                b = self.share[second_limit]
                 response = self.response[j] = 1 / (own + first + second)
                 self.ratio[j] = (first * a + second * b) * response
                 self.lag[second_limit] = (first * (a - b) - own * b) * response

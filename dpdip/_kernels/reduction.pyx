@@ -59,7 +59,8 @@ cdef inline Edge leaving(const Edge* e, int node) noexcept nogil:
     """A copy that starts at the node."""
     cdef Edge copy = e[0]
     if e.start != node:
-        copy.start, copy.end = e.end, e.start
+        copy.start = e.end
+        copy.end = e.start
         remap(&copy, -1.0, 0.0)
     return copy
 
@@ -96,7 +97,11 @@ cdef class Reducer:
         (susceptance, scale, low, high); and how many are limited."""
         cdef int n = is_pinned.shape[0], lines = start.shape[0], i, k
         cdef Node* v
-        self.memory, self.load, self.gain, self.low, self.high = [], load, gain, low, high
+        self.memory = []
+        self.load = load
+        self.gain = gain
+        self.low = low
+        self.high = high
         self.step = <Step*>self.allocate(n * sizeof(Step))
         self.unit_limit = <Limit*>self.allocate(2 * bus.shape[0] * sizeof(Limit))
         self.node, self.edge = <Node*>self.allocate(n * sizeof(Node)), <Edge*>self.allocate(lines * sizeof(Edge))
@@ -109,14 +114,17 @@ cdef class Reducer:
                 v = self.node + bus[k]
                 v.least += min(gain[k] * low[k], gain[k] * high[k])
                 v.most += max(gain[k] * low[k], gain[k] * high[k])
-                v.units, v.unit = v.units + 1, k
+                v.units = v.units + 1
+                v.unit = k
                 self.unit_limit[2 * k].line = self.unit_limit[2 * k + 1].line = -1
             for k in range(lines):
                 self.node[start[k]].degree += 1
                 self.node[end[k]].degree += 1
             k = 0
             for i in range(n):
-                self.node[i].first, k, self.node[i].degree = k, k + self.node[i].degree, 0
+                self.node[i].first = k
+                k = k + self.node[i].degree
+                self.node[i].degree = 0
             for k in range(lines):
                 self.edge[k] = Edge(Limit(least[k], 1.0, k), Limit(most[k], 1.0, k), susceptance[k], start[k], end[k])
                 remap(self.edge + k, 1 / scale[k], 0.0)
@@ -168,7 +176,8 @@ cdef class Reducer:
         cdef int turn, count, i
         cdef Node* v
         for turn in range(n):
-            waiting[0], count = turn, 1
+            waiting[0] = turn
+            count = 1
             while count:
                 count -= 1
                 i = waiting[count]
@@ -177,7 +186,8 @@ cdef class Reducer:
                                       else v.degree == 2 and v.units == 0 and self.take_chain(i)):
                     continue
                 v.is_fixed = True
-                waiting[count], waiting[count + 1] = self.step[self.steps].a, self.step[self.steps].b
+                waiting[count] = self.step[self.steps].a
+                waiting[count + 1] = self.step[self.steps].b
                 count += 1 + (waiting[count] != waiting[count + 1])
                 self.steps += 1
 
@@ -191,12 +201,16 @@ cdef class Reducer:
             if v.units != 1 or self.gain[unit] == 0:
                 return False
             remap(&e, 1 / self.gain[unit], 0.0)
-            own.low, own.high = self.unit_limit[2 * unit], self.unit_limit[2 * unit + 1]
-            own.low.value, own.high.value = self.low[unit], self.high[unit]
+            own.low = self.unit_limit[2 * unit]
+            own.high = self.unit_limit[2 * unit + 1]
+            own.low.value = self.low[unit]
+            own.high.value = self.high[unit]
             if not narrow_to(&own, &e, 1.0):
                 return False
-            self.unit_limit[2 * unit], self.unit_limit[2 * unit + 1] = own.low, own.high
-            self.low[unit], self.high[unit] = own.low.value, own.high.value
+            self.unit_limit[2 * unit] = own.low
+            self.unit_limit[2 * unit + 1] = own.high
+            self.low[unit] = own.low.value
+            self.high[unit] = own.high.value
             v.least = min(self.gain[unit] * own.low.value, self.gain[unit] * own.high.value)
             v.most = max(self.gain[unit] * own.low.value, self.gain[unit] * own.high.value)
         self.detach(above, k)
@@ -205,7 +219,8 @@ cdef class Reducer:
         if v.units:
             self.node[above].least += v.least
             self.node[above].most += v.most
-            self.node[above].units, self.node[above].unit = self.node[above].units + v.units, unit
+            self.node[above].units = self.node[above].units + v.units
+            self.node[above].unit = unit
         self.step[self.steps] = Step(1.0, 1 / e.susceptance, i, above, above)
         return True
 
@@ -218,12 +233,14 @@ cdef class Reducer:
             return False
         remap(&inward, (x + y) / y, -load / y)
         remap(&outward, (x + y) / x, load / x)
-        inward.susceptance, inward.end = x * y / (x + y), b.other
+        inward.susceptance = x * y / (x + y)
+        inward.end = b.other
         if not narrow_to(&inward, &outward, inward.susceptance):
             return False
         self.detach(a.other, a.edge)
         self.detach(b.other, b.edge)
-        self.edge[a.edge], self.edge[b.edge].start = inward, -1
+        self.edge[a.edge] = inward
+        self.edge[b.edge].start = -1
         if not self.merge(a.edge):
             self.attach(a.other, a.edge, b.other)
             self.attach(b.other, a.edge, a.other)
@@ -240,11 +257,14 @@ cdef class Reducer:
             if self.edge[k].start >= 0:
                 count += 1
                 limited += is_limited(self.edge + k)
-        integers, numbers = np.empty((3, count), np.intc), np.empty((4, count))
+        integers = np.empty((3, count), np.intc)
+        numbers = np.empty((4, count))
         cdef int[:, ::1] integer = integers
         cdef double[:, ::1] number = numbers
-        self.witness, self.factor = np.empty((count, 2), np.intc), np.empty((count, 2))
-        place[0], place[1] = limited, 0
+        self.witness = np.empty((count, 2), np.intc)
+        self.factor = np.empty((count, 2))
+        place[0] = limited
+        place[1] = 0
         with nogil:
             for k in range(scale.shape[0]):
                 e = self.edge[k]
@@ -253,10 +273,16 @@ cdef class Reducer:
                     place[is_limited(&e)] += 1
                     number[1, at] = fabs(e.susceptance) if e.susceptance else scale[k]
                     remap(&e, number[1, at], 0.0)
-                    integer[0, at], integer[1, at], integer[2, at] = k, e.start, e.end
-                    number[0, at], number[2, at], number[3, at] = e.susceptance, e.low.value, e.high.value
-                    self.witness[at, 0], self.witness[at, 1] = e.low.line, e.high.line
-                    self.factor[at, 0], self.factor[at, 1] = e.low.factor, e.high.factor
+                    integer[0, at] = k
+                    integer[1, at] = e.start
+                    integer[2, at] = e.end
+                    number[0, at] = e.susceptance
+                    number[2, at] = e.low.value
+                    number[3, at] = e.high.value
+                    self.witness[at, 0] = e.low.line
+                    self.witness[at, 1] = e.high.line
+                    self.factor[at, 0] = e.low.factor
+                    self.factor[at, 1] = e.high.factor
         return integers, numbers, limited
 
     def restore_duals(self, const double[::1] reduced, Py_ssize_t units, double[::1] net):

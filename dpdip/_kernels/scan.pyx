@@ -76,7 +76,8 @@ def plain_rows(bytes text, Py_ssize_t at, int width, number_named):
                 break
             p += 1
             rows += column > 0
-            column, at = 0, p - base
+            column = 0
+            at = p - base
             if rows == out.shape[0]:
                 table = np.concatenate([table, np.empty_like(table)])
                 out = table
@@ -142,8 +143,10 @@ def csv_rows(Py_ssize_t count, bytes label, bytes keys, bytes numbers, bytes tai
     cdef const char* ends[2]
     cdef Py_ssize_t row, k, size, done = 0, label_size = len(label), ending_size = len(ending)
     cdef bint has_nulls = b"n" in numbers
-    sources[0], sources[1] = <const char*>keys + 2, <const char*>numbers + 2
-    ends[0], ends[1] = <const char*>keys + len(keys), <const char*>numbers + len(numbers)
+    sources[0] = <const char*>keys + 2
+    sources[1] = <const char*>numbers + 2
+    ends[0] = <const char*>keys + len(keys)
+    ends[1] = <const char*>numbers + len(numbers)
     for row in range(count):
         memcpy(out, <const char*>label, label_size)
         out += label_size
@@ -189,7 +192,8 @@ def take_columns(const double[:, :] table, const int[::1] columns):
 def polynomials(const double[:, :] costs, const int[::1] rows):
     """Of these rows of a cost table: (MODEL, NCOST, c0, c1, c2), which are 0 for a piecewise cost; and each row's
     first fault, numbered as costs.py lists them, or 0."""
-    found, faults = np.zeros((5, rows.shape[0])), np.zeros(rows.shape[0], np.uint8)
+    found = np.zeros((5, rows.shape[0]))
+    faults = np.zeros(rows.shape[0], np.uint8)
     cdef double[:, ::1] out = found
     cdef unsigned char[::1] fault = faults
     cdef Py_ssize_t k, j, power
@@ -207,7 +211,8 @@ def polynomials(const double[:, :] costs, const int[::1] rows):
             else:
                 total = 0
                 for j in range(<Py_ssize_t>((3 - model) * count)):
-                    value, power = costs[rows[k], 4 + j], <Py_ssize_t>count - 1 - j
+                    value = costs[rows[k], 4 + j]
+                    power = <Py_ssize_t>count - 1 - j
                     total += value
                     if model == 2 and power <= 2:
                         out[2 + power, k] = value

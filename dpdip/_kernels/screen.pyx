@@ -37,7 +37,9 @@ cdef class Screen:
                double[::1] relay):
         """The pairs that `survey_outages` lists: lines, outages and factors."""
         cdef Py_ssize_t at = 0, found = 0, room = 2 * LANES * self.g.lines
-        lines, others, factors = np.empty(room, np.intc), np.empty(room, np.intc), np.empty(room)
+        lines = np.empty(room, np.intc)
+        others = np.empty(room, np.intc)
+        factors = np.empty(room)
         cdef int[::1] line = lines, outage = others
         cdef double[::1] factor = factors
         parts = []
@@ -54,7 +56,8 @@ cdef class Screen:
     def worst(self, const int[::1] lines, const double[::1] sign, const double[::1] drive, const double[::1] relay,
               double[::1] swing):
         """The outages and factors of `worst_outages`, with -1 for a line that none moves that far."""
-        outages, factors = np.full(lines.shape[0], -1, np.intc), np.zeros(lines.shape[0])
+        outages = np.full(lines.shape[0], -1, np.intc)
+        factors = np.zeros(lines.shape[0])
         cdef int[::1] outage = outages
         cdef double[::1] factor = factors
         cdef Py_ssize_t at = 0
@@ -98,12 +101,14 @@ def bridges(int n, const int[::1] first, const int[::1] second):
                 cursor[node] += 1
                 other = first[k] + second[k] - node
                 if not found[other]:
-                    arrival[other], node = k, other
+                    arrival[other] = k
+                    node = other
                 elif k != arrival[node]:
                     low[node] = min(low[node], found[other])
             elif node != root:
                 k = arrival[node]
                 other = first[k] + second[k] - node
                 is_bridge[k] = low[node] > found[other]
-                low[other], node = min(low[other], low[node]), other
+                low[other] = min(low[other], low[node])
+                node = other
     return marks

@@ -60,7 +60,8 @@ cdef class Supernodal:
     def __init__(self, const int[::1] pivots, const int[::1] heights, const long[::1] start, const int[::1] row,
                  int eliminated, const signed char[::1] sign, const int[::1] first, const int[::1] second):
         cdef int size = sign.shape[0]
-        self.row, self.sign = row, sign
+        self.row = row
+        self.sign = sign
         self.is_wide = HAS_WIDE_VECTORS
         self.pivot, self.bulk = np.empty((2, size + 1))
         self.panel_of = np.empty(size + 1, np.intc)
@@ -76,7 +77,8 @@ cdef class Supernodal:
         cdef Py_ssize_t numbers = WIDEST * WIDEST + 4 * LANES, most = 1 + pivots.shape[0] + self.sign.shape[0] // WIDEST
         cdef unsigned char[::1] layout = np.zeros(most * sizeof(panel), np.uint8)
         cdef panel* p = <panel*>&layout[0]
-        self.layout, self.panels = layout, p
+        self.layout = layout
+        self.panels = p
         for s in range(pivots.shape[0]):
             parts = (pivots[s] + WIDEST - 1) // WIDEST
             width = LANES * strips_for((pivots[s] + parts - 1) // parts)
@@ -159,7 +161,8 @@ cdef class Supernodal:
         if index >= 0:
             self.find_rows(p)
         while index >= 0:
-            source, place = self.panels + index, self.sources[index]
+            source = self.panels + index
+            place = self.sources[index]
             if place.after >= 0:
                 fetch_rows(self.panels + place.after, self.sources[place.after].row)
             last = place.row
@@ -200,7 +203,8 @@ cdef class Supernodal:
             p = self.panels + k
             for j in range(p.pivots):
                 for i in range(j, p.height):
-                    out[0, at], out[1, at] = p.row[i], p.first + j
+                    out[0, at] = p.row[i]
+                    out[1, at] = p.first + j
                     at += 1
         return pattern
 

@@ -25,7 +25,8 @@ class Graph(NamedTuple):
     weight: Indices
 
     def within(self, is_kept: Mask) -> "Graph":
-        place, stays = indices(np.cumsum(is_kept) - 1), is_kept.repeat(np.diff(self.indptr)) & is_kept[self.neighbours]
+        place = indices(np.cumsum(is_kept) - 1)
+        stays = is_kept.repeat(np.diff(self.indptr)) & is_kept[self.neighbours]
         indptr = indices(np.append(0, np.cumsum(stays))[self.indptr[np.append(is_kept, True)]])
         return Graph(indptr, place[self.neighbours[stays]], self.strength[stays], self.weight[is_kept])
 
@@ -45,7 +46,8 @@ def cut_graph(size: int, start: Indices, end: Indices, count: int, cut_quarters:
     is_large = size > _NODES + _NODES_PER_AREA * count
     # On a large grid the work is in the meshes, since leaves are presolved.
     weight = indices(np.maximum(4 * np.diff(indptr) - 3, 1) if is_large else np.ones(size))
-    whole, shares = Graph(indptr, neighbours, np.ones(len(neighbours), np.intc), weight), np.full(count, 1 / count)
+    whole = Graph(indptr, neighbours, np.ones(len(neighbours), np.intc), weight)
+    shares = np.full(count, 1 / count)
     if is_large and count >= QUARTERED:
         owner = _shrunk(whole, shares, partial(_by_quarters, cut_quarters=cut_quarters))
     else:
@@ -61,7 +63,9 @@ def cut_graph(size: int, start: Indices, end: Indices, count: int, cut_quarters:
 
 def _shrunk(level: Graph, shares: Floats, cut: Callable[[Graph, Floats], Indices]) -> Indices:
     """Join nodes into clusters, `cut` the graph of those, and smooth that cut on the way back."""
-    finer, enough, total = [], _NODES + _NODES_PER_AREA * len(shares), int(level.weight.sum())
+    finer = []
+    enough = _NODES + _NODES_PER_AREA * len(shares)
+    total = int(level.weight.sum())
     while len(level.weight) > enough:
         clusters, labels = multilevel.cluster(*level, 4 * total // enough)
         if clusters > 0.8 * len(labels):

@@ -48,7 +48,8 @@ def conflict(model: Model, point: NetworkPoint, duals: Floats, multipliers: Floa
     site = model.site
     forces = duals.max(axis=0), np.abs(multipliers[: point.halo.own])
     least = RELEVANT * site.comm.largest(max(force.max(initial=0.0) for force in forces))
-    branches, ids = site.area.network.branches, site.halo.ids
+    branches = site.area.network.branches
+    ids = site.halo.ids
     involved = set(point.problem.lines.branch[: point.problem.limited][forces[0] > least].tolist())
     limits: list[dict[str, Any]] = []
     for kind, number in np.transpose(identify(point.halo.ids[: point.halo.own][forces[1] > least])).tolist():
@@ -89,7 +90,8 @@ def unbounded(readout: Readout, point: NetworkPoint) -> Outcome:
 
 def _limits(site: Site, tables: dict[str, Columns]) -> list[dict[str, Any]]:
     """The limits that hold the imbalance up, each with the MW of it that one more MW or degree would remove."""
-    grid, ids = site.area.network, site.halo.ids
+    grid = site.area.network
+    ids = site.halo.ids
     branch_ends, dcline_ends = ([lines.start, lines.end] for lines in (grid.branches, grid.transfers))
     sources = [
         ("branch", "limit_price", ("rate_a", "rate_a"), branch_ends),
@@ -99,7 +101,8 @@ def _limits(site: Site, tables: dict[str, Columns]) -> list[dict[str, Any]]:
     ]
     limits = []
     for table, column, kinds, ends in (source for source in sources if source[0] in tables):
-        price, rows = tables[table][column], tables[table]["row"]
+        price = tables[table][column]
+        rows = tables[table]["row"]
         at = np.flatnonzero(np.abs(price) > RELEVANT)
         sides = [kinds[is_upper] for is_upper in (price[at] > 0).tolist()]
         columns = rows[at] + 1, np.abs(price[at]), *(ids[buses[at]] for buses in ends)

@@ -42,7 +42,8 @@ class Site:
 
     def warnings(self) -> list[str]:
         """On references, over all areas."""
-        buses, is_alone = self.references.buses, self.references.is_alone
+        buses = self.references.buses
+        is_alone = self.references.is_alone
         added, several = self.comm.agree(
             [len(buses) - np.count_nonzero(each) for each in (self.buses.is_reference[buses], is_alone)]
         )[0]
@@ -63,7 +64,8 @@ class Site:
         """Turning an island changes no flow, so its reference is set to the given angle exactly."""
         buses = self.references.buses
         if self.comm.size == len(buses) == 1:  # as in most series
-            drift, energy = angle_rad[buses[0]] - self.buses.angle_rad[buses[0]], np.full(len(price), price[buses[0]])
+            drift = angle_rad[buses[0]] - self.buses.angle_rad[buses[0]]
+            energy = np.full(len(price), price[buses[0]])
         else:
             drift, energy = self.at_reference(angle_rad - self.buses.angle_rad, price)
         return {

@@ -133,7 +133,8 @@ def _loops(edges: _Edges) -> Iterator[list[tuple[int, int]]]:
                     upward[child] = upward[bus][0] + 1, bus, k, sign
                     waiting.append(child)
     for chord in order[is_chord].tolist():
-        loop, tips = [(chord, 1)], [int(end[chord]), int(start[chord])]
+        loop = [(chord, 1)]
+        tips = [int(end[chord]), int(start[chord])]
         while tips[0] != tips[1]:
             side = int(upward[tips[1]][0] > upward[tips[0]][0])
             _, tips[side], k, sign = upward[tips[side]]

@@ -40,8 +40,11 @@ class Grid:
     """Its lines are the branches in service, in the order in which screening passes them."""
 
     def __init__(self, site: Site) -> None:
-        self._comm, area, base = site.comm, site.area, site.area.network.base_mva
-        own, ids = area.owned(area.network.branches), site.halo.ids
+        self._comm = site.comm
+        area = site.area
+        base = site.area.network.base_mva
+        own = area.owned(area.network.branches)
+        ids = site.halo.ids
         mine = Wires(
             own.row,
             np.full(len(own), site.comm.rank, np.intc),
@@ -53,21 +56,21 @@ class Grid:
             own.rating_mw / base,
             own.emergency_mw / base,
         )
-        lines, self._bus_ids = site.comm.pooled(mine), np.sort(site.comm.pooled(_Buses(site.buses.id)).id).astype(float)
+        lines = site.comm.pooled(mine)
+        self._bus_ids = np.sort(site.comm.pooled(_Buses(site.buses.id)).id).astype(float)
         self.buses = len(self._bus_ids)
-        start, end = self.bus(lines.start_id), self.bus(lines.end_id)
+        start = self.bus(lines.start_id)
+        end = self.bus(lines.end_id)
         stiffest = _SWITCH_STIFFNESS * _typical_susceptance(lines.susceptance)
         susceptance = lines.susceptance.clip(-stiffest, stiffest)
         self.laplacian = Laplacian(self.buses, start, end, susceptance)
         self._order = order = np.argsort(
             np.minimum(self.laplacian.position[start], self.laplacian.position[end]), kind="stable"
         )
-        self.lines, self.start, self.end, self.susceptance = (
-            lines.take(order),
-            start[order],
-            end[order],
-            susceptance[order],
-        )
+        self.lines = lines.take(order)
+        self.start = start[order]
+        self.end = end[order]
+        self.susceptance = susceptance[order]
         self.is_ours = self.lines.owner == site.comm.rank
 
     def bus(self, ids: Integers) -> Indices:
@@ -83,7 +86,8 @@ class Grid:
 
     def gathered(self, *columns: Floats) -> list[Floats]:
         """Collective. Each of these, given for the branches that a rank owns, for every line."""
-        every, (ours,) = np.zeros((len(columns), len(self.lines))), self.is_ours.nonzero()
+        every = np.zeros((len(columns), len(self.lines)))
+        (ours,) = self.is_ours.nonzero()
         every[:, ours] = np.array(columns)[:, self.lines.place[ours]]
         return list(self._comm.allreduce(every)[0])
 

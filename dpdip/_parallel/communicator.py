@@ -53,7 +53,8 @@ class Channel:
 
 class Communicator(ABC):
     def __init__(self, rank: int, size: int) -> None:
-        self.rank, self.size = rank, size
+        self.rank = rank
+        self.size = size
         self.is_root = rank == 0
         self.traffic = Traffic()
         self.known_error: BaseException | None = None  # one that the other ranks are raising too
@@ -63,7 +64,8 @@ class Communicator(ABC):
 
     def allreduce(self, sums: _Numbers = (), maxima: _Numbers = ()) -> tuple[Floats, Floats]:
         """Sums and maxima over all ranks, in one round."""
-        totals, largest = np.array(sums, dtype=float), np.array(maxima, dtype=float)
+        totals = np.array(sums, dtype=float)
+        largest = np.array(maxima, dtype=float)
         if self.size > 1:
             self.traffic.allreduces += 1
             largest[np.isnan(largest)] = np.inf  # MPI's maximum may drop a NaN on some ranks only

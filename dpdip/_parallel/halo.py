@@ -17,7 +17,10 @@ class Halo:
     """
 
     def __init__(self, comm: Communicator, ids: Integers, owner: Indices, own: int, shared: dict[int, Indices]) -> None:
-        self.comm, self.ids, self.owner, self.own = comm, ids, owner, own
+        self.comm = comm
+        self.ids = ids
+        self.owner = owner
+        self.own = own
         self.size = len(ids)
         self.neighbours = sorted(shared)
         lists = [shared[rank] for rank in self.neighbours]
@@ -73,7 +76,8 @@ class Halo:
 
     def _buffers(self, shape: tuple[int, ...]) -> tuple[Floats, Floats, Channel, Channel]:
         if shape not in self._channels:
-            shared, halo = np.empty((len(self.shared), *shape)), np.empty((self.size - self.own, *shape))
+            shared = np.empty((len(self.shared), *shape))
+            halo = np.empty((self.size - self.own, *shape))
             inward = self.comm.channel(self._by_rank(halo, self._halo_ends), self._by_rank(shared, self._shared_ends))
             self._channels[shape] = shared, halo, self.channel(shared, halo), inward
         return self._channels[shape]

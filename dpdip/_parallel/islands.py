@@ -22,15 +22,19 @@ class Islands:
     """The islands that this area has a part of. Each is known by its lowest bus number."""
 
     def __init__(self, halo: Halo, start: Indices, end: Indices) -> None:
-        self._halo, comm = halo, halo.comm
+        self._halo = halo
+        comm = halo.comm
         count, part = graph.components(halo.size, start, end)
-        lowest, self._crossing_count = graph.least_of_parts(count, part, halo.ids), 0
+        lowest = graph.least_of_parts(count, part, halo.ids)
+        self._crossing_count = 0
         if comm.size == count == 1:
-            self.names, self.of_bus = lowest, part
+            self.names = lowest
+            self.of_bus = part
             return
 
         # The lowest number spreads across ties, one area per round, until nothing changes.
-        seen, outer = np.empty(halo.size), part[halo.own :]
+        seen = np.empty(halo.size)
+        outer = part[halo.own :]
         changed = comm.size > 1
         while changed:
             before = lowest.copy()

@@ -22,7 +22,9 @@ from dpdip._parallel.communicator import Communicator
 _TIMEOUT, _DEFAULT_SECONDS = "DPDIP_LINK_TIMEOUT", 20  # MPICH's own connections fail after about 28
 _CONNECT_SECONDS = 3.0
 _LAUNCHERS_TURN = 2.0  # seconds; most end the job themselves when a rank dies, and say so
-_LOOPBACK, _KEY_BYTES, _GOODBYE = "127.0.0.1", 16, b"."
+_LOOPBACK = "127.0.0.1"
+_KEY_BYTES = 16
+_GOODBYE = b"."
 
 #: Is given the message, and whether this rank is the one to tell the user.
 OnLoss = Callable[[str, bool], None]
@@ -32,10 +34,13 @@ class Lifelines:
     """Making them is collective. `on_loss` is called in a thread of its own."""
 
     def __init__(self, comm: Communicator, on_loss: OnLoss) -> None:
-        self._rank, self._on_loss, self.warnings = comm.rank, on_loss, list[str]()
+        self._rank = comm.rank
+        self._on_loss = on_loss
+        self.warnings = list[str]()
         with comm.together():
             seconds = _patience()
-        host, sides = socket.gethostname(), [rank for rank in (comm.rank - 1, comm.rank + 1) if 0 <= rank < comm.size]
+        host = socket.gethostname()
+        sides = [rank for rank in (comm.rank - 1, comm.rank + 1) if 0 <= rank < comm.size]
         self._seconds, roots_host = comm.broadcast((seconds, host))
         if not self._seconds:
             return
@@ -94,7 +99,8 @@ def _patience() -> int:
 def _connect(comm: Communicator, hosts: dict[int, str]) -> dict[int, socket.socket]:
     """To the rank before, and from the rank after. One that a firewall prevents is left out."""
     before, after = ([rank] if rank in hosts else [] for rank in (comm.rank - 1, comm.rank + 1))
-    lines, key = {}, os.urandom(_KEY_BYTES)
+    lines = {}
+    key = os.urandom(_KEY_BYTES)
     with socket.socket() as server:
         with suppress(OSError):
             server.bind((_LOOPBACK if hosts.get(comm.rank + 1, _LOOPBACK) == _LOOPBACK else "", 0))

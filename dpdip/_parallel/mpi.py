@@ -98,13 +98,15 @@ class MpiCommunicator(Communicator):
         if self.is_root:
             self._unfinished += [self._comm.isend(None, rank, _EXPLAINED) for rank in range(1, self.size)]
         # MPICH's launcher complains of a rank on another host that is still at work when the job ends.
-        meeting, deadline = MPI.COMM_WORLD.Ibarrier(), time.monotonic() + _MEETING_SECONDS
+        meeting = MPI.COMM_WORLD.Ibarrier()
+        deadline = time.monotonic() + _MEETING_SECONDS
         while not meeting.Test() and time.monotonic() < deadline:
             time.sleep(0.01)
         _end_job(status)
 
     def _wait(self, done: Callable[[Any], Any], pending: Any) -> Any:
-        polls, since = 0, 0.0
+        polls = 0
+        since = 0.0
         try:
             while not (outcome := done(pending)):
                 os.sched_yield()
@@ -127,7 +129,8 @@ class MpiCommunicator(Communicator):
     def _connect(self, sends: Buffers, receives: Buffers) -> Callable[[], None]:
         requests = [self._comm.Recv_init(buffer, rank, _VECTOR) for rank, buffer in receives.items()]
         requests += [self._comm.Send_init(buffer, rank, _VECTOR) for rank, buffer in sends.items()]
-        start, test = MPI.Prequest.Startall, MPI.Request.Testall
+        start = MPI.Prequest.Startall
+        test = MPI.Request.Testall
 
         def transfer() -> None:
             start(requests)

@@ -16,7 +16,8 @@ from dpdip._grid.partition import Partition
 from dpdip._kernels import graph
 from dpdip._readers.text import read_text
 
-FORMAT, FORMAT_VERSION = "dpdip area", 1
+FORMAT = "dpdip area"
+FORMAT_VERSION = 1
 _WIDTHS = {"bus": Bus.LAM_P, "gen": Gen.PC1, "branch": Branch.PF, "dcline": DcLine.MU_PMIN}  # no results
 _STATUS = {"branch": Branch.BR_STATUS, "dcline": DcLine.BR_STATUS}
 
@@ -42,7 +43,8 @@ def is_area_file(path: Path) -> bool:
 
 def area_texts(case: Case, partition: Partition) -> Iterator[str]:
     """The text of each area's file, in rank order."""
-    ids, tables = case.tables["bus"][:, Bus.BUS_I].copy(), dict(case.tables)
+    ids = case.tables["bus"][:, Bus.BUS_I].copy()
+    tables = dict(case.tables)
     is_isolated = case.tables["bus"][:, Bus.BUS_TYPE] == ISOLATED
     label = np.where(np.isin(partition.label_by_row, partition.labels), partition.label_by_row, partition.labels[0])
     ends = {name: [graph.Lookup(ids).find(tables[name][:, k]) for k in range(2)] for name in _STATUS}
@@ -102,16 +104,19 @@ def _area_file(fields: Any, source: str, rank: int) -> AreaFile:
         raise CaseError("it was not written by --split")
     if fields["format_version"] != FORMAT_VERSION:
         raise CaseError(f"its format version is {fields['format_version']}, and this dpdip reads {FORMAT_VERSION}")
-    labels, area = [int(label) for label in fields["areas"]], fields["area"]
+    labels = [int(label) for label in fields["areas"]]
+    area = fields["area"]
     if labels[rank : rank + 1] != [area] or labels != sorted(set(labels)):
         raise CaseError(f"it holds area {area}, which is not number {rank + 1} of the areas {labels}")
 
-    rows, tables = {}, {}
+    rows = {}
+    tables = {}
     for name, (_, width) in TABLES.items():
         table = _table(name, fields[name]["rows"], width + 1)
         if not (table[:, 0] >= 1).all() or (np.diff(table[:, 0]) < 1).any() or (table[:, 0] >= 2**31).any():
             raise CaseError(f"in {name}, ROW must start at 1 or more and rise")
-        rows[name], tables[name] = table[:, 0].astype(np.int64) - 1, table[:, 1:]
+        rows[name] = table[:, 0].astype(np.int64) - 1
+        tables[name] = table[:, 1:]
     if len(tables["dclinecost"]):  # the lines that start in other areas have their costs there
         costs = np.zeros((len(tables["dcline"]), tables["dclinecost"].shape[1]))
         costs[:, Cost.MODEL] = POLYNOMIAL
@@ -122,7 +127,8 @@ def _area_file(fields: Any, source: str, rank: int) -> AreaFile:
     if not np.isin(far[:, 1], [label for label in labels if label != area]).all():
         raise CaseError("far_ends names an area that is not one of the others")
     bare = np.zeros((len(far), tables["bus"].shape[1]))
-    bare[:, Bus.BUS_I], bare[:, Bus.BUS_TYPE] = far[:, 0], PQ
+    bare[:, Bus.BUS_I] = far[:, 0]
+    bare[:, Bus.BUS_TYPE] = PQ
     bus_labels = np.concatenate([np.full(len(tables["bus"]), float(area)), far[:, 1]])
     tables["bus"] = np.vstack([tables["bus"], bare])
     about = {"baseMVA": fields["baseMVA"], "version": "2", LIVE_DCLINES: fields.get(LIVE_DCLINES, 0)}

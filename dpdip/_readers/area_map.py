@@ -18,10 +18,12 @@ _FIELDS = {
 
 def read_area_map(source: TableSource, case: Case, network: Network, warnings: list[str]) -> Floats:
     """The area of each row of the bus table; NaN for an isolated bus that the file leaves out."""
-    buses, labels = Names(case, "bus"), np.full(len(case.tables["bus"]), np.nan)
+    buses = Names(case, "bus")
+    labels = np.full(len(case.tables["bus"]), np.nan)
     for record in read_records(source, "areas", _FIELDS, warnings, headless=True):
         with record.located():
-            row, area = buses.row(record, "bus", warnings), record.whole_number("area")
+            row = buses.row(record, "bus", warnings)
+            area = record.whole_number("area")
             if labels[row] != area and not np.isnan(labels[row]):
                 raise CaseError(
                     f"bus {record.cells['bus']} is put in area {area}, but already in area {labels[row]:.0f}"

@@ -57,7 +57,8 @@ class _Vocabulary(Vocabulary):
     row_words = dict.fromkeys(["gen", "generator", "genname", "generatorname", "genuid", "unit", "unitname"], "")
 
     def __init__(self, case: Case) -> None:
-        self._gen, self._names = case.tables["gen"], Names(case, "gen")
+        self._gen = case.tables["gen"]
+        self._names = Names(case, "gen")
 
     def column(self, cell: str) -> Column | None:
         for text, unit in [(cell, None), *splits(cell.removeprefix("'"))]:
@@ -110,5 +111,6 @@ class _OnOrOff(_Vocabulary):
     def check(self, columns: list[Column], values: Floats) -> None:
         is_whole = np.minimum(np.abs(values), np.abs(values - 1)) <= _ROUNDING
         if len(wrong := np.argwhere(~is_whole)):
-            number, value = columns[wrong[0, -1]].number, values[tuple(wrong[0])]
+            number = columns[wrong[0, -1]].number
+            value = values[tuple(wrong[0])]
             raise CaseError(f"generator {number} has a commitment of {value:g}, and must have 1 for on or 0 for off")

@@ -89,7 +89,8 @@ def _from_list(items: list[Any], case: Case, warnings: list[str]) -> list[_Eleme
 
 
 def _listed(item: Any, case: Case, names: dict[str, Names], warnings: list[str]) -> tuple[str, int]:
-    text, rows = str(item), len(case.tables["branch"])
+    text = str(item)
+    rows = len(case.tables["branch"])
     found = [(table, row) for table in names for row in names[table].rows(text)]
     if text.isdecimal() and not case.goes_by_names:
         if not 1 <= int(text) <= rows:
@@ -105,9 +106,12 @@ def _listed(item: Any, case: Case, names: dict[str, Names], warnings: list[str])
 def _from_table(source: Any, case: Case, warnings: list[str]) -> list[_Element]:
     """Without labels, each row is a contingency. It goes by its number, or by its elements if those go by names."""
     names = {table: Names(case, table) for table in ("bus", "branch", "gen")}
-    elements, parallel = list[_Element](), cache(lambda: _parallel_branches(case))
+    elements = list[_Element]()
+    parallel = cache(lambda: _parallel_branches(case))
     circuits = case.identifiers("branch")
-    unlabelled, has_labels, labels = "", False, _Labels(warnings)
+    unlabelled = ""
+    has_labels = False
+    labels = _Labels(warnings)
     for number, record in enumerate(read_records(source, "contingencies", _FIELDS, warnings), 1):
         with record.located():
             record = _with_element_sorted(record, names)
@@ -164,7 +168,8 @@ def _with_element_sorted(record: Record, names: dict[str, Names]) -> Record:
     cells = dict(record.cells)
     if heading(action := cells.pop("action", "open")) not in _OUTAGE_ACTIONS:
         raise CaseError(f"its action is {action[:40]!r}, and only one that takes an element out is modelled")
-    kind, element = cells.pop("type", ""), cells.pop("element", "")
+    kind = cells.pop("type", "")
+    element = cells.pop("element", "")
     tables = [table for table, words in _TYPES.items() if not kind or re.fullmatch(words, heading(kind))]
     if not tables:
         raise CaseError(f"its type is {kind[:40]!r}, and only branches and generators can go out")

@@ -29,7 +29,8 @@ _MOST_PLAUSIBLE = 5.0  # t/MWh; lignite has a quarter of that
 def read_emissions(source: TableSource, case: Case, is_priced: bool, warnings: list[str]) -> Floats:
     """By generator. A generator's own row goes before its fuel's, and one that has neither emits nothing."""
     name = source_name(source, "emissions")
-    names, fuels = Names(case, "gen"), Fuels(case)
+    names = Names(case, "gen")
+    fuels = Fuels(case)
     own, of_fuel = np.full((2, len(case.tables["gen"])), np.nan)
     title = ""
     unmatched = []
@@ -40,9 +41,13 @@ def read_emissions(source: TableSource, case: Case, is_priced: bool, warnings: l
             if not abs(rate) <= _MOST_PLAUSIBLE:
                 raise CaseError(f"{rate:g} t/MWh is no plant's: if that is in kg or lb, say so in the heading")
             if "gen" in record.cells:
-                rates, rows, what = own, [names.row(record, "gen", warnings)], record.cells["gen"]
+                rates = own
+                rows = [names.row(record, "gen", warnings)]
+                what = record.cells["gen"]
             elif "fuel" in record.cells:
-                rates, rows, what = of_fuel, fuels.rows(record.cells["fuel"]), record.cells["fuel"]
+                rates = of_fuel
+                rows = fuels.rows(record.cells["fuel"])
+                what = record.cells["fuel"]
                 if not rows:
                     unmatched.append(f"{record.where}: {fuels.lacking(what)}")
             else:

@@ -74,9 +74,12 @@ def _in_users_words(message: str) -> str:
 def _add_stars(fields: dict[str, Any], transformers: list[dict[str, Any]]) -> None:
     """A three-winding transformer is a new bus, and a branch from each winding to it."""
     bus = fields["bus"]
-    row_of, stars, branches = {number: row for row, number in enumerate(bus[:, Bus.BUS_I])}, [], []
+    row_of = {number: row for row, number in enumerate(bus[:, Bus.BUS_I])}
+    stars = []
+    branches = []
     for number, transformer in enumerate(transformers, int(bus[:, Bus.BUS_I].max()) + 1):
-        windings, pairs = transformer["windings"], np.array([[z["r"], z["x"]] for z in transformer["z"]])
+        windings = transformer["windings"]
+        pairs = np.array([[z["r"], z["x"]] for z in transformer["z"]])
         states = transformer["extras"].get("winding_in_service", [True] * 3)
         live = [
             transformer["in_service"] and state and bus[row_of[winding["bus"]], Bus.BUS_TYPE] != ISOLATED

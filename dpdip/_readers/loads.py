@@ -50,7 +50,9 @@ class LoadSource:
     """
 
     def __init__(self, loads: Loads, case: Case | None, by: str | None, hours: float | None) -> None:
-        self.name, self._loads, self._hours = source_name(loads, "loads"), loads, hours
+        self.name = source_name(loads, "loads")
+        self._loads = loads
+        self._hours = hours
         self._vocabulary = _Vocabulary(case, by)
         self.table: Series | None = None
         self.rows: list[LoadRow] = []  # of pairs that have been read
@@ -58,7 +60,8 @@ class LoadSource:
         self.warnings: list[str] = []
         if is_table(loads):
             self.table = read_series(loads, "loads", self._vocabulary, hours)
-            self.labels, doubts = self.table.labels, self._vocabulary.doubts(self.table)
+            self.labels = self.table.labels
+            doubts = self._vocabulary.doubts(self.table)
             self.warnings = self.table.warnings + [f"{self.name}: {doubt}" for doubt in doubts]
         elif not isinstance(loads, Iterable):
             raise CaseError("loads: expected a file, a DataFrame, a mapping, or (label, load) pairs")
@@ -87,7 +90,9 @@ class LoadSource:
 
     def pairs(self) -> Iterator[LoadRow]:
         keys: list[Any] | None = None
-        columns, factors, scale = list[Column](), np.ones(0), [Column("scale")]
+        columns = list[Column]()
+        factors = np.ones(0)
+        scale = [Column("scale")]
         pairs: Any = self._loads.items() if isinstance(self._loads, Mapping) else self._loads
         for pair in pairs:
             if isinstance(pair, tuple) and len(pair) == 2 and isinstance(pair[1], float) and 0 <= pair[1] < math.inf:
@@ -104,7 +109,8 @@ class LoadSource:
                     ) from None
                 with located(f"scenario {label}"):
                     if named is not None and named != keys:
-                        keys, (columns, factors) = named, self._vocabulary.of_keys(named)
+                        keys = named
+                        (columns, factors) = self._vocabulary.of_keys(named)
                     row = LoadRow(str(label), *((scale, values) if named is None else (columns, values * factors)))
                     self._vocabulary.check(row.columns, values[None, :])
             yield row
@@ -116,7 +122,8 @@ class _Vocabulary(Vocabulary):
     row_words |= {"buses": "bus", "node": "bus", "area": "area", "zone": "zone"}
 
     def __init__(self, case: Case | None, by: str | None) -> None:
-        self._case, self._by = case, by
+        self._case = case
+        self._by = by
         self._names = Names(case, "bus")
         self._loads: dict[str, dict[float, float]] = {}  # by kind and number
 
@@ -137,7 +144,8 @@ class _Vocabulary(Vocabulary):
         return None
 
     def _reading(self, text: str, unit: Unit | None, may_be_name: bool) -> Column | None:
-        rows, word = self._names.rows(text) if may_be_name else [], heading(text)
+        rows = self._names.rows(text) if may_be_name else []
+        word = heading(text)
         if match := _NUMBERED.fullmatch(text):
             kind = (match[1] or "number").lower().replace("node", "bus")
             is_name = rows and (kind == "bus" or not text[0].isdigit())
@@ -234,7 +242,8 @@ class _Vocabulary(Vocabulary):
 
     def doubts(self, table: Series) -> list[str]:
         """On values that look more like another kind's, or another unit's."""
-        column, most = table.columns[0], table.values.max()
+        column = table.columns[0]
+        most = table.values.max()
         if column.kind == "scale":
             if column.unit and column.unit.factor < 1 and 0 < most <= 0.02:
                 return [f"its percentages are at most {100 * most:g}%; if they are factors, head them 'scale'"]
@@ -245,7 +254,8 @@ class _Vocabulary(Vocabulary):
             return [f"its totals are at most {most:g} MW; if they are factors, head them 'scale'"]
         if any(each.unit for each in table.columns):
             return []
-        peak, usual = table.values.max(axis=0).sum(), sum(map(self.typical, table.columns))
+        peak = table.values.max(axis=0).sum()
+        usual = sum(map(self.typical, table.columns))
         whole = self.typical(Column("total"))
         if peak > _IMPLAUSIBLE * whole > 0 or 0 < peak < usual / _IMPLAUSIBLE:
             return [f"its loads peak at {peak:g} MW, beside {usual:g} in the case; give their unit in the header"]

@@ -41,10 +41,12 @@ def read_mat(path: Path) -> dict[str, Any]:
 
 def _check_unpacked(file: BinaryIO) -> None:
     """After a header of 128 bytes, each variable has its type, its length and its bytes. Unpack, but keep nothing."""
-    order, size = {b"IM": "<", b"MI": ">"}.get(file.read(128)[126:]), 0
+    order = {b"IM": "<", b"MI": ">"}.get(file.read(128)[126:])
+    size = 0
     while order and len(tag := file.read(8)) == 8:
         kind, length = struct.unpack(f"{order}II", tag)
-        end, unpacker = file.tell() + length, zlib.decompressobj()
+        end = file.tell() + length
+        unpacker = zlib.decompressobj()
         size += length * (kind != _COMPRESSED)
         while (
             kind == _COMPRESSED and size <= MAX_UNPACKED_BYTES and (chunk := file.read(min(end - file.tell(), 2**14)))

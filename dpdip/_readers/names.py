@@ -18,7 +18,8 @@ class Names:
     """An exact name goes first. Failing that, case and spacing do not count."""
 
     def __init__(self, case: Case | None, table: str) -> None:
-        self._case, self._table = case, table
+        self._case = case
+        self._table = table
         self.come_first = bool(case and case.goes_by_names)  # even where they are digits
         self._has_warned = False
 
@@ -47,7 +48,8 @@ class Names:
 
     def row(self, record: Record, field: str, warnings: list[str]) -> int:
         """The element that a record gives."""
-        cell, table = record.cells.get(field, ""), self._table
+        cell = record.cells.get(field, "")
+        table = self._table
         if cell and (not is_number(cell) or (self.come_first and cell in self)):
             return self._only_row(cell)
         number = record.whole_number(field)
@@ -62,7 +64,8 @@ class Names:
 
     def namesake(self, number: int) -> str:
         """Says so, if a number that is read as such is also the name of another element."""
-        named, what = self.rows(str(number)), "bus" if self._table == "bus" else f"{self._table} row"
+        named = self.rows(str(number))
+        what = "bus" if self._table == "bus" else f"{self._table} row"
         if not named or self._by_number.get(number) in named:
             return ""
         return (

@@ -156,7 +156,8 @@ class _Dates:
         both = {day_first: [instant(cell, day_first) for cell in cells] for day_first in (True, False)}
         if both[True] == both[False] or both[True].count(None) != both[False].count(None):
             return both[True].count(None) <= both[False].count(None)
-        first, last = self._clock.min(), self._clock.max() + np.timedelta64(1, "D")
+        first = self._clock.min()
+        last = self._clock.max() + np.timedelta64(1, "D")
         within = {
             day_first: sum(bool(first <= np.datetime64(time.replace(tzinfo=None)) <= last) for time in times if time)
             for day_first, times in both.items()

@@ -140,18 +140,21 @@ def _by_instant(
     lead: Labels, day_first: bool | None, rows: Sequence[int], table: Labels, step: timedelta, warnings: list[str]
 ) -> tuple[Sequence[int], timedelta]:
     """The table's row for each of the lead's `rows`, and its own step."""
-    ours, theirs = _stamps(lead), _stamps(table)
+    ours = _stamps(lead)
+    theirs = _stamps(table)
     if ours.zone and theirs.zone and ours.zone != theirs.zone:
         raise CaseError(f"{lead.source} is in {ours.zone} and {table.source} in {theirs.zone}: give both one zone")
     if ours.readings[day_first] == theirs.readings.get(day_first):
         return rows, step
     attempts = []
     for key in sorted(theirs.readings, key=lambda key: key != day_first):
-        wanted, given = ours.readings[day_first], theirs.readings[key]
+        wanted = ours.readings[day_first]
+        given = theirs.readings[key]
         if is_mixed := (wanted[0].tzinfo is None) != (given[0].tzinfo is None):
             is_utc = "UTC" in (ours.zone, theirs.zone)
             wanted, given = ([_on_the_clock(time, is_utc) for time in times] for times in (wanted, given))
-        place, keys = {each: row for row, each in enumerate(occurrences(given))}, occurrences(wanted)
+        place = {each: row for row, each in enumerate(occurrences(given))}
+        keys = occurrences(wanted)
         if (own := _step(theirs, given)) > step:
             keys = _steps_that_hold(keys, given, own)
         found = [place.get(keys[row], place.get((keys[row][0], 0), -1)) for row in rows]
@@ -166,7 +169,8 @@ def _by_instant(
         )
         return rows, step
     if missing:
-        label, more = lead.texts[rows[found.index(-1)]], f", nor for {missing - 1:,} more" * (missing > 1)
+        label = lead.texts[rows[found.index(-1)]]
+        more = f", nor for {missing - 1:,} more" * (missing > 1)
         raise CaseError(
             f"{table.source} has no row for scenario {label[:40]!r} of {lead.source}{more}: "
             f"it runs from {shown(min(given))} to {shown(max(given))}"

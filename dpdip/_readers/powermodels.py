@@ -40,11 +40,15 @@ def _limit_as_in_matpower(name: str, line: dict[str, Any]) -> None:
 
     powerio takes the limits on p_from for MATPOWER's PMIN and PMAX. But a negative one of those is on what arrives.
     """
-    gain, fixed_loss = 1 - line["loss1"], line["loss0"]
-    least, most = -inf, inf
+    gain = 1 - line["loss1"]
+    fixed_loss = line["loss0"]
+    least = -inf
+    most = inf
     if gain > 0:
-        least, most = (fixed_loss - line["pmaxt"]) / gain, (fixed_loss - line["pmint"]) / gain
-    least, most = max(least, line["pminf"]), min(most, line["pmaxf"])
+        least = (fixed_loss - line["pmaxt"]) / gain
+        most = (fixed_loss - line["pmint"]) / gain
+    least = max(least, line["pminf"])
+    most = min(most, line["pmaxf"])
     if least > most + 1e-9 * abs(most) and line.get("br_status", 1):
         raise CaseError(f"DC line {name[:40]}: no flow is within the limits of both its ends")
     for key, matpowers_key, limit in (("pminf", "mp_pmin", min(least, most)), ("pmaxf", "mp_pmax", most)):

@@ -22,7 +22,9 @@ from dpdip._readers.tables.units import Quantity
 # "MW/h" without its stroke is written like an energy. A power alone is for an hour, and so is a share.
 _RATES = Quantity.RATE, Quantity.SHARE_RATE, Quantity.ENERGY, Quantity.POWER, Quantity.SHARE, Quantity.PER_UNIT
 _SHARES = Quantity.SHARE_RATE, Quantity.SHARE, Quantity.PER_UNIT
-_UP, _DOWN, _BOTH = "up_mw_per_h", "down_mw_per_h", "ramp_mw_per_h"
+_UP = "up_mw_per_h"
+_DOWN = "down_mw_per_h"
+_BOTH = "ramp_mw_per_h"
 _FIELDS = {
     "gen": Field(GEN_WORDS, is_required=True, takes_names=True),
     _UP: Field("(gen|max)?(ramp(ing)?(rate|limit)?)?up(ramp)?(rate|limit)?", _RATES),
@@ -78,7 +80,8 @@ def _from_case(case: Case, changes: list[Floats | None], warnings: list[str]) ->
 
 def _doubts_on_ramp_30(gen: Floats) -> list[str]:
     """MATPOWER means it as MW in 30 minutes. Some cases, RTS-GMLC among them, fill it with MW a minute."""
-    ramp_30, pmax = gen[:, Gen.RAMP_30], gen[:, Gen.PMAX]
+    ramp_30 = gen[:, Gen.RAMP_30]
+    pmax = gen[:, Gen.PMAX]
     can_bind = (ramp_30 > 0) & (2 * ramp_30 < pmax)
     if can_bind.any() and np.mean((ramp_30 == gen[:, Gen.RAMP_AGC])[can_bind]) > 0.5:
         sign = "equals its RAMP_AGC"
@@ -99,11 +102,13 @@ def _are_slow(mw_per_h: Floats, pmax: Floats) -> bool:
 
 def _from_table(source: Any, case: Case, hours: float, warnings: list[str]) -> Floats:
     """Up and down, in MW/h."""
-    names, name = Names(case, "gen"), source_name(source, "ramps")
+    names = Names(case, "gen")
+    name = source_name(source, "ramps")
     size = np.abs(case.tables["gen"][:, Gen.PMAX])
     rates = np.full((2, len(size)), np.inf)
     has_unit = np.ones(rates.shape, bool)
-    seen, title = set[int](), ""
+    seen = set[int]()
+    title = ""
     for record in read_records(source, "ramps", _FIELDS, warnings):
         with located(name):
             fields = _rate_fields(record)

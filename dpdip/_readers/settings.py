@@ -28,7 +28,8 @@ class Setting:
     def apply(self, at: int, columns: dict[str, Floats]) -> None:
         for name, value in self.values.items():
             columns[name][at] = value
-        low, high = columns["min_mw"][at], columns["max_mw"][at]
+        low = columns["min_mw"][at]
+        high = columns["max_mw"][at]
         if not low < high:
             raise CaseError(f"{self.where}: min_mw ({low:g}) must be below max_mw ({high:g})")
 

@@ -43,7 +43,8 @@ class StorageUnit(NamedTuple):
 
 
 def read_units(source: TableSource, case: Case, warnings: list[str]) -> list[StorageUnit]:
-    reader, name = _Reader(case, warnings), source_name(source, "storage")
+    reader = _Reader(case, warnings)
+    name = source_name(source, "storage")
     units = []
     for record in read_records(source, "storage", _FIELDS, warnings):
         if not (record.heading("energy_mwh") or record.heading("duration_h")):
@@ -67,7 +68,8 @@ def _ends_with_its_sum(units: list[StorageUnit]) -> bool:
 
 class _Reader:
     def __init__(self, case: Case, warnings: list[str]) -> None:
-        self._case, self._warnings = case, warnings
+        self._case = case
+        self._warnings = warnings
         self._buses = Names(case, "bus")
         self._all_pmax = case.tables["gen"][:, Gen.PMAX].clip(min=0).sum()
         self.doubts: dict[str, None] = {}  # each once, in order
@@ -76,7 +78,8 @@ class _Reader:
         self.doubts[f"its column {record.heading(field)[:40]!r} {text}"] = None
 
     def unit(self, record: Record) -> StorageUnit:
-        bus, buses = self._buses.row(record, "bus", self._warnings), self._case.tables["bus"]
+        bus = self._buses.row(record, "bus", self._warnings)
+        buses = self._case.tables["bus"]
         if buses[bus, Bus.BUS_TYPE] == ISOLATED:
             raise CaseError(f"bus {buses[bus, Bus.BUS_I]:.0f} is isolated (type 4)")
         power = _size("power_mw", record.number("power_mw"))

@@ -1,6 +1,5 @@
 """The one place where files become text, whatever saved them."""
 
-import codecs
 import os
 import stat
 import zlib
@@ -15,19 +14,8 @@ from dpdip._errors import CaseError
 
 MAX_FILE_BYTES = 2**30  # the largest public case has about 2**25
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-
-# Bytes that are not UTF-8 are taken as Windows-1252. Only names and labels can hold them.
-codecs.register_error(
-    "dpdip.legacy",
-    lambda error: (error.object[error.start : error.end].decode("cp1252", "replace"), error.end),  # type: ignore[union-attr]
-)
-
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be", "cp1252"]
+_SAMPLE_BYTES = 2**26
 
 _outputs: ContextVar[Mapping[str, str]] = ContextVar("outputs", default=MappingProxyType({}))
 
@@ -74,23 +62,18 @@ def open_bytes(path: Path, limit: float = MAX_FILE_BYTES, is_gzip: bool = False)
 @contextmanager
 def open_text(path: Path, limit: float = MAX_FILE_BYTES, is_gzip: bool = False) -> Iterator[TextIOWrapper]:
     """Open a file in its own encoding, with every kind of line end read as a newline."""
+    from charset_normalizer import from_bytes
+
     with open_bytes(path, limit, is_gzip) as file:
-        encoding = _encoding(file.peek(4096)[:4096])
-        yield TextIOWrapper(file, encoding, "dpdip.legacy" if encoding == "utf-8-sig" else "replace")
+        match = from_bytes(
+            file.read(_SAMPLE_BYTES), threshold=1, cp_isolation=_ENCODINGS, preemptive_behaviour=False
+        ).best()
+        if match is None:
+            raise CaseError("it is not text in UTF-8, UTF-16, UTF-32 or Windows-1252")
+        file.seek(0)
+        yield TextIOWrapper(file, "utf_8_sig" if match.encoding == "utf_8" else match.encoding, "replace")
 
 
 def read_text(path: Path) -> str:
     with open_text(path) as file:
         return file.read()
-
-
-def _encoding(head: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows in the zero half of each ASCII character.
-    if head[1::2].count(0) > len(head) / 4:
-        return "utf-16-le"
-    if head[0::2].count(0) > len(head) / 4:
-        return "utf-16-be"
-    return "utf-8-sig"

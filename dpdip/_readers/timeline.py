@@ -44,7 +44,8 @@ class Span:
         """Those that lie in the span."""
         if not self.flag:
             return range(len(times))
-        first, last = min(times), max(times)
+        first = min(times)
+        last = max(times)
         extent = f"{source} runs from {shown(first)} to {shown(last)}"
         if not (rows := [row for row, time in enumerate(times) if time in self]):
             raise CaseError(f"{self.flag} leaves no scenario: {extent}")
@@ -65,7 +66,8 @@ def occurrences(times: Sequence[datetime]) -> list[tuple[datetime, int]]:
     """Each instant with the number of times that it has come before, which tells a repeated hour from its twin."""
     if len(set(times)) == len(times):
         return [(time, 0) for time in times]
-    seen, keys = Counter[datetime](), []
+    seen = Counter[datetime]()
+    keys = []
     direction = -1 if times[-1] < times[0] else 1
     for time in times[::direction]:
         keys.append((time, seen[time]))
@@ -120,7 +122,8 @@ def refuse_two_steps(times: Sequence[datetime], step: timedelta, source: str) ->
 
 
 def gap_warnings(times: Sequence[datetime], step: timedelta, is_dated: bool) -> list[str]:
-    odd, warnings = irregularities(times, step), []
+    odd = irregularities(times, step)
+    warnings = []
     for pairs, what in [
         ([pair for pair in odd if pair[1] - pair[0] > step], "there is a gap"),
         ([pair for pair in odd if pair[1] - pair[0] < step], "the step is shorter"),

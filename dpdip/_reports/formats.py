@@ -20,7 +20,8 @@ _ORDER = (
     *("iterations", "inner_iterations", "seconds", "traffic", "warnings", "diagnosis", "area", "interchange"),
     *(*TABLE_NAMES, "security", "history", "time", *MARKET_TABLES),
 )
-JSON_JOINT, JSON_END = 2, b"\n]}\n"
+JSON_JOINT = 2
+JSON_END = b"\n]}\n"
 
 
 def json_bytes(result: Result, totals_only: bool, tables: Sequence[str] | None = None) -> bytes:
@@ -63,7 +64,8 @@ class Tables:
         self._ratings: dict[str, bytes] = {}  # for which that was made
 
     def columns(self, name: str, result: Result) -> Columns:
-        table, begun = table_columns(result, name), self.begun.get(name)
+        table = table_columns(result, name)
+        begun = self.begun.get(name)
         return table if begun is None else {key: column for key, column in table.items() if key in begun}
 
     def time(self, name: str, result: Result) -> datetime | None:
@@ -73,14 +75,17 @@ class Tables:
         return b'{"format_version": %d, "scenarios": [\n' % FORMAT_VERSION, b",\n" + json_bytes(result, self._is_split)
 
     def csv(self, name: str, result: Result) -> tuple[bytes, bytes]:
-        table, time = self.columns(name, result), self.time(name, result)
-        labels, times = [] if result.label is None else [_as_text(result.label)], [time.isoformat()] if time else []
+        table = self.columns(name, result)
+        time = self.time(name, result)
+        labels = [] if result.label is None else [_as_text(result.label)]
+        times = [time.isoformat()] if time else []
         header = ["label"] * len(labels) + list(table) + ["time"] * len(times)
         if name not in (*TABLE_NAMES, "storage"):
             rows = zip(*map(_cells, table.values()), strict=True)
             return _lines([header]), _lines([*labels, *row, *times] for row in rows)
 
-        late, rating = late_columns(table), table["rating_mw"].tobytes() if "rating_mw" in table else b""
+        late = late_columns(table)
+        rating = table["rating_mw"].tobytes() if "rating_mw" in table else b""
         numbers = [column for key, column in table.items() if column.dtype == float and key not in late]
         if name not in self._fixed or rating != self._ratings.get(name):
             whole = [column for key, column in table.items() if column.dtype.kind == "i" and key not in late]
@@ -90,7 +95,8 @@ class Tables:
             self._fixed[name] = _lines([header]), _dumps(np.column_stack(whole)), b"".join(tails), ends
             self._ratings[name] = rating
         head, keys, tails_text, ends = self._fixed[name]
-        label, ending = _lines([[*labels, ""]])[:-1] if labels else b"", ",".join(["", *times]).encode() + b"\n"
+        label = _lines([[*labels, ""]])[:-1] if labels else b""
+        ending = ",".join(["", *times]).encode() + b"\n"
         return head, scan.csv_rows(len(ends), label, keys, _dumps(np.column_stack(numbers)), tails_text, ends, ending)
 
 

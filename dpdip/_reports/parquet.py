@@ -19,9 +19,7 @@ def parquet_bytes(tables: list[Columns], labels: list[str] | None = None, times:
         columns[name] = pyarrow.array(values, pyarrow.string() if values.dtype == object else None, from_pandas=True)
     if times:
         columns["time"] = pyarrow.array(times, pyarrow.timestamp("us", "UTC" if times[0].tzinfo else None)).take(which)
-    sink, repeating = (
-        pyarrow.BufferOutputStream(),
-        [name for name in columns if columns[name].type != pyarrow.float64()],
-    )
+    sink = pyarrow.BufferOutputStream()
+    repeating = [name for name in columns if columns[name].type != pyarrow.float64()]
     pyarrow.parquet.write_table(pyarrow.table(columns), sink, use_dictionary=repeating)
     return sink.getvalue().to_pybytes()

@@ -15,7 +15,8 @@ class PeriodEncoder:
     """A schedule's JSON: what opens the file, and each period's own part, with the `wanted` tables."""
 
     def __init__(self, wanted: Sequence[str] | None) -> None:
-        self._unwanted, self._head = set() if wanted is None else set(ALL_TABLES) - set(wanted), b""
+        self._unwanted = set() if wanted is None else set(ALL_TABLES) - set(wanted)
+        self._head = b""
 
     def head(self, schedule: Schedule | None) -> bytes:
         return b"{" + json_fields(schedule, ["format_version", *self._whole(schedule)]) + b',\n "periods": [\n'
@@ -36,7 +37,8 @@ class WindowEncoder(PeriodEncoder):
 
     def __init__(self, wanted: Sequence[str] | None, schedule: Callable[[], Schedule]) -> None:
         super().__init__(wanted)
-        self._schedule, self._head = schedule, b'{"format_version": %d, "periods": [\n' % FORMAT_VERSION
+        self._schedule = schedule
+        self._head = b'{"format_version": %d, "periods": [\n' % FORMAT_VERSION
 
     def ending(self, is_begun: bool) -> bytes:
         schedule = self._schedule()

@@ -17,7 +17,8 @@ from dpdip._results.tables import Layout
 
 class Files(Writer):
     def __init__(self, layout: Layout) -> None:
-        self._layout, self._tables = layout, formats.Tables(layout)
+        self._layout = layout
+        self._tables = formats.Tables(layout)
         self._makers: dict[Path, Callable[[Result], bytes | None]] = {}
         self._stale: list[Path] = []
         self._staging = Staging()

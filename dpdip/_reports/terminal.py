@@ -37,7 +37,9 @@ class Terminal(Listener):
     """With no `stream` it prints only warnings."""
 
     def __init__(self, stream: TextIO | None, ranks: int) -> None:
-        self._stream, self._ranks, self.is_quiet = stream, ranks, stream is None
+        self._stream = stream
+        self._ranks = ranks
+        self.is_quiet = stream is None
         # Open MPI gives each rank a terminal, wherever the job's output goes.
         self._is_live = bool(stream and stream.isatty()) and os.environ.get("TERM") != "dumb" and not is_open_mpi()
         self._has_colour = self._is_live and not os.environ.get("NO_COLOR")

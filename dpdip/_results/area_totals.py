@@ -83,12 +83,14 @@ def tie_flows(site: Site, outcome: Outcome, labels: list[int]) -> dict[tuple[int
     by_pair: dict[tuple[int, int], float] = {}
     if outcome.cost is None or not site.halo.neighbours:
         return by_pair
-    branches, transfers = area.network.branches, area.network.transfers
+    branches = area.network.branches
+    transfers = area.network.transfers
     for name, column, end in [("branch", "flow_mw", branches.end), ("dcline", "from_mw", transfers.end)]:
         if name in outcome.tables:
             mw = outcome.tables[name][column]
             for tie in np.flatnonzero(end[: len(mw)] >= area.own):
-                here, there = labels[site.comm.rank], labels[area.owner[end[tie]]]
+                here = labels[site.comm.rank]
+                there = labels[area.owner[end[tie]]]
                 pair = min(here, there), max(here, there)
                 by_pair[pair] = by_pair.get(pair, 0.0) + (mw[tie] if here < there else -mw[tie])
     return by_pair

@@ -67,7 +67,8 @@ class HorizonFindings:
         is_contradiction = any(diagnosis["least_imbalance_mw"] is None for diagnosis in self.diagnoses)
         if not (is_contradiction and limits) or not all(limit["kind"] in _OF_DEVICES for limit in limits):
             return ""
-        first, when = limits[0], _date(limits[0]["period"], limits[0]["label"])
+        first = limits[0]
+        when = _date(limits[0]["period"], limits[0]["label"])
         return f"in {when}, the {limit_name(first)} cannot be kept within its other limits, whatever the others do"
 
     def diagnosis(self) -> dict[str, Any] | None:
@@ -98,7 +99,8 @@ def at_once_warnings(both: list[Any], names: list[str] | None) -> tuple[list[dic
         unit["periods"].append(period)
         unit["mwh"] += mwh
         unit |= {"name": names[row - 1]} if names else {}
-    (row, period, label, _), units = both[0], list(by_row.values())
+    (row, period, label, _) = both[0]
+    units = list(by_row.values())
     name = f" ({names[row - 1][:40]})" if names and names[row - 1] else ""
     others = f", as do {len(units) - 1} more units" if len(units) > 2 else ", as does one more" * (len(units) - 1)
     return units, [
@@ -137,12 +139,14 @@ def _cycles(
         np.array([each.tables["storage"][name] for each in outcomes])
         for name in ("charge_mw", "discharge_mw", "energy_mwh")
     )
-    mw, hours = np.minimum(charge, discharge), hours[: len(outcomes)]
+    mw = np.minimum(charge, discharge)
+    hours = hours[: len(outcomes)]
     least_mw = least_shown_mw(base_mva)
     both = [
         (rows[k] + 1, first + t, labels[t], float(mw[t, k] * hours[t])) for t, k in np.argwhere(mw > least_mw).tolist()
     ]
-    inward, outward = hours @ (charge - discharge.clip(max=0)), hours @ discharge.clip(min=0)
+    inward = hours @ (charge - discharge.clip(max=0))
+    outward = hours @ discharge.clip(min=0)
     return both, list(zip(rows, inward.tolist(), outward.tolist(), energy.max(axis=0).tolist(), strict=True))
 
 

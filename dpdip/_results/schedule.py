@@ -82,7 +82,9 @@ class Schedule:
 
     def to_pandas(self) -> "dict[str, pandas.DataFrame]":
         """Each table that was built, and a summary, as `--csv` writes them: period after period, by label."""
-        pandas, frames, labels = require_pandas(), {}, np.array([each.label for each in self.periods], object)
+        pandas = require_pandas()
+        frames = {}
+        labels = np.array([each.label for each in self.periods], object)
         for name in (*PERIOD_FIELDS[2:-1], "summary") if self.periods else ():
             if name == "summary" or getattr(self.periods[0], name):
                 tables = [table_columns(period, name) for period in self.periods]

@@ -22,19 +22,20 @@ def solved_case(case: Case, result: Result) -> dict[str, Any]:
     if result.objective is None:
         return solved
 
-    live, prices = ~np.isnan(result.bus["lmp"]), result._prices
-    bus[live, Bus.VA], bus[live, Bus.LAM_P], bus[live, Bus.VM] = (
-        result.bus["angle_deg"][live],
-        result.bus["lmp"][live],
-        1.0,
-    )
+    live = ~np.isnan(result.bus["lmp"])
+    prices = result._prices
+    bus[live, Bus.VA] = result.bus["angle_deg"][live]
+    bus[live, Bus.LAM_P] = result.bus["lmp"][live]
+    bus[live, Bus.VM] = 1.0
     gen[:, Gen.PG] = result.gen["p_mw"]
     gen[~(gen[:, Gen.GEN_STATUS] > 0) | np.isin(gen[:, Gen.GEN_BUS], bus[~live, Bus.BUS_I]), Gen.QG] = 0.0
     gen[:, Gen.MU_PMAX], gen[:, Gen.MU_PMIN] = _sides(prices["gen"]["limit"])
-    branch[:, Branch.PF], branch[:, Branch.PT] = result.branch["flow_mw"], 0.0 - result.branch["flow_mw"]
+    branch[:, Branch.PF] = result.branch["flow_mw"]
+    branch[:, Branch.PT] = 0.0 - result.branch["flow_mw"]
     branch[:, Branch.MU_SF], branch[:, Branch.MU_ST] = _sides(prices["branch"]["limit"])
     branch[:, Branch.MU_ANGMAX], branch[:, Branch.MU_ANGMIN] = _sides(prices["branch"]["angle"])
-    dcline[:, DcLine.PF], dcline[:, DcLine.PT] = result.dcline["from_mw"], result.dcline["to_mw"]
+    dcline[:, DcLine.PF] = result.dcline["from_mw"]
+    dcline[:, DcLine.PT] = result.dcline["to_mw"]
     dcline[:, DcLine.MU_PMAX], dcline[:, DcLine.MU_PMIN] = _sides(prices["dcline"]["limit"])
     return solved | {"f": result.objective}
 

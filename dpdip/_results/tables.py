@@ -152,7 +152,8 @@ class Layout:
 
     def _ratings(self, parts: list[Columns]) -> Floats:
         """NaN for no limit. A scenario may have changed the case's, but most bring the very array of the one before."""
-        parts, (source, ratings) = [part for part in parts if "rating_mw" in part], self._last_ratings
+        parts = [part for part in parts if "rating_mw" in part]
+        (source, ratings) = self._last_ratings
         if len(parts) != 1 or parts[0]["rating_mw"] is not source:
             table = self.case.tables["branch"]
             ratings = table[:, Branch.RATE_A] if table.shape[1] > Branch.RATE_A else np.zeros(len(table))

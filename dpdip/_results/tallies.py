@@ -15,8 +15,12 @@ _NONE = np.zeros(0)
 
 
 def tally(area: Area, outcome: Outcome, demand_mw: Floats) -> Tally:
-    offers, buses, own = area.network.offers, area.network.buses, slice(area.own)
-    output_mw, bus, branch = outcome.tables["gen"]["p_mw"], outcome.tables["bus"], outcome.tables["branch"]
+    offers = area.network.offers
+    buses = area.network.buses
+    own = slice(area.own)
+    output_mw = outcome.tables["gen"]["p_mw"]
+    bus = outcome.tables["bus"]
+    branch = outcome.tables["branch"]
     overload_mw = branch.get("overload_mw", _NONE)
     overloaded = flows.past(overload_mw, 0.0)
     storage = outcome.tables.get("storage")
@@ -65,7 +69,8 @@ def _shifts(area: Area, table: Columns) -> Columns | None:
 
 def _other_limits(area: Area, outcome: Outcome) -> list[Binding]:
     """On the area's own branches: those on angles, and those after an outage."""
-    branches, table = area.network.branches, outcome.tables["branch"]
+    branches = area.network.branches
+    table = outcome.tables["branch"]
     rows = table["row"]
     found = []
     for k in flows.past(table["angle_price"], 10 * CONGESTED).tolist():
@@ -75,6 +80,7 @@ def _other_limits(area: Area, outcome: Outcome) -> list[Binding]:
     if outcome.security:
         pairs = outcome.security["binding"]
         for k in np.flatnonzero(np.isin(pairs["branch"] - 1, rows)).tolist():
-            price, held_mw = pairs["shadow_price"][k], abs(pairs["flow_mw"][k])
+            price = pairs["shadow_price"][k]
+            held_mw = abs(pairs["flow_mw"][k])
             found.append(Binding("outage", int(pairs["branch"][k]), pairs["outage"][k], price, price * held_mw))
     return found

@@ -71,7 +71,9 @@ class Totals:
         self._areas, self._area_of = np.unique(np.nan_to_num(case.tables["bus"][:, Bus.BUS_AREA]), return_inverse=True)
         self.fuels, self.fuel_of = np.unique(np.array(case.fuels() or [], str), return_inverse=True)
         self._sums, self._batch, self._open = self._nothing(), self._nothing(), self._nothing()
-        self._limits, self._batch_limits, self._open_limits = _LimitSums(), _LimitSums(), _LimitSums()
+        self._limits = _LimitSums()
+        self._batch_limits = _LimitSums()
+        self._open_limits = _LimitSums()
         self._by_bus = np.zeros((3, len(self._area_of)))
         self._of_ratings = np.zeros((2, len(case.tables["branch"])))  # hours and rent, since the last batch
         self._is_curtailable: Mask | None = None
@@ -127,13 +129,15 @@ class Totals:
 
     def gathered(self, leaders: Communicator) -> None:
         """Collective. Ends a batch."""
-        ours, self._open = self._open, self._nothing()
+        ours = self._open
+        self._open = self._nothing()
         ours["branch"][:2] += self._of_ratings
         for kind, by_branch in (("rate_a", self._of_ratings), ("shift", self._books.of_shifts)):
             for row in np.flatnonzero(by_branch[0]).tolist():
                 self._open_limits.add(kind, row + 1, "", *by_branch[:, row])
             by_branch[:] = 0.0
-        limits, self._open_limits = self._open_limits.listed(), _LimitSums()
+        limits = self._open_limits.listed()
+        self._open_limits = _LimitSums()
         ours["area"][:] = [sum_at(self._area_of, row, len(self._areas)) for row in self._by_bus]
         self._by_bus[:] = 0.0
         if parts := leaders.gather((ours, limits)):
@@ -226,7 +230,8 @@ class Totals:
         branches |= dict(zip(("hours_binding", "congestion_rent", "overload_mwh"), branch, strict=True))
         if case.goes_by_names:
             branches["name"] = np.array(case.names("branch") or [], object)
-        ids, order = case.ids("bus", Bus.BUS_I), np.argsort(case.ids("bus", Bus.BUS_I))
+        ids = case.ids("bus", Bus.BUS_I)
+        order = np.argsort(case.ids("bus", Bus.BUS_I))
         area_of_gen = self._area_of[order[np.searchsorted(ids[order], case.ids("gen", Gen.GEN_BUS))]]
         areas: Columns = {"id": self._areas.astype(np.int64), "load_mwh": load, "shed_mwh": shed}
         areas["generation_mwh"] = sum_at(area_of_gen, gen[0], len(load))
@@ -252,7 +257,9 @@ def _curtailable(case: Case, rows: Integers) -> Mask:
 
     One whose fuel does not tell is taken for thermal unless its energy is nearly free.
     """
-    fuels, gen, costs = case.fuels(), case.tables["gen"], case.tables["gencost"]
+    fuels = case.fuels()
+    gen = case.tables["gen"]
+    costs = case.tables["gencost"]
     found = []
     for row in rows.tolist():
         thermal = is_thermal(fuels[row]) if fuels else None

@@ -18,7 +18,9 @@ from dpdip._parallel.communicator import Communicator
 
 class _Remote(Cutter):
     def __init__(self, comm: Communicator) -> None:
-        self._comm, self._last, self.is_asked = comm, comm.size - 1, False
+        self._comm = comm
+        self._last = comm.size - 1
+        self.is_asked = False
 
     def foresee(self, size: int, start: Indices, end: Indices, count: int) -> None:
         self._comm.swap({self._last: (size, start, end, count)}, ())
@@ -54,7 +56,8 @@ def remote_cutter(comm: Communicator) -> Iterator[Cutter]:
 
 def serve_cuts(comm: Communicator) -> None:
     """On every rank but the root. In a large job, the three before the last each cut a quarter for it."""
-    last, helpers = comm.size - 1, range(comm.size - 4, comm.size - 1) if comm.size >= QUARTERED else range(0)
+    last = comm.size - 1
+    helpers = range(comm.size - 4, comm.size - 1) if comm.size >= QUARTERED else range(0)
     if comm.rank != last and comm.rank not in helpers:
         return
     import_module("pymetis")
@@ -65,7 +68,8 @@ def serve_cuts(comm: Communicator) -> None:
         theirs: dict[int, list[Indices]] = comm.swap({}, helpers)
         return [*chain(*theirs.values()), *own]
 
-    asker, cut = 0 if comm.rank == last else last, partial(cut_graph, cut_quarters=cut_quarters)
+    asker = 0 if comm.rank == last else last
+    cut = partial(cut_graph, cut_quarters=cut_quarters)
     request: Any
     while request := comm.swap({}, [asker])[asker]:
         comm.swap({asker: cut_each(request) if asker else cut(*request)}, ())

@@ -31,7 +31,9 @@ from dpdip._run.long_options import LongOptions
 
 KEY = "DPDIP_CALLER_KEY"
 _LOOPBACK = "127.0.0.1"
-_POLL_SECONDS, _ADMISSION_SECONDS, _GRACE_SECONDS = 0.2, 0.005, 3.0
+_POLL_SECONDS = 0.2
+_ADMISSION_SECONDS = 0.005
+_GRACE_SECONDS = 3.0
 ONE_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"], "1")
 _PROGRAM = "import sys; sys.path[:] = {path!r}; from dpdip._run.spawned_rank import main; main({address!r})"
 
@@ -47,7 +49,8 @@ def spawned(
     with ExitStack() as stack:
         server, address = _listen()
         stack.enter_context(server)
-        key, log = secrets.token_hex(), stack.enter_context(tempfile.TemporaryFile())
+        key = secrets.token_hex()
+        log = stack.enter_context(tempfile.TemporaryFile())
         command = [mpiexec(), "-n", str(count), sys.executable, "-c", _PROGRAM.format(path=sys.path, address=address)]
         environment = os.environ | ONE_THREAD | {KEY: key}
         job = subprocess.Popen(

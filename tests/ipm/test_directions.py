@@ -14,9 +14,10 @@ from scipy import sparse
 
 from dpdip._ipm.form import Residuals
 from dpdip._ipm.forms.network.point import ANGLE, PRICE
+from dpdip._ipm.forms.program.settings import PROGRAM
 from dpdip._ipm.forms.program.solver import ProgramSolver
 from dpdip._ipm.progress import Listener, Progress
-from dpdip._ipm.settings import PROGRAM, SolverOptions
+from dpdip._ipm.settings import SolverOptions
 from dpdip._ipm.step import Aim, take_step
 from dpdip._opf.interior import InteriorSolver
 from dpdip._parallel.threads import ThreadCommunicator

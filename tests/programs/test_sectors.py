@@ -9,7 +9,7 @@ from pytest import approx
 
 from dpdip._drivers.program import study as program_study
 from dpdip._ipm.forms.program.form import analyse
-from dpdip._ipm.settings import PROGRAM
+from dpdip._ipm.forms.program.settings import PROGRAM
 from dpdip._newton import bordered, dense_tree, tree_work, windows
 from dpdip._parallel.halo import Halo
 from dpdip._parallel.threads import ThreadCommunicator

@@ -62,7 +62,8 @@ class OwnArea(AreaSource):
         self._ties = self._list_ties(area.network, area.owner, rank)
 
         # From here on rows are known by their place in the whole case.
-        network, rows = area.network, {name: indices(places) for name, places in file.rows.items()}
+        network = area.network
+        rows = {name: indices(places) for name, places in file.rows.items()}
         network = replace(
             network,
             buses=replace(network.buses, row=rows["bus"].take(network.buses.row, mode="clip")),
@@ -110,7 +111,8 @@ class OwnArea(AreaSource):
 
     def _own_rows(self, label: int) -> Layout:
         """The area reports on its buses and generators, and on the lines that start at its buses."""
-        file, tables = self._file, dict(self.case.tables)
+        file = self._file
+        tables = dict(self.case.tables)
         own_ids = tables["bus"][file.bus_labels == label, 0].copy()
         shown = {name: graph.Lookup(own_ids).find(tables[name][:, 0]) >= 0 for name in TABLES if "cost" not in name}
         tables |= {name: tables[name][keep] for name, keep in shown.items()}

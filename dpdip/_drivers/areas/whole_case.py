@@ -64,7 +64,8 @@ class WholeCase(AreaSource):
 
     def hand_out(self) -> list[Area]:
         """Each rank's. The network is then let go: only the case stays."""
-        network, self._network = self._network, None
+        network = self._network
+        self._network = None
         assert network is not None
         return cut_areas(network, self.partition.owner, len(self.labels))
 

@@ -82,7 +82,8 @@ class HorizonInput:
         return min(count, (self._options.window or count) + self._options.ahead)
 
     def fingerprints(self) -> dict[str, str]:
-        horizon, options = self._horizon, self._options
+        horizon = self._horizon
+        options = self._options
         tables = horizon.storage, horizon.ramps, *horizon.storage.flows.values()
         arrays = [each for table in tables for each in vars(table).values() if isinstance(each, np.ndarray)]
         marks = {"the storage or the ramps": fingerprint(horizon.hours, horizon.weight, *arrays)}
@@ -96,7 +97,9 @@ class HorizonInput:
 
     def cut(self, model: GridModel, cutter: Cutter) -> tuple[WholeCase, int]:
         """The case in its areas, and the number of blocks of periods."""
-        areas, ranks, horizon = self._options.areas, self._ranks, self._horizon
+        areas = self._options.areas
+        ranks = self._ranks
+        horizon = self._horizon
         horizon = horizon.window(slice(0, self._at_once(horizon.count)), None) if self._options.window else horizon
         is_free = areas is None or (isinstance(areas, Integral) and ranks in (None, areas))
         parts = ranks or (int(areas) if isinstance(areas, Integral) else 1)
@@ -121,8 +124,10 @@ class HorizonInput:
 
     def blocks(self, teams: int, window: slice | None = None, start: list[Floats] | None = None) -> list[BlockInput]:
         """One for each team. A last `window` may have fewer periods than that, and is then a single block."""
-        tables, horizon = self.case.tables, self._horizon.window(window, start) if window else self._horizon
-        scenarios, count = self._scenarios[window or slice(None)], teams if teams <= horizon.count else 1
+        tables = self.case.tables
+        horizon = self._horizon.window(window, start) if window else self._horizon
+        scenarios = self._scenarios[window or slice(None)]
+        count = teams if teams <= horizon.count else 1
         rows = max(len(horizon.storage.bus), *(len(tables[name]) for name in ("bus", "gen", "branch", "dcline")))
         numbering = Numbering(np.sort(self.case.ids("bus", Bus.BUS_I)), rows, horizon.count)
         runs = [horizon.block(number, count) for number in range(count)]

@@ -23,7 +23,8 @@ def check_fit(
     sizes = [len(case.tables[name]) for name in ("bus", "branch", "dcline")]
     sizes.append(int((case.tables["gen"][:, Gen.GEN_STATUS] > 0).sum()))
     count = f"{periods:,}{' or more' * is_open_ended} periods of {sizes[0]:,} buses"
-    links, crowding = len(link_buses), np.sqrt(np.minimum(np.bincount(link_buses)[link_buses] - 1, periods)).sum()
+    links = len(link_buses)
+    crowding = np.sqrt(np.minimum(np.bincount(link_buses)[link_buses] - 1, periods)).sum()
     needed = periods * (_BYTES_PER_ROW * sum(sizes) + _BYTES_PER_LINK * links + _BYTES_FOR_CROWDING * crowding)
     room = memory.available_bytes()
     if periods * max(*sizes, len(case.tables["gen"]), links) > _MOST_ROWS:

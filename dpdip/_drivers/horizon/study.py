@@ -106,9 +106,11 @@ class HorizonStudy(GridStudy[HorizonKeywords, HorizonPlan]):
         return solved._replace(schedule=replace(solved.schedule, seconds=seconds, **solver.total_tables()))
 
     def writer(self, outputs: Outputs, seat: Seat, plan: HorizonPlan | None) -> Writer:
-        has_units, tables = bool(seat.layout.storage and len(seat.layout.storage["bus"])), self.options.tables
+        has_units = bool(seat.layout.storage and len(seat.layout.storage["bus"]))
+        tables = self.options.tables
         absent = {"area", *self._absent_tables(seat)} - ({"storage", "storage_total"} if has_units else set())
-        places, screens = outputs.folders(seat, tables, absent), list[Writer]()
+        places = outputs.folders(seat, tables, absent)
+        screens = list[Writer]()
         if plan and self.terminal:
             screens.append(ScheduleScreen(self.terminal, seat, lambda: self._schedule, plan.periods.count))
         if not seat.state:

@@ -20,7 +20,9 @@ class Windows:
     """Only the root's has a `plan`, and knows of more than the last window."""
 
     def __init__(self, plan: HorizonPlan | None, kept: int, ahead: int) -> None:
-        self._plan, self._kept, self._ahead = plan, kept, ahead
+        self._plan = plan
+        self._kept = kept
+        self._ahead = ahead
         self._start: list[Floats] | None = None  # of the next window: each store's energy, and each ramp's output
         self._sums: dict[str, Any] = dict.fromkeys(_SUMMED, 0)
         self._turnover: dict[int, list[float]] = {}
@@ -62,7 +64,8 @@ class Windows:
 
     def whole(self, solver: BlockSolve) -> Schedule:
         """On the root: all the windows as one, without their periods. Its history is the last one's."""
-        plan, last = self._plan, self._last or solver.nothing_solved()
+        plan = self._plan
+        last = self._last or solver.nothing_solved()
         assert plan is not None
         simultaneous, warnings = at_once_warnings(sorted(self._both), plan.periods.storage_names)
         fields: dict[str, Any] = self._sums | {

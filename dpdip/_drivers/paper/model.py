@@ -27,7 +27,8 @@ class Operator:
     """The map from angles to the bounded quantities: B above DA. With its negative it is Dg of (10)."""
 
     def __init__(self, site: Site) -> None:
-        area, own = site.area, site.area.own
+        area = site.area
+        own = site.area.own
         branches = area.network.branches
         with site.comm.together():
             if np.isinf(branches.susceptance).any():
@@ -38,7 +39,10 @@ class Operator:
         self.size = own + self.owned
 
         # A flow enters its own row and those of the own buses at its ends.
-        start, end, b, every = branches.start, branches.end, branches.susceptance, np.arange(len(branches))
+        start = branches.start
+        end = branches.end
+        b = branches.susceptance
+        every = np.arange(len(branches))
         branch = np.concatenate([every[start < own], every[end < own], every[: self.owned]])
         row = np.concatenate([start[start < own], end[end < own], own + every[: self.owned]])
         signed = np.concatenate([b[start < own], -b[end < own], b[: self.owned]])
@@ -61,7 +65,8 @@ class Operator:
         self.term_row = self.rows[first]
         row_sum = sum_at(self.rows, self._free, self.size)[self.term_row]  # C is stored with sums for its diagonal
         self.term = self._free[first] * np.where(first == second, row_sum, self._free[second])
-        self.term_first, self.term_second = indices(self.columns[first]), indices(self.columns[second])
+        self.term_first = indices(self.columns[first])
+        self.term_second = indices(self.columns[second])
 
     def apply(self, angle: Floats) -> Floats:
         return sum_at(self.rows, self.values * angle[self.columns], self.size)
@@ -73,8 +78,11 @@ class Operator:
 
 def terms(site: Site, demand_mw: Floats, settings: list[Setting]) -> Targets:
     """The defaults that docs/minot-li.md gives, with the user's settings over them."""
-    area, own, base = site.area, site.area.own, site.area.network.base_mva
-    offers, branches = area.network.offers, area.owned(area.network.branches)
+    area = site.area
+    own = site.area.own
+    base = site.area.network.base_mva
+    offers = area.network.offers
+    branches = area.owned(area.network.branches)
     load = demand_mw + site.buses.shunt_mw
     total, buses = site.comm.allreduce([np.abs(load).sum(), own])[0]
     margin = MARGIN * (total or base) / buses

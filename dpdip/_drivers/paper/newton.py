@@ -15,17 +15,21 @@ class Reduced:
     fall in a neighbour's rows of C go there, so that each ends up with its rows of C, two hops wide."""
 
     def __init__(self, site: Site, operator: Operator, method: str, rule: InnerRule, listener: Listener) -> None:
-        self._operator, self._size = operator, site.halo.size
-        first, second = operator.term_first, operator.term_second
+        self._operator = operator
+        self._size = site.halo.size
+        first = operator.term_first
+        second = operator.term_second
         apart = first != second
         self.system = newton_system(site.halo, first[apart], second[apart], method, rule, listener.note)
         rows = self.system.matrix
         self._slots = rows.diagonal[first]
         self._slots[apart] = rows.slots
-        self._pivots, self._pinned = rows.diagonal[: site.area.own], rows.diagonal[site.references.buses]
+        self._pivots = rows.diagonal[: site.area.own]
+        self._pinned = rows.diagonal[site.references.buses]
 
     def assemble(self, weight: Floats) -> None:
-        values, operator = self.system.matrix.values, self._operator
+        values = self.system.matrix.values
+        operator = self._operator
         values.fill(0.0)
         values[:, 0] = np.bincount(self._slots, operator.term * weight[operator.term_row], len(values))
         values[self._pinned, 0] = 1.0

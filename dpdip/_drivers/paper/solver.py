@@ -35,8 +35,10 @@ class Equations:
     """(8)-(13) for one area. Vectors over buses hold the area's terms, at own and halo buses."""
 
     def __init__(self, operator: model.Operator, terms: model.Targets) -> None:
-        self._operator, self._terms = operator, terms
-        upper, lower = np.flatnonzero(np.isfinite(terms.high)), np.flatnonzero(np.isfinite(terms.low))
+        self._operator = operator
+        self._terms = terms
+        upper = np.flatnonzero(np.isfinite(terms.high))
+        lower = np.flatnonzero(np.isfinite(terms.low))
         self._quantity = np.concatenate([upper, lower])
         self._sign = np.repeat([1.0, -1.0], [len(upper), len(lower)])
         self._bound = np.concatenate([terms.high[upper], terms.low[lower]])
@@ -88,7 +90,9 @@ class Equations:
 
 class PaperSolver:
     def __init__(self, site: Site, progress: Progress, settings: list[Setting]) -> None:
-        self._site, self._progress, self._settings = site, progress, settings
+        self._site = site
+        self._progress = progress
+        self._settings = settings
         self.operator = model.Operator(site)
         self.reduced = Reduced(site, self.operator, progress.options.newton, progress.rule, progress.listener)
         self.system = self.reduced.system
@@ -106,10 +110,14 @@ class PaperSolver:
             return Outcome(Status.NUMERICAL_ERROR, f"{error}: raise --tau")
 
     def _iterate(self, equations: Equations, angle: Floats, demand_mw: Floats) -> Outcome:
-        site, progress, tolerance = self._site, self._progress, self._progress.options.tol
-        own, dollars = site.area.own, site.area.network.base_mva**2
+        site = self._site
+        progress = self._progress
+        tolerance = self._progress.options.tol
+        own = site.area.own
+        dollars = site.area.network.base_mva**2
         g = equations.g(angle)
-        point, stepped = Point(angle, g, -1 / g), False
+        point = Point(angle, g, -1 / g)
+        stepped = False
         while True:
             r_dual = equations.r_dual(point)
             site.halo.accumulate(r_dual)
@@ -118,7 +126,8 @@ class PaperSolver:
             maxima = [np.abs(r_dual * self.operator.scale).max(), np.abs(equations.prices(point)[:own]).max()]
             (cost, eta, bounds, r_dual_square), (worst, price) = site.comm.allreduce(sums, maxima)
             size = max(cost, 1e-6)
-            gap, residual = eta / size, worst / max(price, 1.0)
+            gap = eta / size
+            residual = worst / max(price, 1.0)
             if stepped:
                 progress.record("cost", cost * dollars, 0.0, residual, gap)
                 if progress.vigil:
@@ -143,7 +152,8 @@ class PaperSolver:
             following = self._line_search(equations, point, t, step, r_dual_square)
             if following is None:
                 return Outcome(Status.NUMERICAL_ERROR, "the line search failed: the Newton step is too inexact")
-            point, stepped = following, True
+            point = following
+            stepped = True
 
     def _line_search(
         self, equations: Equations, point: Point, t: float, step: Floats, r_dual_square: float
@@ -153,7 +163,8 @@ class PaperSolver:
         Along the step r_dual shrinks by 1 - s and r_cent is quadratic in s, so six sums give the norm
         at every trial length. What an inexact step adds to r_dual is left out: no length would remove it.
         """
-        dg, dual_step = equations.dg(step), equations.dual_step(point, t, step)
+        dg = equations.dg(step)
+        dual_step = equations.dual_step(point, t, step)
         powers = np.array([equations.r_cent(point, t), -point.dual * dg - point.g * dual_step, -dual_step * dg])
         blocking = max((-dual_step / point.dual).max(initial=1.0), (-dg / point.g).max(initial=1.0))
         gram, (blocking,) = self._site.comm.allreduce(powers @ powers.T, [blocking])
@@ -176,9 +187,13 @@ class PaperSolver:
         return abs(float(site.comm.total(0.5 * r_dual @ solution[: site.area.own])))
 
     def _optimum(self, equations: Equations, point: Point, cost: float, demand_mw: Floats) -> Outcome:
-        site, own, network = self._site, self._site.area.own, self._site.area.network
-        base, offers = network.base_mva, network.offers
-        mw, prices = equations.values(point.angle) * base, equations.prices(point) * base
+        site = self._site
+        own = self._site.area.own
+        network = self._site.area.network
+        base = network.base_mva
+        offers = network.offers
+        mw = equations.values(point.angle) * base
+        prices = equations.prices(point) * base
         # The formulation knows only a bus's injection. Its generators share that by capacity.
         share = np.clip(offers.high_mw, 1e-9, 1e9)
         output = (

@@ -46,12 +46,18 @@ def _is_interior(site: Site, operator: Operator, terms: Targets, angle: Floats) 
 
 def _bounds_only(site: Site, terms: Targets) -> Area:
     """The area with a free generator for each bus's injection, and its flow bounds as angle limits."""
-    area, own, network = site.area, site.area.own, site.area.network
-    buses, zero, yes = np.arange(own, dtype=np.intc), np.zeros(own), np.ones(own, bool)
-    low_mw, high_mw = terms.low[:own] * network.base_mva, terms.high[:own] * network.base_mva
+    area = site.area
+    own = site.area.own
+    network = site.area.network
+    buses = np.arange(own, dtype=np.intc)
+    zero = np.zeros(own)
+    yes = np.ones(own, bool)
+    low_mw = terms.low[:own] * network.base_mva
+    high_mw = terms.high[:own] * network.base_mva
     offers = Offers(site.buses.row, low_mw, high_mw, zero, zero, zero, yes, yes, zero, buses)
 
-    branches, owned = network.branches, slice(len(terms.low) - own)
+    branches = network.branches
+    owned = slice(len(terms.low) - own)
     angles = np.tile([[-np.inf], [np.inf]], len(branches))
     angles[:, owned] = np.sort([terms.low[own:], terms.high[own:]] / branches.susceptance[owned], axis=0)
     angles += branches.shift_rad

@@ -7,8 +7,8 @@ import numpy as np
 
 from dpdip._drivers.program.size import check_matrix
 from dpdip._ipm.forms.program.form import analyse, count_entries
+from dpdip._ipm.forms.program.settings import PROGRAM
 from dpdip._ipm.forms.program.work import TO_SUBSTITUTE_AN_ENTRY, Work
-from dpdip._ipm.settings import PROGRAM
 from dpdip._newton.bordered import BorderedSystem
 from dpdip._newton.elimination import Stage
 from dpdip._newton.tree_work import TreeWork

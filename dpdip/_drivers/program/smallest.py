@@ -3,10 +3,10 @@
 from collections.abc import Callable
 
 from dpdip._ipm.forms.program.judge import Original
+from dpdip._ipm.forms.program.settings import SMALLEST
 from dpdip._ipm.forms.program.solver import ProgramSolver
 from dpdip._ipm.progress import Progress
 from dpdip._ipm.recovery import Phase
-from dpdip._ipm.settings import SMALLEST
 from dpdip._parallel.communicator import Communicator
 from dpdip._program.cut import Cut, hand_out
 from dpdip._program.face import wide_face

@@ -16,10 +16,10 @@ from dpdip._drivers.program.smallest import smallest_optimum
 from dpdip._errors import CaseError
 from dpdip._ipm.forms.program.form import count_entries
 from dpdip._ipm.forms.program.judge import Original
+from dpdip._ipm.forms.program.settings import PROGRAM
 from dpdip._ipm.forms.program.solver import ProgramSolver
 from dpdip._ipm.progress import Listener, Progress, Status
 from dpdip._ipm.recovery import Phase
-from dpdip._ipm.settings import PROGRAM
 from dpdip._ipm.solver import Ending
 from dpdip._newton.tree_work import TreeWork
 from dpdip._opf.messages import no_answer_message

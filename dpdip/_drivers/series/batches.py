@@ -11,7 +11,8 @@ from dpdip._results.tables import TABLE_NAMES, Layout
 from dpdip._run.study import Ranks
 
 # A killed job loses one batch. Teams wait for each other at its end, which costs less the longer it is.
-_SECONDS, _SECONDS_FOR_TEAMS = 0.5, 2.0
+_SECONDS = 0.5
+_SECONDS_FOR_TEAMS = 2.0
 _FIRST_RUN = 8
 _MOST_GROWTH = 16
 _MOST_ROWS = 2**21  # of tables, that a team holds until the batch ends
@@ -24,8 +25,10 @@ class Batches:
     def __init__(
         self, ranks: Ranks, scenarios: Scenarios | None, briefing: Briefing, layout: Layout | None, is_written: bool
     ) -> None:
-        (self._world, self._team, self._leaders, _), self._scenarios = ranks, scenarios
-        self._briefing, self._teams = briefing, ranks.world.size // ranks.team.size
+        (self._world, self._team, self._leaders, _) = ranks
+        self._scenarios = scenarios
+        self._briefing = briefing
+        self._teams = ranks.world.size // ranks.team.size
         wanted = TABLE_NAMES if briefing.options.tables is None else set(TABLE_NAMES) & set(briefing.options.tables)
         rows = sum(len(layout.case.tables[name]) for name in wanted) if layout else 0
         self._longest = max(_MOST_ROWS // max(rows, 256) // (1 if is_written else self._teams), 1)

@@ -24,7 +24,8 @@ class Demands:
     """PD for every row of a bus table. `add_up` sums over the areas of a split case, and is then collective."""
 
     def __init__(self, case: Case, add_up: Callable[[Floats], Floats] = lambda sums: sums) -> None:
-        self._bus, self._add_up = case.tables["bus"], add_up
+        self._bus = case.tables["bus"]
+        self._add_up = add_up
         self._usual = self._bus[:, Bus.PD].copy()
         self._columns: list[Column] | None = None
 
@@ -39,7 +40,8 @@ class Demands:
         demand = usual.copy()
         demand[self._set_rows] = row.values if len(self._set_by) == len(row.values) else row.values[self._set_by]
         if len(self._groups):
-            wanted, size = row.values[self._groups], len(self._groups) + 1
+            wanted = row.values[self._groups]
+            size = len(self._groups) + 1
             given = sum_at(self._group[self._set_rows], row.values[self._set_by], size)
             given, others = self._add_up(np.array([given, sum_at(self._scaled, usual, size)]))[:, :-1]
             if (is_stuck := (others == 0) & (np.abs(wanted - given) > 1e-6)).any():
@@ -52,13 +54,13 @@ class Demands:
     def _plan(self, columns: "list[Column]") -> None:
         """A group's buses are scaled to its column, but for those that have a column of their own."""
         self._columns = columns
-        kinds, numbers = np.array([each.kind for each in columns]), np.array([each.number for each in columns], float)
-        buses, self._groups = (
-            np.flatnonzero(np.isin(kinds, _BUSES)),
-            np.flatnonzero(np.isin(kinds, ("total", *_GROUPS))),
-        )
+        kinds = np.array([each.kind for each in columns])
+        numbers = np.array([each.number for each in columns], float)
+        buses = np.flatnonzero(np.isin(kinds, _BUSES))
+        self._groups = np.flatnonzero(np.isin(kinds, ("total", *_GROUPS)))
         rows = graph.Lookup(self._bus[:, Bus.BUS_I].copy()).find(numbers[buses])
-        self._set_rows, self._set_by = rows[rows >= 0].astype(np.intp), buses[rows >= 0]
+        self._set_rows = rows[rows >= 0].astype(np.intp)
+        self._set_by = buses[rows >= 0]
         kind = kinds[self._groups[0]] if len(self._groups) else "total"
         group = np.zeros(len(self._bus), int)
         if kind != "total":

@@ -169,7 +169,8 @@ class SeriesStudy(GridStudy[SeriesKeywords, SeriesPlan]):
         return [result for run in ranks.world.allgather(ours if ranks.team.is_root else []) for result in run]
 
     def writer(self, outputs: Outputs, seat: Seat, plan: SeriesPlan | None) -> Writer:
-        json, encode = outputs.json if plan or seat.layout.rows is None else None, formats.Tables(seat.layout).json
+        json = outputs.json if plan or seat.layout.rows is None else None
+        encode = formats.Tables(seat.layout).json
         places = outputs.folders(seat, self.options.tables, self._absent_tables(seat))
         keeps_json = bool(json and places and seat.layout.rows is None)  # in the first folder, for --resume
         folders = [Folder(*each, seat, encode if keeps_json and not k else None) for k, each in enumerate(places)]

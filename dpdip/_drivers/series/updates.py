@@ -27,7 +27,8 @@ class Updater:
     """Gives a rank its part of each scenario. A rank that has read no input is given None for the scenario."""
 
     def __init__(self, source: AreaSource, team: Communicator) -> None:
-        self._source, self._team = source, team
+        self._source = source
+        self._team = team
         self._whole = _Variation(source) if isinstance(source, WholeCase) else None
         if isinstance(source, OwnArea) and source.layout and source.layout.rows:
             self._demands = Demands(source.layout.case, lambda sums: team.allreduce(sums)[0])
@@ -35,7 +36,8 @@ class Updater:
 
     def update(self, scenario: Scenario | None) -> Update:
         """Collective over the team."""
-        team, layout = self._team, self._source.layout
+        team = self._team
+        layout = self._source.layout
         if isinstance(self._source, OwnArea):
             assert scenario and scenario.loads and layout
             check_alike(team, scenario.loads, layout.case)
@@ -53,12 +55,17 @@ class _Variation:
     """New demands and new limits on generators leave the areas as they are. Any other change builds them anew."""
 
     def __init__(self, whole: WholeCase) -> None:
-        case, buses, partition = whole.case, whole.buses, whole.partition
-        self._case, self._owner, self._model = case, partition.owner, whole.model
+        case = whole.case
+        buses = whole.buses
+        partition = whole.partition
+        self._case = case
+        self._owner = partition.owner
+        self._model = whole.model
         self._count = len(partition.labels)
         self._bus_rows = [buses.row[self._owner == rank] for rank in range(self._count)]
         self._is_connected = np.isin(case.tables["gen"][:, Gen.GEN_BUS], buses.id)
-        self._demands, self._changer = Demands(case), Changer(case)
+        self._demands = Demands(case)
+        self._changer = Changer(case)
         self._built_from: dict[str, Floats] = {}  # the tables, other than gen, that differ from the case's
         self._may_run: Mask | None = None  # once generators vary: those that have pieces
         self._may_relax = np.zeros(len(self._is_connected), bool)  # of those, the ones that have a piece to start on

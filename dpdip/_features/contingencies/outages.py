@@ -33,13 +33,17 @@ class Outages:
                 [listed.names[row] for row in rows.tolist()] if listed.names else list(map(str, (rows + 1).tolist()))
             )
             listed = Contingencies(labels, np.arange(len(rows)), rows)
-        self.labels, count = listed.labels, len(listed.labels)
+        self.labels = listed.labels
+        count = len(listed.labels)
         line = grid.line(listed.branch_row)
-        self._line_of, self._lines = listed.branch_of[line >= 0], line[line >= 0]
+        self._line_of = listed.branch_of[line >= 0]
+        self._lines = line[line >= 0]
         is_live = np.isin(listed.gen_row, generators.row if generators else ())
-        self._gen_of, self._gens = listed.gen_of[is_live], listed.gen_row[is_live]
+        self._gen_of = listed.gen_of[is_live]
+        self._gens = listed.gen_row[is_live]
 
-        lines, gens = np.bincount(self._line_of, minlength=count), np.bincount(self._gen_of, minlength=count)
+        lines = np.bincount(self._line_of, minlength=count)
+        gens = np.bincount(self._gen_of, minlength=count)
         carries = grid.susceptance != 0
         is_bridge = np.zeros(len(carries), bool)
         is_bridge[carries] = screen.bridges(grid.buses, grid.start[carries], grid.end[carries])
@@ -69,7 +73,8 @@ class Outages:
 
     def _splits(self, outage: int, generators: Generators | None) -> bool:
         """Whether it splits an island, or leaves no generator in one to make up for the lost ones."""
-        grid, (lines, lost) = self._grid, self._elements(outage, generators)
+        grid = self._grid
+        (lines, lost) = self._elements(outage, generators)
         if len(lines) > 1:
             stays = grid.susceptance != 0
             stays[lines] = False
@@ -86,9 +91,11 @@ class Outages:
 
     def _transfers(self, outage: int, generators: Generators | None) -> tuple[Laplacian, Indices, Indices, Floats]:
         """The grid that is left, the lost lines and generators, and the injections that stand for a unit of each."""
-        grid, (lines, lost) = self._grid, self._elements(outage, generators)
+        grid = self._grid
+        (lines, lost) = self._elements(outage, generators)
         patterns = np.zeros((len(lines) + len(lost), grid.buses))
-        patterns[range(len(lines)), grid.start[lines]], patterns[range(len(lines)), grid.end[lines]] = 1.0, -1.0
+        patterns[range(len(lines)), grid.start[lines]] = 1.0
+        patterns[range(len(lines)), grid.end[lines]] = -1.0
         for pattern, k in zip(patterns[len(lines) :], lost, strict=True):
             assert generators is not None
             pattern += sum_at(generators.bus, self._shares(k, lost, generators), grid.buses)

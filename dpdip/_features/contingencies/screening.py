@@ -44,8 +44,11 @@ class Screening:
     """The ranks share out the outages, and each keeps the factors of its own."""
 
     def __init__(self, grid: Grid, of_line: Indices, comm: Communicator, report: Callable[[int, int], None]) -> None:
-        self._of_line, self._comm, self._report = of_line, comm, report
-        laplacian, count = grid.laplacian, len(grid.lines)
+        self._of_line = of_line
+        self._comm = comm
+        self._report = report
+        laplacian = grid.laplacian
+        count = len(grid.lines)
         ends = laplacian.position[grid.start], laplacian.position[grid.end]
         self._kernel = screen.Screen(*laplacian.factor, *ends, grid.susceptance)
         self._singles = indices(np.flatnonzero(of_line >= 0))
@@ -53,7 +56,9 @@ class Screening:
         self._is_ours = np.zeros(count, bool)
         self._is_ours[self._singles] = np.arange(len(self._singles)) // 64 % comm.size == comm.rank
         self._cutoff = _CUTOFF * grid.lines.emergency
-        self._most, self._rest, self._relay = np.full(count, -1.0), np.zeros(count), np.zeros(count)
+        self._most = np.full(count, -1.0)
+        self._rest = np.zeros(count)
+        self._relay = np.zeros(count)
         self._kept = _Kept(indices([]), indices([]), np.zeros(0))
         self.solves = 0  # by this rank
 
@@ -74,7 +79,8 @@ class Screening:
         if not len(stale):
             return
         self._most[stale] = _GROWTH * np.abs(flow[stale]) + _LEAST_FLOW * np.abs(flow).mean()
-        ours, relay = stale[self._is_ours[stale]], np.zeros(len(flow))
+        ours = stale[self._is_ours[stale]]
+        relay = np.zeros(len(flow))
         is_fresh = np.ones(len(flow), bool)
         is_fresh[ours] = False
         parts = [self._kept.take(is_fresh[self._kept.tripped])]
@@ -85,7 +91,8 @@ class Screening:
             )
             if sum(map(len, parts)) > _MOST_KEPT * (first + 2 * _AT_ONCE) / (len(ours) + _AT_ONCE):
                 self._cutoff *= 2
-        self._kept, self.solves = parts[0].followed_by(*parts[1:]), self.solves + len(ours)
+        self._kept = parts[0].followed_by(*parts[1:])
+        self.solves = self.solves + len(ours)
         relay, self._rest = self._comm.allreduce(relay[stale], self._rest)
         self._relay[stale] = relay
 
@@ -93,7 +100,8 @@ class Screening:
         """The lines that the factors which were not kept could take past a limit, each against every outage."""
         tight = np.flatnonzero(np.column_stack([flow, -flow]) > (limit - self._rest)[:, None])
         tight = tight[self._comm.rank :: self._comm.size]
-        line, sign = indices(tight // 2), np.where(tight % 2, -1.0, 1.0)
+        line = indices(tight // 2)
+        sign = np.where(tight % 2, -1.0, 1.0)
         swing = limit[line] - sign * flow[line]
         tripped, factor = self._kernel.worst(line, sign, flow * self._relay, self._relay, swing)
         self.solves += len(line)

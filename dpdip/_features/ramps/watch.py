@@ -14,7 +14,8 @@ from dpdip._parallel.communicator import Communicator
 
 ROUGH_TOL = 3e-3
 # A period's fronts cost about what its grid does when the square of the ramps is ten times the buses.
-_WORTHWHILE, _FEWEST_BUSES = 20, 100
+_WORTHWHILE = 20
+_FEWEST_BUSES = 100
 _MOVING = 0.1  # of a limit
 _SPARE = 1.5  # times as many as move
 _NEARLY_ALL = 0.75
@@ -24,9 +25,11 @@ class RampWatch:
     """Its methods are collective. `blocks` has this rank's area in the other periods."""
 
     def __init__(self, world: Communicator, blocks: Communicator, ramps: int, buses: int) -> None:
-        self._world, self._blocks = world, blocks
+        self._world = world
+        self._blocks = blocks
         self.is_worthwhile = ramps**2 > _WORTHWHILE * max(buses, _FEWEST_BUSES)
-        self.is_watched, self._liveliest = np.ones(ramps, bool), np.arange(ramps)
+        self.is_watched = np.ones(ramps, bool)
+        self._liveliest = np.arange(ramps)
 
     def recorded(self) -> dict[str, list[int]]:
         """As a checkpoint has it."""
@@ -61,7 +64,8 @@ class RampWatch:
 
     def _moves(self, place: Place, periods: Sequence[dict[str, Columns]], share: float) -> Floats:
         """For each device, its largest step in MW, and the most by which one passes this `share` of its limit."""
-        ramps, blocks = place.horizon.ramps, self._blocks
+        ramps = place.horizon.ramps
+        blocks = self._blocks
         ours = place.buses(ramps.bus)[0]
         mw = np.zeros((1 + len(periods), len(ours)))
         for name, column, is_dcline in (("gen", "p_mw", False), ("dcline", "from_mw", True)):
@@ -69,10 +73,12 @@ class RampWatch:
             for outputs, tables in zip(mw[1:], periods, strict=True):
                 if len(these) and (table := tables.get(name)):
                     outputs[these] = sum_at(table["row"], table[column], place.numbering.rows)[ramps.row[ours[these]]]
-        later, earlier = range(blocks.rank + 1, blocks.size)[:1], range(blocks.rank)[-1:]
+        later = range(blocks.rank + 1, blocks.size)[:1]
+        earlier = range(blocks.rank)[-1:]
         mw[0] = blocks.swap(dict.fromkeys(later, mw[-1]), earlier).get(blocks.rank - 1, ramps.initial_mw[ours])
 
-        step, found = np.nan_to_num(np.diff(mw, axis=0)), np.zeros((2, len(ramps.row)))
+        step = np.nan_to_num(np.diff(mw, axis=0))
+        found = np.zeros((2, len(ramps.row)))
         excess = np.maximum(step - share * ramps.up_mw[:, ours], -step - share * ramps.down_mw[:, ours])
         found[:, ours] = np.abs(step).max(axis=0), excess.max(axis=0)
         return self._world.allreduce((), found.ravel())[1].reshape(found.shape)

@@ -26,8 +26,11 @@ class Stack:
     """
 
     def __init__(self, areas: Sequence[Area], first: int, weight: Floats, numbering: Numbering, leader: int) -> None:
-        self.first, self.count, self.own = first, len(areas), areas[0].own
-        self._weight, self._numbering = weight, numbering
+        self.first = first
+        self.count = len(areas)
+        self.own = areas[0].own
+        self._weight = weight
+        self._numbering = numbering
         networks = [area.network for area in areas]
 
         buses, period = _joined([network.buses for network in networks])
@@ -39,7 +42,9 @@ class Stack:
             in_halo = np.arange(len(buses)) - self._starts[period] >= self.own
             halo = np.flatnonzero(in_halo)
             order = np.concatenate([np.flatnonzero(~in_halo), halo[np.lexsort((buses.id[halo], owner[halo]))]])
-            buses, owner, self._node = buses.take(order), owner[order], indices(np.argsort(order))
+            buses = buses.take(order)
+            owner = owner[order]
+            self._node = indices(np.argsort(order))
 
         offers, period = _joined([network.offers for network in networks])
         offers = replace(
@@ -86,7 +91,8 @@ class Stack:
         total = np.zeros(self.count)
         for name, column in (("gen", "p_mw"), ("dcline", "from_mw")):
             if name in tables:
-                pieces, mw = self._costs[name], tables[name][column]
+                pieces = self._costs[name]
+                mw = tables[name][column]
                 dollars = pieces.cost(mw)
                 total += sum_at(self.period(pieces.device), dollars, self.count)
         return total
@@ -95,7 +101,8 @@ class Stack:
         """Each period's part, in its own rows, and with its prices for one hour."""
         parts: list[dict[str, Columns]] = [{} for _ in range(self.count)]
         for name, table in tables.items():
-            bounds, table = self.bounds(table["row"]), table | {"row": table["row"] % np.intc(self._numbering.rows)}
+            bounds = self.bounds(table["row"])
+            table = table | {"row": table["row"] % np.intc(self._numbering.rows)}
             if are_priced and (self._weight != 1).any():
                 weight = np.repeat(self._weight, np.diff(bounds))
                 table |= {key: table[key] / weight for key in _PRICES if key in table}
@@ -106,7 +113,8 @@ class Stack:
 
 def _joined(tables: list[_T]) -> tuple[_T, Indices]:
     """The tables one after the other, and the place in the list of each row's table."""
-    first, count = tables[0], len(tables)
+    first = tables[0]
+    count = len(tables)
     if all(table is first for table in tables):
         columns: dict[str, NDArray[Any]] = {name: np.tile(column, count) for name, column in vars(first).items()}
         return type(first)(**columns), np.arange(count, dtype=np.intc).repeat(len(first))

@@ -31,15 +31,22 @@ class DenseProblem:
         units = len(slope)
         self._units = np.zeros((7, units))
         self.power, self.revenue, self.side, self.low, self.high, self.slope, self.curvature = self._units
-        self.side[:], self.slope[:], self.curvature[:] = -1, slope, curvature
+        self.side[:] = -1
+        self.slope[:] = slope
+        self.curvature[:] = curvature
         self.count = 0
-        self._rows, self._matrix = np.zeros((5, 0)), np.zeros((0, units))
+        self._rows = np.zeros((5, 0))
+        self._matrix = np.zeros((0, units))
         self._resize(32)
 
     def _resize(self, room: int) -> None:
-        rows, matrix = np.zeros((5, room)), np.empty((room, self._units.shape[1]))
-        rows[:, : self.count], matrix[: self.count] = self._rows[:, : self.count], self._matrix[: self.count]
-        self._rows, self._matrix, self._kernel = rows, matrix, ascent.Ascent(self._units, rows, matrix)
+        rows = np.zeros((5, room))
+        matrix = np.empty((room, self._units.shape[1]))
+        rows[:, : self.count] = self._rows[:, : self.count]
+        matrix[: self.count] = self._matrix[: self.count]
+        self._rows = rows
+        self._matrix = matrix
+        self._kernel = ascent.Ascent(self._units, rows, matrix)
         self._set_count(self.count)
 
     def _set_count(self, count: int) -> None:
@@ -49,12 +56,14 @@ class DenseProblem:
     def add_row(self, factors: Floats, low: float, high: float, value: float = 0.0) -> None:
         if self.count == len(self._matrix):
             self._resize(2 * self.count)
-        self._matrix[self.count], self._rows[:, self.count] = factors, (value, 0.0, low == high == 0, low, high)
+        self._matrix[self.count] = factors
+        self._rows[:, self.count] = (value, 0.0, low == high == 0, low, high)
         self._set_count(self.count + 1)
 
     def keep_rows(self, kept: Mask) -> None:
         at = np.flatnonzero(kept)
-        self._rows[:, : len(at)], self._matrix[: len(at)] = self._rows[:, at], self._matrix[at]
+        self._rows[:, : len(at)] = self._rows[:, at]
+        self._matrix[: len(at)] = self._matrix[at]
         self._set_count(len(at))
 
     def set_row_limits(self, first: int, low: Floats, high: Floats) -> None:

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 MAX_NESTING = 40  # brackets, blocks and files inside one another; real files reach 4
-_ENTRIES, _ENTRIES_PER_BYTE = 30_000_000, 20
-_STEPS, _BYTES_PER_STEP = 600_000, 4
+_ENTRIES = 30_000_000
+_ENTRIES_PER_BYTE = 20
+_STEPS = 600_000
+_BYTES_PER_STEP = 4
 
 
 class InvalidError(Exception):
@@ -16,7 +18,9 @@ class Budget:
     """Array entries bound the memory and the arithmetic. Steps, the words that loops read again, bound the rest."""
 
     def __init__(self) -> None:
-        self._entries, self._steps, self._depth = _ENTRIES, _STEPS, 0
+        self._entries = _ENTRIES
+        self._steps = _STEPS
+        self._depth = 0
 
     def allow_for(self, size: int) -> None:
         """A file of `size` bytes may compute on what it holds."""

@@ -23,7 +23,10 @@ _NAME_ROW = re.compile(rb"\s*'((?:[^'\n]|'')*)'[ \t]*[;\n]")
 
 class Evaluator:
     def __init__(self, lexer: Lexer, variables: dict[str, Value], budget: Budget, load: Callable[[str], Value]) -> None:
-        self._lexer, self._variables, self._budget, self._load = lexer, variables, budget, load
+        self._lexer = lexer
+        self._variables = variables
+        self._budget = budget
+        self._load = load
         self.arithmetic = Arithmetic(budget)
         self._functions = Functions(self.arithmetic)
         self._in_matrix = False  # there, a space separates entries
@@ -31,7 +34,8 @@ class Evaluator:
 
     @contextmanager
     def _nested(self, in_matrix: bool = False) -> Iterator[None]:
-        saved, self._in_matrix = (self._in_matrix, self._end), in_matrix
+        saved = (self._in_matrix, self._end)
+        self._in_matrix = in_matrix
         try:
             with self._budget.nested():
                 yield
@@ -70,7 +74,9 @@ class Evaluator:
 
     def _skip_operand(self, precedence: int) -> None:
         """Pass over the right side of && or ||, which may be an error if the left side has settled the matter."""
-        lexer, depth, last = self._lexer, 0, "&&"
+        lexer = self._lexer
+        depth = 0
+        last = "&&"
         while lexer.kind != "eof":
             follows_value = last[-1].isalnum() or last[-1] in "_)]}'"
             ends = lexer.word in ("\n", ";", ",", ")", "]", "}") or 0 < _PRECEDENCE.get(lexer.word, 0) <= precedence
@@ -98,7 +104,9 @@ class Evaluator:
         """`end` in the subscript that starts at `first` is the row count, or the whole size if no second follows."""
         if first is None:
             return indexed.shape[1]
-        lexer, depth, state = self._lexer, 0, self._lexer.mark()
+        lexer = self._lexer
+        depth = 0
+        state = self._lexer.mark()
         lexer.jump(first)
         while lexer.word not in ("", "\n") and (depth or lexer.word not in (",", ")")):
             depth += (lexer.word in ("(", "[")) - (lexer.word in (")", "]"))
@@ -108,7 +116,8 @@ class Evaluator:
         return indexed.size if alone else len(indexed)
 
     def _signed(self, with_powers: bool) -> Value:
-        lexer, signs = self._lexer, []
+        lexer = self._lexer
+        signs = []
         while lexer.word in ("+", "-", "~", "!"):
             signs.append(lexer.advance())
         value = self._operand()
@@ -183,7 +192,8 @@ class Evaluator:
         return self._lexer.word == word and not (self._in_matrix and self._lexer.spaced)
 
     def _matrix(self) -> Value:
-        lexer, opened = self._lexer, self._lexer.start
+        lexer = self._lexer
+        opened = self._lexer.start
         blocks: list[Matrix] = []
         lexer.advance()
         while self._next_row("]", opened):
@@ -196,7 +206,8 @@ class Evaluator:
             if not row.size:
                 continue
             if blocks and row.shape[1] != blocks[0].shape[1]:
-                number, width = sum(map(len, blocks)) + 1, blocks[0].shape[1]
+                number = sum(map(len, blocks)) + 1
+                width = blocks[0].shape[1]
                 raise lexer.error(f"row {number} has {row.shape[1]} columns, but row 1 has {width}", begin)
             blocks.append(row)
             if lexer.word != "]" and row.shape[1] < 2**16:  # most rows are plain numbers: read them in bulk
@@ -211,7 +222,8 @@ class Evaluator:
 
     def _cell(self) -> list[Value]:
         """A list with an item per row: the entry itself, or a list where the row has several."""
-        lexer, opened = self._lexer, self._lexer.start
+        lexer = self._lexer
+        opened = self._lexer.start
         rows: list[Value] = []
         end = lexer.end
         while name := _NAME_ROW.match(lexer.source, end):
@@ -230,7 +242,8 @@ class Evaluator:
         return not self._lexer.accept(closing)
 
     def _row(self, closing: str, opened: int) -> list[Value]:
-        lexer, entries = self._lexer, []
+        lexer = self._lexer
+        entries = []
         while lexer.word not in ("\n", ";", closing):
             entries.append(self.expression())
             self._check_open(opened)

@@ -43,7 +43,9 @@ class Functions:
     """A method named `_f_NAME` is MATLAB's NAME. It returns its result, or a tuple of them."""
 
     def __init__(self, arithmetic: Arithmetic) -> None:
-        self._math, self._numbers, self._spend = arithmetic, arithmetic.numbers, arithmetic.budget.spend
+        self._math = arithmetic
+        self._numbers = arithmetic.numbers
+        self._spend = arithmetic.budget.spend
         self._table: dict[str, Callable[..., Any]] = {
             name[3:]: getattr(self, name) for name in dir(self) if name.startswith("_f_")
         }

@@ -28,7 +28,9 @@ class Lexer:
         self.jump(0)
 
     def jump(self, offset: int) -> None:
-        self.kind, self.word, self.end = "symbol", "", offset
+        self.kind = "symbol"
+        self.word = ""
+        self.end = offset
         self.advance()
 
     def mark(self) -> tuple[str, str, int, int, bool]:
@@ -39,17 +41,24 @@ class Lexer:
 
     def advance(self) -> str:
         """Move to the next token, and return the word just left."""
-        left, after_value = self.word, self.kind != "symbol" or self.word in _VALUE_ENDS
+        left = self.word
+        after_value = self.kind != "symbol" or self.word in _VALUE_ENDS
         self.steps += 1
         self.start = self._skip_blanks(self.end)
         self.spaced = self.start > self.end
         match = _TOKEN.match(self.source, self.start)
         if match is None:
-            self.kind, self.word, self.end = "eof", "", self.start
+            self.kind = "eof"
+            self.word = ""
+            self.end = self.start
         elif after_value and not self.spaced and match[0].startswith(b"'"):  # a transpose, not a string
-            self.kind, self.word, self.end = "symbol", "'", self.start + 1
+            self.kind = "symbol"
+            self.word = "'"
+            self.end = self.start + 1
         else:
-            self.kind, self.word, self.end = str(match.lastgroup), match[0].decode(errors="replace"), match.end()
+            self.kind = str(match.lastgroup)
+            self.word = match[0].decode(errors="replace")
+            self.end = match.end()
         return left
 
     def accept(self, word: str) -> bool:

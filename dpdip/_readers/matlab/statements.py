@@ -28,7 +28,8 @@ class Interpreter:
     """`load` gives the case of a name, or None."""
 
     def __init__(self, text: str, budget: Budget, load: Callable[[str], Value]) -> None:
-        self._lexer, self._budget = Lexer(text), budget
+        self._lexer = Lexer(text)
+        self._budget = budget
         self._variables: dict[str, Value] = {}
         self._evaluator = Evaluator(self._lexer, self._variables, budget, load)
         self._math = self._evaluator.arithmetic
@@ -86,7 +87,8 @@ class Interpreter:
                 raise lexer.error(f"{error}, and this could change the data", max(begin, lexer.start)) from None
 
     def _statement(self) -> None:
-        lexer, begin = self._lexer, self._lexer.start
+        lexer = self._lexer
+        begin = self._lexer.start
         if lexer.word == "[" and _NAME_LIST.match(lexer.source, begin):
             self._unpack(self._name_list())
         elif lexer.kind != "name":
@@ -115,7 +117,8 @@ class Interpreter:
             raise lexer.unexpected("the end of the statement")
 
     def _assignment(self) -> None:
-        lexer, begin = self._lexer, self._lexer.start
+        lexer = self._lexer
+        begin = self._lexer.start
         path = [lexer.name()]
         while lexer.accept("."):
             path.append(lexer.name())
@@ -173,7 +176,8 @@ class Interpreter:
         return path[1] in _DATA
 
     def _name_list(self) -> list[str]:
-        lexer, names = self._lexer, []
+        lexer = self._lexer
+        names = []
         lexer.expect("[")
         while not lexer.accept("]"):
             names.append("~" if lexer.accept("~") else lexer.name())
@@ -197,7 +201,8 @@ class Interpreter:
             self._bind([name], value)
 
     def _clear(self) -> None:
-        lexer, begin = self._lexer, self._lexer.end
+        lexer = self._lexer
+        begin = self._lexer.end
         self._skip_statement(harmless=True)
         text = re.sub(r"[%#].*", "", lexer.source[begin : lexer.start].decode(errors="replace"))
         if not re.fullmatch(r"""[\w\s*-]*|\s*\((\s*['"][\w*-]+['"]\s*,?)*\s*\)\s*""", text) or "-regexp" in text:
@@ -211,7 +216,10 @@ class Interpreter:
 
     def _choice(self) -> None:
         """`if` or `switch`: follow the first branch that applies, and pass over the rest."""
-        lexer, opened, kind, taken = self._lexer, self._lexer.start, self._lexer.word, False
+        lexer = self._lexer
+        opened = self._lexer.start
+        kind = self._lexer.word
+        taken = False
         subject = None
         if lexer.accept("switch"):
             subject = self._evaluator.expression()
@@ -237,17 +245,21 @@ class Interpreter:
         return any(np.array_equal(option, subject) for option in options if isinstance(option, str | np.ndarray))
 
     def _loop(self) -> None:
-        lexer, opened, kind = self._lexer, self._lexer.start, self._lexer.advance()
+        lexer = self._lexer
+        opened = self._lexer.start
+        kind = self._lexer.advance()
         turns = self._while(lexer.start) if kind == "while" else self._for()
         counted = lexer.steps
         for _ in turns:
             self._block()
             if self._leaving == "return":
                 return
-            steps, counted = lexer.steps - counted, lexer.steps
+            steps = lexer.steps - counted
+            counted = lexer.steps
             lexer.steps = counted = counted - steps  # an outer loop need not pay for them again
             self._budget.repeat(steps + 5 + (lexer.start - opened) // _BYTES_PER_STEP)
-            leaving, self._leaving = self._leaving, None
+            leaving = self._leaving
+            self._leaving = None
             if leaving == "break":
                 break
         self._skip_block()
@@ -275,7 +287,8 @@ class Interpreter:
             yield
 
     def _skip_block(self) -> None:
-        lexer, depth = self._lexer, 0
+        lexer = self._lexer
+        depth = 0
         while True:
             self._skip_separators()
             if lexer.kind == "eof" or (depth == 0 and (lexer.word in _ENDS or lexer.word in _BRANCHES)):
@@ -288,7 +301,10 @@ class Interpreter:
 
     def _skip_statement(self, harmless: bool = False) -> set[str]:
         """Pass over a statement, and return the words outside its brackets."""
-        lexer, begin, depth, words = self._lexer, self._lexer.start, 0, set()
+        lexer = self._lexer
+        begin = self._lexer.start
+        depth = 0
+        words = set()
         last = ""
         while depth > 0 or not lexer.at_statement_end:
             if lexer.kind == "eof":

@@ -42,7 +42,8 @@ class Arithmetic:
     """MATLAB's operators and indexing, each paid for from the budget."""
 
     def __init__(self, budget: Budget) -> None:
-        self.budget, self.spend = budget, budget.spend
+        self.budget = budget
+        self.spend = budget.spend
 
     def numbers(self, value: Value) -> Matrix:
         if not isinstance(value, np.ndarray) or value.ndim != 2 or value.dtype.kind not in "biuf":
@@ -55,7 +56,8 @@ class Arithmetic:
 
     def binary(self, operator: str, left: Value, right: Value) -> Matrix:
         if operator in ("*", "/", "^"):
-            a, b = self.numbers(left), self.numbers(right)
+            a = self.numbers(left)
+            b = self.numbers(right)
             if operator == "*" and a.size != 1 and b.size != 1:
                 if a.shape[1] != len(b):
                     raise InvalidError(f"sizes {a.shape} and {b.shape} cannot be multiplied")
@@ -67,7 +69,8 @@ class Arithmetic:
         return self.broadcast(_ELEMENTWISE[operator], left, right)
 
     def broadcast(self, function: Callable[..., Any], left: Value, right: Value) -> Matrix:
-        a, b = self.numbers(left), self.numbers(right)
+        a = self.numbers(left)
+        b = self.numbers(right)
         if a.shape != b.shape:
             if any(m != n and 1 not in (m, n) for m, n in zip(a.shape, b.shape, strict=True)):
                 raise InvalidError(f"sizes {a.shape} and {b.shape} do not agree")
@@ -112,7 +115,8 @@ class Arithmetic:
 
     def replace(self, matrix: Value, subscripts: list[Value], value: Value, in_place: bool) -> Matrix:
         """`matrix` after matrix(subscripts) = value: a copy, unless it may change `in_place`. It grows to fit."""
-        shape, new = self._shape(matrix, subscripts), self.numbers(value)
+        shape = self._shape(matrix, subscripts)
+        new = self.numbers(value)
         if new.shape == (0, 0):
             return self._without(matrix, shape, subscripts)
         if matrix.shape == (0, 0) and len(shape) == 2:  # a colon then takes its length from the value

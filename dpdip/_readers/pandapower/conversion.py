@@ -77,13 +77,16 @@ class Conversion:
         self.case = replace(case, extras=case.extras | {LIVE_DCLINES: 1.0})
 
     def _buses(self) -> tuple[Floats, Floats]:
-        net, converted = self._net, self.ppc["bus"][:, : Bus.LAM_P].real
+        net = self._net
+        converted = self.ppc["bus"][:, : Bus.LAM_P].real
         places = net._pd2ppc_lookups["bus"][net.bus.index.to_numpy()]
         ends = np.concatenate([self.ppc["branch"][:, :2].real.ravel(), np.arange(len(self._ppci["bus"]))])
         places = np.concatenate([places, np.setdiff1d(ends.astype(int), places)])
         self._row_of = np.zeros(len(converted), int)
         self._row_of[places[::-1]] = np.arange(len(places))[::-1]
-        bus, first, count = converted[places], self._row_of[places], len(net.bus)
+        bus = converted[places]
+        first = self._row_of[places]
+        count = len(net.bus)
         bus[:count, Bus.BUS_I] = net.bus.index + 1
         bus[count:, Bus.BUS_I] = net.bus.index.max() + 2 + np.arange(len(bus) - count)
 
@@ -95,7 +98,8 @@ class Conversion:
         bus[fused, Bus.PD] = own
         np.add.at(bus[:, Bus.PD], first[fused], -own)
         switches = np.zeros((len(fused), Branch.PF))
-        switches[:, :2], switches[:, Branch.BR_STATUS] = bus[np.column_stack([first[fused], fused]), Bus.BUS_I], 1
+        switches[:, :2] = bus[np.column_stack([first[fused], fused]), Bus.BUS_I]
+        switches[:, Branch.BR_STATUS] = 1
         return bus, switches
 
     def _dclines(self, gen: Floats, costs: Floats) -> dict[str, Any]:
@@ -107,28 +111,36 @@ class Conversion:
         self._ends[is_live] = net._pd2ppc_lookups["gen"][added[is_live.ravel()]] if is_live.any() else 0
         if (is_live[:, 0] != is_live[:, 1]).any():
             raise CaseError(f"dcline {net.dcline.index[is_live[:, 0] != is_live[:, 1]][0]} has an end that is cut off")
-        lines, self._ends = net.dcline[is_live[:, 0]], self._ends[is_live[:, 0]]
+        lines = net.dcline[is_live[:, 0]]
+        self._ends = self._ends[is_live[:, 0]]
         self._is_gen[self._ends] = False
         if not len(lines):
             return {}
         if net.sn_mva != 1 and lines.loss_mw.any():
             self._warnings.append(f"as in pandapower, a DC line's loss_mw counts sn_mva = {net.sn_mva:g} times")
         arriving, leaving = gen[self._ends.T]
-        ratio, loss = 1 + lines.loss_percent.to_numpy() / 100, lines.loss_mw.to_numpy() * net.sn_mva
+        ratio = 1 + lines.loss_percent.to_numpy() / 100
+        loss = lines.loss_mw.to_numpy() * net.sn_mva
         least = np.maximum(-leaving[:, Gen.PMAX], ratio * arriving[:, Gen.PMIN] + loss)
         most = np.minimum(-leaving[:, Gen.PMIN], ratio * arriving[:, Gen.PMAX] + loss)
         table = np.zeros((len(lines), DcLine.MU_PMIN))
         table[:, :3] = np.column_stack([leaving[:, 0], arriving[:, 0], np.ones(len(lines))])
         for column, limit in ((DcLine.PMIN, least), (DcLine.PMAX, most)):
             table[:, column] = np.where(limit < 0, (limit - loss) / ratio, limit)
-        table[:, DcLine.LOSS0], table[:, DcLine.LOSS1] = loss / ratio, 1 - 1 / ratio
+        table[:, DcLine.LOSS0] = loss / ratio
+        table[:, DcLine.LOSS1] = 1 - 1 / ratio
         return {"dcline": table, "dclinecost": np.array([mirrored(row) for row in costs[self._ends[:, 1]]])}
 
     def solved(self, result: Any) -> dict[str, Any]:
         """What pandapower's own solver would have returned."""
-        ppci, rows = self._ppci, self._row_of[: len(self._ppci["bus"])]
-        bus, gen, branch = ppci["bus"], ppci["gen"], ppci["branch"]
-        bus[:, Bus.VM], bus[:, Bus.VA], bus[:, Bus.LAM_P] = 1.0, result.bus["angle_deg"][rows], result.bus["lmp"][rows]
+        ppci = self._ppci
+        rows = self._row_of[: len(self._ppci["bus"])]
+        bus = ppci["bus"]
+        gen = ppci["gen"]
+        branch = ppci["branch"]
+        bus[:, Bus.VM] = 1.0
+        bus[:, Bus.VA] = result.bus["angle_deg"][rows]
+        bus[:, Bus.LAM_P] = result.bus["lmp"][rows]
         gen[self._is_gen, Gen.PG] = result.gen["p_mw"]
         gen[self._ends, Gen.PG] = np.column_stack([result.dcline["to_mw"], -result.dcline["from_mw"]])
         flow = result.branch["flow_mw"][: len(self.ppc["branch"])][ppci["internal"]["branch_is"]]

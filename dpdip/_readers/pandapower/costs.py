@@ -30,7 +30,8 @@ def generator_costs(net: Any, gen: Floats, theirs: Floats, warnings: list[str]) 
         if row in curves and curve[Cost.COST :].any() and curves[row][Cost.COST :].any():
             raise CaseError(f"{entry.et} {entry.element} has two costs")
         if row not in curves or curve[Cost.COST :].any():
-            curves[row], owners[row] = mirrored(curve) if entry.et in _TAKERS else curve, f"{entry.et} {entry.element}"
+            curves[row] = mirrored(curve) if entry.et in _TAKERS else curve
+            owners[row] = f"{entry.et} {entry.element}"
     ours = np.zeros((len(gen), max(map(len, curves.values()), default=Cost.COST)))
     ours[:, Cost.MODEL] = POLYNOMIAL
     for row, curve in curves.items():
@@ -60,7 +61,8 @@ def _generator_row(net: Any, kind: str, element: int) -> int | None:
     if element not in net[kind].index:
         return None
     if kind == "dcline":
-        kind, element = "gen", net.gen.index[2 * (net.dcline.index.get_loc(element) - len(net.dcline)) + 1]
+        kind = "gen"
+        element = net.gen.index[2 * (net.dcline.index.get_loc(element) - len(net.dcline)) + 1]
     elif kind == "gen" and element in net.gen.index[len(net.gen) - 2 * len(net.dcline) :]:
         return None
     rows = net._pd2ppc_lookups.get(kind if kind in ("gen", "ext_grid") else f"{kind}_controllable")

@@ -54,7 +54,8 @@ def _checked(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
     if "_module" in value and "_class" in value:
-        module, name = str(value["_module"]), str(value["_class"])
+        module = str(value["_module"])
+        name = str(value["_class"])
         is_table = (module, name) in _TABLES
         if name == "function" and module.startswith(("numpy", "pandapower")):  # a controller's, which never runs
             return None

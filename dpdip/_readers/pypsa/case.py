@@ -97,7 +97,8 @@ def _converted(network: Any, snapshots: Any, name: str, source: str) -> Case:
 
     sign = generators.number("sign") + ~generators.is_active
     generators.refuse(sign == 0, "has sign 0")
-    offers, transfers = _dispatch(generators, sign), _dispatch(links, np.ones((1, len(links))))
+    offers = _dispatch(generators, sign)
+    transfers = _dispatch(links, np.ones((1, len(links))))
     transfers["gain"] = links.number("efficiency")
     taken = -loads.number("sign") * loads.number("p_set")
     demand = np.zeros((len(buses), len(taken)))
@@ -219,7 +220,8 @@ def _angle_limits(branches: Components) -> Floats:
     """In radians. Older versions of PyPSA leave them to the power flow."""
     from pypsa.optimization import constraints
 
-    reactance, most = branches.optional("x_pu_eff"), np.deg2rad(branches.optional("v_ang_max"))
+    reactance = branches.optional("x_pu_eff")
+    most = np.deg2rad(branches.optional("v_ang_max"))
     is_limited = hasattr(constraints, "define_voltage_angle_constraints") & (reactance != 0) & np.isfinite(most)
     is_limited &= branches.static["carrier"].to_numpy() == "AC" if branches.kind == "Line" else True
     branches.refuse(
@@ -240,13 +242,17 @@ class _Grid:
     def __init__(self, buses: Components, kinds: list[Components], number: Integers) -> None:
         from scipy.sparse import coo_array, csgraph
 
-        ends, is_active = np.hstack([_ends(each) for each in kinds]), np.concatenate([each.is_active for each in kinds])
+        ends = np.hstack([_ends(each) for each in kinds])
+        is_active = np.concatenate([each.is_active for each in kinds])
         joins = coo_array((np.ones(is_active.sum()), tuple(ends[:, is_active])), (len(buses), len(buses)))
         self._island = csgraph.connected_components(joins, directed=False)[1]
         self._first_bus = np.unique(self._island, return_index=True)[1]
         is_ac = (buses.static["carrier"].to_numpy() == "AC")[self._first_bus][self._island]
 
-        reactance, rating, angle, shift = [], [], [], []
+        reactance = []
+        rating = []
+        angle = []
+        shift = []
         for each in kinds:
             x = np.where(is_ac[each.bus("bus0")], each.optional("x_pu_eff"), each.optional("r_pu_eff"))
             each.refuse(~np.isfinite(x), "has no finite impedance: see its x, s_nom and type, and its buses' v_nom")
@@ -256,7 +262,8 @@ class _Grid:
             is_shifted = "phase_shift_min" in each.static and each.kind == "Transformer"  # not in older versions
             shift.append(np.deg2rad(each.number("phase_shift")) if is_shifted else np.zeros((1, len(each))))
             # An angle is the flow times the reactance. Where that is not what divides the flow, it limits the flow.
-            most, is_angle = _angle_limits(each), is_ac[each.bus("bus0")]
+            most = _angle_limits(each)
+            is_angle = is_ac[each.bus("bus0")]
             each.refuse(
                 np.isfinite(most) & ~is_angle & (shift[-1] != 0), "has v_ang_max and a shift outside an AC grid"
             )
@@ -275,7 +282,8 @@ class _Grid:
 
     def slacks(self, generators: Components) -> Mask:
         """In each sub-network, the bus of its slack generator, or of its first one, or else its first bus."""
-        at, is_slack = generators.bus(), generators.static["control"].to_numpy() == "Slack"
+        at = generators.bus()
+        is_slack = generators.static["control"].to_numpy() == "Slack"
         candidates = indices(np.concatenate([at[is_slack], at, self._first_bus]))
         marked = np.zeros(len(self._island), bool)
         marked[candidates[np.unique(self._island[candidates], return_index=True)[1]]] = True

@@ -52,8 +52,11 @@ class Components:
     """Those of one kind. An attribute has a column for each, and a row for each snapshot, or one row for all."""
 
     def __init__(self, network: Any, kind: str, snapshots: Any) -> None:
-        self.kind, self._snapshots, self._own = kind, snapshots, network.components[kind]
-        self.static, self._buses = self._own.static, network.components["Bus"].static.index
+        self.kind = kind
+        self._snapshots = snapshots
+        self._own = network.components[kind]
+        self.static = self._own.static
+        self._buses = network.components["Bus"].static.index
         self.names: list[str] = self.static.index.astype(str).tolist()
         self.is_active: Mask = (
             self.static["active"].to_numpy(bool) if "active" in self.static else np.ones(len(self), bool)
@@ -72,7 +75,8 @@ class Components:
         ]
         if not len(self):
             return warnings
-        known, attributes = re.compile(f"{_MODELLED[self.kind]} {_IMMATERIAL}".replace(" ", "|")), self._own.defaults
+        known = re.compile(f"{_MODELLED[self.kind]} {_IMMATERIAL}".replace(" ", "|"))
+        attributes = self._own.defaults
         for name, default in attributes["default"][attributes["status"].str.startswith("Input")].items():
             if name in self.static and not known.fullmatch(name):
                 given = self.static[name].fillna("").to_numpy() if isinstance(default, str) else self._values(name)
@@ -94,9 +98,11 @@ class Components:
             raise error(f"{self.kind} {self.names[unit]!r} {cause}{when}")
 
     def _values(self, name: str) -> Floats:
-        values, varying = self.static[name].to_numpy(float)[None], self._own.dynamic.get(name)
+        values = self.static[name].to_numpy(float)[None]
+        varying = self._own.dynamic.get(name)
         if varying is not None and len(varying.columns):
-            values, column = values.repeat(len(self._snapshots), axis=0), self.static.index.get_indexer(varying.columns)
+            values = values.repeat(len(self._snapshots), axis=0)
+            column = self.static.index.get_indexer(varying.columns)
             values[:, column[column >= 0]] = varying.reindex(self._snapshots).to_numpy(float)[:, column >= 0]
         return values
 

@@ -78,7 +78,8 @@ def warnings_of_pypsa(warnings: list[str]) -> Iterator[None]:
     handlers = {"pypsa": _Collector(warnings), "linopy": logging.NullHandler()}
     before = {logger: (logger.level, logger.handlers, logger.propagate) for logger in map(logging.getLogger, handlers)}
     for logger in before:
-        logger.handlers, logger.propagate = [handlers[logger.name]], False
+        logger.handlers = [handlers[logger.name]]
+        logger.propagate = False
         logger.setLevel(logging.WARNING)
     try:
         with catch_warnings():
@@ -87,7 +88,8 @@ def warnings_of_pypsa(warnings: list[str]) -> Iterator[None]:
             yield
     finally:
         for logger, (level, own_handlers, propagate) in before.items():
-            logger.handlers, logger.propagate = own_handlers, propagate
+            logger.handlers = own_handlers
+            logger.propagate = propagate
             logger.setLevel(level)
 
 

@@ -42,16 +42,15 @@ def _units(units: Components, hours: Floats) -> Storage:
 def _stores(stores: Components, hours: Floats) -> Storage:
     """A store has one flow, of either sign, and no limit on it."""
     shape = len(hours), len(stores)
-    nothing, room = Flow.of(shape, 0.0, 1.0), np.where(stores.is_active, np.inf, 0.0)[None]
+    nothing = Flow.of(shape, 0.0, 1.0)
+    room = np.where(stores.is_active, np.inf, 0.0)[None]
     low, high = stores.limits(-room, room, "p")
     discharge = Flow.of(shape, high, -1.0, low, *_costs(stores))
     least, most = (
         stores.times(stores.number(name, may_be_infinite=True), "e_nom") for name in ("e_min_pu", "e_max_pu")
     )
-    energy, initial = (
-        _energy(stores, hours, *stores.limits(least, most, "e")),
-        _initial(stores, "e_cyclic", "e_initial"),
-    )
+    energy = _energy(stores, hours, *stores.limits(least, most, "e"))
+    initial = _initial(stores, "e_cyclic", "e_initial")
     return Storage(stores.bus(), initial, np.zeros(len(stores)), nothing, discharge, nothing, energy, np.zeros(shape))
 
 

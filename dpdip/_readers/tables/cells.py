@@ -93,7 +93,8 @@ class Notation:
 
     def settle(self, cell: str, warnings: list[str]) -> float:
         """The number in a cell that had to wait, now that the rest has been read."""
-        found, mark = readings(cell), "," if "," in cell else "."
+        found = readings(cell)
+        mark = "," if "," in cell else "."
         if mark == "." and self._delimiter == "," and self._shown != {","}:
             return found["."]
         if len(self._shown) == 1:

@@ -22,7 +22,9 @@ _LONE_HEADING = re.compile(r"[^,]{0,8}(scale|factor|percent|total|demand|[kmg]w|
 class TextSheet(Sheet):
     def __init__(self, path: Path, is_packed: bool, most_columns: int) -> None:
         super().__init__(str(path))
-        self._path, self._is_packed, self._most_columns = path, is_packed, most_columns
+        self._path = path
+        self._is_packed = is_packed
+        self._most_columns = most_columns
         self._measure()
         with open_text(path, math.inf, is_packed) as file:
             top = list(islice(iter(lambda: file.readline(2**16), ""), 50))
@@ -47,14 +49,17 @@ class TextSheet(Sheet):
             while chunk := file.read(2**20):
                 feeds, carriages, *delimiters = scan.count_bytes(chunk, b"\n\r,;\t|")
                 size += len(chunk) * self._is_packed
-                lines, returns, marks = lines + feeds, returns + carriages, marks + max(delimiters)
+                lines = lines + feeds
+                returns = returns + carriages
+                marks = marks + max(delimiters)
                 check_size(max(lines, returns), marks, size)
                 if not (lines or returns) and file.tell() > 4 * MAX_LINE_CHARACTERS:
                     raise _line_too_long()
 
     def rows(self, after: int = -1, labels: int = 0, width: int = 0) -> Iterator[Row]:
         with open_text(self._path, math.inf, self._is_packed) as file:
-            lines, number = map(_whole, iter(lambda: file.readline(MAX_LINE_CHARACTERS), "")), 0
+            lines = map(_whole, iter(lambda: file.readline(MAX_LINE_CHARACTERS), ""))
+            number = 0
             for line in lines:
                 number += 1
                 if len(line) > self._most_columns and line.count(self.delimiter) > self._most_columns:

@@ -18,14 +18,16 @@ _ROWS_AT_ONCE = 64
 class FrameSheet(Sheet):
     """The index comes first, as columns."""
 
-    unit, has_titles = "row", False
+    unit = "row"
+    has_titles = False
 
     def __init__(self, frame: Any, name: str) -> None:
         super().__init__(name)
         self._frame = frame = frame.to_frame("" if frame.name is None else frame.name) if frame.ndim == 1 else frame
         check_size(len(frame), frame.size)
         index = frame.index
-        self.index_columns, self.length = index.nlevels, len(frame)
+        self.index_columns = index.nlevels
+        self.length = len(frame)
         self.only_counts = index.names == [None] and index.dtype.kind in "iu"
         names = frame.columns.tolist()
         titles = map(str, names) if frame.columns.dtype.kind in "iu" else map(_title, names)

@@ -37,11 +37,14 @@ def read_header(sheet: Sheet, vocabulary: Vocabulary) -> Header:
 
 
 class _TurnedSheet(Sheet):
-    has_titles, unit, index_columns = False, "column", 1
+    has_titles = False
+    unit = "column"
+    index_columns = 1
 
     def __init__(self, sheet: Sheet, titles: list[Row], header: Row, may_be_blank: bool, kind: str = "") -> None:
         super().__init__(sheet.name)
-        self.delimiter, self.comments = sheet.delimiter, [*sheet.comments, *_texts(titles)]
+        self.delimiter = sheet.delimiter
+        self.comments = [*sheet.comments, *_texts(titles)]
         self.warnings = [*sheet.warnings, "it is read on its side: each column is a scenario"]
         rows = [header, *sheet.rows(header.line)]
         if may_be_blank:
@@ -64,8 +67,11 @@ class _RearrangedSheet(Sheet):
 
     def __init__(self, sheet: Sheet, header: Row, remarks: list[int], labels: list[int]) -> None:
         vars(self).update(vars(sheet))
-        self.has_titles, self.unit, self.index_columns = sheet.has_titles, sheet.unit, sheet.index_columns
-        self._whole, self._header = sheet, header
+        self.has_titles = sheet.has_titles
+        self.unit = sheet.unit
+        self.index_columns = sheet.index_columns
+        self._whole = sheet
+        self._header = header
         self._order = labels + sorted(set(range(len(header.cells))) - {*remarks, *labels})
         names = " and ".join(repr(header.cells[place][:40]) for place in remarks[:5])
         self.warnings = sheet.warnings + [f"the remarks under {names} are left out"] * bool(remarks)
@@ -80,7 +86,8 @@ class _RearrangedSheet(Sheet):
 
 class _Finder:
     def __init__(self, sheet: Sheet, vocabulary: Vocabulary) -> None:
-        self._sheet, self._vocabulary = sheet, vocabulary
+        self._sheet = sheet
+        self._vocabulary = vocabulary
         self._lead = sheet.lead()
         if not self._lead:
             raise CaseError(f"it needs a header: a label's column, then {vocabulary.expected}")
@@ -106,7 +113,8 @@ class _Finder:
 
     def rearranged(self) -> Sheet | None:
         """The sheet tidied, if it has columns of remarks, or its labels come after its values."""
-        column, index = self._vocabulary.column, self._sheet.index_columns
+        column = self._vocabulary.column
+        index = self._sheet.index_columns
         for row in self._lead if self._sheet.has_titles else self._lead[:1]:
             words = [
                 (k, cell) for k, cell in enumerate(row.cells) if k and cell[:1].isalpha() and not cell[-1].isdigit()
@@ -120,7 +128,8 @@ class _Finder:
 
     def on_its_side(self) -> Sheet | None:
         """The sheet turned, if its rows are the things that vary."""
-        vocabulary, lead = self._vocabulary, self._lead
+        vocabulary = self._vocabulary
+        lead = self._lead
         may_be_blank = vocabulary.blank is not None
         for at, row in enumerate(lead[:-1] if self._sheet.has_titles else lead[:1]):
             if at and len(lead[at - 1].cells) >= self._width and self._strength(at - 1):
@@ -150,8 +159,10 @@ class _Finder:
         return None
 
     def header(self) -> Header:
-        sheet, at = self._sheet, self._find_header()
-        row, labels = self._lead[at], slice(*self._label_columns(at))
+        sheet = self._sheet
+        at = self._find_header()
+        row = self._lead[at]
+        labels = slice(*self._label_columns(at))
         cells = row.cells[labels.stop :]
         with located(sheet.place(row.line)):
             columns = self._columns(cells)
@@ -164,9 +175,12 @@ class _Finder:
         """Titles may come first, and a header of bus numbers looks much like a title or a row of loads."""
         if not self._sheet.has_titles:
             return 0
-        lead, best, known = self._lead, None, 0
+        lead = self._lead
+        best = None
+        known = 0
         for at, row in enumerate(lead):
-            is_wide, is_text = len(row.cells) >= self._width, not re.search(r"\d", row.cells[0])
+            is_wide = len(row.cells) >= self._width
+            is_text = not re.search(r"\d", row.cells[0])
             if best is not None and (known == 3 or row.cells == lead[best].cells or (is_wide and self._is_data(at))):
                 if is_wide and not is_text:
                     break
@@ -188,7 +202,8 @@ class _Finder:
                     strength == 3 or is_header or (is_wide and not any(map(self._vocabulary.is_value, row.cells)))
                 )
             if takes_over:
-                best, known = at, strength
+                best = at
+                known = strength
         return best or 0
 
     def _is_data(self, at: int) -> bool:
@@ -212,7 +227,8 @@ class _Finder:
 
     def _label_columns(self, at: int) -> tuple[int, int]:
         """How many of the first columns only number the rows, and how many are not values."""
-        cells, below = self._lead[at].cells, [row.cells[0] for row in self._lead[at + 1 :]]
+        cells = self._lead[at].cells
+        below = [row.cells[0] for row in self._lead[at + 1 :]]
         count = self._sheet.index_columns
         if not count:
             is_value = self._vocabulary.column(cells[0]) and not is_label(cells[0])

@@ -97,7 +97,9 @@ class _WidenedSheet(Sheet):
         self.index_columns = len(roles.labels)
         self.comments = [*sheet.comments, *(", ".join(row.cells) for row in titles)]
         self.warnings = list(sheet.warnings)
-        self._header, self._roles, self._vocabulary = header, roles, vocabulary
+        self._header = header
+        self._roles = roles
+        self._vocabulary = vocabulary
         self._units: dict[str, str] = {}  # by name, in the order of their first rows
         # A label comes twice where the clock is put back, so it goes with the number of times that it came before.
         self._values: dict[tuple[tuple[str, ...], int], tuple[int, dict[str, str]]] = {}
@@ -118,13 +120,15 @@ class _WidenedSheet(Sheet):
             self.warnings.append(f"its columns {names} are the same in every row, and are left out")
 
     def _take(self, row: Row) -> None:
-        roles, headings = self._roles, self._header.cells
+        roles = self._roles
+        headings = self._header.cells
         if len(row.cells) > len(headings):
             raise CaseError(f"it has {len(row.cells)} cells for {len(headings)} columns")
         cells = row.cells + [""] * (len(headings) - len(row.cells))
         if not cells[roles.name]:
             raise CaseError(f"its {headings[roles.name][:40]!r} is empty")
-        name, value = self._first_spelling(cells[roles.name]), cells[roles.value]
+        name = self._first_spelling(cells[roles.name])
+        value = cells[roles.value]
         if not (self._vocabulary.is_value(value) if value else self._vocabulary.blank is not None):
             raise CaseError(f"{value[:40]!r} is not a number" if value else "a cell is empty")
         for place in roles.others:

@@ -98,9 +98,12 @@ class _Table:
     def __init__(
         self, source: TableSource, keyword: str, fields: Mapping[str, Field], warnings: list[str], headless: bool
     ) -> None:
-        self._name, self.fields, self._warnings = source_name(source, keyword), fields, warnings
+        self._name = source_name(source, keyword)
+        self.fields = fields
+        self._warnings = warnings
         self._sheet = sheet = open_sheet(source, keyword, _MAX_COLUMNS)
-        self.notation, self._is_surveyed = Notation(sheet.delimiter), False
+        self.notation = Notation(sheet.delimiter)
+        self._is_surveyed = False
         self.units: dict[str, Unit | None] = {}
         self.headings: dict[str, str] = {}
         self._skipped: list[list[str]] = []  # the header and the row of units, which joined files repeat
@@ -146,7 +149,8 @@ class _Table:
         return meanings
 
     def _read_header(self, lead: list[Row], at: int) -> None:
-        (self._after, cells, _), body = lead[at], lead[at + 1 :]
+        (self._after, cells, _) = lead[at]
+        body = lead[at + 1 :]
         self._skipped.append(cells)
         meanings = self._meanings(cells)
         self._header = header = [field for field, _ in meanings]

@@ -80,7 +80,8 @@ class _Places:
     """What an error calls each row."""
 
     def __init__(self, header: Header) -> None:
-        self._place, self.lines = header.sheet.place, list[int]()
+        self._place = header.sheet.place
+        self.lines = list[int]()
 
     def __getitem__(self, row: int) -> str:
         return self._place(self.lines[row])
@@ -88,8 +89,11 @@ class _Places:
 
 class _Reader:
     def __init__(self, header: Header, vocabulary: Vocabulary) -> None:
-        self._header, self._sheet, self._vocabulary = header, header.sheet, vocabulary
-        self._warnings, self._first = list(self._sheet.warnings), header.labels.stop
+        self._header = header
+        self._sheet = header.sheet
+        self._vocabulary = vocabulary
+        self._warnings = list(self._sheet.warnings)
+        self._first = header.labels.stop
         cells = header.row.cells[self._first :]
         self._untitled = vocabulary.settle(header.columns, cells, self._warnings)
         self._columns = self._titled(header.titles)
@@ -106,13 +110,16 @@ class _Reader:
             if ours.unit and not theirs.unit and factor != 1:
                 self._warnings.append(f"its values are read in {ours.unit.text}, as its title says")
                 break
-        self._notation, self._typical = Notation(self._sheet.delimiter), cache(vocabulary.typical)
+        self._notation = Notation(self._sheet.delimiter)
+        self._typical = cache(vocabulary.typical)
         self._waiting: list[tuple[int, int, str, float]] = []  # cells that have two readings
         self._blanks = 0
 
     def _titled(self, texts: list[str]) -> list[Column]:
         """The columns, of which those without a unit take the title's."""
-        titles, columns, by_kind = Titles(texts), [], dict[str, Unit | None]()
+        titles = Titles(texts)
+        columns = []
+        by_kind = dict[str, Unit | None]()
         for column in self._untitled:
             if not column.unit and column.kind not in by_kind:
                 by_kind[column.kind] = titles.unit_for(accepted := self._vocabulary.sizes(column))
@@ -122,9 +129,14 @@ class _Reader:
         return columns
 
     def read(self, name: str, hours: float | None) -> Series:
-        header, sheet, first = self._header, self._sheet, self._first
-        labels, places, footers = list[list[str]](), _Places(header), list[Row]()
-        values, are_numbered = np.empty((min(sheet.length, 2**12) or 16, len(self._columns))), bool(first)
+        header = self._header
+        sheet = self._sheet
+        first = self._first
+        labels = list[list[str]]()
+        places = _Places(header)
+        footers = list[Row]()
+        values = np.empty((min(sheet.length, 2**12) or 16, len(self._columns)))
+        are_numbered = bool(first)
         for row in sheet.rows(header.row.line, first, len(self._columns)):
             is_plain = row.numbers is not None and (not first or row.cells[0][:1].isdigit())
             if not is_plain and (_repeats(row, header.row) or self._is_units(row)):
@@ -165,10 +177,13 @@ class _Reader:
         return Series(found, self._columns, values, [f"{name}: {warning}" for warning in self._warnings])
 
     def _read_row(self, row: Row, number: int, values: Floats) -> None:
-        first, columns, notation = self._first, self._columns, self._notation
+        first = self._first
+        columns = self._columns
+        notation = self._notation
         if first and not row.cells[0][:1].isdigit() and heading(row.cells[0]) in SUMS:
             raise CaseError(f"a row labelled {row.cells[0]!r} looks like the sum of the others: delete or rename it")
-        cells, blank = row.cells[first:], self._vocabulary.blank
+        cells = row.cells[first:]
+        blank = self._vocabulary.blank
         if row.numbers is not None:
             if self._sheet.delimiter and not notation.is_shown and _shows_point(row.numbers):
                 notation.saw_point()
@@ -209,7 +224,8 @@ class _Reader:
 
     def _is_footer(self, row: Row, are_numbered: bool) -> bool:
         """A footnote, or a statistic of the rows above. Among scenarios that go by names, "peak" is one of them."""
-        text, word = row.cells[0], heading(row.cells[0][:100])
+        text = row.cells[0]
+        word = heading(row.cells[0][:100])
         if len(row.cells) == 1 and row.numbers is None and not self._vocabulary.is_value(text):
             if self._vocabulary.blank is not None and is_time(text):
                 return False
@@ -235,7 +251,8 @@ class _Reader:
         columns = [list(column) for column in zip(*rows, strict=True)]
         if self._sheet.only_counts and self._first == 1:
             return Labels(name, columns[0], must_agree=False)
-        labels, first = Labels.of(name, headings, columns, hours, places), headings[0]
+        labels = Labels.of(name, headings, columns, hours, places)
+        first = headings[0]
         texts = labels.texts
         if self._first == 1 and first and not is_label(first) and any(re.fullmatch(r"\d+[.,]\d+", t) for t in texts):
             self._warnings.append(f"its first column, {first[:40]!r}, is taken for the labels, though it holds amounts")
@@ -262,7 +279,8 @@ def _repeats(row: Row, header: Row) -> bool:
 
 def _ends_with_its_sum(values: Floats) -> bool:
     """A row of totals may have any label, or none."""
-    others, last = values[:-1], values[-1]
+    others = values[:-1]
+    last = values[-1]
     if len(others) < 3 or not (last > others[0]).any():
         return False
     return bool(np.allclose(others.sum(axis=0), last, rtol=1e-4) and (last > others.max(axis=0)).any())

@@ -39,7 +39,8 @@ class Sheet(ABC):
 
     def lead(self) -> list[Row]:
         """The first rows, among which the header is. A very wide table gives fewer."""
-        rows, cells = [], 0
+        rows = []
+        cells = 0
         for row in islice(self.rows(), 50):
             rows.append(row)
             if (cells := cells + len(row.cells)) > 20_000 and len(rows) > 3:

@@ -47,7 +47,8 @@ def _count_hours(cells: list[str]) -> int:
     if not any(heading(cell) in _DAY_WORDS for cell in cells[:_MOST_LABELS]):
         return 0
     for count in _PERIODS_OF_A_DAY:
-        labels, hours = cells[:-count], cells[-count:]
+        labels = cells[:-count]
+        hours = cells[-count:]
         if not 0 < len(labels) <= _MOST_LABELS or _HOUR.fullmatch(labels[-1]) or _CLOCK.fullmatch(labels[-1]):
             continue
         if any(is_time_heading(cell) and heading(cell) not in _DAY_WORDS for cell in labels):
@@ -60,7 +61,8 @@ def _count_hours(cells: list[str]) -> int:
 
 
 def _by_days(sheet: Sheet, titles: list[Row], header: Row, count: int, vocabulary: Vocabulary) -> Sheet:
-    labels, hours = header.cells[:-count], header.cells[-count:]
+    labels = header.cells[:-count]
+    hours = header.cells[-count:]
     has_names = any(heading(cell) not in _DAY_WORDS for cell in labels)
     if not has_names and _are_elements(hours, vocabulary):
         first = next(sheet.rows(header.line), header).cells[0]
@@ -101,8 +103,12 @@ def _name_in(sheet: Sheet, vocabulary: Vocabulary) -> str:
 class _RenamedSheet(Sheet):
     def __init__(self, sheet: Sheet, header: Row, title: str) -> None:
         vars(self).update(vars(sheet))
-        self.has_titles, self.unit, self.index_columns = sheet.has_titles, sheet.unit, sheet.index_columns
-        self._whole, self._header, self._title = sheet, header, title
+        self.has_titles = sheet.has_titles
+        self.unit = sheet.unit
+        self.index_columns = sheet.index_columns
+        self._whole = sheet
+        self._header = header
+        self._title = title
 
     def rows(self, after: int = -1, labels: int = 0, width: int = 0) -> Iterator[Row]:
         for row in self._whole.rows(after):
@@ -120,7 +126,10 @@ class _DaysSheet(Sheet):
         self.unit = sheet.unit
         self.comments = [*sheet.comments, *(", ".join(row.cells) for row in titles)]
         self.warnings = list(sheet.warnings)
-        self._whole, self._header, self._count, self._name = sheet, header, count, name
+        self._whole = sheet
+        self._header = header
+        self._count = count
+        self._name = name
         self.index_columns = len(header.cells) - count + 1 if name else 0
 
     def rows(self, after: int = -1, labels: int = 0, width: int = 0) -> Iterator[Row]:

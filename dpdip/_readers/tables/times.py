@@ -22,7 +22,8 @@ _PARTS = {
     "other": "dates?|times?|timestamps?|datum|zeit|uhrzeit|zeitstempel|snapshots?|mtu|weeks?|seconds?|steps?|seasons?"
     "|weekdays?|dayof(?:week|year)|hourofyear|t",
 }
-_STARTS, _ENDS = "start|starting|begin|beginning|from|von", "end|ending|to|until|bis"
+_STARTS = "start|starting|begin|beginning|from|von"
+_ENDS = "end|ending|to|until|bis"
 _QUALIFIERS = f"{_STARTS}|{_ENDS}|local|utc|gmt|ces?t|delivery|settlement|trading|operating|opr|id|no|number|index"
 _TIME_HEADING = re.compile(f"(?:{'|'.join(_PARTS.values())}|{_QUALIFIERS}){{1,4}}")
 _ONLY_QUALIFIERS = re.compile("id|no|number|index|local|delivery|settlement|trading|operating|opr|min")
@@ -45,7 +46,8 @@ _CLOCK = re.compile(
 )
 _BARE_RANGE = re.compile(r"(\d\d?):(\d\d)(?::00)?-(\d\d?):(\d\d)(?::\d\d)?$")  # or a time west of Greenwich
 _FURTHEST_ZONE = 14  # hours from UTC
-_SPREADSHEET_EPOCH, _UNDATED = datetime(1899, 12, 30), datetime(2000, 1, 3)
+_SPREADSHEET_EPOCH = datetime(1899, 12, 30)
+_UNDATED = datetime(2000, 1, 3)
 
 
 @dataclass(frozen=True)
@@ -173,7 +175,8 @@ class _Labels:
         if not found:
             return {}
         place, readings = found[0]
-        self._counts_ends, (key, starts) = self._is_end[place], next(iter(readings.items()))
+        self._counts_ends = self._is_end[place]
+        (key, starts) = next(iter(readings.items()))
         ends: Sequence[datetime | None] = [
             _end_of_range(cell, start, bool(key))
             for cell, start in zip(self._columns[place][:48], starts, strict=False)
@@ -187,7 +190,8 @@ class _Labels:
         return readings
 
     def _column(self, place: int) -> dict[bool | None, list[datetime]]:
-        cells, word = self._columns[place], _word(self._headings[place])
+        cells = self._columns[place]
+        word = _word(self._headings[place])
         sample = cells[:: max(len(cells) // 9, 1)]
         if 2 * sum(map(is_time, sample)) <= len(sample):
             if not re.search("dat|time|zeit|snapshot|start|end", word):
@@ -222,7 +226,8 @@ class _Labels:
         self._is_numbered = True
         if hour and 0 <= min(hour) <= max(hour) <= 25:
             within = [(each - 1) / _per_hour(max(period)) for each in period] if period else [0.0] * len(hour)
-            within, first = [each / 60 for each in minute] if minute else within, self._first_hour(hour)
+            within = [each / 60 for each in minute] if minute else within
+            first = self._first_hour(hour)
             return [HOUR * (whole - first + part) for whole, part in zip(hour, within, strict=True)]
         if minute and not hour and min(minute) >= 0:
             return [HOUR * (each / 60) for each in minute]
@@ -275,11 +280,16 @@ def _date(text: str, day_first: bool) -> datetime | None:
     if kind == "iso":
         year, month, day = numbers
     elif kind == "compact":
-        year, month, day = numbers[0] // 10000, numbers[0] // 100 % 100, numbers[0] % 100
+        year = numbers[0] // 10000
+        month = numbers[0] // 100 % 100
+        day = numbers[0] % 100
     elif kind == "either":
-        year, month, day = numbers[2], numbers[day_first], numbers[not day_first]
+        year = numbers[2]
+        month = numbers[day_first]
+        day = numbers[not day_first]
     else:
-        (day, year), month = numbers, max(map(_month, re.findall("[a-z]+", match[kind])))
+        (day, year) = numbers
+        month = max(map(_month, re.findall("[a-z]+", match[kind])))
     try:
         return datetime(year if year > 99 else year + (2000 if year < 69 else 1900), month, day)
     except ValueError:
@@ -343,7 +353,8 @@ def _counted(cells: Sequence[str]) -> dict[bool | None, list[datetime]]:
     """Days as spreadsheets count them, or seconds or milliseconds as Unix does, from 1990 to 2100."""
     with suppress(ValueError):
         numbers = [float(cell.replace(",", ".")) for cell in cells]
-        least, most = min(numbers), max(numbers)
+        least = min(numbers)
+        most = max(numbers)
         if 32874 <= least <= most <= 73051 and any(number % 1 for number in numbers):
             return {None: [_SPREADSHEET_EPOCH + timedelta(minutes=round(1440 * number)) for number in numbers]}
         for per_second in (1, 1000):
@@ -355,7 +366,8 @@ def _counted(cells: Sequence[str]) -> dict[bool | None, list[datetime]]:
 def _unrolled(offsets: list[timedelta]) -> list[datetime]:
     """Times of day without dates run on past midnight, forward or, if they mostly fall, backward."""
     direction = 1 if 2 * sum(later < earlier for earlier, later in pairwise(offsets)) < len(offsets) else -1
-    times, day = [_UNDATED + offsets[0]], _UNDATED
+    times = [_UNDATED + offsets[0]]
+    day = _UNDATED
     for earlier, later in pairwise(offsets):
         day += direction * DAY * (direction * (later - earlier) < -HOUR)
         times.append(day + later)

@@ -126,7 +126,8 @@ class Titles:
         self._units: dict[tuple[Quantity, float], Unit] = {}
         for text in texts:
             for match in _IN_TEXT.finditer(text := text[:1000]):
-                unit, before = unit_of(match[0]), text[: match.start()].rstrip()
+                unit = unit_of(match[0])
+                before = text[: match.start()].rstrip()
                 is_introduced = bool(re.search(r"(^|[(\[:=,]|\bin|\bas|\bunits?)$", before, re.IGNORECASE))
                 if not unit or unit.quantity is Quantity.DURATION:
                     continue

@@ -157,7 +157,8 @@ def _to_the_second(time: datetime.datetime | datetime.time) -> datetime.datetime
 
 
 def _text(cell: Any) -> str:
-    value, shown = cell.value, cell.number_format.lower()
+    value = cell.value
+    shown = cell.number_format.lower()
     if isinstance(value, datetime.datetime | datetime.time):
         value = _to_the_second(value)
         if isinstance(value, datetime.datetime) and "h" not in shown and value.time() == datetime.time():

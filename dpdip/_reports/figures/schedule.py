@@ -36,7 +36,9 @@ class ScheduleFigure(Writer):
     """Each leader sums up its own periods, and the root draws."""
 
     def __init__(self, path: Path, seat: Seat) -> None:
-        self._path, self._leaders, layout = path, seat.leaders, seat.layout
+        self._path = path
+        self._leaders = seat.leaders
+        layout = seat.layout
         self._kinds, self._kind_of = _kinds(layout.case)
         units = layout.storage or {}
         self._units = [f"unit {k + 1}" for k in range(len(units["bus"]))]
@@ -47,9 +49,11 @@ class ScheduleFigure(Writer):
 
     def add(self, period: Result) -> None:
         assert isinstance(period, PeriodResult) and period._summary is not None
-        self._schedule, is_solved = period._schedule, period.objective is not None
+        self._schedule = period._schedule
+        is_solved = period.objective is not None
         prices = np.nanquantile(period.bus["lmp"], [0, 0.1, 0.5, 0.9, 1]) if is_solved else np.zeros(5)
-        output, stored = sum_at(self._kind_of, period.gen["p_mw"], len(self._kinds)), period.storage
+        output = sum_at(self._kind_of, period.gen["p_mw"], len(self._kinds))
+        stored = period.storage
         self.moments.append(
             _Moment(
                 period._summary,
@@ -70,10 +74,12 @@ class ScheduleFigure(Writer):
                 staging.write(self._path, self._draw(self._path))
 
     def _draw(self, path: Path) -> bytes:
-        schedule, (summaries, *columns) = self._schedule, zip(*self.moments, strict=True)
+        schedule = self._schedule
+        (summaries, *columns) = zip(*self.moments, strict=True)
         assert schedule is not None
         time = TimeAxis(summaries)
-        at, step = time.at, time.step
+        at = time.at
+        step = time.step
 
         def means(values: Any) -> Floats:
             series = np.array(values, float).reshape(len(summaries), -1).T
@@ -113,7 +119,8 @@ class ScheduleFigure(Writer):
 
 def _kinds(case: Case) -> tuple[list[str], Integers]:
     """Generators by fuel, or one by one, or else in bands of cost with about equal capacity."""
-    gen, (names, kind) = case.tables["gen"], np.unique(case.fuels() or [], return_inverse=True)
+    gen = case.tables["gen"]
+    (names, kind) = np.unique(case.fuels() or [], return_inverse=True)
     if len(names) > 1:
         return names.tolist(), kind
     if len(gen) <= LAYERS:

@@ -23,7 +23,10 @@ class SeriesFigure(Writer):
     """Keeps a few numbers and a label for each scenario."""
 
     def __init__(self, path: Path, seat: Seat, noun: str) -> None:
-        self._path, self._case, self._noun, self._summaries = path, seat.layout.case.name, noun, list[PeriodSummary]()
+        self._path = path
+        self._case = seat.layout.case.name
+        self._noun = noun
+        self._summaries = list[PeriodSummary]()
         self._money = Money.of(seat.layout.case)
         self._fuels = seat.totals.fuels.tolist() if seat.totals else []
 
@@ -36,7 +39,8 @@ class SeriesFigure(Writer):
                 staging.write(self._path, self._draw(self._path))
 
     def _supply(self, axes: Axes, time: TimeAxis, load: Floats, storage_mw: Floats) -> None:
-        has_fuels, has_storage = len(self._fuels) > 1, not np.isnan(storage_mw).all()
+        has_fuels = len(self._fuels) > 1
+        has_storage = not np.isnan(storage_mw).all()
         if not (has_fuels or has_storage) or len(time.at) < 2:
             time.band(axes, load, GREY)
             axes.set(title="Load", ylabel="MW")
@@ -59,7 +63,8 @@ class SeriesFigure(Writer):
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), borderaxespad=0, reverse=True, fontsize=8)
 
     def _draw(self, path: Path) -> bytes:
-        summaries, time = self._summaries, TimeAxis(self._summaries)
+        summaries = self._summaries
+        time = TimeAxis(self._summaries)
         numbers = [
             (summary.objective, summary.load_mw, summary.lowest_price, summary.highest_price) for summary in summaries
         ]

@@ -70,7 +70,8 @@ def _convergence(axes: Axes, result: Result) -> None:
 
 def _prices(axes: Axes, result: Result, layout: Layout) -> None:
     area = result.area
-    at, width = np.arange(len(area["id"])), min(14.0, 250 / len(area["id"]))
+    at = np.arange(len(area["id"]))
+    width = min(14.0, 250 / len(area["id"]))
     axes.vlines(at, area["lmp_min"], area["lmp_max"], color=GREY, label="range")
     axes.plot(np.tile(at, 2), np.r_[area["lmp_min"], area["lmp_max"]], "_", color=GREY, markersize=width / 2)
     least, most = bottom, top = area["lmp_min"].min(), area["lmp_max"].max()
@@ -80,7 +81,8 @@ def _prices(axes: Axes, result: Result, layout: Layout) -> None:
         axes.vlines(at, low, high, color=BLUE, linewidth=width, alpha=0.5, label="80% of buses")
         axes.plot(at, median, "o", color=BLUE, markersize=min(width, 5), label="median")
         reach = max(high.max() - low.min(), 0.1 * abs(high.max()), 1.0)  # a few wild prices must not flatten the rest
-        bottom, top = max(least, low.min() - reach), min(most, high.max() + reach)
+        bottom = max(least, low.min() - reach)
+        top = min(most, high.max() + reach)
     beyond = f" (off the chart, prices reach {least:,.0f} and {most:,.0f})" * bool(least < bottom or most > top)
     margin = max(0.06 * (top - bottom), 0.01 * abs(top), 0.01)
     axes.set(title="Prices by area", xlabel="area" + beyond, ylabel="$/MWh")
@@ -92,8 +94,11 @@ def _prices(axes: Axes, result: Result, layout: Layout) -> None:
 
 def _loading(axes: Axes, result: Result, layout: Layout) -> None:
     """The congested ones by their price, before or after an outage, and then the others by their load."""
-    branch, rating = result.branch, layout.case.tables["branch"][:, Branch.RATE_A]
-    mw, price, is_rated = np.abs(branch["flow_mw"]), branch_worth(result), (rating > 0) & (rating < 1e10)
+    branch = result.branch
+    rating = layout.case.tables["branch"][:, Branch.RATE_A]
+    mw = np.abs(branch["flow_mw"])
+    price = branch_worth(result)
+    is_rated = (rating > 0) & (rating < 1e10)
     load = 100 * mw / np.where(is_rated, rating, np.inf) if is_rated.any() else mw
     rows = np.lexsort((-load, -np.where(price > CONGESTED, price, 0.0)))[:_BARS]
     names = [f"{branch['from'][row]} to {branch['to'][row]}" for row in rows]
@@ -131,7 +136,8 @@ def _binding(axes: Axes, result: Result, layout: Layout) -> None:
 
 
 def _relief(axes: Axes, result: Result, layout: Layout) -> None:
-    branches, mw = len(result.branch["from"]), np.nan_to_num(np.r_[result.branch["overload_mw"], result.bus["shed_mw"]])
+    branches = len(result.branch["from"])
+    mw = np.nan_to_num(np.r_[result.branch["overload_mw"], result.bus["shed_mw"]])
     least_mw = least_shown_mw(layout.case.solving_base_mva)
     at = np.argsort(-mw)[: min(np.count_nonzero(mw > least_mw), _BARS)]
     names = [f"branch {k + 1}" if k < branches else f"bus {result.bus['id'][k - branches]}" for k in at]

@@ -20,7 +20,8 @@ def stack(axes: Axes, at: Floats, values: Floats, names: list[str], are_fuels: b
         (printable(names[k])[:24], values[k], styles[k][1]) for k in sorted(styles, key=lambda k: (styles[k][0], k))
     ]
     layers += [("others", values[order[len(styles) :]].sum(axis=0), None)] * (len(order) > len(styles))
-    top, used = np.zeros(len(at)), set[str | None]()
+    top = np.zeros(len(at))
+    used = set[str | None]()
     for (name, layer, own), plain in zip(layers, _COLOURS, strict=False):
         colour, alpha = own or plain, 0.6 if own and own in used else 1.0  # as for wind on land and at sea
         # Matplotlib leaves a label that starts with an underscore out of the legend.

@@ -31,7 +31,8 @@ class TimeAxis:
         per_day = max(round(1 / spacing), 1) if self._is_dated else 24
         #: How many results share a point: one, or whole days of them.
         self.step = 1 if len(labels) <= _MOST_POINTS else per_day * -(-len(labels) // (per_day * _MOST_POINTS))
-        self.at, self.width = self.means(places), spacing * self.step
+        self.at = self.means(places)
+        self.width = spacing * self.step
 
     def groups(self, values: Any) -> Any:
         """A row of values for each point."""
@@ -60,7 +61,8 @@ class TimeAxis:
 
 def relief_panel(axes: Axes, time: TimeAxis, summaries: Sequence[PeriodSummary]) -> None:
     """What was shed, overloaded or short."""
-    bottom, totals = np.zeros(len(time.at)), []
+    bottom = np.zeros(len(time.at))
+    totals = []
     for name, what, colour in _RELIEFS:
         mw = np.array([getattr(summary, name) for summary in summaries])
         if (mw >= [summary.least_shown_mw for summary in summaries]).any():

@@ -51,8 +51,13 @@ class Folder(Writer):
         json: Encoder | None = None,
         is_all_at_once: bool = False,
     ) -> None:
-        self._folder, self._kind, self._names, self._seat, self._json = folder, kind, names, seat, json
-        self._aside, self._leaders = aside_path(folder, kind), seat.leaders
+        self._folder = folder
+        self._kind = kind
+        self._names = names
+        self._seat = seat
+        self._json = json
+        self._aside = aside_path(folder, kind)
+        self._leaders = seat.leaders
         self.place = folder  # where the tables grow
         self._sizes: dict[str, int] = {}  # as last committed
         self._tracks: dict[str, Track] = {}
@@ -87,7 +92,8 @@ class Folder(Writer):
             )
         if head.get("areas") != self._areas() and {"bus", "area"} & set(self._names):
             warnings.append("the areas differ from those of the run that is resumed, so its rows number them otherwise")
-        self._is_resumed, self.is_finished = True, self._record.is_finished()
+        self._is_resumed = True
+        self.is_finished = self._record.is_finished()
         if self.is_finished and self.place == self._aside:  # it was killed while it moved its tables into place
             self._publish()
         batches = {0: dict[str, int]()} | self._record.batches()
@@ -100,7 +106,8 @@ class Folder(Writer):
 
     def go_on_from(self, done: int, sizes: dict[str, int]) -> Iterator[list[PeriodSummary]]:
         """On the root. Returns what the record says of the scenarios that are done."""
-        self.done, self._sizes = done, sizes
+        self.done = done
+        self._sizes = sizes
         if not self._is_resumed:
             return iter(())
         self.is_finished &= done == max(self._record.batches(), default=0)
@@ -109,7 +116,8 @@ class Folder(Writer):
         return self._record.replay(self._seat.carried())
 
     def open(self) -> None:
-        leaders, kind = self._leaders, self._kind
+        leaders = self._leaders
+        kind = self._kind
         with leaders.together(), writing(self._folder):
             if leaders.is_root and not self._is_resumed:
                 refuse_others_files(self._folder, kind, self._names)
@@ -166,10 +174,12 @@ class Folder(Writer):
         with self._leaders.together():
             if self._is_recorded:
                 self._record.add_batch(self.done + len(summaries), sizes, summaries, self._seat.carried())
-        self.done, self._sizes = self.done + len(summaries), sizes
+        self.done = self.done + len(summaries)
+        self._sizes = sizes
 
     def close(self) -> None:
-        tracks, self._tracks = self._tracks, {}
+        tracks = self._tracks
+        self._tracks = {}
         for track in tracks.values():
             with writing(track.path):
                 track.release()

@@ -23,7 +23,10 @@ class Resumable(Writers):
         self, seat: Seat, files: Sequence[Writer], folders: Sequence[Folder], listeners: Sequence[Writer], resume: bool
     ) -> None:
         super().__init__([*files, *folders, *listeners])
-        self._seat, self._folders, self._listeners, self._resume = seat, folders, listeners, resume
+        self._seat = seat
+        self._folders = folders
+        self._listeners = listeners
+        self._resume = resume
 
     def open(self) -> None:
         with self._seat.leaders.together():
@@ -60,14 +63,21 @@ class Json(Writer):
         folder: Folder | None = None,
         ending: Callable[[bool], bytes] = lambda _: formats.JSON_END,
     ) -> None:
-        self._path, self._seat, self._encode, self._folder, self._ending = path, seat, encode, folder, ending
+        self._path = path
+        self._seat = seat
+        self._encode = encode
+        self._folder = folder
+        self._ending = ending
         self._staging = Staging()
         self._track: Appended | None = None
 
     def open(self) -> None:
         if self._folder:
             return
-        leaders, path, encode, stream = self._seat.leaders, self._path, self._encode, None
+        leaders = self._seat.leaders
+        path = self._path
+        encode = self._encode
+        stream = None
         if leaders.broadcast(path == STDOUT or is_stream(path)):
             with leaders.together():
                 if leaders.is_root:

@@ -11,7 +11,8 @@ from dpdip._reports.files import writing
 from dpdip._reports.writer import Carried
 from dpdip._results.summary import PeriodSummary
 
-FORMAT, FORMAT_VERSION = "dpdip resume", 1
+FORMAT = "dpdip resume"
+FORMAT_VERSION = 1
 
 
 class Record:

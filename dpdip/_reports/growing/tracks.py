@@ -37,7 +37,10 @@ class Track(ABC):
     """`size` measures what has been flushed: cutting to an earlier size gives the file as it was then."""
 
     def __init__(self, path: Path, leaders: Communicator, shared: bool, size: int) -> None:
-        self.path, self._leaders, self._is_shared, self.size = path, leaders, shared, size
+        self.path = path
+        self._leaders = leaders
+        self._is_shared = shared
+        self.size = size
 
     @abstractmethod
     def add(self, result: Result) -> None: ...
@@ -68,9 +71,12 @@ class Appended(Track):
         stream: BinaryIO | None = None,
     ) -> None:
         super().__init__(path, leaders, shared and stream is None, size)
-        self._encode, self._joint, self.stream = encode, joint, stream
+        self._encode = encode
+        self._joint = joint
+        self.stream = stream
         self._waiting: list[bytes] = []
-        self._head, self._file = b"", -1
+        self._head = b""
+        self._file = -1
         self.shown: object = path  # in an error
         self.writes_at_once = leaders.size == 1
 
@@ -81,7 +87,9 @@ class Appended(Track):
             self.flush()
 
     def flush(self) -> None:
-        leaders, pieces, self._waiting = self._leaders, self._waiting, []
+        leaders = self._leaders
+        pieces = self._waiting
+        self._waiting = []
         if leaders.size == 1:
             self.size = self._write(self._headed(pieces, self.size), self.size)
             return
@@ -113,7 +121,8 @@ class Appended(Track):
                 rest = memoryview(piece)
                 while rest:
                     written = os.pwrite(self._file, rest, offset)
-                    offset, rest = offset + written, rest[written:]
+                    offset = offset + written
+                    rest = rest[written:]
             if self._leaders.size > 1:  # a network file system shows it to other hosts only once it is closed
                 self.release()
         return offset
@@ -127,7 +136,8 @@ class Appended(Track):
                     os.truncate(self.path, size)
 
     def release(self) -> None:
-        file, self._file = self._file, -1
+        file = self._file
+        self._file = -1
         if file >= 0:
             os.close(file)
 
@@ -137,8 +147,11 @@ class Parts(Track):
 
     def __init__(self, path: Path, leaders: Communicator, shared: bool, size: int, name: str, encoder: Tables) -> None:
         super().__init__(path, leaders, shared, size)
-        self._name, self._encoder = name, encoder
-        self._labels, self._tables, self._times = list[str](), list[Columns](), list[datetime]()
+        self._name = name
+        self._encoder = encoder
+        self._labels = list[str]()
+        self._tables = list[Columns]()
+        self._times = list[datetime]()
 
     def add(self, result: Result) -> None:
         self._labels.append(result.label or "")
@@ -148,11 +161,15 @@ class Parts(Track):
     def flush(self) -> None:
         from dpdip._reports.parquet import parquet_bytes
 
-        leaders, counts = self._leaders, self._leaders.allgather(len(self._labels))
-        first, self.size = self.size + sum(counts[: leaders.rank]), self.size + sum(counts)
+        leaders = self._leaders
+        counts = self._leaders.allgather(len(self._labels))
+        first = self.size + sum(counts[: leaders.rank])
+        self.size = self.size + sum(counts)
         count = len(self._labels)
         files = [(first, count, parquet_bytes(self._tables, self._labels, self._times))] if count else []
-        self._labels, self._tables, self._times = [], [], []
+        self._labels = []
+        self._tables = []
+        self._times = []
         if not self._is_shared:
             files = [file for run in leaders.gather(files) for file in run]
         with leaders.together(), writing(self.path):

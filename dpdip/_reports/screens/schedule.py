@@ -19,7 +19,9 @@ class ScheduleScreen(Summary):
     def __init__(self, terminal: Terminal, seat: Seat, schedule: Callable[[], Schedule], count: int) -> None:
         """The `schedule` can be had at the end."""
         super().__init__(terminal, seat)
-        self._schedule, self._count_in_all, self._started = schedule, count, monotonic()
+        self._schedule = schedule
+        self._count_in_all = count
+        self._started = monotonic()
         self._is_in_windows = seat.state is not None
 
     def commit(self, summaries: Sequence[PeriodSummary]) -> None:
@@ -32,7 +34,8 @@ class ScheduleScreen(Summary):
         return progress_bar(self.statuses.total(), self._count_in_all, self.done, self._started)
 
     def close(self) -> None:
-        terminal, schedule = self._terminal, self._schedule()
+        terminal = self._terminal
+        schedule = self._schedule()
         if self._is_in_windows:
             terminal.say(self._progress() + f" ({self.done:,} of them done before)" * bool(self.done))
         for warning in (each for each in schedule.warnings if each not in terminal.warned):

@@ -19,8 +19,12 @@ class SeriesScreen(Summary):
     def __init__(self, terminal: Terminal, seat: Seat, count: int) -> None:
         super().__init__(terminal, seat)
         self._total = count
-        self._teams, self._started, self._ahead = seat.leaders.size, monotonic(), 0
-        self._cost, self._methods, self._causes = 0.0, Counter[str](), Counter[str]()
+        self._teams = seat.leaders.size
+        self._started = monotonic()
+        self._ahead = 0
+        self._cost = 0.0
+        self._methods = Counter[str]()
+        self._causes = Counter[str]()
         self._first_with = dict[str, str]()
         self._remarks = Counter[str]()
 
@@ -35,7 +39,8 @@ class SeriesScreen(Summary):
         return progress_bar(min(self.statuses.total() + self._ahead, total), total, self.done, self._started)
 
     def commit(self, summaries: Sequence[PeriodSummary]) -> None:
-        self._ahead, are_few = 0, self._total <= _FEW
+        self._ahead = 0
+        are_few = self._total <= _FEW
         for summary in summaries:
             self._count(summary)
             if summary.objective is None:
@@ -50,7 +55,9 @@ class SeriesScreen(Summary):
                 self._tell(summary)
 
     def _tell(self, summary: PeriodSummary) -> None:
-        terminal, label, status = self._terminal, printable(summary.label), summary.status.replace("_", " ")
+        terminal = self._terminal
+        label = printable(summary.label)
+        status = summary.status.replace("_", " ")
         if summary.objective is not None:
             prices = f"{cents(summary.lowest_price)} to {cents(summary.highest_price)} $/MWh"
             how = "by continuation" if summary.solved_by == "continuation" else f"{summary.iterations} iterations"
@@ -68,7 +75,9 @@ class SeriesScreen(Summary):
                 complain(status, f"{summary.label}: " * bool(summary.label) + summary.message)
 
     def close(self) -> None:
-        terminal, total, optimal = self._terminal, self.statuses.total(), self.statuses["optimal"]
+        terminal = self._terminal
+        total = self.statuses.total()
+        optimal = self.statuses["optimal"]
         counts = ", ".join(f"{count:,} {status.replace('_', ' ')}" for status, count in self.statuses.items())
         earlier = f" ({self.done:,} of them done before)" if self.done else ""
         terminal.say(

@@ -132,10 +132,12 @@ class Screen(Writer):
             )
 
     def _security(self, result: Result) -> None:
-        branch, bus = result.branch, result.bus
+        branch = result.branch
+        bus = result.bus
         least_mw = least_shown_mw(self._layout.case.solving_base_mva)
         if security := result.security:
-            binding, skipped = security["binding"], security["skipped"]
+            binding = security["binding"]
+            skipped = security["skipped"]
             is_overloaded = np.nansum(branch["overload_mw"]) >= least_mw
             self._terminal.outages(security["outages"], is_overloaded, f", after {security['rounds']} rounds")
             self._terminal.skipped_outages(len(skipped), skipped, self._layout.elements.outage)

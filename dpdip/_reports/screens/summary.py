@@ -95,7 +95,8 @@ class Summary(Writer):
             self._tell_fuels(totals)
         for line in filter(None, [self._shed.line(), self._overload.line(), self._shortage_line(totals)]):
             terminal.say(terminal.styled(line, "1;33"))
-        (low, low_at), (high, high_at) = self._lowest, self._highest
+        (low, low_at) = self._lowest
+        (high, high_at) = self._highest
         terminal.say(printable(f"prices {cents(low)} ({low_at}) to {cents(high)} {self._money.per('MWh')} ({high_at})"))
         if totals and totals.has_books:
             self._tell_limits(totals.limits())

@@ -11,8 +11,8 @@ import numpy as np
 
 from dpdip._arrays import Floats
 from dpdip._ipm.forms.network.problem import Problem, Terms, Units
+from dpdip._ipm.forms.network.settings import NETWORK, NetworkSettings
 from dpdip._ipm.point import BoundSums, NodeSums, Point, VariableSums
-from dpdip._ipm.settings import NETWORK
 from dpdip._ipm.state import State
 from dpdip._kernels import network
 
@@ -27,6 +27,8 @@ def unit_kernel(units: Units, terminals: Terms) -> network.Units:
 
 
 class NetworkPoint(Point):
+    settings: NetworkSettings
+
     def __init__(self, problem: Problem, angle_scale: Floats) -> None:
         units = problem.units
         lines = problem.lines

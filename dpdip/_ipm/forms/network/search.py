@@ -78,7 +78,9 @@ class NetworkSearch(Search):
             longest = self._longest_of(trial)
             new_primal, new_dual = longest.within(1.0)
             if new_primal * new_dual > settings.kept_gain * primal * dual:
-                self.direction, self._trial, self.longest = trial, kept, longest
+                self.direction = trial
+                self._trial = kept
+                self.longest = longest
             if new_primal * new_dual < settings.least_gain * primal * dual:
                 break
 

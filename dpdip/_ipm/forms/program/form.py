@@ -17,8 +17,8 @@ from dpdip._arrays import pairs_within_runs
 from dpdip._ipm.form import Form
 from dpdip._ipm.forms.program.point import ProgramPoint
 from dpdip._ipm.forms.program.search import ProgramSearch
+from dpdip._ipm.forms.program.settings import ProgramSettings
 from dpdip._ipm.forms.program.start import least_squares_start
-from dpdip._ipm.settings import Settings
 from dpdip._newton.bordered import BorderedSystem
 from dpdip._parallel.halo import Halo
 from dpdip._program.part import Part
@@ -49,7 +49,7 @@ class ProgramForm(Form):
     point: ProgramPoint
     search: ProgramSearch
 
-    def __init__(self, part: Part, halo: Halo, system: BorderedSystem, settings: Settings) -> None:
+    def __init__(self, part: Part, halo: Halo, system: BorderedSystem, settings: ProgramSettings) -> None:
         self.point = ProgramPoint(part, halo, settings)
         self.system = system
         self.search = ProgramSearch(self.point, system)

@@ -9,8 +9,8 @@ A nodal array has k or y at each node, or r_k or r_y. The values are p, the movi
 
 import numpy as np
 
+from dpdip._ipm.forms.program.settings import ProgramSettings
 from dpdip._ipm.point import BoundSums, NodeSums, Point, VariableSums
-from dpdip._ipm.settings import Settings
 from dpdip._ipm.state import State
 from dpdip._kernels import program
 from dpdip._newton.elimination import Stage
@@ -19,7 +19,9 @@ from dpdip._program.part import Part, PartSolution
 
 
 class ProgramPoint(Point):
-    def __init__(self, part: Part, halo: Halo, settings: Settings) -> None:
+    settings: ProgramSettings
+
+    def __init__(self, part: Part, halo: Halo, settings: ProgramSettings) -> None:
         variables = part.variables
         limits = part.limits
         capacities = part.capacities

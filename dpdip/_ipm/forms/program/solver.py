@@ -5,8 +5,8 @@ import numpy as np
 from dpdip._arrays import Integers
 from dpdip._ipm.forms.program.form import ProgramForm, analyse
 from dpdip._ipm.forms.program.judge import Original, ProgramJudge
+from dpdip._ipm.forms.program.settings import PROOF, ProgramSettings
 from dpdip._ipm.progress import Progress
-from dpdip._ipm.settings import PROOF, Settings
 from dpdip._ipm.solver import Solver
 from dpdip._ipm.termination import Goal
 from dpdip._parallel.communicator import Communicator
@@ -24,7 +24,7 @@ class ProgramSolver(Solver):
         part: Part,
         original: Original | None,
         progress: Progress,
-        settings: Settings,
+        settings: ProgramSettings,
     ) -> None:
         super().__init__(progress)
         self._part = part

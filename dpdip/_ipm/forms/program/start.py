@@ -29,7 +29,8 @@ def least_squares_start(form: Form, point: ProgramPoint, search: ProgramSearch, 
     # Minimize ½ Σ W (v - nearest)², once with the costs and once without. The difference is what the costs do.
     point.weight[...] = np.where(is_finite.any(axis=0), 1.0, settings.free_weight)
     form.factorize()
-    with_costs, without_costs = search.step, search.corrector
+    with_costs = search.step
+    without_costs = search.corrector
     search.offset[...] = point.weight * (state.values - nearest)
     search.solve(with_costs)
     variables = state.values[point.of_variables]

@@ -3,7 +3,7 @@
 from math import sqrt
 from typing import NamedTuple
 
-from dpdip._ipm.settings import Settings
+from dpdip._ipm.forms.program.settings import ProgramSettings
 from dpdip._newton.bordered import BorderedSystem
 
 _TO_FIND_AN_ENTRY = 90  # of L, beside its products
@@ -21,7 +21,7 @@ class Work(NamedTuple):
         factorization = system.products + _TO_FIND_AN_ENTRY * entries
         return cls(factorization, TO_SUBSTITUTE_AN_ENTRY * entries + _TO_CORRECT_A_VALUE * values)
 
-    def correctors(self, settings: Settings) -> int:
+    def correctors(self, settings: ProgramSettings) -> int:
         """At most. The more a factorization costs beside a solve, the more is worth drawing from it."""
         affordable = round(settings.correctors_over_root * sqrt(self.factorization / max(self.solve, 1.0)))
         return min(max(affordable, settings.correctors), settings.most_correctors)
