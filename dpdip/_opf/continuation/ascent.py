@@ -86,6 +86,11 @@ class DenseProblem:
     def respond(self) -> None:
         self._kernel.respond(_TIE)
 
+    def step_work(self) -> int:
+        """In multiply-adds: the binding rows' elimination, which is the quicker for each, and their sum."""
+        binding = int(np.count_nonzero(self.row_side)) + 1
+        return binding * (len(self.power) + 2 * binding + binding**2 // 24)
+
     def climb(self, tolerance: float, most_steps: int) -> tuple[End, int]:
         """Returns how it ended, and after how many steps."""
         kernel = self._kernel
@@ -93,13 +98,13 @@ class DenseProblem:
         for steps in range(most_steps):
             lack = kernel.factorize()
             if lack < 0:
-                break
+                return End.STUCK, steps
             if lack <= tolerance:  # the top of this ridge: leave it if a marginal unit or a row is past a limit
                 kernel.balance()
                 if not kernel.enforce_worst(tolerance):
                     return End.SOLVED, steps
             elif not (rise := kernel.aim()) > 0:
-                break
+                return End.STUCK, steps
             elif not kernel.search(rise):
                 return End.INFEASIBLE, steps
         return End.STUCK, most_steps

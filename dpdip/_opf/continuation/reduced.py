@@ -12,6 +12,9 @@ from dpdip._opf.continuation.ascent import DenseProblem, End
 MOST_ROWS = 1000  # past that, dense algebra loses to the interior-point method
 _MOST_ENTRIES = 2**25
 _MOST_STEPS = 3000
+_MOST_WORK = 5  # in one solve, over that of the interior-point method
+_LEAST_WORK = 4e6  # of that method, whatever the size, ...
+_WORK_BY_SIZE = 2e3  # ... and for each node and each value that has bounds
 _AT_ONCE = 20  # violated lines that are added in one round. Rows of units alone cost no solve, and are all added
 _ROUND_STEPS = 10  # that a round counts for, so that one which finds nothing new cannot go on for ever
 _IDLE = 100  # solves for which a row may fail to bind before it is dropped
@@ -33,6 +36,8 @@ class Reduced:
         problem = point.problem
         self.point = point
         self.steps = 0
+        self.interior_work = _LEAST_WORK + _WORK_BY_SIZE * (problem.halo.size + len(point.net_dual))
+        self.work = 0.0  # of the last solve
         self._laplacian = laplacian
         self._buses = slice(len(laplacian.part))
         self._units = len(point.power)
@@ -200,10 +205,14 @@ class Reduced:
             self._forget((self._last_bound > self._solves - _IDLE) | (dense.row_side[self._held :] != 0))
         dense.save()
         self.steps = 0
+        self.work = 0.0
         dense.respond()
         self._flow(with_prices=False)
         while True:
-            end, steps = dense.climb(0.01 * tolerance, _MOST_STEPS - self.steps)
+            step_work = dense.step_work()
+            affordable = int((_MOST_WORK * self.interior_work - self.work) / step_work)
+            end, steps = dense.climb(0.01 * tolerance, min(_MOST_STEPS - self.steps, affordable))
+            self.work += steps * step_work
             self.steps += steps + 1
             if end is not End.SOLVED:
                 break

@@ -22,6 +22,7 @@ from dpdip._opf.outcome import Outcome
 from dpdip._opf.readout import Readout, Solved
 
 _LONGEST_REST = 64  # solves for which it is not tried, where it keeps failing
+_MOST_SAVINGS = 20  # solves by the interior-point method, whose work it may lose before it gives way to that
 _COST_NUDGE = 0.1  # times the tolerance
 _IMBALANCE_NUDGE = 10.0
 
@@ -74,6 +75,8 @@ class Continuation:
         self._was_short = False
         self._failures = 0
         self._rest = 0
+        self._savings = 0.0
+        self._long_rest = _LONGEST_REST // 4  # which grows each time that those are spent
 
     def note(self, optimum: NetworkPoint | None) -> None:
         """The interior-point method has had its turn."""
@@ -89,13 +92,24 @@ class Continuation:
         if not posed.is_fit:
             return None
         posed.problem.set_demand(demand_mw)
-        if solved := self._continue(posed, demand_mw, expecting):
+        solved = self._continue(posed, demand_mw, expecting)
+        self._account(posed.cost, solved is not None)
+        if solved:
             self._failures = 0
             solved.outcome.solved_by = "continuation"
             return solved
         self._failures += self._is_started
-        self._rest = min(2**self._failures // 8, _LONGEST_REST)
+        self._rest = max(self._rest, min(2**self._failures // 8, _LONGEST_REST))
         return None
+
+    def _account(self, cost: Reduced, is_solved: bool) -> None:
+        """Where hundreds of rows bind, as with reserves, its steps cost more than the other method's whole solve."""
+        self._savings = min(self._savings + is_solved - cost.work / cost.interior_work, _MOST_SAVINGS)
+        cost.work = 0.0
+        if self._savings < -_MOST_SAVINGS:
+            self._savings = 0.0
+            self._long_rest *= 4
+            self._rest = self._long_rest
 
     def _pose(self, model: Model) -> _Posed:
         earlier = self._posed
