@@ -24,7 +24,7 @@ extensions = [
         [source.as_posix()],
         include_dirs=[KERNELS.as_posix()],
         depends=[header.as_posix() for header in sorted(KERNELS.glob("*.h"))],
-        extra_compile_args=FLAGS,
+        extra_compile_args=[*FLAGS, "-O1"] if CHECKS_BOUNDS else FLAGS,
         define_macros=[("Py_LIMITED_API", "0x030B0000")] * IS_STABLE,
         py_limited_api=IS_STABLE,
     )

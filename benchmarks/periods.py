@@ -1,6 +1,6 @@
 """Storage and ramps: the answers, and the time against PIQP, PyPSA, a second rank and a longer horizon.
 
-    python -m benchmarks.periods [answers] [piqp] [ramps] [ranks] [size]
+    python -m benchmarks.periods [answers] [ramps] [ranks] [size]
     python -m benchmarks.periods pypsa --network scigrid-de.nc
 
 horizons.py has the storage, the loads and the peer's model. The network is PyPSA's example of the German grid.
@@ -10,7 +10,7 @@ import logging
 import tempfile
 from functools import partial
 from pathlib import Path
-from statistics import geometric_mean, median
+from statistics import median
 from time import perf_counter
 
 import numpy as np
@@ -18,7 +18,7 @@ import orjson
 import pandas
 
 import dpdip
-from benchmarks.harness import PEAK, machine, run_parts, two_ranks, world
+from benchmarks.harness import PEAK, run_parts, two_ranks, world
 from benchmarks.series import check, interleaved
 from tests.oracles import grids, horizons, peers
 from tests.ranks import launch, print_table
@@ -39,19 +39,15 @@ def answers(_):
         assert launch(3, ["-m", "benchmarks.periods", "answers"], 900, capture=False).returncode == 0
 
 
-def piqp(runs):
+def against_piqp(shape, runs):
     """The week's form is not searched for: the second was the fastest tried, and a poor one is very slow."""
-    rows = []
-    for shape in (SMALL, DAY, WEEK):
-        horizon = horizons.standard(*shape)
-        programs = peers.variants(partial(horizons.horizon_qp, horizon))
-        best = programs[1] if shape is WEEK else peers.fastest_for_piqp(programs)
-        seconds, found = interleaved(runs, dpdip=horizon.solve, piqp=partial(peers.piqp, best))
-        check([found["dpdip"].objective], [found["piqp"].objective])
-        row = {"horizon": title(*shape), "iterations": found["dpdip"].iterations, "dpdip, s": seconds["dpdip"]}
-        rows.append(row | {"PIQP, s": seconds["piqp"], "ratio": seconds["piqp"] / seconds["dpdip"]})
-    print_table(f"One rank ({machine()})", rows)
-    print(f"geometric mean {geometric_mean(row['ratio'] for row in rows):.1f}")
+    horizon = horizons.standard(*shape)
+    programs = peers.variants(partial(horizons.horizon_qp, horizon))
+    best = programs[1] if shape is WEEK else peers.fastest_for_piqp(programs)
+    seconds, found = interleaved(runs, dpdip=horizon.solve, piqp=partial(peers.piqp, best))
+    check([found["dpdip"].objective], [found["piqp"].objective])
+    row = {"horizon": title(*shape), "iterations": found["dpdip"].iterations, "dpdip, s": seconds["dpdip"]}
+    return row | {"PIQP, s": seconds["piqp"], "ratio": seconds["piqp"] / seconds["dpdip"]}
 
 
 def ramps(runs):
@@ -132,4 +128,4 @@ def pypsa(path, runs):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, (answers, piqp, ramps, ranks, size), 3, network=pypsa)
+    run_parts(__doc__, (answers, ramps, ranks, size), 3, network=pypsa)

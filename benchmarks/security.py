@@ -1,6 +1,6 @@
 """N-1 secure dispatch: its answers, and its time against PIQP, PyPSA, a second rank and separate hours.
 
-    python -m benchmarks.security [answers] [piqp] [pypsa] [ranks] [week]
+    python -m benchmarks.security [answers] [pypsa] [ranks] [week]
 
 Every study is of all branches with overloads at 1000 $/MWh, but for the answers and for PyPSA, whose limits are hard.
 """
@@ -19,7 +19,7 @@ from pypower import idx_bus as bu
 from pypower import idx_gen as ge
 
 import dpdip
-from benchmarks.harness import PEAK, machine, run_parts, world
+from benchmarks.harness import PEAK, run_parts, world
 from benchmarks.series import check, interleaved
 from tests.oracles import grids, peers
 from tests.oracles.grids import profile
@@ -49,12 +49,12 @@ def against_piqp(name, runs):
     result, peak = found["dpdip"], int(launch(None, ["-c", PEAK, name, *FLAGS], 900).stdout) / 1024
     assert result.status == "optimal"
     head = {"case": grids.short(name), "outages": result.security["outages"], "rounds": result.security["rounds"]}
-    return head | {"dpdip, s": seconds["dpdip"], "PIQP, s": piqp, "ratio": seconds["dpdip"] / piqp, "peak MB": peak}
-
-
-def piqp(runs):
-    rows = [against_piqp(name, count) for name, count in zip(LARGE, (runs, 1), strict=True)]
-    print_table(f"Secure, against PIQP with no security at all ({machine()})", rows)
+    return head | {
+        "dpdip, s": seconds["dpdip"],
+        "PIQP, s": piqp,
+        "dpdip over PIQP": seconds["dpdip"] / piqp,
+        "peak MB": peak,
+    }
 
 
 def pypsa(runs):
@@ -132,4 +132,4 @@ def week(runs):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, (answers, piqp, pypsa, ranks, week), 5)
+    run_parts(__doc__, (answers, pypsa, ranks, week), 5)

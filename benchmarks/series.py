@@ -1,6 +1,6 @@
 """A series of hours: against warm simplex, against cold solves, on two teams, and at ten times the length.
 
-    python -m benchmarks.series [simplex] [quadratic] [teams] [length] [writing]
+    python -m benchmarks.series [quadratic] [teams] [length] [writing]
 
 Runs are interleaved, times are medians, set-up is included, and every cost is checked against the other side's.
 """
@@ -9,7 +9,7 @@ import csv
 import subprocess
 import tempfile
 from pathlib import Path
-from statistics import geometric_mean, median
+from statistics import median
 from time import perf_counter
 
 import numpy as np
@@ -17,7 +17,7 @@ import pandas
 from pypower.idx_bus import BUS_I, GS, PD
 
 import dpdip
-from benchmarks.harness import PEAK, machine, run_parts
+from benchmarks.harness import PEAK, run_parts
 from benchmarks.simplex import Simplex
 from tests.oracles import grids
 from tests.oracles.grids import profile
@@ -80,13 +80,6 @@ def against_simplex(name, walk, runs, hours=336):
         "continued": methods.count("continuation"),
     }
     return head | times | {"ratio": seconds["simplex"] / seconds["dpdip"]}
-
-
-def simplex(runs):
-    for walk in (0, 0.001):
-        rows = [against_simplex(name, walk, runs) for name in LINEAR]
-        print_table(f"An hour, over 336 of them ({machine()})", rows)
-        print(f"geometric mean {geometric_mean(row['ratio'] for row in rows):.2f}")
 
 
 def against_cold_solves(name, runs, hours=336, every=14):
@@ -187,4 +180,4 @@ def writing(runs, hours=168):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, (simplex, quadratic, teams, length, writing), 5)
+    run_parts(__doc__, (quadratic, teams, length, writing), 5)

@@ -32,12 +32,16 @@ def launch(ranks, arguments, seconds, capture=True, **keywords):
 
 
 def print_table(title, rows):
-    """Dicts with the same keys, as Markdown."""
+    print(f"\n{title}\n\n{markdown(rows)}", flush=True)
+
+
+def markdown(rows):
+    """Of dicts with the same keys."""
     cells = [list(rows[0]), *([_cell(value) for value in row.values()] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = ["| " + " | ".join(map(str.rjust, row, widths)) + " |" for row in cells]
     lines.insert(1, "|" + "|".join("-" * (width + 1) + ":" for width in widths) + "|")
-    print(f"\n{title}\n", *lines, sep="\n", flush=True)
+    return "\n".join(lines)
 
 
 def _cell(value):
