@@ -59,8 +59,9 @@ class Outputs(Keywords):
         names = [name for name in ALL_TABLES if (tables is None or name in tables) and name not in absent]
         places = {Path(): names}
         if seat.layout.rows is not None:
-            places = {Path(f"area-{seat.rank + 1}"): [name for name in names if name in TABLE_NAMES]}
-            places |= {Path(): [name for name in names if name not in TABLE_NAMES]} if seat.rank == 0 else {}
+            of_areas = *TABLE_NAMES, "storage"
+            places = {Path(f"area-{seat.rank + 1}"): [name for name in names if name in of_areas]}
+            places |= {Path(): [name for name in names if name not in of_areas]} if seat.rank == 0 else {}
         folders = self.table_folders
         return [(folder / place, kind, names) for kind, folder in folders.items() for place, names in places.items()]
 

@@ -8,7 +8,7 @@ from pytest import approx
 import dpdip
 from dpdip._arrays import differing, fingerprint
 from dpdip._reports.matpower import case_bytes
-from tests.command import assert_one_error, dpdip_here
+from tests.command import assert_one_error, dpdip_command, dpdip_here
 from tests.studies.market.model import random_study
 
 CASE = "pglib_opf_case118_ieee"
@@ -115,6 +115,24 @@ def test_a_split_case_sheds_and_overloads_as_the_whole_does(split, options):
         assert parts.objective == approx(whole.objective, rel=1e-7)
         assert parts.bus["shed_mw"].sum() == approx(whole.bus["shed_mw"].sum(), abs=1e-3)
         assert parts.branch["overload_mw"] == approx(whole.branch["overload_mw"], abs=1e-3)
+
+
+def test_a_split_case_takes_storage(split):
+    whole, parts = (dpdip.solve_periods(case, SCALES, storage=UNITS, shed_cost=500.0) for case in (CASE, split))
+    assert (parts.status, parts.objective) == ("optimal", approx(whole.objective, rel=1e-7))
+    assert parts.periods[2].storage["p_mw"] == approx(whole.periods[2].storage["p_mw"], abs=1e-3)
+    assert parts.periods[2].bus["lmp"] == approx(whole.periods[2].bus["lmp"], abs=1e-3)
+
+
+def test_each_rank_of_a_split_case_writes_its_own_storage(split, tmp_path):
+    pd.DataFrame({"hour": list(SCALES), "scale": SCALES.values()}).to_csv(tmp_path / "loads.csv", index=False)
+    UNITS.to_csv(tmp_path / "units.csv", index=False)
+    study = ["--loads", tmp_path / "loads.csv", "--storage", tmp_path / "units.csv", "--shed-cost", 500]
+    assert dpdip_command(split, *study, "--csv", tmp_path / "out", ranks=3).returncode == 0
+    whole = dpdip.solve_periods(CASE, SCALES, storage=UNITS, shed_cost=500.0)
+    assert pd.read_csv(tmp_path / "out" / "summary.csv")["objective"].sum() == approx(whole.objective, rel=1e-7)
+    units = pd.concat(map(pd.read_csv, tmp_path.glob("out/area-*/storage.csv"))).query("label == 2").sort_values("row")
+    assert units["p_mw"].to_numpy() == approx(whole.periods[2].storage["p_mw"], abs=1e-3)
 
 
 def test_a_record_that_lists_options_which_were_not_given_is_the_same_run():

@@ -6,11 +6,12 @@ from enum import IntEnum
 
 import numpy as np
 
-from dpdip._arrays import Indices, indices
+from dpdip._arrays import Columns, Indices, indices
 from dpdip._drivers.areas.source import AreaSource
 from dpdip._errors import CaseError
 from dpdip._grid.areas import Area, cut_areas
-from dpdip._grid.columns import TABLES, Branch, DcLine
+from dpdip._grid.case import Case
+from dpdip._grid.columns import TABLES, Branch, Bus, DcLine, Gen
 from dpdip._grid.network import GridModel, Network, build_network
 from dpdip._grid.per_unit import GridSize
 from dpdip._kernels import graph
@@ -31,6 +32,7 @@ _COMPARED: dict[str, list[IntEnum]] = {
     ],
     "dcline": [DcLine.F_BUS, DcLine.T_BUS, DcLine.PMIN, DcLine.PMAX, DcLine.LOSS0, DcLine.LOSS1],
 }
+_SIZED = "bus", "gen", "branch", "dcline"
 _Ties = dict[tuple[str, int], dict[str, float]]  # by table and row
 
 
@@ -79,6 +81,26 @@ class OwnArea(AreaSource):
         self._check_against_neighbours(team)
         network = self._area.network.on_base(self._agreed_base(team))
         return replace(self._area, network=network)
+
+    def outline(self, team: Communicator) -> Case:
+        """Collective. The whole case with nothing but its buses' numbers and types, its sizes and its total PMAX."""
+        assert self.layout and self.layout.rows
+        own = self.layout.case.tables
+        parts = team.allgather((self.layout.rows["bus"], own["bus"][:, [Bus.BUS_I, Bus.BUS_TYPE]]))
+        sizes = [self.layout.rows[name].max(initial=-1) + 1 for name in _SIZED]
+        [most_mw], sizes = team.agree([own["gen"][:, Gen.PMAX].clip(min=0).sum()], sizes)
+        tables = {name: np.zeros((int(size), own[name].shape[1])) for name, size in zip(_SIZED, sizes, strict=True)}
+        tables["gen"][:1, Gen.PMAX] = most_mw
+        for rows, buses in parts:
+            tables["bus"][rows[:, None], [Bus.BUS_I, Bus.BUS_TYPE]] = buses
+        return replace(self.case, tables=tables)
+
+    def show_storage(self, columns: Columns) -> None:
+        """Of all units, the area reports on those at its buses."""
+        assert self.layout and self.layout.rows
+        ours = np.flatnonzero(np.isin(columns["bus"], self.layout.case.ids("bus", Bus.BUS_I)))
+        shown = {name: column[ours] for name, column in columns.items()}
+        self.layout = replace(self.layout, rows=self.layout.rows | {"storage": ours}, storage=shown)
 
     def _agreed_base(self, comm: Communicator) -> float:
         """Collective. The base that the whole case would be solved on. One area's load alone may call for another."""

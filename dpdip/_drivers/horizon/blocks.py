@@ -10,6 +10,7 @@ from dpdip._drivers.areas.whole_case import WholeCase
 from dpdip._drivers.feature import Features, Reading
 from dpdip._drivers.horizon.options import HorizonKeywords
 from dpdip._drivers.horizon.size import check_fit
+from dpdip._drivers.needs import SPLIT_CASE
 from dpdip._drivers.series.scenarios import Scenario, Scenarios
 from dpdip._errors import CaseError
 from dpdip._grid import partition
@@ -19,7 +20,6 @@ from dpdip._grid.coupling import Horizon, OwnPeriods
 from dpdip._grid.network import GridModel, Network
 from dpdip._newton.metis import Cutter
 from dpdip._opf.block.numbering import Numbering
-from dpdip._run.study import Machine
 
 _MOST_PERIODS = 10**6  # from an iterator
 
@@ -34,11 +34,12 @@ class BlockInput:
 
 
 class HorizonInput:
-    def __init__(self, reading: Reading, features: Features, machine: Machine) -> None:
+    def __init__(self, reading: Reading, features: Features, ranks: int | None, neighbours: int) -> None:
+        """Of the job's `ranks`, so many `neighbours` are on this host."""
         case = reading.case
         self._options: HorizonKeywords = reading.options
-        self._ranks = machine.ranks
-        self._neighbours = machine.neighbours
+        self._ranks = ranks
+        self._neighbours = neighbours
         self._series: Scenarios | None = None
         if own := case.periods:
             if self._options.hours not in (None, 1):
@@ -50,9 +51,18 @@ class HorizonInput:
             ]
         else:
             self._read(reading, features)
+        self.count = self._horizon.count
+        if SPLIT_CASE not in reading.ways:
+            self.read_links(reading, features)
+
+    def read_links(self, reading: Reading, features: Features) -> None:
+        """For a split case, the reading has the outline of the whole, which no rank knows until they have all met."""
+        case = reading.case
+        if self._series:
+            for feature in features:
+                self._horizon = feature.read_links(reading, self._series.timeline, self._horizon)
         horizon = self._horizon
         self._check_fit(case, horizon.count, [*horizon.storage.bus, *horizon.ramps.bus])
-        self.count = horizon.count
         self.storage_names = horizon.storage.names
         if self._options.window and not np.isfinite(horizon.window(slice(0, 1), None).storage.initial_mwh).all():
             raise CaseError("--window starts a storage unit half full, so one without a size needs an initial_mwh")
@@ -67,8 +77,6 @@ class HorizonInput:
         self._check_fit(reading.case, series.count or 1, [])
         self._scenarios = list(series)
         self._horizon = Horizon.unlinked(len(self._scenarios), series.hours)
-        for feature in features:
-            self._horizon = feature.read_links(reading, series.timeline, self._horizon)
 
     def _check_fit(self, case: Case, count: int, link_buses: list[int], is_open_ended: bool = False) -> None:
         if self._options.window and is_open_ended and count > _MOST_PERIODS:

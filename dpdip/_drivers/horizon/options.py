@@ -8,7 +8,7 @@ from dpdip._drivers.series.options import SeriesKeywords
 from dpdip._errors import CaseError
 from dpdip._keywords import COUNT, Need, is_count, keyword
 
-_NEEDS = Need.COUPLING, Need.WHOLE_CASE, Need.STANDARD
+_NEEDS = Need.COUPLING, Need.WHOLE_CASE, Need.WHOLE_CASE, Need.STANDARD
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from dpdip._drivers.areas.split_case import is_split_case
+from dpdip._drivers.areas.split_case import OwnArea, is_split_case
 from dpdip._drivers.horizon.block_solve import BlockSolve, HorizonPlan, SolvedBlock
 from dpdip._drivers.horizon.blocks import HorizonInput
 from dpdip._drivers.horizon.options import HorizonKeywords
 from dpdip._drivers.horizon.windows import Windows
 from dpdip._drivers.needs import OWN_PERIODS, SPLIT_CASE, refuse_misfits, require
+from dpdip._drivers.series.study import reading_of_own_area
 from dpdip._drivers.single.grid_study import GridStudy
 from dpdip._drivers.single.plan import Briefing
 from dpdip._ipm.progress import Listener
@@ -42,18 +43,39 @@ class HorizonStudy(GridStudy[HorizonKeywords, HorizonPlan]):
         started = perf_counter()
         ways = [SPLIT_CASE, *options.ways()] if is_split_case(options.case) else options.ways()
         refuse_misfits(options, ways)
-        require("a horizon", [Need.STANDARD, Need.WHOLE_CASE], ways)
+        require("a horizon", [Need.STANDARD], ways)
+        if SPLIT_CASE in ways:
+            return self._read_own_area(machine)
         case = read_case(options.case, Span.of(options.start, options.end))
         if case.periods:
             refuse_misfits(options, [OWN_PERIODS])
         reading, features = self._read_features(case, ways)
-        periods = HorizonInput(reading, features, machine)
+        periods = HorizonInput(reading, features, machine.ranks, machine.neighbours)
         read_at = perf_counter()
         whole, blocks = periods.cut(features.grid_model(options.model), machine.cutter)
         whole.layout = whole.layout and replace(features.layout(whole.layout), storage=periods.storage_columns())
         bare = without_inputs(options, tables=self._built_tables())
         briefing = Briefing(whole.case.name, whole.labels, bare, None, [], features)
         return HorizonPlan(briefing, len(whole.labels), blocks, whole, reading, read_at, read_at - started, periods)
+
+    def _read_own_area(self, machine: Machine) -> HorizonPlan:
+        options = self.options
+        options.refuse_totals_alone("a split case")
+        if isinstance(options.loads, Iterator):  # every area reads them
+            self.options = replace(options, loads=list(options.loads))
+        plan = self._read_grid(machine, self._built_tables())
+        periods = HorizonInput(plan.reading, plan.briefing.features, machine.ranks, machine.neighbours)
+        return HorizonPlan(**vars(plan), periods=periods)
+
+    def _own_periods(self, ranks: Ranks, briefing: Briefing, source: OwnArea, plan: HorizonPlan | None) -> HorizonInput:
+        """Collective. Each rank of a split case reads the loads and the storage for itself."""
+        outline = source.outline(ranks.team)
+        with ranks.team.together():
+            reading = plan.reading if plan else reading_of_own_area(self.options, briefing, source)
+            periods = plan.periods if plan else HorizonInput(reading, briefing.features, ranks.team.size, 1)
+            periods.read_links(reading._replace(case=outline), briefing.features)
+        source.show_storage(periods.storage_columns())
+        return periods
 
     def _built_tables(self) -> Sequence[str] | None:
         tables = self.outputs.built(self.options.tables) if self.outputs else self.options.tables
@@ -65,8 +87,11 @@ class HorizonStudy(GridStudy[HorizonKeywords, HorizonPlan]):
         options = briefing.options
         assert isinstance(options, HorizonKeywords)
         source = self._own_source(ranks, briefing, plan)
+        given = plan.periods if plan else None
+        if isinstance(source, OwnArea):
+            given = self._own_periods(ranks, briefing, source, plan)
         windows = Windows(plan, options.window, options.ahead) if options.window else None
-        totals = Totals(source.layout, briefing.features.accounts()) if source.layout else None
+        totals = Totals(source.layout, briefing.features.accounts()) if source.layout and not briefing.folder else None
         vigil = self._vigil(world, briefing, plan)
         with self._writing(ranks, self._seat(ranks, source, briefing, plan, totals, windows), plan) as writer:
             yield []
@@ -78,7 +103,7 @@ class HorizonStudy(GridStudy[HorizonKeywords, HorizonPlan]):
                     count = plan.periods.count
                     solver.begin(self.terminal, f"{count:,} {'period' if count == 1 else 'periods'} {how}")
                 periods = []
-                for solved in windows.solve(solver, writer.done) if windows else [self._at_once(solver, plan)]:
+                for solved in windows.solve(solver, writer.done) if windows else [self._at_once(solver, given, plan)]:
                     if self.outputs:
                         solver.write(solved, writer)
                     else:
@@ -96,37 +121,55 @@ class HorizonStudy(GridStudy[HorizonKeywords, HorizonPlan]):
                 yield []
                 return
             whole = replace(self._schedule, periods=periods) if plan else None
-            yield [whole if ranks.are_threads else world.broadcast(whole)]
+            if briefing.folder and not ranks.are_threads:  # each keeps its own area's tables
+                yield [
+                    replace(world.broadcast(whole and replace(whole, periods=[])) or solved.schedule, periods=periods)
+                ]
+            else:
+                yield [whole if ranks.are_threads else world.broadcast(whole)]
 
-    def _at_once(self, solver: BlockSolve, plan: HorizonPlan | None) -> SolvedBlock:
+    def _at_once(self, solver: BlockSolve, given: HorizonInput | None, plan: HorizonPlan | None) -> SolvedBlock:
+        blocks = given.blocks(solver.teams) if given else []
         if plan is None:
-            return solver.solve([], Listener())
-        solved = solver.solve(plan.periods.blocks(solver.teams), self.terminal or Listener())
+            return solver.solve(blocks, Listener())
+        solved = solver.solve(blocks, self.terminal or Listener())
         seconds = {"read": plan.read_seconds, "solve": perf_counter() - plan.read_at}
         return solved._replace(schedule=replace(solved.schedule, seconds=seconds, **solver.total_tables()))
 
     def writer(self, outputs: Outputs, seat: Seat, plan: HorizonPlan | None) -> Writer:
-        has_units = bool(seat.layout.storage and len(seat.layout.storage["bus"]))
         tables = self.options.tables
-        absent = {"area", *self._absent_tables(seat)} - ({"storage", "storage_total"} if has_units else set())
+        is_split = seat.layout.rows is not None
+        has_units = bool(seat.layout.storage and len(seat.layout.storage["bus"]))
+        absent = {"area", *self._absent_tables(seat)}
+        if has_units:
+            absent -= {"storage"} if is_split else {"storage", "storage_total"}
         places = outputs.folders(seat, tables, absent)
-        screens = list[Writer]()
-        if plan and self.terminal:
-            screens.append(ScheduleScreen(self.terminal, seat, lambda: self._schedule, plan.periods.count))
+        listeners = self._listeners(outputs, seat, plan)
         if not seat.state:
-            writers = [*screens, *(Folder(*each, seat, is_all_at_once=True) for each in places)]
-            writers += [Json(outputs.json, seat, PeriodEncoder(tables))] if outputs.json else []
-            if outputs.plot:
-                from dpdip._reports.figures.schedule import ScheduleFigure
-
-                writers.append(ScheduleFigure(outputs.plot, seat))
+            writers = [*listeners, *(Folder(*each, seat, is_all_at_once=True) for each in places)]
+            if outputs.json and (plan or not is_split):
+                in_json = [] if is_split else tables
+                writers.append(Json(outputs.json, seat, PeriodEncoder(in_json)))
             return Writers(writers)
 
         encode = WindowEncoder(tables, lambda: self._schedule)
         folders = [Folder(*each, seat, encode if outputs.json and not k else None) for k, each in enumerate(places)]
         files = [Json(outputs.json, seat, encode, next(iter(folders), None), encode.ending)] if outputs.json else []
-        if plan and outputs.plot:
+        return Resumable(seat, files, folders, listeners, outputs.resume)
+
+    def _listeners(self, outputs: Outputs, seat: Seat, plan: HorizonPlan | None) -> list[Writer]:
+        """The screen and the figure. That of windows or of a split case is drawn from the periods' summaries alone."""
+        listeners: list[Writer] = []
+        if plan and self.terminal:
+            units = plan.periods.storage_columns()
+            listeners.append(ScheduleScreen(self.terminal, seat, lambda: self._schedule, plan.periods.count, units))
+        has_whole_tables = not seat.state and seat.layout.rows is None
+        if outputs.plot and has_whole_tables:
+            from dpdip._reports.figures.schedule import ScheduleFigure
+
+            listeners.append(ScheduleFigure(outputs.plot, seat))
+        elif outputs.plot and plan:
             from dpdip._reports.figures.series import SeriesFigure
 
-            screens.append(SeriesFigure(outputs.plot, seat, "periods"))
-        return Resumable(seat, files, folders, screens, outputs.resume)
+            listeners.append(SeriesFigure(outputs.plot, seat, "periods"))
+        return listeners

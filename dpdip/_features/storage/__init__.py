@@ -19,7 +19,7 @@ class StorageOptions(Keywords):
 
     storage: "Literal['case'] | TableSource | None" = keyword(
         None, "a row for each unit: bus, power_mw, energy_mwh, and perhaps more; or the case's own", "FILE|case",
-        is_input=True, rule=OWN_OR_A_TABLE, needs=(Need.COUPLING, Need.WHOLE_CASE, Need.BARE_CASE, Need.STANDARD),
+        is_input=True, rule=OWN_OR_A_TABLE, needs=(Need.COUPLING, Need.BARE_CASE, Need.STANDARD),
     )  # fmt: skip
 
 

@@ -16,11 +16,14 @@ _MOST_UNITS = 4
 
 
 class ScheduleScreen(Summary):
-    def __init__(self, terminal: Terminal, seat: Seat, schedule: Callable[[], Schedule], count: int) -> None:
-        """The `schedule` can be had at the end."""
+    def __init__(
+        self, terminal: Terminal, seat: Seat, schedule: Callable[[], Schedule], count: int, units: Columns
+    ) -> None:
+        """The `schedule` can be had at the end. Of the storage `units`, a split case's seat has only some."""
         super().__init__(terminal, seat)
         self._schedule = schedule
         self._count_in_all = count
+        self._units = units
         self._started = monotonic()
         self._is_in_windows = seat.state is not None
 
@@ -50,7 +53,7 @@ class ScheduleScreen(Summary):
         else:
             terminal.solution(schedule.status, self._money.amount(f"{schedule.objective:.2f}"), schedule.message)
             self._tell_market("periods")
-            self._tell_storage(schedule._turnover, self._layout.storage or {})
+            self._tell_storage(schedule._turnover, self._units)
         self._tell_outages()
         terminal.effort(schedule)
 
