@@ -147,7 +147,6 @@ class Termination:
         return self._form.point.displacement() > 0.1 * sqrt(self._tolerance)
 
     def _has_loose_parts(self, complementarity: float) -> bool:
-        """The judge is asked last, since its check of this point is then most often that of the verdict too."""
         own_gap = self._judge.own_gap(self.now) / self._settings.own_gap_over_tolerance
         self._finest_size = complementarity / own_gap if own_gap > self._tolerance else inf
         return own_gap > self._tolerance

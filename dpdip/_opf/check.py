@@ -36,7 +36,6 @@ class Answer(NamedTuple):
 
 class Checked(NamedTuple):
     error: float  # the least tolerance at which the answer is optimal
-    own_gap: float
     objective: float
     cost: float  # this rank's share of it
     flow_mw: Floats  # of its branches, but for switches
@@ -70,7 +69,7 @@ class Check:
         model = self._model
         load_mw = model.load_mw.copy()
         load_mw[: len(demand_mw)] += demand_mw
-        least_mw, usual_mw, least_price = self._floors(load_mw[: len(demand_mw)])
+        least_mw, usual_mw, least_price = self.floors(demand_mw)
         flow_mw = np.empty(len(model.branches.row))
         cost, turnover, gap, excess, own_gap = self._passes.of_limits(load_mw, *answer, least_mw, least_price, flow_mw)
         model.halo.accumulate(self._sums)
@@ -82,11 +81,11 @@ class Check:
         )
         size = max(min(abs(total), abs(total + constant)), _SMALL * turnover, usual_mw * least_price)
         error = max(worst, gap / size, own_gap / _OWN_GAP) if abs(total + gap) < inf else inf
-        return Checked(error, own_gap, total + constant, cost + model.constant, flow_mw, answer)
+        return Checked(error, total + constant, cost + model.constant, flow_mw, answer)
 
-    def _floors(self, load_mw: Floats) -> tuple[float, float, float]:
+    def floors(self, demand_mw: Floats) -> tuple[float, float, float]:
         """The least load that counts, a usual one, and a low cost."""
-        loads = check.by_binade(load_mw)
+        loads = check.by_binade(demand_mw + self._model.load_mw[: len(demand_mw)])
         costs = self._costs
         if self._comm.size > 1:
             loads, costs = self._comm.allreduce([loads, costs])[0]

@@ -56,7 +56,9 @@ class InteriorSolver:
         self._check: Check = like._check if like and like.model is model else Check(model)
         self._readout = Readout(model, self._problem.is_free)
         self._set_demand(np.zeros(0) if only_demand_mw is None else only_demand_mw)
-        self._method = NetworkSolver(self._problem, progress, self._analyse, self._checked, only_demand_mw is not None)
+        self._method = NetworkSolver(
+            self._problem, progress, self._analyse, self._checked, self._floors, only_demand_mw is not None
+        )
 
     @property
     def has_optimum(self) -> bool:
@@ -77,6 +79,10 @@ class InteriorSolver:
 
     def _checked(self, point: NetworkPoint) -> Checked:
         return self._check(self._demand_mw, self._readout.answer(point))
+
+    def _floors(self) -> tuple[float, float]:
+        least_mw, _, least_price = self._check.floors(self._demand_mw)
+        return least_mw / self._problem.power_unit, least_price / self._problem.cost_unit
 
     def _with_moved_limits(self) -> GridProblem | None:
         moved = with_moved_limits(self._problem)

@@ -20,9 +20,6 @@ class Verdict(Protocol):
     def error(self) -> float:
         """The least tolerance at which the point is optimal."""
 
-    @property
-    def own_gap(self) -> float: ...
-
 
 Checked = TypeVar("Checked", bound=Verdict)
 
@@ -47,33 +44,29 @@ class NetworkJudge(Judge, Generic[Checked]):
         point: NetworkPoint,
         presolve: NetworkPresolve | None,
         check: Callable[[NetworkPoint], Checked],
+        floors: Callable[[], tuple[float, float]],
         tolerance: float,
     ) -> None:
         self._point = point
         self._presolve = presolve
         self._check = check
+        self._floors = floors
         self._tolerance = tolerance
         self.proof_tolerance = tolerance
         self._last_duals: LimitDuals | None = None
-        self._last_checked: tuple[NetworkPoint, Measures, Checked] | None = None
 
     def whole_point(self) -> NetworkPoint:
         """Collective."""
         return self._presolve.restore(self._point) if self._presolve else self._point
 
-    def _checked(self, now: Measures) -> tuple[NetworkPoint, Checked]:
-        if not (self._last_checked and self._last_checked[1] is now):
-            whole = self.whole_point()
-            self._last_checked = whole, now, self._check(whole)
-        return self._last_checked[0], self._last_checked[2]
-
     def own_gap(self, now: Measures) -> float:
-        return self._checked(now)[1].own_gap
+        return self._point.own_gap(*self._floors())
 
     def of_optimum(self, now: Measures) -> Stop | None:
         if _gives_way(self._point, now, self._tolerance):
             return Stop.FENCED
-        whole, checked = self._checked(now)
+        whole = self.whole_point()
+        checked = self._check(whole)
         if not checked.error <= self._tolerance:
             return None
         self.evidence = Evidence(whole, now, checked=checked)

@@ -78,6 +78,18 @@ class NetworkPoint(Point):
     def _node_sums(self) -> NodeSums:
         return NodeSums(*self.equations.node_sums(), *self.equations.largest(self.node_residual))
 
+    def own_gap(self, least_power: float, least_price: float) -> float:
+        """Collective. The largest product s z of any bound, beside its own value and the prices where it acts."""
+        problem = self.problem
+        limited = slice(problem.limited)
+        prices = np.abs(self.state.nodal[:, PRICE])
+        of_units = np.abs(problem.units.gain) * prices[problem.units.bus] + np.abs(problem.units.slope)
+        of_lines = prices[problem.lines.start[limited]] + prices[problem.lines.end[limited]]
+        price = np.concatenate([of_units, of_lines]) + np.abs(self.net_dual) + least_price
+        amount = np.abs(self.state.values) + least_power
+        products = np.where(self.net_dual > 0, self.state.slack[1], self.state.slack[0]).clip(max=amount)
+        return self.comm.largest((products * np.abs(self.net_dual) / (amount * price)).max(initial=0.0))
+
     def copy(self) -> "NetworkPoint":
         """Collective."""
         other = NetworkPoint(self.problem, self.angle_scale)

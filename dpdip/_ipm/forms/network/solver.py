@@ -32,7 +32,8 @@ _MU_OVER_NUDGE = 0.1  # times the mean power of the units that are nudged
 class NetworkSolver(Solver, Generic[Checked]):
     """Set up once for a problem, whose load may then change from solve to solve, unless it `is_presolved`.
 
-    `analyse` gives the Newton matrix of this problem, or of a reduced one. `check` judges a point of the whole.
+    `analyse` gives the Newton matrix of this problem, or of a reduced one. `check` judges a point of the whole, and
+    `floors` gives the least power and the least price that count in that.
     """
 
     form: NetworkForm
@@ -44,12 +45,14 @@ class NetworkSolver(Solver, Generic[Checked]):
         progress: Progress,
         analyse: Callable[[Problem], NetworkMatrix],
         check: Callable[[NetworkPoint], Checked],
+        floors: Callable[[], tuple[float, float]],
         is_presolved: bool,
     ) -> None:
         super().__init__(progress)
         self._problem = problem
         self._analyse = analyse
         self._check = check
+        self._floors = floors
         # What the presolve does depends on the cut, so a point is saved and taken up in the whole problem.
         goes_on = progress.vigil is not None and progress.vigil.course is not None
         self._pose(NetworkPresolve(problem) if is_presolved and not goes_on else None)
@@ -60,7 +63,7 @@ class NetworkSolver(Solver, Generic[Checked]):
         posed = presolve.problem if presolve else self._problem
         self._is_presolved = presolve is not None
         self.form = NetworkForm(posed, self._analyse(posed))
-        self.judge = NetworkJudge(self.form.point, presolve, self._check, self.progress.options.tol)
+        self.judge = NetworkJudge(self.form.point, presolve, self._check, self._floors, self.progress.options.tol)
 
     def _form_for(self, goal: Goal) -> NetworkForm:
         """Its judge never calls for a search for rays."""
