@@ -10,6 +10,7 @@ from dpdip._features.carbon import Carbon, CarbonOptions
 from dpdip._features.commitment import Commitment, CommitmentOptions
 from dpdip._features.constraints import ConstraintOptions, LinearConstraints
 from dpdip._features.contingencies import ContingencyOptions, Security
+from dpdip._features.costs import CostOptions, GivenCosts
 from dpdip._features.explanations import ExplanationOptions, Explanations
 from dpdip._features.outages import OutageOptions, PlannedOutages
 from dpdip._features.overloads import OverloadOptions, Overloads
@@ -29,10 +30,12 @@ class SingleOptions(
     OverloadOptions,
     ContingencyOptions,
     CommitmentOptions,
+    CostOptions,
     GridKeywords,
 ):
     # Each is read, stated and reported after those that it builds on.
     FEATURES: ClassVar = (
+        GivenCosts,
         Carbon,
         PlannedOutages,
         Commitment,

@@ -80,9 +80,14 @@ class Feature:
     needs_labels = False  # of all periods, before the first is solved
 
     @classmethod
+    def amend(cls, reading: Reading) -> Case:
+        """On the root, before any feature is read."""
+        return reading.case
+
+    @classmethod
     def read(cls, reading: Reading) -> "Feature | None":
-        """On the root. None if it was not asked for."""
-        raise NotImplementedError
+        """On the root. None if it was not asked for, or has nothing more to do."""
+        return None
 
     def read_tables(self, reading: Reading) -> "list[Series]":
         """On the root: those that have a row for each period."""

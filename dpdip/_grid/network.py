@@ -237,7 +237,9 @@ class _Reader:
         live, low, high = generator_limits(self._case.tables["gen"], bus >= 0, self.warnings)
         costs = self._case.tables["gencost"]
         if len(at) and not len(costs):
-            raise CaseError("the case has no generator costs (gencost), so there is nothing to optimize")
+            raise CaseError(
+                "the case has no generator costs (gencost), so there is nothing to optimize: give them by --costs"
+            )
         if len(costs) not in (len(at), 2 * len(at)):
             raise CaseError(f"gencost has {len(costs)} rows for {len(at)} generators: it needs as many, or twice")
         pieces = self._pieces("gencost", costs, live, low, high)

@@ -1,10 +1,12 @@
-"""`--contingencies`: every branch, a table of elements by label, or a MATPOWER change table of outages."""
+"""`--contingencies`: every branch, a table of elements by label, a PSS/E list, or a MATPOWER change table."""
 
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,8 @@ from dpdip._grid.changes import REPLACE, SCALE, TARGETS, Change
 from dpdip._grid.columns import Branch, Bus, Gen
 from dpdip._readers.changes import read_changes
 from dpdip._readers.library import find_change_table
-from dpdip._readers.names import GEN_WORDS, Names, loose, same_identifier
+from dpdip._readers.names import GEN_WORDS, Machines, Names, loose, same_identifier
+from dpdip._readers.psse.contingencies import read_losses
 from dpdip._readers.sources import is_table, source_name
 from dpdip._readers.tables.cells import heading
 from dpdip._readers.tables.records import Field, Record, read_records
@@ -45,6 +48,8 @@ def read_contingencies(source: Any, case: Case, warnings: list[str]) -> Continge
     path = os.fspath(source) if isinstance(source, str | os.PathLike) else ""
     if isinstance(source, list | tuple | set) or (getattr(source, "ndim", 0) == 1 and not is_table(source)):
         elements = _from_list(list(source), case, warnings)
+    elif path.lower().endswith(".con"):
+        elements = _from_psse(Path(path), case)
     elif path.lower().endswith((".m", ".mat")) or (
         path and not os.path.lexists(path) and find_change_table(path).exists()
     ):
@@ -74,6 +79,22 @@ def _from_changes(source: Any, case: Case) -> list[_Element]:
         (f"{each[Change.LABEL]:.15g}", TARGETS[int(each[Change.TABLE])][0], int(each[Change.ROW]) - 1)
         for each in changes
     ]
+
+
+def _from_psse(path: Path, case: Case) -> list[_Element]:
+    machines = Machines(case)
+    parallel = _parallel_branches(case)
+    circuits = case.identifiers("branch")
+    elements = list[_Element]()
+    with located(str(path)):
+        for loss in read_losses(path):
+            with located(f"line {loss.line}"):
+                if len(loss.buses) == 1:
+                    elements.append((loss.label, "gen", machines.row(*loss.buses, loss.identifier)))
+                else:
+                    rows = parallel.get(frozenset(loss.buses), [])
+                    elements.append((loss.label, "branch", _circuit(loss.identifier, loss.buses, rows, circuits)))
+    return elements
 
 
 def _from_list(items: list[Any], case: Case, warnings: list[str]) -> list[_Element]:
@@ -122,7 +143,10 @@ def _from_table(source: Any, case: Case, warnings: list[str]) -> list[_Element]:
                 ]
                 rows = parallel().get(frozenset(pair), [])
                 is_settled = found.get("branch") in rows and "circuit" not in record.cells
-                between = found["branch"] if is_settled else _circuit(record, pair, rows, circuits)
+                circuit = record.cells.get("circuit")
+                if circuit and rows and not circuits:
+                    circuit = str(record.whole_number("circuit"))
+                between = found["branch"] if is_settled else _circuit(circuit, pair, rows, circuits)
                 if found.setdefault("branch", between) != between:
                     raise CaseError(f"its buses and circuit give branch {between + 1}, not {found['branch'] + 1}")
             if not found:
@@ -195,18 +219,17 @@ def _parallel_branches(case: Case) -> dict[frozenset[float], list[int]]:
     return parallel
 
 
-def _circuit(record: Record, pair: list[float], rows: list[int], circuits: list[str] | None) -> int:
+def _circuit(circuit: str | None, pair: Sequence[float], rows: list[int], circuits: list[str] | None) -> int:
     """Where the case has no identifiers, parallel branches are circuits 1, 2 and so on, in the order of their rows."""
     ends = f"buses {pair[0]:.0f} and {pair[1]:.0f}"
     if not rows:
         raise CaseError(f"no branch joins {ends}")
     known = [circuits[row] if circuits else str(number) for number, row in enumerate(rows, 1)]
     listed = ", ".join(known) if circuits else f"from 1 to {len(rows)}"
-    if "circuit" not in record.cells:
+    if circuit is None:
         if len(rows) > 1:
             raise CaseError(f"{len(rows)} branches join {ends}: give the circuit, {listed}")
         return rows[0]
-    circuit = record.cells["circuit"] if circuits else str(record.whole_number("circuit"))
     found = [row for row, each in zip(rows, known, strict=True) if same_identifier(each, circuit)]
     if len(found) != 1:
         cause = "more than one" if found else "no"

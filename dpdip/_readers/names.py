@@ -6,7 +6,7 @@ from functools import cached_property
 from dpdip._arrays import Mask
 from dpdip._errors import CaseError
 from dpdip._grid.case import Case
-from dpdip._grid.columns import Bus
+from dpdip._grid.columns import Bus, Gen
 from dpdip._readers.tables.cells import is_number
 from dpdip._readers.tables.records import Record
 
@@ -99,6 +99,33 @@ def same_identifier(first: str, second: str) -> bool:
     """Of a circuit or a machine. PSS/E pads and quotes them, and a spreadsheet makes 1 into 1.0."""
     first, second = (each.strip("'\" ").upper().removesuffix(".0") for each in (first, second))
     return first == second
+
+
+class Machines:
+    """Finds a generator by its bus and identifier. Where the case has none, those at a bus are 1, 2 and so on."""
+
+    def __init__(self, case: Case) -> None:
+        self._identifiers = case.identifiers("gen")
+        self._at_bus: dict[int, list[int]] = {}
+        for row, bus in enumerate(case.ids("gen", Gen.GEN_BUS).tolist()):
+            self._at_bus.setdefault(bus, []).append(row)
+
+    def at(self, bus: int) -> list[int]:
+        return self._at_bus.get(bus, [])
+
+    def row(self, bus: int, identifier: str | None) -> int:
+        if not (rows := self.at(bus)):
+            raise CaseError(f"bus {bus} has no generator")
+        known = [self._identifiers[row] if self._identifiers else str(number) for number, row in enumerate(rows, 1)]
+        if identifier is None and len(rows) > 1:
+            raise CaseError(f"bus {bus} has {len(rows)} generators: give the id, one of {', '.join(known)}")
+        found = [
+            row for row, each in zip(rows, known, strict=True) if not identifier or same_identifier(each, identifier)
+        ]
+        if len(found) != 1:
+            cause = "more than one" if found else "no"
+            raise CaseError(f"there is {cause} generator {identifier} at bus {bus}, which has {', '.join(known)}")
+        return found[0]
 
 
 class Fuels:

@@ -94,6 +94,8 @@ class GridStudy(Study[_Options, _Plan]):
             reading.warnings.append(
                 f"with tau = {options.tau:g}, below 1/2, Proposition 1 no longer holds: the splitting may diverge"
             )
+        for kind in options.FEATURES:
+            reading = reading._replace(case=kind.amend(reading))
         return reading, Features.read(options.FEATURES, reading)
 
     def _read_split(self, folder: Path, ranks: int | None) -> AreaFile:
