@@ -9,8 +9,12 @@ from contextvars import ContextVar
 from io import BufferedReader, TextIOWrapper
 from pathlib import Path
 from types import MappingProxyType
+from typing import TYPE_CHECKING
 
 from dpdip._errors import CaseError
+
+if TYPE_CHECKING:
+    from charset_normalizer import CharsetMatch
 
 MAX_FILE_BYTES = 2**30  # the largest public case has about 2**25
 
@@ -62,18 +66,26 @@ def open_bytes(path: Path, limit: float = MAX_FILE_BYTES, is_gzip: bool = False)
 @contextmanager
 def open_text(path: Path, limit: float = MAX_FILE_BYTES, is_gzip: bool = False) -> Iterator[TextIOWrapper]:
     """Open a file in its own encoding, with every kind of line end read as a newline."""
-    from charset_normalizer import from_bytes
-
     with open_bytes(path, limit, is_gzip) as file:
-        match = from_bytes(
-            file.read(_SAMPLE_BYTES), threshold=1, cp_isolation=_ENCODINGS, preemptive_behaviour=False
-        ).best()
-        if match is None:
-            raise CaseError("it is not text in UTF-8, UTF-16, UTF-32 or Windows-1252")
+        encoding = _decoded(file.read(_SAMPLE_BYTES)).encoding
         file.seek(0)
-        yield TextIOWrapper(file, "utf_8_sig" if match.encoding == "utf_8" else match.encoding, "replace")
+        try:
+            yield TextIOWrapper(file, "utf_8_sig" if encoding == "utf_8" else encoding)
+        except UnicodeDecodeError:
+            raise CaseError("it does not end in the encoding in which it begins: save it as UTF-8") from None
 
 
 def read_text(path: Path) -> str:
-    with open_text(path) as file:
-        return file.read()
+    """Likewise, and all at once."""
+    with open_bytes(path) as file:
+        text = str(_decoded(file.read())).removeprefix("\ufeff")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def _decoded(content: bytes) -> "CharsetMatch":
+    from charset_normalizer import from_bytes
+
+    match = from_bytes(content, threshold=1, cp_isolation=_ENCODINGS, preemptive_behaviour=False).best()
+    if match is None:
+        raise CaseError("it is not text in UTF-8, UTF-16, UTF-32 or Windows-1252")
+    return match
