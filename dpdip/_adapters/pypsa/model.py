@@ -98,6 +98,9 @@ def let_pypsa_build(network: Any, snapshots: Any, keywords: dict[str, Any]) -> N
             own_function(*arguments)
         raise _BuiltError
 
+    # PyPSA 1.4's default basis of cycles differs from one process to the next, so no checkpoint would fit its model.
+    if "cycle_basis_method" in inspect.signature(network.optimize).parameters:
+        keywords = {"cycle_basis_method": "paton"} | keywords
     try:
         network.optimize(snapshots, **keywords | {"extra_functionality": extra})
     except _BuiltError:
