@@ -21,9 +21,9 @@ SECURE = {"contingencies": "all", "overload_cost": 1000.0}
 
 
 def of_one_solve(case):
-    def entries(site):
+    def entries(subgrid):
         progress = Progress(SolverOptions(), Listener())
-        return InteriorSolver(model_of(site), progress, site.buses.demand_mw).system.matrix.entries
+        return InteriorSolver(model_of(subgrid), progress, subgrid.buses.demand_mw).system.matrix.entries
 
     in_areas = dpdip.solve(case, areas=4, newton="schur")
     return {

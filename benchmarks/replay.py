@@ -21,7 +21,7 @@ from dpdip._drivers.horizon.block_solve import BlockSolve
 from dpdip._ipm.forms.program.point import ProgramPoint
 from dpdip._ipm.solver import Solver
 from dpdip._newton.schur import Schur
-from dpdip._opf.site import Site
+from dpdip._opf.subgrid import Subgrid
 from dpdip._parallel.communicator import Communicator
 from dpdip._parallel.threads import ThreadCommunicator, thread_team
 from dpdip._reports.outputs import Outputs
@@ -30,7 +30,7 @@ from dpdip._results.assembly import Assembler
 from dpdip._run.runner import run
 
 PARTS = AROUND, AREAS, BOUNDARY = ("before and after", "in the areas", "on the boundary")
-_BEGINS = [(AREAS, Site, "__init__"), (AREAS, Solver, "__init__")]
+_BEGINS = [(AREAS, Subgrid, "__init__"), (AREAS, Solver, "__init__")]
 _BEGINS += [(AROUND, Assembler, "report"), (AROUND, BlockSolve, "write"), (AROUND, ProgramPoint, "solution")]
 _BULKY = 2**17  # bytes
 

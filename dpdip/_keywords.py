@@ -1,8 +1,9 @@
 """Options, each declared once: its name, type, default, check and help serve the command line and Python alike."""
 
 import math
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, fields
 from enum import Enum
 from functools import cache
@@ -13,14 +14,15 @@ from dpdip._errors import CaseError
 
 _Value = TypeVar("_Value")
 Rule = tuple[str, Callable[[Any], bool]]  # what a value must be, in words and as a test
+_is_for_python = ContextVar("is_for_python", default=False)
 
 
 class Need(Enum):
     """What an option needs of the way that a study is run."""
 
-    PERIODS = "periods, from --loads, --available or --changes"
+    PERIODS = "periods, from a table of loads, available outputs or changes"
     COUPLING = "periods that are solved as one problem, by solve_periods()"
-    ONE_PROBLEM = "one problem to save, where a series goes on from its tables by --resume"
+    ONE_PROBLEM = "one problem to save, where a series goes on from its tables"
     LAST_WORD = "a solve that no other starts from"
     WHOLE_GRID = "a power flow of the whole grid, which no rank of a split case may hold"
     WHOLE_CASE = "the rows and fields of the whole case, which no rank of a split case has"
@@ -76,7 +78,7 @@ class Keywords:
                 holds = (True, False).__contains__
             if not holds(value):
                 shown = type(value).__name__ if about.is_input and not isinstance(value, str | Real) else repr(value)
-                raise CaseError(f"{flag(name)} must be {what}, not {shown}")
+                raise CaseError(f"{option(name)} must be {what}, not {shown}")
 
     @classmethod
     @cache
@@ -90,7 +92,8 @@ class Keywords:
 
     def flags(self, *names: str) -> list[str]:
         """Of those among these options that were given."""
-        return [flag(name) for name in names if getattr(self, name) is not None and getattr(self, name) is not False]
+        values = {name: getattr(self, name) for name in names}
+        return [option(name) for name, value in values.items() if value is not None and value is not False]
 
     def makes_periods(self) -> bool:
         values = ((getattr(self, name), about) for name, _, about in self.declared() if about.makes_periods)
@@ -104,16 +107,21 @@ def flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
-def in_keywords(message: str, *kinds: type[Keywords]) -> str:
-    """A message that names the command line's flags, for a caller in Python."""
-    known = {name: about for kind in kinds for name, _, about in kind.declared()}
+def option(name: str, choice: str = "") -> str:
+    """For a message: as whoever has asked for the run would type it."""
+    if _is_for_python.get():
+        return f"{name}={choice!r}" if choice else name
+    return f"{flag(name)} {choice}".rstrip()
 
-    def reworded(match: re.Match[str]) -> str:
-        if (name := match[1].replace("-", "_")) not in known:
-            return match[0]
-        return f"{name}={match[3]!r}" if match[3] in known[name].choices else name + (match[2] or "")
 
-    return re.sub(r"(?<![\w/'-])--([a-z]+(?:-[a-z]+)*)( ([a-z]+))?", reworded, message)
+@contextmanager
+def for_python() -> Iterator[None]:
+    """Inside it, messages name keywords and not flags."""
+    token = _is_for_python.set(True)
+    try:
+        yield
+    finally:
+        _is_for_python.reset(token)
 
 
 def number_or_word(kind: type) -> Callable[[str], Any]:

@@ -9,17 +9,17 @@ import numpy as np
 from dpdip._drivers.areas.whole_case import WholeCase
 from dpdip._grid.network import GridModel
 from dpdip._opf.dc_opf import begin_dc_opf, finish_dc_opf
-from dpdip._opf.site import Site
+from dpdip._opf.subgrid import Subgrid
 from dpdip._parallel.threads import ThreadCommunicator, thread_team
 from dpdip._readers.cases import read_case
 
 
 def on_each_area(case, work, areas=None):
-    """What work(site) returns on each rank."""
+    """What work(subgrid) returns on each rank."""
     areas, results = WholeCase(read_case(case), GridModel(), areas, None).hand_out(), {}
 
     def serve(comm):
-        results[comm.rank] = work(Site(areas[comm.rank], comm))
+        results[comm.rank] = work(Subgrid(areas[comm.rank], comm))
 
     with thread_team(len(areas), serve) as comm:
         serve(comm)
@@ -78,5 +78,5 @@ def numbers_in(content):
     return np.concatenate([np.zeros(0), *map(numbers_in, items)])
 
 
-def model_of(site):
-    return finish_dc_opf(begin_dc_opf(site))
+def model_of(subgrid):
+    return finish_dc_opf(begin_dc_opf(subgrid))

@@ -12,9 +12,8 @@ from threadpoolctl import ThreadpoolController
 
 from dpdip._api.options import HorizonOptions
 from dpdip._drivers.needs import HORIZON, refusal
-from dpdip._drivers.program.options import ProgramOptions
 from dpdip._errors import CaseError, TerminatedError
-from dpdip._keywords import in_keywords, is_count
+from dpdip._keywords import for_python, is_count
 from dpdip._reports.terminal import Terminal
 from dpdip._run import signals
 from dpdip._run.runner import run
@@ -66,7 +65,7 @@ def results(
                 from dpdip._parallel.mpi import MpiCommunicator
 
                 comm = stack.enter_context(closing(MpiCommunicator(comm)))
-            with comm.together() if comm else nullcontext():
+            with for_python(), comm.together() if comm else nullcontext():
                 _refuse_unknown(kind, given)
                 options = kind(*arguments, **given)
                 _check_ranks(options)
@@ -76,7 +75,7 @@ def results(
             has_warned = comm is not None and not comm.is_root
             is_set_up = False
             while True:
-                with _one_blas_thread():
+                with for_python(), _one_blas_thread():
                     batch = next(batches, None)
                 if batch is None:
                     return
@@ -86,7 +85,7 @@ def results(
                 has_warned = has_warned or bool(batch)
                 is_set_up = True
     except CaseError as error:
-        raise CaseError(in_keywords(str(error), HorizonOptions, ProgramOptions)) from None
+        raise error.with_traceback(None) from None
     except TerminatedError:
         signals.terminate()
         raise

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from dpdip._errors import CaseError
-from dpdip._keywords import Keywords, Need, flag
+from dpdip._keywords import Keywords, Need, flag, option
 
 
 class Way(NamedTuple):
@@ -17,10 +17,10 @@ class Way(NamedTuple):
 ONE_SOLVE = Way("a single solve", (Need.PERIODS, Need.COUPLING))
 SERIES = Way("a series", (Need.COUPLING, Need.ONE_PROBLEM))
 HORIZON = Way("coupled periods", ())
-WINDOWS = Way("--window", (Need.LAST_WORD,))
+WINDOWS = Way("windows", (Need.LAST_WORD,))
 SPLIT_CASE = Way("a split case", (Need.WHOLE_GRID, Need.WHOLE_CASE))
 OWN_PERIODS = Way("a PyPSA network", (Need.BARE_CASE,))
-PAPER = Way("--formulation paper", (Need.STANDARD,))
+PAPER = Way("the paper formulation", (Need.STANDARD,))
 WAYS = ONE_SOLVE, SERIES, HORIZON, WINDOWS, SPLIT_CASE, OWN_PERIODS, PAPER
 
 
@@ -38,7 +38,7 @@ def require(what: str, needs: Iterable[Need], ways: Iterable[Way]) -> None:
 def refuse_misfits(options: Keywords, ways: list[Way]) -> None:
     for name, default, about in options.with_needs():
         if (value := getattr(options, name)) is not default:
-            require(flag(name), about.needs_of(value), ways)
+            require(option(name), about.needs_of(value), ways)
 
 
 def table(kind: type[Keywords]) -> str:

@@ -8,7 +8,7 @@ from dpdip._arrays import Floats, fingerprint
 from dpdip._drivers.feature import Feature, Reading
 from dpdip._errors import CaseError
 from dpdip._grid.network import GridModel
-from dpdip._keywords import Keywords, Need, keyword
+from dpdip._keywords import Keywords, Need, keyword, option
 from dpdip._readers.sources import A_TABLE, TableSource
 from dpdip._results.totals import Accounts
 
@@ -30,7 +30,7 @@ class CarbonOptions(Keywords):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.carbon_price is not None and self.emissions is None:
-            raise CaseError("--carbon-price is for each tonne, and so needs --emissions")
+            raise CaseError(f"{option('carbon_price')} is for each tonne, and so needs {option('emissions')}")
 
 
 @dataclass

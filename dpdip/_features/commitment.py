@@ -11,7 +11,7 @@ from dpdip._features.outages import OutagePlan
 from dpdip._grid.case import Case
 from dpdip._grid.columns import Cost, Gen
 from dpdip._grid.network import GridModel
-from dpdip._keywords import Keywords, Need, keyword
+from dpdip._keywords import Keywords, Need, keyword, option
 from dpdip._opf.messages import Wording
 from dpdip._readers.sources import TableSource, is_table
 
@@ -48,7 +48,7 @@ class Commitment(Feature):
     def wording(self, wording: Wording) -> Wording:
         if type(self) is not Commitment:
             return wording
-        return wording._replace(after_pmin="; --commitment lets them be off, or on in part")
+        return wording._replace(after_pmin=f"; {option('commitment')} lets them be off, or on in part")
 
 
 class _Relaxed(Commitment):

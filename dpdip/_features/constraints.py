@@ -73,19 +73,19 @@ class _Rows(Extension):
     def __init__(self, period: Period, constraints: Constraints) -> None:
         self._period = period
         self._constraints = constraints
-        site = period.site
+        subgrid = period.subgrid
         self._terms = [Terms(*constraints.terms(table)) for table in ("branch", "bus", "gen")]
-        own_rows = period.own_branch_rows(), site.buses.row, site.area.network.offers.device
+        own_rows = period.own_branch_rows(), subgrid.buses.row, subgrid.area.network.offers.device
         has_terms = np.zeros(len(constraints.low), bool)
         for terms, rows in zip(self._terms, own_rows, strict=True):
             has_terms[terms.row[np.isin(terms.at, rows)]] = True
-        self._owner = indices(site.comm.allreduce(maxima=has_terms * site.comm.rank)[1])
-        (self._here,) = np.nonzero(has_terms | (self._owner == site.comm.rank))
+        self._owner = indices(subgrid.comm.allreduce(maxima=has_terms * subgrid.comm.rank)[1])
+        (self._here,) = np.nonzero(has_terms | (self._owner == subgrid.comm.rank))
         self._limits = NO_LIMITS
 
     def add_to(self, model: PeriodBuilder) -> None:
         here = self._here
-        base = self._period.site.area.network.base_mva
+        base = self._period.subgrid.area.network.base_mva
         limits_mw = base * self._constraints.low[here], base * self._constraints.high[here]
         self._limits = model.add_limits(_Kind.CONSTRAINT, here, *limits_mw, self._owner[here])
         row_of = np.zeros(len(self._owner), np.intc)
@@ -101,7 +101,7 @@ class _Rows(Extension):
         names = self._constraints.names
         own_prices = np.zeros(len(names))
         own_prices[self._here] = solved.of_limits(self._limits)[1]
-        prices = outcome.prices["constraint"] = self._period.site.comm.allreduce(own_prices)[0]
+        prices = outcome.prices["constraint"] = self._period.subgrid.comm.allreduce(own_prices)[0]
         if outcome.status.has_solution:
             outcome.constraints = [
                 self._binding(k, prices[k]) for k in np.flatnonzero(np.abs(prices) > RELEVANT).tolist()
@@ -118,5 +118,7 @@ class _Rows(Extension):
 
     def _binding(self, k: int, price: float) -> Binding:
         constraints = self._constraints
-        limit_mw = self._period.site.area.network.base_mva * (constraints.high[k] if price > 0 else constraints.low[k])
+        limit_mw = self._period.subgrid.area.network.base_mva * (
+            constraints.high[k] if price > 0 else constraints.low[k]
+        )
         return Binding(*constraints.names[k], "", abs(float(price)), float(price * limit_mw))

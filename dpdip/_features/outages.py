@@ -8,7 +8,7 @@ from dpdip._drivers.feature import Dated, Feature, InPeriod, Reading, Timeline
 from dpdip._errors import CaseError
 from dpdip._grid.case import Case
 from dpdip._grid.outages import Deratings
-from dpdip._keywords import Keywords, Need, keyword
+from dpdip._keywords import Keywords, Need, keyword, option
 from dpdip._readers.sources import A_TABLE, TableSource
 
 if TYPE_CHECKING:
@@ -39,7 +39,9 @@ class PlannedOutages(Feature):
         case = reading.case
         outages = Outages(reading.options.outages, case, timeline.labels, timeline.times, reading.warnings)
         if "dcline" in outages.all.table and not (reading.options.dclines or case.has_live_dclines):
-            raise CaseError("--outages takes out a DC line, but those are modelled only with --dclines")
+            raise CaseError(
+                f"{option('outages')} takes out a DC line, but those are modelled only with {option('dclines')}"
+            )
         return OutagePlan(outages)
 
 

@@ -65,7 +65,7 @@ class _Ratings(Extension):
     def __init__(self, period: Period, cost: float) -> None:
         self._period = period
         self._cost = cost
-        self._branches = period.site.area.owned(period.site.area.network.branches)
+        self._branches = period.subgrid.area.owned(period.subgrid.area.network.branches)
         self._is_loosened = np.zeros(len(self._branches), bool)
         self._has_row = np.zeros((len(_SIGNS), len(self._branches)), bool)
         self._last_flow_mw = np.zeros(len(self._branches))
@@ -138,11 +138,11 @@ class _Ratings(Extension):
         prices = solved.price(self._limits.slacks)
         if outcome.status.has_solution:
             branch = outcome.tables["branch"]
-            branch["overload_mw"] = without_traces(period.widening_mw(solved), period.site.area.network.base_mva)
+            branch["overload_mw"] = without_traces(period.widening_mw(solved), period.subgrid.area.network.base_mva)
             np.add.at(branch["limit_price"], self._branch, _SIGNS[self._side] * prices)
             outcome.costs["overloads"] = self._cost * float(branch["overload_mw"].sum())
         elif outcome.diagnosis:
-            ids = period.site.halo.ids
+            ids = period.subgrid.halo.ids
             for k, price in zip(self._branch[prices > RELEVANT].tolist(), prices[prices > RELEVANT], strict=True):
                 ends = {"from": int(ids[self._branches.start[k]]), "to": int(ids[self._branches.end[k]])}
                 limit = {"kind": "rate_a", "row": int(self._branches.row[k]) + 1} | ends | {"relief": float(price)}

@@ -64,7 +64,7 @@ class _Units(Extension):
         self._buses = self._units = NO_HANDLES
         if not self.can_relieve:
             self._buses = buses = np.flatnonzero(demand_mw > 0).astype(np.intc)
-            rows = self._period.site.buses.row[buses]
+            rows = self._period.subgrid.buses.row[buses]
             self._units = model.add_units(_Kind.SHED, rows, model.balances[buses], 1.0, demand_mw[buses], self._cost)
 
     def update(self, model: Model) -> bool:
@@ -103,7 +103,7 @@ class _Units(Extension):
         if self.can_relieve:
             return
         bus = outcome.tables["bus"]
-        shed_mw = without_traces(solved.unit_mw[self._units], self._period.site.area.network.base_mva)
+        shed_mw = without_traces(solved.unit_mw[self._units], self._period.subgrid.area.network.base_mva)
         bus["shed_mw"][self._buses] = shed_mw
         outcome.costs["shedding"] = self._cost * float(shed_mw.sum())
         self._idle_periods = 0 if shed_mw.any() else self._idle_periods + 1

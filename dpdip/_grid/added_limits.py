@@ -8,6 +8,7 @@ import numpy as np
 from dpdip._arrays import Floats, Indices, Integers, indices
 from dpdip._errors import CaseError
 from dpdip._grid.case import Case, refuse_rows
+from dpdip._keywords import option
 
 _NONE = np.zeros(0, np.int64)
 _NO_LIMIT = 1e10  # an l or a u of this size
@@ -44,7 +45,7 @@ class Constraints:
         """As MATPOWER's toggle_iflims reads them: `map` has an interface and a signed branch row, `lims` its MW."""
         given = case.extras.get("if")
         if not isinstance(given, dict) or not {"map", "lims"} <= given.keys():
-            raise CaseError("--interfaces needs the case's field 'if', with its tables 'map' and 'lims'")
+            raise CaseError(f"{option('interfaces')} needs the case's field 'if', with its tables 'map' and 'lims'")
         (owner, branch), (number, low, high) = (
             number_table(f"if.{name}", given[name], width).T for name, width in (("map", 2), ("lims", 3))
         )

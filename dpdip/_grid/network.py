@@ -25,6 +25,7 @@ from dpdip._grid.columns import (
 from dpdip._grid.costs import Pieces, cut_costs
 from dpdip._grid.relaxation import approximations, must_run, relaxed
 from dpdip._kernels import graph, scan
+from dpdip._keywords import option
 
 MAX_BUS_NUMBER = 2**53 - 1  # past it, floats no longer tell neighbours apart
 _UNLIMITED_MW = 1e10
@@ -238,7 +239,8 @@ class _Reader:
         costs = self._case.tables["gencost"]
         if len(at) and not len(costs):
             raise CaseError(
-                "the case has no generator costs (gencost), so there is nothing to optimize: give them by --costs"
+                "the case has no generator costs (gencost), so there is nothing to optimize: "
+                f"give them by {option('costs')}"
             )
         if len(costs) not in (len(at), 2 * len(at)):
             raise CaseError(f"gencost has {len(costs)} rows for {len(at)} generators: it needs as many, or twice")
@@ -258,7 +260,9 @@ class _Reader:
             DcLine.PMIN, DcLine.PMAX, DcLine.LOSS0, DcLine.LOSS1,
         )  # fmt: skip
         if not modelled and table[2].any():
-            self.warnings.append(f"DC lines ({np.count_nonzero(table[2])}) are left out; --dclines models them")
+            self.warnings.append(
+                f"DC lines ({np.count_nonzero(table[2])}) are left out; {option('dclines')} models them"
+            )
         starts, ends, status, low, high, fixed, share = table if modelled else np.zeros((7, 0))
         start, end, live = self._ends("dcline", starts, ends, np.maximum(status, 0))
         _require_ordered("dcline", live, DcLine.PMIN, low, DcLine.PMAX, high)

@@ -14,6 +14,7 @@ from dpdip._errors import CaseError
 from dpdip._grid.added_limits import number_table
 from dpdip._grid.case import Case, refuse_rows
 from dpdip._grid.columns import Gen
+from dpdip._keywords import option
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,9 @@ class Zones:
         given = case.extras.get("reserves")
         gen = case.tables["gen"]
         if not isinstance(given, dict) or not {"zones", "req", "cost"} <= given.keys():
-            raise CaseError("--reserves needs the case's field 'reserves', with its 'zones', 'req' and 'cost'")
+            raise CaseError(
+                f"{option('reserves')} needs the case's field 'reserves', with its 'zones', 'req' and 'cost'"
+            )
         zones = number_table("reserves.zones", given["zones"], None)
         required = number_table("reserves.req", given["req"], None).ravel()
         if zones.shape != (len(required), len(gen)):

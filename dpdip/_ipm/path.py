@@ -3,10 +3,10 @@
 from math import inf
 
 from dpdip._ipm.form import Form, Stop
+from dpdip._ipm.monitor import Saving
 from dpdip._ipm.progress import Progress
 from dpdip._ipm.step import take_step
 from dpdip._ipm.termination import Termination
-from dpdip._ipm.vigil import Saving
 
 
 def follow_path(form: Form, termination: Termination, progress: Progress, saving: Saving | None = None) -> Stop:
@@ -18,6 +18,6 @@ def follow_path(form: Form, termination: Termination, progress: Progress, saving
         now = form.point.measure()
         objective = now.objective * form.objective_unit
         progress.record(termination.goal.value, objective, now.primal_residual, now.dual_residual, now.gap)
-        if progress.vigil:
-            progress.vigil.after_iteration(progress.history, progress.exhausted, saving if now.error < inf else None)
+        if progress.monitor:
+            progress.monitor.after_iteration(progress.history, progress.exhausted, saving if now.error < inf else None)
     return stop

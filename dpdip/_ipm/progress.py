@@ -3,8 +3,8 @@
 from enum import Enum
 from typing import Any
 
+from dpdip._ipm.monitor import Monitor
 from dpdip._ipm.settings import TIGHT_INNER_TOL, SolverOptions
-from dpdip._ipm.vigil import Vigil
 from dpdip._newton.boundary import InnerRule
 
 
@@ -41,16 +41,18 @@ class Listener:
 class Progress:
     """Counts a solve's iterations, outer and inner, and tells the listener."""
 
-    def __init__(self, options: SolverOptions, listener: Listener, vigil: Vigil | None = None) -> None:
+    def __init__(self, options: SolverOptions, listener: Listener, monitor: Monitor | None = None) -> None:
         self.options = options
-        self.vigil = vigil
+        self.monitor = monitor
         self.listener = listener
         tolerance = TIGHT_INNER_TOL if options.adapts else float(options.inner_tol)
         self.rule = InnerRule(tolerance, options.max_inner, options.tau, listener.inner)
         self.restart()
 
     def restart(self) -> None:
-        self.history: list[dict[str, Any]] = list(self.vigil.history) if self.vigil else []  # as a result's JSON has it
+        self.history: list[dict[str, Any]] = (
+            list(self.monitor.history) if self.monitor else []
+        )  # as a result's JSON has it
         self.rule.iterations = 0
         self._counted = 0  # of those inner iterations
         self._earlier = len(self.history)  # outer iterations, before this round
@@ -61,13 +63,13 @@ class Progress:
 
     def for_sequel(self) -> "Progress":
         """Of another solve, which is silent, is never saved, and has the iterations and the time that are left."""
-        sequel = Progress(self.options, Listener(), self.vigil and self.vigil.without_checkpoint())
+        sequel = Progress(self.options, Listener(), self.monitor and self.monitor.without_checkpoint())
         sequel._earlier = self._earlier - len(self.history)
         return sequel
 
     @property
     def is_out_of_time(self) -> bool:
-        return self.vigil is not None and self.vigil.is_out_of_time
+        return self.monitor is not None and self.monitor.is_out_of_time
 
     @property
     def exhausted(self) -> bool:

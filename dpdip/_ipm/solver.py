@@ -75,7 +75,7 @@ class Solver(ABC):
         self._widest_fences = 0.0
         self._passes_at = None
         self._has_point = phase is Phase.WARM
-        if course := self.progress.vigil and self.progress.vigil.course:
+        if course := self.progress.monitor and self.progress.monitor.course:
             phase = Phase[course.phase]
             self._settled = {Goal[goal]: Stop[stop] for goal, stop in course.settled.items()}
             self._widest_fences = course.widest_fences
@@ -96,12 +96,12 @@ class Solver(ABC):
         return self._settled.get(phase.goal)
 
     def _final(self, status: Status) -> Status:
-        vigil = self.progress.vigil
-        if status.is_verdict or vigil is None:
+        monitor = self.progress.monitor
+        if status.is_verdict or monitor is None:
             return status
-        if self._passes_at and vigil.accept and self._passes_at <= vigil.accept:
+        if self._passes_at and monitor.accept and self._passes_at <= monitor.accept:
             return Status.SUBOPTIMAL
-        return Status.TIME_LIMIT if status is Status.ITERATION_LIMIT and vigil.is_out_of_time else status
+        return Status.TIME_LIMIT if status is Status.ITERATION_LIMIT and monitor.is_out_of_time else status
 
     def _follow(self, phase: Phase) -> Stop:
         """The phase's path, which begins again whenever its fences give way."""
@@ -122,8 +122,8 @@ class Solver(ABC):
 
         if phase.goal is Goal.COST and not (self._best and self._best.error < termination.now.error):
             self._best = termination.now
-            if progress.vigil and stop in (Stop.LIMIT, Stop.STALLED):
-                self._grade(termination.now, progress.vigil.accept)
+            if progress.monitor and stop in (Stop.LIMIT, Stop.STALLED):
+                self._grade(termination.now, progress.monitor.accept)
         if stop is Stop.FEASIBLE:
             progress.listener.note("It is feasible")
         return stop
@@ -172,8 +172,8 @@ class Solver(ABC):
 
     def _take_up(self, form: Form, goal: Goal) -> bool:
         """The point that an earlier run has saved, if there is one."""
-        vigil = self.progress.vigil
-        if not (vigil and (course := vigil.course)):
+        monitor = self.progress.monitor
+        if not (monitor and (course := monitor.course)):
             return False
         point = form.point
         state = point.state
@@ -183,5 +183,5 @@ class Solver(ABC):
         state.regularization.is_cautious = course.is_cautious
         point.fences.scale = course.fence_scale
         point.fences.set(course.fenced_load)
-        self._complete(form, vigil.take_up(point.halo.ids, self._keys(goal)).put_into(state))
+        self._complete(form, monitor.take_up(point.halo.ids, self._keys(goal)).put_into(state))
         return True

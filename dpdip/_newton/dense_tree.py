@@ -44,7 +44,7 @@ def chain(size: int, pivots: int, holders: list[int], span: range) -> Iterator[S
     for first, last in pairwise([*starts, pivots]):
         shape = Shape.of(size - first, last - first, holders, span)
         yield shape
-        holders = [*shape.crew[1:], shape.foreman]  # so that no rank keeps all the chain's panels
+        holders = [*shape.crew[1:], shape.master]  # so that no rank keeps all the chain's panels
 
 
 class DenseTree:
@@ -96,7 +96,7 @@ class DenseTree:
         sign = np.where(unknowns.stage == Stage.POSITIVE, 1.0, -1.0)
         crews = (child.shape.crew for child, _ in children)
         by_column = sorted((k / len(crew), -rank) for crew in crews for k, rank in enumerate(crew))
-        holders = [-rank for _, rank in by_column]  # the later child's foreman first
+        holders = [-rank for _, rank in by_column]  # the later child's master first
         for shape in chain(len(unknowns), pivots, holders, span):
             first = len(unknowns) - shape.size
             last = first + shape.pivots

@@ -1,6 +1,6 @@
 """One dense front of the boundary tree, which a crew of ranks holds and updates by runs of columns.
 
-The first of the crew is its foreman. The foreman factorizes the pivots' columns, sends each of the others the rows that
+The first of the crew is its master. The master factorizes the pivots' columns, sends each of the others the rows that
 its run needs, and alone takes part in the substitutions. All fronts have their unknowns in one order, so a run of
 a child's columns is a run of its parent's too, and travels as it is stored.
 """
@@ -49,7 +49,7 @@ class Shape:
         return cls(size, pivots, [*crew, *idle], [*cuts, size])
 
     @property
-    def foreman(self) -> int:
+    def master(self) -> int:
         return self.crew[0]
 
     def runs(self) -> dict[int, range]:
@@ -99,12 +99,12 @@ class _Storage:
 
 
 class Share:
-    """This rank's columns of a front, if any, and on the foreman its vector `x`."""
+    """This rank's columns of a front, if any, and on the master its vector `x`."""
 
     def __init__(self, shape: Shape, rank: int) -> None:
         self.shape = shape
         self.run = shape.runs().get(rank, range(0))
-        self.x = np.empty(shape.size * (rank == shape.foreman))
+        self.x = np.empty(shape.size * (rank == shape.master))
 
     @cached_property
     def storage(self) -> _Storage:
@@ -138,7 +138,7 @@ class SharedFront(Share):
 
     def __init__(self, comm: Communicator, shape: Shape, children: list[Child], is_angle: Floats, sign: Floats) -> None:
         super().__init__(shape, comm.rank)
-        self._panel = columns.Panel(self.values, self.x, is_angle, sign) if comm.rank == shape.foreman else None
+        self._panel = columns.Panel(self.values, self.x, is_angle, sign) if comm.rank == shape.master else None
         self._connect_columns(comm, children)
         self._connect_vectors(comm, children)
         if self.run and shape.pivots:
@@ -166,11 +166,11 @@ class SharedFront(Share):
         for child, place in children:
             vector = child.x[child.shape.pivots :]
             if self._panel:
-                if child.shape.foreman != comm.rank:
-                    vector = below[child.shape.foreman] = np.empty(len(place) - 1)
+                if child.shape.master != comm.rank:
+                    vector = below[child.shape.master] = np.empty(len(place) - 1)
                 self._panel.adopt(vector, place)
-            elif child.shape.foreman == comm.rank:
-                above[self.shape.foreman] = vector
+            elif child.shape.master == comm.rank:
+                above[self.shape.master] = vector
         self._up = comm.channel(above, below)
         self._down = comm.channel(below, above)
         self.substitutes = bool(self._panel or above)
@@ -195,7 +195,7 @@ class SharedFront(Share):
             ]
         else:
             self._operands = [np.empty(part.stop - part.start) for part in rows(self.run)]
-            self._spread = [comm.channel({}, {shape.foreman: each}) for each in self._operands]
+            self._spread = [comm.channel({}, {shape.master: each}) for each in self._operands]
 
     def factorize(self) -> None:
         self._gather()

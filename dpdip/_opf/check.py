@@ -47,12 +47,12 @@ class Check:
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        self._comm = model.site.comm
-        self._base_mva = model.site.area.network.base_mva
+        self._comm = model.subgrid.comm
+        self._base_mva = model.subgrid.area.network.base_mva
         branches = model.branches
         units = model.units
         ends = branches.start, branches.end
-        if model.halo is not model.site.halo:
+        if model.halo is not model.subgrid.halo:
             ends = model.balances[branches.start], model.balances[branches.end]
         mw_per_rad = np.where(is_switch(branches), 0.0, self._base_mva * branches.susceptance)
         self._sums = np.empty((model.halo.size, check.SUMS))

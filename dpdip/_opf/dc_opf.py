@@ -9,18 +9,18 @@ from dpdip._grid.areas import Area
 from dpdip._ipm.forms.network.problem import ANGLE_SCALE
 from dpdip._opf.model import Builder, Devices, Model, Variables
 from dpdip._opf.rows import GridKind, row_ids
-from dpdip._opf.site import Site
+from dpdip._opf.subgrid import Subgrid
 from dpdip._opf.switches import add_switches, is_switch, switch_limits
 
 
-def begin_dc_opf(site: Site) -> Builder:
+def begin_dc_opf(subgrid: Subgrid) -> Builder:
     """Collective. Features then add to it."""
-    model = Builder(site)
+    model = Builder(subgrid)
     outputs = _add_generators(model)
     transfers = _add_dc_lines(model)
     switches = add_switches(model)
     model.devices = Devices(outputs, transfers, switches)
-    model.constant = _fixed_costs(site.area)
+    model.constant = _fixed_costs(subgrid.area)
     return model
 
 
@@ -30,21 +30,21 @@ def finish_dc_opf(builder: Builder) -> Model:
     model = builder.finished()
     if model.devices.switches.stop > model.devices.switches.start:
         switches = model.branches.take(is_switch(model.branches))
-        least_mw, most_mw, _ = switch_limits(switches, model.site.area.network.base_mva)
+        least_mw, most_mw, _ = switch_limits(switches, model.subgrid.area.network.base_mva)
         model.set_limits(model.devices.switches, least_mw, most_mw)
     return model
 
 
-def update_generators(model: Model, site: Site) -> None:
+def update_generators(model: Model, subgrid: Subgrid) -> None:
     """To the same pieces, between other limits."""
-    offers = site.area.network.offers
+    offers = subgrid.area.network.offers
     model.set_limits(model.devices.outputs, offers.low_mw, offers.high_mw)
-    model.constant = _fixed_costs(site.area)
+    model.constant = _fixed_costs(subgrid.area)
 
 
 def _add_generators(model: Builder) -> slice:
     """Each piece gives p to its bus."""
-    offers = model.site.area.network.offers
+    offers = model.subgrid.area.network.offers
     gain = np.ones(len(offers.bus))
     return model.add_devices(
         Variables(offers.bus, gain, offers.low_mw, offers.high_mw, offers.linear, offers.quadratic)
@@ -53,7 +53,7 @@ def _add_generators(model: Builder) -> slice:
 
 def _add_dc_lines(model: Builder) -> slice:
     """Each piece takes p at its start, and gives  gain · p - loss  at its end."""
-    lines = model.site.area.owned(model.site.area.network.transfers)
+    lines = model.subgrid.area.owned(model.subgrid.area.network.transfers)
     sent = model.add_devices(
         Variables(lines.end, lines.gain, lines.low_mw, lines.high_mw, lines.linear, lines.quadratic)
     )
@@ -65,12 +65,12 @@ def _add_dc_lines(model: Builder) -> slice:
 
 def _add_references(model: Builder) -> None:
     """θ = the case's angle. An island turns freely, so as a rule only references that share one need this."""
-    site = model.site
-    buses = site.references.buses[~site.references.is_alone | model.pins_angles]
+    subgrid = model.subgrid
+    buses = subgrid.references.buses[~subgrid.references.is_alone | model.pins_angles]
     if len(buses):
-        mw_per_rad = np.full(len(buses), ANGLE_SCALE * site.area.network.base_mva)
-        keys = row_ids(GridKind.REFERENCE, site.buses.row[buses])
-        model.add_angles(model.add_equations(keys, mw_per_rad * site.buses.angle_rad[buses]), buses, mw_per_rad)
+        mw_per_rad = np.full(len(buses), ANGLE_SCALE * subgrid.area.network.base_mva)
+        keys = row_ids(GridKind.REFERENCE, subgrid.buses.row[buses])
+        model.add_angles(model.add_equations(keys, mw_per_rad * subgrid.buses.angle_rad[buses]), buses, mw_per_rad)
 
 
 def _fixed_costs(area: Area) -> float:

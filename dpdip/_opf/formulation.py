@@ -28,7 +28,7 @@ class GridProblem(Problem):
 
     def keys(self) -> Integers:
         model = self.model
-        area = model.site.area
+        area = model.subgrid.area
         branches = model.branches
         offers = _piece_numbers(area.network.offers)
         transfers = _piece_numbers(area.owned(area.network.transfers))
@@ -44,8 +44,8 @@ class GridProblem(Problem):
 
 def least_cost_problem(model: Model, keeps_fixed: bool = False) -> GridProblem:
     """Collective. Units that cannot move become load, unless it `keeps_fixed` ones for limits that will change."""
-    site = model.site
-    base = site.area.network.base_mva
+    subgrid = model.subgrid
+    base = subgrid.area.network.base_mva
     branches = model.branches
     cost_unit, dearest = _cost_scales(model)
     units = _scaled_units(model, cost_unit)
@@ -55,7 +55,7 @@ def least_cost_problem(model: Model, keeps_fixed: bool = False) -> GridProblem:
     steady_load, cost_of_fixed = _with_fixed_units(given_load, units, model.terms, is_free)
     terminals, slacks = _among_free(model, is_free)
     lines, limited = _lines(branches, is_closed, base)
-    if model.halo is not site.halo:
+    if model.halo is not subgrid.halo:
         lines = replace(lines, start=model.balances[lines.start], end=model.balances[lines.end])
     has_switches = model.devices.switches.stop > model.devices.switches.start
     braces = branches.start[is_closed], branches.end[is_closed]
@@ -68,7 +68,7 @@ def least_cost_problem(model: Model, keeps_fixed: bool = False) -> GridProblem:
         lines=lines,
         limited=limited,
         couplings=replace(model.angles, weight=model.angles.weight / base) if len(model.angles) else model.angles,
-        anchors=np.concatenate([site.references.buses, np.arange(site.area.own, model.halo.own, dtype=np.intc)]),
+        anchors=np.concatenate([subgrid.references.buses, np.arange(subgrid.area.own, model.halo.own, dtype=np.intc)]),
         braces=(model.balances[braces[0]], model.balances[braces[1]]) if has_switches else (NO_HANDLES, NO_HANDLES),
         load=steady_load.copy(),
         constant=model.constant / (base * cost_unit) + cost_of_fixed,
@@ -101,14 +101,14 @@ def with_moved_limits(problem: GridProblem) -> GridProblem | None:
 
 def _scaled_units(model: Model, cost_unit: float) -> Units:
     units = model.units
-    base = model.site.area.network.base_mva
+    base = model.subgrid.area.network.base_mva
     curvature = units.quadratic * (2 * base / cost_unit)
     return Units(units.node, units.gain, units.low_mw / base, units.high_mw / base, curvature, units.linear / cost_unit)
 
 
 def _given_load(model: Model, is_closed: Mask) -> Floats:
     branches = model.branches
-    load = model.load_mw / model.site.area.network.base_mva
+    load = model.load_mw / model.subgrid.area.network.base_mva
     if np.count_nonzero(branches.shift_rad):
         (shifters,) = ((branches.shift_rad != 0) & ~is_closed).nonzero()
         pushed = branches.susceptance[shifters] * branches.shift_rad[shifters]
@@ -154,9 +154,9 @@ def _cost_scales(model: Model) -> tuple[float, float]:
     """A typical cost of the grid's own devices, and the dear costs of any unit over it."""
     units = model.units
     devices = slice(model.devices.switches.stop)
-    marginal = np.abs(units.linear[devices]) + units.quadratic[devices] * model.site.area.network.base_mva
+    marginal = np.abs(units.linear[devices]) + units.quadratic[devices] * model.subgrid.area.network.base_mva
     dearest_added = units.linear[devices.stop :].max() if len(model.added_keys) else 0.0
-    return _typical_and_dear(np.log(marginal[marginal > 0]), dearest_added, model.site.comm)
+    return _typical_and_dear(np.log(marginal[marginal > 0]), dearest_added, model.subgrid.comm)
 
 
 def _typical_and_dear(logs: Floats, dearest_added: float, comm: Communicator) -> tuple[float, float]:

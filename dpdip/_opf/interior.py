@@ -74,7 +74,7 @@ class InteriorSolver:
         return self._method.form.matrix.system
 
     def _analyse(self, problem: Problem) -> NetworkMatrix:
-        calendar = self.model.site.calendar
+        calendar = self.model.subgrid.calendar
         return self._known_matrix or NetworkMatrix(problem, self._progress, calendar and calendar(problem.halo.ids))
 
     def _checked(self, point: NetworkPoint) -> Checked:
@@ -86,7 +86,7 @@ class InteriorSolver:
 
     def _with_moved_limits(self) -> GridProblem | None:
         moved = with_moved_limits(self._problem)
-        return None if self.model.site.comm.largest(moved is None) else moved
+        return None if self.model.subgrid.comm.largest(moved is None) else moved
 
     def _set_demand(self, demand_mw: Floats) -> None:
         self._demand_mw = demand_mw

@@ -16,7 +16,7 @@ from dpdip._arrays import Floats, Indices, Integers, Table, indices, sum_at
 from dpdip._grid.network import Branches
 from dpdip._ipm.forms.network.problem import NO_TERMS, Terms
 from dpdip._opf.rows import NO_HEADS, Heads, add_nodes
-from dpdip._opf.site import Site
+from dpdip._opf.subgrid import Subgrid
 from dpdip._parallel.halo import Halo
 
 Numbers = Floats | float  # one for each, or one for all
@@ -56,7 +56,7 @@ class Devices(NamedTuple):
 
 @dataclass
 class Model:
-    site: Site
+    subgrid: Subgrid
     halo: Halo  # of all nodes
     balances: Indices  # the node of each of the area's buses
     branches: Branches  # its own, with the ratings that are not rows
@@ -81,13 +81,13 @@ class Builder:
 
     devices: Devices
 
-    def __init__(self, site: Site) -> None:
-        self.site = site
-        self.branches = site.area.owned(site.area.network.branches)
+    def __init__(self, subgrid: Subgrid) -> None:
+        self.subgrid = subgrid
+        self.branches = subgrid.area.owned(subgrid.area.network.branches)
         self.pins_angles = False  # whether any row depends on how its island is turned
         self.constant = 0.0
         self._has_own_ratings = False
-        self._nodes = site.halo.size
+        self._nodes = subgrid.halo.size
         self._unit_count = 0
         self._units: list[Variables] = []
         self._keys: list[Integers] = []
@@ -122,11 +122,11 @@ class Builder:
 
     def add_equations(self, keys: Integers, target_mw: Numbers = 0.0, owner: Indices | int | None = None) -> Indices:
         """Σ terms = target. Each rank that has terms in a row adds it, and only its owner's target counts."""
-        owner = _spread(self.site.comm.rank if owner is None else owner, keys, np.intc)
+        owner = _spread(self.subgrid.comm.rank if owner is None else owner, keys, np.intc)
         self._heads.append(Heads(keys.ravel(), owner))
         rows = np.arange(self._nodes, self._nodes + keys.size, dtype=np.intc)
         self._nodes += keys.size
-        self.add_load(rows, _spread(target_mw, keys, float) * (owner == self.site.comm.rank))
+        self.add_load(rows, _spread(target_mw, keys, float) * (owner == self.subgrid.comm.rank))
         return rows.reshape(keys.shape)
 
     def add_limits(
@@ -134,7 +134,7 @@ class Builder:
     ) -> Limits:
         """low ≤ Σ terms ≤ high."""
         rows = self.add_equations(keys, 0.0, owner)
-        (own,) = np.nonzero(self._heads[-1].owner == self.site.comm.rank)
+        (own,) = np.nonzero(self._heads[-1].owner == self.subgrid.comm.rank)
         low_mw = _spread(low_mw, keys, float)[own]
         high_mw = _spread(high_mw, keys, float)[own]
         self._slacks.append(self.add_units(keys[own], rows[own], -1.0, low_mw, high_mw))
@@ -168,16 +168,16 @@ class Builder:
 
     def finished(self) -> Model:
         """Collective."""
-        site = self.site
+        subgrid = self.subgrid
         heads, row_places = self._distinct_rows()
-        halo, balances, row_nodes = add_nodes(site.halo, heads)
+        halo, balances, row_nodes = add_nodes(subgrid.halo, heads)
         units = Variables.followed_by(*self._units)
         units = replace(units, low_mw=units.low_mw.copy(), high_mw=units.high_mw.copy())
         terms = NO_TERMS.followed_by(*self._terms)
         angles = NO_TERMS.followed_by(*self._angles)
         node = balances
-        load_mw = site.area.network.buses.shunt_mw
-        if halo is not site.halo:
+        load_mw = subgrid.area.network.buses.shunt_mw
+        if halo is not subgrid.halo:
             node = np.concatenate([balances, row_nodes[row_places]])
             units = replace(units, node=node[units.node])
             terms = replace(terms, row=node[terms.row])
@@ -189,7 +189,7 @@ class Builder:
         keys = np.concatenate(self._keys) if self._keys else NO_HEADS.id
         slacks = np.concatenate(self._slacks) if self._slacks else NO_HANDLES
         return Model(
-            site,
+            subgrid,
             halo,
             balances,
             self.branches,

@@ -13,7 +13,7 @@ from dpdip._opf.model import NO_HANDLES, Builder, Limits, Model, Numbers
 from dpdip._opf.outcome import Outcome
 from dpdip._opf.readout import Solved
 from dpdip._opf.rows import Kind, row_ids
-from dpdip._opf.site import Site
+from dpdip._opf.subgrid import Subgrid
 from dpdip._opf.switches import is_switch
 
 if TYPE_CHECKING:
@@ -65,13 +65,13 @@ class Extension:
 class Period:
     """It shares the whole grid's power flow with the period `before`, if their branches are the same."""
 
-    def __init__(self, site: Site, progress: Progress, demand_mw: Floats, before: "Period | None" = None) -> None:
-        self.site = site
+    def __init__(self, subgrid: Subgrid, progress: Progress, demand_mw: Floats, before: "Period | None" = None) -> None:
+        self.subgrid = subgrid
         self.progress = progress
         self.demand_mw = demand_mw
         self.settings: Mapping[str, Any] = {}  # what each feature has for this period, by its name
         self.extensions: dict[str, Extension] = {}
-        self.is_like_last = before is not None and before.site.area.network.branches is site.area.network.branches
+        self.is_like_last = before is not None and before.subgrid.area.network.branches is subgrid.area.network.branches
         self._whole_grid: list[Grid] = before._whole_grid if before and self.is_like_last else []
         # A rating may be stated as rows, and one unit may then widen all of a branch's. These are of its own branches.
         self.rating_rows: list[tuple[Indices, Indices]] = []  # the rows, and their branches
@@ -83,11 +83,11 @@ class Period:
         if not self._whole_grid:
             from dpdip._opf.whole_grid import Grid
 
-            self._whole_grid.append(Grid(self.site))
+            self._whole_grid.append(Grid(self.subgrid))
         return self._whole_grid[0]
 
     def own_branch_rows(self) -> Indices:
-        return self.site.area.owned(self.site.area.network.branches).row
+        return self.subgrid.area.owned(self.subgrid.area.network.branches).row
 
     def widening_mw(self, solved: Solved) -> Floats:
         units, branches = self.widening
@@ -101,7 +101,7 @@ class Period:
         if "shed_mw" not in tables.get("bus", ()):
             nothing = 0.0 if outcome.status.has_solution else np.nan
             rows = self.own_branch_rows()
-            tables.setdefault("bus", {"row": self.site.buses.row})["shed_mw"] = np.full(len(self.demand_mw), nothing)
+            tables.setdefault("bus", {"row": self.subgrid.buses.row})["shed_mw"] = np.full(len(self.demand_mw), nothing)
             tables.setdefault("branch", {"row": rows})["overload_mw"] = np.full(len(rows), nothing)
 
     def state(self, model: "PeriodBuilder") -> None:
@@ -119,7 +119,7 @@ class PeriodBuilder:
     """
 
     whole: Builder
-    site: Site
+    subgrid: Subgrid
     balances: Indices  # of its buses
     outputs: Indices  # of its generators' pieces
     switch_flows: Indices
@@ -131,8 +131,8 @@ class PeriodBuilder:
     @classmethod
     def alone(cls, whole: Builder) -> "PeriodBuilder":
         outputs, _, switches = (np.arange(each.start, each.stop, dtype=np.intc) for each in whole.devices)
-        balances = np.arange(whole.site.halo.size, dtype=np.intc)
-        return cls(whole, whole.site, balances, outputs, switches, np.arange(len(whole.branches), dtype=np.intc))
+        balances = np.arange(whole.subgrid.halo.size, dtype=np.intc)
+        return cls(whole, whole.subgrid, balances, outputs, switches, np.arange(len(whole.branches), dtype=np.intc))
 
     def add_units(
         self, kind: Kind, numbers: Any, at: Indices, gain: Numbers, high_mw: Numbers, cost: Numbers
@@ -152,17 +152,17 @@ class PeriodBuilder:
 
     def add_outputs(self, terms: Terms) -> None:
         """At rows of the gen table. Those of other areas are left to them."""
-        terms = at_places(terms, self.site.area.network.offers.device)
+        terms = at_places(terms, self.subgrid.area.network.offers.device)
         self.whole.add_terms(terms.row, self.outputs[terms.at], terms.weight)
 
     def add_angles(self, terms: Terms) -> None:
         """At rows of the bus table, likewise."""
-        terms = at_places(terms, self.site.buses.row)
+        terms = at_places(terms, self.subgrid.buses.row)
         self.whole.add_angles(terms.row, self.balances[terms.at], terms.weight)
 
     def add_flows(self, terms: Terms) -> None:
         """At its own branches:  b (θ_start - θ_end - shift),  or a switch's unit."""
-        area = self.site.area
+        area = self.subgrid.area
         branches = area.owned(area.network.branches)
         is_closed = is_switch(branches)
         lines = terms.take(~is_closed[terms.at])

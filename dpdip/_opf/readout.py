@@ -57,11 +57,11 @@ class Readout:
 
     def __init__(self, model: Model, is_free: Mask) -> None:
         self.model = model
-        self._site = model.site
-        self._base = model.site.area.network.base_mva
+        self._subgrid = model.subgrid
+        self._base = model.subgrid.area.network.base_mva
         self._is_free = is_free
         self._free = slice(np.count_nonzero(is_free))
-        self._transfers = model.site.area.owned(model.site.area.network.transfers)
+        self._transfers = model.subgrid.area.owned(model.subgrid.area.network.transfers)
         (self._closed,) = is_switch(model.branches).nonzero()
 
     def answer(self, point: NetworkPoint) -> Answer:
@@ -76,7 +76,7 @@ class Readout:
     def optimum(self, point: NetworkPoint, checked: Checked, wanted: Container[str] | None = None) -> Solved:
         """A table that is not `wanted` has only the columns that the totals need."""
         answer = checked.answer
-        own = self._site.area.own
+        own = self._subgrid.area.own
         unit_price = self._unit_prices(point, answer.unit_mw)
         tables = self._devices(answer, unit_price, checked.flow_mw)
         lmp = answer.price[:own]
@@ -84,7 +84,7 @@ class Readout:
         flows.drop_noise(lmp, noise)
         flows.drop_noise(tables["branch"]["limit_price"], noise)
         is_wanted = wanted is None or "bus" in wanted
-        tables["bus"] = self._site.bus_results(answer.angle_rad[:own], lmp) if is_wanted else {"lmp": lmp}
+        tables["bus"] = self._subgrid.bus_results(answer.angle_rad[:own], lmp) if is_wanted else {"lmp": lmp}
         outcome = Outcome(Status.OPTIMAL, "", checked.objective, checked.cost, tables)
         return Solved(outcome, tables, answer.unit_mw, unit_price)
 
@@ -140,7 +140,7 @@ class Readout:
             "angle_price": prices[1],
             "flow_mw": flow_mw,
         }
-        offers = self._site.area.network.offers
+        offers = self._subgrid.area.network.offers
         tables = {"gen": _of_pieces(offers, "p_mw", mw[outputs], unit_price[outputs]), "branch": branch}
         if transfers.stop > transfers.start:
             lines = self._transfers

@@ -47,12 +47,12 @@ class Periods(ABC):
 
 class OnePeriod(Periods):
     def __init__(self, period: Period) -> None:
-        self.comm = period.site.comm
+        self.comm = period.subgrid.comm
         self.periods = [period]
 
     def stated(self) -> Model:
         [period] = self.periods
-        builder = begin_dc_opf(period.site)
+        builder = begin_dc_opf(period.subgrid)
         if period.extensions:
             period.state(PeriodBuilder.alone(builder))
         return finish_dc_opf(builder)
@@ -84,7 +84,7 @@ class Rounds:
         """The one period has become the next of its series."""
         [period] = self._periods
         if has_new_offers:
-            update_generators(self._model, period.site)
+            update_generators(self._model, period.subgrid)
         if self._names:
             revision = self._model.revision
             updated = [extension.update(self._model) for extension in period.extensions.values()]
@@ -168,19 +168,19 @@ class Rounds:
 
     def _record(self) -> None:
         """A saved point is of no use without the rows and units that it has."""
-        vigil = self._progress.vigil
-        if not (vigil and vigil.is_saving and self._names):
+        monitor = self._progress.monitor
+        if not (monitor and monitor.is_saving and self._names):
             return
         ours = {key: extension.recorded() for key, extension in self._by_key()}
         merged: dict[str, set[int]] = {}
         for recorded in self._comm.gather(ours):
             for key, numbers in recorded.items():
                 merged.setdefault(key, set()).update(numbers)
-        vigil.notes["rounds"] = {key: sorted(numbers) for key, numbers in merged.items() if numbers}
+        monitor.notes["rounds"] = {key: sorted(numbers) for key, numbers in merged.items() if numbers}
 
     def _restore(self) -> None:
-        vigil = self._progress.vigil
-        if vigil and vigil.course and (recorded := vigil.notes.get("rounds")):
+        monitor = self._progress.monitor
+        if monitor and monitor.course and (recorded := monitor.notes.get("rounds")):
             for key, extension in self._by_key():
                 extension.restore(recorded.get(key, []))
 

@@ -41,7 +41,7 @@ class _Edges(Table):
 
 def add_switches(model: Builder) -> slice:
     """Collective. Their flows have no limits yet."""
-    halo = model.site.halo
+    halo = model.subgrid.halo
     switches = model.branches.take(is_switch(model.branches))
     count = len(switches.row)
     nothing = np.zeros(count)
@@ -59,7 +59,7 @@ def add_switches(model: Builder) -> slice:
     edges = _Edges(switches.row, owner, flows, *ends, reactance, switches.shift_rad)
     chords = _add_loops(model, _with_neighbours(edges, switches, halo))
     (tied,) = np.nonzero(~np.isin(switches.row, chords))
-    mw_per_rad = np.full(len(tied), ANGLE_SCALE * model.site.area.network.base_mva)
+    mw_per_rad = np.full(len(tied), ANGLE_SCALE * model.subgrid.area.network.base_mva)
     rows = model.add_equations(row_ids(GridKind.SWITCH, switches.row[tied]), mw_per_rad * switches.shift_rad[tied])
     model.add_angle_differences(rows, switches.start[tied], switches.end[tied], mw_per_rad)
     is_soft = reactance[tied] != 0
@@ -91,7 +91,7 @@ def _with_neighbours(edges: _Edges, switches: Branches, halo: Halo) -> _Edges:
 
 def _add_loops(model: Builder, edges: _Edges) -> Indices:
     """Those in which this rank has terms. Returns their chords' rows."""
-    rank = model.site.comm.rank
+    rank = model.subgrid.comm.rank
     chords: list[int] = []
     targets: list[float] = []
     terms: list[tuple[int, int, float]] = []
@@ -103,7 +103,7 @@ def _add_loops(model: Builder, edges: _Edges) -> Indices:
             terms += [(len(chords), edges.flow[k], sign * scale * edges.reactance[k]) for k, sign in ours]
             targets.append(-scale * sum(sign * edges.shift[k] for k, sign in loop))
             chords.append(chord)
-    target_mw = model.site.area.network.base_mva * np.array(targets)
+    target_mw = model.subgrid.area.network.base_mva * np.array(targets)
     rows = model.add_equations(row_ids(GridKind.SWITCH, edges.row[chords]), target_mw, edges.owner[chords])
     loop_of, flows, weight = np.array(terms).reshape(-1, 3).T
     model.add_terms(rows[indices(loop_of)], indices(flows), weight)

@@ -8,7 +8,7 @@ import numpy as np
 from dpdip._arrays import Floats, Indices, Integers, Table, indices
 from dpdip._kernels import graph
 from dpdip._newton.laplacian import Laplacian
-from dpdip._opf.site import Site
+from dpdip._opf.subgrid import Subgrid
 from dpdip._opf.switches import STIFFEST_LINE, is_switch
 
 # A switch is given this times a typical line's susceptance. More would lose its flow in the angles' rounding;
@@ -39,15 +39,15 @@ class _Buses(Table):
 class Grid:
     """Its lines are the branches in service, in the order in which screening passes them."""
 
-    def __init__(self, site: Site) -> None:
-        self._comm = site.comm
-        area = site.area
-        base = site.area.network.base_mva
+    def __init__(self, subgrid: Subgrid) -> None:
+        self._comm = subgrid.comm
+        area = subgrid.area
+        base = subgrid.area.network.base_mva
         own = area.owned(area.network.branches)
-        ids = site.halo.ids
+        ids = subgrid.halo.ids
         mine = Wires(
             own.row,
-            np.full(len(own), site.comm.rank, np.intc),
+            np.full(len(own), subgrid.comm.rank, np.intc),
             np.arange(len(own), dtype=np.intc),
             ids[own.start],
             ids[own.end],
@@ -56,8 +56,8 @@ class Grid:
             own.rating_mw / base,
             own.emergency_mw / base,
         )
-        lines = site.comm.pooled(mine)
-        self._bus_ids = np.sort(site.comm.pooled(_Buses(site.buses.id)).id).astype(float)
+        lines = subgrid.comm.pooled(mine)
+        self._bus_ids = np.sort(subgrid.comm.pooled(_Buses(subgrid.buses.id)).id).astype(float)
         self.buses = len(self._bus_ids)
         start = self.bus(lines.start_id)
         end = self.bus(lines.end_id)
@@ -71,7 +71,7 @@ class Grid:
         self.start = start[order]
         self.end = end[order]
         self.susceptance = susceptance[order]
-        self.is_ours = self.lines.owner == site.comm.rank
+        self.is_ours = self.lines.owner == subgrid.comm.rank
 
     def bus(self, ids: Integers) -> Indices:
         return graph.Lookup(self._bus_ids).find(ids.astype(float))

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextvars import copy_context
 from dataclasses import dataclass
 from queue import SimpleQueue
 from typing import Any
@@ -80,7 +81,7 @@ def thread_team(size: int, work: Callable[[Communicator], object]) -> Iterator[C
     try:
         with root.watched():
             for comm in others:
-                thread = threading.Thread(target=serve, args=[comm], daemon=True)
+                thread = threading.Thread(target=copy_context().run, args=[serve, comm], daemon=True)
                 thread.start()
                 started.append(thread)
             yield root

@@ -14,6 +14,7 @@ from dpdip._arrays import Floats
 from dpdip._errors import CaseError, located
 from dpdip._grid.case import Case
 from dpdip._grid.columns import Bus
+from dpdip._keywords import option
 from dpdip._readers.names import Names
 from dpdip._readers.sources import TableSource, is_table, source_name
 from dpdip._readers.tables.cells import heading
@@ -70,7 +71,7 @@ class LoadSource:
         if case and not case.tables["bus"][:, Bus.PD].any() and self._may_scale():
             self.warnings.append(
                 f"{self.name}: a scale changes nothing here, since it multiplies PD, which is 0 at every bus; "
-                "dispatchable loads are generators, whose limits --changes can scale"
+                f"dispatchable loads are generators, whose limits {option('changes')} can scale"
             )
 
     def _may_scale(self) -> bool:
@@ -199,7 +200,7 @@ class _Vocabulary(Vocabulary):
         elif len(kinds) > 1:
             warnings.append(
                 f"the columns {shown} are read as buses, and could be {_PLURALS[kinds[1]]}: "
-                "--loads-by bus, area or zone settles it"
+                f"{option('loads_by', 'bus')}, area or zone settles it"
             )
         return kinds[0]
 

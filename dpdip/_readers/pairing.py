@@ -8,6 +8,7 @@ from datetime import datetime, timedelta, timezone
 from itertools import pairwise
 
 from dpdip._errors import CaseError
+from dpdip._keywords import option
 from dpdip._readers.tables.clock_changes import DAY, HOUR
 from dpdip._readers.tables.series import Labels
 from dpdip._readers.tables.times import Stamps, usual_step
@@ -44,7 +45,7 @@ def pair(tables: list[Labels], span: Span, hours: float | None, is_coupled: bool
         if table.unreadable and (is_coupled or span.flag):
             raise CaseError(f"{table.source}: {table.unreadable}")
         if table.unreadable and hours is None:
-            raise CaseError(f"{table.source}: {table.unreadable}; with --hours, no label need be a time")
+            raise CaseError(f"{table.source}: {table.unreadable}; with {option('hours')}, no label need be a time")
         if table.unreadable:
             warnings.append(f"{table.source}: {table.unreadable}, so no label is read as a time")
         if table is not lead and table not in by_instant:
@@ -214,7 +215,10 @@ def _numbering_doubts(lead: Labels, hours: float) -> list[str]:
     if steps and max(steps) < 0:
         return [f"{lead.source}: its labels count down, but the periods are coupled in the order of its rows"]
     if lead.counts_hours and (odd := [step for step in steps if step > 0 and step not in (1, round(hours, 3))]):
-        return [f"{lead.source}: its hours go up by {min(odd):g}, but a period lasts {hours:g} h; --hours sets that"]
+        return [
+            f"{lead.source}: its hours go up by {min(odd):g}, but a period lasts {hours:g} h; "
+            f"{option('hours')} sets that"
+        ]
     return []
 
 

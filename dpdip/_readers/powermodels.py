@@ -7,6 +7,7 @@ from typing import Any
 
 from dpdip._errors import CaseError
 from dpdip._grid.columns import DC_GRID
+from dpdip._keywords import option
 
 _DCLINE_FIELDS = "pminf", "pmaxf", "pmint", "pmaxt", "loss0", "loss1"
 
@@ -22,7 +23,7 @@ def prepared_for_conversion(text: str) -> tuple[str, dict[str, Any]]:
     if data.get("multinetwork") and "nw" in data:
         raise CaseError(
             "it is a PowerModels multinetwork, and a case is one network: "
-            "save one of its 'nw' alone, and give the others' loads by --loads"
+            f"save one of its 'nw' alone, and give the others' loads by {option('loads')}"
         )
     kept = {"time_elapsed": data["time_elapsed"]} if isinstance(data.get("time_elapsed"), Real) else {}
     kept |= {name: data[name] for name in DC_GRID if name in data}  # so that it is refused

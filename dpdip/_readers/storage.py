@@ -12,6 +12,7 @@ from dpdip._grid.case import Case, name_rows, refuse_rows
 from dpdip._grid.columns import ISOLATED, Bus
 from dpdip._grid.coupling import Storage
 from dpdip._kernels import graph
+from dpdip._keywords import option
 from dpdip._readers.storage_table import read_units
 
 
@@ -52,7 +53,7 @@ def _from_case(case: Case, periods: int, hours: float, warnings: list[str]) -> S
     except (TypeError, ValueError):
         raise CaseError("its field 'storage' is not a table of numbers, as PowerModels has it") from None
     if not table.size:
-        raise CaseError("--storage case reads its field 'storage', which it lacks")
+        raise CaseError(f"{option('storage', 'case')} reads its field 'storage', which it lacks")
     if table.ndim != 2 or table.shape[1] < len(_Column):
         raise CaseError(f"its storage table has {table.shape[-1]} columns, and PowerModels' has {len(_Column)}")
     given = {column.name: table[:, column].copy() for column in _Column}
@@ -87,7 +88,9 @@ def _from_case(case: Case, periods: int, hours: float, warnings: list[str]) -> S
         )
     elapsed = np.ravel(case.extras.get("time_elapsed", hours))
     if elapsed.dtype.kind in "fi" and elapsed.size == 1 and elapsed[0] != hours:
-        warnings.append(f"the case's time_elapsed is {elapsed[0]:g}, but periods last {hours:g} h; --hours sets that")
+        warnings.append(
+            f"the case's time_elapsed is {elapsed[0]:g}, but periods last {hours:g} h; {option('hours')} sets that"
+        )
     power = (
         np.fmin(given["charge_rating"], rating - loss).clip(min=0),
         np.fmin(given["discharge_rating"], rating + loss).clip(min=0),

@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 
 from dpdip._errors import CaseError
+from dpdip._keywords import option
 from dpdip._readers.tables.clock_changes import (
     BACK_MONTHS,
     DAY,
@@ -28,14 +29,16 @@ class Span:
 
     @classmethod
     def of(cls, start: object, end: object) -> "Span":
-        span = cls(_bound("--start", start), _bound("--end", end))
+        span = cls(_bound(option("start"), start), _bound(option("end"), end))
         if span.start and span.end and not _is_before(span.start, span.end):
-            raise CaseError(f"--end, {shown(span.end)}, must be later than --start, {shown(span.start)}")
+            raise CaseError(
+                f"{option('end')}, {shown(span.end)}, must be later than {option('start')}, {shown(span.start)}"
+            )
         return span
 
     @property
     def flag(self) -> str:
-        return "--start" if self.start else "--end" if self.end else ""
+        return option("start") if self.start else option("end") if self.end else ""
 
     def __contains__(self, time: datetime) -> bool:
         return not (self.start and _is_before(time, self.start)) and (not self.end or _is_before(time, self.end))
@@ -117,7 +120,8 @@ def refuse_two_steps(times: Sequence[datetime], step: timedelta, source: str) ->
             other = duration_text((end - middle) / HOUR)
             raise CaseError(
                 f"{source}: its rows are {other} apart from {shown(start)} on, and {duration_text(step / HOUR)} "
-                "elsewhere, but all periods must be equally long: resample it, or give their length by --hours"
+                "elsewhere, but all periods must be equally long: resample it, "
+                f"or give their length by {option('hours')}"
             )
 
 

@@ -12,7 +12,7 @@ from dpdip._errors import CaseError
 from dpdip._keywords import Keywords, keyword
 from dpdip._reports.files import STDOUT, check_writable
 from dpdip._reports.own_tables import own_tables, table_paths
-from dpdip._reports.writer import Seat
+from dpdip._reports.writer import Reporter
 from dpdip._results.result import ALL_TABLES
 from dpdip._results.tables import TABLE_NAMES
 
@@ -52,16 +52,16 @@ class Outputs(Keywords):
         return {kind: folder for kind in _KINDS if (folder := getattr(self, kind))}
 
     def folders(
-        self, seat: Seat, tables: Sequence[str] | None, absent: Collection[str]
+        self, reporter: Reporter, tables: Sequence[str] | None, absent: Collection[str]
     ) -> list[tuple[Path, str, list[str]]]:
         """Where this rank writes, in which format, and which tables. Each area of a split case has its own folder."""
-        absent = {*absent, *["dcline"] * (not len(seat.layout.case.tables["dcline"]))}
+        absent = {*absent, *["dcline"] * (not len(reporter.layout.case.tables["dcline"]))}
         names = [name for name in ALL_TABLES if (tables is None or name in tables) and name not in absent]
         places = {Path(): names}
-        if seat.layout.rows is not None:
+        if reporter.layout.rows is not None:
             of_areas = *TABLE_NAMES, "storage"
-            places = {Path(f"area-{seat.rank + 1}"): [name for name in names if name in of_areas]}
-            places |= {Path(): [name for name in names if name not in of_areas]} if seat.rank == 0 else {}
+            places = {Path(f"area-{reporter.rank + 1}"): [name for name in names if name in of_areas]}
+            places |= {Path(): [name for name in names if name not in of_areas]} if reporter.rank == 0 else {}
         folders = self.table_folders
         return [(folder / place, kind, names) for kind, folder in folders.items() for place, names in places.items()]
 

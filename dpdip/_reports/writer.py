@@ -22,7 +22,7 @@ class Carried(Protocol):
 
 
 @dataclass(frozen=True)
-class Seat:
+class Reporter:
     """A rank that has tables: a team's leader, or any rank of a split case."""
 
     rank: int
@@ -39,7 +39,7 @@ class Seat:
 
 
 class Writer:
-    """This one writes nothing. All but `add` and `abandon` are collective over the seat's leaders."""
+    """This one writes nothing. All but `add` and `abandon` are collective over the reporter's leaders."""
 
     done = 0  # scenarios that an earlier run has left whole
 

@@ -9,21 +9,21 @@ from dpdip._arrays import Columns, Floats
 from dpdip._grid.areas import Area
 from dpdip._kernels import flows
 from dpdip._opf.outcome import Outcome
-from dpdip._opf.site import Site
+from dpdip._opf.subgrid import Subgrid
 
 # All ranks take part in the same rounds, but each sends its own messages.
 _OVER_RANKS: dict[str, Callable[..., int]] = {"messages": sum, "bytes": sum, "exchanges": max, "allreduces": max}
 
 
-def describe_area(site: Site, labels: list[int], boundary: int) -> dict[str, Any]:
-    network = site.area.network
+def describe_area(subgrid: Subgrid, labels: list[int], boundary: int) -> dict[str, Any]:
+    network = subgrid.area.network
     return {
-        "id": labels[site.comm.rank],
-        "buses": site.area.own,
+        "id": labels[subgrid.comm.rank],
+        "buses": subgrid.area.own,
         "generators": np.count_nonzero(network.offers.is_first),
-        "branches": len(site.area.owned(network.branches)),
+        "branches": len(subgrid.area.owned(network.branches)),
         "boundary_buses": boundary,
-        "neighbours": tuple(labels[rank] for rank in site.halo.neighbours),
+        "neighbours": tuple(labels[rank] for rank in subgrid.halo.neighbours),
     }
 
 
@@ -77,11 +77,11 @@ def area_columns(areas: list[AreaTotals]) -> Columns:
     return dict(zip(AreaTotals._fields[:_SHOWN], np.array(areas).T.copy(), strict=False))
 
 
-def tie_flows(site: Site, outcome: Outcome, labels: list[int]) -> dict[tuple[int, int], float]:
+def tie_flows(subgrid: Subgrid, outcome: Outcome, labels: list[int]) -> dict[tuple[int, int], float]:
     """The net flow on the ties that this area owns, from the lower-numbered area of each pair to the higher."""
-    area = site.area
+    area = subgrid.area
     by_pair: dict[tuple[int, int], float] = {}
-    if outcome.cost is None or not site.halo.neighbours:
+    if outcome.cost is None or not subgrid.halo.neighbours:
         return by_pair
     branches = area.network.branches
     transfers = area.network.transfers
@@ -89,7 +89,7 @@ def tie_flows(site: Site, outcome: Outcome, labels: list[int]) -> dict[tuple[int
         if name in outcome.tables:
             mw = outcome.tables[name][column]
             for tie in np.flatnonzero(end[: len(mw)] >= area.own):
-                here = labels[site.comm.rank]
+                here = labels[subgrid.comm.rank]
                 there = labels[area.owner[end[tie]]]
                 pair = min(here, there), max(here, there)
                 by_pair[pair] = by_pair.get(pair, 0.0) + (mw[tie] if here < there else -mw[tie])

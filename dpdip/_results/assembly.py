@@ -8,7 +8,7 @@ from dpdip._arrays import Columns, Floats
 from dpdip._grid.areas import Area
 from dpdip._kernels import flows
 from dpdip._opf.outcome import Outcome
-from dpdip._opf.site import Site
+from dpdip._opf.subgrid import Subgrid
 from dpdip._results import area_totals
 from dpdip._results.area_totals import AreaTotals
 from dpdip._results.diagnosis import cause_of
@@ -56,10 +56,10 @@ class Assembler:
         self.areas: Columns = {}  # these two are on the leader
         self.warnings: list[str] = []
 
-    def survey(self, site: Site, boundary: int, warnings: list[str]) -> None:
+    def survey(self, subgrid: Subgrid, boundary: int, warnings: list[str]) -> None:
         """Collective. The leader gets a row for each area, and every rank's `warnings`."""
-        shared = site.warnings()
-        if parts := site.comm.gather((area_totals.describe_area(site, self._labels, boundary), warnings)):
+        shared = subgrid.warnings()
+        if parts := subgrid.comm.gather((area_totals.describe_area(subgrid, self._labels, boundary), warnings)):
             self.areas = area_totals.as_columns([area for area, _ in parts])
             self.warnings = [warning for _, found in parts for warning in found] + shared
             self._buses = int(self.areas["buses"].sum())

@@ -11,8 +11,8 @@ from dpdip._grid.case import Case
 from dpdip._grid.columns import Branch, Bus, DcLine, Gen
 from dpdip._kernels import graph, totals
 from dpdip._opf.outcome import Binding
+from dpdip._results.area_amounts import AreaAmounts
 from dpdip._results.summary import least_shown_mw
-from dpdip._results.tally import Tally
 
 _LEAST_RENT = 1e-3  # $/h
 
@@ -57,12 +57,12 @@ class Books:
         return self._rows(branches[:, Branch.F_BUS]), self._rows(branches[:, Branch.T_BUS])
 
     def enter(
-        self, tallies: Sequence[Tally], output_mw: Floats, hours: float, sums: dict[str, Floats]
+        self, areas: Sequence[AreaAmounts], output_mw: Floats, hours: float, sums: dict[str, Floats]
     ) -> list[Binding]:
         """Adds to the `sums` of money, storage and products. Returns the rents of prices that shedding has capped."""
         money = sums["money"]
-        first = tallies[0]
-        for each in tallies:
+        first = areas[0]
+        for each in areas:
             for name, dollars in each.costs.items():
                 money[Item[name.upper()]] += hours * dollars
             if each.shed_mw is not None:
@@ -74,19 +74,19 @@ class Books:
         if rows := first.priced_rows:
             outputs = rows.outputs
             money[Item.CHARGED] += hours * (rows.price[outputs.row] * outputs.weight) @ output_mw[outputs.at]
-        if not any(each.needs_prices for each in tallies):
+        if not any(each.needs_prices for each in areas):
             return []
-        price = self._by_bus([(each.bus, each.price) for each in tallies])
-        has_others = any(each.dcline or each.storage for each in tallies)
-        given_mw = self._enter_others(tallies, price, hours, sums) if has_others else 0.0
-        capped = [(each.bus, each.price_excess) for each in tallies if each.price_excess is not None]
+        price = self._by_bus([(each.bus, each.price) for each in areas])
+        has_others = any(each.dcline or each.storage for each in areas)
+        given_mw = self._enter_others(areas, price, hours, sums) if has_others else 0.0
+        capped = [(each.bus, each.price_excess) for each in areas if each.price_excess is not None]
         if not capped:
-            self._enter_shifts(tallies, price, hours)
+            self._enter_shifts(areas, price, hours)
             return []
         excess = self._by_bus(capped)
-        self._enter_shifts(tallies, price + excess, hours)
+        self._enter_shifts(areas, price + excess, hours)
         generated_mw = sum_at(self._rows(self._case.tables["gen"][:, Gen.GEN_BUS]), output_mw, len(price))
-        rents = self._of_capped_prices(tallies, excess, generated_mw + given_mw)
+        rents = self._of_capped_prices(areas, excess, generated_mw + given_mw)
         return [each for each in rents if abs(each.rent) > _LEAST_RENT]
 
     def _by_bus(self, parts: list[tuple[Indices, Floats]]) -> Floats:
@@ -99,16 +99,18 @@ class Books:
             whole[rows] = values
         return whole
 
-    def _enter_others(self, tallies: Sequence[Tally], price: Floats, hours: float, sums: dict[str, Floats]) -> Floats:
+    def _enter_others(
+        self, areas: Sequence[AreaAmounts], price: Floats, hours: float, sums: dict[str, Floats]
+    ) -> Floats:
         """DC lines and storage. Returns what they give to each bus."""
         given_mw = np.zeros(len(price))
-        for lines in filter(None, (each.dcline for each in tallies)):
+        for lines in filter(None, (each.dcline for each in areas)):
             start, end = (
                 self._rows(self._case.tables["dcline"][lines["row"], at]) for at in (DcLine.F_BUS, DcLine.T_BUS)
             )
             sums["money"][Item.DCLINES_EARN] += hours * (lines["to_mw"] @ price[end] - lines["from_mw"] @ price[start])
             given_mw += sum_at(end, lines["to_mw"], len(price)) - sum_at(start, lines["from_mw"], len(price))
-        for units in filter(None, (each.storage for each in tallies)):
+        for units in filter(None, (each.storage for each in areas)):
             bus = self._rows(self._storage_buses[units["row"]])
             charge_mw = units["charge_mw"] - units["discharge_mw"].clip(max=0)
             amounts = [charge_mw, units["discharge_mw"].clip(min=0), units["p_mw"] * price[bus]]
@@ -116,19 +118,19 @@ class Books:
             given_mw += sum_at(bus, units["p_mw"], len(price))
         return given_mw
 
-    def _enter_shifts(self, tallies: Sequence[Tally], price: Floats, hours: float) -> None:
+    def _enter_shifts(self, areas: Sequence[AreaAmounts], price: Floats, hours: float) -> None:
         """A phase shift pushes b · shift MW around its loops. Those earn the difference that the limits leave."""
-        for shifts in filter(None, (each.shifts for each in tallies)):
+        for shifts in filter(None, (each.shifts for each in areas)):
             row = shifts["row"]
             start, end = self._ends
             worth = price[start[row]] - price[end[row]] + shifts["limit_price"]
-            if added := tallies[0].priced_rows:
+            if added := areas[0].priced_rows:
                 worth += sum_at(added.flows.at, added.price[added.flows.row] * added.flows.weight, len(start))[row]
             totals.add_rents(row, worth * shifts["pushed_mw"], _LEAST_RENT, hours, self.of_shifts)
 
-    def _of_capped_prices(self, tallies: Sequence[Tally], excess: Floats, given_mw: Floats) -> list[Binding]:
+    def _of_capped_prices(self, areas: Sequence[AreaAmounts], excess: Floats, given_mw: Floats) -> list[Binding]:
         """Where all load is shed, the price is that of shedding, and what the bus gives is worth more than it earns."""
-        for each in tallies:
+        for each in areas:
             given_mw[each.bus] -= each.load_mw - (0.0 if each.shed_mw is None else each.shed_mw)
         ids = self._case.ids("bus", Bus.BUS_I)
         return [

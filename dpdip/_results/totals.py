@@ -12,10 +12,10 @@ from dpdip._grid.columns import Branch, Bus, Gen
 from dpdip._grid.costs import mean_price
 from dpdip._kernels import totals
 from dpdip._parallel.communicator import Communicator
+from dpdip._results.area_amounts import AreaAmounts
 from dpdip._results.books import Books, Item, OfProduct, OfStorage
 from dpdip._results.fuels import is_thermal
 from dpdip._results.tables import Layout, limit_columns
-from dpdip._results.tally import Tally
 
 _NEARLY_FREE = 5.0  # $/MWh
 _OF_BOOKS = "money", "storage", "product"  # sums that an older record lacks
@@ -90,19 +90,19 @@ class Totals:
             "product": np.zeros((len(OfProduct), len(self.accounts.products))),
         }
 
-    def add(self, tallies: Sequence[Tally], hours: float, beside: Beside) -> list[float]:
+    def add(self, areas: Sequence[AreaAmounts], hours: float, beside: Beside) -> list[float]:
         """A period with an optimum. Returns its MW by fuel."""
         gen = self._open["gen"]
         bus = self._by_bus
         output = np.zeros(gen.shape[1])
-        for each in tallies:
+        for each in areas:
             totals.add_pieces(each.gen, each.output_mw, each.cost, each.revenue, hours, output, gen[2], gen[3])
             totals.add_loads(each.bus, each.load_mw, each.price, hours, bus[0], bus[2])
             if each.shed_mw is not None and each.shed_mw.any():
                 bus[1, each.bus] += hours * each.shed_mw
             self._add_branches(each, hours)
         self._open["money"][Item.START_UP] += beside.start_up
-        for limit in (*tallies[0].constraints, *self._books.enter(tallies, output, hours, self._open)):
+        for limit in (*areas[0].constraints, *self._books.enter(areas, output, hours, self._open)):
             self._open_limits.add(limit.kind, limit.number, limit.outage, hours, hours * limit.rent)
         gen[0] += hours * output
         if beside.available:
@@ -112,7 +112,7 @@ class Totals:
             gen[1, offered] += hours * (most_mw - output[offered]).clip(min=0) * self._is_curtailable
         return sum_at(self.fuel_of, output, len(self.fuels)).round(3).tolist() if len(self.fuels) else []
 
-    def _add_branches(self, area: Tally, hours: float) -> None:
+    def _add_branches(self, area: AreaAmounts, hours: float) -> None:
         totals.add_rents(area.at_rating, area.rating_rent, 0.0, hours, self._of_ratings)
         if not (area.of_branches or len(area.overloaded)):
             return

@@ -13,6 +13,7 @@ import numpy as np
 from dpdip._arrays import Floats, Integers, differing
 from dpdip._errors import CaseError
 from dpdip._ipm.snapshot import Course, Nodes, Snapshot, Values
+from dpdip._keywords import option
 
 FORMAT_VERSION = 1
 _NEWEST = "state.npz"
@@ -58,7 +59,8 @@ class Checkpoint:
         found = [path for path in paths if os.path.lexists(path)]
         if found and not any(map(_begins_as_a_state, found)):
             raise CaseError(
-                f"--checkpoint would overwrite {found[0]}, which dpdip did not write: move it, or name another folder"
+                f"{option('checkpoint')} would overwrite {found[0]}, which dpdip did not write: move it, "
+                "or name another folder"
             )
 
     def save(self, header: Header, parts: list[Snapshot]) -> None:
@@ -119,12 +121,15 @@ def _read(path: Path, models: list[dict[str, str]]) -> Saved:
     with open(path, "rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
         about = json.loads(arrays["header"].tobytes())
         if about["format_version"] != FORMAT_VERSION:
-            raise CaseError(f"--checkpoint: {path} has format version {about['format_version']}, from a later dpdip")
+            raise CaseError(
+                f"{option('checkpoint')}: {path} has format version {about['format_version']}, from a later dpdip"
+            )
         model = about["model"]
         if all(differing(model, each) for each in models):
             others = sorted(differing(model, models[0]))
             raise CaseError(
-                f"--checkpoint: {path.parent} holds the state of another model, which differs in {others[0]}; "
+                f"{option('checkpoint')}: {path.parent} holds the state of another model, "
+                f"which differs in {others[0]}; "
                 "name another folder, or remove that one"
             )
         header = Header(model, about["reduced"], Course(**about["course"]), about["history"], about["notes"])

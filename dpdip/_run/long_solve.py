@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 from dpdip._arrays import Integers
 from dpdip._errors import TerminatedError
+from dpdip._ipm.monitor import Monitor, Saving
 from dpdip._ipm.progress import Listener, Status
 from dpdip._ipm.snapshot import Snapshot
-from dpdip._ipm.vigil import Saving, Vigil
 from dpdip._parallel.communicator import Communicator
 from dpdip._run import signals
 from dpdip._run.checkpoint import Checkpoint, Fingerprints, Header, Saved
@@ -29,7 +29,7 @@ class Origin(NamedTuple):
     warn: Callable[[str], None]
 
 
-class LongSolve(Vigil):
+class LongSolve(Monitor):
     def __init__(self, comm: Communicator, options: LongOptions, origin: Origin | None) -> None:
         """Collective."""
         self.time_limit = options.time_limit

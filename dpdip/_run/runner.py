@@ -62,7 +62,7 @@ def _hold_folders(study: Study[Any, Any], locks: ExitStack) -> None:
 
 
 def _serve(study: Study[Any, Any], plan: Plan | None, world: Communicator, are_threads: bool) -> Iterator[list[Any]]:
-    briefing, team_size = world.broadcast((plan.briefing, plan.team_size) if plan else (None, 0))
+    setup, team_size = world.broadcast((plan.setup, plan.team_size) if plan else (None, 0))
     teams = world.size // team_size
     with world.teams(teams) if teams > 1 else nullcontext((world, ThreadCommunicator())) as (team, leaders):
-        yield from study.solve(Ranks(world, team, leaders, are_threads), briefing, plan)
+        yield from study.solve(Ranks(world, team, leaders, are_threads), setup, plan)

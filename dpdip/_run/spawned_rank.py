@@ -8,6 +8,7 @@ from multiprocessing.connection import Client, Connection, wait
 from typing import Any
 
 from dpdip._errors import CaseError
+from dpdip._keywords import for_python
 from dpdip._parallel.launcher import launched_rank, launched_world
 from dpdip._reports.terminal import Terminal
 from dpdip._run.runner import run
@@ -29,7 +30,8 @@ def main(address: Any) -> None:
     signal.signal(signal.SIGUSR1, signal.SIG_IGN)  # until there is a state to save
     caller = Client(address, authkey=os.environ[KEY].encode()) if launched_rank() == 0 else None
     try:
-        _serve(caller)
+        with for_python():
+            _serve(caller)
     except Exception as error:
         if caller:
             caller.send(("error", error))

@@ -65,9 +65,9 @@ class Ranks(NamedTuple):
 
 @dataclass
 class Plan:
-    """What the root has read and checked. Only the `briefing` and the `team_size` go to the other ranks."""
+    """What the root has read and checked. Only the `setup` and the `team_size` go to the other ranks."""
 
-    briefing: Any
+    setup: Any
     team_size: int
     teams: int  # to start, in one process
 
@@ -102,5 +102,5 @@ class Study(ABC, Generic[_Options, _Plan]):
         """On the root alone. Bad input raises CaseError here, before any other rank starts."""
 
     @abstractmethod
-    def solve(self, ranks: Ranks, briefing: Any, plan: _Plan | None) -> Iterator[list[Any]]:
+    def solve(self, ranks: Ranks, setup: Any, plan: _Plan | None) -> Iterator[list[Any]]:
         """Collective. Yields once when all is set up, then the results that no writer has taken, batch by batch."""

@@ -131,9 +131,9 @@ def check_direction(form, dense_of, full_step, steps):
 @pytest.mark.parametrize("steps", [0, 1])
 @pytest.mark.parametrize("case", ["case30", "pglib_opf_case118_ieee"])
 def test_a_networks_direction(case, steps):
-    def check(site):
-        solver = InteriorSolver(model_of(site), Progress(SolverOptions(newton="schur"), Listener()))
-        solver.solve(site.buses.demand_mw)
+    def check(subgrid):
+        solver = InteriorSolver(model_of(subgrid), Progress(SolverOptions(newton="schur"), Listener()))
+        solver.solve(subgrid.buses.demand_mw)
         check_direction(solver._method.form, dense_network, network_step, steps)
 
     on_each_area(case, check, areas=1)

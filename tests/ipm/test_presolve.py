@@ -16,9 +16,9 @@ def spur(first_rating, second_rating, load_on_the_way=10.0):
     return case(buses, [gen(1, 200), gen(3, 200)], lines, [polynomial(10, 0), polynomial(30, 0)])
 
 
-def sizes(site):
-    problem = least_cost_problem(model_of(site))
-    problem.set_demand(site.buses.demand_mw)
+def sizes(subgrid):
+    problem = least_cost_problem(model_of(subgrid))
+    problem.set_demand(subgrid.buses.demand_mw)
     reduced = NetworkPresolve(problem).problem
     return reduced.halo.size, len(reduced.lines)
 

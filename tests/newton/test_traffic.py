@@ -72,9 +72,9 @@ def arrays_in(value, seen):
 
 
 def test_no_rank_holds_solver_data_of_global_size():
-    def held(site):
-        solver = InteriorSolver(model_of(site), Progress(SolverOptions(newton="schur"), Listener()))
-        assert solver.solve(site.buses.demand_mw).outcome.objective == pytest.approx(2386235.33)
+    def held(subgrid):
+        solver = InteriorSolver(model_of(subgrid), Progress(SolverOptions(newton="schur"), Listener()))
+        assert solver.solve(subgrid.buses.demand_mw).outcome.objective == pytest.approx(2386235.33)
         return sum(array.nbytes for array in arrays_in(solver, set())), len(solver.optimum.state.nodal)
 
     ((whole, _),) = on_each_area("pglib_opf_case2869_pegase", held)

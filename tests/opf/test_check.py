@@ -26,7 +26,7 @@ def error_of(flow=40.0, dear=None, prices=(10, 30), rent=20.0, island=1):
     mw = points[:, :2] * [[1], [SMALL]]
     angles = np.column_stack([[0, 0], -0.1 * mw[:, 0] / 100])
     answer = Answer(mw.ravel(), angles.ravel(), points[:, 2:4].ravel(), np.array([points[:, 4], [0, 0]]))
-    [checked] = on_each_area(two_islands(), lambda site: Check(model_of(site))(site.buses.demand_mw, answer))
+    [checked] = on_each_area(two_islands(), lambda subgrid: Check(model_of(subgrid))(subgrid.buses.demand_mw, answer))
     return checked.error
 
 

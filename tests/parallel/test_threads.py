@@ -9,18 +9,18 @@ from tests.team import on_each_area
 
 
 def test_sums_and_maxima_reach_every_rank_and_a_nan_is_not_lost():
-    def reduce(site):
-        rank = site.comm.rank
-        return np.concatenate(site.comm.allreduce([rank, 1], [-rank, np.nan if rank == 2 else 0])).tolist()
+    def reduce(subgrid):
+        rank = subgrid.comm.rank
+        return np.concatenate(subgrid.comm.allreduce([rank, 1], [-rank, np.nan if rank == 2 else 0])).tolist()
 
     assert on_each_area("case9", reduce, areas=4) == [[6, 4, 0, np.inf]] * 4
 
 
 def test_the_halo_gets_its_owners_values():
-    def update(site):
-        values = np.where(np.arange(site.halo.size) < site.area.own, site.halo.ids, np.nan)
-        site.halo.update(values)
-        return (values == site.halo.ids).all() and site.halo.size > site.area.own
+    def update(subgrid):
+        values = np.where(np.arange(subgrid.halo.size) < subgrid.area.own, subgrid.halo.ids, np.nan)
+        subgrid.halo.update(values)
+        return (values == subgrid.halo.ids).all() and subgrid.halo.size > subgrid.area.own
 
     assert on_each_area("case57", update, areas=5) == [True] * 5
 
@@ -28,7 +28,7 @@ def test_the_halo_gets_its_owners_values():
 def test_islands_are_found_across_scattered_areas():
     found = on_each_area(
         grids.scatter_areas(grids.with_islands(), 6, 0),
-        lambda site: (site.buses.id, site.islands.names[site.islands.of_bus]),
+        lambda subgrid: (subgrid.buses.id, subgrid.islands.names[subgrid.islands.of_bus]),
         areas="case",
     )
     buses, islands = np.hstack(found)
@@ -36,8 +36,8 @@ def test_islands_are_found_across_scattered_areas():
 
 
 def test_a_failure_in_one_thread_stops_the_others():
-    def fail(site):
-        site.comm.allreduce([1 / (site.comm.rank - 2)])
+    def fail(subgrid):
+        subgrid.comm.allreduce([1 / (subgrid.comm.rank - 2)])
 
     before = threading.active_count()
     with pytest.raises(RunError, match="rank 2: ZeroDivisionError"):

@@ -74,8 +74,8 @@ def as_linopy(program):
 def on_threads(model, ranks=1, **options):
     study = ProgramStudy(ProgramOptions(model, **options))
     plan = prepare(model, study.options, Machine(None, 1, None), ranks)
-    with thread_team(ranks, lambda comm: solve_program(study, comm, plan.briefing, None)) as comm:
-        return solve_program(study, comm, plan.briefing, plan)
+    with thread_team(ranks, lambda comm: solve_program(study, comm, plan.setup, None)) as comm:
+        return solve_program(study, comm, plan.setup, plan)
 
 
 def by_dpdip(program, ranks=1, **options):

@@ -9,7 +9,7 @@ from typing import Any
 from dpdip._adapters.program_files.options import FileOptions
 from dpdip._adapters.program_files.solution import solution_lines
 from dpdip._drivers.program import log, report
-from dpdip._drivers.program.study import ProgramBriefing, ProgramPlan, prepare, solve_program
+from dpdip._drivers.program.study import ProgramPlan, ProgramSetup, prepare, solve_program
 from dpdip._errors import CaseError, located
 from dpdip._readers.programs.files import FileModel
 from dpdip._reports.files import Staging, writing
@@ -41,14 +41,14 @@ class FileStudy(Study[FileOptions, ProgramPlan]):
             self._read_seconds = perf_counter() - started
             return prepare(self._model, self.options, machine)
 
-    def solve(self, ranks: Ranks, briefing: ProgramBriefing, plan: ProgramPlan | None) -> Iterator[list[Any]]:
+    def solve(self, ranks: Ranks, setup: ProgramSetup, plan: ProgramPlan | None) -> Iterator[list[Any]]:
         yield []
         if plan and self.terminal:
             self.terminal.say(f"{self.terminal.styled(f'dpdip {__version__}', '1')}  {printable(self._name)}")
             self.terminal.say(log.objective_line(self._model))
             for warning in self._model.warnings:
                 complain("warning", warning)
-        result = solve_program(self, ranks.world, briefing, plan)
+        result = solve_program(self, ranks.world, setup, plan)
         with ranks.world.together():
             if result:
                 self._report(replace(result, seconds=result.seconds | {"read": self._read_seconds}))

@@ -15,7 +15,7 @@ from dpdip._api.calling import results, warn_the_caller
 from dpdip._drivers.program import report
 from dpdip._drivers.program.options import ProgramKeywords, ProgramOptions
 from dpdip._errors import CaseError
-from dpdip._keywords import in_keywords
+from dpdip._keywords import for_python
 from dpdip._readers.cases import is_pypsa
 from dpdip._readers.linopy_model import LinopyModel
 from dpdip._readers.pypsa.case import chosen_snapshots
@@ -72,10 +72,8 @@ class LinopySolver(ProgramKeywords):
     last: ProgramResult | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
-        try:
+        with for_python():
             super().__post_init__()
-        except CaseError as error:
-            raise CaseError(in_keywords(str(error), LinopySolver)) from None
 
     def solve_on_remote(self, model: Any, **options: Any) -> Any:
         """As linopy calls it, with its own keywords and the solver's options."""

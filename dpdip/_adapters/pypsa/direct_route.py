@@ -8,9 +8,9 @@ from dpdip._adapters.pypsa.files import SavedNetwork
 from dpdip._adapters.pypsa.opening import OpenNetwork, uninterrupted
 from dpdip._drivers.horizon.block_solve import HorizonPlan
 from dpdip._drivers.horizon.study import HorizonStudy
-from dpdip._drivers.single.plan import Briefing
+from dpdip._drivers.single.plan import Setup
 from dpdip._reports.outputs import Outputs
-from dpdip._reports.writer import Seat, Writer, Writers
+from dpdip._reports.writer import Reporter, Writer, Writers
 from dpdip._results.schedule import Schedule
 from dpdip._run.study import Machine, Ranks
 
@@ -35,10 +35,10 @@ class DirectRoute(HorizonStudy):
         yield []
         yield [schedule]
 
-    def solve(self, ranks: Ranks, briefing: Briefing, plan: HorizonPlan | None) -> Iterator[list[Any]]:
+    def solve(self, ranks: Ranks, setup: Setup, plan: HorizonPlan | None) -> Iterator[list[Any]]:
         if not self.outputs:
             self.terminal = None  # from Python, it is over too soon for a log
-        for batch in super().solve(ranks, briefing, plan):
+        for batch in super().solve(ranks, setup, plan):
             for schedule in batch:
                 self._fill(schedule)
             yield batch
@@ -51,6 +51,6 @@ class DirectRoute(HorizonStudy):
     def _built_tables(self) -> Sequence[str] | None:
         return None if self.outputs and self.outputs.save else super()._built_tables()
 
-    def writer(self, outputs: Outputs, seat: Seat, plan: HorizonPlan | None) -> Writer:
-        writer = super().writer(outputs, seat, plan)
-        return Writers([writer, SavedNetwork(outputs.save, seat.leaders, self._given)]) if outputs.save else writer
+    def writer(self, outputs: Outputs, reporter: Reporter, plan: HorizonPlan | None) -> Writer:
+        writer = super().writer(outputs, reporter, plan)
+        return Writers([writer, SavedNetwork(outputs.save, reporter.leaders, self._given)]) if outputs.save else writer

@@ -23,7 +23,7 @@ from dpdip._reports.outputs import Outputs
 from dpdip._reports.own_tables import refuse_others_files
 from dpdip._reports.schedule_json import PeriodEncoder
 from dpdip._reports.terminal import complain
-from dpdip._reports.writer import Seat, Writer, Writers
+from dpdip._reports.writer import Reporter, Writer, Writers
 from dpdip._results.result import ALL_TABLES, WHOLE_TABLES, Result
 from dpdip._results.schedule import Schedule
 from dpdip._results.summary import PeriodSummary
@@ -90,15 +90,15 @@ def write_schedule(
 ) -> None:
     """Of a network that went through PyPSA's model. It has no `layout` if it has no periods."""
     nothing = Layout(Case("", "", 1.0, {"dcline": np.zeros((0, 2))}), np.zeros(0, np.int64))
-    seat = Seat(0, ThreadCommunicator(), layout or nothing, 1.0, dict)
+    reporter = Reporter(0, ThreadCommunicator(), layout or nothing, 1.0, dict)
     absent = set(ALL_TABLES) - set(_OF_A_MODEL if layout else _OF_A_PLAN)
     if not (layout and layout.names.get("storage")):
         absent.add("storage")
     if schedule.objective is None:
         absent.update(WHOLE_TABLES)
-    folders = [Folder(*each, seat, is_all_at_once=True) for each in outputs.folders(seat, tables, absent)]
+    folders = [Folder(*each, reporter, is_all_at_once=True) for each in outputs.folders(reporter, tables, absent)]
     encoder = PeriodEncoder(tables)
-    writer = Writers([*folders, *([Json(outputs.json, seat, encoder)] if outputs.json and layout else [])])
+    writer = Writers([*folders, *([Json(outputs.json, reporter, encoder)] if outputs.json and layout else [])])
     try:
         writer.open()
         for period in schedule.periods:

@@ -25,8 +25,9 @@ from dpdip._adapters.pypsa.tables import PeriodTables, budget_table, capacity_ta
 from dpdip._drivers.program import report
 from dpdip._drivers.program.options import ProgramOptions
 from dpdip._drivers.program.size import check_variables
-from dpdip._drivers.program.study import ProgramBriefing, ProgramPlan, ProgramStudy, prepare, solve_program
+from dpdip._drivers.program.study import ProgramPlan, ProgramSetup, ProgramStudy, prepare, solve_program
 from dpdip._errors import CaseError, NeedsModelError
+from dpdip._keywords import option
 from dpdip._readers.linopy_model import LinopyModel
 from dpdip._readers.pypsa.files import warnings_of_pypsa
 from dpdip._readers.sources import is_table
@@ -86,11 +87,13 @@ def _refuse_options(options: NetworkOptions, machine: Machine, obstacle: CaseErr
     if flags := options.flags(*_OF_A_SERIES):
         raise CaseError(f"it has its own periods and storage, so it cannot go with {flags[0]}")
     if options.window:
-        raise CaseError(f"--window needs a network that dpdip can read directly, but {obstacle}")
+        raise CaseError(f"{option('window')} needs a network that dpdip can read directly, but {obstacle}")
     if options.formulation == "paper":
-        raise CaseError("it cannot go with --formulation paper")
+        raise CaseError(f"it cannot go with {option('formulation', 'paper')}")
     if is_table(options.areas) or (machine.ranks and options.areas not in (None, machine.ranks)):
-        raise CaseError(f"--areas cannot cut it, since {obstacle}: each rank takes a run of snapshots or a region")
+        raise CaseError(
+            f"{option('areas')} cannot cut it, since {obstacle}: each rank takes a run of snapshots or a region"
+        )
 
 
 class ModelRoute(Study[NetworkOptions, ProgramPlan]):
@@ -121,11 +124,11 @@ class ModelRoute(Study[NetworkOptions, ProgramPlan]):
         yield []
         yield [self._report(result)]
 
-    def solve(self, ranks: Ranks, briefing: ProgramBriefing, plan: ProgramPlan | None) -> Iterator[list[Any]]:
+    def solve(self, ranks: Ranks, setup: ProgramSetup, plan: ProgramPlan | None) -> Iterator[list[Any]]:
         yield []
         if plan:
             self._announce()
-        result = solve_program(self, ranks.world, briefing, plan)
+        result = solve_program(self, ranks.world, setup, plan)
         with ranks.world.together():
             schedule = self._report(result) if result else None
         if self.outputs:

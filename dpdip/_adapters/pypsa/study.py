@@ -20,9 +20,9 @@ from dpdip._reports.outputs import Outputs
 from dpdip._run.study import Machine, Plan, Ranks, Study
 
 
-class _Briefing(NamedTuple):
+class _Setup(NamedTuple):
     route: type[Study[Any, Any]]
-    briefing: Any  # that route's
+    setup: Any  # that route's
 
 
 @dataclass
@@ -42,12 +42,12 @@ class NetworkStudy(Study[NetworkOptions, _RoutedPlan]):
     def read(self, machine: Machine) -> _RoutedPlan:
         route = self._route(machine)
         plan = route.read(machine)
-        return _RoutedPlan(_Briefing(type(route), plan.briefing), plan.team_size, plan.teams, route, plan)
+        return _RoutedPlan(_Setup(type(route), plan.setup), plan.team_size, plan.teams, route, plan)
 
-    def solve(self, ranks: Ranks, briefing: _Briefing, plan: _RoutedPlan | None) -> Iterator[list[Any]]:
+    def solve(self, ranks: Ranks, setup: _Setup, plan: _RoutedPlan | None) -> Iterator[list[Any]]:
         if plan:
-            return plan.route.solve(ranks, briefing.briefing, plan.plan)
-        return briefing.route(self.options, self.outputs, self.terminal).solve(ranks, briefing.briefing, None)
+            return plan.route.solve(ranks, setup.setup, plan.plan)
+        return setup.route(self.options, self.outputs, self.terminal).solve(ranks, setup.setup, None)
 
     def on_ranks(self, count: int) -> Generator[list[Any], None, None]:
         """The network stays in this process, with the user's own functions. The ranks get what is read from it."""

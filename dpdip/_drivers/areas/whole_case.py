@@ -14,6 +14,7 @@ from dpdip._grid import partition
 from dpdip._grid.areas import Area, cut_areas
 from dpdip._grid.case import Case
 from dpdip._grid.network import Buses, GridModel, Network, build_network
+from dpdip._keywords import option
 from dpdip._newton.metis import Cutter
 from dpdip._parallel.communicator import Communicator
 from dpdip._results.tables import Layout
@@ -55,8 +56,8 @@ class WholeCase(AreaSource):
         if ranks not in (None, count) and not (in_teams and ranks and ranks % count == 0):
             wanted = f"a multiple of {count}" if in_teams else str(count)
             raise CaseError(
-                f"--areas gives {count} {'area' if count == 1 else 'areas'}, and there are {ranks} "
-                f"ranks: each rank owns one area, so start {wanted} or leave out --areas"
+                f"{option('areas')} gives {count} {'area' if count == 1 else 'areas'}, and there are {ranks} "
+                f"ranks: each rank owns one area, so start {wanted} or leave out {option('areas')}"
             )
         self.layout.area_by_row[:] = self.partition.label_by_row
         self._network: Network | None = network

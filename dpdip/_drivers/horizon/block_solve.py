@@ -9,15 +9,15 @@ from dpdip._drivers.areas.source import AreaSource
 from dpdip._drivers.horizon.blocks import BlockInput, HorizonInput
 from dpdip._drivers.series.scenarios import Scenario
 from dpdip._drivers.series.updates import Updater
-from dpdip._drivers.single.plan import Briefing, GridPlan
+from dpdip._drivers.single.plan import GridPlan, Setup
 from dpdip._drivers.single.update import Update
 from dpdip._grid.areas import Area
+from dpdip._ipm.monitor import Monitor
 from dpdip._ipm.progress import Listener, Progress
-from dpdip._ipm.vigil import Vigil
 from dpdip._opf.block.periods import Block
 from dpdip._opf.outcome import Outcome
 from dpdip._opf.period import Period
-from dpdip._opf.site import Site
+from dpdip._opf.subgrid import Subgrid
 from dpdip._parallel.threads import ThreadCommunicator
 from dpdip._reports.terminal import Terminal
 from dpdip._reports.writer import Writer
@@ -25,8 +25,8 @@ from dpdip._results import area_totals
 from dpdip._results.assembly import Assembler, Heading
 from dpdip._results.findings import HorizonFindings, at_once_warnings
 from dpdip._results.schedule import PeriodResult, Schedule
+from dpdip._results.settlement import settle
 from dpdip._results.tables import join_areas
-from dpdip._results.tallies import tally
 from dpdip._results.totals import Totals
 from dpdip._run.study import Ranks
 
@@ -65,29 +65,29 @@ class BlockSolve:
         self,
         ranks: Ranks,
         source: AreaSource,
-        briefing: Briefing,
+        setup: Setup,
         totals: Totals | None,
         warnings: list[str],
-        vigil: Vigil,
+        monitor: Monitor,
     ) -> None:
         """Leaders have `totals`, and the root has `warnings`."""
         self.world, self._team, self._leaders, self._are_threads = ranks
         self.teams = ranks.leaders.size
-        self.vigil = vigil
+        self.monitor = monitor
         self._source = source
-        self._briefing = briefing
+        self._setup = setup
         self._totals = totals
         self._area = source.area(self._team)
         self._updater = Updater(source, self._team)
-        self._assembler = Assembler(briefing.labels, source.layout, bool(briefing.folder), briefing.options.tables)
-        site = Site(self._area, self._team)
-        self._assembler.survey(site, len(set(site.halo.shared)), warnings)
+        self._assembler = Assembler(setup.labels, source.layout, bool(setup.folder), setup.options.tables)
+        subgrid = Subgrid(self._area, self._team)
+        self._assembler.survey(subgrid, len(set(subgrid.halo.shared)), warnings)
         self.warnings = self._assembler.warnings
 
     def begin(self, terminal: Terminal, what: str) -> None:
         """On the root alone."""
         blocks = f", in {self.teams} blocks" if self.teams > 1 else ""
-        terminal.begin(self._briefing.name, self._assembler.areas, self.warnings, what + blocks)
+        terminal.begin(self._setup.name, self._assembler.areas, self.warnings, what + blocks)
 
     def solve(
         self, blocks: list[BlockInput], listener: Listener, first: int = 0, kept: int | None = None
@@ -97,10 +97,10 @@ class BlockSolve:
         is_cut = world.broadcast(len(blocks) == self.teams)  # if not, each team solves it, and the first one's counts
         given, scenarios = self._own_block(blocks if is_cut else blocks * self.teams)
         horizon = given.horizon
-        progress = Progress(self._briefing.options, listener, self.vigil)
+        progress = Progress(self._setup.options, listener, self.monitor)
         updates, periods = self._periods(scenarios, progress)
         among = (world, self._leaders) if is_cut else (self._team, ThreadCommunicator())
-        block = Block(*among, periods, horizon, given.numbering, [each.link for each in self._briefing.features])
+        block = Block(*among, periods, horizon, given.numbering, [each.link for each in self._setup.features])
         outcomes = block.solve()
 
         objective = block.objective
@@ -119,14 +119,14 @@ class BlockSolve:
         labels = [update.label or "" for update in updates]
         base_mva = self._area.network.base_mva
         findings = HorizonFindings.of_all(
-            world, outcomes[:own_count], labels, horizon, first, base_mva, bool(self._briefing.folder)
+            world, outcomes[:own_count], labels, horizon, first, base_mva, bool(self._setup.folder)
         )
         simultaneous, warnings = at_once_warnings(findings.both, horizon.storage.names)
         layout = self._source.layout
         schedule = replace(
             self.nothing_solved(),
             status=outcomes[0].status.value,
-            message=findings.message(outcomes[0], self._briefing.features.wording()),
+            message=findings.message(outcomes[0], self._setup.features.wording()),
             objective=objective,
             newton=block.newton,
             iterations=len(progress.history),
@@ -142,7 +142,7 @@ class BlockSolve:
 
     def _own_block(self, blocks: list[BlockInput]) -> tuple[BlockInput, list[Scenario | None]]:
         """A rank that has read no input has None for each scenario. Those of a split case have each read their own."""
-        if self._briefing.folder:
+        if self._setup.folder:
             return blocks[0], [*blocks[0].scenarios]
         whole = self._leaders.scatter(blocks) if self._team.is_root else None
         block = self._team.broadcast(whole and replace(whole, scenarios=[]))
@@ -156,11 +156,11 @@ class BlockSolve:
         before = None
         for update in updates:
             self._area = area = update.applied(self._area)
-            is_alike = before and area.network.branches is before.site.area.network.branches
-            site = before.site.with_area(area) if before and is_alike else Site(area, self._team)
-            period = Period(site, progress, update.demand_mw, before)
+            is_alike = before and area.network.branches is before.subgrid.area.network.branches
+            subgrid = before.subgrid.with_area(area) if before and is_alike else Subgrid(area, self._team)
+            period = Period(subgrid, progress, update.demand_mw, before)
             period.settings = update.settings
-            periods.append(self._briefing.features.add_extensions(period, before))
+            periods.append(self._setup.features.add_extensions(period, before))
             before = period
         return updates, periods
 
@@ -169,17 +169,17 @@ class BlockSolve:
     ) -> KeptPeriod:
         """It is added to the totals."""
         by_fuel: list[float] = []
-        if outcome.cost is not None and not self._briefing.folder:
-            tallies = self._team.gather(tally(period.site.area, outcome, update.demand_mw))
+        if outcome.cost is not None and not self._setup.folder:
+            areas = self._team.gather(settle(period.subgrid.area, outcome, update.demand_mw))
             if self._totals and scenario:
-                by_fuel = self._totals.add(tallies, hours, scenario.beside)
-        return KeptPeriod(update, period.site.area, outcome, hours, by_fuel)
+                by_fuel = self._totals.add(areas, hours, scenario.beside)
+        return KeptPeriod(update, period.subgrid.area, outcome, hours, by_fuel)
 
     def nothing_solved(self) -> Schedule:
         """Not collective. What a run that was finished before, and is resumed, has to start its report from."""
         layout = self._source.layout
         return Schedule(
-            case=self._briefing.name,
+            case=self._setup.name,
             status="optimal",
             message="",
             objective=0.0,
@@ -200,7 +200,7 @@ class BlockSolve:
     def total_tables(self) -> dict[str, Any]:
         """Not collective. Those that are wanted, on the root."""
         tables = self._totals.tables() if self._totals and self.world.is_root else {}
-        wanted = self._briefing.options.tables
+        wanted = self._setup.options.tables
         return {name: table for name, table in tables.items() if wanted is None or name in wanted}
 
     def write(self, solved: SolvedBlock, writer: Writer) -> None:
@@ -221,7 +221,7 @@ class BlockSolve:
     def periods(self, solved: SolvedBlock) -> list[PeriodResult]:
         """All that are kept, on the root. Over MPI, the tables of a split case never leave their rank."""
         own = list(filter(None, self._results(solved)))
-        if not self._briefing.folder:
+        if not self._setup.folder:
             return [period for run in self.world.gather(own) for period in run]
         by_area = self.world.gather(own) if self._are_threads else []
         joined = [replace(each[0], **join_areas(list(map(vars, each)))) for each in zip(*by_area, strict=True)]

@@ -18,6 +18,7 @@ from dpdip._grid.case import Case
 from dpdip._grid.columns import Bus
 from dpdip._grid.coupling import Horizon, OwnPeriods
 from dpdip._grid.network import GridModel, Network
+from dpdip._keywords import option
 from dpdip._newton.metis import Cutter
 from dpdip._opf.block.numbering import Numbering
 
@@ -43,7 +44,7 @@ class HorizonInput:
         self._series: Scenarios | None = None
         if own := case.periods:
             if self._options.hours not in (None, 1):
-                raise CaseError(f"{case.source} has its own periods, so it cannot go with --hours")
+                raise CaseError(f"{case.source} has its own periods, so it cannot go with {option('hours')}")
             self._horizon = own.horizon
             periods = zip(own.labels, own.times, _availability(own), own.profiles, strict=True)
             self._scenarios = [
@@ -65,12 +66,17 @@ class HorizonInput:
         self._check_fit(case, horizon.count, [*horizon.storage.bus, *horizon.ramps.bus])
         self.storage_names = horizon.storage.names
         if self._options.window and not np.isfinite(horizon.window(slice(0, 1), None).storage.initial_mwh).all():
-            raise CaseError("--window starts a storage unit half full, so one without a size needs an initial_mwh")
+            raise CaseError(
+                f"{option('window')} starts a storage unit half full, so one without a size needs an initial_mwh"
+            )
         self.case = replace(case, periods=None)
 
     def _read(self, reading: Reading, features: Features) -> None:
         if not self._options.makes_periods():
-            raise CaseError("there are no periods: give --loads, --available or --changes, with a row for each")
+            raise CaseError(
+                f"there are no periods: give {option('loads')}, {option('available')} or {option('changes')}, "
+                "with a row for each"
+            )
         self._series = series = Scenarios(
             reading, features, lambda count: self._check_fit(reading.case, count, [], True)
         )

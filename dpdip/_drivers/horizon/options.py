@@ -6,7 +6,7 @@ from typing import ClassVar
 from dpdip._drivers.needs import HORIZON, WINDOWS, Way
 from dpdip._drivers.series.options import SeriesKeywords
 from dpdip._errors import CaseError
-from dpdip._keywords import COUNT, Need, is_count, keyword
+from dpdip._keywords import COUNT, Need, is_count, keyword, option
 
 _NEEDS = Need.COUPLING, Need.WHOLE_CASE, Need.WHOLE_CASE, Need.STANDARD
 
@@ -30,7 +30,7 @@ class HorizonKeywords(SeriesKeywords):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.ahead and self.window is None:
-            raise CaseError("--ahead is how far a window looks, and so needs --window")
+            raise CaseError(f"{option('ahead')} is how far a window looks, and so needs {option('window')}")
 
     def ways(self) -> list[Way]:
         return [*super().ways(), WINDOWS] if self.window else super().ways()

@@ -15,7 +15,7 @@ from dpdip._drivers.horizon.windows import Windows
 from dpdip._drivers.needs import OWN_PERIODS, SPLIT_CASE, refuse_misfits, require
 from dpdip._drivers.series.study import reading_of_own_area
 from dpdip._drivers.single.grid_study import GridStudy
-from dpdip._drivers.single.plan import Briefing
+from dpdip._drivers.single.plan import Setup
 from dpdip._ipm.progress import Listener
 from dpdip._keywords import Need
 from dpdip._readers.cases import read_case
@@ -25,7 +25,7 @@ from dpdip._reports.growing.outputs import Json, Resumable
 from dpdip._reports.outputs import Outputs
 from dpdip._reports.schedule_json import PeriodEncoder, WindowEncoder
 from dpdip._reports.screens.schedule import ScheduleScreen
-from dpdip._reports.writer import Seat, Writer, Writers
+from dpdip._reports.writer import Reporter, Writer, Writers
 from dpdip._results.schedule import Schedule
 from dpdip._results.totals import Totals
 from dpdip._run.long_solve import forget_checkpoint
@@ -55,8 +55,8 @@ class HorizonStudy(GridStudy[HorizonKeywords, HorizonPlan]):
         whole, blocks = periods.cut(features.grid_model(options.model), machine.cutter)
         whole.layout = whole.layout and replace(features.layout(whole.layout), storage=periods.storage_columns())
         bare = without_inputs(options, tables=self._built_tables())
-        briefing = Briefing(whole.case.name, whole.labels, bare, None, [], features)
-        return HorizonPlan(briefing, len(whole.labels), blocks, whole, reading, read_at, read_at - started, periods)
+        setup = Setup(whole.case.name, whole.labels, bare, None, [], features)
+        return HorizonPlan(setup, len(whole.labels), blocks, whole, reading, read_at, read_at - started, periods)
 
     def _read_own_area(self, machine: Machine) -> HorizonPlan:
         options = self.options
@@ -64,16 +64,16 @@ class HorizonStudy(GridStudy[HorizonKeywords, HorizonPlan]):
         if isinstance(options.loads, Iterator):  # every area reads them
             self.options = replace(options, loads=list(options.loads))
         plan = self._read_grid(machine, self._built_tables())
-        periods = HorizonInput(plan.reading, plan.briefing.features, machine.ranks, machine.neighbours)
+        periods = HorizonInput(plan.reading, plan.setup.features, machine.ranks, machine.neighbours)
         return HorizonPlan(**vars(plan), periods=periods)
 
-    def _own_periods(self, ranks: Ranks, briefing: Briefing, source: OwnArea, plan: HorizonPlan | None) -> HorizonInput:
+    def _own_periods(self, ranks: Ranks, setup: Setup, source: OwnArea, plan: HorizonPlan | None) -> HorizonInput:
         """Collective. Each rank of a split case reads the loads and the storage for itself."""
         outline = source.outline(ranks.team)
         with ranks.team.together():
-            reading = plan.reading if plan else reading_of_own_area(self.options, briefing, source)
-            periods = plan.periods if plan else HorizonInput(reading, briefing.features, ranks.team.size, 1)
-            periods.read_links(reading._replace(case=outline), briefing.features)
+            reading = plan.reading if plan else reading_of_own_area(self.options, setup, source)
+            periods = plan.periods if plan else HorizonInput(reading, setup.features, ranks.team.size, 1)
+            periods.read_links(reading._replace(case=outline), setup.features)
         source.show_storage(periods.storage_columns())
         return periods
 
@@ -82,22 +82,22 @@ class HorizonStudy(GridStudy[HorizonKeywords, HorizonPlan]):
         is_drawn = self.outputs and self.outputs.plot and not self.options.window
         return [*tables, "bus", "gen", "storage"] if tables is not None and is_drawn else tables
 
-    def solve(self, ranks: Ranks, briefing: Briefing, plan: HorizonPlan | None) -> Iterator[list[Any]]:
+    def solve(self, ranks: Ranks, setup: Setup, plan: HorizonPlan | None) -> Iterator[list[Any]]:
         world = ranks.world
-        options = briefing.options
+        options = setup.options
         assert isinstance(options, HorizonKeywords)
-        source = self._own_source(ranks, briefing, plan)
+        source = self._own_source(ranks, setup, plan)
         given = plan.periods if plan else None
         if isinstance(source, OwnArea):
-            given = self._own_periods(ranks, briefing, source, plan)
+            given = self._own_periods(ranks, setup, source, plan)
         windows = Windows(plan, options.window, options.ahead) if options.window else None
-        totals = Totals(source.layout, briefing.features.accounts()) if source.layout and not briefing.folder else None
-        vigil = self._vigil(world, briefing, plan)
-        with self._writing(ranks, self._seat(ranks, source, briefing, plan, totals, windows), plan) as writer:
+        totals = Totals(source.layout, setup.features.accounts()) if source.layout and not setup.folder else None
+        monitor = self._monitor(world, setup, plan)
+        with self._writing(ranks, self._reporter(ranks, source, setup, plan, totals, windows), plan) as writer:
             yield []
-            with np.errstate(all="ignore"), vigil.heeding_signals():
+            with np.errstate(all="ignore"), monitor.heeding_signals():
                 warnings = plan.warnings + source.warnings if plan else []
-                solver = BlockSolve(ranks, source, briefing, totals, warnings, vigil)
+                solver = BlockSolve(ranks, source, setup, totals, warnings, monitor)
                 if plan and self.terminal:
                     how = f"in windows of {options.window:,} + {options.ahead:,}" if windows else "as one problem"
                     count = plan.periods.count
@@ -121,7 +121,7 @@ class HorizonStudy(GridStudy[HorizonKeywords, HorizonPlan]):
                 yield []
                 return
             whole = replace(self._schedule, periods=periods) if plan else None
-            if briefing.folder and not ranks.are_threads:  # each keeps its own area's tables
+            if setup.folder and not ranks.are_threads:  # each keeps its own area's tables
                 yield [
                     replace(world.broadcast(whole and replace(whole, periods=[])) or solved.schedule, periods=periods)
                 ]
@@ -136,40 +136,40 @@ class HorizonStudy(GridStudy[HorizonKeywords, HorizonPlan]):
         seconds = {"read": plan.read_seconds, "solve": perf_counter() - plan.read_at}
         return solved._replace(schedule=replace(solved.schedule, seconds=seconds, **solver.total_tables()))
 
-    def writer(self, outputs: Outputs, seat: Seat, plan: HorizonPlan | None) -> Writer:
+    def writer(self, outputs: Outputs, reporter: Reporter, plan: HorizonPlan | None) -> Writer:
         tables = self.options.tables
-        is_split = seat.layout.rows is not None
-        has_units = bool(seat.layout.storage and len(seat.layout.storage["bus"]))
-        absent = {"area", *self._absent_tables(seat)}
+        is_split = reporter.layout.rows is not None
+        has_units = bool(reporter.layout.storage and len(reporter.layout.storage["bus"]))
+        absent = {"area", *self._absent_tables(reporter)}
         if has_units:
             absent -= {"storage"} if is_split else {"storage", "storage_total"}
-        places = outputs.folders(seat, tables, absent)
-        listeners = self._listeners(outputs, seat, plan)
-        if not seat.state:
-            writers = [*listeners, *(Folder(*each, seat, is_all_at_once=True) for each in places)]
+        places = outputs.folders(reporter, tables, absent)
+        listeners = self._listeners(outputs, reporter, plan)
+        if not reporter.state:
+            writers = [*listeners, *(Folder(*each, reporter, is_all_at_once=True) for each in places)]
             if outputs.json and (plan or not is_split):
                 in_json = [] if is_split else tables
-                writers.append(Json(outputs.json, seat, PeriodEncoder(in_json)))
+                writers.append(Json(outputs.json, reporter, PeriodEncoder(in_json)))
             return Writers(writers)
 
         encode = WindowEncoder(tables, lambda: self._schedule)
-        folders = [Folder(*each, seat, encode if outputs.json and not k else None) for k, each in enumerate(places)]
-        files = [Json(outputs.json, seat, encode, next(iter(folders), None), encode.ending)] if outputs.json else []
-        return Resumable(seat, files, folders, listeners, outputs.resume)
+        folders = [Folder(*each, reporter, encode if outputs.json and not k else None) for k, each in enumerate(places)]
+        files = [Json(outputs.json, reporter, encode, next(iter(folders), None), encode.ending)] if outputs.json else []
+        return Resumable(reporter, files, folders, listeners, outputs.resume)
 
-    def _listeners(self, outputs: Outputs, seat: Seat, plan: HorizonPlan | None) -> list[Writer]:
+    def _listeners(self, outputs: Outputs, reporter: Reporter, plan: HorizonPlan | None) -> list[Writer]:
         """The screen and the figure. That of windows or of a split case is drawn from the periods' summaries alone."""
         listeners: list[Writer] = []
         if plan and self.terminal:
             units = plan.periods.storage_columns()
-            listeners.append(ScheduleScreen(self.terminal, seat, lambda: self._schedule, plan.periods.count, units))
-        has_whole_tables = not seat.state and seat.layout.rows is None
+            listeners.append(ScheduleScreen(self.terminal, reporter, lambda: self._schedule, plan.periods.count, units))
+        has_whole_tables = not reporter.state and reporter.layout.rows is None
         if outputs.plot and has_whole_tables:
             from dpdip._reports.figures.schedule import ScheduleFigure
 
-            listeners.append(ScheduleFigure(outputs.plot, seat))
+            listeners.append(ScheduleFigure(outputs.plot, reporter))
         elif outputs.plot and plan:
             from dpdip._reports.figures.series import SeriesFigure
 
-            listeners.append(SeriesFigure(outputs.plot, seat, "periods"))
+            listeners.append(SeriesFigure(outputs.plot, reporter, "periods"))
         return listeners

@@ -38,7 +38,7 @@ class Windows:
         for first in range(done, count, self._kept):
             span = slice(first, min(first + self._kept + self._ahead, count))
             blocks = plan.periods.blocks(solver.teams, span, self._start) if plan else []
-            solver.vigil.begin_part(first)
+            solver.monitor.begin_part(first)
             solved = solver.solve(blocks, Listener(), first, min(self._kept, count - first))
             self._first = first
             self._last = window = solved.schedule

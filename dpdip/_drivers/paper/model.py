@@ -6,7 +6,8 @@ import numpy as np
 
 from dpdip._arrays import Floats, indices, sum_at
 from dpdip._errors import CaseError
-from dpdip._opf.site import Site
+from dpdip._keywords import option
+from dpdip._opf.subgrid import Subgrid
 from dpdip._readers.settings import Setting, apply_settings
 
 LOAD_WEIGHT = 4.0  # $/MW²h; a generator of average cost has 1
@@ -26,15 +27,17 @@ class Targets:
 class Operator:
     """The map from angles to the bounded quantities: B above DA. With its negative it is Dg of (10)."""
 
-    def __init__(self, site: Site) -> None:
-        area = site.area
-        own = site.area.own
+    def __init__(self, subgrid: Subgrid) -> None:
+        area = subgrid.area
+        own = subgrid.area.own
         branches = area.network.branches
-        with site.comm.together():
+        with subgrid.comm.together():
             if np.isinf(branches.susceptance).any():
                 row = branches.row[np.isinf(branches.susceptance)][0] + 1
-                raise CaseError(f"branch row {row} has no reactance, which --formulation paper cannot express")
-        self._halo = site.halo
+                raise CaseError(
+                    f"branch row {row} has no reactance, which {option('formulation', 'paper')} cannot express"
+                )
+        self._halo = subgrid.halo
         self.owned = len(area.owned(branches))
         self.size = own + self.owned
 
@@ -51,9 +54,9 @@ class Operator:
         (self.rows, self.columns), entry = np.unique(entries, axis=1, return_inverse=True)
         self.values = sum_at(entry.ravel(), np.concatenate([signed, -signed]), len(self.rows))
 
-        is_pinned = np.zeros(site.halo.size)
-        is_pinned[site.references.buses] = 1.0
-        site.halo.update(is_pinned)
+        is_pinned = np.zeros(subgrid.halo.size)
+        is_pinned[subgrid.references.buses] = 1.0
+        subgrid.halo.update(is_pinned)
         self._free = np.where(is_pinned[self.columns] > 0, 0.0, self.values)  # B is B̄ without those columns
         #: Turns a bus's dual residual into a difference of prices.
         self.scale = 1 / np.maximum(sum_at(self.rows, np.abs(self.values), self.size)[:own] / 2, 1e-9)
@@ -76,21 +79,21 @@ class Operator:
         return sum_at(self.columns, self._free * force[self.rows], self._halo.size)
 
 
-def terms(site: Site, demand_mw: Floats, settings: list[Setting]) -> Targets:
+def terms(subgrid: Subgrid, demand_mw: Floats, settings: list[Setting]) -> Targets:
     """The defaults that docs/minot-li.md gives, with the user's settings over them."""
-    area = site.area
-    own = site.area.own
-    base = site.area.network.base_mva
+    area = subgrid.area
+    own = subgrid.area.own
+    base = subgrid.area.network.base_mva
     offers = area.network.offers
     branches = area.owned(area.network.branches)
-    load = demand_mw + site.buses.shunt_mw
-    total, buses = site.comm.allreduce([np.abs(load).sum(), own])[0]
+    load = demand_mw + subgrid.buses.shunt_mw
+    total, buses = subgrid.comm.allreduce([np.abs(load).sum(), own])[0]
     margin = MARGIN * (total or base) / buses
 
     output = np.clip(offers.high_mw, 0.0, total or base)
     capacity = sum_at(offers.bus, output, own)
     cost = sum_at(offers.bus, (offers.quadratic * output + offers.linear) * output, own)
-    all_cost, all_capacity = site.comm.allreduce([cost.sum(), capacity.sum()])[0]
+    all_cost, all_capacity = subgrid.comm.allreduce([cost.sum(), capacity.sum()])[0]
     relative = (
         cost / np.where(capacity > 0, capacity, 1.0) * (all_capacity / all_cost) if all_cost > 0 else np.ones(own)
     )
@@ -100,10 +103,10 @@ def terms(site: Site, demand_mw: Floats, settings: list[Setting]) -> Targets:
     high = np.concatenate([np.maximum(capacity - load, 0.0) + margin, branches.rating_mw])
     target = -load
     if settings:
-        with site.comm.together():
-            applied = apply_settings(settings, site.buses.id, branches.row + 1, weight, target, low, high)
-        anywhere = site.comm.allreduce(applied)[0]
-        with site.comm.together():
+        with subgrid.comm.together():
+            applied = apply_settings(settings, subgrid.buses.id, branches.row + 1, weight, target, low, high)
+        anywhere = subgrid.comm.allreduce(applied)[0]
+        with subgrid.comm.together():
             if not anywhere.all():
                 lost = settings[anywhere.argmin()]
                 raise CaseError(f"{lost.where}: the case has no {lost.element} {lost.number} in service")

@@ -7,25 +7,25 @@ from dpdip._drivers.paper.model import Operator
 from dpdip._ipm.progress import Listener
 from dpdip._newton.boundary import InnerRule
 from dpdip._newton.system import newton_system
-from dpdip._opf.site import Site
+from dpdip._opf.subgrid import Subgrid
 
 
 class Reduced:
     """Gᵀ diag(weight) G for the operator G. An area computes the terms of its own rows of G; those that
     fall in a neighbour's rows of C go there, so that each ends up with its rows of C, two hops wide."""
 
-    def __init__(self, site: Site, operator: Operator, method: str, rule: InnerRule, listener: Listener) -> None:
+    def __init__(self, subgrid: Subgrid, operator: Operator, method: str, rule: InnerRule, listener: Listener) -> None:
         self._operator = operator
-        self._size = site.halo.size
+        self._size = subgrid.halo.size
         first = operator.term_first
         second = operator.term_second
         apart = first != second
-        self.system = newton_system(site.halo, first[apart], second[apart], method, rule, listener.note)
+        self.system = newton_system(subgrid.halo, first[apart], second[apart], method, rule, listener.note)
         rows = self.system.matrix
         self._slots = rows.diagonal[first]
         self._slots[apart] = rows.slots
-        self._pivots = rows.diagonal[: site.area.own]
-        self._pinned = rows.diagonal[site.references.buses]
+        self._pivots = rows.diagonal[: subgrid.area.own]
+        self._pinned = rows.diagonal[subgrid.references.buses]
 
     def assemble(self, weight: Floats) -> None:
         values = self.system.matrix.values

@@ -9,10 +9,11 @@ from dpdip._drivers.paper import model
 from dpdip._drivers.paper.newton import Reduced
 from dpdip._drivers.paper.start import interior_angles
 from dpdip._ipm.progress import Listener, Progress, Status
+from dpdip._keywords import option
 from dpdip._newton.boundary import InnerLimitError
 from dpdip._opf.messages import inner_limit_message, limit_message
 from dpdip._opf.outcome import Outcome
-from dpdip._opf.site import Site
+from dpdip._opf.subgrid import Subgrid
 from dpdip._readers.settings import Setting
 
 _BARRIER_GROWTH = 10.0  # t = this × the number of bounds / the surrogate gap
@@ -89,17 +90,17 @@ class Equations:
 
 
 class PaperSolver:
-    def __init__(self, site: Site, progress: Progress, settings: list[Setting]) -> None:
-        self._site = site
+    def __init__(self, subgrid: Subgrid, progress: Progress, settings: list[Setting]) -> None:
+        self._subgrid = subgrid
         self._progress = progress
         self._settings = settings
-        self.operator = model.Operator(site)
-        self.reduced = Reduced(site, self.operator, progress.options.newton, progress.rule, progress.listener)
+        self.operator = model.Operator(subgrid)
+        self.reduced = Reduced(subgrid, self.operator, progress.options.newton, progress.rule, progress.listener)
         self.system = self.reduced.system
 
     def solve(self, demand_mw: Floats) -> Outcome:
-        terms = model.terms(self._site, demand_mw, self._settings)
-        angle = interior_angles(self._site, self.operator, terms, self._progress)
+        terms = model.terms(self._subgrid, demand_mw, self._settings)
+        angle = interior_angles(self._subgrid, self.operator, terms, self._progress)
         if isinstance(angle, Outcome):
             return angle
         try:
@@ -107,31 +108,31 @@ class PaperSolver:
         except InnerLimitError:
             return Outcome(Status.ITERATION_LIMIT, inner_limit_message(self._progress))
         except FloatingPointError as error:
-            return Outcome(Status.NUMERICAL_ERROR, f"{error}: raise --tau")
+            return Outcome(Status.NUMERICAL_ERROR, f"{error}: raise {option('tau')}")
 
     def _iterate(self, equations: Equations, angle: Floats, demand_mw: Floats) -> Outcome:
-        site = self._site
+        subgrid = self._subgrid
         progress = self._progress
         tolerance = self._progress.options.tol
-        own = site.area.own
-        dollars = site.area.network.base_mva**2
+        own = subgrid.area.own
+        dollars = subgrid.area.network.base_mva**2
         g = equations.g(angle)
         point = Point(angle, g, -1 / g)
         stepped = False
         while True:
             r_dual = equations.r_dual(point)
-            site.halo.accumulate(r_dual)
+            subgrid.halo.accumulate(r_dual)
             r_dual = r_dual[:own]
             sums = [equations.cost(point), -point.g @ point.dual, len(g), r_dual @ r_dual]
             maxima = [np.abs(r_dual * self.operator.scale).max(), np.abs(equations.prices(point)[:own]).max()]
-            (cost, eta, bounds, r_dual_square), (worst, price) = site.comm.allreduce(sums, maxima)
+            (cost, eta, bounds, r_dual_square), (worst, price) = subgrid.comm.allreduce(sums, maxima)
             size = max(cost, 1e-6)
             gap = eta / size
             residual = worst / max(price, 1.0)
             if stepped:
                 progress.record("cost", cost * dollars, 0.0, residual, gap)
-                if progress.vigil:
-                    progress.vigil.after_iteration(progress.history, progress.exhausted, None)
+                if progress.monitor:
+                    progress.monitor.after_iteration(progress.history, progress.exhausted, None)
 
             if gap <= tolerance:
                 if residual > tolerance:
@@ -139,7 +140,10 @@ class PaperSolver:
                 if gap <= _CERTIFIED * tolerance:
                     return self._optimum(equations, point, cost, demand_mw)
                 if eta / size <= 1e-3 * tolerance:
-                    message = f"inexact Newton steps have left a relative duality gap of {gap:.1e}: lower --inner-tol"
+                    message = (
+                        f"inexact Newton steps have left a relative duality gap of {gap:.1e}: "
+                        f"lower {option('inner_tol')}"
+                    )
                     return Outcome(Status.NUMERICAL_ERROR, message)
             if progress.exhausted:
                 return Outcome(
@@ -167,29 +171,29 @@ class PaperSolver:
         dual_step = equations.dual_step(point, t, step)
         powers = np.array([equations.r_cent(point, t), -point.dual * dg - point.g * dual_step, -dual_step * dg])
         blocking = max((-dual_step / point.dual).max(initial=1.0), (-dg / point.g).max(initial=1.0))
-        gram, (blocking,) = self._site.comm.allreduce(powers @ powers.T, [blocking])
+        gram, (blocking,) = self._subgrid.comm.allreduce(powers @ powers.T, [blocking])
         for length in _TRIAL_STEPS / blocking:
             along = np.array([1.0, length, length**2])
             square = (1 - length) ** 2 * r_dual_square + along @ gram @ along
             if length > 1e-12 and square <= (1 - _DECREASE * length) ** 2 * (r_dual_square + gram[0, 0]):
                 angle = point.angle + length * step
                 g = equations.g(angle)
-                if not self._site.comm.largest((g >= 0).any()):
+                if not self._subgrid.comm.largest((g >= 0).any()):
                     return Point(angle, g, point.dual + length * dual_step)
         return None
 
     def _cost_of(self, equations: Equations, r_dual: Floats) -> float:
         """½ rᵀ(2BᵀWB)⁻¹r: what the dual residual adds to the duality gap. The cost is strongly convex, so
         the sum bounds the distance to the optimum even where the splitting could not remove the residual."""
-        site = self._site
-        hessian = Reduced(site, self.operator, "schur", self._progress.rule, Listener())
-        solution = hessian.solve(equations.hessian, np.pad(r_dual, (0, site.halo.size - site.area.own)))
-        return abs(float(site.comm.total(0.5 * r_dual @ solution[: site.area.own])))
+        subgrid = self._subgrid
+        hessian = Reduced(subgrid, self.operator, "schur", self._progress.rule, Listener())
+        solution = hessian.solve(equations.hessian, np.pad(r_dual, (0, subgrid.halo.size - subgrid.area.own)))
+        return abs(float(subgrid.comm.total(0.5 * r_dual @ solution[: subgrid.area.own])))
 
     def _optimum(self, equations: Equations, point: Point, cost: float, demand_mw: Floats) -> Outcome:
-        site = self._site
-        own = self._site.area.own
-        network = self._site.area.network
+        subgrid = self._subgrid
+        own = self._subgrid.area.own
+        network = self._subgrid.area.network
         base = network.base_mva
         offers = network.offers
         mw = equations.values(point.angle) * base
@@ -197,12 +201,12 @@ class PaperSolver:
         # The formulation knows only a bus's injection. Its generators share that by capacity.
         share = np.clip(offers.high_mw, 1e-9, 1e9)
         output = (
-            (mw[:own] + demand_mw + site.buses.shunt_mw)[offers.bus]
+            (mw[:own] + demand_mw + subgrid.buses.shunt_mw)[offers.bus]
             * share
             / sum_at(offers.bus, share, own)[offers.bus]
         )
         tables: dict[str, Columns] = {
-            "bus": site.bus_results(point.angle[:own], prices[:own]) | {"injection_mw": mw[:own]},
+            "bus": subgrid.bus_results(point.angle[:own], prices[:own]) | {"injection_mw": mw[:own]},
             "gen": {"row": offers.device, "p_mw": output},
             "branch": {
                 "row": network.branches.row[: self.operator.owned],

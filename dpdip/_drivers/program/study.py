@@ -21,6 +21,7 @@ from dpdip._ipm.forms.program.solver import ProgramSolver
 from dpdip._ipm.progress import Listener, Progress, Status
 from dpdip._ipm.recovery import Phase
 from dpdip._ipm.solver import Ending
+from dpdip._keywords import option
 from dpdip._newton.tree_work import TreeWork
 from dpdip._opf.messages import no_answer_message
 from dpdip._parallel.communicator import Communicator
@@ -42,7 +43,7 @@ from dpdip._run.study import Machine, Plan, Ranks, Study
 
 
 @dataclass(frozen=True)
-class ProgramBriefing:
+class ProgramSetup:
     options: ProgramKeywords
     neighbours: int  # the ranks on the root's host
     has_crossed_bounds: bool  # so that there is nothing to solve
@@ -67,7 +68,10 @@ class _Run(NamedTuple):
 def prepare(model: Model, options: ProgramKeywords, machine: Machine, threads: int = 1) -> ProgramPlan:
     """On the root. In one process, the parts go to so many `threads`."""
     if options.newton not in ("auto", "schur"):
-        raise CaseError(f"--newton {options.newton} is for a grid's angles; a program is solved by --newton schur")
+        raise CaseError(
+            f"{option('newton')} {options.newton} is for a grid's angles; "
+            f"a program is solved by {option('newton', 'schur')}"
+        )
     started = perf_counter()
     ranks = machine.ranks or threads
     program = model.program
@@ -78,7 +82,7 @@ def prepare(model: Model, options: ProgramKeywords, machine: Machine, threads: i
         cut = Cut(standard_form, 1 if options.dry_run else ranks)
     has_crossed_bounds = bool((program.low > program.high).any())
     return ProgramPlan(
-        briefing=ProgramBriefing(ProgramKeywords(**options.program_keywords()), machine.neighbours, has_crossed_bounds),
+        setup=ProgramSetup(ProgramKeywords(**options.program_keywords()), machine.neighbours, has_crossed_bounds),
         team_size=ranks,
         teams=1,
         model=model,
@@ -97,35 +101,35 @@ class ProgramStudy(Study[ProgramOptions, ProgramPlan]):
     def read(self, machine: Machine) -> ProgramPlan:
         return prepare(self.options.case, self.options, machine)
 
-    def solve(self, ranks: Ranks, briefing: ProgramBriefing, plan: ProgramPlan | None) -> Iterator[list[Any]]:
+    def solve(self, ranks: Ranks, setup: ProgramSetup, plan: ProgramPlan | None) -> Iterator[list[Any]]:
         yield []
-        result = solve_program(self, ranks.world, briefing, plan)
+        result = solve_program(self, ranks.world, setup, plan)
         if result:
             forget_checkpoint(self.options, result.status)
         yield [result]
 
 
 def solve_program(
-    study: Study[Any, Any], comm: Communicator, briefing: ProgramBriefing, plan: ProgramPlan | None
+    study: Study[Any, Any], comm: Communicator, setup: ProgramSetup, plan: ProgramPlan | None
 ) -> ProgramResult | None:
     """Collective. Only the root has a `plan`, and gets the result."""
     terminal = (study.terminal if plan else None) or Terminal(None, comm.size)
     if plan:
         terminal.say(*log.sizes_lines(plan.model.program, plan.original.cut.sizes))
         terminal.started = plan.started
-    if briefing.options.dry_run:
+    if setup.options.dry_run:
         with comm.together():
             return _dry_run(plan, terminal) if plan else None
 
     warnings = list(plan.model.warnings) if plan else []
     warn = partial(complain, "warning") if study.outputs else warnings.append
-    vigil = LongSolve(
-        comm, briefing.options, Origin(study.began, partial(_fingerprints, plan), terminal, warn) if plan else None
+    monitor = LongSolve(
+        comm, setup.options, Origin(study.began, partial(_fingerprints, plan), terminal, warn) if plan else None
     )
-    progress = Progress(briefing.options, terminal if plan else Listener(), vigil)
+    progress = Progress(setup.options, terminal if plan else Listener(), monitor)
     with np.errstate(all="ignore"):
-        with vigil.heeding_signals():
-            run = _run_method(comm, briefing, plan, progress, terminal)
+        with monitor.heeding_signals():
+            run = _run_method(comm, setup, plan, progress, terminal)
             run = _made_small(comm, run, plan, progress, warn)
         traffic = area_totals.traffic(comm.gather(comm.traffic.copy()))
         peaks = comm.gather(memory.peak_bytes())
@@ -146,7 +150,7 @@ def solve_program(
         warnings=warnings,
         _values=optimum.x if optimum else None,
         _duals=optimum.y if optimum else None,
-        _spent=dict(run.seconds) | {"saving": vigil.saving_seconds},
+        _spent=dict(run.seconds) | {"saving": monitor.saving_seconds},
         _other_peaks=[] if isinstance(comm, ThreadCommunicator) else peaks[1:],
     )
 
@@ -194,20 +198,20 @@ def _model_fingerprints(program: Program) -> dict[str, str]:
 
 
 def _run_method(
-    comm: Communicator, briefing: ProgramBriefing, plan: ProgramPlan | None, progress: Progress, terminal: Terminal
+    comm: Communicator, setup: ProgramSetup, plan: ProgramPlan | None, progress: Progress, terminal: Terminal
 ) -> _Run:
-    if briefing.has_crossed_bounds:
+    if setup.has_crossed_bounds:
         return _Run(Ending(Status.INFEASIBLE))
     part = hand_out(comm, plan.parts if plan else None)
     handed_out = perf_counter()
     with comm.together():
-        check_matrix(count_entries(part), briefing.neighbours)
+        check_matrix(count_entries(part), setup.neighbours)
     solver = ProgramSolver(comm, part, plan.original if plan else None, progress, PROGRAM)
     system = solver.form.system
     seconds = {"presolve": handed_out - plan.started if plan else 0.0, "ordering": perf_counter() - handed_out}
     terminal.say(log.factor_line(comm, system), "")
     with comm.together():
-        check_factor(system.bytes, briefing.neighbours)
+        check_factor(system.bytes, setup.neighbours)
     ending = solver.run(Phase.COLD)
     seconds |= {"factorizations": system.factorizing_seconds, "substitutions": system.solving_seconds}
     seconds["checks"] = solver.judge.seconds

@@ -5,7 +5,7 @@ from itertools import islice
 from time import perf_counter, time
 
 from dpdip._drivers.series.scenarios import Scenario, Scenarios
-from dpdip._drivers.single.plan import Briefing
+from dpdip._drivers.single.plan import Setup
 from dpdip._errors import CaseError
 from dpdip._results.tables import TABLE_NAMES, Layout
 from dpdip._run.study import Ranks
@@ -23,13 +23,13 @@ class Batches:
     first_left: Scenario | None = None  # on the root, where the time has run out
 
     def __init__(
-        self, ranks: Ranks, scenarios: Scenarios | None, briefing: Briefing, layout: Layout | None, is_written: bool
+        self, ranks: Ranks, scenarios: Scenarios | None, setup: Setup, layout: Layout | None, is_written: bool
     ) -> None:
         (self._world, self._team, self._leaders, _) = ranks
         self._scenarios = scenarios
-        self._briefing = briefing
+        self._setup = setup
         self._teams = ranks.world.size // ranks.team.size
-        wanted = TABLE_NAMES if briefing.options.tables is None else set(TABLE_NAMES) & set(briefing.options.tables)
+        wanted = TABLE_NAMES if setup.options.tables is None else set(TABLE_NAMES) & set(setup.options.tables)
         rows = sum(len(layout.case.tables[name]) for name in wanted) if layout else 0
         self._longest = max(_MOST_ROWS // max(rows, 256) // (1 if is_written else self._teams), 1)
         if not is_written and self._teams == 1:  # an iterator's next scenario may depend on the last result
@@ -48,7 +48,7 @@ class Batches:
         team = self._team
         teams = self._teams
         scenarios = islice(self._scenarios or (), skipped, None)
-        length = min(1 if self._briefing.options.time_limit else _FIRST_RUN, self._longest)
+        length = min(1 if self._setup.options.time_limit else _FIRST_RUN, self._longest)
         while True:
             started = perf_counter()
             length = world.broadcast(length)
@@ -59,7 +59,7 @@ class Batches:
             with world.together():
                 taken = list(islice(scenarios, length * teams))
             count = world.broadcast(len(taken))
-            if self._briefing.folder is not None:
+            if self._setup.folder is not None:
                 with world.together():
                     if len(taken) != count:
                         raise CaseError("the areas do not list the same scenarios in the same order")

@@ -13,6 +13,7 @@ from dpdip._drivers.series.options import SeriesKeywords
 from dpdip._errors import CaseError
 from dpdip._grid.case import Case
 from dpdip._grid.coupling import Profile
+from dpdip._keywords import option
 from dpdip._readers.loads import LoadRow, LoadSource
 from dpdip._readers.pairing import check_label, pair
 from dpdip._readers.sources import listed, source_name
@@ -64,7 +65,9 @@ class Scenarios:
         change_labels, changes = _read_changes(options, reading.case)
         labels = [each for each in (loads and loads.labels, *(table.labels for table in tables), change_labels) if each]
         if not labels and not loads:
-            raise CaseError("there are no scenarios: give --loads, --available or --changes")
+            raise CaseError(
+                f"there are no scenarios: give {option('loads')}, {option('available')} or {option('changes')}"
+            )
 
         span = Span() if self._is_streamed else self._span
         self._pairing = pairing = (
@@ -175,7 +178,7 @@ def _instant_of(label: str, known: Mapping[datetime, int]) -> datetime | None:
 def _read_available(options: SeriesKeywords, case: Case) -> list[Series]:
     sources_by_generator: dict[int, str] = {}
     tables = []
-    for source in listed(options.available, "--available"):
+    for source in listed(options.available, option("available")):
         from dpdip._readers.available import read_available
 
         tables.append(table := read_available(source, case, options.hours))

@@ -19,15 +19,16 @@ from dpdip._drivers.series.options import SeriesKeywords
 from dpdip._drivers.series.scenarios import Scenario, Scenarios
 from dpdip._drivers.series.updates import Updater
 from dpdip._drivers.single.grid_study import GridStudy
-from dpdip._drivers.single.plan import Briefing, GridPlan
+from dpdip._drivers.single.plan import GridPlan, Setup
 from dpdip._drivers.single.team import Team
 from dpdip._errors import TerminatedError
+from dpdip._keywords import option
 from dpdip._reports import formats
 from dpdip._reports.growing.folders import Folder
 from dpdip._reports.growing.outputs import Json, Resumable
 from dpdip._reports.outputs import Outputs
 from dpdip._reports.screens.series import SeriesScreen
-from dpdip._reports.writer import Seat, Writer
+from dpdip._reports.writer import Reporter, Writer
 from dpdip._results.result import TOTALS, Result
 from dpdip._results.totals import Totals
 from dpdip._run.long_options import LongOptions
@@ -51,10 +52,10 @@ class SeriesTotals(NamedTuple):
     tables: dict[str, Columns]
 
 
-def reading_of_own_area(options: SeriesKeywords, briefing: Briefing, source: AreaSource) -> Reading:
+def reading_of_own_area(options: SeriesKeywords, setup: Setup, source: AreaSource) -> Reading:
     """Each rank of a split case reads its own files, in the way that the root was told to."""
     assert isinstance(source, OwnArea)
-    chosen = {name: getattr(briefing.options, name) for name in ("loads_by", "start", "end", "hours")}
+    chosen = {name: getattr(setup.options, name) for name in ("loads_by", "start", "end", "hours")}
     return Reading(source.case, replace(options, **chosen), [SPLIT_CASE], [])
 
 
@@ -74,40 +75,38 @@ class SeriesStudy(GridStudy[SeriesKeywords, SeriesPlan]):
         options = self.options
         is_split = is_split_case(options.case)
         if is_split or options.formulation == "paper":
-            options.refuse_totals_alone("a split case" if is_split else "--formulation paper")
+            options.refuse_totals_alone("a split case" if is_split else option("formulation", "paper"))
         if is_split and machine.ranks is None and isinstance(options.loads, Iterator):  # every area reads them
             self.options = options = replace(options, loads=list(options.loads))
         plan = self._read_grid(machine, self.outputs.built(options.tables) if self.outputs else options.tables, True)
         started = perf_counter()
-        scenarios = Scenarios(plan.reading, plan.briefing.features)
+        scenarios = Scenarios(plan.reading, plan.setup.features)
         seconds = perf_counter() - started
         plan.read_at += seconds
         plan.read_seconds += seconds
-        plan.briefing = replace(plan.briefing, hours=scenarios.hours)
+        plan.setup = replace(plan.setup, hours=scenarios.hours)
         return SeriesPlan(**vars(plan), scenarios=scenarios)
 
-    def solve(self, ranks: Ranks, briefing: Briefing, plan: SeriesPlan | None) -> Iterator[list[Any]]:
+    def solve(self, ranks: Ranks, setup: Setup, plan: SeriesPlan | None) -> Iterator[list[Any]]:
         world, comm, leaders, _ = ranks
-        options = briefing.options
-        source = self._own_source(ranks, briefing, plan)
+        options = setup.options
+        source = self._own_source(ranks, setup, plan)
         scenarios = plan.scenarios if plan else None
-        if briefing.folder:
+        if setup.folder:
             with comm.together():
-                scenarios = scenarios or Scenarios(
-                    reading_of_own_area(self.options, briefing, source), briefing.features
-                )
+                scenarios = scenarios or Scenarios(reading_of_own_area(self.options, setup, source), setup.features)
         named_totals = [name for name in TOTALS if options.tables is None or name in options.tables]
-        is_tallied = not briefing.folder and options.formulation == "standard" and bool(self.outputs or named_totals)
-        totals = Totals(source.layout, briefing.features.accounts()) if source.layout and is_tallied else None
-        vigil = LongSolve(comm, LongOptions(accept=options.accept), None) if options.accept else None
-        with self._writing(ranks, self._seat(ranks, source, briefing, plan, totals), plan) as writer:
-            team = Team(ranks, source, briefing, plan, self.terminal, vigil, is_repeated=True)
-            team.is_tallied = is_tallied
+        has_totals = not setup.folder and options.formulation == "standard" and bool(self.outputs or named_totals)
+        totals = Totals(source.layout, setup.features.accounts()) if source.layout and has_totals else None
+        monitor = LongSolve(comm, LongOptions(accept=options.accept), None) if options.accept else None
+        with self._writing(ranks, self._reporter(ranks, source, setup, plan, totals), plan) as writer:
+            team = Team(ranks, source, setup, plan, self.terminal, monitor, is_repeated=True)
+            team.has_totals = has_totals
             team.totals = totals
             warnings = leaders.broadcast(plan.warnings if plan else []) if comm.is_root else []
             team.begin(warnings, self._headline(ranks, plan) if plan else "")
             updater = Updater(source, comm)
-            batches = Batches(ranks, scenarios, briefing, source.layout, is_written=bool(self.outputs))
+            batches = Batches(ranks, scenarios, setup, source.layout, is_written=bool(self.outputs))
             yield []
             for batch in batches.each(writer.done, self.began + (options.time_limit or inf)):
                 solved = _solved(team, updater, batch)
@@ -118,30 +117,30 @@ class SeriesStudy(GridStudy[SeriesKeywords, SeriesPlan]):
             if options.time_limit and (
                 left := world.broadcast(batches.first_left and batches.first_left._replace(loads=None))
             ):
-                yield [self._out_of_time(ranks, briefing, left)]
+                yield [self._out_of_time(ranks, setup, left)]
             with world.together() if self.outputs else nullcontext():
                 writer.close()
-            if is_tallied and not self.outputs:
+            if has_totals and not self.outputs:
                 if totals:
                     totals.gathered(leaders)
                 tables = totals.tables() if totals and world.is_root else {}
                 yield [SeriesTotals(world.broadcast({name: tables.get(name, {}) for name in named_totals}))]
 
-    def _out_of_time(self, ranks: Ranks, briefing: Briefing, left: Scenario) -> Result:
+    def _out_of_time(self, ranks: Ranks, setup: Setup, left: Scenario) -> Result:
         """The result of the first scenario that was not solved. A command ends as if it were interrupted."""
-        message = f"--time-limit {briefing.options.time_limit:g} was reached before scenario {left.label}"
+        message = f"{option('time_limit')} {setup.options.time_limit:g} was reached before scenario {left.label}"
         if self.outputs:
             advice = "; --resume goes on from there" if self._can_resume(self.outputs) else ""
             ranks.world.known_error = TerminatedError(message + advice)
             raise ranks.world.known_error
         return Result(
-            briefing.name, "time_limit", None, ranks.team.size, "", 0, 0, [], message, left.label, time=left.time
+            setup.name, "time_limit", None, ranks.team.size, "", 0, 0, [], message, left.label, time=left.time
         )
 
     def _headline(self, ranks: Ranks, plan: SeriesPlan) -> str:
         if ranks.leaders.size > 1:
             return f"{ranks.leaders.size} teams of {ranks.team.size} share out the scenarios"
-        could_form_teams = not ranks.are_threads and self.options.areas is None and not plan.briefing.folder
+        could_form_teams = not ranks.are_threads and self.options.areas is None and not plan.setup.folder
         hint = "hint: with --areas 1 each rank takes its own share of the scenarios, which is much faster"
         return hint if could_form_teams and (plan.scenarios.count or 0) >= _LONG else ""
 
@@ -168,22 +167,22 @@ class SeriesStudy(GridStudy[SeriesKeywords, SeriesPlan]):
             ours = list(map(team.shared, results))
         return [result for run in ranks.world.allgather(ours if ranks.team.is_root else []) for result in run]
 
-    def writer(self, outputs: Outputs, seat: Seat, plan: SeriesPlan | None) -> Writer:
-        json = outputs.json if plan or seat.layout.rows is None else None
-        encode = formats.Tables(seat.layout).json
-        places = outputs.folders(seat, self.options.tables, self._absent_tables(seat))
-        keeps_json = bool(json and places and seat.layout.rows is None)  # in the first folder, for --resume
-        folders = [Folder(*each, seat, encode if keeps_json and not k else None) for k, each in enumerate(places)]
-        files = [Json(json, seat, encode, folders[0] if keeps_json else None)] if json else []
+    def writer(self, outputs: Outputs, reporter: Reporter, plan: SeriesPlan | None) -> Writer:
+        json = outputs.json if plan or reporter.layout.rows is None else None
+        encode = formats.Tables(reporter.layout).json
+        places = outputs.folders(reporter, self.options.tables, self._absent_tables(reporter))
+        keeps_json = bool(json and places and reporter.layout.rows is None)  # in the first folder, for --resume
+        folders = [Folder(*each, reporter, encode if keeps_json and not k else None) for k, each in enumerate(places)]
+        files = [Json(json, reporter, encode, folders[0] if keeps_json else None)] if json else []
         listeners: list[Writer] = []
         if plan and outputs.plot:
             from dpdip._reports.figures.series import SeriesFigure
 
-            listeners.append(SeriesFigure(outputs.plot, seat, "scenarios"))
+            listeners.append(SeriesFigure(outputs.plot, reporter, "scenarios"))
         if plan and self.terminal:
             self.terminal.shows_iterations = False
-            listeners.append(SeriesScreen(self.terminal, seat, plan.scenarios.count or 0))
-        return Resumable(seat, files, folders, listeners, outputs.resume)
+            listeners.append(SeriesScreen(self.terminal, reporter, plan.scenarios.count or 0))
+        return Resumable(reporter, files, folders, listeners, outputs.resume)
 
 
 def _solved(team: Team, updater: Updater, batch: Sequence[Scenario | None]) -> Iterator[Result]:

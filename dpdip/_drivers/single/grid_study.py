@@ -16,10 +16,11 @@ from dpdip._drivers.areas.whole_case import WholeCase
 from dpdip._drivers.feature import Features, Reading
 from dpdip._drivers.needs import ONE_SOLVE, SPLIT_CASE, Way, refuse_misfits
 from dpdip._drivers.single.options import GridKeywords
-from dpdip._drivers.single.plan import Briefing, GridPlan
+from dpdip._drivers.single.plan import GridPlan, Setup
 from dpdip._errors import CaseError
 from dpdip._grid.case import Case
 from dpdip._ipm.progress import Listener
+from dpdip._keywords import option
 from dpdip._parallel.communicator import Communicator
 from dpdip._readers.area_files import AreaFile, read_area_file
 from dpdip._readers.cases import read_case
@@ -28,7 +29,7 @@ from dpdip._readers.text import refuse_output
 from dpdip._reports import matpower
 from dpdip._reports.outputs import Outputs
 from dpdip._reports.terminal import complain
-from dpdip._reports.writer import Carried, Seat, Writer
+from dpdip._reports.writer import Carried, Reporter, Writer
 from dpdip._results.result import FEATURE_TABLES, TOTALS, WHOLE_TABLES
 from dpdip._results.totals import Totals
 from dpdip._run.long_solve import LongSolve, Origin
@@ -82,10 +83,10 @@ class GridStudy(Study[_Options, _Plan]):
         else:
             source = WholeCase(reading.case, model, options.areas, machine.ranks, in_teams, machine.cutter)
         source.layout = source.layout and features.layout(source.layout)
-        briefing = Briefing(
+        setup = Setup(
             source.case.name, source.labels, without_inputs(options, tables=tables), folder, settings, features
         )
-        return GridPlan(briefing, len(source.labels), 1, source, reading, read_at, read_at - started)
+        return GridPlan(setup, len(source.labels), 1, source, reading, read_at, read_at - started)
 
     def _read_features(self, case: Case, ways: list[Way]) -> tuple[Reading, Features]:
         options = self.options
@@ -105,7 +106,7 @@ class GridStudy(Study[_Options, _Plan]):
         own = read_area_file(folder, 0)
         count = len(own.labels)
         if ranks not in (None, count) or is_table(areas) or areas not in (None, count):
-            given = f"there are {ranks} ranks" if ranks not in (None, count) else "--areas asks for others"
+            given = f"there are {ranks} ranks" if ranks not in (None, count) else f"{option('areas')} asks for others"
             raise CaseError(f"{folder} holds {count} areas, one for each rank, but {given}")
         return own
 
@@ -114,58 +115,58 @@ class GridStudy(Study[_Options, _Plan]):
         """Of a checkpoint, for a caller in Python."""
         return []
 
-    def _vigil(self, comm: Communicator, briefing: Briefing, plan: GridPlan | None) -> LongSolve:
+    def _monitor(self, comm: Communicator, setup: Setup, plan: GridPlan | None) -> LongSolve:
         """Collective."""
         warn = partial(complain, "warning") if self.outputs else self._late_warnings.append
         origin = Origin(self.began, plan.of_checkpoint, self.terminal or Listener(), warn) if plan else None
-        return LongSolve(comm, briefing.options, origin)
+        return LongSolve(comm, setup.options, origin)
 
-    def _seat(
+    def _reporter(
         self,
         ranks: Ranks,
         source: AreaSource,
-        briefing: Briefing,
+        setup: Setup,
         plan: GridPlan | None,
         totals: Totals | None = None,
         state: Carried | None = None,
-    ) -> Seat | None:
+    ) -> Reporter | None:
         if not (source.layout and self.outputs):
             return None
         marks = plan.fingerprints if plan else dict
-        tables = briefing.features.tables()
-        return Seat(ranks.world.rank, ranks.leaders, source.layout, briefing.hours, marks, totals, state, tables)
+        tables = setup.features.tables()
+        return Reporter(ranks.world.rank, ranks.leaders, source.layout, setup.hours, marks, totals, state, tables)
 
-    def _own_source(self, ranks: Ranks, briefing: Briefing, plan: GridPlan | None) -> AreaSource:
-        if briefing.folder is None and not ranks.team.is_root:
+    def _own_source(self, ranks: Ranks, setup: Setup, plan: GridPlan | None) -> AreaSource:
+        if setup.folder is None and not ranks.team.is_root:
             return AreaSource()
-        if briefing.folder is None:
+        if setup.folder is None:
             whole = ranks.leaders.broadcast(plan.source if plan else AreaSource())
             return copy(whole) if ranks.leaders.size > 1 else whole  # threads must not share one
         with ranks.team.together():  # by its own path, if it was given one: the hosts need not share a file system
             case = self.options.case
-            folder = Path(case) if isinstance(case, str | os.PathLike) else briefing.folder
-            model = briefing.features.grid_model(briefing.options.model)
+            folder = Path(case) if isinstance(case, str | os.PathLike) else setup.folder
+            model = setup.features.grid_model(setup.options.model)
             own = plan.source if plan else OwnArea(read_area_file(folder, ranks.team.rank), ranks.team.rank, model)
         return own
 
     @contextmanager
-    def _writing(self, ranks: Ranks, seat: Seat | None, plan: _Plan | None) -> Iterator[Writer]:
+    def _writing(self, ranks: Ranks, reporter: Reporter | None, plan: _Plan | None) -> Iterator[Writer]:
         """Collective. This rank's writer, opened. It takes back what it has not finished."""
         writer = Writer()
         try:
             with ranks.world.together():
-                if self.outputs and seat:
-                    writer = self.writer(self.outputs, seat, plan)
+                if self.outputs and reporter:
+                    writer = self.writer(self.outputs, reporter, plan)
                     writer.open()
             yield writer
         finally:
             writer.abandon()
 
     @abstractmethod
-    def writer(self, outputs: Outputs, seat: Seat, plan: _Plan | None) -> Writer:
+    def writer(self, outputs: Outputs, reporter: Reporter, plan: _Plan | None) -> Writer:
         """For a rank that has tables. Only the root has the `plan`."""
 
-    def _absent_tables(self, seat: Seat) -> list[str]:
-        of_the_whole = [name for name in WHOLE_TABLES if not (seat.totals and name in TOTALS)]
-        of_features = [name for name in FEATURE_TABLES if name not in seat.feature_tables]
+    def _absent_tables(self, reporter: Reporter) -> list[str]:
+        of_the_whole = [name for name in WHOLE_TABLES if not (reporter.totals and name in TOTALS)]
+        of_features = [name for name in FEATURE_TABLES if name not in reporter.feature_tables]
         return ["storage", "storage_total", *of_the_whole, *of_features]

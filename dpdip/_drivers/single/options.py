@@ -9,7 +9,7 @@ from dpdip._drivers.needs import ONE_SOLVE, PAPER, Way
 from dpdip._errors import CaseError
 from dpdip._grid.network import GridModel
 from dpdip._ipm.settings import SolverOptions
-from dpdip._keywords import Need, is_count, keyword, number_or_word
+from dpdip._keywords import Need, is_count, keyword, number_or_word, option
 from dpdip._readers.cases import Source
 from dpdip._readers.sources import TableSource, is_table
 from dpdip._results.result import ALL_TABLES, TOTALS
@@ -54,18 +54,21 @@ class GridKeywords(LongOptions, SolverOptions, Request):
         super().__post_init__()
         if self.formulation == "standard" and self.newton == "splitting":
             raise CaseError(
-                "--newton splitting needs the positive definite system of --formulation paper; "
-                "for the standard formulation use --newton accelerated or --newton schur"
+                f"{option('newton', 'splitting')} needs the positive definite system of "
+                f"{option('formulation', 'paper')}; "
+                f"for the standard formulation use {option('newton', 'accelerated')} or {option('newton', 'schur')}"
             )
         if self.formulation == "standard" and self.settings is not None:
-            raise CaseError("--settings belongs to --formulation paper")
+            raise CaseError(f"{option('settings')} belongs to {option('formulation', 'paper')}")
         if self.DRIVER is ONE_SOLVE:
             self.refuse_totals_alone("one solve")
 
     def refuse_totals_alone(self, study: str) -> None:
         """For a `study` that has no totals, and so would give nothing of what is asked."""
         if self.tables and set(self.tables) <= set(TOTALS):
-            raise CaseError(f"--tables names only totals, which sum over a series or a horizon; {study} has none")
+            raise CaseError(
+                f"{option('tables')} names only totals, which sum over a series or a horizon; {study} has none"
+            )
 
     def ways(self) -> list[Way]:
         """Of running it, whatever its case is."""

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Briefing:
+class Setup:
     """What the root tells the other ranks of a study of a grid."""
 
     name: str
@@ -32,7 +32,7 @@ class Briefing:
 
 @dataclass
 class GridPlan(Plan):
-    briefing: Briefing
+    setup: Setup
     source: WholeCase | OwnArea
     reading: Reading
     read_at: float  # the time from which the solve is counted
@@ -45,18 +45,17 @@ class GridPlan(Plan):
     def fingerprints(self) -> dict[str, str]:
         """What must be the same for the run to be resumed."""
         case = self.source.case
-        briefing = self.briefing
+        setup = self.setup
         names = [case.names_as_given(table) for table in case.tables]
-        settings = [(each.element, each.number, each.values) for each in briefing.settings]
+        settings = [(each.element, each.number, each.values) for each in setup.settings]
         marks = {
             "the case": fingerprint(case.base_mva, names, *case.tables.values()),
             "the settings": fingerprint(settings),
         }
         marks |= {
-            flag(name): str(getattr(briefing.options, name))
-            for name in ("formulation", "branch_model", "dclines", "tol")
+            flag(name): str(getattr(setup.options, name)) for name in ("formulation", "branch_model", "dclines", "tol")
         }
-        return marks | briefing.features.fingerprints()
+        return marks | setup.features.fingerprints()
 
     def of_checkpoint(self) -> Fingerprints:
         return Fingerprints([{name: mark for name, mark in self.fingerprints().items() if name != "--tol"}])

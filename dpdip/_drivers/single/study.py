@@ -6,12 +6,12 @@ from typing import Any
 
 from dpdip._drivers.single.grid_study import GridStudy
 from dpdip._drivers.single.options import GridKeywords
-from dpdip._drivers.single.plan import Briefing, GridPlan
+from dpdip._drivers.single.plan import GridPlan, Setup
 from dpdip._drivers.single.team import Team
 from dpdip._reports.outputs import Outputs
 from dpdip._reports.screens.single import Screen
 from dpdip._reports.single_files import Files
-from dpdip._reports.writer import Seat, Writer, Writers
+from dpdip._reports.writer import Reporter, Writer, Writers
 from dpdip._run.long_solve import forget_checkpoint
 from dpdip._run.study import Machine, Ranks
 
@@ -20,15 +20,15 @@ class SingleSolve(GridStudy[GridKeywords, GridPlan]):
     def read(self, machine: Machine) -> GridPlan:
         return self._read_grid(machine, None if self.outputs else self.options.tables)  # the report needs them all
 
-    def solve(self, ranks: Ranks, briefing: Briefing, plan: GridPlan | None) -> Iterator[list[Any]]:
+    def solve(self, ranks: Ranks, setup: Setup, plan: GridPlan | None) -> Iterator[list[Any]]:
         world = ranks.world
-        source = self._own_source(ranks, briefing, plan)
-        vigil = self._vigil(world, briefing, plan) if briefing.options.is_long else None
-        with self._writing(ranks, self._seat(ranks, source, briefing, plan), plan) as writer:
-            team = Team(ranks, source, briefing, plan, self.terminal, vigil)
+        source = self._own_source(ranks, setup, plan)
+        monitor = self._monitor(world, setup, plan) if setup.options.is_long else None
+        with self._writing(ranks, self._reporter(ranks, source, setup, plan), plan) as writer:
+            team = Team(ranks, source, setup, plan, self.terminal, monitor)
             team.begin(plan.warnings if plan else [])
             yield []
-            with vigil.heeding_signals() if vigil else nullcontext():
+            with monitor.heeding_signals() if monitor else nullcontext():
                 result = team.solve()
             result.warnings.extend(self._late_warnings)
             if self.outputs:
@@ -37,14 +37,14 @@ class SingleSolve(GridStudy[GridKeywords, GridPlan]):
                 with world.together():
                     writer.close()
             if plan:
-                forget_checkpoint(briefing.options, result.status)
+                forget_checkpoint(setup.options, result.status)
             if not self.outputs:
                 yield [team.shared(result)]
 
-    def writer(self, outputs: Outputs, seat: Seat, plan: GridPlan | None) -> Writer:
-        files = Files(seat.layout)
+    def writer(self, outputs: Outputs, reporter: Reporter, plan: GridPlan | None) -> Writer:
+        files = Files(reporter.layout)
         tables = self.options.tables
-        for each in outputs.folders(seat, tables, self._absent_tables(seat)):
+        for each in outputs.folders(reporter, tables, self._absent_tables(reporter)):
             files.want_tables(*each)
         if not (plan and self.terminal):
             return files
@@ -54,4 +54,4 @@ class SingleSolve(GridStudy[GridKeywords, GridPlan]):
             files.want_case(outputs.save)
         if outputs.plot:
             files.want_figure(outputs.plot)
-        return Writers([Screen(self.terminal, seat.layout, plan.briefing.features.accounts()), files])
+        return Writers([Screen(self.terminal, reporter.layout, plan.setup.features.accounts()), files])

@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 
 from dpdip._drivers.areas.source import AreaSource
-from dpdip._drivers.single.plan import Briefing, GridPlan
+from dpdip._drivers.single.plan import GridPlan, Setup
 from dpdip._drivers.single.update import Update
 from dpdip._grid.areas import Area
+from dpdip._ipm.monitor import Monitor
 from dpdip._ipm.progress import Listener, Progress
-from dpdip._ipm.vigil import Vigil
 from dpdip._opf.outcome import Outcome
 from dpdip._opf.period import Period
 from dpdip._opf.rounds import OnePeriod, Rounds
-from dpdip._opf.site import Site
+from dpdip._opf.subgrid import Subgrid
 from dpdip._reports.terminal import Terminal
 from dpdip._results import area_totals
 from dpdip._results.assembly import Assembler, Heading
 from dpdip._results.result import Result
+from dpdip._results.settlement import settle
 from dpdip._results.tables import TABLE_NAMES, join_areas
-from dpdip._results.tallies import tally
 from dpdip._results.totals import Beside, Totals
 from dpdip._run.study import Ranks
 
@@ -29,11 +29,11 @@ from dpdip._run.study import Ranks
 class _Standard:
     """The DC-OPF with its features, for one set of branches."""
 
-    def __init__(self, site: Site, progress: Progress, briefing: Briefing, first: Update, is_repeated: bool) -> None:
-        self._period = Period(site, progress, first.demand_mw)
+    def __init__(self, subgrid: Subgrid, progress: Progress, setup: Setup, first: Update, is_repeated: bool) -> None:
+        self._period = Period(subgrid, progress, first.demand_mw)
         self._period.settings = first.settings
-        briefing.features.add_extensions(self._period)
-        self._rounds = Rounds(OnePeriod(self._period), progress, is_repeated, briefing.options.tables)
+        setup.features.add_extensions(self._period)
+        self._rounds = Rounds(OnePeriod(self._period), progress, is_repeated, setup.options.tables)
         self.newton = self._rounds.solver
 
     def advance(self, update: Update) -> None:
@@ -41,7 +41,7 @@ class _Standard:
         period.demand_mw = update.demand_mw
         period.settings = update.settings
         if update.pieces is not None:
-            period.site.set_offers(update.applied(period.site.area).network.offers)
+            period.subgrid.set_offers(update.applied(period.subgrid.area).network.offers)
         self._rounds.advance(update.pieces is not None)
 
     def solve(self) -> Outcome:
@@ -49,10 +49,10 @@ class _Standard:
 
 
 class _Paper:
-    def __init__(self, site: Site, progress: Progress, briefing: Briefing, first: Update) -> None:
+    def __init__(self, subgrid: Subgrid, progress: Progress, setup: Setup, first: Update) -> None:
         from dpdip._drivers.paper.solver import PaperSolver
 
-        self._solver = PaperSolver(site, progress, briefing.settings)
+        self._solver = PaperSolver(subgrid, progress, setup.settings)
         self._demand_mw = first.demand_mw
         self.newton = self._solver.system
 
@@ -66,31 +66,31 @@ class _Paper:
 class Team:
     """Every method is collective. A result's totals are on the leader, and its tables where there is a layout.
 
-    In a series it `is_repeated`. If it `is_tallied`, its leader has `totals`.
+    In a series it `is_repeated`. If it `has_totals`, its leader has `totals`.
     """
 
     def __init__(
         self,
         ranks: Ranks,
         source: AreaSource,
-        briefing: Briefing,
+        setup: Setup,
         plan: GridPlan | None,
         terminal: Terminal | None,
-        vigil: Vigil | None,
+        monitor: Monitor | None,
         is_repeated: bool = False,
     ) -> None:
         self.comm = ranks.team
-        self.is_tallied = False
+        self.has_totals = False
         self.totals: Totals | None = None
         self.clock = plan.read_at if plan else perf_counter()
         self._are_threads = ranks.are_threads
         self._source = source
-        self._briefing = briefing
+        self._setup = setup
         self._is_repeated = is_repeated
         self._terminal = terminal if plan else None
-        self._wording = briefing.features.wording()
-        self._progress = Progress(briefing.options, self._terminal or Listener(), vigil)
-        self._assembler = Assembler(briefing.labels, source.layout, bool(briefing.folder), briefing.options.tables)
+        self._wording = setup.features.wording()
+        self._progress = Progress(setup.options, self._terminal or Listener(), monitor)
+        self._assembler = Assembler(setup.labels, source.layout, bool(setup.folder), setup.options.tables)
         self._read_seconds = plan.read_seconds if plan else 0.0
         with np.errstate(all="ignore"):
             area = source.area(self.comm)
@@ -98,20 +98,20 @@ class Team:
             self._set_up(area)
 
     def _set_up(self, area: Area) -> None:
-        self._site = site = Site(area, self.comm)
+        self._subgrid = subgrid = Subgrid(area, self.comm)
         self._solver: _Standard | _Paper
-        if self._briefing.options.formulation == "paper":
-            self._solver = _Paper(site, self._progress, self._briefing, self._update)
+        if self._setup.options.formulation == "paper":
+            self._solver = _Paper(subgrid, self._progress, self._setup, self._update)
         else:
-            self._solver = _Standard(site, self._progress, self._briefing, self._update, self._is_repeated)
+            self._solver = _Standard(subgrid, self._progress, self._setup, self._update, self._is_repeated)
 
     def begin(self, warnings: list[str], headline: str = "") -> None:
         """Tell the terminal what is about to be solved, with these `warnings` and every rank's own."""
         assembler = self._assembler
         newton = self._solver.newton
-        assembler.survey(self._site, newton.boundary, warnings + self._source.warnings)
+        assembler.survey(self._subgrid, newton.boundary, warnings + self._source.warnings)
         if self._terminal:
-            self._terminal.begin(self._briefing.name, assembler.areas, assembler.warnings, headline)
+            self._terminal.begin(self._setup.name, assembler.areas, assembler.warnings, headline)
         if newton.announcement:
             self._progress.listener.note(newton.announcement)
 
@@ -119,43 +119,45 @@ class Team:
         """To the next scenario of a series."""
         self._update = update
         if update.area:
-            self._set_up(update.applied(self._site.area))
+            self._set_up(update.applied(self._subgrid.area))
         else:
             self._solver.advance(update)
 
     def solve(self, beside: Beside | None = None) -> Result:
         update = self._update
         progress = self._progress
-        area = self._site.area
+        area = self._subgrid.area
         progress.restart()
         with np.errstate(all="ignore"):
             outcome = self._solver.solve()
-            own_tally = tally(area, outcome, update.demand_mw) if self.is_tallied and outcome.cost is not None else None
+            own_amounts = (
+                settle(area, outcome, update.demand_mw) if self.has_totals and outcome.cost is not None else None
+            )
             report = self._assembler.report(area, outcome, update.demand_mw)
-        ties = area_totals.tie_flows(self._site, outcome, self._briefing.labels)
+        ties = area_totals.tie_flows(self._subgrid, outcome, self._setup.labels)
         sent = self.comm.traffic.copy()
-        gathered = self.comm.gather((report, own_tally, ties, sent))
+        gathered = self.comm.gather((report, own_amounts, ties, sent))
         self.comm.traffic.clear()
 
         reports = [each[0] for each in gathered]
-        hours = self._briefing.hours
+        hours = self._setup.hours
         by_fuel = (
             self.totals.add([each[1] for each in gathered if each[1]], hours, beside or Beside())
-            if self.totals and own_tally
+            if self.totals and own_amounts
             else ()
         )
         words = self._wording.message(outcome), self._wording.remark(outcome)
         heading = Heading(update.label, update.time, hours, *words, len(progress.history), by_fuel)
         fields = self._assembler.fields(outcome, reports, heading, outcome.objective)
         if gathered:
-            wanted = self._briefing.options.tables
+            wanted = self._setup.options.tables
             has_areas = wanted is None or "area" in wanted
             fields["area"] = self._assembler.area_table(reports) if has_areas else None
             fields["interchange"] = area_totals.interchange([each[2] for each in gathered]) if has_areas else None
             fields["warnings"] = self._assembler.warnings
             fields["traffic"] = area_totals.traffic([each[3] for each in gathered])
         return Result(
-            case=self._briefing.name,
+            case=self._setup.name,
             areas=self.comm.size,
             newton=self._solver.newton.method,
             inner_iterations=progress.rule.iterations,
@@ -174,7 +176,7 @@ class Team:
 
     def shared(self, result: Result) -> Result:
         """The result on each rank of the team. Over MPI, the tables of a split case never leave theirs."""
-        if self._briefing.folder is None:
+        if self._setup.folder is None:
             return result if self._are_threads else self.comm.broadcast(result)
         tables = {name: getattr(result, name) for name in (*TABLE_NAMES, "_prices", "_names")}
         if self._are_threads:

@@ -36,7 +36,7 @@ class OutageRatings(Extension):
         self._grid = period.whole_grid()
         self._limits: OutageLimits = OutageLimits(self._grid, before._limits if before else None)
         self._stated = NO_LIMITS, np.zeros(0, np.int64)
-        self._offers = period.site.area.network.offers
+        self._offers = period.subgrid.area.network.offers
         self._outages: Outages = like._outages if like and not self._has_generators else self._listed_outages()
         is_alike = like is not None and np.array_equal(like._outages.of_line, self._outages.of_line)
         self._screening: Screening = like._screening if like and is_alike else self._new_screening()
@@ -46,21 +46,21 @@ class OutageRatings(Extension):
 
     def _new_screening(self) -> Screening:
         report = partial(self._period.progress.listener.working, "screening outages")
-        return Screening(self._grid, self._outages.of_line, self._period.site.comm, report)
+        return Screening(self._grid, self._outages.of_line, self._period.subgrid.comm, report)
 
     def _generators(self, gen: Columns | None) -> Generators | None:
         """Collective. Those of all areas, with the outputs in `gen`, if any outage needs them."""
         if not self._has_generators:
             return None
-        site = self._period.site
-        offers = site.area.network.offers
-        base = site.area.network.base_mva
+        subgrid = self._period.subgrid
+        offers = subgrid.area.network.offers
+        base = subgrid.area.network.base_mva
         rows, first, device = np.unique(offers.device, return_index=True, return_inverse=True)
         most = output_limits(offers, self._gen_count)[1][rows] / base
         power = sum_at(device, gen["p_mw"], len(rows)) / base if gen else np.zeros(len(rows))
-        ours = Generators(rows, self._grid.bus(site.halo.ids[offers.bus[first]]), most.clip(min=0), power)
+        ours = Generators(rows, self._grid.bus(subgrid.halo.ids[offers.bus[first]]), most.clip(min=0), power)
         is_live = sum_at(device, offers.is_first, len(rows)) > 0
-        every = site.comm.pooled(ours.take(is_live))
+        every = subgrid.comm.pooled(ours.take(is_live))
         return every.take(np.argsort(every.row))
 
     def add_to(self, model: PeriodBuilder) -> None:
@@ -72,7 +72,7 @@ class OutageRatings(Extension):
 
     def update(self, model: Model) -> bool:
         """The others make up for a lost generator by their PMAX, so new offers void the limits after such an outage."""
-        offers = self._period.site.area.network.offers
+        offers = self._period.subgrid.area.network.offers
         if not self._has_generators or offers is self._offers:
             return True
         self._offers = offers
@@ -86,13 +86,13 @@ class OutageRatings(Extension):
 
     def tighten(self, solved: Solved) -> Breach:
         period = self._period
-        comm = period.site.comm
+        comm = period.subgrid.comm
         devices = solved.devices
         assert devices is not None
         is_infeasible = solved.outcome.status is Status.INFEASIBLE
         if is_infeasible and period.are_ratings_soft:
             return Breach()
-        base = period.site.area.network.base_mva
+        base = period.subgrid.area.network.base_mva
         flow, overload = self._grid.gathered(devices["branch"]["flow_mw"] / base, period.widening_mw(solved) / base)
         allowed = (_ALLOWED_IF_INFEASIBLE if is_infeasible else _ALLOWED) * period.progress.options.tol
         limit = self._grid.lines.emergency + overload + allowed
@@ -121,7 +121,7 @@ class OutageRatings(Extension):
         own[:, here] = solved.of_limits(limits)
         owned = here[limits.own]
         own[0, owned] += period.widening_mw(solved)[self._grid.lines.place[enforced.line[owned]]]
-        held_mw, prices = period.site.comm.allreduce(own)[0]
+        held_mw, prices = period.subgrid.comm.allreduce(own)[0]
         if outcome.diagnosis:
             self._blame(outcome.diagnosis, own[1])
         prices = prices * outcome.status.has_solution

@@ -102,10 +102,10 @@ class OutageLimits:
         lines = self._grid.lines
         enforced = self.enforced
         flows = self._flows.take(self._grid.is_ours[self._flows.at])
-        outputs = self._outputs.take(np.isin(self._outputs.at, period.site.area.network.offers.device))
+        outputs = self._outputs.take(np.isin(self._outputs.at, period.subgrid.area.network.offers.device))
         here = np.union1d(flows.row, outputs.row).astype(np.int64)
         line = enforced.line[here]
-        rating_mw = lines.emergency[line] * period.site.area.network.base_mva
+        rating_mw = lines.emergency[line] * period.subgrid.area.network.base_mva
         limits = model.add_limits(OutageKind.LIMIT, enforced.number[here], -np.inf, rating_mw, lines.owner[line])
         model.add_flows(Terms(limits.rows[np.searchsorted(here, flows.row)], lines.place[flows.at], flows.weight))
         model.add_outputs(replace(outputs, row=limits.rows[np.searchsorted(here, outputs.row)]))

@@ -9,7 +9,7 @@ from dpdip._drivers.feature import Feature, Reading
 from dpdip._errors import CaseError
 from dpdip._grid.case import Case
 from dpdip._grid.columns import ISOLATED, Bus
-from dpdip._keywords import Keywords, Need, keyword
+from dpdip._keywords import Keywords, Need, keyword, option
 from dpdip._opf.period import Extension, Period
 
 
@@ -55,7 +55,9 @@ def _bus_number(case: Case, text: str) -> int:
     is_number = text.isdecimal() and not (case.goes_by_names and text in names)
     rows = np.flatnonzero(ids == int(text[:18])).tolist() if is_number else names.rows(text)
     if len(rows) != 1:
-        raise CaseError(f"--explain {text[:40]}: the case has {'several such buses' if rows else 'no such bus'}")
+        raise CaseError(
+            f"{option('explain')} {text[:40]}: the case has {'several such buses' if rows else 'no such bus'}"
+        )
     if case.tables["bus"][rows[0], Bus.BUS_TYPE] == ISOLATED:
-        raise CaseError(f"--explain {text[:40]}: that bus is isolated, and has no price")
+        raise CaseError(f"{option('explain')} {text[:40]}: that bus is isolated, and has no price")
     return int(ids[rows[0]])

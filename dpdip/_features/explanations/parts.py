@@ -30,15 +30,15 @@ class Explainer(Extension):
     """For any period with the same branches."""
 
     def __init__(self, period: Period, buses: tuple[int, ...]) -> None:
-        self._site = site = period.site
+        self._subgrid = subgrid = period.subgrid
         self._buses = np.array(buses, np.int64)
         self._grid = grid = period.whole_grid()
-        every = site.comm.pooled(_Buses(site.buses.id, site.buses.row.astype(np.int64)))
+        every = subgrid.comm.pooled(_Buses(subgrid.buses.id, subgrid.buses.row.astype(np.int64)))
         self._node_of_row = np.zeros(every.row.max() + 1, np.intc)
         self._node_of_row[every.row] = grid.bus(every.id)
-        references = grid.bus(np.concatenate(site.comm.allgather(site.buses.id[site.references.buses])))
+        references = grid.bus(np.concatenate(subgrid.comm.allgather(subgrid.buses.id[subgrid.references.buses])))
         self._angles = [self._angles_for_a_load(node, references) for node in grid.bus(self._buses)]
-        self._explained, self._own = np.nonzero(self._buses[:, None] == site.buses.id)
+        self._explained, self._own = np.nonzero(self._buses[:, None] == subgrid.buses.id)
 
     def _angles_for_a_load(self, node: int, references: Indices) -> Floats:
         """In radians for each per unit, with the island's references at 0 on average."""
@@ -55,16 +55,16 @@ class Explainer(Extension):
         outcome.price_parts = []
         if not outcome.status.has_solution:
             return
-        site = self._site
+        subgrid = self._subgrid
         bus = outcome.tables["bus"]
         excess = bus.get("price_excess", np.zeros(len(bus["lmp"])))
-        [energy] = site.at_reference(bus["lmp"] + excess)
+        [energy] = subgrid.at_reference(bus["lmp"] + excess)
         known = np.zeros((3, len(self._buses)))
         known[:, self._explained] = bus["lmp"][self._own], energy[self._own], excess[self._own]
         branch = outcome.tables["branch"]
         prices = self._grid.gathered(branch["limit_price"], branch["angle_price"])
         for number, angles, (price, at_reference, capped) in zip(
-            self._buses.tolist(), self._angles, site.comm.allreduce(known)[0].T.tolist(), strict=True
+            self._buses.tolist(), self._angles, subgrid.comm.allreduce(known)[0].T.tolist(), strict=True
         ):
             limits = [*self._of_limits(angles, prices, outcome), ("shedding", number, "", -capped)]
             limits = sorted(
@@ -86,7 +86,7 @@ class Explainer(Extension):
         for line in np.flatnonzero(of_ratings).tolist():
             yield "rate_a", int(grid.lines.row[line]) + 1, "", float(of_ratings[line] * factor[line])
         for line in np.flatnonzero(of_angles).tolist():
-            amount = of_angles[line] * degrees(across[line]) / self._site.area.network.base_mva
+            amount = of_angles[line] * degrees(across[line]) / self._subgrid.area.network.base_mva
             yield "angle", int(grid.lines.row[line]) + 1, "", float(amount)
         if added := outcome.priced_rows:
             count = len(added.price)

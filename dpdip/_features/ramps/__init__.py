@@ -11,7 +11,7 @@ from dpdip._errors import CaseError
 from dpdip._features.commitment import CommitmentPlan
 from dpdip._features.outages import OutagePlan
 from dpdip._grid.coupling import Horizon, Ramps
-from dpdip._keywords import Keywords, Need, keyword
+from dpdip._keywords import Keywords, Need, keyword, option
 from dpdip._opf.messages import Wording
 from dpdip._readers.sources import OWN_OR_A_TABLE, TableSource
 
@@ -50,7 +50,8 @@ class RampLimits(Feature):
         self._doubt = doubts[-1] if doubts else ""
         if reading.options.products is not None and (ramps.up_mw != ramps.up_mw[0]).any():
             raise CaseError(
-                "--products needs ramps that are the same in every period, so --changes cannot change RAMP_30"
+                f"{option('products')} needs ramps that are the same in every period, "
+                f"so {option('changes')} cannot change RAMP_30"
             )
         if commitment := timeline.find(CommitmentPlan):
             ramps = free_of_starts(ramps, commitment.rows, commitment.is_on)

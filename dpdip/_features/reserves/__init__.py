@@ -15,7 +15,7 @@ from dpdip._grid.changes import Change
 from dpdip._grid.columns import Gen
 from dpdip._grid.coupling import Horizon
 from dpdip._grid.network import GridModel
-from dpdip._keywords import Keywords, Need, keyword
+from dpdip._keywords import Keywords, Need, keyword, option
 from dpdip._opf.period import Extension, Period
 from dpdip._readers.sources import A_TABLE, TableSource, listed
 from dpdip._results.totals import Accounts
@@ -51,7 +51,7 @@ class RequirementOptions(ReserveOptions):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.requirements is not None and self.products is None:
-            raise CaseError("--requirements are those of --products, which was not given")
+            raise CaseError(f"{option('requirements')} are those of {option('products')}, which was not given")
 
 
 @dataclass
@@ -87,7 +87,7 @@ class HeldReserves(Feature):
             return []
         from dpdip._readers.products import read_requirements
 
-        sources = listed(reading.options.requirements, "--requirements")
+        sources = listed(reading.options.requirements, option("requirements"))
         tables = [read_requirements(source, products, reading.options.hours) for source in sources]
         given = dict[int, str]()
         for table in tables:
@@ -103,16 +103,18 @@ class HeldReserves(Feature):
         products = self.reserves.products
         for number in np.flatnonzero(np.isnan(products.required_mw)).tolist() if products else ():
             if products and number not in given_by_time:
-                raise CaseError(f"the product {products.name[number][:40]!r} needs a requirement_mw, or --requirements")
+                raise CaseError(
+                    f"the product {products.name[number][:40]!r} needs a requirement_mw, or {option('requirements')}"
+                )
 
     def read_dates(self, reading: Reading, timeline: Timeline, tables: "list[Series]") -> Dated | None:
         products = self.reserves.products
         for flag, column, is_used in [
-            ("--reserves", Gen.RAMP_10, self.reserves.zones),
-            ("--products", Gen.RAMP_AGC, products),
+            (option("reserves"), Gen.RAMP_10, self.reserves.zones),
+            (option("products"), Gen.RAMP_AGC, products),
         ]:
             if is_used and any((each[:, Change.COL] == column + 1).any() for each in timeline.changes):
-                raise CaseError(f"{flag} takes {column.name} from the case, so --changes cannot change it")
+                raise CaseError(f"{flag} takes {column.name} from the case, so {option('changes')} cannot change it")
         if not (products and tables):
             return None
         required_mw = np.tile(products.required_mw, (len(timeline.labels), 1))

@@ -82,10 +82,10 @@ class ReserveRows(Extension):
         self._name = name
         self._reserves = reserves
         self._gen_count = gen_count
-        self._fleet = _Fleet(period.site.area.network.offers, gen_count)
+        self._fleet = _Fleet(period.subgrid.area.network.offers, gen_count)
 
     def _take_period(self) -> None:
-        offers = self._period.site.area.network.offers
+        offers = self._period.subgrid.area.network.offers
         if offers is not self._fleet.offers:
             self._fleet = _Fleet(offers, self._gen_count)
         self._required_mw = self._reserves.required(self._period.settings.get(self._name))
@@ -120,7 +120,7 @@ class ReserveRows(Extension):
     def _add_requirements(self, model: PeriodBuilder, counts: Links) -> Indices:
         """Σ r + shortage = what is required. Returns the row of each."""
         reserves = self._reserves
-        is_here = (self._required_mw > 0) & self._period.site.comm.is_root
+        is_here = (self._required_mw > 0) & self._period.subgrid.comm.is_root
         is_here[counts.whole] = True
         (self._here,) = np.nonzero(is_here)
         self._requirements = model.add_limits(ReserveKind.REQUIREMENT, self._here, *self._required(self._here), owner=0)
@@ -215,18 +215,20 @@ class ReserveRows(Extension):
 
     def report(self, solved: Solved, rounds: int) -> None:
         reserves = self._reserves
-        site = self._period.site
+        subgrid = self._period.subgrid
         outcome = solved.outcome
         held_mw = np.zeros(len(reserves.holdings))
         held_mw[self._held] = solved.unit_mw[self._holdings].clip(min=0)
         found = np.zeros((3, len(reserves.names)))
         found[:2, self._here] = solved.of_limits(self._requirements)
-        found[2, self._priced] = short_mw = without_traces(solved.unit_mw[self._shortages], site.area.network.base_mva)
+        found[2, self._priced] = short_mw = without_traces(
+            solved.unit_mw[self._shortages], subgrid.area.network.base_mva
+        )
         if outcome.status.has_solution:
             outcome.costs["reserves"] = float(reserves.holdings.cost @ held_mw)
             outcome.costs["reserve_shortage"] = float(reserves.shortage_cost[self._priced] @ short_mw)
 
-        met_mw, limit_price, short_mw = site.comm.allreduce(found)[0]
+        met_mw, limit_price, short_mw = subgrid.comm.allreduce(found)[0]
         price = 0.0 - limit_price
         known = 1.0 if outcome.status.has_solution else np.nan
         outcome.product = {
@@ -263,12 +265,12 @@ class ReserveRows(Extension):
         of_limits = sum_at(self._reserves.holdings.gen[self._held], solved.price(self._holdings), count)
         of_limits += sum_at(caps.gen, solved.price(caps.limits.slacks), count)
         of_headroom = sum_at(headroom.gen, solved.price(headroom.limits.slacks), count)
-        of_limits, of_headroom = self._period.site.comm.allreduce([of_limits, of_headroom])[0]
+        of_limits, of_headroom = self._period.subgrid.comm.allreduce([of_limits, of_headroom])[0]
         return {"reserve": of_limits, "headroom": of_headroom}
 
     def _blame(self, price: Floats, outcome: Outcome, diagnosis: dict[str, Any]) -> None:
         reserves = self._reserves
-        comm = self._period.site.comm
+        comm = self._period.subgrid.comm
         at_fault = {number: dict[str, float]() for number in take_conflicts(diagnosis, ReserveKind.REQUIREMENT)}
         at_fault |= {int(k): {"relief": float(price[k])} for k in np.flatnonzero(price > RELEVANT) if comm.is_root}
         for kind in ReserveKind:

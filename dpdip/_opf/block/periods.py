@@ -21,8 +21,8 @@ from dpdip._opf.outcome import Outcome
 from dpdip._opf.period import Period, PeriodBuilder
 from dpdip._opf.readout import Solved
 from dpdip._opf.rounds import Periods, Rounds
-from dpdip._opf.site import Site
 from dpdip._opf.solver import Solver
+from dpdip._opf.subgrid import Subgrid
 from dpdip._opf.switches import is_switch
 from dpdip._parallel.communicator import Communicator
 
@@ -42,14 +42,14 @@ class Block(Periods):
         numbering: Numbering,
         linkers: list[Callable[[Place], Link | None]],
     ) -> None:
-        team = periods[0].site.comm
+        team = periods[0].subgrid.comm
         leader = world.rank - team.rank
         self.comm = world
         self.periods = periods
         self.first = horizon.first
         self._progress: Progress = periods[0].progress
         self._stack = stack = Stack(
-            [each.site.area for each in periods], horizon.first, horizon.weight, numbering, leader
+            [each.subgrid.area for each in periods], horizon.first, horizon.weight, numbering, leader
         )
         self._demand_mw = np.concatenate([each.demand_mw for each in periods])
         ranks = world, blocks, leader, (world.rank + team.size) % world.size
@@ -61,12 +61,12 @@ class Block(Periods):
             if link := linker(self._place):
                 self._links.append(link)
         joining = [link.JOINING for link in self._links if link.JOINING]
-        self._site = Site(stack.area, world, partial(numbering.dates, first=horizon.first, joining=joining))
+        self._subgrid = Subgrid(stack.area, world, partial(numbering.dates, first=horizon.first, joining=joining))
 
     def solve(self) -> list[Outcome]:
         """Collective. One for each own period."""
-        vigil = self._progress.vigil
-        notes: dict[str, Any] = vigil.notes if vigil else {}
+        monitor = self._progress.monitor
+        notes: dict[str, Any] = monitor.notes if monitor else {}
         for link in self._links:
             link.prepare(notes, self._sketch)
         rounds = Rounds(self, self._progress)
@@ -90,7 +90,7 @@ class Block(Periods):
         return self._stack.split(rough, False) if rough else None
 
     def stated(self) -> Model:
-        builder = begin_dc_opf(self._site)
+        builder = begin_dc_opf(self._subgrid)
         if self.periods[0].extensions:
             for period, model in zip(self.periods, self._period_builders(builder), strict=True):
                 period.state(model)
@@ -109,8 +109,8 @@ class Block(Periods):
         return [
             PeriodBuilder(
                 whole=builder,
-                site=period.site,
-                balances=stack.nodes(np.arange(period.site.halo.size, dtype=np.intc), t),
+                subgrid=period.subgrid,
+                balances=stack.nodes(np.arange(period.subgrid.halo.size, dtype=np.intc), t),
                 outputs=outputs[t],
                 switch_flows=switch_flows[t],
                 branches=branches[t],

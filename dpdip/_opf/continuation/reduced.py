@@ -37,7 +37,7 @@ class Reduced:
         self.point = point
         self.steps = 0
         self.interior_work = _LEAST_WORK + _WORK_BY_SIZE * (problem.halo.size + len(point.net_dual))
-        self.work = 0.0  # of the last solve
+        self.work = 0.0  # of all its solves
         self._laplacian = laplacian
         self._buses = slice(len(laplacian.part))
         self._units = len(point.power)
@@ -205,12 +205,12 @@ class Reduced:
             self._forget((self._last_bound > self._solves - _IDLE) | (dense.row_side[self._held :] != 0))
         dense.save()
         self.steps = 0
-        self.work = 0.0
+        most_work = self.work + _MOST_WORK * self.interior_work
         dense.respond()
         self._flow(with_prices=False)
         while True:
             step_work = dense.step_work()
-            affordable = int((_MOST_WORK * self.interior_work - self.work) / step_work)
+            affordable = int((most_work - self.work) / step_work)
             end, steps = dense.climb(0.01 * tolerance, min(_MOST_STEPS - self.steps, affordable))
             self.work += steps * step_work
             self.steps += steps + 1

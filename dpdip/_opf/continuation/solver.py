@@ -14,6 +14,7 @@ from dpdip._newton.laplacian import Laplacian
 from dpdip._opf import diagnosis
 from dpdip._opf.check import Check
 from dpdip._opf.continuation.ascent import End
+from dpdip._opf.continuation.pauses import Pauses
 from dpdip._opf.continuation.reduced import Reduced
 from dpdip._opf.formulation import least_cost_problem
 from dpdip._opf.interior import Expecting
@@ -21,8 +22,6 @@ from dpdip._opf.model import Model
 from dpdip._opf.outcome import Outcome
 from dpdip._opf.readout import Readout, Solved
 
-_LONGEST_REST = 64  # solves for which it is not tried, where it keeps failing
-_MOST_SAVINGS = 20  # solves by the interior-point method, whose work it may lose before it gives way to that
 _COST_NUDGE = 0.1  # times the tolerance
 _IMBALANCE_NUDGE = 10.0
 
@@ -73,10 +72,7 @@ class Continuation:
         self._has_tried = False  # the interior-point method
         self._is_started = False
         self._was_short = False
-        self._failures = 0
-        self._rest = 0
-        self._savings = 0.0
-        self._long_rest = _LONGEST_REST // 4  # which grows each time that those are spent
+        self._pauses = Pauses()
 
     def note(self, optimum: NetworkPoint | None) -> None:
         """The interior-point method has had its turn."""
@@ -85,31 +81,21 @@ class Continuation:
 
     def solve(self, model: Model, demand_mw: Floats, expecting: Expecting) -> Solved | None:
         """None if it is the interior-point method's turn."""
-        if self._rest or not self._has_tried:
-            self._rest = max(self._rest - 1, 0)
+        if self._pauses.skip() or not self._has_tried:
             return None
         posed = self._posed if self._posed and self._posed.model is model else self._pose(model)
         if not posed.is_fit:
             return None
         posed.problem.set_demand(demand_mw)
+        earlier_work = posed.cost.work
         solved = self._continue(posed, demand_mw, expecting)
-        self._account(posed.cost, solved is not None)
+        work = (posed.cost.work - earlier_work) / posed.cost.interior_work
         if solved:
-            self._failures = 0
+            self._pauses.succeed(work)
             solved.outcome.solved_by = "continuation"
-            return solved
-        self._failures += self._is_started
-        self._rest = max(self._rest, min(2**self._failures // 8, _LONGEST_REST))
-        return None
-
-    def _account(self, cost: Reduced, is_solved: bool) -> None:
-        """Where hundreds of rows bind, as with reserves, its steps cost more than the other method's whole solve."""
-        self._savings = min(self._savings + is_solved - cost.work / cost.interior_work, _MOST_SAVINGS)
-        cost.work = 0.0
-        if self._savings < -_MOST_SAVINGS:
-            self._savings = 0.0
-            self._long_rest *= 4
-            self._rest = self._long_rest
+        elif self._is_started:
+            self._pauses.fail(work)
+        return solved
 
     def _pose(self, model: Model) -> _Posed:
         earlier = self._posed

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from dpdip._arrays import Floats, Integers, sum_at
 from dpdip._errors import CaseError
+from dpdip._keywords import option
 from dpdip._program.program import UNDATED, Program
 from dpdip._readers.model import Model, Names, with_infinities
 from dpdip._readers.programs.lp import read_lp
@@ -49,7 +50,9 @@ class FileModel(Model):
         if not stated.column_names:
             raise CaseError("it has no variables")
         if maximize and stated.is_maximized is False:
-            raise CaseError("--maximize is for a file that does not state its sense, and this one says to minimize")
+            raise CaseError(
+                f"{option('maximize')} is for a file that does not state its sense, and this one says to minimize"
+            )
         self.warnings = stated.warnings
         self.variables = Listed(stated.column_names)
         self.constraints = Listed(stated.row_names)
@@ -105,13 +108,16 @@ class FileModel(Model):
         if not is_discrete.any():
             return
         if not is_relaxed:
-            self.variables.refuse(is_semi, "is semi-continuous; --relax lets it take any value from 0 to its bound")
             self.variables.refuse(
-                is_discrete, "is integer, and dpdip solves only continuous models; --relax drops that"
+                is_semi, f"is semi-continuous; {option('relax')} lets it take any value from 0 to its bound"
+            )
+            self.variables.refuse(
+                is_discrete, f"is integer, and dpdip solves only continuous models; {option('relax')} drops that"
             )
         self.program.low[is_semi] = self.program.low[is_semi].clip(max=0)
         self.warnings.append(
-            f"--relax has dropped the integrality of {self.variables.some(is_discrete)}, so the objective is only a "
+            f"{option('relax')} has dropped the integrality of {self.variables.some(is_discrete)}, "
+            "so the objective is only a "
             "bound on the file's own" + ("; an integer that the file gives no bounds is binary" if is_mps else "")
         )
 

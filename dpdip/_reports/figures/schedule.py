@@ -17,7 +17,7 @@ from dpdip._reports.figures.stacks import LAYERS, stack, stack_storage
 from dpdip._reports.figures.time_axis import TimeAxis, has_relief, relief_panel, skipped_text
 from dpdip._reports.files import Staging
 from dpdip._reports.money import Money
-from dpdip._reports.writer import Seat, Writer
+from dpdip._reports.writer import Reporter, Writer
 from dpdip._results.result import Result
 from dpdip._results.schedule import PeriodResult, Schedule
 from dpdip._results.summary import PeriodSummary
@@ -35,17 +35,17 @@ class _Moment(NamedTuple):
 class ScheduleFigure(Writer):
     """Each leader sums up its own periods, and the root draws."""
 
-    def __init__(self, path: Path, seat: Seat) -> None:
+    def __init__(self, path: Path, reporter: Reporter) -> None:
         self._path = path
-        self._leaders = seat.leaders
-        layout = seat.layout
+        self._leaders = reporter.leaders
+        layout = reporter.layout
         self._kinds, self._kind_of = _kinds(layout.case)
         units = layout.storage or {}
         self._units = [f"unit {k + 1}" for k in range(len(units["bus"]))]
         self._units = [name or plain for name, plain in zip(units.get("name", self._units), self._units, strict=True)]
         self._schedule: Schedule | None = None
         self.moments: list[_Moment] = []
-        self._money = Money.of(seat.layout.case)
+        self._money = Money.of(reporter.layout.case)
 
     def add(self, period: Result) -> None:
         assert isinstance(period, PeriodResult) and period._summary is not None

@@ -14,7 +14,7 @@ from dpdip._reports.figures.stacks import stack, stack_storage
 from dpdip._reports.figures.time_axis import TimeAxis, has_relief, relief_panel, skipped_text
 from dpdip._reports.files import Staging
 from dpdip._reports.money import Money
-from dpdip._reports.writer import Seat, Writer
+from dpdip._reports.writer import Reporter, Writer
 from dpdip._results.fuels import fuel_style
 from dpdip._results.summary import PeriodSummary
 
@@ -22,13 +22,13 @@ from dpdip._results.summary import PeriodSummary
 class SeriesFigure(Writer):
     """Keeps a few numbers and a label for each scenario."""
 
-    def __init__(self, path: Path, seat: Seat, noun: str) -> None:
+    def __init__(self, path: Path, reporter: Reporter, noun: str) -> None:
         self._path = path
-        self._case = seat.layout.case.name
+        self._case = reporter.layout.case.name
         self._noun = noun
         self._summaries = list[PeriodSummary]()
-        self._money = Money.of(seat.layout.case)
-        self._fuels = seat.totals.fuels.tolist() if seat.totals else []
+        self._money = Money.of(reporter.layout.case)
+        self._fuels = reporter.totals.fuels.tolist() if reporter.totals else []
 
     def commit(self, summaries: Sequence[PeriodSummary]) -> None:
         self._summaries += [summary._replace(message="", binding=[]) for summary in summaries]

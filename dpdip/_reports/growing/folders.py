@@ -24,7 +24,7 @@ from dpdip._reports.own_tables import (
     remove,
     table_paths,
 )
-from dpdip._reports.writer import Seat, Writer
+from dpdip._reports.writer import Reporter, Writer
 from dpdip._results.result import WHOLE_TABLES, Result
 from dpdip._results.summary import PeriodSummary
 
@@ -47,21 +47,21 @@ class Folder(Writer):
         folder: Path,
         kind: str,
         names: Sequence[str],
-        seat: Seat,
+        reporter: Reporter,
         json: Encoder | None = None,
         is_all_at_once: bool = False,
     ) -> None:
         self._folder = folder
         self._kind = kind
         self._names = names
-        self._seat = seat
+        self._reporter = reporter
         self._json = json
         self._aside = aside_path(folder, kind)
-        self._leaders = seat.leaders
+        self._leaders = reporter.leaders
         self.place = folder  # where the tables grow
         self._sizes: dict[str, int] = {}  # as last committed
         self._tracks: dict[str, Track] = {}
-        self._is_recorded = seat.rank == 0 and seat.layout.rows is None and not is_all_at_once
+        self._is_recorded = reporter.rank == 0 and reporter.layout.rows is None and not is_all_at_once
         self._is_all_at_once = is_all_at_once
         self.is_finished = self.is_closed = self._is_resumed = False
 
@@ -71,10 +71,10 @@ class Folder(Writer):
 
     def _inputs(self) -> dict[str, str]:
         growing = ",".join(name for name in self._names if name not in (*WHOLE_TABLES, *_SOMETIMES_ABSENT))
-        return self._seat.fingerprints() | {"--tables": growing, "--json": str(bool(self._json))}
+        return self._reporter.fingerprints() | {"--tables": growing, "--json": str(bool(self._json))}
 
     def _areas(self) -> str:
-        return fingerprint(self._seat.layout.area_by_row)
+        return fingerprint(self._reporter.layout.area_by_row)
 
     def whole_batches(self, warnings: list[str]) -> dict[int, dict[str, int]]:
         """On the root, for `--resume`: the batches of the earlier run that are still whole, with the sizes after."""
@@ -113,7 +113,7 @@ class Folder(Writer):
         self.is_finished &= done == max(self._record.batches(), default=0)
         if not self.is_finished:
             self._record.cut(done)
-        return self._record.replay(self._seat.carried())
+        return self._record.replay(self._reporter.carried())
 
     def open(self) -> None:
         leaders = self._leaders
@@ -129,7 +129,7 @@ class Folder(Writer):
                     self._record.start(self._inputs(), self._areas())
             paths = (path for path in table_paths(self.place, kind) if self._sizes.get(path.name))
             begun = {path.stem: columns_on_disk(path) for path in paths}
-        tables = formats.Tables(self._seat.layout)
+        tables = formats.Tables(self._reporter.layout)
         self.place, self._sizes, self.done, tables.begun = leaders.broadcast(
             (self.place, self._sizes, self.done, begun)
         )
@@ -173,7 +173,7 @@ class Folder(Writer):
         sizes = {name: track.size for name, track in self._tracks.items()}
         with self._leaders.together():
             if self._is_recorded:
-                self._record.add_batch(self.done + len(summaries), sizes, summaries, self._seat.carried())
+                self._record.add_batch(self.done + len(summaries), sizes, summaries, self._reporter.carried())
         self.done = self.done + len(summaries)
         self._sizes = sizes
 
@@ -183,8 +183,8 @@ class Folder(Writer):
         for track in tracks.values():
             with writing(track.path):
                 track.release()
-        if self._leaders.is_root and self._seat.totals:
-            for name, table in self._seat.totals.tables().items():
+        if self._leaders.is_root and self._reporter.totals:
+            for name, table in self._reporter.totals.tables().items():
                 self.put(name, table)
         if self._leaders.is_root and not self.is_finished:
             if self._is_recorded:

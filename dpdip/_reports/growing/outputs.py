@@ -12,7 +12,7 @@ from dpdip._reports.files import STDOUT, Staging, beside, is_stream, writing
 from dpdip._reports.growing.folders import JSON_SO_FAR, Folder
 from dpdip._reports.growing.tracks import Appended, Encoder, is_shared
 from dpdip._reports.terminal import complain
-from dpdip._reports.writer import Seat, Writer, Writers
+from dpdip._reports.writer import Reporter, Writer, Writers
 from dpdip._results.result import Result
 
 
@@ -20,17 +20,22 @@ class Resumable(Writers):
     """The `listeners` take only summaries, and so can be told of the scenarios that an earlier run has done."""
 
     def __init__(
-        self, seat: Seat, files: Sequence[Writer], folders: Sequence[Folder], listeners: Sequence[Writer], resume: bool
+        self,
+        reporter: Reporter,
+        files: Sequence[Writer],
+        folders: Sequence[Folder],
+        listeners: Sequence[Writer],
+        resume: bool,
     ) -> None:
         super().__init__([*files, *folders, *listeners])
-        self._seat = seat
+        self._reporter = reporter
         self._folders = folders
         self._listeners = listeners
         self._resume = resume
 
     def open(self) -> None:
-        with self._seat.leaders.together():
-            if self._resume and self._seat.rank == 0:
+        with self._reporter.leaders.together():
+            if self._resume and self._reporter.rank == 0:
                 warnings: list[str] = []
                 batches = [folder.whole_batches(warnings) for folder in self._folders]
                 self.done = max(set.intersection(*map(set, batches)))
@@ -42,7 +47,7 @@ class Resumable(Writers):
                     listener.done = self.done
                 for summaries in earlier[0]:
                     Writers(self._listeners).commit(summaries)
-                if self._seat.totals and not self._seat.totals.is_whole:
+                if self._reporter.totals and not self._reporter.totals.is_whole:
                     warnings.append("the run that is resumed kept no totals, so there are none")
                 for warning in dict.fromkeys(warnings):
                     complain("warning", warning)
@@ -58,13 +63,13 @@ class Json(Writer):
     def __init__(
         self,
         path: Path,
-        seat: Seat,
+        reporter: Reporter,
         encode: Encoder,
         folder: Folder | None = None,
         ending: Callable[[bool], bytes] = lambda _: formats.JSON_END,
     ) -> None:
         self._path = path
-        self._seat = seat
+        self._reporter = reporter
         self._encode = encode
         self._folder = folder
         self._ending = ending
@@ -74,7 +79,7 @@ class Json(Writer):
     def open(self) -> None:
         if self._folder:
             return
-        leaders = self._seat.leaders
+        leaders = self._reporter.leaders
         path = self._path
         encode = self._encode
         stream = None
@@ -101,7 +106,7 @@ class Json(Writer):
         if self._track:
             self._track.release()
         grown = self._folder.place / JSON_SO_FAR if self._folder else self._track.path if self._track else None
-        if self._seat.rank or grown is None or (self._folder and self._folder.done and not grown.exists()):
+        if self._reporter.rank or grown is None or (self._folder and self._folder.done and not grown.exists()):
             return
         with writing("standard output" if self._path == STDOUT else self._path):
             if self._track and self._track.stream:
@@ -122,5 +127,5 @@ class Json(Writer):
             if self._track:
                 self._track.release()
                 self._track.cut(0)
-            elif self._folder and self._folder.is_closed and self._seat.rank == 0:
+            elif self._folder and self._folder.is_closed and self._reporter.rank == 0:
                 (self._folder.place / JSON_SO_FAR).unlink(missing_ok=True)

@@ -8,7 +8,7 @@ from dpdip._arrays import Columns
 from dpdip._reports.screens.series import progress_bar
 from dpdip._reports.screens.summary import Summary
 from dpdip._reports.terminal import Terminal, complain
-from dpdip._reports.writer import Seat
+from dpdip._reports.writer import Reporter
 from dpdip._results.schedule import Schedule
 from dpdip._results.summary import PeriodSummary
 
@@ -17,15 +17,15 @@ _MOST_UNITS = 4
 
 class ScheduleScreen(Summary):
     def __init__(
-        self, terminal: Terminal, seat: Seat, schedule: Callable[[], Schedule], count: int, units: Columns
+        self, terminal: Terminal, reporter: Reporter, schedule: Callable[[], Schedule], count: int, units: Columns
     ) -> None:
-        """The `schedule` can be had at the end. Of the storage `units`, a split case's seat has only some."""
-        super().__init__(terminal, seat)
+        """The `schedule` can be had at the end. Of the storage `units`, a split case's reporter has only some."""
+        super().__init__(terminal, reporter)
         self._schedule = schedule
         self._count_in_all = count
         self._units = units
         self._started = monotonic()
-        self._is_in_windows = seat.state is not None
+        self._is_in_windows = reporter.state is not None
 
     def commit(self, summaries: Sequence[PeriodSummary]) -> None:
         for summary in summaries:

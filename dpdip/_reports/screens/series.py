@@ -7,7 +7,7 @@ from time import monotonic
 from dpdip._readers.timeline import duration_text
 from dpdip._reports.screens.summary import Summary, cents
 from dpdip._reports.terminal import Terminal, complain, printable
-from dpdip._reports.writer import Seat
+from dpdip._reports.writer import Reporter
 from dpdip._results.result import Result, amount_text
 from dpdip._results.summary import PeriodSummary
 
@@ -16,10 +16,10 @@ _FIRST_FAILURES = 5  # of a longer series, which get one too
 
 
 class SeriesScreen(Summary):
-    def __init__(self, terminal: Terminal, seat: Seat, count: int) -> None:
-        super().__init__(terminal, seat)
+    def __init__(self, terminal: Terminal, reporter: Reporter, count: int) -> None:
+        super().__init__(terminal, reporter)
         self._total = count
-        self._teams = seat.leaders.size
+        self._teams = reporter.leaders.size
         self._started = monotonic()
         self._ahead = 0
         self._cost = 0.0

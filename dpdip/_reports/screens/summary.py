@@ -7,7 +7,7 @@ import numpy as np
 
 from dpdip._reports.money import Money
 from dpdip._reports.terminal import Terminal, printable, rounded_text
-from dpdip._reports.writer import Seat, Writer
+from dpdip._reports.writer import Reporter, Writer
 from dpdip._results.books import OfProduct
 from dpdip._results.result import Result, amount_text
 from dpdip._results.summary import PeriodSummary
@@ -50,12 +50,12 @@ class _Relief:
 
 
 class Summary(Writer):
-    def __init__(self, terminal: Terminal, seat: Seat) -> None:
+    def __init__(self, terminal: Terminal, reporter: Reporter) -> None:
         self._terminal = terminal
-        self._layout = seat.layout
-        self._hours = seat.hours
-        self._totals = seat.totals
-        self._money = Money.of(seat.layout.case)
+        self._layout = reporter.layout
+        self._hours = reporter.hours
+        self._totals = reporter.totals
+        self._money = Money.of(reporter.layout.case)
         self.statuses = terminal.statuses
         self._binding = Counter[int]()
         self._lowest = float("inf"), ""

@@ -56,13 +56,13 @@ class Dense(note.Problem):
         return m, m - self.c
 
     def on_each_area(self, work, newton, **rule):
-        def prepared(site):
-            operator = model.Operator(site)
-            equations = Equations(operator, model.terms(site, site.buses.demand_mw, []))
-            angle = self.angle[site.halo.ids - 1]
+        def prepared(subgrid):
+            operator = model.Operator(subgrid)
+            equations = Equations(operator, model.terms(subgrid, subgrid.buses.demand_mw, []))
+            angle = self.angle[subgrid.halo.ids - 1]
             point = Point(angle, equations.g(angle), dual_of(equations.g(angle)))
             inner = InnerRule(**{"tolerance": 1e-13, "limit": 10**6, "tau": 0.5, "report": Listener().inner} | rule)
-            return work(site, equations, point, Reduced(site, operator, newton, inner, Listener()))
+            return work(subgrid, equations, point, Reduced(subgrid, operator, newton, inner, Listener()))
 
         return on_each_area(self.case, prepared, areas="case")
 
@@ -72,12 +72,12 @@ class Dense(note.Problem):
 def test_each_rank_has_its_rows_of_c_and_w(case):
     dense = Dense(case)
 
-    def rows(site, equations, point, reduced):
-        own, factor, boundary = site.area.own, reduced.system.rows.factor, reduced.system.rows.boundary
+    def rows(subgrid, equations, point, reduced):
+        own, factor, boundary = subgrid.area.own, reduced.system.rows.factor, reduced.system.rows.boundary
         reduced.assemble(equations.weights(point))
         reduced.system.rows.complete()
         plan, c = factor._analysis, np.zeros((len(dense.angle),) * 2)
-        ids = site.halo.ids[plan.order] - 1
+        ids = subgrid.halo.ids[plan.order] - 1
         i, j = ids[plan.row], np.repeat(ids, np.diff(plan.start))
         c[i, j] = c[j, i] = factor.values[: factor.entries, 0]
         c[boundary.halo.ids[boundary.coupling_rows] - 1, boundary.halo.ids[boundary.coupling_columns] - 1] = (
@@ -85,8 +85,8 @@ def test_each_rank_has_its_rows_of_c_and_w(case):
         )
         c[ids, ids] -= c[ids].sum(axis=1) - c[ids, ids]  # the diagonal is stored as its row's sum
         w = equations.w(point, T)
-        site.halo.accumulate(w)
-        return site.buses.id - 1, c[site.buses.id - 1], w[:own]
+        subgrid.halo.accumulate(w)
+        return subgrid.buses.id - 1, c[subgrid.buses.id - 1], w[:own]
 
     for buses, c, w in dense.on_each_area(rows, "accelerated"):
         free = buses > 0
@@ -99,9 +99,9 @@ def test_each_rank_has_its_rows_of_c_and_w(case):
 def test_the_step_solves_the_unreduced_newton_system(case, newton):
     dense = Dense(case)
 
-    def step(site, equations, point, reduced):
+    def step(subgrid, equations, point, reduced):
         angle_step = reduced.solve(equations.weights(point), equations.w(point, T))
-        return site.buses.id - 1, angle_step[: site.area.own], equations.dual_step(point, T, angle_step)
+        return subgrid.buses.id - 1, angle_step[: subgrid.area.own], equations.dual_step(point, T, angle_step)
 
     buses, angles, duals = map(np.concatenate, zip(*dense.on_each_area(step, newton), strict=True))
     count = len(buses) - 1
@@ -118,7 +118,7 @@ def test_the_distributed_iterates_are_those_of_equation_14(case, count, tau):
     for _ in range(count):
         theta = np.linalg.solve(m, n @ theta + dense.w)
 
-    def iterate(site, equations, point, reduced):
+    def iterate(subgrid, equations, point, reduced):
         with pytest.raises(InnerLimitError):
             reduced.solve(equations.weights(point), equations.w(point, T))
         halo = reduced.system.rows.boundary.halo
@@ -133,7 +133,7 @@ def test_the_distributed_iterates_are_those_of_equation_14(case, count, tau):
 def test_the_splitting_contracts_from_tau_of_one_half(case, tau):
     dense = Dense(case)
 
-    def iteration_matrix(site, equations, point, reduced):
+    def iteration_matrix(subgrid, equations, point, reduced):
         reduced.assemble(equations.weights(point))
         reduced.system.factorize()
         halo, rows = reduced.system.rows.boundary.halo, np.zeros((len(dense.angle),) * 2)

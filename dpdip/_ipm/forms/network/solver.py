@@ -54,7 +54,7 @@ class NetworkSolver(Solver, Generic[Checked]):
         self._check = check
         self._floors = floors
         # What the presolve does depends on the cut, so a point is saved and taken up in the whole problem.
-        goes_on = progress.vigil is not None and progress.vigil.course is not None
+        goes_on = progress.monitor is not None and progress.monitor.course is not None
         self._pose(NetworkPresolve(problem) if is_presolved and not goes_on else None)
         self._solved_load: Floats | None = None  # the one that the point is optimal for
         self._broken = 0.0  # this rank's share of how far that point breaks limits that are new
@@ -74,9 +74,11 @@ class NetworkSolver(Solver, Generic[Checked]):
 
     def _known_stop(self, phase: Phase) -> Stop | None:
         """What is negligible in the whole grid may not be so in an island of a millionth of its size."""
-        is_finer = phase is Phase.FINER
-        self.judge.proof_tolerance = self.progress.options.tol * (_FINER if is_finer else 1.0)
-        return None if is_finer else super()._known_stop(phase)
+        return None if phase is Phase.FINER else super()._known_stop(phase)
+
+    def _begin(self, phase: Phase) -> Form:
+        self.judge.proof_tolerance = self.progress.options.tol * (_FINER if phase is Phase.FINER else 1.0)
+        return super()._begin(phase)
 
     def _prepare_caution(self) -> None:
         if self._is_presolved:

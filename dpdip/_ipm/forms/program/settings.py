@@ -7,14 +7,14 @@ from dpdip._ipm.settings import Damping, Settings
 
 @dataclass(frozen=True, kw_only=True)
 class ProgramSettings(Settings):
-    # The step. It may have more correctors: ...
-    correctors_over_root: float = 2.0  # ... this times the root of its factorization's work over a solve's, ...
-    most_correctors: int = 12  # ... up to so many
+    # The step.
+    correctors_over_root: float = 2.0  # how many it may have, over the root of a factorization's work in solves
+    most_correctors: int = 12
     least_corrector_weight: float = 0.1
     most_second_order: float = 1.0  # times μ, that Mehrotra's corrector may aim at
 
     # Regularization.
-    relative_equation_damping: float = 0.0  # of a row's own diagonal
+    relative_equation_damping: float = 1e-15  # of a row's own diagonal: about its rounding
 
     # The start.
     free_weight: float = 0.01  # of a value that has no bound, in the least squares
@@ -63,7 +63,6 @@ PROGRAM = ProgramSettings(
     ruinous_late=30.0,
     dampings=(Damping(1e-10, 1e-13), Damping(1e-8, 1e-13), Damping(1e-6, 1e-13), Damping(1e-4, 1e-13)),
     has_final_damping=True,
-    relative_equation_damping=1e-15,  # about its own rounding
     least_progress=0.8,
     doubt_patience=10,
     retries=10,

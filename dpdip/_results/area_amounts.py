@@ -7,7 +7,7 @@ from dpdip._arrays import Columns, Floats, Indices
 from dpdip._opf.outcome import Binding, PricedRows
 
 
-class Tally(NamedTuple):
+class AreaAmounts(NamedTuple):
     gen: Indices  # a row of the gen table for each piece
     output_mw: Floats
     cost: Floats  # $/h

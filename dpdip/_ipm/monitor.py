@@ -10,7 +10,7 @@ from dpdip._ipm.snapshot import Course, Snapshot
 Saving = Callable[[], tuple[Course, Snapshot]]  # collective
 
 
-class Vigil(ABC):
+class Monitor(ABC):
     """Its methods are collective, and its fields are the same on every rank."""
 
     time_limit: float | None
@@ -34,7 +34,7 @@ class Vigil(ABC):
         """It may save the solve, run out of time, or raise an error to end it."""
 
     @abstractmethod
-    def without_checkpoint(self) -> "Vigil":
+    def without_checkpoint(self) -> "Monitor":
         """One that only watches the same clock."""
 
     @abstractmethod

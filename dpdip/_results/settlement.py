@@ -8,13 +8,13 @@ from dpdip._arrays import Columns, Floats
 from dpdip._grid.areas import Area
 from dpdip._kernels import flows
 from dpdip._opf.outcome import Binding, Outcome
+from dpdip._results.area_amounts import AreaAmounts
 from dpdip._results.result import CONGESTED
-from dpdip._results.tally import Tally
 
 _NONE = np.zeros(0)
 
 
-def tally(area: Area, outcome: Outcome, demand_mw: Floats) -> Tally:
+def settle(area: Area, outcome: Outcome, demand_mw: Floats) -> AreaAmounts:
     offers = area.network.offers
     buses = area.network.buses
     own = slice(area.own)
@@ -27,7 +27,7 @@ def tally(area: Area, outcome: Outcome, demand_mw: Floats) -> Tally:
     at_rating = flows.past(branch["limit_price"], CONGESTED)
     # An overloaded branch earns its rent on all that it carries.
     held_mw = area.network.branches.rating_mw[at_rating] + (overload_mw[at_rating] if len(overloaded) else 0.0)
-    return Tally(
+    return AreaAmounts(
         gen=offers.device,
         output_mw=output_mw,
         cost=offers.cost(output_mw),

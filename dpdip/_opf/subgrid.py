@@ -15,7 +15,7 @@ from dpdip._parallel.halo import Halo
 from dpdip._parallel.islands import Islands
 
 
-class Site:
+class Subgrid:
     """If the area is the same one in several periods, its `calendar` tells nodes' dates from their ids."""
 
     def __init__(self, area: Area, comm: Communicator, calendar: Callable[[Integers], Dates] | None = None) -> None:
@@ -31,11 +31,11 @@ class Site:
         self.islands = Islands(self.halo, branches.start, branches.end)
         self.references = self.islands.references(self.buses.is_reference)
 
-    def with_area(self, area: Area) -> "Site":
+    def with_area(self, area: Area) -> "Subgrid":
         """For an area with the same buses, and the same lines between them."""
-        site = copy.copy(self)
-        site.area = area
-        return site
+        subgrid = copy.copy(self)
+        subgrid.area = area
+        return subgrid
 
     def set_offers(self, offers: Offers) -> None:
         self.area = replace(self.area, network=replace(self.area.network, offers=offers))
