@@ -108,7 +108,7 @@ def flag(name: str) -> str:
 
 
 def option(name: str, choice: str = "") -> str:
-    """For a message: as whoever has asked for the run would type it."""
+    """For an error: as whoever has asked for the run would type it."""
     if _is_for_python.get():
         return f"{name}={choice!r}" if choice else name
     return f"{flag(name)} {choice}".rstrip()
@@ -116,7 +116,7 @@ def option(name: str, choice: str = "") -> str:
 
 @contextmanager
 def for_python() -> Iterator[None]:
-    """Inside it, messages name keywords and not flags."""
+    """Inside it, errors name keywords and not flags."""
     token = _is_for_python.set(True)
     try:
         yield

@@ -260,9 +260,7 @@ class _Reader:
             DcLine.PMIN, DcLine.PMAX, DcLine.LOSS0, DcLine.LOSS1,
         )  # fmt: skip
         if not modelled and table[2].any():
-            self.warnings.append(
-                f"DC lines ({np.count_nonzero(table[2])}) are left out; {option('dclines')} models them"
-            )
+            self.warnings.append(f"DC lines ({np.count_nonzero(table[2])}) are left out; --dclines models them")
         starts, ends, status, low, high, fixed, share = table if modelled else np.zeros((7, 0))
         start, end, live = self._ends("dcline", starts, ends, np.maximum(status, 0))
         _require_ordered("dcline", live, DcLine.PMIN, low, DcLine.PMAX, high)

@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 
 from dpdip._arrays import Floats, Indices, Mask, distinct, indices
-from dpdip._keywords import option
 from dpdip._newton.boundary import BoundarySolver, InnerLimitError, InnerRule
 from dpdip._newton.copies import CopiesLdl, Dates
 from dpdip._newton.krylov import Krylov
@@ -153,7 +152,7 @@ class Iterative(NewtonSystem):
             self._solver = Krylov(rows.boundary, rule, unknowns, row_scale(rows.factor.held) if row_scale else None)
 
     def advice(self) -> str:
-        return f"; the accelerated iteration stalled, so try {option('newton', 'schur')}" if self._has_stalled else ""
+        return "; the accelerated iteration stalled, so try --newton schur" if self._has_stalled else ""
 
     def factorize(self) -> None:
         self.rows.complete()

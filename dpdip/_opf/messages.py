@@ -6,22 +6,18 @@ from typing import Any, NamedTuple
 
 from dpdip._ipm.progress import Progress, Status
 from dpdip._ipm.solver import Ending
-from dpdip._keywords import option
 from dpdip._opf.outcome import Outcome
 
 
 def limit_message(progress: Progress) -> str:
     if progress.monitor and progress.is_out_of_time:
-        return f"no optimum within {option('time_limit')} {progress.monitor.time_limit:g}"
-    return f"no answer within {option('max_iter')} {progress.options.max_iter}"
+        return f"no optimum within --time-limit {progress.monitor.time_limit:g}"
+    return f"no answer within --max-iter {progress.options.max_iter}"
 
 
 def inner_limit_message(progress: Progress) -> str:
     step = len(progress.history) + 1
-    return (
-        f"the inner iteration for step {step} reached {option('max_inner')} {progress.options.max_inner} without "
-        "converging"
-    )
+    return f"the inner iteration for step {step} reached --max-inner {progress.options.max_inner} without converging"
 
 
 def no_answer_message(ending: Ending, progress: Progress, noun: str) -> str:
@@ -30,7 +26,7 @@ def no_answer_message(ending: Ending, progress: Progress, noun: str) -> str:
     if progress.exhausted:
         cause = limit_message(progress)
     elif ending.is_feasible:
-        cause = f"the {noun} is feasible, but {option('tol')} {progress.options.tol:g} was not reached"
+        cause = f"the {noun} is feasible, but --tol {progress.options.tol:g} was not reached"
     else:
         cause = "neither an optimum nor a proof of infeasibility was reached"
     parts = [cause]
@@ -40,7 +36,7 @@ def no_answer_message(ending: Ending, progress: Progress, noun: str) -> str:
     if ending.status is Status.SUBOPTIMAL:
         parts.append(f"it passes the check at {ending.passes_at:g}")
     elif ending.passes_at:
-        parts.append(f"{option('accept')} {ending.passes_at:g} would have taken it")
+        parts.append(f"--accept {ending.passes_at:g} would have taken it")
     if monitor and monitor.last_save:
         parts.append(monitor.last_save)
     return "; ".join(parts)

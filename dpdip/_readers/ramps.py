@@ -13,7 +13,6 @@ from dpdip._grid.changes import Change, Changer
 from dpdip._grid.columns import Bus, Gen
 from dpdip._grid.coupling import Ramps
 from dpdip._kernels import graph
-from dpdip._keywords import option
 from dpdip._readers.names import GEN_WORDS, Names
 from dpdip._readers.sources import source_name
 from dpdip._readers.tables.cells import heading
@@ -74,7 +73,7 @@ def _from_case(case: Case, changes: list[Floats | None], warnings: list[str]) ->
     with located(case.source):
         refuse_rows("gen", ~(half_hourly.min(axis=0) >= 0), "RAMP_30 is {}", half_hourly.min(axis=0))
     if not half_hourly.any():
-        warnings.append(f"{option('ramps', 'case')} limits nothing: no generator has a RAMP_30")
+        warnings.append("--ramps case limits nothing: no generator has a RAMP_30")
     warnings += _doubts_on_ramp_30(gen)
     return np.array([np.where(half_hourly == 0, np.inf, 2 * half_hourly)] * 2)
 
@@ -92,7 +91,7 @@ def _doubts_on_ramp_30(gen: Floats) -> list[str]:
         return []
     return [
         f"the case's RAMP_30 {sign}, and so looks like MW a minute, but is read as MW in 30 minutes; "
-        f"if that is wrong, give {option('ramps')} a table in MW/min"
+        "if that is wrong, give --ramps a table in MW/min"
     ]
 
 

@@ -9,7 +9,6 @@ from dpdip._drivers.paper import model
 from dpdip._drivers.paper.newton import Reduced
 from dpdip._drivers.paper.start import interior_angles
 from dpdip._ipm.progress import Listener, Progress, Status
-from dpdip._keywords import option
 from dpdip._newton.boundary import InnerLimitError
 from dpdip._opf.messages import inner_limit_message, limit_message
 from dpdip._opf.outcome import Outcome
@@ -108,7 +107,7 @@ class PaperSolver:
         except InnerLimitError:
             return Outcome(Status.ITERATION_LIMIT, inner_limit_message(self._progress))
         except FloatingPointError as error:
-            return Outcome(Status.NUMERICAL_ERROR, f"{error}: raise {option('tau')}")
+            return Outcome(Status.NUMERICAL_ERROR, f"{error}: raise --tau")
 
     def _iterate(self, equations: Equations, angle: Floats, demand_mw: Floats) -> Outcome:
         subgrid = self._subgrid
@@ -140,10 +139,7 @@ class PaperSolver:
                 if gap <= _CERTIFIED * tolerance:
                     return self._optimum(equations, point, cost, demand_mw)
                 if eta / size <= 1e-3 * tolerance:
-                    message = (
-                        f"inexact Newton steps have left a relative duality gap of {gap:.1e}: "
-                        f"lower {option('inner_tol')}"
-                    )
+                    message = f"inexact Newton steps have left a relative duality gap of {gap:.1e}: lower --inner-tol"
                     return Outcome(Status.NUMERICAL_ERROR, message)
             if progress.exhausted:
                 return Outcome(

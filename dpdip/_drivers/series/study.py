@@ -128,7 +128,7 @@ class SeriesStudy(GridStudy[SeriesKeywords, SeriesPlan]):
 
     def _out_of_time(self, ranks: Ranks, setup: Setup, left: Scenario) -> Result:
         """The result of the first scenario that was not solved. A command ends as if it were interrupted."""
-        message = f"{option('time_limit')} {setup.options.time_limit:g} was reached before scenario {left.label}"
+        message = f"--time-limit {setup.options.time_limit:g} was reached before scenario {left.label}"
         if self.outputs:
             advice = "; --resume goes on from there" if self._can_resume(self.outputs) else ""
             ranks.world.known_error = TerminatedError(message + advice)

@@ -9,7 +9,7 @@ from dpdip._drivers.feature import Feature, Reading
 from dpdip._errors import CaseError
 from dpdip._grid.added_limits import Contingencies
 from dpdip._grid.network import GridModel
-from dpdip._keywords import Keywords, Need, is_positive, keyword, number_or_word, option
+from dpdip._keywords import Keywords, Need, flag, is_positive, keyword, number_or_word, option
 from dpdip._opf.messages import Wording
 from dpdip._opf.period import Extension, Period
 from dpdip._readers.sources import TableSource
@@ -56,7 +56,7 @@ class Security(Feature):
         from dpdip._readers.contingencies import read_contingencies
 
         listed = read_contingencies(options.contingencies, reading.case, reading.warnings)
-        unused = [option(name) for name in ("overload_cost", "shed_cost") if getattr(options, name) is None]
+        unused = [flag(name) for name in ("overload_cost", "shed_cost") if getattr(options, name) is None]
         return cls(listed, options.emergency, len(reading.case.tables["gen"]), unused)
 
     def fingerprints(self) -> dict[str, str]:

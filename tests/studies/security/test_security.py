@@ -253,7 +253,7 @@ def test_a_bad_contingency_is_named_by_its_line(write, name, text, message):
         (["case9", "--shed-cost", -1], "--shed-cost must be"),
         (["case9", "--emergency", "b"], "needs --contingencies"),
         (["case9", "--interfaces"], "the case's field 'if'"),
-        (["case9", "--contingencies", "all", "--formulation", "paper"], "cannot go with --formulation paper"),
+        (["case9", "--contingencies", "all", "--formulation", "paper"], "cannot go with the paper formulation"),
         ([DATA / "three-split-v1", "--contingencies", "all"], "cannot go with a split case"),
     ],
 )
