@@ -12,6 +12,7 @@ from dpdip._features.constraints import ConstraintOptions, LinearConstraints
 from dpdip._features.contingencies import ContingencyOptions, Security
 from dpdip._features.costs import CostOptions, GivenCosts
 from dpdip._features.explanations import ExplanationOptions, Explanations
+from dpdip._features.losses import Losses, LossOptions
 from dpdip._features.outages import OutageOptions, PlannedOutages
 from dpdip._features.overloads import OverloadOptions, Overloads
 from dpdip._features.ramps import RampLimits, RampOptions
@@ -31,6 +32,7 @@ class SingleOptions(
     ContingencyOptions,
     CommitmentOptions,
     CostOptions,
+    LossOptions,
     GridKeywords,
 ):
     # Each is read, stated and reported after those that it builds on.
@@ -46,6 +48,7 @@ class SingleOptions(
         Security,
         Overloads,
         HeldReserves,
+        Losses,
         Explanations,
     )
 

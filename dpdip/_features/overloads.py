@@ -78,8 +78,8 @@ class _Ratings(Extension):
     def add_to(self, model: PeriodBuilder) -> None:
         period = self._period
         branches = self._branches
-        for _, rated in period.rating_rows:
-            self._loosen(np.bincount(rated, minlength=len(branches)) > 0)
+        for rated in period.rating_rows:
+            self._loosen(np.bincount(rated.at, minlength=len(branches)) > 0)
         if not self._has_loosened:
             return
         model.free_ratings(indices(np.flatnonzero(self._is_loosened)))
@@ -88,11 +88,12 @@ class _Ratings(Extension):
         self._limits = model.add_limits(_Kind.RATING, numbers, -np.inf, branches.rating_mw[self._branch])
         model.add_flows(Terms(self._limits.rows, self._branch, _SIGNS[self._side]))
 
-        rows, rated = map(np.concatenate, zip((self._limits.rows, self._branch), *period.rating_rows, strict=True))
-        widened, first, which = np.unique(rated, return_index=True, return_inverse=True)
-        overloads = model.add_units(_Kind.OVERLOAD, branches.row[widened], rows[first], -1.0, np.inf, self._cost)
-        others = np.setdiff1d(np.arange(len(rows)), first)
-        model.add_terms(rows[others], overloads[which[others]], -1.0)
+        rated = Terms(self._limits.rows, self._branch, np.ones(len(self._branch))).followed_by(*period.rating_rows)
+        widened, first, which = np.unique(rated.at, return_index=True, return_inverse=True)
+        rows = branches.row[widened]
+        overloads = model.add_units(_Kind.OVERLOAD, rows, rated.row[first], -rated.weight[first], np.inf, self._cost)
+        others = np.setdiff1d(np.arange(len(rated)), first)
+        model.add_terms(rated.row[others], overloads[which[others]], -rated.weight[others])
         period.widening = overloads, indices(widened)
 
     def _loosen(self, is_wanted: np.ndarray) -> None:

@@ -56,9 +56,11 @@ class Branches(Table):
     start: Indices
     end: Indices
     susceptance: Floats  # infinite for a closed switch
+    resistance: Floats  # never negative. It counts only with losses
     shift_rad: Floats
     rating_mw: Floats  # absent limits are infinite
     emergency_mw: Floats  # after an outage
+    immediate_mw: Floats  # the same, before any corrective move
     min_angle_rad: Floats
     max_angle_rad: Floats
 
@@ -95,11 +97,13 @@ class Network:
     transfers: Transfers
 
     def on_base(self, base_mva: float) -> "Network":
-        """The same network on another base. Only the susceptances change, since all else is in MW or radians."""
+        """The same network on another base. Only the impedances change, since all else is in MW or radians."""
         if base_mva == self.base_mva:
             return self
         susceptance = self.branches.susceptance * (self.base_mva / base_mva)
-        return replace(self, base_mva=base_mva, branches=replace(self.branches, susceptance=susceptance))
+        resistance = self.branches.resistance * (base_mva / self.base_mva)
+        branches = replace(self.branches, susceptance=susceptance, resistance=resistance)
+        return replace(self, base_mva=base_mva, branches=branches)
 
 
 class GridModel(NamedTuple):
@@ -112,6 +116,7 @@ class GridModel(NamedTuple):
     is_relaxed: bool = False  # generators may be on in part
     holders: Mask | None = None  # the generators that may hold reserves
     surcharge: Floats | None = None  # on each generator's cost, in $/MWh
+    immediate: str | float = "a"
 
 
 _OnGraph = Callable[[Buses, Indices, Indices], None]
@@ -136,7 +141,7 @@ def build_network(
         network = Network(
             case.base_mva,
             reader.buses,
-            reader.branches(model.branch_model, model.emergency, on_graph),
+            reader.branches(model, on_graph),
             reader.offers(model) if offers is None else offers,
             reader.transfers(model.dclines or case.has_live_dclines),
         ).on_base(case.solving_base_mva)
@@ -201,7 +206,7 @@ class _Reader:
         refuse_rows(table, live & (start == end), "it joins bus {} to itself", starts)
         return start, end, live
 
-    def branches(self, model: str, emergency: str | float, on_graph: _OnGraph | None) -> Branches:
+    def branches(self, model: GridModel, on_graph: _OnGraph | None) -> Branches:
         starts, ends, r, x, rating, tap, shift, status, least, most = self._case.columns(
             "branch", Branch.F_BUS, Branch.T_BUS, Branch.BR_R, Branch.BR_X, Branch.RATE_A,
             Branch.TAP, Branch.SHIFT, Branch.BR_STATUS, Branch.ANGMIN, Branch.ANGMAX,
@@ -220,7 +225,7 @@ class _Reader:
         _require_ordered("branch", live, Branch.ANGMIN, least, Branch.ANGMAX, most)
         rating[(rating == 0) | ~(rating < _UNLIMITED_MW)] = np.inf
 
-        if model == "powermodels":
+        if model.branch_model == "powermodels":
             susceptance = np.where(x == 0, 0.0, x / (r * r + x * x))
             shift = np.zeros(len(x))
         else:
@@ -228,8 +233,9 @@ class _Reader:
             susceptance = 1 / (x * tap)
         radians = np.pi / 180
         rows = np.arange(len(x), dtype=np.intc)
-        limits = rating, emergency_ratings(self._case, emergency, rating), least * radians, most * radians
-        every = Branches(rows, start, end, susceptance, shift * radians, *limits)
+        after_outages = (emergency_ratings(self._case, each, rating) for each in (model.emergency, model.immediate))
+        limits = rating, *after_outages, least * radians, most * radians
+        every = Branches(rows, start, end, susceptance, np.maximum(r, 0.0), shift * radians, *limits)
         return every.take(live)
 
     def offers(self, model: GridModel) -> Offers:

@@ -6,17 +6,18 @@ from typing import Any
 from dpdip._arrays import Indices
 from dpdip._grid.areas import Area, cut_areas
 from dpdip._grid.coupling import Profile
-from dpdip._grid.network import Network
+from dpdip._grid.network import GridModel, Network
 
 
 class Profiles:
     """A table whose columns are the very arrays of the period before stays the same object, and is then shared."""
 
-    def __init__(self, network: Network, owner: Indices, count: int, emergency: str | float) -> None:
+    def __init__(self, network: Network, owner: Indices, count: int, model: GridModel) -> None:
         self._network = network
         self._owner = owner
         self._count = count
-        self._emergency = 1.0 if isinstance(emergency, str) else emergency
+        ratings = {"emergency_mw": model.emergency, "immediate_mw": model.immediate}
+        self._factors = {name: 1.0 if isinstance(each, str) else each for name, each in ratings.items()}
         self._last: Profile = {}
 
     def areas(self, profile: Profile) -> list[Area]:
@@ -26,7 +27,8 @@ class Profiles:
                 table = getattr(self._network, name)
                 rows = table.device if name in ("offers", "transfers") else table.row
                 new = {key: column[rows] for key, column in columns.items()}
-                new |= {"emergency_mw": self._emergency * new["rating_mw"]} if "rating_mw" in new else {}
+                if "rating_mw" in new:
+                    new |= {key: factor * new["rating_mw"] for key, factor in self._factors.items()}
                 tables[name] = replace(table, **new)
         self._network = replace(self._network, **tables)
         self._last = profile

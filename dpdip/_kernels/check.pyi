@@ -12,6 +12,7 @@ class Check:
         units: tuple[Indices, Floats, Floats, Floats, Floats, Floats],
         terms: tuple[Indices, Indices, Floats],
         angles: tuple[Indices, Indices, Floats],
+        loss_per_mw: Floats,
         sums: Floats,
     ) -> None: ...
     def of_limits(

@@ -100,11 +100,12 @@ cdef class Check:
     """Binds a model's tables. A switch has a susceptance of 0 here, since its flow is a unit."""
 
     cdef const int[::1] start, end, node, term_node, term_unit, angle_row, angle_bus
-    cdef const double[::1] mw_per_rad, shift, rating, least_angle, most_angle
+    cdef const double[::1] mw_per_rad, shift, rating, least_angle, most_angle, loss_per_mw
     cdef const double[::1] gain, low, high, linear, quadratic, term_weight, angle_weight
     cdef double[:, ::1] sums, earned  # by node; and by unit, its revenue and the sizes of that one's terms
 
-    def __init__(self, branches, units, terms, angles, sums):
+    def __init__(self, branches, units, terms, angles, loss_per_mw, sums):
+        self.loss_per_mw = loss_per_mw  # by branch, or empty
         self.start, self.end, self.mw_per_rad, self.shift, self.rating, self.least_angle, self.most_angle = branches
         self.node, self.gain, self.low, self.high, self.linear, self.quadratic = units
         self.term_node, self.term_unit, self.term_weight = terms
@@ -124,6 +125,7 @@ cdef class Check:
                 self.sums[k, ROUNDING] = self.sums[k, FORCE] = self.sums[k, STRENGTH] = 0
             self.of_units(&errors, mw, price, least_mw, least_price)
             self.of_branches(&errors, angle, price, branch_price, least_mw, least_price, flow)
+            self.of_losses(price, flow)
             self.of_angle_terms(angle, price, least_price)
         return errors.cost, errors.turnover, errors.gap, errors.excess, errors.own_gap
 
@@ -200,6 +202,16 @@ cdef class Check:
                 rounding = FEW_ROUNDINGS * fabs(self.mw_per_rad[k]) * (fabs(angle[start]) + fabs(angle[end]))
                 power = min(self.sums[start, POWER], self.sums[end, POWER])
                 judge_excess(errors, fabs(flow[k]) - self.rating[k] - rounding, power + least_mw)
+
+    cdef void of_losses(self, const double[::1] price, const double[::1] flow) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef double tilt, force
+        cdef double* sums = &self.sums[0, 0]
+        for k in range(self.loss_per_mw.shape[0]):
+            tilt = self.loss_per_mw[k] * flow[k]
+            force = self.mw_per_rad[k] * tilt * (price[self.start[k]] + price[self.end[k]])
+            add_branch(sums + WIDTH * self.start[k], -0.5 * tilt * flow[k], 0, force, fabs(force))
+            add_branch(sums + WIDTH * self.end[k], -0.5 * tilt * flow[k], 0, -force, fabs(force))
 
     cdef void of_angle_terms(self, const double[:] angle, const double[::1] price, double least_price) noexcept nogil:
         cdef Py_ssize_t k

@@ -219,7 +219,7 @@ cdef class Equations:
                 most = max(most, fabs(p))
         return quadratic, linear, weighted, turnover, output, worst, most
 
-    def assemble(self, Slots slots, double level, double damping, double regularization):
+    def assemble(self, Slots slots, const double[::1] curvature, double level, double damping, double regularization):
         """All of the matrix but the couplings. A line's block is all of it: ldl.h infers the diagonal's share."""
         cdef double* blocks = &slots.blocks[0, 0]
         cdef double* response = &self.response[0]
@@ -240,7 +240,7 @@ cdef class Equations:
             for k in range(slots.anchor.shape[0]):
                 slots.blocks[slots.anchor[k], 0] += level * slots.anchor_weight[k]
             for k in range(self.count):
-                response[k] = 1 / (self.curvature[k] + self.weight[k] + damping)
+                response[k] = 1 / (curvature[k] + self.weight[k] + damping)
                 slots.blocks[slots.diagonal[units.bus[k]], 3] -= units.gain[k] * units.gain[k] * response[k]
             for k in range(units.node.shape[0]):
                 slots.blocks[slots.diagonal[units.node[k]], 3] -= units.weight[k] ** 2 * response[units.unit[k]]

@@ -8,8 +8,9 @@ import numpy as np
 from dpdip._arrays import Floats, Indices, Integers, Mask, indices, sum_at
 from dpdip._grid.costs import Pieces
 from dpdip._grid.network import Branches
-from dpdip._ipm.forms.network.problem import ANGLE_SCALE, Lines, Problem, Terms, Units
+from dpdip._ipm.forms.network.problem import ANGLE_SCALE, Lines, Losses, Problem, Terms, Units
 from dpdip._kernels import flows
+from dpdip._opf.losses import split_losses
 from dpdip._opf.model import NO_HANDLES, Model
 from dpdip._opf.switches import is_switch, switch_limits
 from dpdip._parallel.communicator import Communicator
@@ -49,12 +50,15 @@ def least_cost_problem(model: Model, keeps_fixed: bool = False) -> GridProblem:
     branches = model.branches
     cost_unit, dearest = _cost_scales(model)
     units = _scaled_units(model, cost_unit)
-    is_free = _can_move(units) | keeps_fixed
+    is_free = _can_move(model, units) | keeps_fixed
     is_closed = is_switch(branches)
     given_load = _given_load(model, is_closed)
     steady_load, cost_of_fixed = _with_fixed_units(given_load, units, model.terms, is_free)
     terminals, slacks = _among_free(model, is_free)
     lines, limited = _lines(branches, is_closed, base)
+    losses = None if model.resistance is None else _losses(model, lines, is_free)
+    if losses:
+        terminals = terminals.followed_by(losses.units.terminals())
     if model.halo is not subgrid.halo:
         lines = replace(lines, start=model.balances[lines.start], end=model.balances[lines.end])
     has_switches = model.devices.switches.stop > model.devices.switches.start
@@ -76,6 +80,7 @@ def least_cost_problem(model: Model, keeps_fixed: bool = False) -> GridProblem:
         power_unit=base,
         dearest=dearest,
         is_priced=True,
+        losses=losses,
         model=model,
         is_free=is_free,
         given_load=given_load,
@@ -87,7 +92,7 @@ def with_moved_limits(problem: GridProblem) -> GridProblem | None:
     """As its model has them now. None if other units can now move, which changes the matrix's pattern."""
     model = problem.model
     units = _scaled_units(model, problem.cost_unit)
-    if (_can_move(units) != problem.is_free).any():
+    if (_can_move(model, units) != problem.is_free).any():
         return None
     steady_load, cost_of_fixed = _with_fixed_units(problem.given_load, units, model.terms, problem.is_free)
     return replace(
@@ -117,9 +122,19 @@ def _given_load(model: Model, is_closed: Mask) -> Floats:
     return load
 
 
-def _can_move(units: Units) -> Mask:
+def _can_move(model: Model, units: Units) -> Mask:
+    """A flow that has losses is kept, whatever its limits."""
     room = 1e-2 * _NARROWEST + _SAME_VALUE * np.minimum(np.abs(units.low), 1e3)
-    return ~(units.high - units.low <= room)
+    can_move = ~(units.high - units.low <= room)
+    if model.resistance is not None:
+        can_move[model.flow_units.units] = True
+    return can_move
+
+
+def _losses(model: Model, lines: Lines, is_free: Mask) -> Losses:
+    resistance, units = split_losses(model)
+    units = replace(units, unit=indices(np.cumsum(is_free) - 1)[units.unit])
+    return Losses(resistance[lines.branch], model.branches.shift_rad[lines.branch], units)
 
 
 def _with_fixed_units(load: Floats, units: Units, terminals: Terms, is_free: Mask) -> tuple[Floats, float]:

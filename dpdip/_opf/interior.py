@@ -8,7 +8,7 @@ import numpy as np
 from dpdip._arrays import Columns, Floats, Indices
 from dpdip._ipm.forms.network.judge import Evidence
 from dpdip._ipm.forms.network.newton import NetworkMatrix
-from dpdip._ipm.forms.network.point import NetworkPoint
+from dpdip._ipm.forms.network.point import PRICE, NetworkPoint
 from dpdip._ipm.forms.network.problem import Problem
 from dpdip._ipm.forms.network.solver import NetworkSolver
 from dpdip._ipm.progress import Progress, Status
@@ -17,10 +17,14 @@ from dpdip._newton.system import NewtonSystem
 from dpdip._opf import diagnosis
 from dpdip._opf.check import Check, Checked
 from dpdip._opf.formulation import GridProblem, least_cost_problem, with_moved_limits
-from dpdip._opf.messages import inner_limit_message, no_answer_message
+from dpdip._opf.losses import are_convex, lossy_ends, relaxation
+from dpdip._opf.messages import inner_limit_message, no_answer_message, unproven_message
 from dpdip._opf.model import Model
 from dpdip._opf.outcome import Outcome
 from dpdip._opf.readout import Readout, Solved
+
+_PRICE_NOISE = 1e-7  # where an imbalance costs 1
+_TELLING_PRICE = 1e-3
 
 
 class Expecting(Enum):
@@ -104,6 +108,8 @@ class InteriorSolver:
             ending = self._method.solve(expecting is Expecting.INFEASIBLE, expecting is Expecting.AN_OPTIMUM)
         except InnerLimitError:
             return Solved.without_point(Outcome(Status.ITERATION_LIMIT, inner_limit_message(progress)), self.model)
+        if ending.status is Status.INFEASIBLE and self.model.resistance is not None:
+            return self._short_with_losses(self._method.judge.evidence, expecting)
         if ending.status.is_verdict:
             return self._verdict(ending.status, self._method.judge.evidence)
         message = no_answer_message(ending, progress, "case")
@@ -114,6 +120,24 @@ class InteriorSolver:
             return solved
         advice = self.system.advice() if ending.status is Status.NUMERICAL_ERROR else ""
         return Solved.without_point(Outcome(ending.status, message + advice), self.model)
+
+    def _short_with_losses(self, evidence: Evidence[Checked], expecting: Expecting) -> Solved:
+        """The least imbalance that was found may be only a local one."""
+        solved = self._verdict(Status.INFEASIBLE, evidence)
+        if evidence.conflict or expecting is Expecting.AN_OPTIMUM:
+            return solved
+        price = evidence.point.state.nodal[:, PRICE]
+        start, end = lossy_ends(self.model)
+        if not self.model.subgrid.comm.largest(not are_convex(price[start], price[end], _PRICE_NOISE)):
+            return solved
+        self._progress.listener.note("Could other losses mend that? Looking for a proof on a relaxation")
+        relaxed = relaxation(self.model, self._demand_mw, price[start] + price[end] < -_TELLING_PRICE)
+        solver = InteriorSolver(relaxed, self._progress.for_sequel())
+        solver._set_demand(self._demand_mw)
+        if solver._method.solve(is_infeasible=True, is_tentative=True).status is Status.INFEASIBLE:
+            return solved
+        outcome = Outcome(Status.NUMERICAL_ERROR, unproven_message(solved.outcome.least_imbalance_mw or 0.0))
+        return Solved.without_point(outcome, self.model)
 
     def sketch(self, tolerance: float) -> dict[str, Columns] | None:
         """The devices' tables near the optimum for the only demand, if the path there is plain."""

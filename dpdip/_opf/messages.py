@@ -42,6 +42,13 @@ def no_answer_message(ending: Ending, progress: Progress, noun: str) -> str:
     return "; ".join(parts)
 
 
+def unproven_message(imbalance_mw: float) -> str:
+    return (
+        f"no dispatch was found that balances every bus: the best leaves {imbalance_mw:.6g} MW. "
+        "With losses that is no proof, since other flows might lose more of a surplus"
+    )
+
+
 class Wording(NamedTuple):
     """What the features add to the words for a grid that is infeasible."""
 

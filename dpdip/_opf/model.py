@@ -4,7 +4,8 @@
     subject to  Σ weight · p + Σ weight · θ - flows out = load       at each node: a bus, or a further row
                 low ≤ p ≤ high,  and each branch within its rating and its angle limits
 
-Whatever is added gets handles, by which its terms are stated, its limits moved and its solution read.
+With losses, each branch also takes  ½ r f²  from both its ends. Whatever is added gets handles, by which its terms
+are stated, its limits moved and its solution read.
 """
 
 from dataclasses import dataclass, replace
@@ -54,6 +55,13 @@ class Devices(NamedTuple):
     switches: slice
 
 
+class FlowUnits(NamedTuple):
+    """The branches whose flow is a unit: switches, and then those whose shift is chosen."""
+
+    branches: Indices
+    units: Indices
+
+
 @dataclass
 class Model:
     subgrid: Subgrid
@@ -68,6 +76,8 @@ class Model:
     angles: Terms
     load_mw: Floats  # by node, without the demand
     constant: float  # $/h
+    flow_units: FlowUnits
+    resistance: Floats | None  # of each branch, if any rank has losses
     revision: int = 0  # how often its limits have been moved
 
     def set_limits(self, units: Indices | slice, low_mw: Numbers, high_mw: Numbers) -> None:
@@ -86,6 +96,8 @@ class Builder:
         self.branches = subgrid.area.owned(subgrid.area.network.branches)
         self.pins_angles = False  # whether any row depends on how its island is turned
         self.constant = 0.0
+        self.flow_units = FlowUnits(NO_HANDLES, NO_HANDLES)
+        self._resistance: Floats | None = None
         self._has_own_ratings = False
         self._nodes = subgrid.halo.size
         self._unit_count = 0
@@ -159,6 +171,15 @@ class Builder:
     def add_load(self, nodes: Indices, mw: Floats) -> None:
         self._loads.append((nodes, mw))
 
+    def add_flow_units(self, branches: Indices, units: Indices) -> None:
+        """Other rows take these units for the branches' flows. A unit that is no switch takes over the rating."""
+        self.flow_units = FlowUnits(*map(np.concatenate, zip(self.flow_units, (branches, units), strict=True)))
+
+    def add_losses(self, branches: Indices, resistance: Floats) -> None:
+        if self._resistance is None:
+            self._resistance = np.zeros(len(self.branches))
+        self._resistance[branches] = resistance
+
     def free_ratings(self, branches: Indices) -> None:
         """Whoever does so must state them as rows, or check them."""
         if not self._has_own_ratings:
@@ -173,6 +194,7 @@ class Builder:
         halo, balances, row_nodes = add_nodes(subgrid.halo, heads)
         units = Variables.followed_by(*self._units)
         units = replace(units, low_mw=units.low_mw.copy(), high_mw=units.high_mw.copy())
+        self._move_ratings(units)
         terms = NO_TERMS.followed_by(*self._terms)
         angles = NO_TERMS.followed_by(*self._angles)
         node = balances
@@ -201,7 +223,17 @@ class Builder:
             angles,
             load_mw,
             self.constant,
+            self.flow_units,
+            self._resistance,
         )
+
+    def _move_ratings(self, units: Variables) -> None:
+        switches = self.devices.switches
+        branches, flows = (each[switches.stop - switches.start :] for each in self.flow_units)
+        if len(branches):
+            units.high_mw[flows] = self.branches.rating_mw[branches]
+            units.low_mw[flows] = -self.branches.rating_mw[branches]
+            self.free_ratings(branches)
 
     def _distinct_rows(self) -> tuple[Heads, Integers | slice]:
         """And the place among them of each row that was added."""

@@ -83,3 +83,5 @@ class Outcome:
     priced_rows: PricedRows | None = None
     product: Columns | None = None  # the reserves, by requirement
     price_parts: list[PricePart] | None = None
+    is_global: bool = True  # of an optimum
+    redispatch: Columns | None = None  # on the team's leader

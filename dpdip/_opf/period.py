@@ -1,12 +1,12 @@
 """One period of one area, and what the features add to it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from dpdip._arrays import Floats, Indices, Integers, indices
+from dpdip._arrays import Floats, Indices, Integers, Table, indices
 from dpdip._ipm.forms.network.problem import Terms
 from dpdip._ipm.progress import Progress
 from dpdip._opf.model import NO_HANDLES, Builder, Limits, Model, Numbers
@@ -14,7 +14,6 @@ from dpdip._opf.outcome import Outcome
 from dpdip._opf.readout import Solved
 from dpdip._opf.rows import Kind, row_ids
 from dpdip._opf.subgrid import Subgrid
-from dpdip._opf.switches import is_switch
 
 if TYPE_CHECKING:
     from dpdip._opf.whole_grid import Grid
@@ -27,10 +26,23 @@ class Breach(NamedTuple):
     mw: float = 0.0
 
 
+@dataclass(frozen=True)
+class Pushes(Table):
+    """Phase shifts that are chosen. Each takes  b (shift - the case's shift)  off its own branch's flow."""
+
+    branch: Indices
+    low_mw: Floats
+    high_mw: Floats
+    unit: Indices
+
+
+NO_PUSHES = Pushes(NO_HANDLES, np.zeros(0), np.zeros(0), NO_HANDLES)
+
+
 class Extension:
     """A feature's part of one period. It lasts through the periods of a series for as long as the branches do.
 
-    `tighten` and `report` are collective over the team. The rest may differ from rank to rank.
+    `tighten`, `confirm` and `report` are collective over the team. The rest may differ from rank to rank.
     """
 
     can_relieve = False  # whether it has held back something that might make the model feasible
@@ -46,6 +58,10 @@ class Extension:
 
     def tighten(self, solved: Solved) -> Breach:
         """Look for what it has left out and the dispatch calls for."""
+        return Breach()
+
+    def confirm(self, solved: Solved) -> Breach:
+        """Likewise, where that is costly: it is asked only once no feature has anything else to add."""
         return Breach()
 
     def round_note(self, broken: int) -> str:
@@ -74,9 +90,10 @@ class Period:
         self.is_like_last = before is not None and before.subgrid.area.network.branches is subgrid.area.network.branches
         self._whole_grid: list[Grid] = before._whole_grid if before and self.is_like_last else []
         # A rating may be stated as rows, and one unit may then widen all of a branch's. These are of its own branches.
-        self.rating_rows: list[tuple[Indices, Indices]] = []  # the rows, and their branches
+        self.rating_rows: list[Terms] = []  # the rows, their branches, and the weight of each rating
         self.widening = NO_HANDLES, NO_HANDLES  # the units, and their branches
         self.are_ratings_soft = False
+        self.pushes = NO_PUSHES
 
     def whole_grid(self) -> "Grid":
         """Collective, the first time."""
@@ -122,7 +139,7 @@ class PeriodBuilder:
     subgrid: Subgrid
     balances: Indices  # of its buses
     outputs: Indices  # of its generators' pieces
-    switch_flows: Indices
+    transfers: Indices  # of its own DC lines' pieces
     branches: Indices  # the places of its own among the model's
     keys: Callable[[Kind, Any], Integers] = row_ids
     weight: float = 1.0
@@ -130,9 +147,9 @@ class PeriodBuilder:
 
     @classmethod
     def alone(cls, whole: Builder) -> "PeriodBuilder":
-        outputs, _, switches = (np.arange(each.start, each.stop, dtype=np.intc) for each in whole.devices)
+        outputs, transfers, _ = (np.arange(each.start, each.stop, dtype=np.intc) for each in whole.devices)
         balances = np.arange(whole.subgrid.halo.size, dtype=np.intc)
-        return cls(whole, whole.subgrid, balances, outputs, switches, np.arange(len(whole.branches), dtype=np.intc))
+        return cls(whole, whole.subgrid, balances, outputs, transfers, np.arange(len(whole.branches), dtype=np.intc))
 
     def add_units(
         self, kind: Kind, numbers: Any, at: Indices, gain: Numbers, high_mw: Numbers, cost: Numbers
@@ -160,21 +177,34 @@ class PeriodBuilder:
         terms = at_places(terms, self.subgrid.buses.row)
         self.whole.add_angles(terms.row, self.balances[terms.at], terms.weight)
 
+    def add_transfers(self, sent: Terms, received: Terms) -> None:
+        """At rows of the dcline table, likewise: terms in what the lines take, and in what they give."""
+        lines = self.subgrid.area.owned(self.subgrid.area.network.transfers)
+        sent = at_places(sent, lines.device)
+        received = at_places(received, lines.device)
+        self.whole.add_terms(sent.row, self.transfers[sent.at], sent.weight)
+        self.whole.add_terms(received.row, self.transfers[received.at], received.weight * lines.gain[received.at])
+        self.whole.add_load(received.row, received.weight * lines.loss_mw[received.at])
+
     def add_flows(self, terms: Terms) -> None:
-        """At its own branches:  b (θ_start - θ_end - shift),  or a switch's unit."""
+        """At its own branches:  b (θ_start - θ_end - shift),  or the unit that is the branch's flow."""
         area = self.subgrid.area
         branches = area.owned(area.network.branches)
-        is_closed = is_switch(branches)
-        lines = terms.take(~is_closed[terms.at])
-        mw_per_rad = lines.weight * area.network.base_mva * branches.susceptance[lines.at]
-        ends = self.balances[branches.start[lines.at]], self.balances[branches.end[lines.at]]
-        self.whole.add_angle_differences(lines.row, *ends, mw_per_rad)
-        self.whole.add_load(lines.row, mw_per_rad * branches.shift_rad[lines.at])
-        if len(lines) < len(terms):
-            switches = terms.take(is_closed[terms.at])
-            self.whole.add_terms(
-                switches.row, self.switch_flows[np.cumsum(is_closed)[switches.at] - 1], switches.weight
-            )
+        carried, flows = self.whole.flow_units
+        if len(carried):
+            is_unit = np.isin(self.branches[terms.at], carried)
+            of_units = terms.take(is_unit)
+            of_units = at_places(replace(of_units, at=self.branches[of_units.at]), carried)
+            self.whole.add_terms(of_units.row, flows[of_units.at], of_units.weight)
+            terms = terms.take(~is_unit)
+        mw_per_rad = terms.weight * area.network.base_mva * branches.susceptance[terms.at]
+        ends = self.balances[branches.start[terms.at]], self.balances[branches.end[terms.at]]
+        self.whole.add_angle_differences(terms.row, *ends, mw_per_rad)
+        self.whole.add_load(terms.row, mw_per_rad * branches.shift_rad[terms.at])
+
+    def add_losses(self, resistance: Floats) -> None:
+        """For each of its own branches."""
+        self.whole.add_losses(self.branches, resistance)
 
     def free_ratings(self, branches: Indices) -> None:
         self.whole.free_ratings(self.branches[branches])

@@ -14,7 +14,6 @@ from dpdip._kernels import flows, network
 from dpdip._opf.check import Answer, Checked
 from dpdip._opf.model import Limits, Model
 from dpdip._opf.outcome import Outcome
-from dpdip._opf.switches import is_switch
 
 _NOISE = 1e-7  # of a typical cost: a smaller price is only what the barrier leaves
 _TRACE_MW = 1e-6  # what the barrier leaves of a shedding, an overload or a shortage that is not there
@@ -62,7 +61,8 @@ class Readout:
         self._is_free = is_free
         self._free = slice(np.count_nonzero(is_free))
         self._transfers = model.subgrid.area.owned(model.subgrid.area.network.transfers)
-        (self._closed,) = is_switch(model.branches).nonzero()
+        switches = model.devices.switches
+        self._closed = model.flow_units.branches[: switches.stop - switches.start]
 
     def answer(self, point: NetworkPoint) -> Answer:
         mw = point.power[self._free] * self._base
@@ -130,10 +130,12 @@ class Readout:
         outputs, transfers, switches = self.model.devices
         mw = answer.unit_mw
         prices = answer.branch_prices
-        if len(self._closed):
+        carried, units = self.model.flow_units
+        if len(carried):
             prices = prices.copy()
+            prices[0, carried] = unit_price[units]
             prices[:, self._closed] = self._switch_prices(unit_price[switches])
-            flow_mw[self._closed] = mw[switches]
+            flow_mw[carried] = mw[units]
         branch = {
             "row": self.model.branches.row,
             "limit_price": prices[0],

@@ -1,8 +1,9 @@
 """The one loop of rounds: solve, let the features add what the dispatch calls for, and solve again."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Container
+from collections.abc import Callable, Container
 from math import inf
+from operator import attrgetter
 
 from dpdip._arrays import Floats
 from dpdip._ipm.progress import Progress, Status
@@ -150,20 +151,26 @@ class Rounds:
 
     def _tighten(self, solved: list[Solved], rounds: int) -> Breach:
         """That of all ranks."""
+        has_point = bool(self._names) and solved[0].devices is not None
+        breach = self._ask(solved, attrgetter("tighten")) if has_point else Breach()
+        if not breach.limits and self._posing.tighten(solved):
+            return Breach(1, inf)
+        if has_point:
+            breach = breach if breach.limits else self._ask(solved, attrgetter("confirm"))
+            for extension in self._periods[0].extensions.values():
+                if note := extension.round_note(breach.limits):
+                    self._progress.listener.note(f"Round {rounds}: {note}")
+        return breach
+
+    def _ask(self, solved: list[Solved], hook: Callable[[Extension], Callable[[Solved], Breach]]) -> Breach:
         count = 0.0
         mw = 0.0
-        if self._names and solved[0].devices is not None:
-            for period, each in zip(self._periods, solved, strict=True):
-                for extension in period.extensions.values():
-                    breach = extension.tighten(each)
-                    count += breach.limits
-                    mw += breach.mw
-            count, mw = self._comm.agree([count, mw])[0]
-            for extension in self._periods[0].extensions.values():
-                if note := extension.round_note(int(count)):
-                    self._progress.listener.note(f"Round {rounds}: {note}")
-        if not count and self._posing.tighten(solved):
-            return Breach(1, inf)
+        for period, each in zip(self._periods, solved, strict=True):
+            for extension in period.extensions.values():
+                breach = hook(extension)(each)
+                count += breach.limits
+                mw += breach.mw
+        count, mw = self._comm.agree([count, mw])[0]
         return Breach(int(count), mw)
 
     def _record(self) -> None:

@@ -31,6 +31,7 @@ class Kind(IntEnum):
 class GridKind(Kind):
     SWITCH = auto()  # numbered by the branch's row in the case
     REFERENCE = auto()  # by the bus's row
+    BURNING = auto()  # a unit, by the branch's row
 
 
 def row_ids(kind: Kind, numbers: NDArray[Any]) -> Integers:

@@ -36,7 +36,7 @@ class Solver:
         self._interior: InteriorSolver | None = None
         self._continuation: Continuation | None = None
         self._prepared(demand_mw)
-        if is_repeated and model.subgrid.comm.size == 1:
+        if is_repeated and model.subgrid.comm.size == 1 and model.resistance is None:
             from dpdip._opf.continuation import solver
 
             self._continuation = solver.Continuation(progress.options.tol, tables)

@@ -52,6 +52,7 @@ def add_switches(model: Builder) -> slice:
         return added
     flows = np.arange(added.start, added.stop, dtype=np.intc)
     model.add_terms(switches.start, flows, -1.0)
+    model.add_flow_units(indices(np.flatnonzero(is_switch(model.branches))), flows)
 
     reactance = 1 / switches.susceptance
     owner = np.full(count, halo.comm.rank, np.intc)

@@ -33,8 +33,8 @@ _LIMITS_OF = {
     "storage": ("charge", "discharge", "energy"),
 }
 _OPTIONAL = {
-    "bus": ("injection_mw", "imbalance_mw", "shed_mw"),
-    "branch": ("overload_mw",),
+    "bus": ("injection_mw", "imbalance_mw", "shed_mw", "lmp_loss"),
+    "branch": ("overload_mw", "loss_mw", "shift_deg"),
     "storage": ("spill_mw", "reserve_mw", "reserve_down_mw"),
     "gen": ("reserve_mw", "reserve_price", "reserve_down_mw"),
 }
@@ -134,7 +134,8 @@ class Layout:
                     continue
                 columns[name] = values
                 if name == "lmp_energy":
-                    columns["lmp_congestion"] = flows.differences(found["lmp"], values, _SAME_PRICE)
+                    uncongested = values + found["lmp_loss"] if "lmp_loss" in found else values
+                    columns["lmp_congestion"] = flows.differences(found["lmp"], uncongested, _SAME_PRICE)
             if table in ("gen", "branch") and self.rows is None:
                 columns["row"] = np.arange(1, self._sizes[table] + 1)
             if table == "branch":

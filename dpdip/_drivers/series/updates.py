@@ -135,7 +135,7 @@ class _Variation:
 
     @cached_property
     def _profiles(self) -> Profiles:
-        return Profiles(build_network(self._case, self._model)[0], self._owner, self._count, self._model.emergency)
+        return Profiles(build_network(self._case, self._model)[0], self._owner, self._count, self._model)
 
     @cached_property
     def _idles_for_free(self) -> Mask:

@@ -109,7 +109,9 @@ class OutageLimits:
         limits = model.add_limits(OutageKind.LIMIT, enforced.number[here], -np.inf, rating_mw, lines.owner[line])
         model.add_flows(Terms(limits.rows[np.searchsorted(here, flows.row)], lines.place[flows.at], flows.weight))
         model.add_outputs(replace(outputs, row=limits.rows[np.searchsorted(here, outputs.row)]))
-        period.rating_rows.append((limits.rows[limits.own], lines.place[line[limits.own]]))
+        period.rating_rows.append(
+            Terms(limits.rows[limits.own], lines.place[line[limits.own]], np.ones(len(limits.own)))
+        )
         return limits, here
 
     def recorded(self) -> list[int]:

@@ -23,7 +23,6 @@ from dpdip._opf.readout import Solved
 from dpdip._opf.rounds import Periods, Rounds
 from dpdip._opf.solver import Solver
 from dpdip._opf.subgrid import Subgrid
-from dpdip._opf.switches import is_switch
 from dpdip._parallel.communicator import Communicator
 
 
@@ -104,7 +103,8 @@ class Block(Periods):
         place = self._place
         rows = builder.branches.row
         outputs = self._by_period(stack.area.network.offers.device, builder.devices.outputs.start)
-        switch_flows = self._by_period(rows[is_switch(builder.branches)], builder.devices.switches.start)
+        lines = stack.area.owned(stack.area.network.transfers)
+        transfers = self._by_period(lines.device, builder.devices.transfers.start)
         branches = self._by_period(rows, 0)
         return [
             PeriodBuilder(
@@ -112,7 +112,7 @@ class Block(Periods):
                 subgrid=period.subgrid,
                 balances=stack.nodes(np.arange(period.subgrid.halo.size, dtype=np.intc), t),
                 outputs=outputs[t],
-                switch_flows=switch_flows[t],
+                transfers=transfers[t],
                 branches=branches[t],
                 keys=partial(place.keys, periods=t),
                 weight=float(place.horizon.weight[t]),

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dpdip._arrays import Floats, Indices, distinct, indices, pairs_within_runs
+from dpdip._arrays import Floats, Indices, Integers, distinct, indices, pairs_within_runs
 from dpdip._ipm.forms.network.point import NetworkPoint
-from dpdip._ipm.forms.network.problem import ANGLE_SCALE, NO_TERMS, Problem, Terms, angle_scale
+from dpdip._ipm.forms.network.problem import ANGLE_SCALE, NO_TERMS, Problem, Units, angle_scale
 from dpdip._ipm.progress import Progress
 from dpdip._kernels import network
 from dpdip._newton.copies import Dates
@@ -29,7 +29,12 @@ class _TerminalPairs(NamedTuple):
     first: Indices  # nodes
     second: Indices
     unit: Indices
-    gain: Floats  # the product of the two
+    places: Integers  # of the two, among the units' gains and then the further terminals' weights
+
+    def gains(self, units: Units, weights: Floats) -> Floats:
+        """Two terminals at one node meet twice on the diagonal."""
+        first, second = np.concatenate([units.gain, weights])[self.places]
+        return first * second * (1 + (self.first == self.second))
 
 
 class NetworkMatrix:
@@ -38,7 +43,8 @@ class NetworkMatrix:
     def __init__(self, problem: Problem, progress: Progress, dates: Dates | None = None) -> None:
         lines = problem.lines
         couplings = problem.couplings
-        pairs = _terminal_pairs(problem)
+        self._pairs = pairs = _terminal_pairs(problem)
+        self._pair_gains = pairs.gains(problem.units, problem.terminals.weight) if len(pairs.unit) else NO_TERMS.weight
         self.angle_scale = angle_scale(problem)
         edges = [(lines.start, lines.end), (pairs.first, pairs.second), (couplings.at, couplings.row), problem.braces]
         starts, ends = (np.concatenate(side) for side in zip(*edges, strict=True))
@@ -56,10 +62,11 @@ class NetworkMatrix:
             line=matrix.slots[of_lines],
             pair=matrix.slots[of_pairs],
             pair_unit=pairs.unit,
-            pair_gain=pairs.gain,
+            pair_gain=self._pair_gains,
             anchor=matrix.diagonal[problem.anchors],
             anchor_weight=_ANCHOR_WEIGHT / self.angle_scale[problem.anchors],
         )
+        self._line_slots = matrix.slots[of_lines], matrix.is_turned[of_lines].view(np.uint8)
         self._brace_slots = matrix.slots[of_couplings.stop :]
         self._coupling_entries = None
         if len(couplings):
@@ -76,7 +83,13 @@ class NetworkMatrix:
         regularization = point.state.regularization
         blocks = self.system.matrix.values
         level = regularization.price_level
-        point.equations.assemble(self._slots, level, regularization.primal, regularization.equations)
+        curvature = point.curvature
+        if point.losses and point.losses.has_units:
+            curvature = point.losses.curvature()
+            self._pair_gains[...] = self._pairs.gains(point.problem.units, point.terminal_weights)
+        point.equations.assemble(self._slots, curvature, level, regularization.primal, regularization.equations)
+        if point.losses:
+            point.losses.of_lines.assemble(blocks, *self._line_slots)
         if self._coupling_entries is not None:
             np.add.at(blocks.ravel(), self._coupling_entries, -np.tile(point.problem.couplings.weight, 2))
         if len(self._brace_slots):
@@ -86,10 +99,12 @@ class NetworkMatrix:
 
 def _terminal_pairs(problem: Problem) -> _TerminalPairs:
     if not len(problem.terminals):
-        return _TerminalPairs(NO_TERMS.row, NO_TERMS.row, NO_TERMS.at, NO_TERMS.weight)
-    units = problem.units
-    with_several = distinct(problem.terminals.at)
-    terminals = Terms(units.bus[with_several], with_several, units.gain[with_several]).followed_by(problem.terminals)
-    terminals = terminals.take(np.argsort(terminals.at, kind="stable"))
-    first, second = (terminals.take(places) for places in pairs_within_runs(terminals.at))
-    return _TerminalPairs(first.row, second.row, indices(first.at), first.weight * second.weight)
+        return _TerminalPairs(NO_TERMS.row, NO_TERMS.row, NO_TERMS.at, np.zeros((2, 0), np.int64))
+    terminals = problem.terminals
+    with_several = distinct(terminals.at)
+    places = np.concatenate([with_several, len(problem.units) + np.arange(len(terminals))])
+    unit = np.concatenate([with_several, terminals.at])
+    node = np.concatenate([problem.units.bus[with_several], terminals.row])
+    order = np.argsort(unit, kind="stable")
+    pairs = order[np.array(pairs_within_runs(unit[order]))]
+    return _TerminalPairs(node[pairs[0]], node[pairs[1]], indices(unit[pairs[0]]), places[pairs])

@@ -10,7 +10,8 @@ A nodal array has a row for each node: its angle and its price, or r_θ and r_y.
 import numpy as np
 
 from dpdip._arrays import Floats
-from dpdip._ipm.forms.network.problem import Problem, Terms, Units
+from dpdip._ipm.forms.network.losses import LinearizedLosses
+from dpdip._ipm.forms.network.problem import Problem
 from dpdip._ipm.forms.network.settings import NETWORK, NetworkSettings
 from dpdip._ipm.point import BoundSums, NodeSums, Point, VariableSums
 from dpdip._ipm.state import State
@@ -20,10 +21,6 @@ ANGLE = 0
 PRICE = 1
 _ONE_MW = 0.01  # per unit, on the usual base
 _USUAL_COST = 100.0  # $/MWh
-
-
-def unit_kernel(units: Units, terminals: Terms) -> network.Units:
-    return network.Units(units.bus, units.gain, terminals.row, terminals.at, terminals.weight)
 
 
 class NetworkPoint(Point):
@@ -47,7 +44,10 @@ class NetworkPoint(Point):
         self.power = state.values[self.of_units]
         self.has_slacks = True  # or else it was found another way, and `net_dual` and the flows are given
         self.lines = network.Lines(lines.start, lines.end, lines.susceptance, lines.scale[limited])
-        self.units = unit_kernel(units, problem.terminals)
+        terminals = problem.terminals
+        self.terminal_weights = terminals.weight.copy() if problem.losses else terminals.weight
+        self.losses = problem.losses and LinearizedLosses(problem, state.nodal, self.power, self.terminal_weights)
+        self.units = network.Units(units.bus, units.gain, terminals.row, terminals.at, self.terminal_weights)
         self.equations = network.Equations(
             self.lines,
             self.units,
@@ -68,7 +68,11 @@ class NetworkPoint(Point):
             sums = self._update_barrier()
         else:
             sums = BoundSums(*self.barrier.check())
+        if self.losses:
+            self.losses.set_weights()
         self.equations.update_residuals()
+        if self.losses:
+            self.losses.add_residuals(self.node_residual)
         self.gather(self.node_residual)
         return sums
 
@@ -76,7 +80,8 @@ class NetworkPoint(Point):
         return VariableSums(*self.equations.unit_sums())
 
     def _node_sums(self) -> NodeSums:
-        return NodeSums(*self.equations.node_sums(), *self.equations.largest(self.node_residual))
+        sums = NodeSums(*self.equations.node_sums(), *self.equations.largest(self.node_residual))
+        return sums._replace(payment=sums.payment + self.losses.dual_objective) if self.losses else sums
 
     def own_gap(self, least_power: float, least_price: float) -> float:
         """Collective. The largest product s z of any bound, beside its own value and the prices where it acts."""

@@ -5,7 +5,8 @@
                 low ≤ p ≤ high                           for each unit
                 low ≤ scale (θ_start - θ_end) ≤ high     for each limited line
 
-Any equation is a node, and any bounded variable is a unit with a terminal at each of its equations.
+losses.py has what losses add to a balance. Any equation is a node, and any bounded variable is a unit with a
+terminal at each of its equations.
 """
 
 from dataclasses import dataclass, replace
@@ -57,6 +58,27 @@ class Lines(Table):
 
 
 @dataclass(frozen=True)
+class LossyUnits(Table):
+    """Flows that are units. Each takes  ½ r p²  from both its ends."""
+
+    unit: Indices
+    start: Indices
+    end: Indices
+    resistance: Floats
+
+    def terminals(self) -> Terms:
+        """By which they do so, with weights that are yet to be set: first at every start, and then at every end."""
+        return Terms(np.concatenate([self.start, self.end]), np.tile(self.unit, 2), np.zeros(2 * len(self)))
+
+
+@dataclass(frozen=True)
+class Losses:
+    resistance: Floats  # these two are by line
+    shift: Floats
+    units: LossyUnits  # whose terminals are the problem's last
+
+
+@dataclass(frozen=True)
 class Problem:
     halo: Halo  # of the nodes
     balances: Indices  # the nodes, own ones first, that may be left unbalanced in the search for a feasible point
@@ -74,6 +96,7 @@ class Problem:
     power_unit: float  # the amount that a power of 1 stands for
     dearest: float  # the steepest slope of all ranks, to its order of magnitude
     is_priced: bool  # or else it is a problem of least imbalance
+    losses: Losses | None  # on every rank, or on none
 
     @property
     def own_balances(self) -> Indices:

@@ -95,7 +95,7 @@ class NetworkSearch(Search):
         settings = self._point.settings
         before = inf
         for corrections in range(settings.refinements + 1):
-            left = self._find_leftover()
+            left = self._find_leftover(goal.primal <= settings.exact_losses)
             excess = self._point.comm.largest(max(left.primal / goal.primal, left.dual / goal.dual))
             if corrections == settings.refinements or not 1 < excess < settings.refinement_gain * before:
                 break
@@ -105,10 +105,12 @@ class NetworkSearch(Search):
             self._find_longest()
         return excess
 
-    def _find_leftover(self) -> Residuals:
+    def _find_leftover(self, has_exact_losses: bool) -> Residuals:
         """This rank's, as a full step would leave them."""
         direction = self.direction
         self._equations.leftover(direction.nodal, direction.values, direction.offset, self._leftover)
+        if self._point.losses:
+            self._point.losses.of_lines.add_step(direction.nodal, self._leftover, has_exact_losses)
         self._point.gather(self._leftover)
         dual, primal = self._equations.largest(self._leftover)
         return Residuals(primal, dual)

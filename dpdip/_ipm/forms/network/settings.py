@@ -10,6 +10,9 @@ class NetworkSettings(Settings):
     # Rays.
     ray_tolerance: float = 1e-7
 
+    # Losses. A step that is to leave no more than this imbalance makes up for their second-order term too.
+    exact_losses: float = 1e-10
+
     # The starts.
     far_share: float = 0.1  # a bound further away than this share of the whole load is as good as none
     least_range: float = 1e-3  # narrower limits are given this much room at first

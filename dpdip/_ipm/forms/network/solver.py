@@ -55,7 +55,7 @@ class NetworkSolver(Solver, Generic[Checked]):
         self._floors = floors
         # What the presolve does depends on the cut, so a point is saved and taken up in the whole problem.
         goes_on = progress.monitor is not None and progress.monitor.course is not None
-        self._pose(NetworkPresolve(problem) if is_presolved and not goes_on else None)
+        self._pose(NetworkPresolve(problem) if is_presolved and not (goes_on or problem.losses) else None)
         self._solved_load: Floats | None = None  # the one that the point is optimal for
         self._broken = 0.0  # this rank's share of how far that point breaks limits that are new
 
