@@ -18,6 +18,7 @@ from dpdip._features.overloads import OverloadOptions, Overloads
 from dpdip._features.ramps import RampLimits, RampOptions
 from dpdip._features.reserves import HeldReserves, RequirementOptions, ReserveOptions
 from dpdip._features.shedding import Shedding, SheddingOptions
+from dpdip._features.shifters import ShifterOptions, Shifters
 from dpdip._features.storage import StorageOptions, StorageUnits
 
 
@@ -29,6 +30,7 @@ class SingleOptions(
     ConstraintOptions,
     SheddingOptions,
     OverloadOptions,
+    ShifterOptions,
     ContingencyOptions,
     CommitmentOptions,
     CostOptions,
@@ -43,6 +45,7 @@ class SingleOptions(
         Commitment,
         StorageUnits,
         RampLimits,
+        Shifters,
         Shedding,
         LinearConstraints,
         Security,

@@ -16,13 +16,15 @@ _NO_LIMIT = 1e10  # an l or a u of this size
 
 @dataclass(frozen=True)
 class Contingencies:
-    """Row `branch_row[k]` of the case goes out in contingency `branch_of[k]`, which never falls. So for generators."""
+    """Row `branch_row[k]` of the case goes out in contingency `branch_of[k]`, which never falls. So for the rest."""
 
     labels: list[str] = field(default_factory=list)
     branch_of: Integers = field(default_factory=lambda: _NONE)
     branch_row: Any = field(default_factory=lambda: _NONE)
     gen_of: Any = field(default_factory=lambda: _NONE)
     gen_row: Any = field(default_factory=lambda: _NONE)
+    dcline_of: Any = field(default_factory=lambda: _NONE)
+    dcline_row: Any = field(default_factory=lambda: _NONE)
     is_every_branch: bool = False
     names: list[str] | None = None  # of the branches, where their outages go by those
 

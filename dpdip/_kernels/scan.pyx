@@ -133,39 +133,49 @@ def count_bytes(const unsigned char[::1] data, bytes wanted):
 
 
 def csv_rows(Py_ssize_t count, bytes label, bytes keys, bytes numbers, bytes tails, const long long[::1] tail_ends,
-             bytes ending):
-    """Lines of CSV: a label, a row of each of two JSON arrays, that row's tail, and an ending. A null is left out."""
-    cdef bytearray text = bytearray(count * (len(label) + len(ending)) + len(keys) + len(numbers) + len(tails))
+             bytes more, bytes ending):
+    """Lines of CSV: a label, a row of each of two JSON arrays, that row's tail, a row of any `more`, and an ending.
+    A null is left out."""
+    cdef Py_ssize_t row, done = 0, label_size = len(label), ending_size = len(ending)
+    cdef bytearray text = bytearray(count * (label_size + ending_size) + len(keys) + len(numbers) + len(tails) + len(more))
     cdef char* begin = text
     cdef char* out = begin
-    cdef const char* sources[2]
-    cdef const char* close
-    cdef const char* ends[2]
-    cdef Py_ssize_t row, k, size, done = 0, label_size = len(label), ending_size = len(ending)
-    cdef bint has_nulls = b"n" in numbers
-    sources[0] = <const char*>keys + 2
-    sources[1] = <const char*>numbers + 2
-    ends[0] = <const char*>keys + len(keys)
-    ends[1] = <const char*>numbers + len(numbers)
+    cdef JsonRows of_keys = json_rows(keys), of_numbers = json_rows(numbers), of_more = json_rows(more)
+    cdef bint has_more = len(more) > 0
     for row in range(count):
         memcpy(out, <const char*>label, label_size)
-        out += label_size
-        for k in range(2):
-            close = <const char*>memchr(sources[k], c']', ends[k] - sources[k])
-            size = close - sources[k]
-            memcpy(out, sources[k], size)
-            if k and has_nulls:
-                size = drop_nulls(out, size)
-            out[size] = c','
-            out += size + (k == 0)
-            sources[k] = close + 3
+        out = copy_row(&of_keys, out + label_size)
+        out[0] = c','
+        out = copy_row(&of_numbers, out + 1)
         memcpy(out, <const char*>tails + done, tail_ends[row] - done)
         out += tail_ends[row] - done
         done = tail_ends[row]
+        if has_more:
+            out[0] = c','
+            out = copy_row(&of_more, out + 1)
         memcpy(out, <const char*>ending, ending_size)
         out += ending_size
     del text[out - begin:]
     return text
+
+
+cdef struct JsonRows:
+    const char* text
+    Py_ssize_t at, size
+    bint has_nulls
+
+
+cdef JsonRows json_rows(bytes text):
+    return JsonRows(<const char*>text, 2, len(text), b"n" in text)
+
+
+cdef inline char* copy_row(JsonRows* rows, char* out) noexcept:
+    """The next one, without its brackets. Returns its end."""
+    cdef const char* first = rows.text + rows.at
+    cdef Py_ssize_t size = <const char*>memchr(first, c']', rows.size - rows.at) - first
+    memcpy(out, first, size)
+    rows.at += size + 3
+    return out + (drop_nulls(out, size) if rows.has_nulls else size)
 
 
 cdef inline Py_ssize_t drop_nulls(char* text, Py_ssize_t size) noexcept:

@@ -55,9 +55,10 @@ class Laplacian:
         self.solve(nodal, nodal)
         return nodal[:, 0]
 
-    def without(self, lines: Indices) -> "Laplacian":
-        """The same parts, with these lines out."""
+    def without(self, lines: Indices, grounded: Indices) -> "Laplacian":
+        """With these lines out, and tied to the ground at these nodes."""
         other = copy.copy(self)
+        other.grounded = grounded
         susceptance = self._susceptance.copy()
         susceptance[lines] = 0.0
         other._factorize(susceptance)

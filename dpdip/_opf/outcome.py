@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dpdip._arrays import Columns, Floats, Integers, indices
-from dpdip._ipm.forms.network.problem import Terms
+from dpdip._ipm.forms.network.problem import NO_TERMS, Terms
 from dpdip._ipm.progress import Status
 
 _NO_PRICE = 1e-6  # $/MWh
@@ -16,7 +16,7 @@ _NO_PRICE = 1e-6  # $/MWh
 class Binding(NamedTuple):
     """A limit that has a price."""
 
-    kind: str  # "rate_a", "angle", "outage" or "shift" for a branch; "interface", "constraint", or "shedding" at a bus
+    kind: str  # "rate_a", "angle", "outage" or "shift" for a branch; "interface", "constraint", "moves" or "shedding"
     number: int  # the branch's row or the constraint's, counted from 1; or the interface's own
     outage: str  # the label of the one after which it binds
     price: float  # $/h for one more MW, or one more degree
@@ -31,6 +31,8 @@ class PricedRows(NamedTuple):
     flows: Terms
     angles: Terms
     outputs: Terms
+    sent: Terms = NO_TERMS  # by DC lines
+    received: Terms = NO_TERMS
 
     @staticmethod
     def places(prices: Floats) -> Integers:

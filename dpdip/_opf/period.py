@@ -1,6 +1,6 @@
 """One period of one area, and what the features add to it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -24,6 +24,13 @@ class Breach(NamedTuple):
 
     limits: int = 0
     mw: float = 0.0
+    is_undecided: bool = False  # whether it could neither confirm the dispatch nor find what to add
+
+    @classmethod
+    def joined(cls, breaches: Sequence["Breach"]) -> "Breach":
+        limits = sum(each.limits for each in breaches)
+        undecided = sum(each.is_undecided for each in breaches)
+        return cls(limits, sum(each.mw for each in breaches), 0 < undecided == limits)
 
 
 @dataclass(frozen=True)

@@ -98,6 +98,7 @@ class Rounds:
         """One for each period, with the features' reports."""
         posing = self._posing
         is_infeasible = False
+        breach = Breach(1)
         for rounds in range(1, _MOST_ROUNDS + 1):
             relief = self._first_relief()
             expecting = (
@@ -109,6 +110,7 @@ class Rounds:
             status = whole.outcome.status
             if relief and status in _MAY_NEED_RELIEF:
                 self._relieve(relief)
+                breach = Breach(1)
                 continue
             is_infeasible = status is Status.INFEASIBLE
             solved = posing.split(whole)
@@ -117,12 +119,11 @@ class Rounds:
                 whole = other
                 solved = posing.split(whole)
                 breach = self._tighten(solved, rounds)
-            if not breach.limits:
+            if not breach.limits or breach.is_undecided:
                 break
             self._restate(breach.mw)
-        else:
-            outcome = Outcome(Status.ITERATION_LIMIT, f"limits were still being added after {_MOST_ROUNDS} rounds")
-            whole = Solved.without_point(outcome, self._model)
+        if breach.limits:
+            whole = Solved.without_point(_unfinished(breach), self._model)
             solved = posing.split(whole)
         self.objective = whole.outcome.objective
         for name in self._names:
@@ -163,15 +164,10 @@ class Rounds:
         return breach
 
     def _ask(self, solved: list[Solved], hook: Callable[[Extension], Callable[[Solved], Breach]]) -> Breach:
-        count = 0.0
-        mw = 0.0
-        for period, each in zip(self._periods, solved, strict=True):
-            for extension in period.extensions.values():
-                breach = hook(extension)(each)
-                count += breach.limits
-                mw += breach.mw
-        count, mw = self._comm.agree([count, mw])[0]
-        return Breach(int(count), mw)
+        periods = zip(self._periods, solved, strict=True)
+        ours = [hook(extension)(each) for period, each in periods for extension in period.extensions.values()]
+        count, mw, undecided = self._comm.agree(list(map(sum, zip(*ours, strict=True))))[0]
+        return Breach(int(count), mw, 0 < undecided == count)
 
     def _record(self) -> None:
         """A saved point is of no use without the rows and units that it has."""
@@ -194,3 +190,9 @@ class Rounds:
     def _by_key(self) -> list[tuple[str, Extension]]:
         periods = enumerate(self._periods, self._posing.first)
         return [(f"{name} {t}", each) for t, period in periods for name, each in period.extensions.items()]
+
+
+def _unfinished(breach: Breach) -> Outcome:
+    if breach.is_undecided:
+        return Outcome(Status.NUMERICAL_ERROR, "a limit that is left out could be neither confirmed nor shown broken")
+    return Outcome(Status.ITERATION_LIMIT, f"limits were still being added after {_MOST_ROUNDS} rounds")

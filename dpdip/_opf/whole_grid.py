@@ -2,14 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from dpdip._arrays import Floats, Indices, Integers, Table, indices
-from dpdip._kernels import graph
+from dpdip._kernels import graph, screen
 from dpdip._newton.laplacian import Laplacian
 from dpdip._opf.subgrid import Subgrid
-from dpdip._opf.switches import STIFFEST_LINE, is_switch
+from dpdip._opf.switches import STIFFEST_LINE
 
 # A switch is given this times a typical line's susceptance. More would lose its flow in the angles' rounding;
 # less would turn its angles.
@@ -26,14 +27,22 @@ class Wires(Table):
     start_id: Integers
     end_id: Integers
     susceptance: Floats
-    offset: Floats  # its flow when its ends are at one angle; 0 for a switch, whose flow is a unit
-    rating: Floats
     emergency: Floats
+    immediate: Floats
 
 
 @dataclass(frozen=True)
 class _Buses(Table):
     id: Integers
+
+
+class Search(NamedTuple):
+    """A depth-first search of the grid, in which whatever hangs on a bridge has a run of places."""
+
+    place: Indices  # these two are by bus
+    beyond: Indices  # the place after the last that is reached from it
+    child: Indices  # by line: of a bridge, the end that is reached through it; else -1
+    line_place: Indices  # that of its later end
 
 
 class Grid:
@@ -52,9 +61,8 @@ class Grid:
             ids[own.start],
             ids[own.end],
             own.susceptance,
-            np.where(is_switch(own), 0.0, -own.susceptance * own.shift_rad),
-            own.rating_mw / base,
             own.emergency_mw / base,
+            own.immediate_mw / base,
         )
         lines = subgrid.comm.pooled(mine)
         self._bus_ids = np.sort(subgrid.comm.pooled(_Buses(subgrid.buses.id)).id).astype(float)
@@ -71,6 +79,7 @@ class Grid:
         self.start = start[order]
         self.end = end[order]
         self.susceptance = susceptance[order]
+        self.own_buses = self.bus(subgrid.buses.id)
         self.is_ours = self.lines.owner == subgrid.comm.rank
 
     def bus(self, ids: Integers) -> Indices:
@@ -91,9 +100,28 @@ class Grid:
         every[:, ours] = np.array(columns)[:, self.lines.place[ours]]
         return list(self._comm.allreduce(every)[0])
 
-    def without(self, lines: Indices) -> Laplacian:
-        """They must not split an island."""
-        return self.laplacian.without(indices(self._order[lines]))
+    def without(self, lines: Indices, grounded: Indices) -> Laplacian:
+        """`grounded` has a bus of each part that is left."""
+        return self.laplacian.without(indices(self._order[lines]), grounded)
+
+    def flows(self, laplacian: Laplacian, injection: Floats) -> Floats:
+        angle = laplacian.angles(injection)
+        return self.susceptance * (angle[self.start] - angle[self.end])
+
+    def lanes_of(self, laplacian: Laplacian) -> screen.Lanes:
+        ends = laplacian.position[self.start], laplacian.position[self.end]
+        return screen.Lanes(*laplacian.factor, *ends, self.susceptance)
+
+    @cached_property
+    def lanes(self) -> screen.Lanes:
+        return self.lanes_of(self.laplacian)
+
+    @cached_property
+    def search(self) -> Search:
+        carries = self.susceptance != 0
+        child = np.full(len(carries), -1, np.intc)
+        child[carries], place, beyond = screen.bridges(self.buses, self.start[carries], self.end[carries])
+        return Search(place, beyond, child, np.maximum(place[self.start], place[self.end]))
 
 
 def _typical_susceptance(susceptance: Floats) -> float:

@@ -2,9 +2,7 @@
 
 import os
 import re
-from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -15,10 +13,12 @@ from dpdip._errors import CaseError, located
 from dpdip._grid.added_limits import Contingencies
 from dpdip._grid.case import Case, refuse_rows
 from dpdip._grid.changes import REPLACE, SCALE, TARGETS, Change
-from dpdip._grid.columns import Branch, Bus, Gen
+from dpdip._grid.columns import Branch, Gen
+from dpdip._readers.branches import BRANCH_WORDS, END_FIELDS, BranchFinder
 from dpdip._readers.changes import read_changes
+from dpdip._readers.generators import GeneratorFinder
 from dpdip._readers.library import find_change_table
-from dpdip._readers.names import GEN_WORDS, Machines, Names, loose, same_identifier
+from dpdip._readers.names import GEN_WORDS, Machines, Names, loose
 from dpdip._readers.psse.contingencies import read_losses
 from dpdip._readers.sources import is_table, source_name
 from dpdip._readers.tables.cells import heading
@@ -26,16 +26,21 @@ from dpdip._readers.tables.records import Field, Record, read_records
 
 _FIELDS = {
     "label": Field("(ctg)?label|(contingency|outage|ctg)(name|id|label)?|id", takes_names=True),
-    "branch": Field("(branch|line)(row|name|id|uid)?|uid"),
+    "branch": Field(BRANCH_WORDS),
     "gen": Field(GEN_WORDS),
-    "from": Field("from(bus)?(number|num|no)?|fbus|bus0|busnum(from)?|nodefrom"),
-    "to": Field("to(bus)?(number|num|no)?|tbus|bus1|busnum(1|to)|nodeto"),
-    "circuit": Field("(line)?circuit(id)?|ckt"),
+    "dcline": Field("(hv)?dc(line|link)(row|name|id)?|hvdc|link"),
+    **END_FIELDS,
+    "bus": Field("(gen|machine)?bus(number|no)?"),
+    "machine": Field("machine(id)?"),
     "type": Field("(element|object|device|equipment)?type|kind|class"),
     "element": Field("(element|object|device|equipment|component)(name|id|row)?|childname"),
     "action": Field("action"),
 }
-_TYPES = {"branch": "branch(es)?|(ac|transmission)?lines?|transformers?|trafo|xfmr", "gen": "gens?|generators?|units?"}
+_TYPES = {
+    "branch": "branch(es)?|(ac|transmission)?lines?|transformers?|trafo|xfmr",
+    "gen": "gens?|generators?|units?",
+    "dcline": "(hv)?dc(lines?|links?)?|links?",
+}
 _OUTAGE_ACTIONS = {"open", "trip", "out", "outage", "off", "disconnect"}
 _POWERWORLD_BRANCH = re.compile(r"branch\s+(\d+)\s+(\d+)\s+['\"]?(\w+)\s*['\"]?(?:\s+open)?", re.IGNORECASE)
 _MOST_WARNINGS = 5
@@ -59,13 +64,9 @@ def read_contingencies(source: Any, case: Case, warnings: list[str]) -> Continge
     if not elements:
         raise CaseError(f"{source_name(source, 'contingencies')}: it lists no contingency")
     place = {label: k for k, label in enumerate(dict.fromkeys(label for label, _, _ in elements))}
-    branches, gens = (
-        np.array(sorted({(place[label], row) for label, kind, row in elements if kind == table}), np.int64)
-        .reshape(-1, 2)
-        .T
-        for table in ("branch", "gen")
-    )
-    return Contingencies(list(place), branches[0], branches[1], gens[0], gens[1])
+    members = (sorted({(place[label], row) for label, kind, row in elements if kind == table}) for table in _TYPES)
+    columns = [column for each in members for column in np.array(each, np.int64).reshape(-1, 2).T]
+    return Contingencies(list(place), *columns)
 
 
 def _from_changes(source: Any, case: Case) -> list[_Element]:
@@ -83,17 +84,18 @@ def _from_changes(source: Any, case: Case) -> list[_Element]:
 
 def _from_psse(path: Path, case: Case) -> list[_Element]:
     machines = Machines(case)
-    parallel = _parallel_branches(case)
-    circuits = case.identifiers("branch")
+    branches = BranchFinder(case)
+    dclines = Names(case, "dcline")
     elements = list[_Element]()
     with located(str(path)):
         for loss in read_losses(path):
             with located(f"line {loss.line}"):
-                if len(loss.buses) == 1:
+                if len(loss.buses) == 2:
+                    elements.append((loss.label, "branch", branches.between(loss.buses, loss.identifier)))
+                elif loss.buses:
                     elements.append((loss.label, "gen", machines.row(*loss.buses, loss.identifier)))
                 else:
-                    rows = parallel.get(frozenset(loss.buses), [])
-                    elements.append((loss.label, "branch", _circuit(loss.identifier, loss.buses, rows, circuits)))
+                    elements.append((loss.label, "dcline", dclines.only_row(loss.identifier)))
     return elements
 
 
@@ -102,7 +104,7 @@ def _from_list(items: list[Any], case: Case, warnings: list[str]) -> list[_Eleme
     groups = [list(item) if isinstance(item, list | tuple | set | np.ndarray) else [item] for item in items]
     if groups and all(len(group) == len(Change) and all(isinstance(each, Real) for each in group) for group in groups):
         return _from_changes(groups, case)
-    names = {table: Names(case, table) for table in ("branch", "gen")}
+    names = {table: Names(case, table) for table in _TYPES}
     with located("contingencies"):
         return [
             (" + ".join(map(str, group)), *_listed(each, case, names, warnings)) for group in groups for each in group
@@ -126,31 +128,25 @@ def _listed(item: Any, case: Case, names: dict[str, Names], warnings: list[str])
 
 def _from_table(source: Any, case: Case, warnings: list[str]) -> list[_Element]:
     """Without labels, each row is a contingency. It goes by its number, or by its elements if those go by names."""
-    names = {table: Names(case, table) for table in ("bus", "branch", "gen")}
+    names = {table: Names(case, table) for table in _TYPES}
     elements = list[_Element]()
-    parallel = cache(lambda: _parallel_branches(case))
-    circuits = case.identifiers("branch")
+    branches = BranchFinder(case)
+    generators = GeneratorFinder(case, warnings)
     unlabelled = ""
     has_labels = False
     labels = _Labels(warnings)
     for number, record in enumerate(read_records(source, "contingencies", _FIELDS, warnings), 1):
         with record.located():
             record = _with_element_sorted(record, names)
-            found = {table: names[table].row(record, table, warnings) for table in names if table in record.cells}
-            if record.cells.keys() & {"from", "to", "circuit"}:
-                pair = [
-                    case.tables["bus"][names["bus"].row(record, end, warnings), Bus.BUS_I] for end in ("from", "to")
-                ]
-                rows = parallel().get(frozenset(pair), [])
-                is_settled = found.get("branch") in rows and "circuit" not in record.cells
-                circuit = record.cells.get("circuit")
-                if circuit and rows and not circuits:
-                    circuit = str(record.whole_number("circuit"))
-                between = found["branch"] if is_settled else _circuit(circuit, pair, rows, circuits)
-                if found.setdefault("branch", between) != between:
-                    raise CaseError(f"its buses and circuit give branch {between + 1}, not {found['branch'] + 1}")
+            found = {
+                table: names[table].row(record, table, warnings) for table in ("gen", "dcline") if table in record.cells
+            }
+            if record.cells.keys() & {"bus", "machine"}:
+                found["gen"] = generators.row(_as_machine(record))
+            if (branch := branches.row(record, warnings)) is not None:
+                found = {"branch": branch} | found
             if not found:
-                raise CaseError("it names no branch and no generator")
+                raise CaseError("it names no branch, no generator and no DC line")
         has_labels |= "label" in record.cells
         unlabelled = unlabelled or record.where * ("label" not in record.cells)
         if has_labels and unlabelled:
@@ -159,6 +155,12 @@ def _from_table(source: Any, case: Case, warnings: list[str]) -> list[_Element]:
         label = labels.of(record) if has_labels else " + ".join(given) or str(number)
         elements += [(label, table, row) for table, row in found.items()]
     return elements
+
+
+def _as_machine(record: Record) -> Record:
+    if not record.cells.keys() & {"gen", "machine"}:
+        raise CaseError("it gives a bus, which cannot go out: for a generator there, give its id as the machine")
+    return replace(record, cells=record.cells | ({"id": record.cells["machine"]} if "machine" in record.cells else {}))
 
 
 class _Labels:
@@ -196,7 +198,7 @@ def _with_element_sorted(record: Record, names: dict[str, Names]) -> Record:
     element = cells.pop("element", "")
     tables = [table for table, words in _TYPES.items() if not kind or re.fullmatch(words, heading(kind))]
     if not tables:
-        raise CaseError(f"its type is {kind[:40]!r}, and only branches and generators can go out")
+        raise CaseError(f"its type is {kind[:40]!r}, and only branches, generators and DC lines can go out")
     if not element:
         return record
     if match := _POWERWORLD_BRANCH.fullmatch(element):
@@ -210,30 +212,3 @@ def _with_element_sorted(record: Record, names: dict[str, Names]) -> Record:
     if cells.setdefault(tables[0], element) != element:
         raise CaseError(f"it gives both {cells[tables[0]][:40]!r} and {element[:40]!r} as its {tables[0]}")
     return replace(record, cells=cells)
-
-
-def _parallel_branches(case: Case) -> dict[frozenset[float], list[int]]:
-    parallel: dict[frozenset[float], list[int]] = {}
-    for row, ends in enumerate(case.tables["branch"][:, :2].tolist()):
-        parallel.setdefault(frozenset(ends), []).append(row)
-    return parallel
-
-
-def _circuit(circuit: str | None, pair: Sequence[float], rows: list[int], circuits: list[str] | None) -> int:
-    """Where the case has no identifiers, parallel branches are circuits 1, 2 and so on, in the order of their rows."""
-    ends = f"buses {pair[0]:.0f} and {pair[1]:.0f}"
-    if not rows:
-        raise CaseError(f"no branch joins {ends}")
-    known = [circuits[row] if circuits else str(number) for number, row in enumerate(rows, 1)]
-    listed = ", ".join(known) if circuits else f"from 1 to {len(rows)}"
-    if circuit is None:
-        if len(rows) > 1:
-            raise CaseError(f"{len(rows)} branches join {ends}: give the circuit, {listed}")
-        return rows[0]
-    found = [row for row, each in zip(rows, known, strict=True) if same_identifier(each, circuit)]
-    if len(found) != 1:
-        cause = "more than one" if found else "no"
-        raise CaseError(
-            f"there is {cause} circuit {circuit[:40]} between {ends}, which have {listed if circuits else len(rows)}"
-        )
-    return found[0]

@@ -5,17 +5,14 @@ import numpy as np
 from dpdip._arrays import Floats
 from dpdip._errors import CaseError, located
 from dpdip._grid.case import Case, name_rows
-from dpdip._grid.columns import Bus, Cost, Gen
-from dpdip._readers.names import GEN_WORDS, Machines, Names
+from dpdip._grid.columns import Cost, Gen
+from dpdip._readers.generators import GENERATOR_FIELDS, GeneratorFinder
 from dpdip._readers.sources import TableSource, source_name
 from dpdip._readers.tables.cells import heading
 from dpdip._readers.tables.records import Field, Record, read_records
 
 _IN_MONEY = "(usd|eur|gbp)?(per)?"
-_FIELDS = {
-    "gen": Field(GEN_WORDS, takes_names=True),
-    "bus": Field("bus(number|num|no)?"),
-    "id": Field("(machine)?id"),
+_FIELDS = GENERATOR_FIELDS | {
     "c2": Field(f"(c2|quadratic(cost)?){_IN_MONEY}(mw[2²]h)?"),
     "c1": Field(f"(c1|linear(cost)?|marginalcost){_IN_MONEY}(mwh)?"),
     "c0": Field(f"(c0|noload(cost)?){_IN_MONEY}h?"),
@@ -29,7 +26,7 @@ _POLYNOMIAL = 2
 
 def read_costs(source: TableSource, case: Case, warnings: list[str]) -> Floats:
     """The case's gencost, in which the generators that are listed have the table's costs."""
-    finder = _Finder(case, warnings)
+    finder = GeneratorFinder(case, warnings)
     polynomials: dict[int, list[float]] = {}
     points: dict[int, dict[float, float]] = {}
     for record in map(Record.without_blanks_of_r, read_records(source, "costs", _FIELDS, warnings)):
@@ -53,30 +50,6 @@ def read_costs(source: TableSource, case: Case, warnings: list[str]) -> Floats:
         if not rows:
             raise CaseError("it lists no generator")
         return _with_rows(_earlier_costs(case, list(rows), warnings), rows)
-
-
-class _Finder:
-    def __init__(self, case: Case, warnings: list[str]) -> None:
-        self._bus_numbers = case.ids("bus", Bus.BUS_I)
-        self._generators = Names(case, "gen")
-        self._buses = Names(case, "bus")
-        self._machines = Machines(case)
-        self._warnings = warnings
-
-    def row(self, record: Record) -> int:
-        cells = record.cells
-        if "bus" not in cells and "gen" not in cells:
-            raise CaseError("it must give a gen, or a bus and an id")
-        by_gen = self._generators.row(record, "gen", self._warnings) if "gen" in cells else None
-        if "bus" not in cells and by_gen is not None:
-            return by_gen
-        bus = int(self._bus_numbers[self._buses.row(record, "bus", self._warnings)])
-        if by_gen is not None and "id" not in cells and by_gen in self._machines.at(bus):
-            return by_gen
-        by_bus = self._machines.row(bus, cells.get("id"))
-        if by_gen not in (None, by_bus):
-            raise CaseError(f"its gen and its bus give different generators: that at the bus is row {by_bus + 1}")
-        return by_bus
 
 
 def _add_point(record: Record, curve: dict[float, float]) -> None:

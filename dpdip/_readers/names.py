@@ -51,10 +51,10 @@ class Names:
         cell = record.cells.get(field, "")
         table = self._table
         if cell and (not is_number(cell) or (self.come_first and cell in self)):
-            return self._only_row(cell)
+            return self.only_row(cell)
         number = record.whole_number(field)
         if self.come_first and (str(number) in self or self._has_numeric_names):
-            return self._only_row(str(number))
+            return self.only_row(str(number))
         if number not in self._by_number:
             if table == "bus":
                 raise CaseError(f"bus {number} is not in the case")
@@ -82,7 +82,7 @@ class Names:
     def _has_numeric_names(self) -> bool:
         return any(map(str.isdecimal, self._rows[0]))
 
-    def _only_row(self, name: str) -> int:
+    def only_row(self, name: str) -> int:
         if len(rows := self.rows(name)) == 1:
             return rows[0]
         if self._table == "bus":

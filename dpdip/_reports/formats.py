@@ -12,13 +12,22 @@ from numpy.typing import NDArray
 from dpdip._arrays import Columns, Integers
 from dpdip._grid.case import looks_like_formula
 from dpdip._kernels import scan
-from dpdip._results.result import ALL_TABLES, FORMAT_VERSION, MARKET_TABLES, Result, late_columns, table_columns
+from dpdip._results.result import (
+    ALL_TABLES,
+    CASE_TABLES,
+    FORMAT_VERSION,
+    LAST_COLUMNS,
+    MARKET_TABLES,
+    Result,
+    late_columns,
+    table_columns,
+)
 from dpdip._results.tables import TABLE_NAMES, Layout
 
 _ORDER = (
     *("format_version", "label", "case", "status", "message", "objective", "areas", "newton", "solved_by"),
     *("iterations", "inner_iterations", "seconds", "traffic", "warnings", "diagnosis", "area", "interchange"),
-    *(*TABLE_NAMES, "security", "history", "time", *MARKET_TABLES),
+    *(*TABLE_NAMES, "security", "history", "time", *MARKET_TABLES, "is_global", *CASE_TABLES),
 )
 JSON_JOINT = 2
 JSON_END = b"\n]}\n"
@@ -86,7 +95,8 @@ class Tables:
 
         late = late_columns(table)
         rating = table["rating_mw"].tobytes() if "rating_mw" in table else b""
-        numbers = [column for key, column in table.items() if column.dtype == float and key not in late]
+        last = [table[key] for key in LAST_COLUMNS if key in table]
+        numbers = [each for key, each in table.items() if each.dtype == float and key not in (*late, *LAST_COLUMNS)]
         if name not in self._fixed or rating != self._ratings.get(name):
             whole = [column for key, column in table.items() if column.dtype.kind == "i" and key not in late]
             texts = [_cells(column) for key, column in table.items() if column.dtype == object or key in late]
@@ -97,7 +107,9 @@ class Tables:
         head, keys, tails_text, ends = self._fixed[name]
         label = _lines([[*labels, ""]])[:-1] if labels else b""
         ending = ",".join(["", *times]).encode() + b"\n"
-        return head, scan.csv_rows(len(ends), label, keys, _dumps(np.column_stack(numbers)), tails_text, ends, ending)
+        first = _dumps(np.column_stack(numbers))
+        more = _dumps(np.column_stack(last)) if last else b""
+        return head, scan.csv_rows(len(ends), label, keys, first, tails_text, ends, more, ending)
 
 
 def table_bytes(table: Columns, kind: str) -> bytes:

@@ -17,17 +17,21 @@ PART = re.compile(r"(\.?)(\d{8})-(\d{8})\.parquet")
 
 # The columns that each table has always had, and after the bar those that it may have.
 _COLUMNS = {
-    "summary": "status objective least_imbalance_mw iterations | shed_mw overload_mw skipped_outages",
+    "summary": "status objective least_imbalance_mw iterations | shed_mw overload_mw skipped_outages"
+    " lost_load_mw loss_mw is_global",
     "area": "id buses generators branches boundary_buses neighbours cost generation_mw load_mw net_export_mw"
     " | lmp_min lmp_max",
-    "bus": "id area angle_deg lmp lmp_energy lmp_congestion | imbalance_mw shed_mw",
+    "bus": "id area angle_deg lmp lmp_energy lmp_congestion | imbalance_mw shed_mw lmp_loss",
     "gen": "bus p_mw | reserve_mw reserve_price reserve_down_mw",
-    "branch": "from to flow_mw shadow_price | overload_mw rating_mw",
+    "branch": "from to flow_mw shadow_price | overload_mw rating_mw loss_mw shift_deg",
     "dcline": "from to from_mw to_mw |",
     "security": "branch outage flow_mw shadow_price |",
     "storage": "bus p_mw energy_mwh charge_mw discharge_mw | spill_mw reserve_mw reserve_down_mw",
     "product": "name requirement_mw held_mw short_mw price |",
     "price_parts": "bus kind name outage amount |",
+    "redispatch": "outage kind row mw |",
+    "case_area": "id buses generators cost generation_mw load_mw net_export_mw lmp_min lmp_max |",
+    "case_interchange": "from to flow_mw |",
     "capacity": "component name carrier existing optimal cost |",
     "budget": "name sense constant price |",
     "gen_total": "row name fuel energy_mwh curtailed_mwh cost revenue | co2_t",

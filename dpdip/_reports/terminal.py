@@ -12,6 +12,7 @@ from dpdip._ipm.progress import Listener
 from dpdip._parallel.launcher import is_open_mpi
 from dpdip._reports.files import writing
 from dpdip._results.diagnosis import island_text, limit_name, limit_place, relief_text
+from dpdip._results.result import amount_text
 from dpdip._version import __version__
 
 SHOWN_ROWS = 8  # of each list; the files have them all
@@ -116,9 +117,22 @@ class Terminal(Listener):
         else:
             self.say("", f"secure against {enforced:,} outages{after}")
 
+    def lost_load(self, mw: float) -> None:
+        if mw > 0:
+            self.say(f"the most load that one of them cuts off is {amount_text(mw)} MW")
+
+    def losses(self, amount: str, lost: float, load: float) -> None:
+        self.say(f"losses: {amount}" + (f", {lost / load:.2%} of the load" if load > 0 else ""))
+
+    def local_optimum(self, where: str = "") -> None:
+        text = (
+            f"the optimum is a local one{where}: negative prices would pay for more losses, so another may be cheaper"
+        )
+        self.say(self.styled(text, "1;33"))
+
     def skipped_outages(self, skipped: int, labels: list[str], describe: Callable[[str], str]) -> None:
         if skipped:
-            self.say(f"skipped, since they split an island or leave it no generator: {skipped:,}")
+            self.say(f"skipped, since they cut buses off or leave an island no generator: {skipped:,}")
             self.say(*(f"  {printable(describe(label))}" for label in labels[:_SHOWN_OUTAGES]))
             if labels and skipped > _SHOWN_OUTAGES:
                 self.say(f"  and {skipped - _SHOWN_OUTAGES:,} more")

@@ -20,12 +20,14 @@ class AreaAmounts(NamedTuple):
     overloaded: Indices  # rows of the branch table
     overload_mw: Floats
     at_rating: Indices  # likewise
+    rating_price: Floats
     rating_rent: Floats
+    loss_surplus: float  # $/h: prices are marginal, so they collect twice what the losses cost
     of_branches: list[Binding]  # their other limits that bind
     costs: dict[str, float]  # $/h, of all but the generators' output
     dcline: Columns | None
     storage: Columns | None
-    shifts: Columns | None  # the branches that have one: their row, limit_price and pushed_mw
+    shifts: Columns | None  # the branches that have one: their row, pushed_mw, and its own worth
 
     # These are of the whole grid.
     constraints: Sequence[Binding]

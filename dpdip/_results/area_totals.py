@@ -40,6 +40,7 @@ class AreaTotals(NamedTuple):
     overload_mw: float = 0.0
     stored_mw: float = 0.0  # into the grid
     stored_mwh: float = 0.0
+    loss_mw: float = 0.0  # half of each branch's at its own buses
 
 
 _SHOWN = 6
@@ -62,8 +63,11 @@ def area_totals(area: Area, outcome: Outcome, demand_mw: Floats) -> AreaTotals:
     load_mw -= shed_mw
     if "injection_mw" in bus:  # the paper formulation moves loads too
         load_mw = generation_mw - flows.total(bus["injection_mw"])
-    amounts = generation_mw, load_mw, generation_mw - load_mw
-    return AreaTotals(outcome.cost, *amounts, *flows.extremes(bus["lmp"]), shed_mw, overload_mw, stored_mw, stored_mwh)
+    loss_mw = flows.total(bus["loss_mw"]) if "loss_mw" in bus else 0.0
+    amounts = generation_mw, load_mw, generation_mw - load_mw - loss_mw
+    return AreaTotals(
+        outcome.cost, *amounts, *flows.extremes(bus["lmp"]), shed_mw, overload_mw, stored_mw, stored_mwh, loss_mw
+    )
 
 
 def of_all(areas: list[AreaTotals]) -> AreaTotals:

@@ -11,10 +11,12 @@ from dpdip._opf.outcome import Outcome
 from dpdip._opf.subgrid import Subgrid
 from dpdip._results import area_totals
 from dpdip._results.area_totals import AreaTotals
+from dpdip._results.case_areas import ByBus
 from dpdip._results.diagnosis import cause_of
 from dpdip._results.result import CONGESTED
 from dpdip._results.summary import PeriodSummary
 from dpdip._results.tables import Layout
+from dpdip._results.totals import Entry
 
 
 class AreaReport(NamedTuple):
@@ -23,6 +25,7 @@ class AreaReport(NamedTuple):
     totals: AreaTotals
     diagnosis: dict[str, Any] | None
     tables: dict[str, Columns]
+    by_bus: ByBus | None = None
 
 
 class Heading(NamedTuple):
@@ -34,7 +37,7 @@ class Heading(NamedTuple):
     message: str
     remark: str
     iterations: int
-    by_fuel: Sequence[float]
+    entry: Entry
 
 
 def binding_rows(areas: list[dict[str, Columns]], security: dict[str, Any] | None) -> list[int]:
@@ -68,7 +71,9 @@ class Assembler:
         _add_ratings(area, outcome)
         totals = area_totals.area_totals(area, outcome, demand_mw)
         if not self._is_split:
-            return AreaReport(totals, outcome.diagnosis, outcome.tables)
+            is_wanted = self._wants("case_area") and outcome.cost is not None
+            by_bus = ByBus.of(area, outcome, demand_mw) if is_wanted else None
+            return AreaReport(totals, outcome.diagnosis, outcome.tables, by_bus)
         return AreaReport(totals, outcome.diagnosis and outcome.diagnosis | {"buses": []}, {})
 
     def fields(
@@ -88,6 +93,7 @@ class Assembler:
             "time": heading.time,
             "iterations": heading.iterations,
             "security": outcome.security,
+            "is_global": None if objective is None else outcome.is_global,
         }
         layout = self._layout
         if reports:
@@ -98,12 +104,22 @@ class Assembler:
             fields["_summary"] = self._summary(outcome, reports, heading, objective, diagnosis)
             fields["_constraints"] = outcome.constraints
             fields["_may_be_relieved"] = "shed_mw" in outcome.tables.get("bus", ())
+            fields["_has_losses"] = "loss_mw" in outcome.tables["branch"]
         if layout:
             tables = [outcome.tables] if self._is_split else [each.tables for each in reports]
             fields |= layout.fill(tables, objective is not None, self._wanted)
             fields |= layout.market_tables(outcome, self._wanted)
             fields["_prices"]["added"] = outcome.prices
+        if layout and reports and not self._is_split:
+            if self._wants("case_area"):
+                fields["case_area"] = layout.case_areas.table([each.by_bus for each in reports if each.by_bus])
+            if self._wants("case_interchange"):
+                solved = [each.tables for each in reports if objective is not None]
+                fields["case_interchange"] = layout.case_areas.interchange(solved)
         return fields
+
+    def _wants(self, table: str) -> bool:
+        return self._wanted is None or table in self._wanted
 
     def area_table(self, reports: list[AreaReport]) -> Columns:
         return self.areas | area_totals.area_columns([each.totals for each in reports])
@@ -137,10 +153,14 @@ class Assembler:
             overload_mw=totals.overload_mw,
             outages=security["outages"] if security else None,
             skipped=len(security["skipped"]) if security else 0,
-            by_fuel=heading.by_fuel,
+            by_fuel=heading.entry.by_fuel,
             storage=(totals.stored_mw, totals.stored_mwh) if is_solved and self._has_storage else None,
             short_mw=float(outcome.product["short_mw"].sum()) if is_solved and outcome.product else 0.0,
             remark=heading.remark,
+            loss_mw=totals.loss_mw,
+            is_local=is_solved and not outcome.is_global,
+            lost_load_mw=security["lost_load_mw"] if security and is_solved else 0.0,
+            priced_limits=heading.entry.priced_limits,
         )
 
     @property

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from dpdip._arrays import Floats, Indices, Integers, sum_at
+from dpdip._arrays import Columns, Floats, Indices, Integers, sum_at
 from dpdip._grid.case import Case
 from dpdip._grid.columns import Branch, Bus, DcLine, Gen
 from dpdip._kernels import graph, totals
-from dpdip._opf.outcome import Binding
+from dpdip._opf.outcome import Binding, PricedRows
 from dpdip._results.area_amounts import AreaAmounts
 from dpdip._results.summary import least_shown_mw
 
@@ -23,6 +23,7 @@ class Item(IntEnum):
 
     RESERVES, RESERVE_SHORTAGE, SHEDDING, OVERLOADS, DCLINES, STORAGE = range(6)
     START_UP, UNPAID, DCLINES_EARN, CHARGED = range(6, 10)  # UNPAID is for the load that is shed
+    LOSS_SURPLUS = 10
 
 
 class OfStorage(IntEnum):
@@ -65,6 +66,8 @@ class Books:
         for each in areas:
             for name, dollars in each.costs.items():
                 money[Item[name.upper()]] += hours * dollars
+            if each.loss_surplus:
+                money[Item.LOSS_SURPLUS] += hours * each.loss_surplus
             if each.shed_mw is not None:
                 money[Item.UNPAID] += hours * (each.shed_mw @ each.price)
         if product := first.product:
@@ -109,6 +112,8 @@ class Books:
                 self._rows(self._case.tables["dcline"][lines["row"], at]) for at in (DcLine.F_BUS, DcLine.T_BUS)
             )
             sums["money"][Item.DCLINES_EARN] += hours * (lines["to_mw"] @ price[end] - lines["from_mw"] @ price[start])
+            if rows := areas[0].priced_rows:
+                sums["money"][Item.DCLINES_EARN] -= hours * self._charged_to_dclines(rows, lines)
             given_mw += sum_at(end, lines["to_mw"], len(price)) - sum_at(start, lines["from_mw"], len(price))
         for units in filter(None, (each.storage for each in areas)):
             bus = self._rows(self._storage_buses[units["row"]])
@@ -118,12 +123,21 @@ class Books:
             given_mw += sum_at(bus, units["p_mw"], len(price))
         return given_mw
 
+    def _charged_to_dclines(self, rows: PricedRows, lines: Columns) -> float:
+        """By the limits after their own outages."""
+        count = len(self._case.tables["dcline"])
+        charges = (
+            (rows.price[terms.row] * terms.weight) @ sum_at(lines["row"], lines[column], count)[terms.at]
+            for terms, column in ((rows.sent, "from_mw"), (rows.received, "to_mw"))
+        )
+        return float(sum(charges))
+
     def _enter_shifts(self, areas: Sequence[AreaAmounts], price: Floats, hours: float) -> None:
         """A phase shift pushes b · shift MW around its loops. Those earn the difference that the limits leave."""
         for shifts in filter(None, (each.shifts for each in areas)):
             row = shifts["row"]
             start, end = self._ends
-            worth = price[start[row]] - price[end[row]] + shifts["limit_price"]
+            worth = price[start[row]] - price[end[row]] + shifts["worth"]
             if added := areas[0].priced_rows:
                 worth += sum_at(added.flows.at, added.price[added.flows.row] * added.flows.weight, len(start))[row]
             totals.add_rents(row, worth * shifts["pushed_mw"], _LEAST_RENT, hours, self.of_shifts)

@@ -10,6 +10,7 @@ _LIMITS = {
     "dcline_pmin": "PMIN of DC line", "dcline_pmax": "PMAX of DC line",
     "no_pmin": "generator without PMIN", "no_pmax": "generator without PMAX",
     "branch": "branch", "reference": "reference angle",
+    "moves": "generators' room to move",
     "outage": "rating of branch", "interface": "limit of interface", "constraint": "user's constraint",
     "reserve": "requirement of reserve zone", "product": "requirement of product",
     "ramp": "ramp limit of generator", "ramp_up": "ramp up of generator", "ramp_down": "ramp down of generator",
@@ -22,7 +23,8 @@ _LIMITS = {
 
 def limit_name(limit: dict[str, Any]) -> str:
     after = f" after the loss of {limit['outage_of']}" if "outage" in limit else ""
-    return f"{_LIMITS[limit['kind']]} {limit.get('name', limit.get('row', ''))}{after}".strip()
+    short = f", {limit['short_mw']:.6g} MW short" if limit["kind"] == "moves" else ""
+    return f"{_LIMITS[limit['kind']]} {limit.get('name', limit.get('row', ''))}".strip() + after + short
 
 
 def limit_place(limit: dict[str, Any]) -> str:
@@ -71,4 +73,6 @@ def cause_of(status: str, diagnosis: dict[str, Any] | None, buses: int) -> str:
     if diagnosis["least_imbalance_mw"] is None:
         return "limits that contradict each other"
     lines = [limit for limit in diagnosis["limits"] if "bus" not in limit]
+    if lines and lines[0]["kind"] == "moves":
+        return f"too little room to move after the loss of {lines[0]['outage_of']}"
     return f"the {limit_name(lines[0])} (bus {limit_place(lines[0])})" if lines else "the generators' limits"

@@ -16,10 +16,24 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 TOTALS = "gen_total", "branch_total", "area_total", "limit_total", "cost_total", "storage_total"
-MARKET_TABLES = "product", "price_parts"  # by scenario or by period
+MARKET_TABLES = "product", "price_parts", "redispatch"  # by scenario or by period
+CASE_TABLES = "case_area", "case_interchange"
 FEATURE_TABLES = "security", *MARKET_TABLES
 WHOLE_TABLES = "capacity", "budget", *TOTALS  # those that are not by scenario or by period
-ALL_TABLES = ("summary", "area", "bus", "gen", "branch", "dcline", "security", "storage", *MARKET_TABLES, *WHOLE_TABLES)
+ALL_TABLES = (
+    "summary",
+    "area",
+    "bus",
+    "gen",
+    "branch",
+    "dcline",
+    "security",
+    "storage",
+    *MARKET_TABLES,
+    *CASE_TABLES,
+    *WHOLE_TABLES,
+)
+LAST_COLUMNS = "lmp_loss", "loss_mw", "shift_deg"  # which follow all others
 CONGESTED = 1e-3  # $/MWh: the least shadow price of a branch that is said to bind
 
 
@@ -84,12 +98,17 @@ class Result:
     product: Columns | None = None  # with reserves
     price_parts: Columns | None = None  # of the buses that are explained
     _may_be_relieved: bool = False  # whether it says what is shed and overloaded
+    redispatch: Columns | None = None  # with corrective moves
+    is_global: bool | None = None  # of an optimum. With losses, one may be only local
+    case_area: Columns | None = None  # these two are by the case's own areas
+    case_interchange: Columns | None = None
+    _has_losses: bool = False
 
     def to_pandas(self) -> "dict[str, pandas.DataFrame]":
         """Each table that was built, and a summary of one row."""
         pandas = require_pandas()
         tables = {name: getattr(self, name) for name in ("bus", "gen", "branch", "dcline", "area", "interchange")}
-        tables |= {name: getattr(self, name) for name in MARKET_TABLES}
+        tables |= {name: getattr(self, name) for name in (*MARKET_TABLES, *CASE_TABLES)}
         tables["security"] = self.security and self.security["binding"]
         named = {name: _with_names(table, self._names.get(name, {})) for name, table in tables.items() if table}
         time = {"time": pandas.Timestamp(self.time)} if self.time else {}
@@ -121,7 +140,13 @@ def table_columns(result: Result, name: str) -> Columns:
         if result._summary and result._may_be_relieved:
             known = np.array([np.nan if result.objective is None else 1.0])
             summary |= {"shed_mw": known * result._summary.shed_mw, "overload_mw": known * result._summary.overload_mw}
-        return summary | ({"skipped_outages": np.array([len(result.security["skipped"])])} if result.security else {})
+        if result.security:
+            summary["skipped_outages"] = np.array([len(result.security["skipped"])])
+            summary["lost_load_mw"] = np.array([result.security["lost_load_mw"]])
+        if result._summary and result._has_losses:
+            summary["loss_mw"] = np.array([np.nan if result.objective is None else result._summary.loss_mw])
+            summary["is_global"] = np.array([bool(result.is_global)])
+        return summary
     if name == "security":
         binding = (result.security or {})["binding"]
         names = result._names.get("branch", {})
@@ -142,5 +167,12 @@ def late_columns(table: Columns) -> list[str]:
 
 
 def _with_names(table: Columns, names: Columns) -> Columns:
-    late = {key: table[key] for key in late_columns(table)}
+    late = {key: table[key] for key in (*late_columns(table), *LAST_COLUMNS) if key in table}
     return {key: column for key, column in table.items() if key not in late} | names | late
+
+
+def shown_areas(result: Result) -> tuple[Columns, Columns]:
+    """And their interchange: the case's own where it has several and the solve has one."""
+    if result.areas == 1 and result.case_area and result.case_interchange and len(result.case_area["id"]) > 1:
+        return result.case_area, result.case_interchange
+    return result.area, result.interchange

@@ -8,6 +8,7 @@ import numpy as np
 
 from dpdip._arrays import Columns
 from dpdip._results.result import (
+    CASE_TABLES,
     FORMAT_VERSION,
     MARKET_TABLES,
     WHOLE_TABLES,
@@ -19,7 +20,19 @@ from dpdip._results.result import (
 if TYPE_CHECKING:
     import pandas
 
-PERIOD_FIELDS = ("label", "objective", "bus", "gen", "branch", "dcline", "storage", "security", *MARKET_TABLES, "time")
+PERIOD_FIELDS = (
+    "label",
+    "objective",
+    "bus",
+    "gen",
+    "branch",
+    "dcline",
+    "storage",
+    "security",
+    *MARKET_TABLES,
+    *CASE_TABLES,
+    "time",
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -79,6 +92,7 @@ class Schedule:
     limit_total: Columns = field(default_factory=dict)
     cost_total: Columns = field(default_factory=dict)
     storage_total: Columns = field(default_factory=dict)
+    is_global: bool | None = None  # as for a Result
 
     def to_pandas(self) -> "dict[str, pandas.DataFrame]":
         """Each table that was built, and a summary, as `--csv` writes them: period after period, by label."""

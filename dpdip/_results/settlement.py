@@ -25,6 +25,7 @@ def settle(area: Area, outcome: Outcome, demand_mw: Floats) -> AreaAmounts:
     overloaded = flows.past(overload_mw, 0.0)
     storage = outcome.tables.get("storage")
     at_rating = flows.past(branch["limit_price"], CONGESTED)
+    rating_price = np.abs(branch["limit_price"][at_rating])
     # An overloaded branch earns its rent on all that it carries.
     held_mw = area.network.branches.rating_mw[at_rating] + (overload_mw[at_rating] if len(overloaded) else 0.0)
     return AreaAmounts(
@@ -40,7 +41,9 @@ def settle(area: Area, outcome: Outcome, demand_mw: Floats) -> AreaAmounts:
         overloaded=branch["row"][overloaded],
         overload_mw=overload_mw[overloaded],
         at_rating=branch["row"][at_rating],
-        rating_rent=np.abs(branch["limit_price"][at_rating]) * held_mw,
+        rating_price=rating_price,
+        rating_rent=rating_price * held_mw,
+        loss_surplus=float(branch["loss_mw"] @ branch["loss_price"]) if "loss_price" in branch else 0.0,
         of_branches=_other_limits(area, outcome),
         costs=outcome.costs | _cost_of_dclines(area, outcome),
         dcline=outcome.tables.get("dcline"),
@@ -61,10 +64,15 @@ def _cost_of_dclines(area: Area, outcome: Outcome) -> dict[str, float]:
 def _shifts(area: Area, table: Columns) -> Columns | None:
     branches = area.network.branches
     at = area.shifted_lines
+    shift_rad = branches.shift_rad
+    if "shift_deg" in table:
+        shift_rad = np.radians(table["shift_deg"])
+        (at,) = np.nonzero((shift_rad != 0) & np.isfinite(area.owned(branches).susceptance))
     if not len(at):
         return None
-    pushed_mw = area.network.base_mva * branches.susceptance[at] * branches.shift_rad[at]
-    return {"row": table["row"][at], "limit_price": table["limit_price"][at], "pushed_mw": pushed_mw}
+    pushed_mw = area.network.base_mva * branches.susceptance[at] * shift_rad[at]
+    of_losses = 2 * table["tilt"][at] * table["loss_price"][at] if "tilt" in table else 0.0
+    return {"row": table["row"][at], "worth": table["limit_price"][at] + of_losses, "pushed_mw": pushed_mw}
 
 
 def _other_limits(area: Area, outcome: Outcome) -> list[Binding]:
@@ -76,11 +84,11 @@ def _other_limits(area: Area, outcome: Outcome) -> list[Binding]:
     for k in flows.past(table["angle_price"], 10 * CONGESTED).tolist():
         price = table["angle_price"][k]
         limit_rad = branches.max_angle_rad[k] if price > 0 else branches.min_angle_rad[k]
-        found.append(Binding("angle", int(rows[k]) + 1, "", abs(price), price * degrees(limit_rad)))
+        found.append(Binding("angle", int(rows[k]) + 1, "", abs(float(price)), price * degrees(limit_rad)))
     if outcome.security:
         pairs = outcome.security["binding"]
         for k in np.flatnonzero(np.isin(pairs["branch"] - 1, rows)).tolist():
-            price = pairs["shadow_price"][k]
+            price = float(pairs["shadow_price"][k])
             held_mw = abs(pairs["flow_mw"][k])
             found.append(Binding("outage", int(pairs["branch"][k]), pairs["outage"][k], price, price * held_mw))
     return found

@@ -32,6 +32,11 @@ def solved_case(case: Case, result: Result) -> dict[str, Any]:
     gen[:, Gen.MU_PMAX], gen[:, Gen.MU_PMIN] = _sides(prices["gen"]["limit"])
     branch[:, Branch.PF] = result.branch["flow_mw"]
     branch[:, Branch.PT] = 0.0 - result.branch["flow_mw"]
+    if "loss_mw" in result.branch:
+        branch[:, [Branch.PF, Branch.PT]] += 0.5 * result.branch["loss_mw"][:, None]
+    if "shift_deg" in result.branch:
+        is_on = branch[:, Branch.BR_STATUS] != 0
+        branch[is_on, Branch.SHIFT] = result.branch["shift_deg"][is_on]
     branch[:, Branch.MU_SF], branch[:, Branch.MU_ST] = _sides(prices["branch"]["limit"])
     branch[:, Branch.MU_ANGMAX], branch[:, Branch.MU_ANGMIN] = _sides(prices["branch"]["angle"])
     dcline[:, DcLine.PF] = result.dcline["from_mw"]

@@ -38,6 +38,10 @@ class PeriodSummary(NamedTuple):
     storage: Sequence[float] | None = None  # all units' MW into the grid, and their MWh at the period's end
     short_mw: float = 0.0  # of reserves
     remark: str = ""  # on why it has no optimum
+    loss_mw: float = 0.0
+    is_local: bool = False
+    lost_load_mw: float = 0.0  # the most that one outage cuts off
+    priced_limits: Sequence[tuple[str, int, str, float]] = ()  # the first four fields of the dearest `Binding`s
 
     @property
     def least_shown_mw(self) -> float:

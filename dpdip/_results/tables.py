@@ -13,10 +13,10 @@ from dpdip._grid.case import Case
 from dpdip._grid.columns import Branch, Bus, DcLine, Gen
 from dpdip._kernels import flows
 from dpdip._opf.outcome import Outcome
-from dpdip._results.elements import Elements
+from dpdip._results.case_areas import CaseAreas
+from dpdip._results.elements import OF_BRANCHES, Elements
 
 TABLE_NAMES = ("bus", "gen", "branch", "dcline")
-OF_BRANCHES = "rate_a", "angle", "outage", "shift"  # kinds of limit
 _SAME_PRICE = 1e-8  # relative
 _COLUMNS = {
     "bus": ("angle_deg", "lmp", "lmp_energy"),
@@ -73,6 +73,10 @@ class Layout:
     @cached_property
     def elements(self) -> Elements:
         return Elements(self.case, self.contingencies)
+
+    @cached_property
+    def case_areas(self) -> CaseAreas:
+        return CaseAreas(self.case)
 
     def buses(self, ids: Any) -> Any:
         """What a report calls these buses."""
@@ -144,7 +148,7 @@ class Layout:
 
     def market_tables(self, outcome: Outcome, wanted: Sequence[str] | None) -> dict[str, Any]:
         """The fields of a result, from any area's outcome."""
-        tables = {"product": outcome.product}
+        tables = {"product": outcome.product, "redispatch": outcome.redispatch}
         if (parts := outcome.price_parts) is not None:
             limits = limit_columns(self.case, [each[1:4] for each in parts])
             buses = {"bus": self.buses(np.array([each.bus for each in parts], np.int64))}
@@ -192,7 +196,7 @@ def limit_columns(case: Case, limits: Sequence[tuple[str, int, str]]) -> Columns
 
     def name(kind: str, number: int) -> str:
         own = branch_names[number - 1] if branch_names and kind in OF_BRANCHES else ""
-        return "" if kind in ("energy", "other") else own or str(number)
+        return "" if kind in ("energy", "loss", "moves", "other") else own or str(number)
 
     return {
         "kind": np.array(["branch" if kind in ("rate_a", "outage") else kind for kind, _, _ in limits], object),

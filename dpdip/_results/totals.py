@@ -2,6 +2,7 @@
 
 import base64
 from collections.abc import Iterable, Sequence
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from dpdip._results.fuels import is_thermal
 from dpdip._results.tables import Layout, limit_columns
 
 _NEARLY_FREE = 5.0  # $/MWh
+_MOST_PRICED = 24  # limits in a period's summary, for the figure
 _OF_BOOKS = "money", "storage", "product"  # sums that an older record lacks
 
 
@@ -34,6 +36,13 @@ class Beside(NamedTuple):
 
     available: tuple[Integers, Floats] | None = None  # rows of the gen table, and their PMAX
     start_up: float = 0.0  # $
+
+
+class Entry(NamedTuple):
+    """What a period's summary has of it."""
+
+    by_fuel: Sequence[float] = ()  # MW
+    priced_limits: Sequence[tuple[str, int, str, float]] = ()
 
 
 class LimitSum(NamedTuple):
@@ -90,8 +99,8 @@ class Totals:
             "product": np.zeros((len(OfProduct), len(self.accounts.products))),
         }
 
-    def add(self, areas: Sequence[AreaAmounts], hours: float, beside: Beside) -> list[float]:
-        """A period with an optimum. Returns its MW by fuel."""
+    def add(self, areas: Sequence[AreaAmounts], hours: float, beside: Beside) -> Entry:
+        """A period with an optimum."""
         gen = self._open["gen"]
         bus = self._by_bus
         output = np.zeros(gen.shape[1])
@@ -110,7 +119,8 @@ class Totals:
             if self._is_curtailable is None:
                 self._is_curtailable = _curtailable(self._case, offered)
             gen[1, offered] += hours * (most_mw - output[offered]).clip(min=0) * self._is_curtailable
-        return sum_at(self.fuel_of, output, len(self.fuels)).round(3).tolist() if len(self.fuels) else []
+        by_fuel = sum_at(self.fuel_of, output, len(self.fuels)).round(3).tolist() if len(self.fuels) else []
+        return Entry(by_fuel, _dearest(areas))
 
     def _add_branches(self, area: AreaAmounts, hours: float) -> None:
         totals.add_rents(area.at_rating, area.rating_rent, 0.0, hours, self._of_ratings)
@@ -208,6 +218,7 @@ class Totals:
             "storage": self._sums["storage"][OfStorage.REVENUE].sum(),
             "DC lines": money[Item.DCLINES_EARN],
             "rents": sum(each.rent for each in self.limits()),
+            "surplus on losses": money[Item.LOSS_SURPLUS],
         }
         return float(self._sums["area"][2].sum() - money[Item.UNPAID]), earned
 
@@ -250,6 +261,23 @@ class Totals:
         units |= {amount.name.lower(): self._sums["storage"][amount].copy() for amount in OfStorage}
         of_costs: Columns = {"item": np.array(list(costs), object), "amount": np.array(list(costs.values()))}
         return {"limit_total": of_limits, "cost_total": of_costs, "storage_total": units}
+
+
+def _dearest(areas: Sequence[AreaAmounts]) -> list[tuple[str, int, str, float]]:
+    """By their rents."""
+    limits: list[Any] = list(areas[0].constraints)
+    for each in areas:
+        if len(each.at_rating):
+            top = each.rating_rent.argsort()[-_MOST_PRICED:]
+            columns = (
+                (each.at_rating[top] + 1).tolist(),
+                each.rating_price[top].tolist(),
+                each.rating_rent[top].tolist(),
+            )
+            limits += [("rate_a", number, "", price, rent) for number, price, rent in zip(*columns, strict=True)]
+        limits += each.of_branches
+    limits.sort(key=itemgetter(4))
+    return [limit[:4] for limit in limits[-_MOST_PRICED:]]
 
 
 def _curtailable(case: Case, rows: Integers) -> Mask:

@@ -27,7 +27,7 @@ from dpdip._results.findings import HorizonFindings, at_once_warnings
 from dpdip._results.schedule import PeriodResult, Schedule
 from dpdip._results.settlement import settle
 from dpdip._results.tables import join_areas
-from dpdip._results.totals import Totals
+from dpdip._results.totals import Entry, Totals
 from dpdip._run.study import Ranks
 
 _ROWS_AT_A_TIME = 2**20  # that a leader takes from its team
@@ -46,7 +46,7 @@ class KeptPeriod(NamedTuple):
     area: Area
     outcome: Outcome
     hours: float  # for which its cost counts
-    by_fuel: list[float]
+    entry: Entry
 
 
 class SolvedBlock(NamedTuple):
@@ -137,6 +137,7 @@ class BlockSolve:
             simultaneous=simultaneous,
             history=progress.history,
             _turnover=findings.turnover,
+            is_global=None if objective is None else not world.largest(not all(each.is_global for each in outcomes)),
         )
         return SolvedBlock(schedule, findings, kept_periods, end)
 
@@ -168,12 +169,12 @@ class BlockSolve:
         self, update: Update, period: Period, outcome: Outcome, hours: float, scenario: Scenario | None
     ) -> KeptPeriod:
         """It is added to the totals."""
-        by_fuel: list[float] = []
+        entry = Entry()
         if outcome.cost is not None and not self._setup.folder:
             areas = self._team.gather(settle(period.subgrid.area, outcome, update.demand_mw))
             if self._totals and scenario:
-                by_fuel = self._totals.add(areas, hours, scenario.beside)
-        return KeptPeriod(update, period.subgrid.area, outcome, hours, by_fuel)
+                entry = self._totals.add(areas, hours, scenario.beside)
+        return KeptPeriod(update, period.subgrid.area, outcome, hours, entry)
 
     def nothing_solved(self) -> Schedule:
         """Not collective. What a run that was finished before, and is resumed, has to start its report from."""
@@ -243,7 +244,7 @@ class BlockSolve:
         update = period.update
         objective = None if period.outcome.cost is None else sum(each.totals.cost for each in reports or [own])
         heading = Heading(
-            update.label or "", update.time, period.hours, schedule.message, "", schedule.iterations, period.by_fuel
+            update.label or "", update.time, period.hours, schedule.message, "", schedule.iterations, period.entry
         )
         return PeriodResult(
             case=schedule.case,

@@ -29,6 +29,7 @@ class Windows:
         self._both: list[Any] = []  # as `HorizonFindings` has them
         self._news: dict[str, Any] = {}
         self._last: Schedule | None = None
+        self._is_global = True
         self._first = 0  # period of that one
 
     def solve(self, solver: BlockSolve, done: int) -> Iterator[SolvedBlock]:
@@ -47,6 +48,7 @@ class Windows:
                 self._sums = {name: self._sums[name] + news[name] for name in _SUMMED}
                 return
             news |= {"start": [each.tolist() for each in solved.end], "both": solved.findings.both}
+            news["is_global"] = window.is_global
             self._news = news | {"turnover": [[row, *each] for row, each in window._turnover.items()]}
             self.restore(self._news)
             yield solved
@@ -60,6 +62,7 @@ class Windows:
         self._turnover = joined_turnover(
             [*([row, *each] for row, each in self._turnover.items()), *recorded["turnover"]]
         )
+        self._is_global &= recorded.get("is_global", True)
         self._both += map(tuple, recorded["both"])
 
     def whole(self, solver: BlockSolve) -> Schedule:
@@ -71,6 +74,7 @@ class Windows:
         fields: dict[str, Any] = self._sums | {
             "seconds": {"read": plan.read_seconds, "solve": perf_counter() - plan.read_at}
         }
+        fields["is_global"] = self._is_global if last.status == "optimal" else None
         if last.status != "optimal":
             first = self._first + 1
             earlier = f"; the {self._first:,} before it are kept" if self._first else ""

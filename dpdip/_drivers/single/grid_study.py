@@ -30,7 +30,8 @@ from dpdip._reports import matpower
 from dpdip._reports.outputs import Outputs
 from dpdip._reports.terminal import complain
 from dpdip._reports.writer import Carried, Reporter, Writer
-from dpdip._results.result import FEATURE_TABLES, TOTALS, WHOLE_TABLES
+from dpdip._results.case_areas import has_several_areas
+from dpdip._results.result import CASE_TABLES, FEATURE_TABLES, TOTALS, WHOLE_TABLES
 from dpdip._results.totals import Totals
 from dpdip._run.long_solve import LongSolve, Origin
 from dpdip._run.study import Machine, Ranks, Study, without_inputs
@@ -169,4 +170,5 @@ class GridStudy(Study[_Options, _Plan]):
     def _absent_tables(self, reporter: Reporter) -> list[str]:
         of_the_whole = [name for name in WHOLE_TABLES if not (reporter.totals and name in TOTALS)]
         of_features = [name for name in FEATURE_TABLES if name not in reporter.feature_tables]
-        return ["storage", "storage_total", *of_the_whole, *of_features]
+        has_own_areas = reporter.layout.rows is None and has_several_areas(reporter.layout.case)
+        return ["storage", "storage_total", *of_the_whole, *of_features, *(() if has_own_areas else CASE_TABLES)]

@@ -22,7 +22,7 @@ from dpdip._results.assembly import Assembler, Heading
 from dpdip._results.result import Result
 from dpdip._results.settlement import settle
 from dpdip._results.tables import TABLE_NAMES, join_areas
-from dpdip._results.totals import Beside, Totals
+from dpdip._results.totals import Beside, Entry, Totals
 from dpdip._run.study import Ranks
 
 
@@ -141,13 +141,11 @@ class Team:
 
         reports = [each[0] for each in gathered]
         hours = self._setup.hours
-        by_fuel = (
-            self.totals.add([each[1] for each in gathered if each[1]], hours, beside or Beside())
-            if self.totals and own_amounts
-            else ()
-        )
+        entry = Entry()
+        if self.totals and own_amounts:
+            entry = self.totals.add([each[1] for each in gathered if each[1]], hours, beside or Beside())
         words = self._wording.message(outcome), self._wording.remark(outcome)
-        heading = Heading(update.label, update.time, hours, *words, len(progress.history), by_fuel)
+        heading = Heading(update.label, update.time, hours, *words, len(progress.history), entry)
         fields = self._assembler.fields(outcome, reports, heading, outcome.objective)
         if gathered:
             wanted = self._setup.options.tables

@@ -1,20 +1,21 @@
-"""One period's ratings after outages: which are enforced so far, which more a dispatch calls for, and which bind."""
+"""One period's security: what is enforced so far, what more a dispatch calls for, and what binds."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from dpdip._arrays import Columns, Floats, sum_at
-from dpdip._features.contingencies.limits import OutageKind, OutageLimits
-from dpdip._features.contingencies.outages import Generators, Outages
-from dpdip._features.contingencies.screening import Pairs, Screening
+from dpdip._arrays import Floats
+from dpdip._features.contingencies.devices import Devices, DeviceState
+from dpdip._features.contingencies.limits import RuleLimits
+from dpdip._features.contingencies.outages import Outages, numbered
+from dpdip._features.contingencies.reach import Reach
+from dpdip._features.contingencies.redispatch import Redispatch
+from dpdip._features.contingencies.report import SecurityReport
+from dpdip._features.contingencies.rule import RuleScreening
 from dpdip._grid.added_limits import Contingencies
-from dpdip._grid.relaxation import output_limits
 from dpdip._ipm.progress import Status
-from dpdip._opf.diagnosis import RELEVANT, take_conflicts
-from dpdip._opf.model import NO_LIMITS, Model
-from dpdip._opf.outcome import PricedRows
+from dpdip._opf.diagnosis import RELEVANT
+from dpdip._opf.model import Model
 from dpdip._opf.period import Breach, Extension, Period, PeriodBuilder
 from dpdip._opf.readout import Solved
 
@@ -24,88 +25,118 @@ _ALLOWED = 10  # times the tolerance, in per unit, by which a limit that is not 
 _ALLOWED_IF_INFEASIBLE = 100
 
 
-class OutageRatings(Extension):
-    """It shares its screening with that of the period `before`, if their branches are the same."""
+class SecurePeriod(Extension):
+    """It shares its screening with that of the period `before`, if their branches are the same.
 
-    def __init__(self, period: Period, listed: Contingencies, gen_count: int, before: "OutageRatings | None") -> None:
+    With a `reach` it is corrective, and the flows of the preventive rule are held only if it `holds_rule`.
+    """
+
+    def __init__(
+        self,
+        period: Period,
+        listed: Contingencies,
+        skips_islanding: bool,
+        reach: Reach | None,
+        holds_rule: bool,
+        before: "SecurePeriod | None",
+    ) -> None:
         like = before if period.is_like_last else None
         self._period = period
-        self._listed = listed
-        self._gen_count = gen_count
-        self._has_generators = bool(len(listed.gen_row))
-        self._grid = period.whole_grid()
-        self._limits: OutageLimits = OutageLimits(self._grid, before._limits if before else None)
-        self._stated = NO_LIMITS, np.zeros(0, np.int64)
+        self._comm = period.subgrid.comm
+        self._skips_islanding = skips_islanding
+        self._is_corrective = reach is not None
+        self._holds_rule = holds_rule
+        self._grid = grid = period.whole_grid()
+        self._listed: Contingencies = like._listed if like else numbered(grid, listed)
+        self._devices = Devices(period, grid)
+        self._limits: RuleLimits = RuleLimits(period, grid, before._limits if before else None)
+        self._redispatch = Redispatch(period, grid, self._devices, reach)
+        self._cuts = self._redispatch.cuts
+        self._overload = np.zeros(len(grid.lines))
+        self._is_looked_at = False
+        self._rule_prices = np.zeros(0)
+        self._take_offers(like)
+
+    def _take_offers(self, like: "SecurePeriod | None") -> None:
+        period = self._period
         self._offers = period.subgrid.area.network.offers
-        self._outages: Outages = like._outages if like and not self._has_generators else self._listed_outages()
-        is_alike = like is not None and np.array_equal(like._outages.of_line, self._outages.of_line)
-        self._screening: Screening = like._screening if like and is_alike else self._new_screening()
+        limits = self._devices.limits()
+        self._outages: Outages = Outages(self._grid, self._listed, self._devices, limits, self._skips_islanding)
+        report = partial(period.progress.listener.working, "screening outages")
+        screening: RuleScreening | None = like._screening if like else None
+        self._screening: RuleScreening = RuleScreening(self._outages, self._comm, report, screening)
+        self._redispatch.set_outages(self._outages)
 
-    def _listed_outages(self) -> Outages:
-        return Outages(self._grid, self._listed, self._generators(None))
+    @property
+    def can_relieve(self) -> bool:  # type: ignore[override]
+        return bool(len(self._cuts)) and self._cuts.rooms.has_constants(self._cuts.leverage)
 
-    def _new_screening(self) -> Screening:
-        report = partial(self._period.progress.listener.working, "screening outages")
-        return Screening(self._grid, self._outages.of_line, self._period.subgrid.comm, report)
-
-    def _generators(self, gen: Columns | None) -> Generators | None:
-        """Collective. Those of all areas, with the outputs in `gen`, if any outage needs them."""
-        if not self._has_generators:
-            return None
-        subgrid = self._period.subgrid
-        offers = subgrid.area.network.offers
-        base = subgrid.area.network.base_mva
-        rows, first, device = np.unique(offers.device, return_index=True, return_inverse=True)
-        most = output_limits(offers, self._gen_count)[1][rows] / base
-        power = sum_at(device, gen["p_mw"], len(rows)) / base if gen else np.zeros(len(rows))
-        ours = Generators(rows, self._grid.bus(subgrid.halo.ids[offers.bus[first]]), most.clip(min=0), power)
-        is_live = sum_at(device, offers.is_first, len(rows)) > 0
-        every = subgrid.comm.pooled(ours.take(is_live))
-        return every.take(np.argsort(every.row))
+    def relieve(self) -> None:
+        self._cuts.rooms.vary_all()
 
     def add_to(self, model: PeriodBuilder) -> None:
-        self._stated = (
-            self._limits.add_to(model, self._period)
-            if len(self._limits.enforced)
-            else (NO_LIMITS, np.zeros(0, np.int64))
-        )
+        self._limits.rows.add_to(model)
+        self._cuts.add_to(model)
 
     def update(self, model: Model) -> bool:
-        """The others make up for a lost generator by their PMAX, so new offers void the limits after such an outage."""
-        offers = self._period.subgrid.area.network.offers
-        if not self._has_generators or offers is self._offers:
+        """New offers change who makes up for a loss, what stays live, and how far each can move."""
+        if self._period.subgrid.area.network.offers is self._offers or not self._depends_on_offers:
             return True
-        self._offers = offers
-        before = self._outages
-        is_kept = ~before.has_generators[self._limits.enforced.outage]
-        self._limits.keep(is_kept)
-        self._outages = self._listed_outages()
-        if not np.array_equal(before.of_line, self._outages.of_line):
-            self._screening = self._new_screening()
-        return bool(is_kept.all())
+        shapes = self._outages.shapes()
+        self._take_offers(self)
+        is_reshaped = shapes != self._outages.shapes()
+        has_changed = self._limits.follow(self._outages, is_reshaped, self._rule_prices > RELEVANT)
+        had_cuts = len(self._cuts) > 0
+        self._cuts.keep(~is_reshaped[self._cuts.rows.heads.outage] & (self._cuts.idle == 0))
+        return not (has_changed or had_cuts)
+
+    @property
+    def _depends_on_offers(self) -> bool:
+        listed = self._listed
+        has_devices = len(listed.gen_row) + len(listed.dcline_row) > 0
+        may_cut_off = not self._skips_islanding and bool((self._outages.tripped < 0).any())
+        return self._is_corrective or has_devices or may_cut_off
 
     def tighten(self, solved: Solved) -> Breach:
         period = self._period
-        comm = period.subgrid.comm
-        devices = solved.devices
-        assert devices is not None
+        assert solved.devices is not None
         is_infeasible = solved.outcome.status is Status.INFEASIBLE
-        if is_infeasible and period.are_ratings_soft:
+        self._is_looked_at = not (is_infeasible and period.are_ratings_soft)
+        if not self._is_looked_at:
             return Breach()
         base = period.subgrid.area.network.base_mva
-        flow, overload = self._grid.gathered(devices["branch"]["flow_mw"] / base, period.widening_mw(solved) / base)
+        flow_mw = solved.devices["branch"]["flow_mw"]
+        flow, self._overload = self._grid.gathered(flow_mw / base, period.widening_mw(solved) / base)
         allowed = (_ALLOWED_IF_INFEASIBLE if is_infeasible else _ALLOWED) * period.progress.options.tol
-        limit = self._grid.lines.emergency + overload + allowed
-        generators = self._generators(devices["gen"])
-        found = self._screening.find(self._outages, flow, limit, _NEAR * limit, generators)
+        state = self._devices.state(solved)
+        limit = self._grid.lines.emergency + self._overload
+        prices = self._comm.allreduce(self._cuts.rows.own_prices(solved))[0] if len(self._cuts) else np.zeros(0)
+        breaches = [self._redispatch.review(flow, limit, state, prices, allowed)]
+        if self._holds_rule:
+            breaches.append(self._hold_rule(flow, state, allowed))
+        if self._is_corrective:
+            pairs = self._screening.find(flow, state, limit + allowed, limit + allowed)
+            breaches.append(self._redispatch.try_suspects(pairs))
+        return self._of_root(Breach.joined(breaches))
+
+    def confirm(self, solved: Solved) -> Breach:
+        return self._of_root(self._redispatch.try_all()) if self._is_looked_at else Breach()
+
+    def _of_root(self, breach: Breach) -> Breach:
+        return breach if self._comm.is_root else Breach()
+
+    def _hold_rule(self, flow: Floats, state: DeviceState, allowed: float) -> Breach:
+        comm = self._comm
+        limit = self._grid.lines.immediate + self._overload + allowed
+        found = self._screening.find(flow, state, limit, _NEAR * limit)
         if not comm.largest((np.abs(found.flow) > limit[found.line]).any()):
             return Breach()
-        pairs = _worst(comm.pooled(_worst(found.take(~self._limits.has(found)))))
+        pairs = comm.pooled(found.take(~self._limits.has(found)).worst(_PER_LINE)).worst(_PER_LINE)
         excess = (np.abs(pairs.flow) - limit[pairs.line]).clip(min=0)
         if not excess.any():
             return Breach()
-        self._limits.add(pairs, self._outages, generators)
-        return Breach(int(np.count_nonzero(excess)), base * float(excess.sum())) if comm.is_root else Breach()
+        self._limits.add(pairs, self._outages)
+        return Breach(int(np.count_nonzero(excess)), self._period.subgrid.area.network.base_mva * float(excess.sum()))
 
     def round_note(self, broken: int) -> str:
         ending = f"{broken:,} {'limit is' if broken == 1 else 'limits are'} broken" if broken else "all hold"
@@ -113,65 +144,17 @@ class OutageRatings(Extension):
 
     def report(self, solved: Solved, rounds: int) -> None:
         outcome = solved.outcome
-        period = self._period
-        period.add_relief_columns(outcome)
-        enforced = self._limits.enforced
-        limits, here = self._stated
-        own = np.zeros((2, len(enforced)))
-        own[:, here] = solved.of_limits(limits)
-        owned = here[limits.own]
-        own[0, owned] += period.widening_mw(solved)[self._grid.lines.place[enforced.line[owned]]]
-        held_mw, prices = period.subgrid.comm.allreduce(own)[0]
-        if outcome.diagnosis:
-            self._blame(outcome.diagnosis, own[1])
-        prices = prices * outcome.status.has_solution
-        if len(priced := PricedRows.places(prices)):
-            names = [("outage", *self._name(k)) for k in priced.tolist()]
-            outcome.priced_rows = PricedRows.of(names, prices, priced, *self._limits.terms()).after(outcome.priced_rows)
-        outcome.security = {
-            "outages": self._outages.count,
-            "skipped": self._outages.skipped,
-            "rounds": rounds,
-            "binding": self._binding(held_mw, prices),
-        }
-
-    def _name(self, place: int) -> tuple[int, str]:
-        enforced = self._limits.enforced
-        return int(self._grid.lines.row[enforced.line[place]]) + 1, self._outages.labels[enforced.outage[place]]
-
-    def _binding(self, held_mw: Floats, prices: Floats) -> Columns:
-        enforced = self._limits.enforced
-        (at,) = np.nonzero(prices > RELEVANT)
-        rows = self._grid.lines.row[enforced.line].astype(np.int64) + 1
-        at = at[np.lexsort((enforced.outage[at], rows[at], -prices[at].round(4)))]
-        labels = np.array([self._outages.labels[k] for k in enforced.outage[at].tolist()], object)
-        flow_mw = enforced.sign[at] * held_mw[at]
-        return {"branch": rows[at], "outage": labels, "flow_mw": flow_mw, "shadow_price": prices[at]}
-
-    def _blame(self, diagnosis: dict[str, Any], own_prices: Floats) -> None:
-        enforced = self._limits.enforced
-        lines = self._grid.lines
-        at_fault = {
-            int(k): {"relief": abs(float(own_prices[k]))} for k in np.flatnonzero(np.abs(own_prices) > RELEVANT)
-        }
-        in_conflict = np.isin(enforced.number, take_conflicts(diagnosis, OutageKind.LIMIT))
-        at_fault |= {int(k): {} for k in np.flatnonzero(in_conflict)}
-        for place, relief in at_fault.items():
-            row, outage = self._name(place)
-            line = enforced.line[place]
-            ends = {"from": int(lines.start_id[line]), "to": int(lines.end_id[line])}
-            diagnosis["limits"].append({"kind": "outage", "row": row} | ends | {"outage": outage} | relief)
+        self._period.add_relief_columns(outcome)
+        report = SecurityReport(self._period, self._outages, solved, self._overload)
+        self._rule_prices = report.add_rows(self._limits.rows)
+        report.add_cuts(self._cuts)
+        outcome.security = report.security(rounds)
+        if self._is_corrective:
+            outcome.redispatch = self._redispatch.table(outcome.status.has_solution)
 
     def recorded(self) -> list[int]:
-        return self._limits.recorded()
+        return self._limits.recorded() + self._cuts.recorded()
 
     def restore(self, recorded: list[int]) -> None:
-        self._limits.restore(recorded, self._outages, self._generators(None))
-
-
-def _worst(pairs: Pairs) -> Pairs:
-    """The few outages that load each line most in each direction, each once."""
-    side = 2 * pairs.line + (pairs.flow < 0)
-    once = np.unique(side.astype(np.int64) << 32 | pairs.outage, return_index=True)[1]
-    order = once[np.lexsort((-np.abs(pairs.flow[once]).round(10), side[once]))]
-    return pairs.take(order[np.arange(len(order)) - np.searchsorted(side[order], side[order]) < _PER_LINE])
+        self._limits.restore([each for each in recorded if each >= 0], self._outages)
+        self._cuts.restore([each for each in recorded if each < 0], self._outages)

@@ -1,120 +1,144 @@
-"""The contingencies that apply to a grid, and what one of them does to its flows."""
+"""The contingencies that apply to a grid, sorted by how their flows are found."""
 
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from dpdip._arrays import Floats, Indices, Table, indices, sum_at
+from dpdip._arrays import Floats, Indices, Integers, Mask, distinct, indices, sum_at
+from dpdip._features.contingencies import transfers
+from dpdip._features.contingencies.aftermath import Aftermath, Loss, loss_of
+from dpdip._features.contingencies.devices import DeviceKind, DeviceLimits, Devices
+from dpdip._features.contingencies.transfers import DARK_FIRST, MakeUp, island_shares
 from dpdip._grid.added_limits import Contingencies
-from dpdip._kernels import graph, screen
-from dpdip._newton.laplacian import Laplacian
 from dpdip._opf.switches import STIFFEST_LINE
 from dpdip._opf.whole_grid import Grid
 
+_LARGEST_SHARE = 0.5  # of a generator whose loss is screened as a transfer: a larger one's factors would cancel
 
-@dataclass(frozen=True)
-class Generators(Table):
-    """Those in service, in per unit."""
 
-    row: Indices
-    bus: Indices
-    share: Floats  # its PMAX, by which it makes up for another
-    power: Floats
+def numbered(grid: Grid, listed: Contingencies) -> Contingencies:
+    """With a label for each."""
+    if not listed.is_every_branch:
+        return listed
+    rows = np.sort(grid.lines.row)
+    labels = [listed.names[row] for row in rows.tolist()] if listed.names else list(map(str, (rows + 1).tolist()))
+    return Contingencies(labels, np.arange(len(rows)), rows)
 
 
 class Outages:
-    """An outage is known by its place among the contingencies."""
+    """For generators with these `limits`. An outage is known by its place among the contingencies.
 
-    def __init__(self, grid: Grid, listed: Contingencies, generators: Generators | None) -> None:
-        self._grid = grid
-        if listed.is_every_branch:
-            rows = np.sort(grid.lines.row)
-            labels = (
-                [listed.names[row] for row in rows.tolist()] if listed.names else list(map(str, (rows + 1).tolist()))
-            )
-            listed = Contingencies(labels, np.arange(len(rows)), rows)
+    Each that is enforced is the loss of one line that is no bridge, or one of the `transfers`, or one of the `others`.
+    """
+
+    def __init__(
+        self, grid: Grid, listed: Contingencies, devices: Devices, limits: DeviceLimits, skips_islanding: bool
+    ) -> None:
+        self.grid = grid
+        self.devices = devices
+        self.limits = limits
         self.labels = listed.labels
         count = len(listed.labels)
         line = grid.line(listed.branch_row)
-        self._line_of = listed.branch_of[line >= 0]
-        self._lines = line[line >= 0]
-        is_live = np.isin(listed.gen_row, generators.row if generators else ())
-        self._gen_of = listed.gen_of[is_live]
-        self._gens = listed.gen_row[is_live]
+        self._lines = _Members(listed.branch_of[line >= 0], line[line >= 0], count)
+        self._devices = self._lost_devices(listed)
+        elements = self._lines.count + self._devices.count
+        self.is_enforced: Mask = elements > 0
 
-        lines = np.bincount(self._line_of, minlength=count)
-        gens = np.bincount(self._gen_of, minlength=count)
-        carries = grid.susceptance != 0
-        is_bridge = np.zeros(len(carries), bool)
-        is_bridge[carries] = screen.bridges(grid.buses, grid.start[carries], grid.end[carries])
-        splits = sum_at(self._line_of, is_bridge[self._lines], count) > 0
-        for k in np.flatnonzero(~splits & ((lines > 1) | (gens > 0))).tolist():
-            splits[k] = self._splits(k, generators)
-        self.skipped = [self.labels[k] for k in np.flatnonzero(splits)]
-        is_enforced = ~splits & (lines + gens > 0)
-        self.count = int(np.count_nonzero(is_enforced))
-
-        is_single = (is_enforced & (lines == 1) & (gens == 0))[self._line_of]
-        is_single &= np.abs(grid.susceptance[self._lines]) <= STIFFEST_LINE
+        only_line = np.where(elements == 1, self._lines.first, -1)
+        is_bridge = np.append(grid.search.child >= 0, False)[only_line]
+        is_plain = np.append(np.abs(grid.susceptance) <= STIFFEST_LINE, False)[only_line] & ~is_bridge
+        self.tripped = indices(np.where(is_plain, only_line, -1))
         #: For each line, the outage of it alone, or -1. Of several that are the same, the first stands for all.
-        self.of_line = np.full(len(carries), -1, np.intc)
-        self.of_line[self._lines[is_single][::-1]] = self._line_of[is_single][::-1]
-        self.tripped = np.full(count, -1, np.intc)
-        self.tripped[self._line_of[is_single]] = self._lines[is_single]
-        self.others: list[int] = np.flatnonzero(is_enforced & (self.tripped < 0)).tolist()
-        self.has_generators = gens > 0
+        self.of_line = np.full(len(grid.lines), -1, np.intc)
+        self.of_line[only_line[is_plain][::-1]] = np.flatnonzero(is_plain)[::-1]
 
-    def _elements(self, outage: int, generators: Generators | None) -> tuple[Indices, Indices]:
-        lines, rows = (
-            np.unique(members[slice(*np.searchsorted(of, [outage, outage + 1]))])
-            for of, members in ((self._line_of, self._lines), (self._gen_of, self._gens))
+        self.is_enforced &= ~(is_bridge & skips_islanding)
+        only_device = np.where(elements == 1, self._devices.first, -1)
+        self.transfers = self._transfers(np.where(is_bridge & self.is_enforced, only_line, -1), only_device)
+        self.transfer_of = np.full(count, -1, np.intc)
+        self.transfer_of[self.transfers.outage] = np.arange(len(self.transfers))
+        self.others: dict[int, Loss] = {}
+        for outage in np.flatnonzero(self.is_enforced & ~is_plain & (self.transfer_of < 0)).tolist():
+            loss = self._loss(outage)
+            if loss is None or (skips_islanding and len(loss.dark)):
+                self.is_enforced[outage] = False
+            else:
+                self.others[outage] = loss
+        self.skipped = [self.labels[k] for k in np.flatnonzero((elements > 0) & ~self.is_enforced).tolist()]
+        self.count = int(np.count_nonzero(self.is_enforced))
+
+    def _lost_devices(self, listed: Contingencies) -> "_Members":
+        devices = self.devices
+        lost = np.concatenate(
+            [devices.find(DeviceKind.GEN, listed.gen_row), devices.find(DeviceKind.DCLINE, listed.dcline_row)]
         )
-        return indices(lines), indices(np.searchsorted(generators.row, rows) if generators else ())
+        outage = np.concatenate([listed.gen_of, listed.dcline_of])
+        (live,) = np.nonzero(np.append(self.limits.is_live, False)[lost])
+        live = live[np.argsort(outage[live], kind="stable")]
+        return _Members(outage[live], lost[live], len(listed.labels))
 
-    def _splits(self, outage: int, generators: Generators | None) -> bool:
-        """Whether it splits an island, or leaves no generator in one to make up for the lost ones."""
-        grid = self._grid
-        (lines, lost) = self._elements(outage, generators)
-        if len(lines) > 1:
-            stays = grid.susceptance != 0
-            stays[lines] = False
-            if graph.components(grid.buses, grid.start[stays], grid.end[stays])[0] > grid.laplacian.parts:
-                return True
-        return bool(generators and not all(self._shares(k, lost, generators).any() for k in lost))
+    def _transfers(self, bridge: Integers, device: Integers) -> transfers.Transfers:
+        """Given each outage's one bridge or one device, or -1."""
+        grid = self.grid
+        table = self.devices.table
+        island = grid.laplacian.part
+        shares, totals = island_shares(island[table.near], self.limits.pmax, grid.laplacian.parts)
+        (outages,) = np.nonzero(np.append(self.devices.is_gen & (shares <= _LARGEST_SHARE), False)[device])
+        lost = indices(device[outages])
+        of_generators = transfers.of_generators(grid, indices(outages), lost, table.near[lost])
+        (outages,) = np.nonzero(bridge >= 0)
+        by_bus = sum_at(table.near, shares, grid.buses)
+        every = of_generators.followed_by(transfers.of_bridges(grid, indices(outages), bridge[outages], by_bus))
+        links = table.take(self.devices.is_dcline)
+        terminals = np.bincount(np.concatenate([links.near, links.far]), minlength=grid.buses).astype(float)
+        return every.take((totals[island[every.bus]] > 0) & (every.dark_sums(grid, terminals) == 0))
 
-    def _shares(self, generator: int, lost: Indices, generators: Generators) -> Floats:
-        island = self._grid.laplacian.part[generators.bus]
-        share = np.where(island == island[generator], generators.share, 0.0)
-        share[lost] = 0.0
-        share = 1.0 * np.isinf(share) if np.isinf(share).any() else share
-        return share / (share.sum() or 1.0)
+    def _loss(self, outage: int) -> Loss | None:
+        return loss_of(self.grid, self.devices, self.limits, self._lines.of(outage), self._devices.of(outage))
 
-    def _transfers(self, outage: int, generators: Generators | None) -> tuple[Laplacian, Indices, Indices, Floats]:
-        """The grid that is left, the lost lines and generators, and the injections that stand for a unit of each."""
-        grid = self._grid
-        (lines, lost) = self._elements(outage, generators)
-        patterns = np.zeros((len(lines) + len(lost), grid.buses))
-        patterns[range(len(lines)), grid.start[lines]] = 1.0
-        patterns[range(len(lines)), grid.end[lines]] = -1.0
-        for pattern, k in zip(patterns[len(lines) :], lost, strict=True):
-            assert generators is not None
-            pattern += sum_at(generators.bus, self._shares(k, lost, generators), grid.buses)
-            pattern[generators.bus[k]] -= 1.0
-        return grid.without(lines) if len(lines) else grid.laplacian, lines, lost, patterns
+    def aftermath(self, outage: int) -> Aftermath:
+        """For any that is enforced."""
+        loss = self.others.get(outage) or self._loss(outage)
+        assert loss is not None
+        return Aftermath(self.grid, self.devices, self.limits, loss)
 
-    def _flows(self, laplacian: Laplacian, injection: Floats) -> Floats:
-        angle = laplacian.angles(injection)
-        return self._grid.susceptance * (angle[self._grid.start] - angle[self._grid.end])
+    @cached_property
+    def make_up(self) -> MakeUp:
+        return MakeUp.of(self.grid, self.transfers, self.devices.table.near, self.limits.pmax)
 
-    def flows_after(self, outage: int, flow: Floats, generators: Generators | None) -> Floats:
-        laplacian, lines, lost, patterns = self._transfers(outage, generators)
-        amounts = np.concatenate([flow[lines], generators.power[lost] if generators else []])
-        after = flow + self._flows(laplacian, amounts @ patterns)
-        after[lines] = 0.0
-        return after
+    @cached_property
+    def of_supply(self) -> Indices:
+        """Those that take out or cut off a generator or a DC line."""
+        near = self.devices.table.near
+        at_buses = sum_at(near, self.devices.is_gen & self.limits.is_live, self.grid.buses)
+        loses = (self.transfers.device >= 0) | (self.transfers.dark_sums(self.grid, at_buses) > 0)
+        others = [k for k, loss in self.others.items() if len(loss.devices) or at_buses[loss.dark].any()]
+        return indices(np.concatenate([self.transfers.outage[loses], others]))
 
-    def factors(self, outage: int, watched: Indices, generators: Generators | None) -> tuple[Indices, Indices, Floats]:
-        """The lost lines, the lost generators' rows, and for each of those its factor on each `watched` line."""
-        laplacian, lines, lost, patterns = self._transfers(outage, generators)
-        factors = np.array([self._flows(laplacian, pattern)[watched] for pattern in patterns])
-        return lines, generators.row[lost] if generators else lost, factors
+    def cut_off(self, own_load: Floats) -> Floats:
+        """This rank's part of the load that each outage cuts off, given its own by bus."""
+        of_others = [own_load[loss.dark].sum() for loss in self.others.values()]
+        return np.concatenate([self.transfers.dark_sums(self.grid, own_load), of_others])
+
+    def shapes(self) -> Integers:
+        """A number for each, which changes if it comes to take out or to cut off anything else."""
+        shapes = self.is_enforced * (1 + self._devices.count)
+        shapes[self.transfers.outage] += self.transfers.span[:, DARK_FIRST].astype(np.int64) << 20
+        for outage, loss in self.others.items():
+            shapes[outage] += int(loss.dark.sum() + len(loss.dark)) << 20
+        return shapes
+
+
+class _Members:
+    """The elements of each of `count` outages. `outage` never falls."""
+
+    def __init__(self, outage: Integers, element: Indices, count: int) -> None:
+        self._outage = outage
+        self._element = element
+        self.count = np.bincount(outage, minlength=count)
+        self.first = np.full(count, -1)
+        self.first[outage[::-1]] = element[::-1]
+
+    def of(self, outage: int) -> Indices:
+        return distinct(self._element[slice(*np.searchsorted(self._outage, [outage, outage + 1]))])

@@ -2,7 +2,8 @@
 
     price = the reference's price + Σ over the limits  shadow price · factor.
 
-The factors come from a power flow of the whole grid, as for screening outages.
+The factors come from a power flow of the whole grid, as for screening outages. With losses the reference must give
+more than that MW, which is a part of its own, and the flows carry those losses too.
 """
 
 from collections.abc import Iterator
@@ -11,13 +12,15 @@ from math import degrees
 
 import numpy as np
 
-from dpdip._arrays import Floats, Indices, Integers, Table, sum_at
+from dpdip._arrays import Floats, Integers, Mask, Table, sum_at
 from dpdip._opf.outcome import Outcome, PricePart
 from dpdip._opf.period import Extension, Period
 from dpdip._opf.readout import Solved
 
 _LEAST = 1e-6  # $/MWh: a smaller part is not listed
 _UNEXPLAINED = 1e-3
+_LOSS_SWEEPS = 100
+_SETTLED = 1e-10
 
 
 @dataclass(frozen=True)
@@ -37,18 +40,31 @@ class Explainer(Extension):
         self._node_of_row = np.zeros(every.row.max() + 1, np.intc)
         self._node_of_row[every.row] = grid.bus(every.id)
         references = grid.bus(np.concatenate(subgrid.comm.allgather(subgrid.buses.id[subgrid.references.buses])))
-        self._angles = [self._angles_for_a_load(node, references) for node in grid.bus(self._buses)]
+        self._references = references
+        self._angles = [self._angles_for(np.arange(grid.buses) == node, node) for node in grid.bus(self._buses)]
         self._explained, self._own = np.nonzero(self._buses[:, None] == subgrid.buses.id)
 
-    def _angles_for_a_load(self, node: int, references: Indices) -> Floats:
-        """In radians for each per unit, with the island's references at 0 on average."""
+    def _angles_for(self, load: Floats | Mask, node: int) -> Floats:
+        """In radians, for a load in that node's island, whose references serve it and are at 0 on average."""
         part = self._grid.laplacian.part
-        ours = references[part[references] == part[node]]
+        ours = self._references[part[self._references] == part[node]]
         injection = np.zeros(self._grid.buses)
-        injection[ours] = 1 / max(len(ours), 1)
-        injection[node] -= 1.0
-        angles = self._grid.laplacian.angles(injection)
+        injection[ours] = load.sum() / max(len(ours), 1)
+        angles = self._grid.laplacian.angles(injection - load)
         return angles - (part == part[node]) * (angles[ours].mean() if len(ours) else 0.0)
+
+    def _with_losses(self, angles: Floats, node: int, tilt: Floats) -> Floats:
+        """Each line's loss grows by twice its tilt times its flow's growth, which is a further load."""
+        grid = self._grid
+        for _ in range(_LOSS_SWEEPS):
+            half = tilt * grid.susceptance * (angles[grid.start] - angles[grid.end])
+            load = sum_at(grid.start, half, grid.buses) + sum_at(grid.end, half, grid.buses)
+            load[node] += 1.0
+            before = angles
+            angles = self._angles_for(load, node)
+            if np.abs(angles - before).max() <= _SETTLED * np.abs(angles).max():
+                break
+        return angles
 
     def report(self, solved: Solved, rounds: int) -> None:
         outcome = solved.outcome
@@ -59,14 +75,24 @@ class Explainer(Extension):
         bus = outcome.tables["bus"]
         excess = bus.get("price_excess", np.zeros(len(bus["lmp"])))
         [energy] = subgrid.at_reference(bus["lmp"] + excess)
-        known = np.zeros((3, len(self._buses)))
-        known[:, self._explained] = bus["lmp"][self._own], energy[self._own], excess[self._own]
+        of_losses = bus.get("lmp_loss", np.zeros(len(excess)))
+        known = np.zeros((4, len(self._buses)))
+        known[:, self._explained] = [each[self._own] for each in (bus["lmp"], energy, excess, of_losses)]
         branch = outcome.tables["branch"]
         prices = self._grid.gathered(branch["limit_price"], branch["angle_price"])
-        for number, angles, (price, at_reference, capped) in zip(
-            self._buses.tolist(), self._angles, subgrid.comm.allreduce(known)[0].T.tolist(), strict=True
+        responses = self._angles
+        if "tilt" in branch:
+            [tilt] = self._grid.gathered(branch["tilt"])
+            nodes = self._grid.bus(self._buses).tolist()
+            responses = [self._with_losses(angles, node, tilt) for angles, node in zip(responses, nodes, strict=True)]
+        for number, angles, (price, at_reference, capped, loss) in zip(
+            self._buses.tolist(), responses, subgrid.comm.allreduce(known)[0].T.tolist(), strict=True
         ):
-            limits = [*self._of_limits(angles, prices, outcome), ("shedding", number, "", -capped)]
+            limits = [
+                *self._of_limits(angles, prices, outcome),
+                ("shedding", number, "", -capped),
+                ("loss", 0, "", loss),
+            ]
             limits = sorted(
                 (each for each in limits if abs(each[3]) > _LEAST), key=lambda each: -round(abs(each[3]), 4)
             )

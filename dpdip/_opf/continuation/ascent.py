@@ -53,12 +53,25 @@ class DenseProblem:
         self.count = self._kernel.rows = count
         self.value, self.price, self.row_side = self._rows[:3, :count]
 
-    def add_row(self, factors: Floats, low: float, high: float, value: float = 0.0) -> None:
-        if self.count == len(self._matrix):
-            self._resize(2 * self.count)
-        self._matrix[self.count] = factors
-        self._rows[:, self.count] = (value, 0.0, low == high == 0, low, high)
-        self._set_count(self.count + 1)
+    def add_rows(self, factors: Floats, low: Floats | float, high: Floats | float, value: Floats | float = 0.0) -> None:
+        """One whose limits are both 0 binds from the start."""
+        new = slice(self.count, self.count + len(factors))
+        if new.stop > len(self._matrix):
+            self._resize(2 * new.stop)
+        self._matrix[new] = factors
+        rows = self._rows
+        rows[0, new] = value
+        rows[1, new] = 0.0
+        rows[2, new] = (low == 0) & (high == 0)
+        rows[3, new] = low
+        rows[4, new] = high
+        self._set_count(new.stop)
+
+    def clear(self) -> None:
+        """No rows, and so no revenues."""
+        self._set_count(0)
+        self.revenue.fill(0.0)
+        self.respond()
 
     def keep_rows(self, kept: Mask) -> None:
         at = np.flatnonzero(kept)

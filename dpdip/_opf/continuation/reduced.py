@@ -59,9 +59,9 @@ class Reduced:
         for island in range(laplacian.parts):
             self._response.fill(0.0)
             self._response[self._buses, PRICE] = laplacian.part == island
-            self._dense.add_row(self._unit_factors(np.zeros(len(laplacian.part))), 0.0, 0.0)
+            self._dense.add_rows(self._unit_factors(np.zeros(len(laplacian.part)))[None], 0.0, 0.0)
         for row in self._equations.tolist():
-            self._dense.add_row(self._row_factors(row), 0.0, 0.0)
+            self._dense.add_rows(self._row_factors(row)[None], 0.0, 0.0)
 
     @staticmethod
     def can_take(point: NetworkPoint, laplacian: Laplacian) -> bool:
@@ -137,7 +137,7 @@ class Reduced:
                 if is_line
                 else self._row_factors(point.problem.units.bus[limit])
             )
-            dense.add_row(factors, point.bounds[0, limit], point.bounds[1, limit], point.state.values[limit])
+            dense.add_rows(factors[None], point.bounds[0, limit], point.bounds[1, limit], point.state.values[limit])
         self._set_watched(np.concatenate([self._watched, limits]))
         self._last_bound = np.concatenate([self._last_bound, np.full(len(limits), self._solves)])
         return True

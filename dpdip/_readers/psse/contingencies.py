@@ -1,4 +1,4 @@
-"""A PSS/E contingency description file: blocks from CONTINGENCY to END, of branches and machines that go out."""
+"""A PSS/E contingency description file: blocks from CONTINGENCY to END, of the elements that go out."""
 
 import re
 from collections.abc import Iterator
@@ -13,12 +13,13 @@ _IDENTIFIER = r"""('[^']*'|"[^"]*"|\S+)"""
 _ACTION = "(?:OPEN|TRIP|DISCONNECT)"
 _BRANCH = re.compile(rf"{_ACTION} (?:BRANCH|LINE) FROM BUS (\d+) TO BUS (\d+)(?: (?:CIRCUIT|CKT) {_IDENTIFIER})?")
 _MACHINE = re.compile(rf"(?:REMOVE|{_ACTION}) (?:MACHINE|UNIT) {_IDENTIFIER} FROM BUS (\d+)")
+_DC_LINE = re.compile(rf"BLOCK (?:TWOTERMDC|VSCDC) {_IDENTIFIER}", re.IGNORECASE)
 
 
 class Loss(NamedTuple):
     line: int
     label: str
-    buses: tuple[int, ...]  # a branch's two, or a machine's one
+    buses: tuple[int, ...]  # a branch's two, a machine's one, or none for a DC line
     identifier: str
 
 
@@ -64,6 +65,6 @@ def _loss(number: int, label: str, text: str) -> Loss:
         return Loss(number, label, (int(branch[1]), int(branch[2])), branch[3] or "1")
     if machine := _MACHINE.fullmatch(text.upper()):
         return Loss(number, label, (int(machine[2]),), machine[1])
-    raise CaseError(
-        f"line {number}: only a branch between two buses or a machine can go out, by bus numbers: {text[:80]!r}"
-    )
+    if dc_line := _DC_LINE.fullmatch(text):
+        return Loss(number, label, (), dc_line[1].strip("'\" "))
+    raise CaseError(f"line {number}: only a branch between two buses, a machine or a DC line can go out: {text[:80]!r}")

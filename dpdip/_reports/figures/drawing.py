@@ -6,15 +6,18 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 
+from dpdip._arrays import Floats
 from dpdip._errors import CaseError
 from dpdip._reports.terminal import printable
 
 BLUE, ORANGE, GREEN, PURPLE, GREY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#999999"  # Okabe and Ito's colours
+_FLATTENING = 1.5  # times the usual range of prices, from which on the others are cut off
 STYLE: Any = {
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -56,3 +59,30 @@ def legend(axes: Axes) -> Legend:
 def label_some(axes: Axes, labels: Sequence[str], most: int, **style: Any) -> None:
     shown = range(0, len(labels), -(-len(labels) // most))
     axes.set_xticks(shown, [printable(labels[k])[:24] for k in shown], **style)
+
+
+def usual_range(low: float, high: float, least: float, most: float) -> tuple[float, float]:
+    """For an axis of prices, most of which are from `low` to `high`: a few wild ones must not flatten the rest."""
+    reach = max(high - low, 0.1 * abs(high), 1.0)
+    return max(least, low - reach), min(most, high + reach)
+
+
+def fit_prices(axes: Axes, at: Floats, lowest: Floats, highest: Floats, usual: Floats) -> None:
+    """To the `usual` ones. The others are marked at the edge, and the title tells how far they reach."""
+    if np.isnan(usual).all():
+        return
+    least = np.nanmin(lowest)
+    most = np.nanmax(highest)
+    bottom, top = usual_range(*np.nanquantile(usual, [0.1, 0.9]), least, most)
+    if most - least <= _FLATTENING * (top - bottom):
+        return
+    margin = 0.08 * (top - bottom)
+    axes.set_ylim(bottom - margin, top + margin)
+    for is_off, edge, marker in (
+        (highest > top + margin, top + margin, "^"),
+        (lowest < bottom - margin, bottom - margin, "v"),
+    ):
+        axes.plot(
+            at[is_off], np.full(np.count_nonzero(is_off), edge), marker, color="black", markersize=3, clip_on=False
+        )
+    axes.set_title(f"Prices (off the chart at the marks: they go from {least:,.0f} to {most:,.0f})")

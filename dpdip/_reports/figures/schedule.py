@@ -12,7 +12,8 @@ from dpdip._arrays import Floats, Integers, sum_at
 from dpdip._grid.case import Case
 from dpdip._grid.columns import Gen
 from dpdip._grid.costs import mean_price
-from dpdip._reports.figures.drawing import BLUE, GREY, ORANGE, STYLE, saved, titled
+from dpdip._reports.figures.drawing import BLUE, GREY, ORANGE, STYLE, fit_prices, saved, titled
+from dpdip._reports.figures.limits import dearest_limits, limits_height, limits_panel
 from dpdip._reports.figures.stacks import LAYERS, stack, stack_storage
 from dpdip._reports.figures.time_axis import TimeAxis, has_relief, relief_panel, skipped_text
 from dpdip._reports.files import Staging
@@ -38,6 +39,7 @@ class ScheduleFigure(Writer):
     def __init__(self, path: Path, reporter: Reporter) -> None:
         self._path = path
         self._leaders = reporter.leaders
+        self._reporter = reporter
         layout = reporter.layout
         self._kinds, self._kind_of = _kinds(layout.case)
         units = layout.storage or {}
@@ -103,15 +105,22 @@ class ScheduleFigure(Writer):
                 panels[1].set(title="Least imbalance", ylabel="MW short")
             else:
                 load, output, storage, energy, prices = map(means, columns)
-                panels = figure.subplots(2 + bool(self._units) + has_relief(summaries), 1, sharex=True)
+                limits = dearest_limits(self._reporter.totals)
+                heights = [3.0] * (2 + bool(self._units) + has_relief(summaries))
+                heights += [limits_height(limits)] if limits else []
+                figure.set_figheight(max(figure.get_figheight(), 0.65 * sum(heights)))
+                panels = figure.subplots(len(heights), 1, sharex=True, height_ratios=heights)
+                others = panels[:-1] if limits else panels
+                if limits:
+                    limits_panel(panels[-1], time, summaries, limits, self._reporter.layout.elements, self._money)
                 _dispatch(panels[0], at, load[0], output, storage[0], self._kinds)
                 if self._units:
                     stack(panels[1], at, energy, self._units)
                     panels[1].set(title="Stored energy", ylabel="MWh")
                 _prices(panels[1 + bool(self._units)], at, prices, self._money)
                 if has_relief(summaries):
-                    relief_panel(panels[-1], time, summaries)
-                for axes in panels:
+                    relief_panel(others[-1], time, summaries)
+                for axes in others:
                     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), borderaxespad=0, reverse=True, fontsize=8)
             time.label(panels[-1])
             return saved(figure, path)
@@ -145,3 +154,4 @@ def _prices(axes: Axes, at: Floats, prices: Floats, money: Money) -> None:
     axes.fill_between(at, low, high, step="mid", color=BLUE, alpha=0.35, linewidth=0, label="80% of buses")
     axes.plot(at, median, color=BLUE, linewidth=1, drawstyle="steps-mid", label="median")
     axes.set(title="Prices", ylabel=money.per("MWh"))
+    fit_prices(axes, at, lowest, highest, np.concatenate([low, high]))

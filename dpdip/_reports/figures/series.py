@@ -9,7 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from dpdip._arrays import Floats
-from dpdip._reports.figures.drawing import BLUE, GREEN, GREY, ORANGE, STYLE, legend, saved, titled
+from dpdip._reports.figures.drawing import BLUE, GREEN, GREY, ORANGE, STYLE, fit_prices, legend, saved, titled
+from dpdip._reports.figures.limits import dearest_limits, limits_height, limits_panel
 from dpdip._reports.figures.stacks import stack, stack_storage
 from dpdip._reports.figures.time_axis import TimeAxis, has_relief, relief_panel, skipped_text
 from dpdip._reports.files import Staging
@@ -28,6 +29,7 @@ class SeriesFigure(Writer):
         self._noun = noun
         self._summaries = list[PeriodSummary]()
         self._money = Money.of(reporter.layout.case)
+        self._reporter = reporter
         self._fuels = reporter.totals.fuels.tolist() if reporter.totals else []
 
     def commit(self, summaries: Sequence[PeriodSummary]) -> None:
@@ -76,7 +78,13 @@ class SeriesFigure(Writer):
             each = f", as the range and the median of each {time.step}" * (time.step > 1)
             figure = titled(f"{self._case}: {len(cost):,} {self._noun}{each}{skipped_text(summaries)}")
             heights = [3] + [2] * has_storage + [3, 3] + [2] * has_relief(summaries) + [1] * bool(failures)
+            limits = dearest_limits(self._reporter.totals)
+            heights += [limits_height(limits)] if limits else []
+            figure.set_figheight(max(figure.get_figheight(), 0.65 * sum(heights)))
             panels = list(figure.subplots(len(heights), 1, sharex=True, height_ratios=heights))
+            time.label(panels[-1])
+            if limits:
+                limits_panel(panels.pop(), time, summaries, limits, self._reporter.layout.elements, self._money)
             self._supply(panels[0], time, load, storage_mw)
             if has_storage:
                 stored = panels.pop(1)
@@ -87,6 +95,7 @@ class SeriesFigure(Writer):
             time.band(panels[2], highest, ORANGE, "highest")
             time.band(panels[2], lowest, GREEN, "lowest")
             panels[2].set(title="Prices", ylabel=self._money.per("MWh"))
+            fit_prices(panels[2], time.at, *time.extremes(lowest, highest), np.concatenate([lowest, highest]))
             legend(panels[2])
             if has_relief(summaries):
                 relief_panel(panels[3], time, summaries)
@@ -94,5 +103,4 @@ class SeriesFigure(Writer):
             if failures:
                 panels[-1].bar(time.at, 100 * time.means(np.isnan(cost)), time.width, color=ORANGE, linewidth=0)
                 panels[-1].set(title=f"Share with no optimum ({failures:,})", ylabel="%", ylim=(0, 100))
-            time.label(panels[-1])
             return saved(figure, path)

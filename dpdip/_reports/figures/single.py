@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from dpdip._grid.columns import Branch
+from dpdip._grid.columns import Branch, Bus
 from dpdip._reports.figures.drawing import (
     BLUE,
     GREEN,
@@ -19,9 +19,10 @@ from dpdip._reports.figures.drawing import (
     legend,
     saved,
     titled,
+    usual_range,
 )
 from dpdip._reports.terminal import printable
-from dpdip._results.result import CONGESTED, Result, amount_text, branch_worth, shown_mw
+from dpdip._results.result import CONGESTED, Result, amount_text, branch_worth, shown_areas, shown_mw
 from dpdip._results.summary import least_shown_mw
 from dpdip._results.tables import Layout
 
@@ -32,6 +33,8 @@ _LONGEST_LABEL = 60
 def draw(result: Result, layout: Layout, path: Path) -> bytes:
     with matplotlib.rc_context(STYLE):
         ending = result.message if result.objective is None else f"{result.objective:,.2f} $/h"
+        if result.is_global is False:
+            ending += ", a local optimum"
         if skipped := len(result.security["skipped"]) if result.security else 0:
             ending += f"; {skipped:,} outage{'s' * (skipped > 1)} skipped"
         figure = titled(f"{result.case}: {result.status.replace('_', ' ')}, {ending}")
@@ -69,20 +72,22 @@ def _convergence(axes: Axes, result: Result) -> None:
 
 
 def _prices(axes: Axes, result: Result, layout: Layout) -> None:
-    area = result.area
+    area, _ = shown_areas(result)
     at = np.arange(len(area["id"]))
     width = min(14.0, 250 / len(area["id"]))
     axes.vlines(at, area["lmp_min"], area["lmp_max"], color=GREY, label="range")
     axes.plot(np.tile(at, 2), np.r_[area["lmp_min"], area["lmp_max"]], "_", color=GREY, markersize=width / 2)
-    least, most = bottom, top = area["lmp_min"].min(), area["lmp_max"].max()
+    least, most = bottom, top = np.nanmin(area["lmp_min"]), np.nanmax(area["lmp_max"])
     if layout.rows is None:  # the root of a split case has only the ranges
-        prices = (result.bus["lmp"][result.bus["area"] == label] for label in area["id"])
-        low, median, high = np.array([np.nanquantile(lmp, [0.1, 0.5, 0.9]) for lmp in prices]).T
+        labels = (
+            result.bus["area"] if area is result.area else np.nan_to_num(layout.case.tables["bus"][:, Bus.BUS_AREA])
+        )
+        has_price = ~np.isnan(result.bus["lmp"])
+        prices = (result.bus["lmp"][has_price & (labels == label)] for label in area["id"])
+        low, median, high = np.array([np.quantile(lmp if len(lmp) else [np.nan], [0.1, 0.5, 0.9]) for lmp in prices]).T
         axes.vlines(at, low, high, color=BLUE, linewidth=width, alpha=0.5, label="80% of buses")
         axes.plot(at, median, "o", color=BLUE, markersize=min(width, 5), label="median")
-        reach = max(high.max() - low.min(), 0.1 * abs(high.max()), 1.0)  # a few wild prices must not flatten the rest
-        bottom = max(least, low.min() - reach)
-        top = min(most, high.max() + reach)
+        bottom, top = usual_range(np.nanmin(low), np.nanmax(high), least, most)
     beyond = f" (off the chart, prices reach {least:,.0f} and {most:,.0f})" * bool(least < bottom or most > top)
     margin = max(0.06 * (top - bottom), 0.01 * abs(top), 0.01)
     axes.set(title="Prices by area", xlabel="area" + beyond, ylabel="$/MWh")
@@ -117,7 +122,7 @@ def _loading(axes: Axes, result: Result, layout: Layout) -> None:
 
 
 def _interchange(axes: Axes, result: Result) -> None:
-    start, end, mw = (result.interchange[name] for name in ("from", "to", "flow_mw"))
+    start, end, mw = (shown_areas(result)[1][name] for name in ("from", "to", "flow_mw"))
     rows = np.argsort(-np.abs(mw))[:_BARS]
     names = [f"{start[k]} → {end[k]}" if mw[k] >= 0 else f"{end[k]} → {start[k]}" for k in rows]
     axes.set_title("Flows between areas" + f" (the largest {_BARS} of {len(mw):,})" * (len(mw) > _BARS))

@@ -42,6 +42,10 @@ class TimeAxis:
     def means(self, values: Any) -> Any:
         return np.nanmean(self.groups(values), axis=1)
 
+    def extremes(self, lowest: Any, highest: Any) -> tuple[Any, Any]:
+        """For each point."""
+        return np.fmin.reduce(self.groups(lowest), axis=1), np.fmax.reduce(self.groups(highest), axis=1)
+
     def band(self, axes: Axes, values: Any, colour: str, label: str | None = None) -> None:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # on a day without an optimum

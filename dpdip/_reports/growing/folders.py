@@ -25,11 +25,11 @@ from dpdip._reports.own_tables import (
     table_paths,
 )
 from dpdip._reports.writer import Reporter, Writer
-from dpdip._results.result import WHOLE_TABLES, Result
+from dpdip._results.result import CASE_TABLES, WHOLE_TABLES, Result
 from dpdip._results.summary import PeriodSummary
 
 JSON_SO_FAR = ".scenarios.json"
-_SOMETIMES_ABSENT = ("product",)  # from a run that an earlier version began
+_SOMETIMES_ABSENT = "product", *CASE_TABLES  # from a run that an earlier version began
 
 
 def aside_path(folder: Path, kind: str) -> Path:

@@ -9,9 +9,9 @@ import numpy as np
 from dpdip._arrays import Floats
 from dpdip._grid.columns import Branch
 from dpdip._grid.per_unit import scaled_threshold
-from dpdip._reports.terminal import SHOWN_ROWS, Terminal, rounded_text
+from dpdip._reports.terminal import SHOWN_ROWS, Terminal, printable, rounded_text
 from dpdip._reports.writer import Writer
-from dpdip._results.result import CONGESTED, Result, amount_text, branch_worth, shown_mw
+from dpdip._results.result import CONGESTED, Result, amount_text, branch_worth, shown_areas, shown_mw
 from dpdip._results.summary import least_shown_mw
 from dpdip._results.tables import Layout
 from dpdip._results.totals import Accounts
@@ -45,10 +45,15 @@ class Screen(Writer):
         return [rounded_text(each, decimals) for each in mw.tolist()]
 
     def _optimum(self, result: Result, layout: Layout) -> None:
-        area = result.area
-        lowest, highest = np.round([area["lmp_min"].min(), area["lmp_max"].max()], 2) + 0.0
+        area, flows = shown_areas(result)
+        lowest, highest = np.round([result.area["lmp_min"].min(), result.area["lmp_max"].max()], 2) + 0.0
         self._terminal.solution(result.status, f"{result.objective:.2f} $/h", result.message)
         self._terminal.say(f"prices {lowest:.2f} to {highest:.2f} $/MWh" + _price_parts(result, layout))
+        if result._summary and result._has_losses:
+            loss_mw = result._summary.loss_mw
+            self._terminal.losses(f"{amount_text(loss_mw)} MW", loss_mw, result._summary.load_mw)
+        if not result.is_global:
+            self._terminal.local_optimum()
         if layout.rows is None:
             self._congestion(result, layout)
             self._security(result)
@@ -67,7 +72,6 @@ class Screen(Writer):
             "highest $/MWh": area["lmp_max"],
         }
         self._terminal.table(columns, 2 * SHOWN_ROWS)
-        flows = result.interchange
         if len(flows["flow_mw"]):
             order = np.argsort(-np.abs(flows["flow_mw"]))
             start, end, mw = (flows[name][order] for name in ("from", "to", "flow_mw"))
@@ -104,7 +108,7 @@ class Screen(Writer):
         after_outages = worth - branch["shadow_price"]
         rows = np.flatnonzero(worth > CONGESTED)
         rows = rows[np.argsort(-worth[rows])]
-        constraints = result._constraints
+        constraints = [each for each in result._constraints if each.kind != "moves"]
         counts = {"congested branches": len(rows), "at an angle limit": at_angle}
         counts |= {f"{kind}s at their limit": count for kind, count in Counter(c.kind for c in constraints).items()}
         self._terminal.say(
@@ -131,6 +135,22 @@ class Screen(Writer):
                 }
             )
 
+    def _moves(self, result: Result) -> None:
+        elements = self._layout.elements
+        if (moves := result.redispatch) is not None:
+            outage = moves["outage"]
+            (firsts,) = np.nonzero(np.append(True, outage[1:] != outage[:-1])[: len(outage)])
+            self._terminal.say(f"outages that need moves: {f'{len(firsts):,}' if len(firsts) else 'none'}")
+            if len(firsts):
+                mw = np.add.reduceat(np.abs(moves["mw"]) * (moves["kind"] != "shifter"), firsts)
+                worst = printable(elements.outage(outage[firsts[mw.argmax()]]))
+                self._terminal.say(f"  the most, {amount_text(mw.max())} MW up and down, after the loss of {worst}")
+        named = set((result.security or {})["binding"]["outage"])
+        for each in result._constraints:
+            if each.kind == "moves" and each.outage not in named:
+                what = printable(elements.outage(each.outage))
+                self._terminal.say(f"room is kept to make up for the loss of {what}, at {each.price:,.2f} $/MWh")
+
     def _security(self, result: Result) -> None:
         branch = result.branch
         bus = result.bus
@@ -140,7 +160,9 @@ class Screen(Writer):
             skipped = security["skipped"]
             is_overloaded = np.nansum(branch["overload_mw"]) >= least_mw
             self._terminal.outages(security["outages"], is_overloaded, f", after {security['rounds']} rounds")
+            self._terminal.lost_load(security["lost_load_mw"])
             self._terminal.skipped_outages(len(skipped), skipped, self._layout.elements.outage)
+            self._moves(result)
             self._terminal.say(f"limits that bind after an outage: {len(binding['branch']) or 'none'}")
             if len(rows := binding["branch"] - 1):
                 columns: dict[str, Any] = {"branch": rows + 1, "from": branch["from"][rows], "to": branch["to"][rows]}
@@ -172,4 +194,7 @@ def _price_parts(result: Result, layout: Layout) -> str:
 
     if layout.rows is not None:
         return ""
-    return f": energy {span(result.bus['lmp_energy'], '')}, congestion {span(result.bus['lmp_congestion'], '+')}"
+    losses = f", losses {span(result.bus['lmp_loss'], '+')}" if "lmp_loss" in result.bus else ""
+    return (
+        f": energy {span(result.bus['lmp_energy'], '')}, congestion {span(result.bus['lmp_congestion'], '+')}{losses}"
+    )

@@ -11,7 +11,6 @@ from dpdip._reports.writer import Reporter, Writer
 from dpdip._results.books import OfProduct
 from dpdip._results.result import Result, amount_text
 from dpdip._results.summary import PeriodSummary
-from dpdip._results.tables import OF_BRANCHES
 from dpdip._results.totals import LimitSum, Totals
 
 _MOST_FUELS = 10
@@ -19,8 +18,6 @@ _MOST_LIMITS = 5
 _LEAST_MWH = 0.05
 _LEAST_DOLLARS = 0.005
 _UNBALANCED = 1e-5  # of what loads pay
-_KINDS = {"rate_a": "branch", "outage": "branch", "angle": "angle of branch", "shift": "phase shift of branch"}
-_KINDS |= {"shedding": "price cap at bus"}
 
 
 class _Relief:
@@ -65,6 +62,10 @@ class Summary(Writer):
         self._short = _Relief("reserves short")
         self._outages: tuple[int, int] | None = None  # the fewest that were enforced, and the most that were skipped
         self._skipped: list[str] = []
+        self._lost_mwh = 0.0
+        self._load_mwh = 0.0
+        self._local = 0  # optima
+        self._cut_off_mw = 0.0
 
     def add(self, result: Result) -> None:
         if result.security and len(result.security["skipped"]) > len(self._skipped):
@@ -80,6 +81,11 @@ class Summary(Writer):
         if summary.outages is not None:
             enforced, skipped = self._outages or (summary.outages, 0)
             self._outages = min(enforced, summary.outages), max(skipped, summary.skipped)
+        if summary.objective is not None:
+            self._lost_mwh += summary.loss_mw * (summary.hours or self._hours)
+            self._load_mwh += summary.load_mw * (summary.hours or self._hours)
+        self._local += summary.is_local
+        self._cut_off_mw = max(self._cut_off_mw, summary.lost_load_mw)
         self.statuses[summary.status] += 1
         self._binding.update(summary.binding)
         if summary.lowest_price is not None and summary.highest_price is not None:
@@ -95,6 +101,10 @@ class Summary(Writer):
             self._tell_fuels(totals)
         for line in filter(None, [self._shed.line(), self._overload.line(), self._shortage_line(totals)]):
             terminal.say(terminal.styled(line, "1;33"))
+        if self._lost_mwh:
+            terminal.losses(f"{amount_text(self._lost_mwh, 1)} MWh", self._lost_mwh, self._load_mwh)
+        if self._local:
+            terminal.local_optimum(f" in {self._local:,} of the {noun}")
         (low, low_at) = self._lowest
         (high, high_at) = self._highest
         terminal.say(printable(f"prices {cents(low)} ({low_at}) to {cents(high)} {self._money.per('MWh')} ({high_at})"))
@@ -104,7 +114,7 @@ class Summary(Writer):
         elif self._binding:
             rows, counts = zip(*self._binding.most_common(), strict=True)
             terminal.say("", "the branches that bind most often:")
-            branches = [self._limit_name(LimitSum("rate_a", row + 1, "", 0.0, 0.0)) for row in rows]
+            branches = [self._layout.elements.limit("rate_a", row + 1, "") for row in rows]
             terminal.table({"limit": branches, noun: [f"{count:,}" for count in counts]})
 
     def _dollars(self, amount: float) -> str:
@@ -149,20 +159,13 @@ class Summary(Writer):
 
     def _tell_limits(self, limits: list[LimitSum]) -> None:
         if limits:
-            columns: dict[str, Any] = {"the dearest limits": list(map(self._limit_name, limits[:_MOST_LIMITS]))}
+            names = [self._layout.elements.limit(*each[:3]) for each in limits[:_MOST_LIMITS]]
+            columns: dict[str, Any] = {"the dearest limits": names}
             columns["the dearest limits"] += [""] * (len(limits) - _MOST_LIMITS)
             columns["hours"] = [f"{each.hours:,.6g}" for each in limits]
             columns["rent"] = [self._dollars(each.rent) for each in limits]
             self._terminal.say("")
             self._terminal.table(columns, _MOST_LIMITS)
-
-    def _limit_name(self, limit: LimitSum) -> str:
-        kind = _KINDS.get(limit.kind, limit.kind)
-        if limit.kind not in OF_BRANCHES:
-            return f"{kind} {limit.number}"
-        elements = self._layout.elements
-        after = f", after the loss of {elements.outage(limit.outage)}" if limit.outage else ""
-        return f"{kind} {elements.branch(limit.number - 1)}{after}"
 
     def _tell_payments(self, totals: Totals) -> None:
         paid, shares = totals.payments()
@@ -179,6 +182,7 @@ class Summary(Writer):
         enforced, skipped = self._outages
         if self.statuses["optimal"] or self.statuses["suboptimal"]:
             self._terminal.outages(enforced, is_overloaded=bool(self._overload.line()))
+            self._terminal.lost_load(self._cut_off_mw)
         elif skipped:
             self._terminal.say("")
         self._terminal.skipped_outages(skipped, self._skipped, self._layout.elements.outage)

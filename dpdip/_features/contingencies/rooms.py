@@ -1,0 +1,98 @@
+"""How far each device can move after an outage, up and down:  room ≤ its reach,  and  ± value + room ≤ ± its limit.
+
+A cut has a term in nearly every room, and most devices sit at a limit that they have no reason to leave. So a room is
+taken for a constant until its device has moved, or would gain by moving. It then becomes a unit, with that row.
+"""
+
+from enum import auto
+
+import numpy as np
+
+from dpdip._arrays import Floats, Indices, indices
+from dpdip._features.contingencies.devices import DeviceKind, DeviceLimits, Devices, DeviceState
+from dpdip._ipm.forms.network.problem import NO_TERMS, Terms
+from dpdip._opf.period import Period, PeriodBuilder
+from dpdip._opf.rows import Kind
+
+SIGNS = np.array([[1.0], [-1.0]])  # up and down
+_FAR = 1e6  # per unit
+_AT_LIMIT = 1e-7  # per unit
+_NO_WORTH = 1e-7  # $/MWh
+_TOLERATED_CHANGES = 1
+
+
+class _Kind(Kind):
+    ROOM = auto()  # a unit; these two are by twice the device's place, and 1 more for down
+    WITHIN_LIMIT = auto()
+
+
+class Rooms:
+    """Its arrays have a row for up and one for down, and are in per unit."""
+
+    def __init__(self, period: Period, devices: Devices) -> None:
+        self._period = period
+        self._devices = devices
+        self.is_unit = np.zeros((2, len(devices)), bool)
+        self.assumed = np.zeros((2, len(devices)))
+        self._changes = np.zeros((2, len(devices)), int)
+
+    def set_limits(self, limits: DeviceLimits, reach: Floats) -> None:
+        self._limits = np.array([limits.high, -limits.low])
+        self._reach = np.minimum(np.minimum(reach, limits.high - limits.low), _FAR)
+        self._can_vary = np.isfinite(self._limits) & (self._reach > 0)
+        self.assumed = np.where(self._can_vary, np.minimum(self.assumed, self._reach), self._reach)
+
+    def of(self, state: DeviceState) -> Floats:
+        return (self._limits - SIGNS * state.value).clip(0.0, self._reach)
+
+    def has_constants(self, leverage: Floats) -> bool:
+        return bool((self._can_vary & ~self.is_unit & leverage.any(axis=0)).any())
+
+    def vary_all(self) -> None:
+        self.is_unit |= self._can_vary
+
+    def review(self, state: DeviceState, worth: Floats) -> tuple[int, float]:
+        """Take the rooms that the devices now have, each of which the cuts give this `worth`.
+
+        Returns how many constants were wrong in a way that counts, and by how much in all.
+        """
+        room = self.of(state)
+        distance = self._limits - SIGNS * state.value
+        is_constant = self._can_vary & ~self.is_unit
+        error = np.abs(room - self.assumed) * (is_constant & (worth > _NO_WORTH))
+        has_changed = error > _AT_LIMIT
+        self._changes += has_changed
+        is_bound = is_constant & (distance < self._reach + _AT_LIMIT) & (worth > _NO_WORTH)
+        pull = state.limit_price - (SIGNS * worth * is_bound).sum(axis=0)
+        stays = ((distance < _AT_LIMIT) & (SIGNS * pull >= 0)).any(axis=0)
+        would_move = is_bound & ~stays
+        self.is_unit |= would_move | (self._changes > _TOLERATED_CHANGES)
+        self.assumed = room
+        return int(np.count_nonzero(has_changed | would_move)), float(error.sum())
+
+    def add_to(self, model: PeriodBuilder, cuts: Indices, leverage: Floats) -> None:
+        """Each of the `cuts` loses its `leverage` times each room that is a unit."""
+        subgrid = self._period.subgrid
+        base = subgrid.area.network.base_mva
+        table = self._devices.table
+        is_ours = table.owner == subgrid.comm.rank
+        side, device = np.nonzero(self.is_unit & self._can_vary & is_ours & leverage.any(axis=0))
+        numbers = 2 * device + side
+        rows = model.add_limits(_Kind.WITHIN_LIMIT, numbers, -np.inf, base * self._limits[side, device]).rows
+        units = model.add_units(_Kind.ROOM, numbers, rows, 1.0, base * self._reach[device], 0.0)
+        values = Terms(rows, table.row[device], SIGNS[side, 0])
+        kind = table.kind[device]
+        model.add_outputs(values.take(kind == DeviceKind.GEN))
+        model.add_transfers(values.take(kind == DeviceKind.DCLINE), NO_TERMS)
+        push = np.zeros(len(table), np.intc)
+        push[self._devices.of_pushes] = self._period.pushes.unit
+        is_shifter = kind == DeviceKind.SHIFTER
+        model.add_terms(rows[is_shifter], push[device[is_shifter]], values.weight[is_shifter])
+        weights = leverage[:, side, device]
+        cut, room = np.nonzero(weights)
+        model.add_terms(cuts[cut], indices(units[room]), -weights[cut, room])
+
+    def allowance(self, leverage: Floats) -> Floats:
+        """What the rooms that are constants give to each cut."""
+        constants = np.where(self.is_unit & self._can_vary, 0.0, self.assumed)
+        return leverage.reshape(len(leverage), constants.size) @ constants.ravel()
