@@ -54,6 +54,7 @@ class Extension:
 
     can_relieve = False  # whether it has held back something that might make the model feasible
     relief_note = ""  # what the log says when it gives that
+    is_relief_dear = False  # so that it is given only after a proof, and not on a doubt
 
     def add_to(self, model: "PeriodBuilder") -> None: ...
 

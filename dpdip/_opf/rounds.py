@@ -101,9 +101,9 @@ class Rounds:
         breach = Breach(1)
         for rounds in range(1, _MOST_ROUNDS + 1):
             relief = self._first_relief()
-            expecting = (
-                Expecting.AN_OPTIMUM if relief else Expecting.INFEASIBLE if is_infeasible else Expecting.A_VERDICT
-            )
+            expecting = Expecting.INFEASIBLE if is_infeasible else Expecting.A_VERDICT
+            if relief and not self._periods[0].extensions[relief].is_relief_dear:
+                expecting = Expecting.AN_OPTIMUM
             self._record()
             self._progress.begin_round()
             whole = self.solver.solve(posing.demand_mw(), expecting)

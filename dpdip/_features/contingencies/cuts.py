@@ -23,6 +23,7 @@ from dpdip._opf.rows import Kind
 from dpdip._opf.whole_grid import Grid
 
 _PER_LINE = 2  # proofs that become cuts for one line in one round
+_DISTINCT = 0.999  # of the excess of the one before: twin outages would give the same cut
 
 
 class CutKind(Kind):
@@ -41,7 +42,9 @@ def worst(proofs: list[Proof]) -> list[Proof]:
     """The few for each line and direction that have the most excess."""
     by_line: dict[tuple[int, float], list[Proof]] = {}
     for proof in sorted(proofs, key=lambda each: (-round(each.excess, 10), each.outage)):
-        by_line.setdefault(main_line(proof), []).append(proof)
+        worse = by_line.setdefault(main_line(proof), [])
+        if not worse or proof.excess < _DISTINCT * worse[-1].excess:
+            worse.append(proof)
     return [proof for each in by_line.values() for proof in each[:_PER_LINE]]
 
 

@@ -31,6 +31,8 @@ class SecurePeriod(Extension):
     With a `reach` it is corrective, and the flows of the preventive rule are held only if it `holds_rule`.
     """
 
+    is_relief_dear = True
+
     def __init__(
         self,
         period: Period,

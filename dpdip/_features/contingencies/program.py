@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dpdip._arrays import Floats, Indices, Integers, Mask, Table, indices
+from dpdip._arrays import Floats, Indices, Mask, Table, indices
 from dpdip._opf.continuation.ascent import DenseProblem, End
 
 _EXCESS_COST = 1e9
 _IMBALANCE_COST = 4 * _EXCESS_COST
-LEAST_LEVERAGE = 3 / _EXCESS_COST  # in a proof, a smaller one is what the moves' own cost leaves
+LEAST_LEVERAGE = 1e-11  # in a proof, a smaller one is only rounding
 _NUDGE = 1e-3  # of a move's cost, which breaks ties
 _GOLDEN = 0.6180339887
 _FAR = 1e6  # per unit
@@ -104,9 +104,11 @@ class MoveProgram:
         return self._dense.climb(self._tolerance, _MOST_STEPS)[0] is End.SOLVED
 
     def proof(self, outage: int) -> Proof:
-        prices = self._dense.price / _EXCESS_COST
+        """By the prices that this basis would have if moves were free."""
+        is_dear = np.arange(self.width) >= self._moves
+        prices = self._dense.basis_prices(self._dense.slope * is_dear / _EXCESS_COST)
         weights = -prices[self._islands :]
-        held = self._held()
+        self._held = held = np.flatnonzero(weights > LEAST_LEVERAGE)
         scale = weights[held].sum() if len(held) else np.abs(prices[: self._islands]).max()
         lines = indices(np.concatenate([[], *self._lines]))
         signs = np.concatenate([[], *self._signs])
@@ -114,12 +116,9 @@ class MoveProgram:
             outage, self.shortfall, lines[held], (signs * weights)[held] / scale, prices[: self._islands] / scale
         )
 
-    def _held(self) -> Integers:
-        return np.flatnonzero(self._dense.price[self._islands :] < -LEAST_LEVERAGE * _EXCESS_COST)
-
     def give_way(self) -> bool:
         """Widen the limits of the last proof by its excess, so that another may show. False if it has none."""
-        held = self._held()
+        held = self._held
         if not len(held):
             return False
         limits = np.concatenate(self._limits)

@@ -17,7 +17,7 @@ from dpdip._opf.whole_grid import Grid
 
 _SUSPECTS = 3  # outages of each line that are tried first
 _LEEWAY = 10  # times what is allowed, for an outage that has a cut: the solver's check holds that beside its terms
-_IDLE_SOLVES = 3  # after which a cut is dropped, ...
+_IDLE_SOLVES = 2  # after which a cut is dropped, ...
 _ROUNDS_OF_DROPPING = 25  # ... in so many rounds of one solve
 _BLOCK = 16  # outages that are dealt to a rank together
 _NO_PRICE = 1e-5  # $/MWh
@@ -51,7 +51,7 @@ class Redispatch:
         self._found: list[Moves] = []
         self._moves = NO_MOVES
         if not len(self.cuts):
-            rooms.assumed = self._dispatch.room
+            rooms.assume(self._dispatch.room)
             return Breach()
         self.cuts.idle = np.where(prices > _NO_PRICE, 0, self.cuts.idle + 1)
         count, amount = rooms.review(state, np.tensordot(prices, self.cuts.leverage, 1))

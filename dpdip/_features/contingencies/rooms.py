@@ -67,8 +67,12 @@ class Rooms:
         stays = ((distance < _AT_LIMIT) & (SIGNS * pull >= 0)).any(axis=0)
         would_move = is_bound & ~stays
         self.is_unit |= would_move | (self._changes > _TOLERATED_CHANGES)
-        self.assumed = room
+        self.assume(room)
         return int(np.count_nonzero(has_changed | would_move)), float(error.sum())
+
+    def assume(self, room: Floats) -> None:
+        """Without what the barrier leaves."""
+        self.assumed = np.where(room < _AT_LIMIT, 0.0, np.where(room > self._reach - _AT_LIMIT, self._reach, room))
 
     def add_to(self, model: PeriodBuilder, cuts: Indices, leverage: Floats) -> None:
         """Each of the `cuts` loses its `leverage` times each room that is a unit."""

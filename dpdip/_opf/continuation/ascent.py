@@ -99,6 +99,14 @@ class DenseProblem:
     def respond(self) -> None:
         self._kernel.respond(_TIE)
 
+    def basis_prices(self, slope: Floats) -> Floats:
+        """Of the rows, at which the marginal units would earn these costs. For linear costs."""
+        (binding,) = np.nonzero(self.row_side)
+        (marginal,) = np.nonzero(self.side == 0)
+        prices = np.zeros(self.count)
+        prices[binding] = np.linalg.lstsq(self._matrix[binding][:, marginal].T, slope[marginal], rcond=1e-15)[0]
+        return prices
+
     def step_work(self) -> int:
         """In multiply-adds: the binding rows' elimination, which is the quicker for each, and their sum."""
         binding = int(np.count_nonzero(self.row_side)) + 1
