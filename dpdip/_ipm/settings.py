@@ -76,7 +76,7 @@ class Settings:
     tolerance_share: float = 0.1  # or of the tolerance, if that is more
     finest_goal: float = 0.0  # or what rounding leaves anyway, which is no reason for more damping
     ruinous: float = 1e3  # times that; such a direction is found again with more damping
-    ruinous_late: float = 1e3  # the same, once Σ s z has fallen ...
+    ruinous_late: float = 10.0  # the same, once Σ s z has fallen ...
     late_gap: float = 1e-4  # ... to this share of the objective
     loosest_inner_tol: float = 1e-4
 

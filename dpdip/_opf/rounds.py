@@ -17,7 +17,6 @@ from dpdip._opf.solver import Solver
 from dpdip._parallel.communicator import Communicator
 
 _MOST_ROUNDS = 100
-_MAY_NEED_RELIEF = Status.INFEASIBLE, Status.NUMERICAL_ERROR
 _OUT_OF_EFFORT = Status.ITERATION_LIMIT, Status.TIME_LIMIT
 
 
@@ -108,7 +107,8 @@ class Rounds:
             self._progress.begin_round()
             whole = self.solver.solve(posing.demand_mw(), expecting)
             status = whole.outcome.status
-            if relief and status in _MAY_NEED_RELIEF:
+            is_doubt = expecting is Expecting.AN_OPTIMUM and status is Status.NUMERICAL_ERROR
+            if relief and (status is Status.INFEASIBLE or is_doubt):
                 self._relieve(relief)
                 breach = Breach(1)
                 continue

@@ -112,8 +112,7 @@ class SecurePeriod(Extension):
         allowed = (_ALLOWED_IF_INFEASIBLE if is_infeasible else _ALLOWED) * period.progress.options.tol
         state = self._devices.state(solved)
         limit = self._grid.lines.emergency + self._overload
-        prices = self._comm.allreduce(self._cuts.rows.own_prices(solved))[0] if len(self._cuts) else np.zeros(0)
-        breaches = [self._redispatch.review(flow, limit, state, prices, allowed)]
+        breaches = [self._redispatch.review(solved, flow, limit, state, allowed)]
         if self._holds_rule:
             breaches.append(self._hold_rule(flow, state, allowed))
         if self._is_corrective:

@@ -13,12 +13,13 @@ from dpdip._features.contingencies.reach import Reach
 from dpdip._features.contingencies.screening import Pairs, Screening
 from dpdip._features.contingencies.transfers import MakeUp
 from dpdip._opf.period import Breach, Period
+from dpdip._opf.readout import Solved
 from dpdip._opf.whole_grid import Grid
 
 _SUSPECTS = 3  # outages of each line that are tried first
 _LEEWAY = 10  # times what is allowed, for an outage that has a cut: the solver's check holds that beside its terms
 _IDLE_SOLVES = 2  # after which a cut is dropped, ...
-_ROUNDS_OF_DROPPING = 25  # ... in so many rounds of one solve
+_ROUNDS_PER_IDLE_SOLVE = 8  # ... and one more for so many rounds, so that none comes and goes for ever
 _BLOCK = 16  # outages that are dealt to a rank together
 _NO_PRICE = 1e-5  # $/MWh
 _KINDS = np.array([kind.name.lower() for kind in DeviceKind], object)
@@ -41,8 +42,8 @@ class Redispatch:
         reach = self._reach.of(devices, outages.limits, self._period) if self._reach else None
         self.cuts.rooms.set_limits(outages.limits, np.where(devices.is_gen, np.inf, 0.0) if reach is None else reach)
 
-    def review(self, flow: Floats, limit: Floats, state: DeviceState, prices: Floats, allowed: float) -> Breach:
-        """Of a new dispatch, whose cuts have these `prices`. The same on every rank."""
+    def review(self, solved: Solved, flow: Floats, limit: Floats, state: DeviceState, allowed: float) -> Breach:
+        """Collective. Of a new dispatch. The same on every rank."""
         rooms = self.cuts.rooms
         self._dispatch = Dispatch(flow, limit, state, rooms.of(state))
         self._allowed = allowed
@@ -53,8 +54,9 @@ class Redispatch:
         if not len(self.cuts):
             rooms.assume(self._dispatch.room)
             return Breach()
+        prices = self._comm.allreduce(self.cuts.rows.own_prices(solved))[0]
         self.cuts.idle = np.where(prices > _NO_PRICE, 0, self.cuts.idle + 1)
-        count, amount = rooms.review(state, np.tensordot(prices, self.cuts.leverage, 1))
+        count, amount = rooms.review(solved, state, np.tensordot(prices, self.cuts.leverage, 1))
         return Breach(count, amount * self._period.subgrid.area.network.base_mva)
 
     def try_suspects(self, pairs: Pairs) -> Breach:
@@ -85,8 +87,7 @@ class Redispatch:
             is_stuck = any(is_stuck for _, is_stuck in parts)
             return Breach(int(is_stuck), 0.0, is_stuck)
         self._rounds += 1
-        if self._rounds <= _ROUNDS_OF_DROPPING:
-            self.cuts.keep(self.cuts.idle < _IDLE_SOLVES)
+        self.cuts.keep(self.cuts.idle < _IDLE_SOLVES + self._rounds // _ROUNDS_PER_IDLE_SOLVE)
         self.cuts.add(proofs, self._outages)
         base = self._period.subgrid.area.network.base_mva
         return Breach(len(proofs), base * sum(proof.excess for proof in proofs))
