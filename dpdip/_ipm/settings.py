@@ -83,9 +83,10 @@ class Settings:
     # Regularization.
     dampings: tuple[Damping, ...] = (
         Damping(1e-10, 1e-10),
-        Damping(1e-7, 1e-10),  # where more rows bind than units are free, a larger δ would keep their duals from moving
+        # Where more rows bind than units are free, a larger δ would keep their duals from moving. So ρ grows first.
+        Damping(1e-7, 1e-10),
+        Damping(1e-5, 1e-10),
         Damping(1e-7, 1e-8),
-        Damping(1e-7, 1e-6),
         Damping(1e-6, 1e-6),
     )
     has_final_damping: bool = False  # whether a late step's ρ is chosen for whatever holds the gap open: ...

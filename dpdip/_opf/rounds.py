@@ -16,7 +16,7 @@ from dpdip._opf.readout import Solved
 from dpdip._opf.solver import Solver
 from dpdip._parallel.communicator import Communicator
 
-_MOST_ROUNDS = 100
+_MOST_ROUNDS = 300
 _OUT_OF_EFFORT = Status.ITERATION_LIMIT, Status.TIME_LIMIT
 
 
