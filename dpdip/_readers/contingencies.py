@@ -65,7 +65,7 @@ def read_contingencies(source: Any, case: Case, warnings: list[str]) -> Continge
         raise CaseError(f"{source_name(source, 'contingencies')}: it lists no contingency")
     place = {label: k for k, label in enumerate(dict.fromkeys(label for label, _, _ in elements))}
     members = (sorted({(place[label], row) for label, kind, row in elements if kind == table}) for table in _TYPES)
-    columns = [column for each in members for column in np.array(each, np.int64).reshape(-1, 2).T]
+    columns: list[Any] = [column for each in members for column in np.array(each, np.int64).reshape(-1, 2).T]
     return Contingencies(list(place), *columns)
 
 
@@ -93,7 +93,7 @@ def _from_psse(path: Path, case: Case) -> list[_Element]:
                 if len(loss.buses) == 2:
                     elements.append((loss.label, "branch", branches.between(loss.buses, loss.identifier)))
                 elif loss.buses:
-                    elements.append((loss.label, "gen", machines.row(*loss.buses, loss.identifier)))
+                    elements.append((loss.label, "gen", machines.row(loss.buses[0], loss.identifier)))
                 else:
                     elements.append((loss.label, "dcline", dclines.only_row(loss.identifier)))
     return elements
@@ -138,7 +138,7 @@ def _from_table(source: Any, case: Case, warnings: list[str]) -> list[_Element]:
     for number, record in enumerate(read_records(source, "contingencies", _FIELDS, warnings), 1):
         with record.located():
             record = _with_element_sorted(record, names)
-            found = {
+            found: dict[str, int] = {
                 table: names[table].row(record, table, warnings) for table in ("gen", "dcline") if table in record.cells
             }
             if record.cells.keys() & {"bus", "machine"}:

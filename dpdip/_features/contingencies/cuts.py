@@ -115,8 +115,9 @@ class Cuts:
             records += [(b"l", number, row, weight) for row, weight in lines]
             records += [(b"i", number, island, price) for island, price in enumerate(proof.island_prices.tolist())]
         if records:
-            rooms = zip(self.rooms.is_unit.ravel().tolist(), self.rooms.assumed.ravel().tolist(), strict=True)
-            records += [(b"r", place, is_unit, room) for place, (is_unit, room) in enumerate(rooms)]
+            forms = self.rooms.has_row.astype(int) + self.rooms.is_unit
+            rooms = zip(forms.ravel().tolist(), self.rooms.assumed.ravel().tolist(), strict=True)
+            records += [(b"r", place, form, room) for place, (form, room) in enumerate(rooms)]
         return [-int.from_bytes(_RECORD.pack(*record), "big") for record in records]
 
     def restore(self, recorded: list[int], outages: Outages) -> None:
@@ -130,8 +131,9 @@ class Cuts:
             prices = np.array([price for _, price in by_kind[b"i"][number]])
             proofs.append(Proof(outage, excess, self._grid.line(rows.astype(np.int64)), weights, prices))
         self.add(proofs, outages, list(by_kind[b"e"]))
-        for place, [(is_unit, room)] in by_kind[b"r"].items():
-            self.rooms.is_unit.flat[place] = is_unit
+        for place, [(form, room)] in by_kind[b"r"].items():
+            self.rooms.has_row.flat[place] = form > 0
+            self.rooms.is_unit.flat[place] = form > 1
             self.rooms.assumed.flat[place] = room
 
 

@@ -135,4 +135,6 @@ def _table(
     kind: DeviceKind, rows: Indices, rank: int, near: tuple[Indices, float], far: tuple[Indices, Floats | float]
 ) -> DeviceTable:
     ones = np.ones(len(rows), np.intc)
-    return DeviceTable(ones * kind.value, rows, ones * rank, near[0], ones * near[1], far[0], ones * far[1], -ones)
+    near_gain = np.full(len(rows), near[1], float)
+    far_gain = np.full(len(rows), far[1], float)
+    return DeviceTable(ones * kind.value, rows, ones * rank, near[0], near_gain, far[0], far_gain, -ones)

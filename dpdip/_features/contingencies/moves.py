@@ -160,7 +160,7 @@ class Mender:
 
 def _columns(devices: DeviceTable, room: Floats, least: float) -> Columns:
     side, device = np.nonzero(room > least / max(len(devices), 1))
-    sign = 1.0 - 2 * side
+    sign = np.where(side, -1.0, 1.0)
     of = devices.take(device)
     ends = of.near, sign * of.near_gain, of.far, sign * of.far_gain
     return Columns(indices(device), sign, room[side, device], *ends, of.line)

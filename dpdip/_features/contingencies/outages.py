@@ -89,7 +89,9 @@ class Outages:
         of_generators = transfers.of_generators(grid, indices(outages), lost, table.near[lost])
         (outages,) = np.nonzero(bridge >= 0)
         by_bus = sum_at(table.near, shares, grid.buses)
-        every = of_generators.followed_by(transfers.of_bridges(grid, indices(outages), bridge[outages], by_bus))
+        every = of_generators.followed_by(
+            transfers.of_bridges(grid, indices(outages), indices(bridge[outages]), by_bus)
+        )
         links = table.take(self.devices.is_dcline)
         terminals = np.bincount(np.concatenate([links.near, links.far]), minlength=grid.buses).astype(float)
         return every.take((totals[island[every.bus]] > 0) & (every.dark_sums(grid, terminals) == 0))

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from dpdip._arrays import Columns, Floats, Indices, distinct, indices
+from dpdip._arrays import Columns, Floats, Indices, distinct, indices, sum_at
 from dpdip._features.contingencies import cuts
 from dpdip._features.contingencies.devices import DeviceKind, Devices, DeviceState
 from dpdip._features.contingencies.moves import NO_MOVES, Dispatch, Findings, Mender, Moves
@@ -145,7 +145,7 @@ class Redispatch:
             return moves
         flow, limit, state, room = self._dispatch
         is_full = (room <= self._allowed) & (outages.limits.pmax > 0)
-        net = np.bincount(moves.outage, moves.amount, len(outages.labels))
+        net = sum_at(moves.outage, moves.amount, len(outages.labels))
         is_met = np.zeros(len(outages.labels), bool)
         for outage in self._may_be_met(listed, net, is_full).tolist():
             aftermath = outages.aftermath(outage)

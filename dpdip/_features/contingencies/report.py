@@ -89,7 +89,7 @@ class SecurityReport:
         at_fault = {k: {"relief": abs(float(own_prices[k]))} for k in np.flatnonzero(np.abs(own_prices) > RELEVANT)}
         at_fault |= {k: {} for k in np.flatnonzero(np.isin(rows.heads.number, take_conflicts(diagnosis, rows.kind)))}
         for place, relief in at_fault.items():
-            kind, row, label = self._name(rows, place)
+            kind, row, label = self._name(rows, int(place))
             limit: dict[str, Any] = {"kind": kind}
             if (line := rows.heads.line[place]) >= 0:
                 limit |= {"row": row, "from": int(lines.start_id[line]), "to": int(lines.end_id[line])}

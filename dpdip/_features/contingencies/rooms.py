@@ -10,6 +10,7 @@ from enum import auto
 import numpy as np
 
 from dpdip._arrays import Floats, Indices, Mask, indices
+from dpdip._errors import CaseError
 from dpdip._features.contingencies.devices import DeviceKind, DeviceLimits, Devices, DeviceState
 from dpdip._ipm.forms.network.problem import NO_TERMS, Terms
 from dpdip._opf.model import NO_HANDLES
@@ -21,6 +22,7 @@ SIGNS = np.array([[1.0], [-1.0]])  # up and down
 _FAR = 1e6  # per unit
 _AT_LIMIT = 1e-7  # per unit
 _NO_WORTH = 1e-7  # $/MWh
+_MOST_PAIRS = 2**26  # of terms of one room, each of which takes about 60 bytes
 _TOLERATED_CHANGES = 1
 _RESTING_SOLVES = 2  # after which a unit becomes a constant; this doubles each time, so that none goes back and forth
 
@@ -67,6 +69,7 @@ class Rooms:
 
         Returns how many constants were wrong in a way that counts, and by how much in all.
         """
+        self.is_unit, self.has_row, self.assumed = (each.copy() for each in self._stated)
         room = self.of(state)
         distance = self._limits - SIGNS * state.value
         is_constant = self._can_vary & ~self.is_unit
@@ -106,6 +109,13 @@ class Rooms:
 
     def add_to(self, model: PeriodBuilder, cuts: Indices, leverage: Floats) -> None:
         """Each of the `cuts` loses its `leverage` times each room that is a unit."""
+        self._stated = self.is_unit.copy(), self.has_row.copy(), self.assumed.copy()  # a series keeps its model
+        terms = np.count_nonzero(leverage[:, self.is_unit & self._can_vary], axis=0)
+        if terms @ terms > 2 * _MOST_PAIRS:
+            raise CaseError(
+                f"the moves after the outages are past the limit on their size: {len(cuts):,} conditions depend on "
+                f"{len(terms):,} margins of generators, DC lines and shifters. List fewer outages"
+            )
         subgrid = self._period.subgrid
         base = subgrid.area.network.base_mva
         table = self._devices.table

@@ -121,9 +121,11 @@ class OutageRows:
         own_lines = area.owned(area.network.transfers).device
         ratings, flows, outputs, sent, received = self.terms
         return RowTerms(
-            *(each.take(self._grid.is_ours[each.at]) for each in (ratings, flows)),
+            ratings.take(self._grid.is_ours[ratings.at]),
+            flows.take(self._grid.is_ours[flows.at]),
             outputs.take(np.isin(outputs.at, area.network.offers.device)),
-            *(each.take(np.isin(each.at, own_lines)) for each in (sent, received)),
+            sent.take(np.isin(sent.at, own_lines)),
+            received.take(np.isin(received.at, own_lines)),
         )
 
     def _weighted(self, by_line: Floats) -> Floats:

@@ -132,7 +132,7 @@ class Screening:
         which, side = np.nonzero(np.column_stack([flow[lines], -flow[lines]]) > margin[lines, None])
         ours = slice(self._comm.rank, None, self._comm.size)
         line = indices(lines[which[ours]])
-        sign = 1.0 - 2 * side[ours]
+        sign = np.where(side[ours], -1.0, 1.0)
         swing = limit[line] - sign * flow[line]
         place, factor = self._kernel.worst(line, sign, amount * self._relay, self._relay, swing)
         (found,) = np.nonzero(place >= 0)

@@ -5,7 +5,7 @@ With S the shift factors of the whole grid, a line l has  S_l + d_lk S_k  after 
 
 import numpy as np
 
-from dpdip._arrays import Floats, Indices, distinct, indices
+from dpdip._arrays import Floats, Indices, Integers, distinct, indices
 from dpdip._features.contingencies.program import Columns
 from dpdip._ipm.forms.network.problem import Terms
 from dpdip._kernels.screen import WIDTH, Lanes
@@ -48,7 +48,7 @@ class ShiftFactors:
         columns = self._columns
         lane, moved = np.nonzero(moves)
         amount = moves[lane, moved]
-        lanes = [injections.row, lane]
+        lanes: list[Indices | Integers] = [injections.row, lane]
         buses = [self._position[injections.at], self._near[moved]]
         amounts = [injections.weight, amount * columns.near_gain[moved]]
         if len(self._two_ended):

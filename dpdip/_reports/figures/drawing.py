@@ -73,7 +73,8 @@ def fit_prices(axes: Axes, at: Floats, lowest: Floats, highest: Floats, usual: F
         return
     least = np.nanmin(lowest)
     most = np.nanmax(highest)
-    bottom, top = usual_range(*np.nanquantile(usual, [0.1, 0.9]), least, most)
+    low, high = np.nanquantile(usual, [0.1, 0.9])
+    bottom, top = usual_range(low, high, least, most)
     if most - least <= _FLATTENING * (top - bottom):
         return
     margin = 0.08 * (top - bottom)

@@ -77,7 +77,7 @@ class SeriesFigure(Writer):
         with matplotlib.rc_context(STYLE):
             each = f", as the range and the median of each {time.step}" * (time.step > 1)
             figure = titled(f"{self._case}: {len(cost):,} {self._noun}{each}{skipped_text(summaries)}")
-            heights = [3] + [2] * has_storage + [3, 3] + [2] * has_relief(summaries) + [1] * bool(failures)
+            heights = [3.0] + [2.0] * has_storage + [3.0, 3.0] + [2.0] * has_relief(summaries) + [1.0] * bool(failures)
             limits = dearest_limits(self._reporter.totals)
             heights += [limits_height(limits)] if limits else []
             figure.set_figheight(max(figure.get_figheight(), 0.65 * sum(heights)))
