@@ -43,6 +43,7 @@ class _Kind(Kind):
 class Shifters(Feature):
     NAME = "shifters"
     ranges: "ShiftRanges"
+    are_rows_checked: bool  # which they cannot be against one area of a split case
 
     @classmethod
     def read(cls, reading: Reading) -> "Shifters | None":
@@ -51,12 +52,18 @@ class Shifters(Feature):
         from dpdip._readers.shifters import read_shifters
 
         case = None if SPLIT_CASE in reading.ways else reading.case
-        return cls(read_shifters(reading.options.shifters, case, reading.warnings))
+        return cls(read_shifters(reading.options.shifters, case, reading.warnings), case is not None)
 
     def fingerprints(self) -> dict[str, str]:
         return {"--shifters": fingerprint(*vars(self.ranges).values())}
 
     def extension(self, period: Period, before: Extension | None) -> Extension:
+        if not self.are_rows_checked:
+            is_own = np.isin(self.ranges.row, period.own_branch_rows())
+            unknown = self.ranges.row[period.subgrid.comm.allreduce(is_own.astype(float))[0] == 0]
+            with period.subgrid.comm.together():
+                if len(unknown):
+                    raise CaseError(f"no area has branch {unknown[0] + 1} in service, so its shift cannot be chosen")
         return _Pushes(period, self.ranges)
 
 

@@ -52,8 +52,14 @@ class _Ties(NamedTuple):
     sign: Floats
 
 
+def area_labels(case: Case) -> Floats:
+    """Of each bus. One that is no plausible number counts as 0."""
+    labels = case.tables["bus"][:, Bus.BUS_AREA]
+    return np.where(np.abs(labels) < 2**53, labels, 0.0)
+
+
 def has_several_areas(case: Case) -> bool:
-    areas = np.nan_to_num(case.tables["bus"][:, Bus.BUS_AREA])
+    areas = area_labels(case)
     return bool((areas != areas[0]).any())
 
 
@@ -61,7 +67,7 @@ class CaseAreas:
     def __init__(self, case: Case) -> None:
         self._case = case
         bus = case.tables["bus"]
-        labels = np.nan_to_num(bus[:, Bus.BUS_AREA])
+        labels = area_labels(case)
         self._ids = np.unique(labels, return_index=True)[0]
         self._of_bus = indices(np.searchsorted(self._ids, labels))
         self._rows = graph.Lookup(bus[:, Bus.BUS_I].copy())

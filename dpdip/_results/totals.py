@@ -15,6 +15,7 @@ from dpdip._kernels import totals
 from dpdip._parallel.communicator import Communicator
 from dpdip._results.area_amounts import AreaAmounts
 from dpdip._results.books import Books, Item, OfProduct, OfStorage
+from dpdip._results.case_areas import area_labels
 from dpdip._results.fuels import is_thermal
 from dpdip._results.tables import Layout, limit_columns
 
@@ -77,7 +78,7 @@ class Totals:
         self._books = Books(case, self._storage["bus"])
         # A record that is resumed may be from before there were totals, or before there were those of money.
         self.is_whole = self.has_books = True
-        self._areas, self._area_of = np.unique(np.nan_to_num(case.tables["bus"][:, Bus.BUS_AREA]), return_inverse=True)
+        self._areas, self._area_of = np.unique(area_labels(case), return_inverse=True)
         self.fuels, self.fuel_of = np.unique(np.array(case.fuels() or [], str), return_inverse=True)
         self._sums, self._batch, self._open = self._nothing(), self._nothing(), self._nothing()
         self._limits = _LimitSums()

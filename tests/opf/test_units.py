@@ -147,6 +147,7 @@ def in_watts(study):
 @pytest.mark.parametrize("seed", range(6))
 def test_a_market_in_watts(seed):
     study = random_study(seed)
+    study.options.pop("losses", None)  # they depend on the base, which stays as it is
     cost = Model(study).lp.solve()
     results, _ = test_market.solved(in_watts(study))
     assert all(each.status == "optimal" for each in results) == (cost is not None)

@@ -17,7 +17,7 @@ from tests.oracles.horizons import Horizon
 from tests.programs.solving import Answer
 from tests.programs.trials import Trial, outcome_of
 from tests.studies.horizon import test_horizon
-from tests.studies.security import brute_force, test_security
+from tests.studies.security import brute_force, generated
 
 _CHEAPEST = 100.0  # $/h in ordinary units: about what one small load costs
 
@@ -88,11 +88,11 @@ def _one_period(seed, units, **options):
 
 
 def _secure(seed, units, **options):
-    grid, outages = test_security.generated(seed)
-    prices = test_security.PRICES[seed % len(test_security.PRICES)]
+    grid, outages = generated.generated(seed)
+    prices = generated.PRICES[seed % len(generated.PRICES)]
     cost = brute_force.cost(grid, outages, **prices)
     options |= {name: value * (units.price if name.endswith("_cost") else 1) for name, value in prices.items()}
-    result = dpdip.solve(units.grid(grid), contingencies=test_security.as_table(outages), dclines=True, **options)
+    result = dpdip.solve(units.grid(grid), contingencies=generated.as_table(outages), dclines=True, **options)
     return units.answer(result), Answer("infeasible" if cost is None else "optimal", cost)
 
 

@@ -57,7 +57,7 @@ def test_an_infeasible_result_is_strict_json_too():
 def test_the_csv_tables(tmp_path):
     dpdip_here(THREE, "--areas", "case", "--csv", tmp_path / "new" / "out")
     tables = {path.stem: read_csv(path) for path in (tmp_path / "new" / "out").iterdir()}
-    assert tables.keys() == {"bus", "gen", "branch", "area", "summary"}
+    assert tables.keys() == {"bus", "gen", "branch", "area", "summary", "case_area", "case_interchange"}
     for table, column, values in [
         ("bus", "lmp_congestion", [0, 20, 40]),
         ("gen", "p_mw", [105, 45]),

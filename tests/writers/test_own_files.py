@@ -61,7 +61,7 @@ def test_every_table_that_is_written_is_known_again(kind, write, tmp_path):
         *("--loads", write("loads.csv", "time,scale\n2026-01-01 00:00,1\n2026-01-01 01:00,0.9\n")),
         *("--products", write("products.csv", "name,direction,minutes,requirement_mw\na,up,10,5\nb,down,10,5\n")),
         *("--emissions", write("co2.csv", "gen,co2_t_per_mwh\n1,1\n2,0.5\n")),
-        *("--contingencies", "all", "--overload-cost", 100, "--shed-cost", 900, "--explain", 3),
+        *("--contingencies", "all", "--overload-cost", 100, "--shed-cost", 900, "--explain", 3, "--corrective", 0.1),
     ]
     written = set()
     for arguments in ([THREE, *market], [THREE, *market, "--storage", write("units.csv", UNITS)], ["case_RTS_GMLC"]):

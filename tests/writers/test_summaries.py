@@ -42,7 +42,9 @@ def test_overloads_are_too(write, tmp_path, more):
 @KINDS
 def test_an_outage_that_was_skipped_is_too(write, tmp_path, more):
     loads, outages = write("l.csv", "hour,scale\n1,1\n2,1\n"), write("c.csv", "label,branch\nplant tie,1\n")
-    text, summary, figure = report(tmp_path, "case9", "--loads", loads, "--contingencies", outages, *more)
+    text, summary, figure = report(
+        tmp_path, "case9", "--loads", loads, "--contingencies", outages, "--skip-islanding", *more
+    )
     assert ("no outage could be enforced" in text, "(1 to 4), labelled plant tie" in text, "all hold" in text) == (
         True,
         True,

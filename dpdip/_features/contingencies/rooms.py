@@ -5,6 +5,7 @@ taken for a constant until its device has moved, or would gain by moving. It the
 it has come to rest at 0 or at its reach it is a constant again, and keeps the row only if that binds.
 """
 
+from copy import deepcopy
 from enum import auto
 
 import numpy as np
@@ -69,7 +70,7 @@ class Rooms:
 
         Returns how many constants were wrong in a way that counts, and by how much in all.
         """
-        self.is_unit, self.has_row, self.assumed = (each.copy() for each in self._stated)
+        self.is_unit, self.has_row, self.assumed = deepcopy(self._stated)
         room = self.of(state)
         distance = self._limits - SIGNS * state.value
         is_constant = self._can_vary & ~self.is_unit
@@ -86,7 +87,7 @@ class Rooms:
         self.assume(room)
         self._settle(distance, is_moved)
         self.is_unit |= would_move | (has_changed & (self._changes > _TOLERATED_CHANGES))
-        self.has_row |= self.is_unit
+        self.has_row = self.is_unit | (self.has_row & (self.assumed == self._reach))
         return int(np.count_nonzero(has_changed | would_move)), error
 
     def _row_prices(self, solved: Solved) -> Floats:
@@ -109,7 +110,7 @@ class Rooms:
 
     def add_to(self, model: PeriodBuilder, cuts: Indices, leverage: Floats) -> None:
         """Each of the `cuts` loses its `leverage` times each room that is a unit."""
-        self._stated = self.is_unit.copy(), self.has_row.copy(), self.assumed.copy()  # a series keeps its model
+        self._stated = deepcopy((self.is_unit, self.has_row, self.assumed))  # a series keeps its model
         terms = np.count_nonzero(leverage[:, self.is_unit & self._can_vary], axis=0)
         if terms @ terms > 2 * _MOST_PAIRS:
             raise CaseError(

@@ -150,7 +150,7 @@ def test_with_an_empty_store_a_secure_horizon_costs_its_secure_periods(areas):
     empty, useful = (
         dpdip.solve_periods(case, dict(enumerate(scales)), storage=store(4, 20, size), **options) for size in (0, 50)
     )
-    outages, costs = [([row], []) for row in range(len(case["branch"]))], []
+    outages, costs = [([row], [], []) for row in range(len(case["branch"]))], []
     for scale in scales:
         costs.append(brute_force.cost(case | {"bus": case["bus"] * np.r_[1, 1, scale, [1] * 10]}, outages, **prices))
     assert [period.objective for period in empty.periods] == approx(costs, rel=1e-6)

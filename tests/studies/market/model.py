@@ -1,7 +1,8 @@
 """Small random market studies, and their model, written from the manual and solved by HiGHS.
 
 It shares no code with dpdip. Flows come from angles, each unit has a variable for the share of it that is on, and the
-flows after each outage have angles of their own.
+flows after each outage have angles of their own. Losses are tangents at the flows of the answer that is to be judged,
+which is a local optimum only if it is this model's too.
 """
 
 from dataclasses import dataclass
@@ -19,7 +20,8 @@ FUELS = ["coal", "gas", "gas", "oil", "wind"]
 AREA_OF_BUS = np.array([1, 1, 1, 2, 2, 2])
 ENDS = [(0, 1), (1, 2), (0, 2), (2, 3), (3, 4), (4, 5), (3, 5), (1, 4), (0, 5)]
 HABITS = (
-    "outages carbon products requirements zones relaxed committed secure soft dclines interfaces storage ramps shed"
+    "outages carbon products requirements zones relaxed committed secure soft dclines interfaces storage ramps shed "
+    "losses shifters corrective"
 )
 
 
@@ -38,6 +40,7 @@ def random_study(seed, habits=None):
     else:
         has = {habit: habit in habits for habit in HABITS.split()}
         has["products"] |= has["requirements"]
+        has["secure"] |= has["corrective"]
     bus, gen, branch = np.zeros((6, 13)), np.zeros((5, 21)), np.zeros((len(ENDS), 13))
     bus[:, 0], bus[:, 1], bus[:, 2], bus[:, 6] = (
         np.arange(1, 7),
@@ -103,6 +106,13 @@ def random_study(seed, habits=None):
         options["commitment"] = by_time(**{"gen 4": [0, 1, 0, 1], "gen 2": [1, 0, 1, 1]})
     if has["secure"]:
         options["contingencies"] = [2, 5, 8]
+        if has["corrective"]:
+            options["corrective"] = 0.1
+    if has["losses"]:
+        branch[:, 2] = branch[:, 3] / 4
+        options["losses"] = True
+    if has["shifters"]:
+        options["shifters"] = pd.DataFrame({"branch": [1, 4], "min_deg": [-1.5, -1.0], "max_deg": [2.5, 0.5]})
     if has["secure"] or has["soft"]:
         options["overload_cost"] = rng.uniform(30, 200)
     if has["interfaces"]:
@@ -155,12 +165,16 @@ def scaled(terms, factor):
 class Model:
     """Its cost is in $/h, summed over the periods. Its named equations are ("bus", t, row) and ("product", t, name)."""
 
-    def __init__(self, study, periods=PERIODS):
+    def __init__(self, study, periods=PERIODS, results=()):
         self.case, self.options, self.lp = study.case, study.options, Lp()
+        self.tangent_mw = np.zeros((PERIODS, len(ENDS)))
+        for t, result in enumerate(results):
+            self.tangent_mw[t] = result.branch["flow_mw"] if result.status == "optimal" else 0
         self.products = list(self.options.get("products", pd.DataFrame()).itertuples())
         self.output, self.is_on, self.stored = {}, {}, {}
         for t in range(periods):
             self._given = [[] for _ in AREA_OF_BUS]
+            self._movers = []  # the terms of its value, its limits and its reach, and what it gives to which buses
             self._held = {name: [] for name in (0, 1, *(each.name for each in self.products))}
             for row in range(len(FUELS)):
                 self._generator(t, row)
@@ -199,6 +213,8 @@ class Model:
             lp.within([output[-1], (on, start - end)], -INF, 0)
         self._given[bus] += output
         self.output[t, row] = output
+        reach = options.get("corrective", 0) * most * is_on
+        self._movers.append((output, least * is_on * (not may_rest), most * is_on, reach, {bus: 1}))
 
         ramps = options.get("ramps", pd.DataFrame({"gen": []})).set_index("gen")
         held = {"up": [], "down": []}
@@ -260,26 +276,53 @@ class Model:
             sent = lp.variable(0, min(30, self._left(t, "dcline", 0)), 1.5)
             self._given[0].append((sent, -1))
             self._given[4].append((sent, 0.97))
+            self._movers.append(([(sent, 1)], 0, min(30, self._left(t, "dcline", 0)), INF, {0: -1, 4: 0.97}))
         load = self.case["bus"][:, 2] * options["loads"]["scale"].iloc[t]
         live = [row for row in range(len(ENDS)) if self._left(t, "branch", row)]
         price = options.get("overload_cost")
         overload = {row: lp.variable(0, INF if price else 0, price or 0) for row in live}
         injection = [lp.variable(-INF, INF) for _ in load]
+        shift = self._shifts()
+        flow = self._flows(t, overload, [[(each, 1)] for each in injection], shift)
+        if options.get("interfaces"):
+            lp.within([(flow[row], 1) for row in (3, 7, 8)], -45, 45)
+        for row in live if options.get("losses") else ():
+            tilt = branch[row, 2] * self.tangent_mw[t, row] / BASE
+            for bus in ENDS[row]:
+                self._given[bus] += [(flow[row], -tilt), (lp.variable(1, 1), tilt * self.tangent_mw[t, row] / 2)]
         for bus, given in enumerate(self._given):
             shed = lp.variable(0, load[bus] * ("shed_cost" in options), options.get("shed_cost", 0))
             lp.equation([*given, (shed, 1), (injection[bus], -1)], load[bus], ("bus", t, bus))
-        for lost in (None, *(number - 1 for number in options.get("contingencies", ()))):
-            angle = [lp.variable(-INF, INF) for _ in load]
-            flow = {row: lp.variable(-INF, INF) for row in live if row != lost}
-            for row, variable in flow.items():
-                start, end = ENDS[row]
-                stiffness, rating = BASE / branch[row, 3], min(branch[row, 5], self._left(t, "branch", row))
-                terms = [(variable, 1), (angle[start], -stiffness), (angle[end], stiffness)]
-                lp.equation(terms, -stiffness * np.radians(branch[row, 9]))
-                lp.within([(variable, 1), (overload[row], -1)], -INF, rating)
-                lp.within([(variable, 1), (overload[row], 1)], -rating, INF)
-            for bus, variable in enumerate(injection):
-                leaving = [(flow[row], 1 if ENDS[row][0] == bus else -1) for row in flow if bus in ENDS[row]]
-                lp.equation([*leaving, (variable, -1)])
-            if lost is None and options.get("interfaces"):
-                lp.within([(flow[row], 1) for row in (3, 7, 8)], -45, 45)
+        for number in options.get("contingencies", ()):
+            after = [[(each, 1)] for each in injection]
+            for value, low, high, reach, gains in self._movers if "corrective" in options else ():
+                move = lp.variable(-reach, reach)
+                lp.within([*value, (move, 1)], low, high)
+                for bus, gain in gains.items():
+                    after[bus].append((move, gain))
+            left = {row: each for row, each in overload.items() if row != number - 1}
+            self._flows(t, left, after, self._shifts() if "corrective" in options else shift)
+
+    def _shifts(self):
+        """In degrees."""
+        ranges = {row: (degrees, degrees) for row, degrees in enumerate(self.case["branch"][:, 9])}
+        for each in self.options.get("shifters", pd.DataFrame()).itertuples():
+            ranges[each.branch - 1] = each.min_deg, each.max_deg
+        return [self.lp.variable(*each) for each in ranges.values()]
+
+    def _flows(self, t, overload, injections, shift):
+        """Of the branches that have an overload."""
+        lp, branch = self.lp, self.case["branch"]
+        angle = [lp.variable(-INF, INF) for _ in injections]
+        flow = {row: lp.variable(-INF, INF) for row in overload}
+        for row, variable in flow.items():
+            start, end = ENDS[row]
+            stiffness, rating = BASE / branch[row, 3], min(branch[row, 5], self._left(t, "branch", row))
+            across = [(angle[start], -stiffness), (angle[end], stiffness), (shift[row], np.radians(stiffness))]
+            lp.equation([(variable, 1), *across])
+            lp.within([(variable, 1), (overload[row], -1)], -INF, rating)
+            lp.within([(variable, 1), (overload[row], 1)], -rating, INF)
+        for bus, injection in enumerate(injections):
+            leaving = [(flow[row], 1 if ENDS[row][0] == bus else -1) for row in flow if bus in ENDS[row]]
+            lp.equation([*leaving, *scaled(injection, -1)])
+        return flow

@@ -33,6 +33,8 @@ def assert_books_balance(study, results, totals):
         price, lines = result.bus["lmp"], result.dcline
         paid += HOURS * price @ (scale * study.case["bus"][:, 2] - result.bus.get("shed_mw", 0))
         earned += HOURS * (lines["to_mw"] @ price[lines["to"] - 1] - lines["from_mw"] @ price[lines["from"] - 1])
+        ends = price[result.branch["from"] - 1] + price[result.branch["to"] - 1]
+        earned += HOURS * result.branch.get("loss_mw", 0 * ends) @ ends / 2  # each is charged twice what it takes
         parts = result.price_parts
         assert "other" not in parts["kind"]
         assert [parts["amount"][parts["bus"] == bus].sum() for bus in EXPLAINED] == approx(price[[2, 4]], abs=1e-4)
@@ -54,9 +56,9 @@ def assert_prices_agree(model, cost, results, rng):
 def trial(seed):
     """Whether it had an optimum."""
     study = random_study(seed)
-    model = Model(study)
-    cost = model.lp.solve()
     results, totals = solved(study, areas=1 + seed % 3)
+    model = Model(study, results=results)
+    cost = model.lp.solve()
     assert all(each.status == "optimal" for each in results) == (cost is not None)
     if cost is None:
         assert {each.status for each in results} <= {"optimal", "infeasible"}

@@ -58,7 +58,7 @@ def test_each_pair_agrees_with_another_model_or_is_refused_for_its_needs(driver,
                 driver(study, **options)
             continue
         results, totals = driver(study, **options)
-        cost = Model(study, 1 if driver is by_one_solve else PERIODS).lp.solve()
+        cost = Model(study, 1 if driver is by_one_solve else PERIODS, results).lp.solve()
         statuses = {each.status for each in results}
         assert statuses - {"optimal"} == (set() if cost is not None else {"infeasible"}), pair
         if cost is not None:

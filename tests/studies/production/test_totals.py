@@ -52,7 +52,7 @@ def test_they_are_sums_over_the_large_tables(more, command, tmp_path):
     assert branch["hours_binding"].values == approx(0.5 * (shadow > 1e-3).sum(axis=0))
     carried = series("branch", "rating_mw") + series("branch", "overload_mw")
     assert branch["congestion_rent"].values == approx(0.5 * (shadow * carried).sum(axis=0), abs=0.1)
-    assert tables["limit_total"]["rent"].sum() == approx(branch["congestion_rent"].sum())
+    assert tables["limit_total"].query("kind != 'moves'")["rent"].sum() == approx(branch["congestion_rent"].sum())
     assert branch["overload_mwh"].values == approx(0.5 * series("branch", "overload_mw").sum(axis=0))
     load, within = SCALE[is_solved, None] * buses[:, 2], buses[:, 6, None] == [1, 2, 3]
     assert area["load_mwh"].values == approx(0.5 * load.sum(axis=0) @ within)

@@ -6,6 +6,13 @@ import pandas as pd
 from tests import grids
 from tests.grids import branch, bus, case, dcline, gen, polynomial
 
+PRICES = [
+    {},
+    {"emergency": 1.6},
+    {"overload_cost": 25},
+    {"shed_cost": 200},
+    {"overload_cost": 90, "shed_cost": 70, "emergency": 1.2},
+]
 KINDS = "branch", "gen", "dcline"
 
 

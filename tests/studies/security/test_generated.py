@@ -11,16 +11,9 @@ import dpdip
 from tests import grids
 from tests.oracles.model import Model
 from tests.studies.security import brute_force
-from tests.studies.security.generated import as_table, generated, shifters
+from tests.studies.security.generated import PRICES, as_table, generated, shifters
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-PRICES = [
-    {},
-    {"emergency": 1.6},
-    {"overload_cost": 25},
-    {"shed_cost": 200},
-    {"overload_cost": 90, "shed_cost": 70, "emergency": 1.2},
-]
 RULES = [{}, {"skip_islanding": True}, {"corrective": 0.15}, {"corrective": 0.4, "immediate": 1.4}]
 TEAMS = [(1, "auto"), (3, "schur"), (2, "auto")]
 SLACK_MW = 1e-3

@@ -9,12 +9,15 @@ from pytest import approx
 
 import dpdip
 from dpdip import CaseError
+from dpdip._readers.cases import read_case
+from dpdip._readers.changes import read_changes
 from tests import grids
 from tests.command import assert_one_error, dpdip_command, dpdip_here, strict_json
 from tests.grids import branch, bus, case, gen, polynomial
 from tests.oracles import security
 from tests.oracles.model import Model
 from tests.samples import DATA
+from tests.studies.security import brute_force
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -44,9 +47,15 @@ def test_rows_that_span_areas_are_solved_by_neighbour_exchange_too():
 
 
 def test_matpowers_own_contingency_table():
-    assert dpdip.solve(
-        "case_ACTIVSg500", contingencies="contab_ACTIVSg500", skip_islanding=True, overload_cost=1000
-    ).objective == approx(80637.936)
+    """No dispatch can cost less than one that meets only the outages which bind."""
+    grid = dpdip.load_case("case_ACTIVSg500")
+    grid["gencost"][:, 4] = 0
+    result = dpdip.solve(grid, contingencies="contab_ACTIVSg500", skip_islanding=True, overload_cost=1000)
+    changes = read_changes("contab_ACTIVSg500", read_case("case_ACTIVSg500"), "contingencies")
+    binding = changes[np.isin(changes[:, 0], result.security["binding"]["outage"].astype(float))].astype(int)
+    outages = [([row - 1] * (table == 3), [row - 1] * (table == 2), []) for table, row in binding[:, 2:4].tolist()]
+    assert result.security["outages"] == 393
+    assert result.objective == approx(brute_force.cost(grid, outages, overload_cost=1000))
 
 
 def test_no_outage_escapes_the_bound_in_later_hours():

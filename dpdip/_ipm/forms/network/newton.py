@@ -29,11 +29,11 @@ class _TerminalPairs(NamedTuple):
     first: Indices  # nodes
     second: Indices
     unit: Indices
-    places: Integers  # of the two, among the units' gains and then the further terminals' weights
+    places: Integers  # of the two, among the further terminals' weights and then the units' gains
 
     def gains(self, units: Units, weights: Floats) -> Floats:
         """Two terminals at one node meet twice on the diagonal."""
-        first, second = np.concatenate([units.gain, weights])[self.places]
+        first, second = np.concatenate([weights, units.gain])[self.places]
         return first * second * (1 + (self.first == self.second))
 
 
@@ -102,7 +102,7 @@ def _terminal_pairs(problem: Problem) -> _TerminalPairs:
         return _TerminalPairs(NO_TERMS.row, NO_TERMS.row, NO_TERMS.at, np.zeros((2, 0), np.int64))
     terminals = problem.terminals
     with_several = distinct(terminals.at)
-    places = np.concatenate([with_several, len(problem.units) + np.arange(len(terminals))])
+    places = np.concatenate([len(terminals) + with_several, np.arange(len(terminals))])
     unit = np.concatenate([with_several, terminals.at])
     node = np.concatenate([problem.units.bus[with_several], terminals.row])
     order = np.argsort(unit, kind="stable")
