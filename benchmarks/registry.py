@@ -3,7 +3,7 @@
 from functools import partial
 
 import dpdip
-from benchmarks import compare, periods, security, series
+from benchmarks import compare, losses, periods, security, series
 from benchmarks.counts import counts
 from tests.oracles import grids
 from tests.oracles.library import expected_rows
@@ -52,9 +52,25 @@ def secure(is_quick):
     return [security.against_piqp(name, count) for name, count in runs.items()]
 
 
+def corrective(is_quick):
+    names = ["pglib_opf_case300_ieee", "pglib_opf_case1354_pegase", grids.MEDIUM, security.LARGE[0]]
+    return [security.with_moves(name, has_peer=name in names[:2]) for name in names[: 1 if is_quick else None]]
+
+
+def lossy(is_quick):
+    names = [grids.MEDIUM] if is_quick else [*grids.LARGE[:4], *grids.LARGE[-2:]]
+    return [losses.speed(name, 3) for name in names]
+
+
+def lossy_prices(_):
+    names = ["case118", *(f"pglib_opf_case{name}" for name in ("57_ieee", "118_ieee", "300_ieee", "500_goc"))]
+    return [losses.price_error(name) for name in names]
+
+
 def storage(is_quick):
     shapes = [periods.DAY] if is_quick else [periods.SMALL, periods.DAY, periods.WEEK]
     return [periods.against_piqp(shape, 1 if is_quick or shape is periods.WEEK else 3) for shape in shapes]
 
 
-TABLES = {each.__name__: each for each in (counts, one_solve, hours, idle_options, secure, storage)}
+_ALL = counts, one_solve, lossy, lossy_prices, hours, idle_options, secure, corrective, storage
+TABLES = {each.__name__: each for each in _ALL}

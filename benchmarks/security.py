@@ -19,6 +19,7 @@ from pypower import idx_bus as bu
 from pypower import idx_gen as ge
 
 import dpdip
+from benchmarks.corrective import corrective_cost
 from benchmarks.harness import PEAK, run_parts, world
 from benchmarks.series import check, interleaved
 from tests.oracles import grids, peers
@@ -57,6 +58,24 @@ def against_piqp(name, runs):
     }
 
 
+def with_moves(name, has_peer):
+    """Beside the peer, which has no rule for them, the outages that cut buses off are left out."""
+    case = grids.load(name)
+    study = STUDY | {"skip_islanding": has_peer}
+    seconds, found = interleaved(
+        1, preventive=lambda: dpdip.solve(case, **study), moves=lambda: dpdip.solve(case, **study, corrective=0.1)
+    )
+    result = found["moves"]
+    assert result.status == "optimal"
+    row = {"Case": grids.short(name), "Outages": result.security["outages"], "Rounds": result.security["rounds"]}
+    row |= {"dpdip, s": seconds["moves"], "Over preventive": seconds["moves"] / seconds["preventive"]}
+    if not has_peer:
+        return row | {"HiGHS over dpdip": ""}
+    theirs, costs = interleaved(1, highs=lambda: corrective_cost(Model(case), 0.1, STUDY["overload_cost"]))
+    check([result.objective], [costs["highs"]])
+    return row | {"HiGHS over dpdip": theirs["highs"] / seconds["moves"]}
+
+
 def pypsa(runs):
     """Linear costs, and ratings wide enough for hard limits to be feasible. PyPSA gets the same outages."""
     import pypsa
@@ -67,7 +86,9 @@ def pypsa(runs):
     case["branch"][:, br.RATE_A] *= 1.25
     case["branch"][:, [br.ANGMIN, br.ANGMAX]] = 0
     bus, gen, branch = case["bus"], case["gen"], case["branch"]
-    skipped = {int(label) - 1 for label in dpdip.solve(case, contingencies="all").security["skipped"]}
+    skipped = {
+        int(label) - 1 for label in dpdip.solve(case, contingencies="all", skip_islanding=True).security["skipped"]
+    }
     lines, gens = np.flatnonzero(branch[:, br.BR_STATUS]), np.flatnonzero(gen[:, ge.GEN_STATUS])
     assert not branch[:, br.SHIFT].any()
 
@@ -87,7 +108,9 @@ def pypsa(runs):
         network.optimize.optimize_security_constrained(branch_outages=outages, **options)
         return network.objective, perf_counter() - started
 
-    seconds, found = interleaved(runs, dpdip=lambda: dpdip.solve(case, contingencies="all").objective)
+    seconds, found = interleaved(
+        runs, dpdip=lambda: dpdip.solve(case, contingencies="all", skip_islanding=True).objective
+    )
     cost, theirs = peer()
     check([found["dpdip"]], [cost])
     row = {"cost": cost, "dpdip, s": seconds["dpdip"], "PyPSA, s": theirs, "ratio": theirs / seconds["dpdip"]}

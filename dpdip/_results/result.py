@@ -163,7 +163,7 @@ def table_columns(result: Result, name: str) -> Columns:
 
 def late_columns(table: Columns) -> list[str]:
     """Those that follow the names, so that every older column keeps its place. A split case's `row` comes first."""
-    return [key for key in list(table)[1:] if key in ("row", "rating_mw")]
+    return [key for key in list(table)[1:] if key in ("row", "rating_mw") and "kind" not in table]
 
 
 def _with_names(table: Columns, names: Columns) -> Columns:

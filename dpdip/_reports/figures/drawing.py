@@ -18,6 +18,7 @@ from dpdip._reports.terminal import printable
 
 BLUE, ORANGE, GREEN, PURPLE, GREY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#999999"  # Okabe and Ito's colours
 _FLATTENING = 1.5  # times the usual range of prices, from which on the others are cut off
+_WILD = 20.0  # times the median: where even the usual range is so wide, spikes are too many to be cut off
 STYLE: Any = {
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -75,6 +76,11 @@ def fit_prices(axes: Axes, at: Floats, lowest: Floats, highest: Floats, usual: F
     most = np.nanmax(highest)
     low, high = np.nanquantile(usual, [0.1, 0.9])
     bottom, top = usual_range(low, high, least, most)
+    if top - bottom > _WILD * (typical := max(float(np.nanmedian(np.abs(usual))), 1.0)):
+        axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(typical)))
+        axes.yaxis.set_major_formatter("{x:,.0f}")
+        axes.set_title("Prices, on a logarithmic scale")
+        return
     if most - least <= _FLATTENING * (top - bottom):
         return
     margin = 0.08 * (top - bottom)

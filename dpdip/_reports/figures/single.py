@@ -1,5 +1,6 @@
 """The figure of one solve."""
 
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from dpdip._grid.columns import Branch, Bus
+from dpdip._grid.columns import Branch
 from dpdip._reports.figures.drawing import (
     BLUE,
     GREEN,
@@ -22,12 +23,13 @@ from dpdip._reports.figures.drawing import (
     usual_range,
 )
 from dpdip._reports.terminal import printable
+from dpdip._results.case_areas import area_labels
 from dpdip._results.result import CONGESTED, Result, amount_text, branch_worth, shown_areas, shown_mw
 from dpdip._results.summary import least_shown_mw
 from dpdip._results.tables import Layout
 
 _BARS = 12
-_LONGEST_LABEL = 60
+_LONGEST_LABEL = 32
 
 
 def draw(result: Result, layout: Layout, path: Path) -> bytes:
@@ -79,16 +81,14 @@ def _prices(axes: Axes, result: Result, layout: Layout) -> None:
     axes.plot(np.tile(at, 2), np.r_[area["lmp_min"], area["lmp_max"]], "_", color=GREY, markersize=width / 2)
     least, most = bottom, top = np.nanmin(area["lmp_min"]), np.nanmax(area["lmp_max"])
     if layout.rows is None:  # the root of a split case has only the ranges
-        labels = (
-            result.bus["area"] if area is result.area else np.nan_to_num(layout.case.tables["bus"][:, Bus.BUS_AREA])
-        )
+        labels = result.bus["area"] if area is result.area else area_labels(layout.case)
         has_price = ~np.isnan(result.bus["lmp"])
         prices = (result.bus["lmp"][has_price & (labels == label)] for label in area["id"])
         low, median, high = np.array([np.quantile(lmp if len(lmp) else [np.nan], [0.1, 0.5, 0.9]) for lmp in prices]).T
         axes.vlines(at, low, high, color=BLUE, linewidth=width, alpha=0.5, label="80% of buses")
         axes.plot(at, median, "o", color=BLUE, markersize=min(width, 5), label="median")
         bottom, top = usual_range(np.nanmin(low), np.nanmax(high), least, most)
-    beyond = f" (off the chart, prices reach {least:,.0f} and {most:,.0f})" * bool(least < bottom or most > top)
+    beyond = f" (in all, prices go from {least:,.0f} to {most:,.0f})" * bool(least < bottom or most > top)
     margin = max(0.06 * (top - bottom), 0.01 * abs(top), 0.01)
     axes.set(title="Prices by area", xlabel="area" + beyond, ylabel="$/MWh")
     axes.set(xlim=(-0.6, len(at) - 0.4), ylim=(bottom - margin, top + margin))
@@ -133,11 +133,13 @@ def _binding(axes: Axes, result: Result, layout: Layout) -> None:
     binding = (result.security or {}).get("binding", dict.fromkeys(("branch", "outage", "shadow_price"), np.zeros(0)))
     price = binding["shadow_price"][:_BARS]
     names = [
-        printable(f"{layout.elements.branch(row - 1)} after {layout.elements.outage(label)}")[:_LONGEST_LABEL]
+        f"branch {printable(layout.elements.branch(row - 1))[:_LONGEST_LABEL]}, after the loss of\n"
+        + textwrap.shorten(printable(layout.elements.outage(label)), _LONGEST_LABEL + 10, placeholder=" …")
         for row, label in zip(binding["branch"][:_BARS], binding["outage"], strict=False)
     ]
     axes.set_title(f"Branches that bind after an outage ({len(binding['branch']):,} pairs)")
     _bars(axes, names, price, [f"{each:,.2f}" for each in price], [True] * len(price), "$/MWh")
+    axes.tick_params("y", labelsize=6.5)
 
 
 def _relief(axes: Axes, result: Result, layout: Layout) -> None:

@@ -95,7 +95,7 @@ class Secure:
         flow = {k: lp.variable(-INF, INF) for k in np.flatnonzero(left.lines)}
         for k, variable in flow.items():
             across = [(angle[bus], -incidence[k, bus]) for bus in np.flatnonzero(incidence[k])]
-            lp.equation([(variable, 0 if model.switch[k] else 1 / model.b[k]), *across, (shift[k], 1)])
+            lp.equation([(variable, 0 if model.switch[k] else 1e3 / model.b[k]), *across, (shift[k], 1e3)])
             for sign in (1, -1):
                 lp.within([(variable, sign), (self.overload[k], -1)], -INF, factor * model.rating[k])
         for bus in np.flatnonzero(left.buses):
