@@ -1,4 +1,4 @@
-"""The peer for corrective security: HiGHS's dual simplex on shift factors, with rows and moves added as they are needed.
+"""The peer for corrective security: HiGHS's dual simplex on shift factors, with rows and moves added as needed.
 
 An outage gets moves of its own only once a small program has shown that none mend it, and then only the worst few do in
 a round. For linear costs, one island and no angle limits, and for the outages of single branches that cut nothing off.

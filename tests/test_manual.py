@@ -32,6 +32,11 @@ def test_a_task_opens_with_an_example_that_runs_and_so_does_its_python(task, tmp
             command, cwd=tmp_path, env=environment, capture_output=True, stdin=subprocess.DEVNULL, timeout=300
         )
         assert (run.returncode, bool(run.stdout)) == (0, True), run.stderr.decode()
+        if command[0] == "bash":
+            shown = re.findall(
+                r"^optimal: .*", (ROOT / "docs" / f"{task}.md").read_text(encoding="utf-8"), re.MULTILINE
+            )
+            assert set(shown[:1]) <= set(run.stdout.decode().splitlines())
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
