@@ -3,12 +3,16 @@
 import os
 import sys
 import sysconfig
+import tempfile
 from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import CompileError, LinkError
 
 KERNELS = Path("dpdip/_kernels")
+THREADED = "barrier", "program", "supernodal", "vectors"
 
 # No -march=native: clusters build on one node and run on another. simd.h dispatches at load time.
 FLAGS = ["-O3", "-g0", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math", "-Wno-psabi", "-Wno-unused"]
@@ -18,12 +22,36 @@ CHECKS_BOUNDS = bool(os.environ.get("DPDIP_CHECK_BOUNDS"))
 # One build serves every later Python. The stable ABI has had buffers since 3.11, and lacks free threading.
 IS_STABLE = sys.version_info >= (3, 11) and not sysconfig.get_config_var("Py_GIL_DISABLED")
 
+
+class BuildWithThreads(build_ext):
+    """With OpenMP, if the compiler has it. DPDIP_NO_OPENMP builds without."""
+
+    def build_extensions(self) -> None:
+        if not os.environ.get("DPDIP_NO_OPENMP") and self._has_openmp():
+            for extension in self.extensions:
+                if extension.name.rpartition(".")[2] in THREADED:
+                    extension.extra_compile_args = [*extension.extra_compile_args, "-fopenmp"]
+                    extension.extra_link_args = ["-fopenmp"]
+        super().build_extensions()
+
+    def _has_openmp(self) -> bool:
+        with tempfile.TemporaryDirectory() as folder:
+            source = Path(folder, "trial.c")
+            source.write_text("#include <omp.h>\nint main(void) { return !omp_get_max_threads(); }\n")
+            try:
+                objects = self.compiler.compile([str(source)], folder, extra_postargs=["-fopenmp"])
+                self.compiler.link_executable(objects, "trial", folder, extra_postargs=["-fopenmp"])
+            except (CompileError, LinkError):
+                return False
+        return True
+
+
 extensions = [
     Extension(
         f"dpdip._kernels.{source.stem}",
         [source.as_posix()],
         include_dirs=[KERNELS.as_posix()],
-        depends=[header.as_posix() for header in sorted(KERNELS.glob("*.h"))],
+        depends=[header.as_posix() for header in sorted([*KERNELS.glob("*.h"), *KERNELS.glob("*.pxi")])],
         extra_compile_args=[*FLAGS, "-O1"] if CHECKS_BOUNDS else FLAGS,
         define_macros=[("Py_LIMITED_API", "0x030B0000")] * IS_STABLE,
         py_limited_api=IS_STABLE,
@@ -44,6 +72,7 @@ setup(
             "initializedcheck": CHECKS_BOUNDS,
         },
     ),
+    cmdclass={"build_ext": BuildWithThreads},
     options={
         "build_ext": {"parallel": os.cpu_count()},
         "bdist_wheel": {"py_limited_api": "cp311" if IS_STABLE else False},

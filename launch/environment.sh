@@ -7,7 +7,7 @@ export PATH="$PWD/.venv/bin:$PATH"
 # or every rank would compile them again.
 unset PYTHONDONTWRITEBYTECODE
 
-inputs=$(cat pyproject.toml setup.py dpdip/_kernels/*.pyx dpdip/_kernels/*.h | cksum)
+inputs=$(cat pyproject.toml setup.py dpdip/_kernels/*.pyx dpdip/_kernels/*.pxi dpdip/_kernels/*.h | cksum)
 if [ "$(cat ".venv/installed-$1" 2>/dev/null)" != "$inputs $PWD" ] || ! ls dpdip/_kernels/*.so >/dev/null 2>&1; then
     echo "Installing dpdip into .venv, which takes a minute or two" >&2
     python -m pip install --quiet --no-compile --editable ".[$1]"

@@ -19,8 +19,8 @@ class BoundSums(NamedTuple):
 
     complementarity: float  # Σ s z
     dual_objective: float  # Σ z_lower l - z_upper u
-    worst_violation: float
     priced_violation: float  # Σ z r_s
+    worst_violation: float
 
 
 class VariableSums(NamedTuple):
@@ -101,7 +101,14 @@ class Point(ABC):
         self.net_dual = np.empty(len(state.values))  # z_upper - z_lower
         self.predictor_offset = np.empty(len(state.values))  # h, where every target is 0
         self.barrier = barrier.Barrier(
-            bounds, state.slack, state.dual, state.values, self.weight, self.net_dual, self.predictor_offset
+            bounds,
+            state.slack,
+            state.dual,
+            state.values,
+            self.weight,
+            self.net_dual,
+            self.predictor_offset,
+            halo.comm.threads,
         )
 
     @abstractmethod

@@ -18,11 +18,14 @@
  *
  * The barrier would push a value that costs nothing away from its only bound without end. So each is drawn back by a
  * cost of `pull`, which counts as a part of its net dual. That vanishes with mu too, and keeps it within mu / pull.
+ *
+ * Where the path curves, a program's steps are linearized where the last ones say that the point is going: at s g and
+ * z / g, which have the same product. g is each side's `trend`, within a factor of `reach` from 1.
  */
 #pragma once
 #include "simd.h"
 
-typedef struct { ptrdiff_t n; const double *bound; double *s, *z, *r, *delta; } sides;
+typedef struct { ptrdiff_t n; const double *bound; double *s, *z, *r, *delta; float *trend; double reach; } sides;
 typedef struct { double sl, su, zl, zu, rl, ru, delta, per_sl, per_su, wl, wu, eased; } state;
 typedef struct { double dsl, dsu, dzl, dzu; } step;
 
@@ -35,11 +38,17 @@ INLINE state completed(state a) {
     return a;
 }
 
-INLINE state state_with(sides b, ptrdiff_t i, double rl, double ru, double delta) {
-    return completed((state){b.s[i], b.s[b.n + i], b.z[i], b.z[b.n + i], rl, ru, delta});
+INLINE double lean_of(sides b, ptrdiff_t at) { return smaller(larger(b.trend[at], 1 / b.reach), b.reach); }
+
+INLINE state leaning(state a, double lower, double upper) {
+    double per = 1.0 / (lower * upper);
+    a.sl *= lower, a.su *= upper, a.zl *= upper * per, a.zu *= lower * per;
+    return a;
 }
 
-INLINE state state_of(sides b, ptrdiff_t i) { return state_with(b, i, b.r[i], b.r[b.n + i], b.delta[i]); }
+INLINE state state_of(sides b, ptrdiff_t i) {
+    return completed((state){b.s[i], b.s[b.n + i], b.z[i], b.z[b.n + i], b.r[i], b.r[b.n + i], b.delta[i]});
+}
 
 /* h in  dnet = weight dv + h. */
 INLINE double offset_of(state a, double lower, double upper) {
@@ -54,13 +63,15 @@ INLINE step step_of(state a, double dv, double lower, double upper) {
     return (step){a.zl > 0 ? dsl : 0.0, a.zu > 0 ? dsu : 0.0, free_l - a.wl * dsl, free_u - a.wu * dsu};
 }
 
-/* Residuals, weights, net duals z_upper - z_lower, and the predictor's offset.
- * out: sum of s z, the bounds' terms of the dual objective, largest residual, sum of z r. */
-KERNEL void barrier_measure(sides b, const double *v, double damping, double level, double mu, double relaxation,
-                            double pull, double *weight, double *net, double *offset, double *out) {
+typedef struct { double damping, level, mu, relaxation, pull; } regularized;
+
+/* `leans` is a constant in each caller. */
+INLINE void measure(sides b, int leans, ptrdiff_t first, ptrdiff_t last, const double *v, regularized by, double *weight,
+                    double *net, double *offset, double *out) {
     double gap = 0, dual = 0, worst = 0, priced = 0;
+    double level = by.level, mu = by.mu, relaxation = by.relaxation, pull = by.pull;
 #pragma omp simd reduction(+ : gap, dual, priced) reduction(max : worst)
-    for (ptrdiff_t i = 0; i < b.n; i++) {
+    for (ptrdiff_t i = first; i < last; i++) {
         ptrdiff_t j = b.n + i;
         double sl = b.s[i], su = b.s[j], zl = b.z[i], zu = b.z[j], low = b.bound[i], high = b.bound[j], at = v[i];
         double per_price = 1.0 / larger(level, 0.1 * fabs(zu - zl));
@@ -71,7 +82,8 @@ KERNEL void barrier_measure(sides b, const double *v, double damping, double lev
         low = zl > 0 ? low : 0.0;
         high = zu > 0 ? high : 0.0;
         double rl = zl > 0 ? at - low - sl : 0.0, ru = zu > 0 ? high - at - su : 0.0;
-        state a = state_with(b, i, rl + extra, ru + extra, damping * per_price);
+        state a = {sl, su, zl, zu, rl + extra, ru + extra, by.damping * per_price};
+        a = completed(leans ? leaning(a, lean_of(b, i), lean_of(b, j)) : a);
         b.delta[i] = a.delta;
         b.r[i] = a.rl;
         b.r[j] = a.ru;
@@ -84,7 +96,17 @@ KERNEL void barrier_measure(sides b, const double *v, double damping, double lev
         /* Beside a distant bound, a residual is rounding in the slack and no violation. */
         worst = larger(worst, larger(fabs(rl) - 1e-12 * sl, fabs(ru) - 1e-12 * su));
     }
-    out[0] = gap, out[1] = dual, out[2] = worst, out[3] = priced;
+    out[0] = gap, out[1] = dual, out[2] = priced, out[3] = worst;
+}
+
+/* Residuals, weights, net duals z_upper - z_lower, and the predictor's offset.
+ * out: sum of s z, the bounds' terms of the dual objective, sum of z r, largest residual. */
+KERNEL void barrier_measure(sides b, ptrdiff_t first, ptrdiff_t last, const double *v, regularized by, double *weight,
+                            double *net, double *offset, double *out) {
+    if (b.reach > 1)
+        measure(b, 1, first, last, v, by, weight, net, offset, out);
+    else
+        measure(b, 0, first, last, v, by, weight, net, offset, out);
 }
 
 /* `aimed` is a constant in each caller: without it every target is 0, as for the predictor. */
@@ -162,7 +184,7 @@ KERNEL void barrier_check(sides b, const double *v, double *net, double *out) {
         dual -= net[i] * limit;
         worst = larger(worst, larger(low - v[i], v[i] - high));
     }
-    out[0] = gap, out[1] = dual, out[2] = worst, out[3] = 0;
+    out[0] = gap, out[1] = dual, out[2] = 0, out[3] = worst;
 }
 
 KERNEL void barrier_advance(sides b, const double *dv, const double *target, double primal, double dual) {

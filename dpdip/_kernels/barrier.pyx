@@ -2,7 +2,11 @@
 
 from libc.math cimport INFINITY
 
+from cython.parallel cimport threadid
+
 import numpy as np
+
+include "chunks.pxi"
 
 cdef extern from "barrier.h" nogil:
     ctypedef struct sides:
@@ -12,8 +16,13 @@ cdef extern from "barrier.h" nogil:
         double* z
         double* r
         double* delta
+        float* trend
+        double reach
 
-    void barrier_measure(sides, double*, double, double, double, double, double, double*, double*, double*, double*)
+    ctypedef struct regularized:
+        double damping, level, mu, relaxation, pull
+
+    void barrier_measure(sides, Py_ssize_t, Py_ssize_t, double*, regularized, double*, double*, double*, double*)
     void barrier_ratios(sides, double*, double*, double*)
     void barrier_correct(sides, double*, double, double, double*, double*)
     void barrier_recentre(sides, double*, double*, double, double, double, double, double*, double*)
@@ -28,13 +37,13 @@ cdef extern from "weighted.h" nogil:
         double* shift
         unsigned char* has
 
-    void weighted_predict(sides, steps, double*, double*)
-    void weighted_aim_at(sides, steps, double, double*)
-    void weighted_aim_within(sides, steps, double, double, double, double, double*)
-    void weighted_try(sides, steps, double*, double*, double*, double*)
-    void weighted_add(sides, steps, double*, double, double, double*)
-    void weighted_ratios(sides, steps, double*)
-    void weighted_advance(sides, steps, double, double)
+    void weighted_predict(sides, steps, Py_ssize_t, Py_ssize_t, double*, double*)
+    void weighted_aim_at(sides, steps, Py_ssize_t, Py_ssize_t, double, double*)
+    void weighted_aim_within(sides, steps, Py_ssize_t, Py_ssize_t, double, double, double, double, double*)
+    void weighted_try(sides, steps, Py_ssize_t, Py_ssize_t, double*, double*, double*, double*)
+    void weighted_add(sides, steps, Py_ssize_t, Py_ssize_t, double*, double, double, double*)
+    void weighted_ratios(sides, steps, Py_ssize_t, Py_ssize_t, double*)
+    void weighted_advance(sides, steps, Py_ssize_t, Py_ssize_t, double, double)
 
 TRIED_WEIGHTS = WEIGHTS
 
@@ -45,23 +54,31 @@ cdef class Barrier:
     cdef sides b
     cdef object arrays
     cdef double[::1] v, weight, net, offset
+    cdef double[:, ::1] sums  # by chunk
+    cdef Py_ssize_t chunks
+    cdef int threads
 
-    def __init__(self, double[:, ::1] bound, double[:, ::1] slack, double[:, ::1] dual, v, weight, net, offset):
+    def __init__(self, double[:, ::1] bound, double[:, ::1] slack, double[:, ::1] dual, v, weight, net, offset,
+                 int threads):
         cdef double[:, ::1] work = np.empty((3, bound.shape[1]))
-        self.arrays = (bound, slack, dual, work)
+        self.arrays = [bound, slack, dual, work]
         self.v = v
         self.weight = weight
         self.net = net
         self.offset = offset
-        self.b = sides(bound.shape[1], &bound[0, 0], &slack[0, 0], &dual[0, 0], &work[0, 0], &work[2, 0])
+        self.b = sides(bound.shape[1], &bound[0, 0], &slack[0, 0], &dual[0, 0], &work[0, 0], &work[2, 0], NULL, 1.0)
+        self.chunks = chunks_of(self.b.n)
+        self.sums = np.empty((self.chunks + 1, 8))
+        self.threads = threads_for(self.b.n, threads)
 
     def measure(self, double damping, double level, double mu, double relaxation, double pull):
         """The residuals and the delta that this finds hold for the other passes, until the next call."""
-        cdef double[4] out
-        with nogil:
-            barrier_measure(self.b, &self.v[0], damping, level, mu, relaxation, pull, &self.weight[0],
-                            &self.net[0], &self.offset[0], out)
-        return out
+        cdef regularized by = regularized(damping, level, mu, relaxation, pull)
+        cdef Py_ssize_t chunk
+        for chunk in prange(self.chunks, nogil=True, schedule="dynamic", num_threads=self.threads):
+            barrier_measure(self.b, chunk * CHUNK, chunk_end(chunk, self.b.n), &self.v[0], by, &self.weight[0],
+                            &self.net[0], &self.offset[0], &self.sums[chunk, 0])
+        return totals(self.sums, self.chunks, 3, 1)
 
     def ratios(self, double[::1] dv, double[:, ::1] target):
         cdef double[5] out
@@ -120,48 +137,66 @@ cdef class Barrier:
 cdef class WeightedStep:
     """The passes of weighted.h, over a barrier's arrays and these."""
 
-    cdef sides b
+    cdef Barrier of
     cdef steps d
-    cdef object arrays
 
-    def __init__(self, Barrier barrier, double[:, ::1] slack_step, double[:, ::1] dual_step, double[:, ::1] shift):
-        """The three must be 0 at first."""
+    def __init__(self, Barrier barrier, double[:, ::1] slack_step, double[:, ::1] dual_step, double[:, ::1] shift,
+                 float[:, ::1] trend):
+        """The first three must be 0 at first."""
         cdef Py_ssize_t i, n = barrier.b.n
         cdef unsigned char[::1] has = np.zeros(n // BATCH + 1, np.uint8)
         for i in range(n):
             has[i // BATCH] |= LOWER * (barrier.b.bound[i] > -INFINITY) | UPPER * (barrier.b.bound[n + i] < INFINITY)
-        self.arrays = barrier, slack_step, dual_step, shift, has
-        self.b = barrier.b
+        barrier.arrays += [slack_step, dual_step, shift, trend, has]
+        barrier.b.trend = &trend[0, 0]
+        self.of = barrier
         self.d = steps(&slack_step[0, 0], &dual_step[0, 0], &shift[0, 0], &has[0])
 
+    cdef inline Py_ssize_t end(self, Py_ssize_t chunk) noexcept nogil:
+        return chunk_end(chunk, self.of.b.n)
+
+    def look_ahead(self, double reach):
+        """From the barrier's next measure on. With 1, the trends count for nothing."""
+        self.of.b.reach = reach
+
     def predict(self, double[::1] dv):
-        cdef double[5] out
-        with nogil:
-            weighted_predict(self.b, self.d, &dv[0], out)
-        return out
+        cdef Py_ssize_t chunk
+        for chunk in prange(self.of.chunks, nogil=True, schedule="dynamic", num_threads=self.of.threads):
+            weighted_predict(self.of.b, self.d, chunk * CHUNK, self.end(chunk), &dv[0], &self.of.sums[chunk, 0])
+        return totals(self.of.sums, self.of.chunks, 3, 2)
 
     def aim_at(self, double mu, double[::1] offset):
-        with nogil:
-            weighted_aim_at(self.b, self.d, mu, &offset[0])
+        cdef Py_ssize_t chunk
+        for chunk in prange(self.of.chunks, nogil=True, schedule="dynamic", num_threads=self.of.threads):
+            weighted_aim_at(self.of.b, self.d, chunk * CHUNK, self.end(chunk), mu, &offset[0])
 
     def aim_within(self, double primal, double dual, double least, double most, double[::1] offset):
-        with nogil:
-            weighted_aim_within(self.b, self.d, primal, dual, least, most, &offset[0])
+        cdef Py_ssize_t chunk
+        for chunk in prange(self.of.chunks, nogil=True, schedule="dynamic", num_threads=self.of.threads):
+            weighted_aim_within(self.of.b, self.d, chunk * CHUNK, self.end(chunk), primal, dual, least, most,
+                                &offset[0])
 
-    def try_weights(self, double[::1] dv, double[::1] weights, double[:, ::1] ratios):
-        with nogil:
-            weighted_try(self.b, self.d, &dv[0], &weights[0], &ratios[0, 0], &ratios[1, 0])
+    def try_weights(self, double[::1] dv, double[::1] weights):
+        """For each, the largest -ds / s and then the largest -dz / z. A full step is long enough: they are 1 or more."""
+        cdef double[:, :, ::1] ratios = np.ones((self.of.threads, 2, 2 * WEIGHTS))  # with room between threads
+        cdef Py_ssize_t chunk
+        for chunk in prange(self.of.chunks, nogil=True, schedule="dynamic", num_threads=self.of.threads):
+            weighted_try(self.of.b, self.d, chunk * CHUNK, self.end(chunk), &dv[0], &weights[0],
+                         &ratios[threadid(), 0, 0], &ratios[threadid(), 1, 0])
+        return np.max(ratios, axis=0)[:, :WEIGHTS]
 
     def add(self, double[::1] dv, double primal, double dual, double[::1] values):
-        with nogil:
-            weighted_add(self.b, self.d, &dv[0], primal, dual, &values[0])
+        cdef Py_ssize_t chunk
+        for chunk in prange(self.of.chunks, nogil=True, schedule="dynamic", num_threads=self.of.threads):
+            weighted_add(self.of.b, self.d, chunk * CHUNK, self.end(chunk), &dv[0], primal, dual, &values[0])
 
     def ratios(self):
-        cdef double[2] out
-        with nogil:
-            weighted_ratios(self.b, self.d, out)
-        return out
+        cdef Py_ssize_t chunk
+        for chunk in prange(self.of.chunks, nogil=True, schedule="dynamic", num_threads=self.of.threads):
+            weighted_ratios(self.of.b, self.d, chunk * CHUNK, self.end(chunk), &self.of.sums[chunk, 0])
+        return totals(self.of.sums, self.of.chunks, 0, 2)
 
     def advance(self, double primal, double dual):
-        with nogil:
-            weighted_advance(self.b, self.d, primal, dual)
+        cdef Py_ssize_t chunk
+        for chunk in prange(self.of.chunks, nogil=True, schedule="dynamic", num_threads=self.of.threads):
+            weighted_advance(self.of.b, self.d, chunk * CHUNK, self.end(chunk), primal, dual)

@@ -1,29 +1,28 @@
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from dpdip._arrays import Floats, Indices, Integers
 
 STRIP_ROWS: int
+WIDEST_PANEL: int
+
+def entries(pivots: Indices, heights: Indices) -> Integers: ...
 
 class Supernodal:
-    products: float
     bytes: int
     complement_size: int
     is_wide: bool
+    seconds: Floats | None
     def __init__(
-        self,
-        pivots: Indices,
-        heights: Indices,
-        start: Integers,
-        row: Indices,
-        eliminated: int,
-        sign: NDArray[np.int8],
-        first: Indices,
-        second: Indices,
+        self, panels: Any, tasks: Any, sign: NDArray[np.int8], order: Indices, first: Indices, second: Indices
     ) -> None: ...
+    def take_tasks(self, tasks: Any, threads: int) -> None: ...
     def factorize(self, values: Floats) -> None: ...
     def complement_pattern(self) -> Indices: ...
     def release(self) -> None: ...
     def export(self, out: Floats) -> None: ...
-    def forward(self, x: Floats) -> None: ...
-    def backward(self, x: Floats) -> None: ...
+    def held(self) -> Floats: ...
+    def forward(self, vector: Floats) -> None: ...
+    def backward(self, vector: Floats) -> None: ...

@@ -23,8 +23,8 @@ typedef struct { double lower, upper; } both;
 
 /* The statement is compiled for each kind of batch, with `has` as a constant, and run on `first` .. `last`. */
 #define EACH_BATCH(...)                                                \
-    for (ptrdiff_t first = 0; first < b.n; first += BATCH) {           \
-        ptrdiff_t last = first + BATCH < b.n ? first + BATCH : b.n;    \
+    for (ptrdiff_t first = from; first < to; first += BATCH) {         \
+        ptrdiff_t last = first + BATCH < to ? first + BATCH : to;      \
         if (d.has[first / BATCH] == LOWER) {                           \
             const int has = LOWER;                                     \
             __VA_ARGS__;                                               \
@@ -48,7 +48,28 @@ INLINE void store(int has, double *array, ptrdiff_t n, ptrdiff_t i, double lower
 
 INLINE state state_at(int has, sides b, ptrdiff_t i, int with_residuals) {
     both s = load(has, b.s, b.n, i, 1.0), z = load(has, b.z, b.n, i, 0.0), r = load(has * with_residuals, b.r, b.n, i, 0.0);
-    return completed((state){s.lower, s.upper, z.lower, z.upper, r.lower, r.upper, b.delta[i]});
+    state a = {s.lower, s.upper, z.lower, z.upper, r.lower, r.upper, b.delta[i]};
+    return completed(leaning(a, has & LOWER ? lean_of(b, i) : 1.0, has & UPPER ? lean_of(b, b.n + i) : 1.0));
+}
+
+/* The steps over the true slacks and duals, negated. */
+INLINE step falls(int has, sides b, ptrdiff_t i, step d) {
+    both s = load(has, b.s, b.n, i, 1.0), z = load(has, b.z, b.n, i, 0.0);
+    double zl = z.lower > 0 ? z.lower : 1.0, zu = z.upper > 0 ? z.upper : 1.0;
+    double lower = has & LOWER ? -1 / (s.lower * zl) : 0.0, upper = has & UPPER ? -1 / (s.upper * zu) : 0.0;
+    return (step){d.dsl * (zl * lower), d.dsu * (zu * upper), d.dzl * (s.lower * lower), d.dzu * (s.upper * upper)};
+}
+
+INLINE step step_at(int has, sides b, steps d, ptrdiff_t i) {
+    both ds = load(has, d.ds, b.n, i, 0.0), dz = load(has, d.dz, b.n, i, 0.0);
+    return (step){ds.lower, ds.upper, dz.lower, dz.upper};
+}
+
+/* The products s z after steps of these lengths. */
+INLINE both products_after(int has, sides b, steps d, ptrdiff_t i, double primal, double dual) {
+    both s = load(has, b.s, b.n, i, 1.0), z = load(has, b.z, b.n, i, 0.0);
+    step p = step_at(has, b, d, i);
+    return (both){(s.lower + primal * p.dsl) * (z.lower + dual * p.dzl), (s.upper + primal * p.dsu) * (z.upper + dual * p.dzu)};
 }
 
 INLINE step corrector_of(state a, double dv, both shift) {
@@ -61,22 +82,21 @@ INLINE void predict(int has, sides b, steps d, ptrdiff_t first, ptrdiff_t last, 
     double zds = 0, sdz = 0, products = 0, primal = out[3], dual = out[4];
 #pragma omp simd reduction(+ : zds, sdz, products) reduction(max : primal, dual)
     for (ptrdiff_t i = first; i < last; i++) {
-        state a = state_at(has, b, i, 1);
-        step p = step_of(a, dv[i], 0.0, 0.0);
-        double zl = a.zl > 0 ? a.zl : 1.0, zu = a.zu > 0 ? a.zu : 1.0;
+        both s = load(has, b.s, b.n, i, 1.0), z = load(has, b.z, b.n, i, 0.0);
+        step p = step_of(state_at(has, b, i, 1), dv[i], 0.0, 0.0), fall = falls(has, b, i, p);
         store(has, d.ds, b.n, i, p.dsl, p.dsu);
         store(has, d.dz, b.n, i, p.dzl, p.dzu);
-        zds += a.zl * p.dsl + a.zu * p.dsu;
-        sdz += a.sl * p.dzl + a.su * p.dzu;
+        zds += z.lower * p.dsl + z.upper * p.dsu;
+        sdz += s.lower * p.dzl + s.upper * p.dzu;
         products += p.dsl * p.dzl + p.dsu * p.dzu;
-        primal = larger(primal, larger(-p.dsl * a.per_sl, -p.dsu * a.per_su));
-        dual = larger(dual, larger(-p.dzl * zu, -p.dzu * zl) / (zl * zu));
+        primal = larger(primal, larger(fall.dsl, fall.dsu));
+        dual = larger(dual, larger(fall.dzl, fall.dzu));
     }
     out[0] += zds, out[1] += sdz, out[2] += products, out[3] = primal, out[4] = dual;
 }
 
 /* The predictor, whose targets are 0. `out` is as for `barrier_ratios`. */
-KERNEL void weighted_predict(sides b, steps d, const double *dv, double *out) {
+KERNEL void weighted_predict(sides b, steps d, ptrdiff_t from, ptrdiff_t to, const double *dv, double *out) {
     for (int k = 0; k < 5; k++) out[k] = 0;
     EACH_BATCH(predict(has, b, d, first, last, dv, out))
 }
@@ -91,13 +111,13 @@ INLINE void shift_by(int has, sides b, steps d, state a, ptrdiff_t i, double low
 INLINE void aim_at(int has, sides b, steps d, ptrdiff_t first, ptrdiff_t last, double mu, double *offset) {
 #pragma omp simd
     for (ptrdiff_t i = first; i < last; i++) {
-        both ds = load(has, d.ds, b.n, i, 0.0), dz = load(has, d.dz, b.n, i, 0.0);
-        shift_by(has, b, d, state_at(has, b, i, 0), i, mu - ds.lower * dz.lower, mu - ds.upper * dz.upper, offset);
+        both left = products_after(has, b, d, i, 1.0, 1.0);
+        shift_by(has, b, d, state_at(has, b, i, 0), i, mu - left.lower, mu - left.upper, offset);
     }
 }
 
-/* Mehrotra's corrector: to mu, less the predictor's second-order term. */
-KERNEL void weighted_aim_at(sides b, steps d, double mu, double *offset) {
+/* Mehrotra's corrector: to mu, from the products that a full step of the predictor would leave. */
+KERNEL void weighted_aim_at(sides b, steps d, ptrdiff_t from, ptrdiff_t to, double mu, double *offset) {
     EACH_BATCH(aim_at(has, b, d, first, last, mu, offset))
 }
 
@@ -105,17 +125,15 @@ INLINE void aim_within(int has, sides b, steps d, ptrdiff_t first, ptrdiff_t las
                        double least, double most, double *offset) {
 #pragma omp simd
     for (ptrdiff_t i = first; i < last; i++) {
-        state a = state_at(has, b, i, 0);
-        both ds = load(has, d.ds, b.n, i, 0.0), dz = load(has, d.dz, b.n, i, 0.0);
-        double lower = (a.sl + primal * ds.lower) * (a.zl + dual * dz.lower);
-        double upper = (a.su + primal * ds.upper) * (a.zu + dual * dz.upper);
-        shift_by(has, b, d, a, i, recentred(0.0, lower, least, most), recentred(0.0, upper, least, most), offset);
+        both after = products_after(has, b, d, i, primal, dual);
+        double lower = recentred(0.0, after.lower, least, most), upper = recentred(0.0, after.upper, least, most);
+        shift_by(has, b, d, state_at(has, b, i, 0), i, lower, upper, offset);
     }
 }
 
 /* Gondzio's: back into [least, most], for the products that steps of these lengths would take out of it. */
-KERNEL void weighted_aim_within(sides b, steps d, double primal, double dual, double least, double most,
-                                double *offset) {
+KERNEL void weighted_aim_within(sides b, steps d, ptrdiff_t from, ptrdiff_t to, double primal, double dual,
+                                double least, double most, double *offset) {
     EACH_BATCH(aim_within(has, b, d, first, last, primal, dual, least, most, offset))
 }
 
@@ -140,14 +158,12 @@ INLINE void try_weights(int has, sides b, steps d, ptrdiff_t first, ptrdiff_t la
 #pragma omp simd
     for (ptrdiff_t k = 0; k < count; k++) {
         ptrdiff_t i = first + k;
-        state a = state_at(has, b, i, 0);
-        step c = corrector_of(a, dv[i], load(has, d.shift, b.n, i, 0.0));
-        both ds = load(has, d.ds, b.n, i, 0.0), dz = load(has, d.dz, b.n, i, 0.0);
-        double zl = a.zl > 0 ? a.zl : 1.0, zu = a.zu > 0 ? a.zu : 1.0, per = -1 / (zl * zu);
-        store(has, of_s, upper, k, -ds.lower * a.per_sl, -ds.upper * a.per_su);
-        store(has, of_z, upper, k, dz.lower * zu * per, dz.upper * zl * per);
-        store(has, change_s, upper, k, -c.dsl * a.per_sl, -c.dsu * a.per_su);
-        store(has, change_z, upper, k, c.dzl * zu * per, c.dzu * zl * per);
+        step fall = falls(has, b, i, step_at(has, b, d, i));
+        step change = falls(has, b, i, corrector_of(state_at(has, b, i, 0), dv[i], load(has, d.shift, b.n, i, 0.0)));
+        store(has, of_s, upper, k, fall.dsl, fall.dsu);
+        store(has, of_z, upper, k, fall.dzl, fall.dzu);
+        store(has, change_s, upper, k, change.dsl, change.dsu);
+        store(has, change_z, upper, k, change.dzl, change.dzu);
     }
     count += has & UPPER ? upper : 0;
     raise_ratios(of_s, change_s, count, weight, primal);
@@ -155,7 +171,8 @@ INLINE void try_weights(int has, sides b, steps d, ptrdiff_t first, ptrdiff_t la
 }
 
 /* For each weight of the corrector: the largest -ds / s in `primal`, and -dz / z in `dual`, if more than they hold. */
-KERNEL void weighted_try(sides b, steps d, const double *dv, const double *weight, double *primal, double *dual) {
+KERNEL void weighted_try(sides b, steps d, ptrdiff_t from, ptrdiff_t to, const double *dv, const double *weight,
+                         double *primal, double *dual) {
     EACH_BATCH(try_weights(has, b, d, first, last, dv, weight, primal, dual))
 }
 
@@ -172,7 +189,8 @@ INLINE void add(int has, sides b, steps d, ptrdiff_t first, ptrdiff_t last, cons
 }
 
 /* Add the corrector to the step, and its dv to the step's `values`. */
-KERNEL void weighted_add(sides b, steps d, const double *dv, double primal, double dual, double *values) {
+KERNEL void weighted_add(sides b, steps d, ptrdiff_t from, ptrdiff_t to, const double *dv, double primal, double dual,
+                         double *values) {
     EACH_BATCH(add(has, b, d, first, last, dv, primal, dual, values))
 }
 
@@ -180,28 +198,31 @@ INLINE void find_ratios(int has, sides b, steps d, ptrdiff_t first, ptrdiff_t la
     double primal = out[0], dual = out[1];
 #pragma omp simd reduction(max : primal, dual)
     for (ptrdiff_t i = first; i < last; i++) {
-        both s = load(has, b.s, b.n, i, 1.0), z = load(has, b.z, b.n, i, 0.0);
-        both ds = load(has, d.ds, b.n, i, 0.0), dz = load(has, d.dz, b.n, i, 0.0);
-        double zl = z.lower > 0 ? z.lower : 1.0, zu = z.upper > 0 ? z.upper : 1.0;
-        primal = larger(primal, larger(-ds.lower / s.lower, -ds.upper / s.upper));
-        dual = larger(dual, larger(-dz.lower / zl, -dz.upper / zu));
+        step fall = falls(has, b, i, step_at(has, b, d, i));
+        primal = larger(primal, larger(fall.dsl, fall.dsu));
+        dual = larger(dual, larger(fall.dzl, fall.dzu));
     }
     out[0] = primal, out[1] = dual;
 }
 
 /* out: the largest -ds / s and -dz / z. */
-KERNEL void weighted_ratios(sides b, steps d, double *out) {
+KERNEL void weighted_ratios(sides b, steps d, ptrdiff_t from, ptrdiff_t to, double *out) {
     out[0] = out[1] = 0;
     EACH_BATCH(find_ratios(has, b, d, first, last, out))
 }
 
-INLINE void advance(double *restrict side, const double *change, ptrdiff_t first, ptrdiff_t last, double length) {
-    for (ptrdiff_t i = first; i < last; i++) side[i] += length * change[i];
+/* In logarithms, a trend becomes a quarter of itself and of the step in s / z. */
+INLINE void advance(sides b, steps d, ptrdiff_t first, ptrdiff_t last, double primal, double dual) {
+#pragma omp simd
+    for (ptrdiff_t i = first; i < last; i++) {
+        double s = b.s[i] + primal * d.ds[i], z = b.z[i] + dual * d.dz[i];
+        double growth = z > 0 ? s * b.z[i] / (z * b.s[i]) : 1.0;
+        b.trend[i] = sqrtf(sqrtf(b.trend[i] * (float)smaller(larger(growth, 1e-6), 1e6)));
+        b.s[i] = s, b.z[i] = z;
+    }
 }
 
-KERNEL void weighted_advance(sides b, steps d, double primal, double dual) {
-    EACH_BATCH(for (int side = 0; side < 2; side++) if (has & (side ? UPPER : LOWER)) {
-        advance(b.s + side * b.n, d.ds + side * b.n, first, last, primal);
-        advance(b.z + side * b.n, d.dz + side * b.n, first, last, dual);
-    })
+KERNEL void weighted_advance(sides b, steps d, ptrdiff_t from, ptrdiff_t to, double primal, double dual) {
+    EACH_BATCH(for (int side = 0; side < 2; side++) if (has & (side ? UPPER : LOWER))
+                   advance(b, d, side * b.n + first, side * b.n + last, primal, dual))
 }

@@ -18,7 +18,7 @@ class BorderedLdl(Factor):
     """`values` has the diagonal, then an entry for each edge. Edges may repeat. A vector has a number for each node."""
 
     def __init__(
-        self, stage: Bytes, period: Indices, first: Indices, second: Indices, held: Mask, spare: int = 0
+        self, stage: Bytes, period: Indices, threads: int, first: Indices, second: Indices, held: Mask, spare: int = 0
     ) -> None:
         size = len(held)
         elimination = best_elimination(Graph(Pattern.of(size, first, second), stage, period, held))
@@ -28,7 +28,7 @@ class BorderedLdl(Factor):
         self.values = np.zeros((self.entries, 1))
         rows = np.concatenate([self.diagonal, first])
         columns = np.concatenate([self.diagonal, second])
-        self.ldl = SupernodalLdl(rows, columns, stage, elimination)
+        self.ldl = SupernodalLdl(rows, columns, stage, elimination, threads)
         self.held = self.ldl.held
         self.complement = self.ldl.complement
         self.condensed = self.ldl.condensed
@@ -51,7 +51,7 @@ class BorderedSystem:
     """The sum of all ranks' such matrices. Each has terms at every node of its halo."""
 
     def __init__(self, halo: Halo, stage: Bytes, period: Indices, first: Indices, second: Indices) -> None:
-        analyse = partial(BorderedLdl, stage, period)
+        analyse = partial(BorderedLdl, stage, period, halo.comm.threads)
         self._system = Direct(halo, first, second, analyse, halo.comm.size > 1, is_all_used=True)
         matrix = self._system.matrix
         assert isinstance(matrix, BorderedLdl)
@@ -59,6 +59,7 @@ class BorderedSystem:
         self.entries = matrix.values.reshape(-1)  # the diagonal, then one for each edge
         self.bytes = matrix.ldl.bytes  # that its first factorization will allocate
         self.products = matrix.ldl.products  # in one factorization of this rank's own nodes
+        self.threads = matrix.ldl.tasks.threads  # as many of the rank's as its size repays
         self.nonzeros = matrix.nonzeros  # of its L
         self.factorizing_seconds = 0.0
         self.solving_seconds = 0.0

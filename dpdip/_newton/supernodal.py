@@ -7,29 +7,31 @@ import numpy as np
 from dpdip._arrays import Bytes, Floats, Indices, Integers, indices
 from dpdip._kernels import fronts, supernodal
 from dpdip._newton.elimination import Elimination, Pattern, Stage
+from dpdip._newton.schedule import Panels, Tasks
 
 
 class SupernodalLdl:
     """The sum of values at (rows[k], columns[k]), which may repeat."""
 
-    def __init__(self, rows: Indices, columns: Indices, stage: Bytes, elimination: Elimination) -> None:
+    def __init__(
+        self, rows: Indices, columns: Indices, stage: Bytes, elimination: Elimination, threads: int = 1
+    ) -> None:
         size = len(stage)
         supernodes = _supernodes(elimination)
-        self._order = supernodes.order.astype(np.intp)  # or each `take` would convert it
+        order = supernodes.order
         self._eliminated = elimination.eliminated
         place = np.full(size + 1, size, np.intc)  # the last is the spare one
-        place[self._order] = np.arange(size, dtype=np.intc)
-        self._place = place[:size].astype(np.intp)
-        sign = np.where(stage[self._order] == Stage.POSITIVE, np.int8(1), np.int8(-1))
-        self._kernel = supernodal.Supernodal(
-            *supernodes.layout(elimination.pattern, place), self._eliminated, sign, place[rows], place[columns]
-        )
-        self.products = self._kernel.products
+        place[order] = np.arange(size, dtype=np.intc)
+        sign = np.where(stage[order] == Stage.POSITIVE, np.int8(1), np.int8(-1))
+        panels = Panels.of_supernodes(*supernodes.layout(elimination.pattern, place), self._eliminated)
+        self.tasks = Tasks(panels, threads)
+        self._kernel = supernodal.Supernodal(panels, self.tasks, sign, order, place[rows], place[columns])
+        self.products = panels.products
         self.bytes = self._kernel.bytes
-        self.held = supernodes.order[self._eliminated :].copy()
+        self.held = order[self._eliminated :].copy()
         self.complement = np.zeros((self._kernel.complement_size, 1))
         self.condensed = np.zeros((len(self.held), 2))  # the trees keep a pair for each node, and this is the second
-        self._x = np.zeros(size + 1)
+        self._of_held = self._kernel.held()
 
     @property
     def complement_pattern(self) -> tuple[Indices, Indices]:
@@ -47,14 +49,15 @@ class SupernodalLdl:
 
     def condense(self, vector: Floats) -> None:
         """Onto the held nodes, in `condensed`. Overwrite that with their solution, then `expand`."""
-        vector.take(self._order, None, self._x[:-1], "clip")
-        self._kernel.forward(self._x)
-        self.condensed[:, 1] = self._x[self._eliminated : -1]
+        self._kernel.forward(np.ascontiguousarray(vector))
+        self.condensed[:, 1] = self._of_held
 
     def expand(self, vector: Floats) -> None:
-        self._x[self._eliminated : -1] = self.condensed[:, 1]
-        self._kernel.backward(self._x)
-        self._x.take(self._place, None, vector, "clip")
+        self._of_held[...] = self.condensed[:, 1]
+        solution = np.ascontiguousarray(vector)
+        self._kernel.backward(solution)
+        if solution is not vector:
+            vector[...] = solution
 
 
 class _Supernodes(NamedTuple):
@@ -65,7 +68,7 @@ class _Supernodes(NamedTuple):
     heights: Indices
 
     def layout(self, pattern: Pattern, place: Indices) -> tuple[Indices, Indices, Integers, Indices]:
-        """As the kernel takes it."""
+        """Each one's pivots and height, and where its rows start among those of all."""
         size = len(self.order)
         padded = -(-self.heights // supernodal.STRIP_ROWS) * supernodal.STRIP_ROWS
         start = np.concatenate([[0], np.cumsum(padded, dtype=np.int64)])

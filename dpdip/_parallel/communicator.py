@@ -52,6 +52,8 @@ class Channel:
 
 
 class Communicator(ABC):
+    threads = 1  # that this rank's kernels may use
+
     def __init__(self, rank: int, size: int) -> None:
         self.rank = rank
         self.size = size

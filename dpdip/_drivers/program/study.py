@@ -113,6 +113,7 @@ def solve_program(
     study: Study[Any, Any], comm: Communicator, setup: ProgramSetup, plan: ProgramPlan | None
 ) -> ProgramResult | None:
     """Collective. Only the root has a `plan`, and gets the result."""
+    comm.threads = setup.options.threads or 1
     terminal = (study.terminal if plan else None) or Terminal(None, comm.size)
     if plan:
         terminal.say(*log.sizes_lines(plan.model.program, plan.original.cut.sizes))

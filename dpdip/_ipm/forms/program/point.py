@@ -9,10 +9,12 @@ A nodal array has k or y at each node, or r_k or r_y. The values are p, the movi
 
 import numpy as np
 
+from dpdip._arrays import Floats
+from dpdip._ipm.form import Residuals
 from dpdip._ipm.forms.program.settings import ProgramSettings
 from dpdip._ipm.point import BoundSums, NodeSums, Point, VariableSums
 from dpdip._ipm.state import State
-from dpdip._kernels import program
+from dpdip._kernels import program, vectors
 from dpdip._newton.elimination import Stage
 from dpdip._parallel.halo import Halo
 from dpdip._program.part import Part, PartSolution
@@ -42,13 +44,17 @@ class ProgramPoint(Point):
             (variables.slope, variables.curvature),
             (capacities.slope, capacities.curvature),
             part.target,
+            self.is_capacity.view(np.uint8),
             halo.own,
             state.nodal,
             state.values,
             self.net_dual,
             self.weight,
             self.node_residual,
+            halo.comm.threads,
         )
+        self.vectors = vectors.Vectors(halo.comm.threads)
+        self._own_nodes = slice(len(capacities)), slice(len(capacities), halo.own)
 
     def update_residuals(self) -> BoundSums:
         self.equations.update_limits()
@@ -65,7 +71,23 @@ class ProgramPoint(Point):
         return VariableSums(*self.equations.variable_sums())
 
     def _node_sums(self) -> NodeSums:
-        return NodeSums(*self.equations.node_sums(), *self.equations.largest(self.node_residual))
+        dot = self.vectors.dot
+        capacities, rows = self._own_nodes
+        nodal = self.state.nodal
+        worst = self.worst(self.node_residual)
+        return NodeSums(
+            weighted_residual=dot(nodal[capacities], self.node_residual[capacities]),
+            priced_imbalance=dot(nodal[rows], self.node_residual[rows]),
+            payment=dot(nodal[rows], self.part.target[rows]),
+            highest_price=self.vectors.largest(nodal[rows]),
+            worst_residual=worst.dual,
+            worst_imbalance=worst.primal,
+        )
+
+    def worst(self, residual: Floats) -> Residuals:
+        """At the own nodes."""
+        capacities, rows = self._own_nodes
+        return Residuals(self.vectors.largest(residual[rows]), self.vectors.largest(residual[capacities]))
 
     def solution(self) -> PartSolution:
         """With the variables and the capacities moved inside their bounds."""

@@ -26,18 +26,22 @@ class Refinement:
     def __init__(self, point: ProgramPoint, system: BorderedSystem) -> None:
         self._point = point
         self._system = system
+        self._vectors = point.vectors
 
     def excess(self, residual: Floats, goal: Residuals) -> float:
         """Of residuals that have been gathered, over their goals."""
-        dual, primal = self._point.equations.largest(residual)
+        primal, dual = self._point.worst(residual)
         return self._point.comm.largest(max(primal / goal.primal, dual / goal.dual))
 
     def remove(self, move: Move, goal: Residuals) -> None:
         """In: the gathered residuals, as its `nodal`. Out: the move that removes them, with no change in the offset."""
         point = self._point
         settings = point.settings
-        weight = np.where(point.is_capacity, 1 / goal.dual, 1 / goal.primal)
+        vectors = self._vectors
+        unit = np.where(point.is_capacity, goal.dual, goal.primal)
+        weight = 1 / unit
         left = weight * move.nodal
+        room = np.empty_like(move.values)
         lengths = [self._length(left)]
         solves: list[Floats] = []
         basis: list[Floats] = []
@@ -45,41 +49,43 @@ class Refinement:
         shares: list[float] = []
 
         while len(solves) < settings.refinements:
-            solve = left / weight
+            solve = np.empty_like(left)
+            vectors.multiply(solve, left, unit)
             self._system.solve(solve)
-            change = self._change_by(solve, move.values)
-            change *= weight
+            change = self._change_by(solve, move.values, room)
+            vectors.multiply(change, change, weight)
             column = self._orthogonalize(change, basis)
             if not 0 < column[-1] < np.inf:
                 break
-            change /= column[-1]
+            vectors.combine(change, 1 / column[-1], change, 0.0, change)
             triangle[: len(column), len(solves)] = column
             solves.append(solve)
             basis.append(change)
-            shares.append(-point.comm.total(change @ left))
-            left += shares[-1] * change
+            shares.append(-self._dot(change, left))
+            vectors.combine(left, 1.0, left, shares[-1], change)
             lengths.append(self._length(left))
             is_stuck = len(lengths) > _PATIENCE and lengths[-1] > settings.refinement_gain * lengths[-1 - _PATIENCE]
-            if is_stuck or point.comm.largest(np.abs(left).max(initial=0.0)) <= 1:
+            if is_stuck or point.comm.largest(vectors.largest(left)) <= 1:
                 break
 
         count = len(solves)
         factors = np.linalg.solve(triangle[:count, :count], shares)
-        self._combine(solves, factors.tolist(), move)
+        self._combine(solves, factors.tolist(), move, room)
+
+    def _dot(self, first: Floats, second: Floats) -> float:
+        return self._point.comm.total(self._vectors.dot(first, second))
 
     def _length(self, vector: Floats) -> float:
-        return float(np.sqrt(self._point.comm.total(vector @ vector)))
+        return float(np.sqrt(self._dot(vector, vector)))
 
-    def _recover(self, solve: Floats, values: Floats) -> None:
-        values.fill(0.0)
-        self._point.equations.recover(solve, values)
-
-    def _change_by(self, solve: Floats, values: Floats) -> Floats:
-        """K c, gathered. `values` gets its Δv."""
+    def _change_by(self, solve: Floats, values: Floats, net: Floats) -> Floats:
+        """K c, gathered. `values` gets its Δv, and `net` its steps in the net duals."""
         point = self._point
-        self._recover(solve, values)
-        change = np.zeros(len(solve))
-        point.equations.add_change(solve, values, point.weight * values, change)
+        point.equations.recover(solve, values, has_own_steps=False)
+        beyond_variables = slice(point.of_limits.start, None)
+        self._vectors.multiply(net[beyond_variables], point.weight[beyond_variables], values[beyond_variables])
+        change = np.empty(len(solve))
+        point.equations.after_step(solve, values, net, False, change)
         point.gather(change)
         return change
 
@@ -87,17 +93,15 @@ class Refinement:
         """In place. Returns its part along each of the basis, and then the length of the rest."""
         parts = []
         for other in basis:
-            parts.append(self._point.comm.total(other @ vector))
-            vector -= parts[-1] * other
+            parts.append(self._dot(other, vector))
+            self._vectors.combine(vector, 1.0, vector, -parts[-1], other)
         return [*parts, self._length(vector)]
 
-    def _combine(self, solves: list[Floats], factors: list[float], move: Move) -> None:
+    def _combine(self, solves: list[Floats], factors: list[float], move: Move, values: Floats) -> None:
         """Each Δv is found again just as it was. That of the summed Δy would have new rounding, times D."""
         move.nodal.fill(0.0)
         move.values.fill(0.0)
-        values = np.empty_like(move.values)
         for solve, factor in zip(solves, factors, strict=True):
-            self._recover(solve, values)
-            values *= factor
-            move.values += values
-            move.nodal += factor * solve
+            self._point.equations.recover(solve, values, has_own_steps=False)
+            self._vectors.combine(move.values, 1.0, move.values, factor, values)
+            self._vectors.combine(move.nodal, 1.0, move.nodal, factor, solve)

@@ -46,18 +46,25 @@ class ProgramSearch(Search):
         self.corrector = Move(point)
         self.offset = point.predictor_offset  # h, of the predictor and then of each corrector
         self._slack_step, self._dual_step, self._shift = np.zeros((3, *point.state.slack.shape))
-        self._sides = barrier.WeightedStep(point.barrier, self._slack_step, self._dual_step, self._shift)
+        self._trend = np.ones(point.state.slack.shape, np.float32)
+        self._sides = barrier.WeightedStep(point.barrier, self._slack_step, self._dual_step, self._shift, self._trend)
+        self._is_capacity = point.is_capacity.view(np.uint8)
         self._taken = Lengths(0.0, 0.0)
         all_work, _ = point.comm.agree(list(Work.of(system, len(self.offset))))
         self._most_correctors = Work(*all_work).correctors(point.settings)
+
+    def forget_trends(self) -> None:
+        self._trend.fill(1.0)
+        self._sides.look_ahead(1.0)
 
     def solve(self, move: Move, with_residuals: bool = True) -> None:
         """The move that has the present `offset`, and removes the point's residuals or leaves them."""
         self._equations.right_side(self.offset, with_residuals, move.nodal, move.values)
         self._system.solve(move.nodal)
-        self._equations.recover(move.nodal, move.values)
+        self._equations.recover(move.nodal, move.values, has_own_steps=True)
 
     def find(self, mu: float, least_mu: float) -> float:
+        self._gap = mu * self._point.sides / max(abs(self._point.cost), 1e-300)
         self.solve(self.step)
         prediction = after_predictor(self._point, self._sides.predict(self.step.values), mu, least_mu)
         self.longest = prediction.longest
@@ -98,8 +105,7 @@ class ProgramSearch(Search):
         """Solve for the corrector that has been aimed, and weigh it for the primal step and for the dual one."""
         self.solve(self.corrector, with_residuals=False)
         weights = least + (most - least) * _SHARES
-        ratios = np.ones((2, len(weights)))  # a full step is long enough
-        self._sides.try_weights(self.corrector.values, weights, ratios)
+        ratios = self._sides.try_weights(self.corrector.values, weights)
         _, of_all_ranks = self._point.comm.allreduce(maxima=ratios.ravel())
         primal, dual = 1 / of_all_ranks.reshape(ratios.shape)
         return _Weighted.best(weights, primal), _Weighted.best(weights, dual)
@@ -110,10 +116,7 @@ class ProgramSearch(Search):
 
     def _add(self, primal: float, dual: float) -> None:
         self._sides.add(self.corrector.values, primal, dual, self.step.values)
-        self.step.nodal += self._by_node(primal, dual) * self.corrector.nodal
-
-    def _by_node(self, primal: float, dual: float) -> Floats:
-        return np.where(self._point.is_capacity, primal, dual)
+        self._point.vectors.add_either(self.step.nodal, self._is_capacity, primal, dual, self.corrector.nodal)
 
     def _find_longest(self) -> None:
         self.longest = Lengths.of_ratios(*self._point.comm.agree([], self._sides.ratios())[1])
@@ -131,15 +134,20 @@ class ProgramSearch(Search):
     def _leftover(self) -> Floats:
         """The nodes' residuals that a full step would leave. They wait in the corrector."""
         left = self.corrector.nodal
-        net_step = np.subtract(self._dual_step[1], self._dual_step[0], out=self.corrector.values)
-        left[...] = self._point.node_residual
-        self._equations.add_change(self.step.nodal, self.step.values, net_step, left)
+        net_step = self.corrector.values
+        beyond_variables = slice(self._point.of_limits.start, None)
+        lower, upper = self._dual_step[:, beyond_variables]
+        self._point.vectors.combine(net_step[beyond_variables], 1.0, upper, -1.0, lower)
+        self._equations.after_step(self.step.nodal, self.step.values, net_step, True, left)
         self._point.gather(left)
         return left
 
     def take(self, primal: float, dual: float) -> None:
         self._sides.advance(primal, dual)
         self._taken = Lengths(primal, dual)
+        settings = self._point.settings
+        is_crawling = min(primal, dual) < settings.look_ahead_step and self._gap > settings.look_ahead_gap
+        self._sides.look_ahead(settings.look_ahead if is_crawling else 1.0)
         self.move(primal, dual)
 
     def last_falls(self) -> tuple[Floats, Floats]:
@@ -152,6 +160,7 @@ class ProgramSearch(Search):
     def move(self, primal: float, dual: float) -> None:
         """The variables and the multipliers alone."""
         state = self._point.state
-        variables = self._point.of_variables
-        state.nodal += self._by_node(primal, dual) * self.step.nodal
-        state.values[variables] += primal * self.step.values[variables]
+        vectors = self._point.vectors
+        variables = state.values[self._point.of_variables]
+        vectors.add_either(state.nodal, self._is_capacity, primal, dual, self.step.nodal)
+        vectors.combine(variables, 1.0, variables, primal, self.step.values)

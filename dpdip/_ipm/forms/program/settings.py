@@ -12,6 +12,9 @@ class ProgramSettings(Settings):
     most_correctors: int = 12
     least_corrector_weight: float = 0.1
     most_second_order: float = 1.0  # times μ, that Mehrotra's corrector may aim at
+    look_ahead: float = 3.0  # the most by which a step's linearization leans toward the trend of s / z, ...
+    look_ahead_step: float = 0.6  # ... after a shorter step than this, ...
+    look_ahead_gap: float = 1e-7  # ... while the gap is wider
 
     # Regularization.
     relative_equation_damping: float = 1e-15  # of a row's own diagonal: about its rounding

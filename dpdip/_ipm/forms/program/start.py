@@ -22,6 +22,7 @@ def least_squares_start(form: Form, point: ProgramPoint, search: ProgramSearch, 
     (load, forced), _ = point.comm.agree([np.abs(part.target).sum(), np.abs(nearest).sum()])
     point.fences.set(max(load, forced, 1.0))
     state.clear()
+    search.forget_trends()
     state.regularization.price_level = 1.0
     state.values[point.of_variables] = nearest[point.of_variables]
     point.update_residuals()
