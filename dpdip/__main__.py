@@ -6,12 +6,14 @@ import sys
 
 def main() -> int:
     # Ranks share the cores, so BLAS gets one thread. It reads this when NumPy is first imported.
-    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")
+    unset = {"OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"} - os.environ.keys()
+    os.environ.update(dict.fromkeys(unset, "1"))
     try:
         from dpdip._cli.command import command
     except KeyboardInterrupt:
         return 1
+    if "OMP_NUM_THREADS" in unset:  # a program's own threads obey it too
+        del os.environ["OMP_NUM_THREADS"]
     return command(sys.argv[1:])
 
 

@@ -93,7 +93,7 @@ class Point(ABC):
         self.sides = max(halo.comm.total(np.count_nonzero(np.isfinite(bounds))), 1.0)  # of all ranks
         self.constant = constant  # this rank's share of the objective's fixed part
         self.cost = constant  # and of all of it, as last measured
-        self._least_size = least_size
+        self.size = self._least_size = least_size  # of the whole objective, likewise
 
         # These are set by `update_residuals`.
         self.node_residual = np.empty(state.nodal.shape)
@@ -173,7 +173,7 @@ class Point(ABC):
     ) -> Measures:
         objective = totals.cost + totals.constant
         least_size = max(self._least_size, self.settings.objective_rounding * totals.turnover)
-        size = max(min(abs(totals.cost), abs(objective)), least_size)
+        self.size = size = max(min(abs(totals.cost), abs(objective)), least_size)
         # The objective less its dual is the sum of these four. Each is taken alone, so that none can hide another.
         gap = totals.complementarity + abs(totals.priced_violation)
         gap += abs(totals.weighted_node_residual)

@@ -60,6 +60,7 @@ class BorderedSystem:
         self.bytes = matrix.ldl.bytes  # that its first factorization will allocate
         self.products = matrix.ldl.products  # in one factorization of this rank's own nodes
         self.threads = matrix.ldl.tasks.threads  # as many of the rank's as its size repays
+        self.most_threads = matrix.ldl.tasks.most_threads
         self.nonzeros = matrix.nonzeros  # of its L
         self.factorizing_seconds = 0.0
         self.solving_seconds = 0.0

@@ -89,7 +89,8 @@ class Tasks:
         by_source, taker_start = graph.grouped(indices(pieces[:, 0]), len(start) - 1)
         self.takers = indices(taker_start), indices(_each_of(np.diff(gift_start))[0][by_source])
         self.entries = np.diff(np.append(0, np.cumsum(entries))[self.first_panel])  # of each group
-        self.share_among(min(threads, max(total // _ENTRIES_FOR_A_THREAD, 1)))
+        self.most_threads = max(total // _ENTRIES_FOR_A_THREAD, 1)
+        self.share_among(min(threads, self.most_threads))
 
     def share_among(self, threads: int) -> None:
         """One thread takes the groups in their own order, in which most of what they read is still in the cache."""

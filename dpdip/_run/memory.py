@@ -4,11 +4,10 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import product
 from pathlib import Path
 
-_OWN_GROUPS = Path("/proc/self/cgroup")
-_GROUPS = Path("/sys/fs/cgroup")
+from dpdip._run.control_groups import readings
+
 _MEBIBYTE = 2**20  # Slurm's unit
 
 
@@ -20,16 +19,9 @@ def available_bytes() -> float:
 
 def _caps_of_groups() -> Iterator[int]:
     """Those of this process's group and of all above it. Past `memory.high` a process all but stops."""
-    with suppress(OSError, ValueError):
-        for line in _OWN_GROUPS.read_text().splitlines():
-            _, controllers, group = line.split(":", 2)
-            if not controllers:  # version 2
-                names = ["memory.max", "memory.high"]
-            else:
-                names = ["memory.limit_in_bytes"] if "memory" in controllers.split(",") else []
-            for folder, name in product((Path(group), *Path(group).parents), names):
-                with suppress(OSError, ValueError):
-                    yield int(Path(f"{_GROUPS}/{controllers}/{folder}/{name}").read_text())
+    for text in [*readings("memory", "memory.max", "memory.limit_in_bytes"), *readings("memory", "memory.high", None)]:
+        with suppress(ValueError):
+            yield int(text)
 
 
 def _caps_of_slurm() -> Iterator[int]:

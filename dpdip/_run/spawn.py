@@ -34,7 +34,7 @@ _LOOPBACK = "127.0.0.1"
 _POLL_SECONDS = 0.2
 _ADMISSION_SECONDS = 0.005
 _GRACE_SECONDS = 3.0
-ONE_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"], "1")
+ONE_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 _PROGRAM = "import sys; sys.path[:] = {path!r}; from dpdip._run.spawned_rank import main; main({address!r})"
 
 

@@ -1,5 +1,6 @@
 """What a solve would take, from its analysis alone: no factor is allocated, and no iteration made."""
 
+from math import sqrt
 from time import perf_counter
 from typing import NamedTuple
 
@@ -20,11 +21,13 @@ from dpdip._program.presolve.stack import StandardForm
 from dpdip._program.program import Program
 from dpdip._run import memory
 
+_THREADS = [2**power for power in range(8)]
 _RANKS = [2**power for power in range(9)]
 
 # Measured, in bytes.
 _FOR_A_RANK = 80e6  # Python, NumPy and MPI
 _FOR_A_VALUE = 190  # the point, its residuals, the direction and the best point
+_FOR_A_THREAD = 6  # for each node: it touches about half of its own two arrays
 _ON_ANOTHER_RANK = 1.4  # times its point and its factor: it has its part of the program too
 _FOR_THE_CHECK = 70  # on the root, for each row and each column of the user's program
 
@@ -36,6 +39,12 @@ class Forecast(NamedTuple):
     ranks: int
     root_bytes: float
     other_bytes: float | None
+    iteration_seconds: float
+
+
+class ThreadsForecast(NamedTuple):
+    threads: int
+    bytes: float
     iteration_seconds: float
 
 
@@ -58,6 +67,20 @@ class Analysis:
         self._work = Work.of(self.system, values)
         self._check_bytes = _FOR_THE_CHECK * sum(original.matrix.shape)
         self._seconds_for_a_product = _time_a_product()
+        self._solves = _USUAL_SOLVES + self._work.correctors(PROGRAM) / 2
+        self._nodes = len(whole.stage)
+
+    def by_threads(self) -> list[ThreadsForecast]:
+        """On one rank. All but the products waits for memory, whose speed grows as the root of the cores."""
+        products = self.system.products
+        streaming = self._work.factorization - products + self._solves * self._work.solve
+        alone = max(self._peak_so_far, self._held_bytes + self._kept_bytes + max(self.system.bytes, self._check_bytes))
+        forecasts = []
+        for asked in _THREADS:
+            threads = min(asked, self.system.most_threads)
+            seconds = (products / threads + streaming / sqrt(threads)) * self._seconds_for_a_product
+            forecasts.append(ThreadsForecast(asked, alone + (threads - 1) * _FOR_A_THREAD * self._nodes, seconds))
+        return forecasts
 
     def with_tree(self, tree: TreeWork) -> Forecast:
         """For the ranks of that tree. All that is outside it counts as evenly spread over them."""
@@ -78,7 +101,7 @@ class Analysis:
 
     def _iteration_seconds(self, tree: TreeWork) -> float:
         whole = self._work
-        solves = _USUAL_SOLVES + whole.correctors(PROGRAM) / 2
+        solves = self._solves
         own_work = (whole.factorization + solves * whole.solve) / tree.ranks
         tree_work = tree.factorization + solves * TO_SUBSTITUTE_AN_ENTRY * tree.entries
         return (own_work + tree_work) * self._seconds_for_a_product

@@ -1,6 +1,6 @@
 """The lines that open and close a program's log, and the table of a dry run."""
 
-from dpdip._drivers.program.forecast import Forecast
+from dpdip._drivers.program.forecast import Forecast, ThreadsForecast
 from dpdip._newton.bordered import BorderedSystem
 from dpdip._parallel.communicator import Communicator
 from dpdip._program.cut import Sizes
@@ -25,6 +25,8 @@ def factor_line(comm: Communicator, system: BorderedSystem) -> str:
     """Collective."""
     (total, products), (most,) = comm.agree([system.bytes, system.products], [system.bytes])
     line = f"factor: {size_text(total)}, and {products:.2g} products in each iteration"
+    if (threads := int(comm.largest(system.threads))) > 1:
+        line += f", on {threads} threads"
     return line + (f"; on {comm.size} ranks, with at most {size_text(most)} on one" if comm.size > 1 else "")
 
 
@@ -42,7 +44,14 @@ def memory_line(other_ranks: list[float]) -> str:
     return f"peak memory: {size_text(own)} on the root, {others}, {size_text(own + sum(other_ranks))} in all"
 
 
-def show_forecasts(terminal: Terminal, forecasts: list[Forecast]) -> None:
+def show_forecasts(terminal: Terminal, by_threads: list[ThreadsForecast], forecasts: list[Forecast]) -> None:
+    columns = {
+        "threads": [each.threads for each in by_threads],
+        "memory": [size_text(each.bytes) for each in by_threads],
+        "s an iteration": [f"{each.iteration_seconds:.2g}" for each in by_threads],
+    }
+    terminal.table(columns, len(by_threads))
+    terminal.say("", "For several hosts, with one thread to each rank:", "")
     columns = {
         "ranks": [each.ranks for each in forecasts],
         "root's memory": [size_text(each.root_bytes) for each in forecasts],
@@ -50,7 +59,7 @@ def show_forecasts(terminal: Terminal, forecasts: list[Forecast]) -> None:
         "s an iteration": [f"{each.iteration_seconds:.2g}" for each in forecasts],
     }
     terminal.table(columns, len(forecasts))
-    terminal.say("", "Times are for a core like this one to each rank. Most plans take 30 to 150 iterations.")
+    terminal.say("", "Times are for a core like this one to each thread. Most plans take 30 to 150 iterations.")
 
 
 def size_text(size: float) -> str:

@@ -38,6 +38,7 @@ from dpdip._results import area_totals
 from dpdip._results.program_result import DRY_RUN, ProgramResult
 from dpdip._run import memory
 from dpdip._run.checkpoint import Fingerprints
+from dpdip._run.cores import threads_of_rank
 from dpdip._run.long_solve import LongSolve, Origin, forget_checkpoint
 from dpdip._run.study import Machine, Plan, Ranks, Study
 
@@ -65,15 +66,15 @@ class _Run(NamedTuple):
     seconds: tuple[tuple[str, float], ...] = ()
 
 
-def prepare(model: Model, options: ProgramKeywords, machine: Machine, threads: int = 1) -> ProgramPlan:
-    """On the root. In one process, the parts go to so many `threads`."""
+def prepare(model: Model, options: ProgramKeywords, machine: Machine, areas: int = 1) -> ProgramPlan:
+    """On the root. In one process, it is cut into so many `areas`."""
     if options.newton not in ("auto", "schur"):
         raise CaseError(
             f"{option('newton')} {options.newton} is for a grid's angles; "
             f"a program is solved by {option('newton', 'schur')}"
         )
     started = perf_counter()
-    ranks = machine.ranks or threads
+    ranks = machine.ranks or areas
     program = model.program
     check_variables(len(program.low), machine, is_built=True, is_solved=not options.dry_run)
     with np.errstate(all="ignore"):
@@ -113,7 +114,7 @@ def solve_program(
     study: Study[Any, Any], comm: Communicator, setup: ProgramSetup, plan: ProgramPlan | None
 ) -> ProgramResult | None:
     """Collective. Only the root has a `plan`, and gets the result."""
-    comm.threads = setup.options.threads or 1
+    comm.threads = threads_of_rank(comm, setup.options.threads)
     terminal = (study.terminal if plan else None) or Terminal(None, comm.size)
     if plan:
         terminal.say(*log.sizes_lines(plan.model.program, plan.original.cut.sizes))
@@ -162,12 +163,16 @@ def _dry_run(plan: ProgramPlan, terminal: Terminal) -> ProgramResult:
         analysis = forecast.Analysis(whole, plan.model.program)
     forecasts = [analysis.with_tree(tree) for tree in plan.trees]
     terminal.say(log.factor_line(ThreadCommunicator(), analysis.system), "")
-    log.show_forecasts(terminal, forecasts)
+    by_threads = analysis.by_threads()
+    log.show_forecasts(terminal, by_threads, forecasts)
     return ProgramResult(
         status=DRY_RUN,
         message="nothing was solved",
         objective=None,
-        diagnosis={"forecast": [each._asdict() for each in forecasts]},
+        diagnosis={
+            "forecast": [each._asdict() for each in forecasts],
+            "threads": [each._asdict() for each in by_threads],
+        },
         iterations=0,
         history=[],
         seconds={"read": 0.0, "solve": perf_counter() - plan.started},

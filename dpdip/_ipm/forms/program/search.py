@@ -2,6 +2,8 @@
 
 Of each corrector, Mehrotra's too, the primal step takes the share that makes it longest, and the dual step its own.
 Any such sum still removes the residuals, since only the predictor has a part in that.
+
+After a short step the next is linearized further along the trend of each s / z; see barrier.h.
 """
 
 from typing import NamedTuple
@@ -50,6 +52,7 @@ class ProgramSearch(Search):
         self._sides = barrier.WeightedStep(point.barrier, self._slack_step, self._dual_step, self._shift, self._trend)
         self._is_capacity = point.is_capacity.view(np.uint8)
         self._taken = Lengths(0.0, 0.0)
+        self._is_nearly_done = False
         all_work, _ = point.comm.agree(list(Work.of(system, len(self.offset))))
         self._most_correctors = Work(*all_work).correctors(point.settings)
 
@@ -64,7 +67,7 @@ class ProgramSearch(Search):
         self._equations.recover(move.nodal, move.values, has_own_steps=True)
 
     def find(self, mu: float, least_mu: float) -> float:
-        self._gap = mu * self._point.sides / max(abs(self._point.cost), 1e-300)
+        self._is_nearly_done = mu <= self._point.settings.look_ahead_gap * self._point.size / self._point.sides
         self.solve(self.step)
         prediction = after_predictor(self._point, self._sides.predict(self.step.values), mu, least_mu)
         self.longest = prediction.longest
@@ -88,18 +91,21 @@ class ProgramSearch(Search):
     def _recentre(self, mu: float) -> None:
         """Gondzio's correctors. Each imagines a longer step, and aims the products it would spoil back toward μ."""
         settings = self._point.settings
+        is_modest = False
         for _ in range(self._most_correctors):
             before = self.longest
             if not 0 < min(before) <= settings.short_step:
                 break
-            hopes = settings.hoped_for(before.primal), settings.hoped_for(before.dual)
-            self._sides.aim_within(*hopes, *settings.band(mu), self.offset)
+            hoped_for = settings.modestly_hoped_for if is_modest else settings.hoped_for
+            hope = hoped_for(before.primal), hoped_for(before.dual)
+            self._sides.aim_within(*hope, *settings.band(mu), self.offset)
             primal, dual = self._best_weights(settings.least_corrector_weight)
-            if max(primal.length / before.primal, dual.length / before.dual) <= settings.kept_gain:
-                break
-            self._take_in(primal.unless_shorter(before.primal), dual.unless_shorter(before.dual))
+            if max(primal.length / before.primal, dual.length / before.dual) > settings.kept_gain:
+                self._take_in(primal.unless_shorter(before.primal), dual.unless_shorter(before.dual))
             if self.longest.primal * self.longest.dual < settings.least_gain * before.primal * before.dual:
-                break
+                if is_modest or self._most_correctors < settings.correctors_for_retry:
+                    break
+                is_modest = True
 
     def _best_weights(self, least: float, most: float = 1.0) -> tuple[_Weighted, _Weighted]:
         """Solve for the corrector that has been aimed, and weigh it for the primal step and for the dual one."""
@@ -146,7 +152,7 @@ class ProgramSearch(Search):
         self._sides.advance(primal, dual)
         self._taken = Lengths(primal, dual)
         settings = self._point.settings
-        is_crawling = min(primal, dual) < settings.look_ahead_step and self._gap > settings.look_ahead_gap
+        is_crawling = min(primal, dual) < settings.look_ahead_step and not self._is_nearly_done
         self._sides.look_ahead(settings.look_ahead if is_crawling else 1.0)
         self.move(primal, dual)
 

@@ -10,6 +10,9 @@ class ProgramSettings(Settings):
     # The step.
     correctors_over_root: float = 2.0  # how many it may have, over the root of a factorization's work in solves
     most_correctors: int = 12
+    correctors_for_retry: int = 8  # with so many, one that fails is tried once more, for a step that is ...
+    modest_growth: float = 1.5  # ... this times as long, ...
+    modest_reach: float = 0.1  # ... and this much further
     least_corrector_weight: float = 0.1
     most_second_order: float = 1.0  # times μ, that Mehrotra's corrector may aim at
     look_ahead: float = 3.0  # the most by which a step's linearization leans toward the trend of s / z, ...
@@ -46,6 +49,9 @@ class ProgramSettings(Settings):
     cleaning_stiffness: float = 1e12  # the least weight of a held value
     cleaning_margin: float = 1e-11  # a value that is this near to its bound can simply be put there
     cleaning_noise: float = 1e-13  # and a smaller one is 0
+
+    def modestly_hoped_for(self, length: float) -> float:
+        return min(1.0, self.modest_growth * length + self.modest_reach)
 
 
 PROGRAM = ProgramSettings(
