@@ -14,7 +14,7 @@ __path__ += [
 
 # OpenMP's threads would spin for milliseconds between passes, on cores that another job may need. The runtime reads
 # these once, when the first threaded kernel loads it.
-_WAITING = {"GOMP_SPINCOUNT": "2000", "KMP_BLOCKTIME": "0"}
+_WAITING = {"GOMP_SPINCOUNT": "200", "KMP_BLOCKTIME": "0"}
 _unset = _WAITING.keys() - os.environ.keys() if "OMP_WAIT_POLICY" not in os.environ else set()
 os.environ.update({name: _WAITING[name] for name in _unset})
 try:

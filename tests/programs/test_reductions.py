@@ -6,14 +6,15 @@ from itertools import chain
 import numpy as np
 import pytest
 from pytest import approx
+from scipy import sparse
 
 from dpdip._program import check
-from dpdip._program.presolve.cost_variables import dissolve_cost_variables
 from dpdip._program.presolve.dating import sort_by_periods
+from dpdip._program.presolve.dominated_columns import fix_dominated_columns
 from dpdip._program.presolve.fixed_columns import drop_fixed_columns
 from dpdip._program.presolve.free_relief import drop_free_relief
 from dpdip._program.presolve.idle_columns import fix_idle_columns
-from dpdip._program.presolve.joins import join_equations
+from dpdip._program.presolve.parallel import merge_parallel_columns, merge_parallel_rows
 from dpdip._program.presolve.reduction import Reduction
 from dpdip._program.presolve.scaling import find_scaling
 from dpdip._program.presolve.settled_rows import drop_settled_rows
@@ -21,7 +22,8 @@ from dpdip._program.presolve.single_terms import bound_by_single_terms
 from dpdip._program.presolve.slacks import add_slacks
 from dpdip._program.presolve.stack import presolve
 from dpdip._program.presolve.stocks import count_stocks_from_full
-from dpdip._program.program import Solution
+from dpdip._program.presolve.substitution import substitute_columns
+from dpdip._program.program import Program, Solution
 from dpdip._program.structure import find_capacities
 from tests.programs.generators import Plan, in_units, rescaled, small_program, without_names
 from tests.programs.parts import System
@@ -46,6 +48,27 @@ def whole_stack(program):
     return Reduction(standard.program, stack)
 
 
+def with_multiples(program):
+    """Its rows and its columns again, each times a factor of either sign, and with limits of their own."""
+    random = np.random.default_rng(len(program.low))
+    of_rows, of_columns = (random.choice([-2.0, -0.3, 1.0, 7.0], count) for count in program.matrix.shape)
+    rows = sparse.vstack([program.matrix, sparse.diags_array(of_rows) @ program.matrix])
+    width = np.nan_to_num(program.row_high - program.row_low, posinf=1.0) * random.uniform(-0.2, 0.2, len(of_rows))
+    limits = np.sort(of_rows * [program.row_low + width, program.row_high - width], axis=0)
+    return Program(
+        sparse.csr_array(sparse.hstack([rows, rows @ sparse.diags_array(of_columns)])),
+        np.r_[program.row_low, limits[0]],
+        np.r_[program.row_high, limits[1]],
+        np.r_[program.low, -random.choice([0.0, 1.0], len(of_columns))],
+        np.r_[program.high, random.choice([0.5, 2.0], len(of_columns))],
+        np.r_[program.slope, of_columns * program.slope],
+        np.tile(program.curvature, 2),
+        program.constant,
+        np.tile(program.period, 2),
+        np.tile(program.is_dated_row, 2),
+    )
+
+
 def programs():
     for seed in (0, 3, 4, 5, 7, 11, 14):
         yield in_units(Plan(seed).program)
@@ -61,10 +84,12 @@ def programs():
         drop_settled_rows,
         drop_free_relief,
         fix_idle_columns,
-        dissolve_cost_variables,
+        substitute_columns,
+        fix_dominated_columns,
+        merge_parallel_rows,
+        merge_parallel_columns,
         date,
         count_stocks_from_full,
-        join_equations,
         scale,
         give_slacks,
         whole_stack,
@@ -73,10 +98,11 @@ def programs():
 def test_the_round_trip_keeps_the_optimum_and_its_duals(reduce):
     checked = 0
     with_cost_variables = [System(seed).as_written() for seed in (1, 2, 4, 5, 7, 8)]
-    for program in chain(with_cost_variables if reduce is dissolve_cost_variables else [], programs()):
+    with_twins = map(with_multiples, programs()) if reduce in (merge_parallel_rows, merge_parallel_columns) else []
+    for program in chain(with_cost_variables if reduce is substitute_columns else [], with_twins, programs()):
         with np.errstate(all="ignore"):
             reduced = reduce(program) if (program.low <= program.high).all() else None
-        if checked == 15:
+        if checked == 25:
             break
         if not reduced or not len(reduced.program.low):
             continue

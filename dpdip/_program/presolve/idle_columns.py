@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from dpdip._program.presolve.reduction import Reduction, marked
-from dpdip._program.program import Program, Solution
+from dpdip._program.presolve.reduction import Reduction, Unchanged, marked
+from dpdip._program.program import Program
 
 
 def fix_idle_columns(program: Program) -> Reduction | None:
@@ -25,11 +25,4 @@ def fix_idle_columns(program: Program) -> Reduction | None:
     if not is_idle.any():
         return None
     fixed = replace(program, low=np.where(is_idle, rest, program.low), high=np.where(is_idle, rest, program.high))
-    return Reduction(fixed, _IdleColumns())
-
-
-class _IdleColumns:
-    """Whatever its rows' duals are, such a column's reduced cost presses on the bound that it is at."""
-
-    def undo(self, solution: Solution) -> Solution:
-        return solution
+    return Reduction(fixed, Unchanged())

@@ -20,6 +20,13 @@ class Undo(Protocol):
         """From a solution of the reduced program to one of the program before, duals included."""
 
 
+class Unchanged:
+    """For columns that were fixed at a bound on which their reduced costs press, whatever the duals are."""
+
+    def undo(self, solution: Solution) -> Solution:
+        return solution
+
+
 class Reduction(NamedTuple):
     program: Program
     undo: Undo

@@ -39,10 +39,6 @@ def drop_settled_rows(program: Program) -> Reduction | None:
     return Reduction(reduced, _SettledRows(is_kept, forcing, sides, program.is_equation[forcing.row], costs))
 
 
-def is_always_met(program: Program) -> Mask:
-    return _settled(program)[0]
-
-
 def _settled(program: Program) -> tuple[Mask, NDArray[np.int8]]:
     matrix = program.matrix
     limits = program.low, program.high, program.row_low, program.row_high

@@ -7,34 +7,36 @@ import numpy as np
 
 from dpdip._arrays import Floats, Mask
 from dpdip._program.limits import CapacityLimits, find_limits
-from dpdip._program.presolve.cost_variables import dissolve_cost_variables
 from dpdip._program.presolve.dating import sort_by_periods
+from dpdip._program.presolve.dominated_columns import fix_dominated_columns
 from dpdip._program.presolve.fixed_columns import drop_fixed_columns
 from dpdip._program.presolve.free_relief import drop_free_relief
 from dpdip._program.presolve.idle_columns import fix_idle_columns
-from dpdip._program.presolve.joins import join_equations
 from dpdip._program.presolve.ledgers import sum_ledgers
 from dpdip._program.presolve.orientation import orient_equations
+from dpdip._program.presolve.parallel import merge_parallel_columns, merge_parallel_rows
 from dpdip._program.presolve.reduction import Reduction, Undo
 from dpdip._program.presolve.scaling import find_scaling
 from dpdip._program.presolve.settled_rows import drop_settled_rows
 from dpdip._program.presolve.single_terms import bound_by_single_terms
 from dpdip._program.presolve.slacks import add_slacks
 from dpdip._program.presolve.stocks import count_stocks_from_full
+from dpdip._program.presolve.substitution import substitute_columns
 from dpdip._program.program import Program, Solution
 from dpdip._program.structure import find_capacities
 
-_PASS = (
+_PLAIN = (
     drop_fixed_columns,
     bound_by_single_terms,
     fix_idle_columns,
     drop_fixed_columns,
     drop_settled_rows,
     drop_free_relief,
-    dissolve_cost_variables,
 )
-_LAST = drop_fixed_columns, sort_by_periods, count_stocks_from_full, join_equations, sum_ledgers, orient_equations
-_MOST_PASSES = 12
+_LAST = drop_fixed_columns, sort_by_periods, count_stocks_from_full, sum_ledgers, orient_equations
+_SEARCHING = fix_dominated_columns, merge_parallel_rows, merge_parallel_columns
+_WORTH_A_PASS = 0.002  # of the rows and the columns, that the last one must have removed
+_MOST_PASSES = 40
 
 
 class ReductionStack:
@@ -74,10 +76,14 @@ class StandardForm(NamedTuple):
 
 def presolve(program: Program) -> tuple[StandardForm, ReductionStack]:
     stack = ReductionStack()
+    program = stack.apply(_PLAIN, program)
     for _ in range(_MOST_PASSES):
         before = program
-        program = stack.apply(_PASS, program)
-        if program is before:
+        program = stack.apply((substitute_columns,), program)
+        if not (_has_shrunk(program, before) or program.has_periods):  # named by PyPSA, which repeats nothing
+            program = stack.apply(_SEARCHING, program)
+        program = stack.apply(_PLAIN, program)
+        if not _has_shrunk(program, before):
             break
     program = stack.apply(_LAST, program)
 
@@ -89,3 +95,10 @@ def presolve(program: Program) -> tuple[StandardForm, ReductionStack]:
     program = stack.push(add_slacks(program, ~program.is_equation & ~limits.row_marks(len(program.row_low))))
     is_capacity = np.pad(is_capacity, (0, len(program.low) - first_slack))
     return StandardForm(program, is_capacity, first_slack, limits, scaling.row_unit, scaling.cost_unit), stack
+
+
+def _has_shrunk(program: Program, before: Program) -> bool:
+    def size(of: Program) -> int:
+        return len(of.row_low) + int(np.count_nonzero(of.low < of.high))
+
+    return size(program) < (1 - _WORTH_A_PASS) * size(before)
