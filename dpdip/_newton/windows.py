@@ -18,8 +18,9 @@ from dpdip._newton.elimination import Elimination, Pattern, Stage
 
 _DENSE = 0.8  # of all entries: a matrix with more has no order that is better than any other
 _FEW_NODES = 2000  # for which minimum degree does as well as METIS, without the time to load it
-_SOME_NODES = 20_000  # for which it is tried first
-_WORTH_DISSECTING = 1500  # products for each entry, in one factorization, from which a better order repays its search
+_SOME_NODES = 20_000  # for which it is tried first, as it is where the capacities are too few to cost much
+_HUB = 10  # times the root of the nodes: so many neighbours
+_WORTH_DISSECTING = 700  # products for each entry, in one factorization, from which a better order repays its search
 _WORTH_A_TRY = 4000  # the same, for each try of a dissection
 _MOST_TRIES = 4  # of one dissection; METIS's seeds differ by a quarter in the work that they leave
 _IMBALANCE = 200  # thousandths by which a half may be too large, if that makes its separator smaller
@@ -61,14 +62,24 @@ def best_elimination(whole: Graph) -> Elimination:
     size = np.count_nonzero(~whole.is_held)
     if len(whole.pattern.neighbours) > _DENSE * len(whole.stage) ** 2:
         return whole.elimination(np.zeros(0, np.intc))
-    if size > _SOME_NODES:
+    worth_dissecting = _WORTH_DISSECTING * len(whole.pattern.neighbours)
+    most_of_capacities = size * float(np.count_nonzero(whole.is_capacity)) ** 2 / 2
+    if size > _SOME_NODES and most_of_capacities > worth_dissecting / 2:
         return _least_work(_dissections(whole))
-    is_early = whole.is_row | whole.is_capacity
-    order = ordering.minimum_degree(*whole.pattern, (~is_early).view(np.uint8))[: np.count_nonzero(is_early)]
-    by_degree = whole.elimination(order)
-    if size <= _FEW_NODES or by_degree.products < _WORTH_DISSECTING * len(whole.pattern.neighbours):
+    by_degree = whole.elimination(_by_degree(whole))
+    if size <= _FEW_NODES or by_degree.products < worth_dissecting:
         return by_degree
     return _least_work([by_degree, *_dissections(whole)])
+
+
+def _by_degree(whole: Graph) -> Indices:
+    """Hubs are left for last, and out of sight: each would be looked at in nearly every step."""
+    degree = np.diff(whole.pattern.indptr)
+    is_seen = degree <= _HUB * np.sqrt(len(degree))
+    nodes = indices(np.flatnonzero(is_seen))
+    pattern = whole.pattern if is_seen.all() else whole.pattern.within(nodes)
+    is_early = (whole.is_row | whole.is_capacity)[nodes]
+    return nodes[ordering.minimum_degree(*pattern, (~is_early).view(np.uint8))[: np.count_nonzero(is_early)]]
 
 
 def _least_work(candidates: Iterable[Elimination]) -> Elimination:

@@ -128,16 +128,15 @@ class _Search:
         count = len(cells.seeds)
         ties = sparse.csr_array((np.ones(is_tie.sum()), (first[is_tie], second[is_tie])), (count, count))
         ties = ties + ties.T
+        starts = ties.indptr.tolist()
+        neighbours = ties.indices[np.lexsort((-ties.data, np.arange(count).repeat(np.diff(starts))))].tolist()
         order = []
-        is_placed = np.zeros(count, bool)
+        is_placed = [False] * count
         for cell in np.argsort(ties.sum(axis=1), kind="stable").tolist():
             while not is_placed[cell]:
                 order.append(cell)
                 is_placed[cell] = True
-                around = slice(ties.indptr[cell], ties.indptr[cell + 1])
-                strength = ties.data[around] * ~is_placed[ties.indices[around]]
-                if strength.any():
-                    cell = int(ties.indices[around][strength.argmax()])
+                cell = next((each for each in neighbours[starts[cell] : starts[cell + 1]] if not is_placed[each]), cell)
         return order
 
     def settled(self, period: Indices) -> Indices:

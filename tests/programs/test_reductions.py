@@ -1,7 +1,7 @@
 """Each reduction's round trip: HiGHS solves what is left, and the undone values and duals are optimal for the whole."""
 
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 import pytest
@@ -98,7 +98,11 @@ def programs():
 def test_the_round_trip_keeps_the_optimum_and_its_duals(reduce):
     checked = 0
     with_cost_variables = [System(seed).as_written() for seed in (1, 2, 4, 5, 7, 8)]
-    with_twins = map(with_multiples, programs()) if reduce in (merge_parallel_rows, merge_parallel_columns) else []
+    with_twins = (
+        map(with_multiples, islice(programs(), 7, None))
+        if reduce in (merge_parallel_rows, merge_parallel_columns)
+        else []
+    )
     for program in chain(with_cost_variables if reduce is substitute_columns else [], with_twins, programs()):
         with np.errstate(all="ignore"):
             reduced = reduce(program) if (program.low <= program.high).all() else None

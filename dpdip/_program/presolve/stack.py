@@ -85,6 +85,7 @@ def presolve(program: Program) -> tuple[StandardForm, ReductionStack]:
         program = stack.apply(_PLAIN, program)
         if not _has_shrunk(program, before):
             break
+    program = _with_chains_summed(program, stack)
     program = stack.apply(_LAST, program)
 
     is_capacity = find_capacities(program)
@@ -102,3 +103,13 @@ def _has_shrunk(program: Program, before: Program) -> bool:
         return len(of.row_low) + int(np.count_nonzero(of.low < of.high))
 
     return size(program) < (1 - _WORTH_A_PASS) * size(before)
+
+
+def _with_chains_summed(program: Program, stack: ReductionStack) -> Program:
+    """Each substitution halves a chain of balances. One that is left half done would hide where the periods end."""
+    for _ in range(0 if program.has_periods else _MOST_PASSES):
+        rows = len(program.row_low)
+        program = stack.apply((substitute_columns,), program)
+        if len(program.row_low) == rows:
+            break
+    return program
