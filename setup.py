@@ -72,6 +72,8 @@ setup(
             "initializedcheck": CHECKS_BOUNDS,
         },
     ),
+    # A wheel's data folder lies beside the one that is installed into site-packages.
+    data_files=[("../purelib", ["pth/dpdip_pyomo.pth", "pth/_dpdip_pyomo.py"])],
     cmdclass={"build_ext": BuildWithThreads},
     options={
         "build_ext": {"parallel": os.cpu_count()},

@@ -10,16 +10,20 @@ from dpdip._errors import CaseError
 from dpdip._version import __version__
 
 if TYPE_CHECKING:
+    from dpdip._adapters.linopy import LinopySolver
     from dpdip._adapters.pandapower import rundcopp
+    from dpdip._adapters.programs import solve_program
     from dpdip._adapters.pypower import rundcopf
-    from dpdip._adapters.pypsa.calls import LinopySolver, optimize_pypsa
+    from dpdip._adapters.pypsa.calls import optimize_pypsa
     from dpdip._api.solve import load_case, solve, solve_periods, solve_scenarios
+    from dpdip._results.program_result import ProgramResult
     from dpdip._results.result import Result
     from dpdip._results.schedule import Schedule
 
 __all__ = [
     "CaseError",
     "LinopySolver",
+    "ProgramResult",
     "Result",
     "Schedule",
     "__version__",
@@ -29,12 +33,14 @@ __all__ = [
     "rundcopp",
     "solve",
     "solve_periods",
+    "solve_program",
     "solve_scenarios",
 ]
 
 # Loaded on first use, so that the command line can set NumPy's threads before NumPy starts.
 _HOMES = {
-    "LinopySolver": "_adapters.pypsa.calls",
+    "LinopySolver": "_adapters.linopy",
+    "ProgramResult": "_results.program_result",
     "Result": "_results.result",
     "Schedule": "_results.schedule",
     "load_case": "_api.solve",
@@ -43,6 +49,7 @@ _HOMES = {
     "rundcopp": "_adapters.pandapower",
     "solve": "_api.solve",
     "solve_periods": "_api.solve",
+    "solve_program": "_adapters.programs",
     "solve_scenarios": "_api.solve",
 }
 

@@ -43,6 +43,7 @@ class Search(ABC):
     """Finds a direction with the form's factor, and holds it until it is taken."""
 
     longest = Lengths(1.0, 1.0)  # of the last direction
+    corrections = 0  # the solves that its refinement has taken
 
     @abstractmethod
     def find(self, mu: float, least_mu: float) -> float:

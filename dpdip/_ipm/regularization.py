@@ -62,8 +62,11 @@ class Regularization:
         """For one step, if rounding allows it."""
         self.stage = _LIGHTEST
 
-    def relax(self) -> None:
-        self.stage = max(self.stage - 1, 0)
+    def relax(self, corrections: int) -> None:
+        """For the next step, after one whose refinement took so many solves."""
+        settings = self.settings
+        is_hard = corrections >= (settings.corrections_to_stay if self.stage > 0 else settings.corrections_to_damp)
+        self.stage = max(self.stage - 1, int(is_hard and self.stage != _LIGHTEST))
 
     def follow_prices(self, highest_price: float, highest_level: float) -> bool:
         """Move the price level, if it is far from the prices. Returns whether it has moved."""

@@ -59,7 +59,7 @@ def take_step(form: Form, now: Measures, aim: Aim) -> None:
     primal, dual = search.longest.within(to_boundary)
     search.take(primal, dual)
     state.mu = now.mu + min(primal, dual) * (mu - now.mu)
-    regularization.relax()
+    regularization.relax(search.corrections)
 
 
 def _are_prices_held_back(point: Point, now: Measures, aim: Aim) -> bool:

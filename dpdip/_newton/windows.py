@@ -132,7 +132,8 @@ class _Time:
         count = 1 << max(most.bit_length() - 1, 0)
         while count >= _FEWEST_WINDOWS:
             products = self._products_by_sample(count)
-            is_falling = products < _LEAST_GAIN * best[1]
+            search = _WORTH_DISSECTING * 4 * len(self._whole.pattern.neighbours) / count  # of the next, and its tries
+            is_falling = products < min(_LEAST_GAIN * best[1], best[1] - search)
             best = (count, products) if products < best[1] else best
             if not is_falling:
                 break

@@ -70,7 +70,7 @@ def _binding(program: Program, optimum: Solution) -> tuple[Mask, Mask]:
     least_price = _NO_PRICE * np.abs(optimum.y) @ terms / np.abs(optimum.x).sum()
     has_price = np.abs(optimum.y) * weights.sum(axis=1) > least_price
     is_held = program.is_equation | (has_price & is_at_limit.any(axis=1))
-    reduced_cost = program.gradient(optimum.x) - optimum.y @ program.matrix
+    reduced_cost = program.reduced_costs(optimum)
     is_pressed = np.abs(reduced_cost) > least_price + _NO_PRICE * np.abs(optimum.y) @ weights
     return is_at_limit | is_held[:, None], is_pressed
 

@@ -40,6 +40,9 @@ class Program:
     def gradient(self, x: Floats) -> Floats:
         return self.slope + self.curvature * x
 
+    def reduced_costs(self, solution: "Solution") -> Floats:
+        return self.gradient(solution.x) - solution.y @ self.matrix
+
     def costs_by_period(self, x: Floats, count: int) -> Floats:
         return sum_at(self.period + 1, (0.5 * self.curvature * x + self.slope) * x, count + 1)[1:]
 

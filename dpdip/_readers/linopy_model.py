@@ -14,6 +14,7 @@ from scipy import sparse
 
 from dpdip._arrays import Floats, Indices, Integers, Mask, indices, sum_at
 from dpdip._errors import CaseError
+from dpdip._keywords import option
 from dpdip._program.program import UNDATED, Program
 from dpdip._readers.model import Model, Names, with_infinities
 
@@ -94,11 +95,16 @@ class LinopyModel(Model):
     variables: Labelled
     constraints: Labelled
 
-    def __init__(self, model: Any, sanitize_zeros: bool = True) -> None:
-        _refuse_the_discrete(model)
+    def __init__(self, model: Any, sanitize_zeros: bool = True, is_relaxed: bool = False) -> None:
+        relaxed = _discrete_groups(model, is_relaxed)
         self.variables = Labelled(model.variables)
         self.constraints = Labelled(model.constraints)
         self.warnings = []
+        if relaxed:
+            self.warnings.append(
+                f"{option('relax')} has dropped the integrality of {', '.join(relaxed)}, "
+                "so the objective is only a bound on the model's own"
+            )
         self.sign = -1.0 if model.objective.sense == "max" else 1.0
         labels = self._of_variables(model, "labels").astype(np.int64)
         self._column = np.full(labels.max(initial=0) + 2, -1, np.intc)  # the last is for the label -1
@@ -107,6 +113,8 @@ class LinopyModel(Model):
         low, high = (with_infinities(self._of_variables(model, side)) for side in ("lower", "upper"))
         self.variables.refuse(np.isnan(low) | np.isnan(high), "has a bound that is NaN")
         self.variables.refuse((low == np.inf) | (high == -np.inf), "has an infinite bound on the wrong side")
+        is_semi = [bool(each.attrs.get("semi_continuous")) for _, each in model.variables.items()]
+        low = np.where(np.repeat(np.array(is_semi, bool), np.diff(self.variables.starts)), low.clip(max=0), low)
         dated = [not _SNAPSHOT.isdisjoint(each.dims) for each in self.constraints.labels.values()]
         is_dated_row = np.repeat(np.array(dated, bool), np.diff(self.constraints.starts))
         rows = self._rows(model, sanitize_zeros)
@@ -224,8 +232,8 @@ class LinopyModel(Model):
     def solved(self, status: str, x: Floats | None, prices: Floats | None) -> Any:
         """What linopy reads of the model that a remote solver returns. Without an optimum its values are NaN."""
         values, duals = (
-            group.spread(np.full(group.starts[-1], np.nan) if found is None else factor * found + 0.0)
-            for group, found, factor in [(self.variables, x, 1.0), (self.constraints, prices, self.sign)]
+            group.spread(np.full(group.starts[-1], np.nan) if found is None else found + 0.0)
+            for group, found in [(self.variables, x), (self.constraints, prices)]
         )
         return SimpleNamespace(
             status="ok" if x is not None else "warning",
@@ -234,6 +242,18 @@ class LinopyModel(Model):
             variables={name: SimpleNamespace(solution=array) for name, array in values.items()},
             constraints={name: array.to_dataset(name="dual") for name, array in duals.items()},
         )
+
+
+def fill_model(model: Any, solved: Any) -> tuple[str, str]:
+    """With what `solved` has given."""
+    model.objective.set_value(float(solved.objective.value))
+    model.status = solved.status
+    model.termination_condition = solved.termination_condition
+    for name, variable in model.variables.items():
+        variable.solution = solved.variables[name].solution
+    for name, constraint in model.constraints.items():
+        constraint.dual = solved.constraints[name].dual
+    return model.status, model.termination_condition
 
 
 def _summed(terms: _Terms, columns: int) -> sparse.csr_array:
@@ -257,17 +277,26 @@ def _summed_by_column(column: Indices, weight: Floats, columns: int) -> Floats:
     return _summed(_Terms(column, weight, np.array([len(column)])), columns).toarray()[0]
 
 
-def _refuse_the_discrete(model: Any) -> None:
+def _discrete_groups(model: Any, is_relaxed: bool) -> list[str]:
+    """Of variables. They are refused unless the model `is_relaxed`."""
+    names = []
     for name, variable in model.variables.items():
         kind = next((text for key, text in _NOT_CONTINUOUS.items() if variable.attrs.get(key)), "")
-        if kind and (variable.labels.values >= 0).any():
+        if not (kind and (variable.labels.values >= 0).any()):
+            continue
+        cause = f"the variable {name} is {kind}, and dpdip solves only continuous models"
+        if variable.attrs.get("sos_type"):
+            raise CaseError(cause)
+        if not is_relaxed:
             raise CaseError(
-                f"the variable {name} is {kind}, and dpdip solves only continuous models; "
-                "linearized_unit_commitment=True relaxes the commitment of units"
+                f"{cause}; {option('relax')} drops that, "
+                "and linearized_unit_commitment=True relaxes the commitment of units"
             )
+        names.append(name)
     for name, constraint in model.constraints.items():
         if getattr(constraint, "is_indicator", False):
             raise CaseError(f"{name} is an indicator constraint, and dpdip solves only continuous models")
+    return names
 
 
 def _text(coordinate: Any) -> str:

@@ -49,6 +49,10 @@ class Model:
     constraints: Names
     warnings: list[str]
 
+    def listed_names(self) -> dict[str, Any]:
+        """For a result, if it is a file."""
+        return {}
+
     def refuse_unusable_numbers(self) -> None:
         program = self.program
         if not np.isfinite(program.matrix.data).all():

@@ -1,4 +1,4 @@
-"""How the solve of a linopy model has ended."""
+"""How the solve of a program has ended."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,7 +10,12 @@ DRY_RUN = "dry_run"  # a status
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ProgramResult:
-    """These fields mean what they do in a `Result`."""
+    """The first fields mean what they do in a `Result`. The arrays are None without an optimum.
+
+    A dual or a reduced cost is what the objective gains by one more on the limit or the bound that binds.
+    """
+
+    __module__ = "dpdip"
 
     status: str
     message: str
@@ -23,8 +28,11 @@ class ProgramResult:
     areas: int
     inner_iterations: int = 0
     warnings: list[str] = field(default_factory=list)
-    _values: Floats | None = None
-    _duals: Floats | None = None
+    x: Floats | None = None
+    row_dual: Floats | None = None
+    reduced_cost: Floats | None = None
+    column_names: list[str] | None = None  # of a file
+    row_names: list[str] | None = None
     _spent: dict[str, float] = field(default_factory=dict)  # the root's seconds, by task
     _other_peaks: list[float] = field(default_factory=list)  # the bytes of each other process
 

@@ -83,7 +83,7 @@ def by_dpdip(program, ranks=1, **options):
     model, labels = as_linopy(program)
     read = LinopyModel(model, sanitize_zeros=False)
     result = on_threads(read, ranks, **options)
-    x = None if result._values is None else result._values[read._column[labels]]
+    x = None if result.x is None else result.x[read._column[labels]]
     return Answer(result.status, result.objective, x, None, result.iterations)
 
 
@@ -93,7 +93,7 @@ def by_matrix(program, ranks=1, **options):
     model.program, model.sign, model.warnings = program, 1.0, []
     model.constraints, model.variables = (Listed(list(map(str, range(count)))) for count in program.matrix.shape)
     result = on_threads(model, ranks, **options)
-    return Answer(result.status, result.objective, result._values, result._duals, result.iterations)
+    return Answer(result.status, result.objective, result.x, result.row_dual, result.iterations)
 
 
 def given_to_highs(program, **options):

@@ -65,7 +65,7 @@ def test_regions_reach_the_optimum_of_highs(ranks, monkeypatch):
     assert all(len(part.capacities) for part in parts_of(model, ranks))
     result = on_threads(model, ranks)
     assert result.objective == approx(optimum_of_highs(), rel=1e-7)
-    sizes = result._values[model.program.period < 0]
+    sizes = result.x[model.program.period < 0]
     assert np.count_nonzero(sizes == 0) > 50
     assert np.count_nonzero((sizes > 0) & (sizes < 1e-3)) <= 0.01 * len(sizes)
 

@@ -14,7 +14,6 @@ class FileOptions(ProgramOptions):
 
     STUDY: ClassVar[str] = "dpdip._adapters.program_files.study:FileStudy"
 
-    relax: bool = keyword(False, "let its integers take any value")
     maximize: bool = keyword(False, "for a file that does not state its sense")
 
 

@@ -18,16 +18,15 @@ _STATUS = {
 def solution_lines(model: FileModel, result: ProgramResult) -> Iterator[str]:
     """The duals are those of the file's own objective, whether that is minimized or maximized."""
     program = model.program
-    x = result._values
-    y = result._duals
+    x = result.x
     yield from ("Model status", _STATUS.get(result.status, "Unknown"), "", "# Primal solution values")
-    if x is None or y is None:
+    if x is None or result.row_dual is None or result.reduced_cost is None:
         yield from ("None", "", "# Dual solution values", "None")
     else:
         yield from ("Feasible", f"Objective {result.objective!r}")
         yield from _by_name(model, x, program.matrix @ x)
         yield from ("", "# Dual solution values", "Feasible")
-        yield from _by_name(model, model.sign * (program.gradient(x) - y @ program.matrix), model.sign * y)
+        yield from _by_name(model, result.reduced_cost, result.row_dual)
     yield from ("", "# Basis", "HiGHS_basis_file v2", "None")
 
 

@@ -24,6 +24,12 @@ from dpdip._version import __version__
 _MEMORY_OVER_TEXT = 8  # measured, for reading it
 
 
+def read_file(name: str, is_relaxed: bool, maximize: bool) -> FileModel:
+    most_bytes = min(memory.available_bytes(), memory.address_space()) / _MEMORY_OVER_TEXT
+    with located(name):
+        return FileModel(Path(name), most_bytes, is_relaxed, maximize)
+
+
 class FileStudy(Study[FileOptions, ProgramPlan]):
     # Only on the root:
     _model: FileModel
@@ -35,10 +41,9 @@ class FileStudy(Study[FileOptions, ProgramPlan]):
 
     def read(self, machine: Machine) -> ProgramPlan:
         started = perf_counter()
-        most_bytes = min(memory.available_bytes(), memory.address_space()) / _MEMORY_OVER_TEXT
+        self._model = read_file(self.options.case, self.options.relax, self.options.maximize)
+        self._read_seconds = perf_counter() - started
         with located(self.options.case):
-            self._model = FileModel(Path(self.options.case), most_bytes, self.options.relax, self.options.maximize)
-            self._read_seconds = perf_counter() - started
             return prepare(self._model, self.options, machine)
 
     def solve(self, ranks: Ranks, setup: ProgramSetup, plan: ProgramPlan | None) -> Iterator[list[Any]]:

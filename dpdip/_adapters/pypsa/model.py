@@ -1,14 +1,13 @@
-"""A network through PyPSA's own model: PyPSA builds it, and later takes its solution as from any remote solver."""
+"""A network through PyPSA's own model: PyPSA builds it, and later takes its solution."""
 
 import inspect
 from collections.abc import Iterator
 from contextlib import contextmanager
-from types import SimpleNamespace
 from typing import Any
 
 from dpdip._adapters.pypsa.direct_results import forget_results
 from dpdip._errors import CaseError, NeedsModelError
-from dpdip._readers.linopy_model import LinopyModel
+from dpdip._readers.linopy_model import LinopyModel, fill_model
 from dpdip._readers.pypsa.case import pypsa_version
 from dpdip._results.program_result import ProgramResult
 
@@ -81,9 +80,9 @@ def count_variables(network: Any, snapshots: Any) -> int:
     return len(snapshots) * sum(count * len(network.components[kind].static) for kind, count in _VARIABLES.items())
 
 
-def build_model(network: Any, snapshots: Any, keywords: dict[str, Any]) -> LinopyModel:
+def build_model(network: Any, snapshots: Any, keywords: dict[str, Any], is_relaxed: bool) -> LinopyModel:
     let_pypsa_build(network, snapshots, keywords)
-    return LinopyModel(network.model, keywords.get("sanitize_zeros", True))
+    return LinopyModel(network.model, keywords.get("sanitize_zeros", True), is_relaxed)
 
 
 def let_pypsa_build(network: Any, snapshots: Any, keywords: dict[str, Any]) -> None:
@@ -115,10 +114,11 @@ def let_pypsa_build(network: Any, snapshots: Any, keywords: dict[str, Any]) -> N
 
 def assign(network: Any, snapshots: Any, model: LinopyModel, result: ProgramResult, keywords: dict[str, Any]) -> None:
     """An optimum. PyPSA fills its own tables."""
-    solved = model.solved(result.status, result._values, result._duals)
     forget_results(network, snapshots, {})
-    remote = SimpleNamespace(solve_on_remote=lambda *_, **__: solved)
-    network.optimize.solve_model(remote=remote, assign_all_duals=bool(keywords.get("assign_all_duals")))
+    fill_model(network.model, model.solved(result.status, result.x, result.row_dual))
+    network.optimize.assign_solution()
+    network.optimize.assign_duals(bool(keywords.get("assign_all_duals")))
+    network.optimize.post_processing()
 
 
 @contextmanager

@@ -53,9 +53,9 @@ def model_of(given: OpenNetwork, options: NetworkOptions, machine: Machine, obst
     given.warnings.extend(known_faults(network))
     try:
         if given.keywords is not None:
-            return build_model(network, snapshots, given.keywords)
+            return build_model(network, snapshots, given.keywords, options.relax)
         with warnings_of_pypsa(given.warnings):
-            model = build_model(network, snapshots, _own_keywords(given, options))
+            model = build_model(network, snapshots, _own_keywords(given, options), options.relax)
     except UnbuiltError:
         if isinstance(obstacle, NeedsModelError):
             raise
@@ -149,7 +149,7 @@ class ModelRoute(Study[NetworkOptions, ProgramPlan]):
         """Fill the network, and show and write what was asked for."""
         given = self._given
         outputs = self.outputs
-        values = result._values
+        values = result.x
         network = given.network
         snapshots = given.snapshots
         result = replace(result, seconds=result.seconds | {"read": self._read_seconds})

@@ -20,6 +20,7 @@ def _is_thread_count(value: Any) -> bool:
 class ProgramKeywords(LongOptions, SolverOptions):
     """A plan or a program."""
 
+    relax: bool = keyword(False, "let its integers take any value")
     dry_run: bool = keyword(
         False, "print its sizes, and the memory and time that threads and ranks would need; and stop"
     )

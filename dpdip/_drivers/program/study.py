@@ -150,8 +150,9 @@ def solve_program(
         traffic=traffic,
         areas=comm.size,
         warnings=warnings,
-        _values=optimum.x if optimum else None,
-        _duals=optimum.y if optimum else None,
+        x=optimum.x if optimum else None,
+        row_dual=plan.model.sign * optimum.y + 0.0 if optimum else None,
+        reduced_cost=plan.model.sign * plan.model.program.reduced_costs(optimum) + 0.0 if optimum else None,
         _spent=dict(run.seconds) | {"saving": monitor.saving_seconds},
         _other_peaks=[] if isinstance(comm, ThreadCommunicator) else peaks[1:],
     )

@@ -71,13 +71,16 @@ def _chosen(program: Program, matrix: sparse.csr_array, by_columns: sparse.csc_a
 
 
 def _keeps_periods(program: Program, by_columns: sparse.csc_array) -> Mask | bool:
-    """Where periods are named, a column may go only if it has one row, or if all of them are in one period."""
+    """Where periods are named they must stay alike, whatever their limits, so that they share one order. A column then
+    goes only if it is free and all its rows are in one period, or if it only adds up costs."""
     if not program.has_periods:
         return True
+    is_free = np.isinf(program.low) & np.isinf(program.high) & (program.period != UNDATED)
+    is_cost = (np.diff(by_columns.indptr) == 1) & (program.slope != 0) & (program.period == UNDATED)
     of_entries = np.append(find_row_periods(program)[by_columns.indices], np.intc(UNDATED))
     first = np.minimum.reduceat(of_entries, by_columns.indptr)[:-1]
     last = np.maximum.reduceat(of_entries, by_columns.indptr)[:-1]
-    return (np.diff(by_columns.indptr) == 1) | ((first == last) & (program.period != UNDATED))
+    return is_cost | (is_free & (first == last))
 
 
 def _is_limited(matrix: sparse.csr_array, terms: Indices, is_equation: Mask) -> Mask:

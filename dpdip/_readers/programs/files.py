@@ -73,6 +73,9 @@ class FileModel(Model):
         self._check_bounds(stated)
         self._relax(stated, is_relaxed, is_mps)
 
+    def listed_names(self) -> dict[str, list[str]]:
+        return {"column_names": self.variables.names, "row_names": self.constraints.names}
+
     def _matrix(self, stated: Stated) -> sparse.csr_array:
         entries = stated.entries
         shape = len(stated.row_names), len(stated.column_names)

@@ -33,8 +33,11 @@ class Refinement:
         primal, dual = self._point.worst(residual)
         return self._point.comm.largest(max(primal / goal.primal, dual / goal.dual))
 
-    def remove(self, move: Move, goal: Residuals) -> None:
-        """In: the gathered residuals, as its `nodal`. Out: the move that removes them, with no change in the offset."""
+    def remove(self, move: Move, goal: Residuals) -> int:
+        """In: the gathered residuals, as its `nodal`. Out: the move that removes them, with no change in the offset.
+
+        Returns how many solves that took.
+        """
         point = self._point
         settings = point.settings
         vectors = self._vectors
@@ -71,6 +74,7 @@ class Refinement:
         count = len(solves)
         factors = np.linalg.solve(triangle[:count, :count], shares)
         self._combine(solves, factors.tolist(), move, room)
+        return count
 
     def _dot(self, first: Floats, second: Floats) -> float:
         return self._point.comm.total(self._vectors.dot(first, second))

@@ -129,9 +129,10 @@ class ProgramSearch(Search):
 
     def refine(self, goal: Residuals) -> float:
         excess = self.refinement.excess(self._leftover(), goal)
+        self.corrections = 0
         if not 1 < excess < np.inf:
             return excess
-        self.refinement.remove(self.corrector, goal)
+        self.corrections = self.refinement.remove(self.corrector, goal)
         self._shift.fill(0.0)
         self._add(1.0, 1.0)
         self._find_longest()
