@@ -63,7 +63,9 @@ def whole_call(path, folder, iterations):
 
     models, started = [], time.process_time()
     network = pypsa.Network(path)
-    network.optimize(remote=Recording(max_iter=iterations), include_objective_constant=False, log_to_console=False)
+    network.optimize(
+        remote=Recording(max_iter=iterations, threads=1), include_objective_constant=False, log_to_console=False
+    )
     measured = time.process_time() - started, peak_megabytes()
     (folder / "program").write_bytes(pickle.dumps(LinopyModel(models[0])))
     return measured
@@ -71,7 +73,7 @@ def whole_call(path, folder, iterations):
 
 def by_dpdip(folder, iterations):
     model, started = pickle.loads((folder / "program").read_bytes()), time.process_time()
-    _, result = results(ProgramOptions, (model,), {"max_iter": iterations})
+    _, result = results(ProgramOptions, (model,), {"max_iter": iterations, "threads": 1})
     measured = time.process_time() - started, peak_megabytes()
     (folder / "arrays").write_bytes(pickle.dumps(model.program))
     return result.objective, result.iterations, len(model.program.low), *measured
@@ -83,7 +85,9 @@ def named_and_not(folder):
     unnamed.program = without_names(named.program, np.random.default_rng(0))
     row = {}
     for ranks in (1, 2):
-        first, second = (list(results(ProgramOptions, (each,), {"ranks": ranks}))[1] for each in (named, unnamed))
+        first, second = (
+            list(results(ProgramOptions, (each,), {"ranks": ranks, "threads": 1}))[1] for each in (named, unnamed)
+        )
         assert abs(second.objective - first.objective) <= 1e-7 * abs(first.objective)
         row[f"on {ranks}, s"] = first.seconds["solve"]
         row[f"unnamed on {ranks}, times that"] = second.seconds["solve"] / first.seconds["solve"]

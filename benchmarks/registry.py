@@ -3,7 +3,7 @@
 from functools import partial
 
 import dpdip
-from benchmarks import compare, losses, periods, security, series
+from benchmarks import compare, losses, periods, programs, security, series, threads
 from benchmarks.counts import counts
 from tests.oracles import grids
 from tests.oracles.library import expected_rows
@@ -74,3 +74,10 @@ def storage(is_quick):
 
 _ALL = counts, one_solve, lossy, lossy_prices, hours, idle_options, secure, corrective, storage
 TABLES = {each.__name__: each for each in _ALL}
+
+# These take files that are not kept here, and perhaps a clone of an earlier version.
+OF_FILES = {
+    "programs": lambda path, _: programs.against_highs(path),
+    "more_programs": lambda path, _: programs.against_highs(path),
+    "threads": threads.on_threads,
+}

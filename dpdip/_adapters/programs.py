@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from io import StringIO
+from io import StringIO, TextIOBase
 from typing import Any, TextIO
 
 from dpdip._adapters.program_files.options import is_program_file
@@ -92,10 +92,11 @@ def logged(to_console: bool, path: Any = None) -> Iterator[Terminal | None]:
                 streams.append(stack.enter_context(open(path, "w", encoding="utf-8")))
             except OSError as error:
                 raise CaseError(f"the log {path} cannot be written: {error.strerror}") from None
-        yield Terminal(streams[0] if len(streams) == 1 else _Both(streams), 1) if streams else None
+        is_plain = len(streams) == 1 and isinstance(streams[0], TextIOBase)  # a tool's own may only write and flush
+        yield Terminal(streams[0] if is_plain else _Copied(streams), 1) if streams else None
 
 
-class _Both(StringIO):
+class _Copied(StringIO):
     def __init__(self, streams: list[TextIO]) -> None:
         super().__init__()
         self._streams = streams

@@ -12,6 +12,7 @@ from pytest import approx
 from scipy import sparse
 
 import dpdip
+from tests.command import dpdip_here
 from tests.ranks import launch
 
 LP = (
@@ -31,6 +32,13 @@ def test_arrays_and_a_file_give_the_same_values_and_duals(write):
             approx([0, 0], abs=1e-7),
         )
     assert (from_file.column_names, from_file.row_names) == (["chairs", "tables"], ["wood", "hours"])
+
+
+def test_a_solution_in_gurobis_format(write, tmp_path):
+    assert dpdip_here(write("shop.lp", LP + "end\n"), "--solution", tmp_path / "shop.gurobi").returncode == 0
+    lines = (tmp_path / "shop.gurobi").read_text().splitlines()
+    assert [line[0] for line in lines[:2]] == ["#", "#"]
+    assert {name: float(value) for name, value in map(str.split, lines[2:])} == approx({"chairs": 3, "tables": 3})
 
 
 def test_every_rank_of_a_communicator_gets_the_result_or_the_error():

@@ -1,6 +1,7 @@
-"""A solution by name, in the plain format that HiGHS writes and reads."""
+"""A solution by name, in the plain format that HiGHS writes and reads, or in Gurobi's."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 from dpdip._arrays import Floats
 from dpdip._readers.programs.files import FileModel
@@ -28,6 +29,14 @@ def solution_lines(model: FileModel, result: ProgramResult) -> Iterator[str]:
         yield from ("", "# Dual solution values", "Feasible")
         yield from _by_name(model, result.reduced_cost, result.row_dual)
     yield from ("", "# Basis", "HiGHS_basis_file v2", "None")
+
+
+def gurobi_lines(model: FileModel, result: ProgramResult) -> Iterator[str]:
+    """It has only values, and none without an optimum."""
+    yield f"# Solution by dpdip: {result.status}"
+    if result.x is not None:
+        yield f"# Objective value = {result.objective!r}"
+        yield from islice(_by_name(model, result.x, result.x[:0]), 1, 1 + len(result.x))
 
 
 def _by_name(model: FileModel, of_columns: Floats, of_rows: Floats) -> Iterator[str]:

@@ -7,7 +7,7 @@ from time import perf_counter
 from typing import Any
 
 from dpdip._adapters.program_files.options import FileOptions
-from dpdip._adapters.program_files.solution import solution_lines
+from dpdip._adapters.program_files.solution import gurobi_lines, solution_lines
 from dpdip._drivers.program import log, report
 from dpdip._drivers.program.study import ProgramPlan, ProgramSetup, prepare, solve_program
 from dpdip._errors import CaseError, located
@@ -70,7 +70,8 @@ class FileStudy(Study[FileOptions, ProgramPlan]):
         with Staging() as staging:
             if outputs.solution and result.status != DRY_RUN:
                 with writing(outputs.solution):
-                    lines = solution_lines(self._model, result)
+                    written = gurobi_lines if outputs.solution.suffix.lower() == ".gurobi" else solution_lines
+                    lines = written(self._model, result)
                     staging.open(outputs.solution).writelines(f"{line}\n".encode() for line in lines)
             if outputs.json:
                 report.write_bare_json(report.bare_schedule(self._name, result, []), [], outputs.json, staging)
