@@ -16,11 +16,13 @@ if TYPE_CHECKING:
     from dpdip._adapters.pypower import rundcopf
     from dpdip._adapters.pypsa.calls import optimize_pypsa
     from dpdip._api.solve import load_case, solve, solve_periods, solve_scenarios
+    from dpdip._newton.boundary import BoundarySystem
     from dpdip._results.program_result import ProgramResult
     from dpdip._results.result import Result
     from dpdip._results.schedule import Schedule
 
 __all__ = [
+    "BoundarySystem",
     "CaseError",
     "LinopySolver",
     "ProgramResult",
@@ -39,6 +41,7 @@ __all__ = [
 
 # Loaded on first use, so that the command line can set NumPy's threads before NumPy starts.
 _HOMES = {
+    "BoundarySystem": "_newton.boundary",
     "LinopySolver": "_adapters.linopy",
     "ProgramResult": "_results.program_result",
     "Result": "_results.result",

@@ -37,6 +37,7 @@ class Keyword:
     parse: Callable[[str], Any] = str  # from the command line's text
     rule: Rule | None = None
     choices: Sequence[str] = ()
+    or_else: Rule | None = None  # what Python may give in place of a choice
     is_input: bool = False  # a file or a table, which only the ranks that read it are given
     may_repeat: bool = False
     needs: tuple[Need, ...] = ()
@@ -73,6 +74,9 @@ class Keywords:
             if about.choices:
                 what = f"one of {', '.join(about.choices)}"
                 holds = about.choices.__contains__
+                if about.or_else and not isinstance(value, str):
+                    what = f"{what}, or {about.or_else[0]}"
+                    holds = about.or_else[1]
             elif default is False:
                 what = "True or False"
                 holds = (True, False).__contains__

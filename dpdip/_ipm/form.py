@@ -45,6 +45,9 @@ class Search(ABC):
     longest = Lengths(1.0, 1.0)  # of the last direction
     corrections = 0  # the solves that its refinement has taken
 
+    def aim_at(self, goal: Residuals) -> None:  # noqa: B027
+        """Before a factorization: an iterative solver need leave no less than this."""
+
     @abstractmethod
     def find(self, mu: float, least_mu: float) -> float:
         """From a point with this μ. Returns the one that the direction aims at."""

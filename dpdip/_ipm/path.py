@@ -13,7 +13,6 @@ def follow_path(form: Form, termination: Termination, progress: Progress, saving
     """Collective. From the form's point as it is."""
     now = form.point.measure()
     while (stop := termination.reason(now)) is None:
-        progress.adapt(termination.now.error, form.point.settings.loosest_inner_tol)
         take_step(form, termination.now, termination.aim())
         now = form.point.measure()
         objective = now.objective * form.objective_unit

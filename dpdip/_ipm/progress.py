@@ -6,6 +6,9 @@ from typing import Any
 from dpdip._ipm.monitor import Monitor
 from dpdip._ipm.settings import TIGHT_INNER_TOL, SolverOptions
 from dpdip._newton.boundary import InnerRule
+from dpdip._parallel.communicator import Traffic
+
+_NOTHING_SENT = {"exchanges": 0, "allreduces": 0, "bytes": 0}
 
 
 class Status(Enum):
@@ -41,18 +44,21 @@ class Listener:
 class Progress:
     """Counts a solve's iterations, outer and inner, and tells the listener."""
 
-    def __init__(self, options: SolverOptions, listener: Listener, monitor: Monitor | None = None) -> None:
+    def __init__(
+        self, options: SolverOptions, listener: Listener, monitor: Monitor | None = None, traffic: Traffic | None = None
+    ) -> None:
+        self._traffic = traffic or Traffic()
         self.options = options
         self.monitor = monitor
         self.listener = listener
-        tolerance = TIGHT_INNER_TOL if options.adapts else float(options.inner_tol)
-        self.rule = InnerRule(tolerance, options.max_inner, options.tau, listener.inner)
+        self.rule = InnerRule(options.first_inner_tol, options.max_inner, options.tau, listener.inner, options.adapts)
         self.restart()
 
     def restart(self) -> None:
-        self.history: list[dict[str, Any]] = (
-            list(self.monitor.history) if self.monitor else []
-        )  # as a result's JSON has it
+        """`history` is as a result's JSON has it, but with the traffic of this rank alone, and of this run."""
+        earlier = self.monitor.history if self.monitor else []
+        self.history: list[dict[str, Any]] = [record | _NOTHING_SENT for record in earlier]
+        self._sent = self._traffic.copy()
         self.rule.iterations = 0
         self._counted = 0  # of those inner iterations
         self._earlier = len(self.history)  # outer iterations, before this round
@@ -79,7 +85,10 @@ class Progress:
         inner = self.rule.iterations - self._counted
         self._counted = self.rule.iterations
         record = {"objective": objective, "primal_residual": primal, "dual_residual": dual, "gap": gap}
-        self.history.append(record | {"inner_iterations": inner, "phase": phase})
+        before = self._sent
+        self._sent = self._traffic.copy()
+        sent = {name: self._sent[name] - before[name] for name in _NOTHING_SENT}
+        self.history.append(record | {"inner_iterations": inner, "phase": phase} | sent)
         self.listener.iteration(len(self.history), self.history[-1])
 
     def adapt(self, error: float, loosest: float) -> None:

@@ -5,34 +5,59 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Literal, NamedTuple, get_args
 
-from dpdip._keywords import COUNT, Keywords, is_fraction, keyword, number_or_word
+from dpdip._keywords import COUNT, Keywords, is_fraction, keyword, number_or_word, option
 
 TIGHT_INNER_TOL = 1e-10  # that of Minot and Li's note
-Newton = Literal["auto", "splitting", "accelerated", "schur"]
+Newton = Literal["auto", "splitting", "accelerated", "overlap", "schur"]
+NOTES_TAU = 0.5
+_OWN_SOLVER = (
+    "a class with the methods factorize and solve",
+    lambda value: isinstance(value, type) and hasattr(value, "factorize") and hasattr(value, "solve"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
 class SolverOptions(Keywords):
     """The solver."""
 
-    newton: Newton = keyword("auto", "how the areas solve for the Newton step", choices=get_args(Newton))
+    newton: Newton | type = keyword(
+        "auto", "how the areas solve for the Newton step", choices=get_args(Newton), or_else=_OWN_SOLVER
+    )
     tol: float = keyword(
         1e-8, "on the residuals and the relative gap", parse=float, rule=("between 0 and 1", is_fraction)
     )
     max_iter: int = keyword(200, "the most interior-point iterations", "N", parse=int, rule=COUNT)
-    inner_tol: float | Literal["adaptive"] = keyword(
-        TIGHT_INNER_TOL, "for each inner iteration", "TOL|adaptive", parse=number_or_word(float),
+    inner_tol: float | Literal["adaptive"] | None = keyword(
+        None, "for each inner iteration (default: adaptive, but 1e-10 for splitting)", "TOL|adaptive",
+        parse=number_or_word(float),
         rule=("between 0 and 1, or 'adaptive'", lambda value: value == "adaptive" or is_fraction(value)),
     )  # fmt: skip
     max_inner: int = keyword(20_000_000, "the most inner iterations in one linear solve", "N", parse=int, rule=COUNT)
     tau: float = keyword(
-        0.5, "the splitting's tau", parse=float,
+        NOTES_TAU, "the weight of the ties in the note's splitting", parse=float,
         rule=("0 or more", lambda value: isinstance(value, Real) and 0 <= float(value) < math.inf),
     )  # fmt: skip
 
     @property
     def adapts(self) -> bool:
-        return self.inner_tol == "adaptive"
+        return self.inner_tol == "adaptive" or (self.inner_tol is None and self.newton != "splitting")
+
+    @property
+    def first_inner_tol(self) -> float:
+        return TIGHT_INNER_TOL if self.inner_tol is None or self.inner_tol == "adaptive" else self.inner_tol
+
+    def tau_warnings(self, has_notes_splitting: bool) -> list[str]:
+        """The note's splitting needs its formulation, and several areas."""
+        if self.tau == NOTES_TAU or isinstance(self.newton, type):
+            return []
+        if not has_notes_splitting or self.newton not in ("splitting", "accelerated"):
+            return [
+                f"{option('tau')} has no effect here: it belongs to {option('newton', 'splitting')} and "
+                f"{option('newton', 'accelerated')}, with {option('formulation', 'paper')} on several areas"
+            ]
+        if self.tau < NOTES_TAU and self.newton == "splitting":
+            return [f"with tau = {self.tau:g}, below 1/2, Proposition 1 no longer holds: the splitting may diverge"]
+        return []
 
 
 class Damping(NamedTuple):
@@ -78,7 +103,6 @@ class Settings:
     ruinous: float = 1e3  # times that; such a direction is found again with more damping
     ruinous_late: float = 10.0  # the same, once Σ s z has fallen ...
     late_gap: float = 1e-4  # ... to this share of the objective
-    loosest_inner_tol: float = 1e-4
 
     # Regularization.
     dampings: tuple[Damping, ...] = (

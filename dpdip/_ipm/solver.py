@@ -69,7 +69,6 @@ class Solver(ABC):
 
     def run(self, phase: Phase, is_tentative: bool = False) -> Ending:
         """A WARM phase starts from the form's point as it is. A tentative run gives up where it would seek a proof."""
-        self.progress.adapt(1.0, self.form.point.settings.loosest_inner_tol)
         self._settled = {}
         self._best = None
         self._widest_fences = 0.0

@@ -44,6 +44,7 @@ def take_step(form: Form, now: Measures, aim: Aim) -> None:
         elif _are_values_held_back(point, now, aim):
             regularization.lighten()
 
+    search.aim_at(goal)
     while True:
         form.factorize()
         mu = search.find(now.mu, least_mu)

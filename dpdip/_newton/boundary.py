@@ -1,15 +1,21 @@
-"""What the ways to solve the boundary system have in common."""
+"""The system on the areas' boundaries, as any iterative solver sees it: dpdip's own, or a user's."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from dpdip._arrays import Floats
+from dpdip._arrays import Floats, indices, sum_at
 from dpdip._kernels import ldl
-from dpdip._newton.ldl import BlockLdl
 from dpdip._newton.rows import Boundary
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+_FINEST = 1e-12  # of the right-hand side: what rounding leaves of a residual
+_COARSEST = 0.1
 
 
 @dataclass
@@ -20,6 +26,7 @@ class InnerRule:
     limit: int
     tau: float
     report: Callable[[int, float], None]  # progress within one long solve: iterations, and the error so far
+    adapts: bool = False  # a step that says what residual it can bear gets no more than that
     iterations: int = 0
 
 
@@ -27,61 +34,140 @@ class InnerLimitError(Exception):
     """An inner iteration reached its limit. Every rank raises it at once."""
 
 
+class BoundarySystem:
+    """One area's rows of the symmetric system that is left when every area has eliminated its interior.
+
+    A class that is given as `newton=` is made with one of these on each rank. A vector has `width` numbers for each
+    of the area's `own` nodes. An extended vector goes on with the nodes at the far ends of the area's ties. All areas
+    must call `exchange`, `swap` and `allreduce` in the same order.
+
+    Attributes:
+        area: This area's rank.
+        areas: How many there are.
+        neighbours: The ranks of the areas that it has ties to.
+        width: 2 for an angle and a price, or 1 in the paper formulation, whose matrix is positive definite.
+        own: How many nodes are this area's.
+        ids: A number for each node of an extended vector, which is the same in every area.
+        owners: The rank of each of those nodes.
+        rows: The own node of each block of the matrix. The diagonal comes first.
+        columns: The node of each block, in an extended vector.
+        blocks: Their values, each `width` by `width`. They change before each `factorize`.
+        sums: The matrix times a vector that is 1 at every angle and 0 at every price. A binding line adds up to 1e16
+            to the diagonal, whose rounding swallows these sums, so they are kept apart.
+        scale: The weights that make the entries of a residual comparable.
+        tau: The value of `tau`.
+    """
+
+    def __init__(self, boundary: Boundary, rule: InnerRule, width: int) -> None:
+        self._boundary = boundary
+        self._rule = rule
+        self._halo = halo = boundary.halo
+        self.area = halo.comm.rank
+        self.areas = halo.comm.size
+        self.neighbours = halo.neighbours
+        self.width = width
+        self.own = halo.own
+        self.ids = halo.ids
+        self.owners = halo.owner
+        self.tau = rule.tau
+
+        self._below = np.flatnonzero(boundary.block_rows != boundary.block_columns)
+        rows = np.concatenate([boundary.block_rows, boundary.block_columns[self._below], boundary.coupling_rows])
+        columns = np.concatenate([boundary.block_columns, boundary.block_rows[self._below], boundary.coupling_columns])
+        keys = np.where(rows == columns, rows, halo.own + rows.astype(np.int64) * halo.size + columns)
+        _, first, self._block_of_term = np.unique(keys, return_index=True, return_inverse=True)
+        self.rows = indices(rows[first])
+        self.columns = indices(columns[first])
+        self._with_sums = np.zeros((len(first), 4))  # as ldl.h keeps a matrix
+        self.blocks = np.zeros((len(first), width, width))
+        self.sums = np.zeros(halo.own * width)
+        self.scale = np.ones(halo.own * width)
+        self._is_scaled_to_need = False
+        self._counted_before = 0
+
+    @property
+    def matrix(self) -> "csr_array":
+        """The blocks as a SciPy matrix, which takes an extended vector to a vector."""
+        from scipy.sparse import csr_array
+
+        within = np.arange(self.width)
+        rows = self.width * self.rows[:, None, None] + within[:, None]
+        columns = self.width * self.columns[:, None, None] + within
+        places = tuple(each.ravel() for each in np.broadcast_arrays(rows, columns))
+        return csr_array((self.blocks.ravel(), places), (len(self.sums), self.width * len(self.ids)))
+
+    def multiply(self, extended: Floats) -> Floats:
+        """`matrix @ extended`, without the rounding of the diagonal. It sends nothing."""
+        by_node = np.zeros((len(self.ids), 2))
+        by_node[:, : self.width] = extended.reshape(-1, self.width)
+        product = np.zeros((self.own, 2))
+        ldl.multiply(self.rows, self.columns, self._with_sums, by_node, product)
+        return product[:, : self.width].ravel()
+
+    def exchange(self, vector: Floats) -> Floats:
+        """The extended vector, by one exchange with the neighbours."""
+        extended = np.empty(self.width * len(self.ids))
+        extended[: len(self.sums)] = vector
+        self._halo.update(extended.reshape(-1, self.width))
+        return extended
+
+    def swap(self, arrays: Mapping[int, ArrayLike]) -> dict[int, Floats]:
+        """Sends an array of any shape to each neighbour, by its rank, and returns theirs. It counts as an exchange."""
+        return self._halo.comm.trade({rank: np.array(arrays[rank]) for rank in self.neighbours})
+
+    def allreduce(self, values: ArrayLike, largest: bool = False) -> Floats:
+        """The sums of these numbers over all areas, or the `largest`."""
+        numbers = np.asarray(values, float)
+        if largest:
+            return self._halo.comm.allreduce(maxima=numbers.ravel())[1].reshape(numbers.shape)
+        return self._halo.comm.allreduce(numbers.ravel())[0].reshape(numbers.shape)
+
+    def goal(self, size: float) -> float:
+        """The norm of `scale * residual` at which to stop, given that of `scale * rhs`. Both are over all areas."""
+        if self._is_scaled_to_need:
+            return min(max(1.0, _FINEST * size), _COARSEST * size)
+        return self._rule.tolerance * size
+
+    def count(self, error: float) -> None:
+        """To be called before each iteration. It shows the error so far, and ends the solve at `max_inner`."""
+        rule = self._rule
+        done = rule.iterations - self._counted_before
+        if done == rule.limit:
+            raise InnerLimitError
+        rule.iterations += 1
+        rule.report(done, error)
+
+
+class FilledSystem(BoundarySystem):
+    """With what the Newton step does to it, and a solver must not."""
+
+    def refill(self, scale: Floats, is_scaled_to_need: bool) -> None:
+        """After the area's interior has been eliminated anew."""
+        boundary = self._boundary
+        own = self.own
+        above = boundary.block[self._below][:, [0, 2, 1, 3]]
+        self._with_sums.fill(0.0)
+        np.add.at(self._with_sums, self._block_of_term, np.concatenate([boundary.block, above, boundary.coupling]))
+        blocks = self._with_sums.copy()
+        blocks[:own, 0] -= sum_at(self.rows[own:], blocks[own:, 0], own)
+        blocks[:own, 1] -= sum_at(self.rows[own:], blocks[own:, 2], own)
+        blocks[:own, 2] = blocks[:own, 1]
+        self.blocks = blocks.reshape(-1, 2, 2)[:, : self.width, : self.width]
+        self.sums = self._with_sums[:own, : self.width].flatten()
+        self.scale = scale.ravel()
+        self._is_scaled_to_need = is_scaled_to_need
+
+    def begin_solve(self) -> None:
+        self._counted_before = self._rule.iterations
+
+
 class BoundarySolver(Protocol):
+    """It may also set `has_stalled`, if rounding has kept its last solve from the goal."""
+
     def factorize(self) -> None:
         """Take in the boundary system's current values."""
 
-    def solve(self, vector: Floats) -> bool:
-        """Overwrite the right-hand side with the solution. False if rounding kept it from the tolerance."""
+    def solve(self, rhs: Floats) -> Floats: ...
 
 
-class Split:
-    """The boundary system as the note splits it, (15)-(18): the area's own block D and the coupling E."""
-
-    def __init__(self, boundary: Boundary, width: int) -> None:
-        self._boundary = boundary
-        self._width = width  # how many of a node's two unknowns are in use
-        rows = boundary.block_rows
-        columns = boundary.block_columns
-        self._own = boundary.halo.own
-        self._m = BlockLdl(rows, columns, np.zeros(self._own, bool))
-
-        self._below = np.flatnonzero(rows != columns)
-        self._rows = np.concatenate([rows, columns[self._below], boundary.coupling_rows])
-        self._columns = np.concatenate([columns, rows[self._below], boundary.coupling_columns])
-        self._blocks = np.empty((len(self._rows), 4))
-        self._extended = np.zeros((boundary.halo.size, 2))
-
-    def factorize(self, tau: float) -> None:
-        """M = D + τĒ, equations (17) and (18)."""
-        boundary = self._boundary
-        m = self._m
-        coupling = boundary.coupling
-        diagonal = m.diagonal[boundary.coupling_rows]
-        above = boundary.block[self._below][:, [0, 2, 1, 3]]
-        np.concatenate([boundary.block, above, coupling], out=self._blocks)
-        m.values.fill(0.0)
-        m.add(slice(None), boundary.block)
-        # A diagonal block holds sums that include E, which M leaves out.
-        np.add.at(m.values[:, 0], diagonal, tau * np.abs(coupling[:, 0]) - coupling[:, 0])
-        np.add.at(m.values[:, 1], diagonal, -coupling[:, 2])
-        m.factorize()
-
-    def precondition(self, vector: Floats) -> Floats:
-        """M⁻¹ vector, which needs nothing from other areas."""
-        solution = np.empty((self._own, 2))
-        self._m.condense(vector)
-        self._m.expand(solution)
-        return solution
-
-    def multiply(self, vector: Floats) -> Floats:
-        """(D + E) vector, by one exchange with the neighbours."""
-        self._extended[: self._own] = vector
-        self._boundary.halo.update(self._extended[:, : self._width])
-        return self.apply(self._extended)
-
-    def apply(self, extended: Floats) -> Floats:
-        """The area's rows of D + E, times a vector that includes the halo."""
-        product = np.zeros((self._own, 2))
-        ldl.multiply(self._rows, self._columns, self._blocks, extended, product)
-        return product
+SolverClass = Callable[[BoundarySystem], BoundarySolver]

@@ -1,105 +1,136 @@
-"""`--newton accelerated`: the area splitting as the preconditioner of a Krylov method."""
+"""`--newton accelerated` and `overlap`: a splitting as the preconditioner of a Krylov method."""
+
+from math import inf, sqrt
+from typing import Protocol
 
 import numpy as np
 
 from dpdip._arrays import Floats
-from dpdip._newton.boundary import InnerLimitError, InnerRule, Split
-from dpdip._newton.rows import Boundary
+from dpdip._newton.boundary import BoundarySystem
 
 _MAX_DIRECTIONS = 1500  # kept before starting afresh
 _ACCEPTABLE = 1e-6  # a relative residual that one step of refinement repairs
+_RESOLVED = 1e-10  # a difference of squares that is less than this share of them is mostly rounding
+_GOOD_FALL = 0.2  # of the residual's square. After less, the residual would give nearly the same direction again
+
+
+class Preconditioner(Protocol):
+    def factorize(self) -> None: ...
+
+    def moments(self, residual: Floats) -> Floats:
+        """This area's terms of the sums, linear in the residual, that `solve` needs from all areas."""
+
+    def solve(self, residual: Floats, moments: Floats) -> Floats: ...
 
 
 class Krylov:
-    """Conjugate gradients for the note's positive definite C; for the indefinite block system, GCR, which
-    minimizes the residual weighted by `scale`. They differ in what the residual is kept orthogonal to:
-    the directions taken, or their images.
+    """GCR, which minimizes the weighted residual over all the directions that it has taken.
 
-    Each direction is made conjugate to all the earlier ones. Near the optimum C is so ill-conditioned that
-    CG's short recurrence would need a hundred times as many. They are kept until the matrix changes, so
-    the corrector starts with all that the predictor learned.
+    They are kept until the matrix changes, so the corrector starts with all that the predictor learned. Each is
+    stored in one row with its weighted image and that image's moments, so that one combination updates all three.
+
+    Gram-Schmidt takes two passes to be accurate. An image's second pass waits for the next image's first, so that an
+    iteration makes one allreduce.
     """
 
-    def __init__(self, boundary: Boundary, rule: InnerRule, unknowns: int, scale: Floats | None) -> None:
-        self._is_definite = scale is None
-        self._split = Split(boundary, width=1 if self._is_definite else 2)
-        self._rule = rule
-        self._comm = boundary.halo.comm
-        self._scale = np.ones((boundary.halo.own, 2)) if scale is None else scale
-        self._capacity = min(unknowns, _MAX_DIRECTIONS)  # the unknowns of all areas: no more can be independent
-        self._directions, self._images = np.empty((2, self._capacity, self._scale.size))
-        self._tests = self._directions if self._is_definite else self._images  # tests @ images.T is the identity
+    def __init__(self, system: BoundarySystem, preconditioner: Preconditioner) -> None:
+        self._system = system
+        self._preconditioner = preconditioner
+        size = len(system.scale)
+        moments = len(preconditioner.moments(system.scale))
+        self._image = slice(size)
+        self._moments = slice(size, size + moments)
+        self._direction = slice(size + moments, None)
+        self._basis = np.empty((_MAX_DIRECTIONS, 2 * size + moments))  # its images are orthonormal
         self._count = 0
+        self._left_square = 0.0  # after the last projection
+        self.has_stalled = False
 
     def factorize(self) -> None:
-        self._split.factorize(self._rule.tau if self._is_definite else 0.0)
+        self._preconditioner.factorize()
         self._count = 0
 
-    def solve(self, vector: Floats) -> bool:
-        rhs = (self._scale * vector).ravel()
-        solution = np.zeros(rhs.size)
-        residual = rhs.copy()
-        size = error = self._norm(rhs)
-        goal = self._rule.tolerance * size
-        stop = self._rule.iterations + self._rule.limit
+    def solve(self, rhs: Floats) -> Floats:
+        system = self._system
+        solution = np.zeros(len(rhs))
+        left, size = self._projected(rhs)
+        goal = system.goal(size)
+        error = size
         while error > goal:
+            self._descend(left, goal, size)
+            is_full = self._count == _MAX_DIRECTIONS
+            if is_full:
+                self._count = 0
             # The recurrence's residual can drift far from the true one, which alone decides.
-            restarting = self._count == _MAX_DIRECTIONS
-            self._count *= not restarting
-            trial = solution + self._descend(residual, goal, stop)
-            residual = rhs - self._image(trial)
+            trial = solution - left[self._direction]
             before = error
-            error = self._norm(residual)
+            left, error = self._projected(rhs - system.multiply(system.exchange(trial)))
             if error < before:
                 solution = trial
-            if not error < (1.0 if self._count == _MAX_DIRECTIONS else 0.5) * before:
+            if not error < (1.0 if is_full else 0.5) * before:
                 error = min(before, error)
                 break
-        vector[...] = solution.reshape(-1, 2)
-        return error <= max(goal, _ACCEPTABLE * size)
+        self.has_stalled = not error <= max(goal, _ACCEPTABLE * size)
+        return solution
 
-    def _descend(self, residual: Floats, goal: float, stop: int) -> Floats:
-        """The correction that takes `residual` below `goal`, as far as the recurrence can tell."""
-        rule = self._rule
-        allreduce = self._comm.allreduce
-        weights = allreduce(self._tests[: self._count] @ residual)[0]
-        correction = weights @ self._directions[: self._count]
-        residual -= weights @ self._images[: self._count]
-        error = self._norm(residual)
-        seed = residual
+    def _row(self, image: Floats, direction: Floats) -> Floats:
+        """Its moments are only this area's terms."""
+        return np.concatenate([self._system.scale * image, self._preconditioner.moments(image), direction])
 
-        while error > goal and self._count < self._capacity:
-            if rule.iterations == stop:
-                raise InnerLimitError
-            rule.iterations += 1
-            directions, images, tests = (kept[: self._count] for kept in (self._directions, self._images, self._tests))
-            direction = self._split.precondition(seed.reshape(-1, 2) / self._scale).ravel()
-            image = self._image(direction)
-            first = allreduce(tests @ image)[0]  # Gram-Schmidt, which takes two passes to be accurate
-            direction -= first @ directions
-            image -= first @ images
-            test = direction if self._is_definite else image
-            dots = [test @ image, test @ residual, residual @ residual, image @ residual, image @ image]
-            second, (square, gain, before, overlap, bulk) = np.split(allreduce([*tests @ image, *dots])[0], [-5])
-            square -= second @ second
-            if not square > 1e-30 * (first @ first):
-                break
-            length = np.sqrt(square)
-            step = gain / square
-            self._images[self._count] = image = (image - second @ images) / length
-            self._directions[self._count] = direction = (direction - second @ directions) / length
-            self._count += 1
-            correction += step * length * direction
-            residual -= step * length * image
-            fall = step * (2 * overlap - step * bulk) if self._is_definite else step * gain
-            error = np.sqrt(max(before - fall, 1e-15 * before))
-            # In GCR a residual that barely moved would give the same direction again; GMRES's next vector does not.
-            seed = residual if self._is_definite or fall > 0.2 * before else image
-            rule.report(rule.iterations - stop + rule.limit, error / goal * rule.tolerance)
-        return correction
+    def _projected(self, residual: Floats) -> tuple[Floats, float]:
+        """The row of what the kept directions leave of a residual, and the norm that it had."""
+        basis = self._basis[: self._count]
+        row = self._row(residual, np.zeros(len(residual)))
+        weighted = row[self._image]
+        weights, square = self._summed(row, basis[:, self._image] @ weighted, weighted @ weighted)
+        row -= weights @ basis
+        self._left_square = max(square - weights @ weights, _RESOLVED * square)
+        return row, sqrt(square)
 
-    def _image(self, direction: Floats) -> Floats:
-        return (self._scale * self._split.multiply(direction.reshape(-1, 2))).ravel()
+    def _summed(self, row: Floats, *products: Floats) -> list[Floats]:
+        """Over all areas, in one allreduce, with the row's moments."""
+        parts = [*products, row[self._moments]]
+        sums = self._system.allreduce(np.concatenate(parts, axis=None))
+        *totals, row[self._moments] = np.split(sums, np.cumsum([np.size(each) for each in products]))
+        return [total.reshape(np.shape(each)) for total, each in zip(totals, products, strict=True)]
 
-    def _norm(self, vector: Floats) -> float:
-        return float(np.sqrt(self._comm.total(vector @ vector)))
+    def _descend(self, left: Floats, goal: float, size: float) -> None:
+        """Takes directions until what is `left` is below the goal, as far as the recurrence can tell."""
+        system = self._system
+        image = self._image
+        error = sqrt(self._left_square)
+        seed = left
+        waiting = np.zeros(len(left))  # for its second pass
+        while error > goal and self._count < _MAX_DIRECTIONS:
+            system.count(error / size)
+            direction = self._preconditioner.solve(seed[image] / system.scale, seed[self._moments])
+            fresh = self._row(system.multiply(system.exchange(direction)), direction)
+            basis = self._basis[: self._count]
+            trio = np.array([waiting[image], fresh[image], left[image]])
+            (second, first), gram = self._summed(fresh, trio[:2] @ basis[:, image].T, trio @ trio.T)
+            (waiting_square, with_fresh, with_left), (_, fresh_square, gain), (_, _, left_square) = gram
+            if not 0 < fresh_square < inf:
+                return
+
+            if seed is not left:
+                square = waiting_square - second @ second
+                if not square > _RESOLVED * waiting_square:
+                    return
+                length = sqrt(square)
+                self._basis[self._count] = (waiting - second @ basis) / length
+                step = with_left / length
+                left -= step * self._basis[self._count]
+                self._count += 1
+                first = np.append(first, (with_fresh - second @ first) / length)
+                gain -= step * first[-1]
+                left_square -= step**2
+
+            waiting = fresh - first @ self._basis[: self._count]
+            seed = waiting / sqrt(fresh_square)
+            square = fresh_square - first @ first
+            fall = gain**2 / square if square > _RESOLVED * fresh_square else 0.0
+            error = sqrt(max(left_square - fall, _RESOLVED * gram[2, 2]))
+            if fall > 0 and (error <= goal or fall > _GOOD_FALL * left_square):
+                seed = left - gain / square * waiting
+                if error <= goal:
+                    left[...] = seed

@@ -36,7 +36,8 @@ class Schur:
 class SchurOfRows:
     """For a boundary system that was made for an iteration. It is small, so all of it goes to the top."""
 
-    def __init__(self, boundary: Boundary) -> None:
+    def __init__(self, boundary: Boundary, width: int) -> None:
+        self._width = width
         self._boundary = boundary
         halo = boundary.halo
         comm = boundary.halo.comm
@@ -52,9 +53,9 @@ class SchurOfRows:
         np.concatenate([self._boundary.block, self._boundary.coupling[self._brought]], out=self._blocks)
         self._tree.factorize()
 
-    def solve(self, vector: Floats) -> bool:
-        self._vector[: len(vector)] = vector
-        self._vector[len(vector) :] = 0.0
+    def solve(self, rhs: Floats) -> Floats:
+        own = self._vector[: self._boundary.halo.own, : self._width]
+        self._vector.fill(0.0)
+        own[...] = rhs.reshape(own.shape)
         self._tree.solve()
-        vector[...] = self._vector[: len(vector)]
-        return True
+        return own.flatten()

@@ -1,70 +1,66 @@
-"""`--newton splitting`: the note's fixed-point iteration (14), on the boundary."""
+"""The note's splitting (15)-(18), and `--newton splitting`: its fixed-point iteration (14), on the boundary."""
 
 import numpy as np
 
-from dpdip._arrays import Floats
-from dpdip._newton.boundary import InnerLimitError, InnerRule, Split
-from dpdip._newton.rows import Boundary
+from dpdip._arrays import Floats, sum_at
+from dpdip._newton.boundary import BoundarySystem
+from dpdip._newton.submatrix import Submatrix, terms_within
 
 CHECK_EVERY = 200  # iterations between the allreduces that test for stopping
+
+
+class OwnBlock:
+    """M = D + τĒ, for the area's own block D and its coupling E to others. The indefinite system takes τ = 0."""
+
+    def __init__(self, system: BoundarySystem) -> None:
+        self._system = system
+        self._tau = system.tau if system.width == 1 else 0.0
+        self._is_inside = system.columns < system.own
+        self._m = Submatrix(system.rows[self._is_inside], system.columns[self._is_inside], system.own, system.width)
+
+    def factorize(self) -> None:
+        system = self._system
+        terms = terms_within(system, system.owners == system.area)
+        ties = ~self._is_inside
+        terms[: system.own, 0] += self._tau * sum_at(system.rows[ties], np.abs(terms[ties, 0]), system.own)
+        self._m.factorize(terms[self._is_inside])
+
+    def moments(self, residual: Floats) -> Floats:
+        return np.zeros(0)
+
+    def solve(self, residual: Floats, moments: Floats | None = None) -> Floats:
+        """M⁻¹ residual, which needs nothing from other areas."""
+        return self._m.solve(residual)
 
 
 class Splitting:
     """E and Ē vanish off the boundary, so these are the boundary entries of the note's own iterates."""
 
-    def __init__(self, boundary: Boundary, rule: InnerRule) -> None:
-        self._split = Split(boundary, width=1)
-        self._rule = rule
-        self._halo = halo = boundary.halo
-        # An iteration is one product, [Δθ; values to send] = map @ [Δθ; halo; 1], and one exchange.
-        self._outputs = np.concatenate([np.arange(halo.own), halo.shared])
-        self._map = np.zeros((len(self._outputs), halo.size + 1))
-        self._state = np.zeros(halo.size + 1)
-        self._next = np.zeros(len(self._outputs))
-        self._exchange = halo.channel(self._next[halo.own :], self._state[halo.own : -1])
+    def __init__(self, system: BoundarySystem) -> None:
+        self._system = system
+        self._m = OwnBlock(system)
+        self._map = np.zeros((system.own, len(system.ids)))
+        self.iterate = np.zeros(len(system.ids))
 
     def factorize(self) -> None:
         """M⁻¹N = I - M⁻¹C, this area's rows."""
-        split = self._split
-        halo = self._halo
-        split.factorize(self._rule.tau)
-        for node in range(halo.size):
-            unit = np.zeros((halo.size, 2))
-            unit[node, 0] = 1.0
-            self._map[:, node] = (self._outputs == node) - split.precondition(split.apply(unit))[self._outputs, 0]
+        system = self._system
+        self._m.factorize()
+        for node, unit in enumerate(np.eye(len(system.ids))):
+            self._map[:, node] = unit[: system.own] - self._m.solve(system.multiply(unit))
 
-    def solve(self, vector: Floats) -> bool:
-        rule = self._rule
-        own = self._halo.own
-        step = self._map
-        state = self._state
-        following = self._next
-        exchange = self._exchange
-        current = state[:own]
-        updated = following[:own]
-        step[:, -1] = self._split.precondition(vector)[self._outputs, 0]
-        state[:-1] = 0.0
-        state[-1] = 1.0
-
-        done = 0
+    def solve(self, rhs: Floats) -> Floats:
+        """It stops, as the note does, when no entry changes by more than the tolerance."""
+        system = self._system
+        constant = self._m.solve(rhs)
+        self.iterate = np.zeros(len(system.ids))
         change = np.inf
-        while not change <= rule.tolerance:
-            if done == rule.limit:
-                raise InnerLimitError
-            count = min(CHECK_EVERY, rule.limit - done)
-            for _ in range(count - 1):
-                step.dot(state, following)
-                current[...] = updated
-                exchange()
-            step.dot(state, following)
-            change = np.abs(updated - current).max(initial=0.0)
-            current[...] = updated
-            exchange()
-            done += count
-            rule.iterations += count
-            change = self._halo.comm.largest(change)
+        while change > system.goal(1.0):
+            for _ in range(CHECK_EVERY):
+                system.count(change)
+                before = self.iterate
+                self.iterate = system.exchange(self._map.dot(before) + constant)
+            change = float(system.allreduce(np.abs(self.iterate - before).max(initial=0.0), largest=True))
             if not np.isfinite(change):
                 raise FloatingPointError("the splitting diverged")
-            rule.report(done, change)
-        vector[:, 0] = current
-        return True
+        return self.iterate[: system.own]

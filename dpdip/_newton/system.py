@@ -7,22 +7,28 @@ from functools import partial
 import numpy as np
 
 from dpdip._arrays import Floats, Indices, Mask, distinct, indices
-from dpdip._newton.boundary import BoundarySolver, InnerLimitError, InnerRule
+from dpdip._newton.boundary import BoundarySolver, FilledSystem, InnerLimitError, InnerRule, SolverClass
 from dpdip._newton.copies import CopiesLdl, Dates
 from dpdip._newton.krylov import Krylov
 from dpdip._newton.ldl import BlockLdl, Blocks, Factor
+from dpdip._newton.overlap import Overlap
 from dpdip._newton.rows import AreaRows
 from dpdip._newton.schur import Schur, SchurOfRows
-from dpdip._newton.splitting import Splitting
+from dpdip._newton.splitting import OwnBlock, Splitting
 from dpdip._newton.tree import BoundaryBlocks, joins_above
 from dpdip._parallel.halo import Halo
 
-# An iteration sends only vectors, and only to neighbours, but takes about one round for each unknown on the
-# boundary. `auto` pays that price only on a grid so small that the whole solve is over at once either way.
+# An iteration takes more rounds than a factorization of the boundary, but no rank handles another's part of it.
+# `auto` pays that price only on a grid so small that the whole solve is over at once either way.
 SMALL_BOUNDARY = 80  # unknowns, in all areas
 SMALL_GRID = 500  # nodes
 
 _Analyse = Callable[[Indices, Indices, Mask, int], Factor]
+_SOLVERS: dict[str, SolverClass] = {
+    "splitting": Splitting,
+    "accelerated": lambda system: Krylov(system, OwnBlock(system)),
+    "overlap": lambda system: Krylov(system, Overlap(system)),
+}
 
 
 class NewtonSystem(ABC):
@@ -32,6 +38,7 @@ class NewtonSystem(ABC):
     method: str
     boundary: int  # own nodes that share a term with another area
     announcement = ""
+    bearable: tuple[float, float] | None = None  # the residuals that the next factorization's solves may leave
 
     def advice(self) -> str:
         """To follow the message of a solve that has broken down."""
@@ -52,7 +59,7 @@ def newton_system(
     halo: Halo,
     first: Indices,
     second: Indices,
-    method: str,
+    method: str | SolverClass,
     rule: InnerRule,
     note: Callable[[str], None],
     row_scale: Callable[[Indices], Floats] | None = None,
@@ -69,19 +76,22 @@ def newton_system(
         own = int(np.count_nonzero(distinct(np.concatenate([halo.shared, first[outer], second[outer]])) < halo.own))
         size, nodes = halo.comm.allreduce([own, halo.own])[0]
     is_small = size * (2 if row_scale else 1) <= SMALL_BOUNDARY and (not size or (nodes <= SMALL_GRID and not dates))
-    chosen = method if method != "auto" else "accelerated" if is_small else "schur"
+    chosen = method if method != "auto" else "overlap" if is_small else "schur"
     analyse: _Analyse = partial(CopiesLdl, dates) if dates else BlockLdl
 
     system: NewtonSystem
     if chosen == "schur" or not size:
         system = Direct(halo, first, second, analyse, is_shared=bool(size))
     else:
-        system = Iterative(AreaRows(halo, first, second, analyse), halo, chosen, rule, row_scale)
+        solver = _SOLVERS[chosen] if isinstance(chosen, str) else chosen
+        system = Iterative(AreaRows(halo, first, second, analyse), halo, solver, rule, row_scale)
         system.on_stall = note if method == "auto" else None
-    system.method = chosen
+    system.method = chosen if isinstance(chosen, str) else chosen.__name__
     system.boundary = own
     if size:
-        system.announcement = f"Newton steps by {chosen}, on a boundary of {size:,.0f} {'nodes' if dates else 'buses'}"
+        system.announcement = (
+            f"Newton steps by {system.method}, on a boundary of {size:,.0f} {'nodes' if dates else 'buses'}"
+        )
     return system
 
 
@@ -138,48 +148,55 @@ class Iterative(NewtonSystem):
     on_stall: Callable[[str], None] | None = None  # if there is one, it is told, and a factorization takes over
 
     def __init__(
-        self, rows: AreaRows, halo: Halo, method: str, rule: InnerRule, row_scale: Callable[[Indices], Floats] | None
+        self,
+        rows: AreaRows,
+        halo: Halo,
+        solver: SolverClass,
+        rule: InnerRule,
+        row_scale: Callable[[Indices], Floats] | None,
     ) -> None:
         self.matrix = self.rows = rows
         self._halo = halo
+        self._adapts = rule.adapts
         self._width = 2 if row_scale else 1
+        self._scale = row_scale(rows.factor.held) if row_scale else np.ones((len(rows.factor.held), 1))
         self._has_stalled = False
-        unknowns = self._width * int(halo.comm.total(rows.boundary.halo.own))
-        self._solver: BoundarySolver
-        if method == "splitting":
-            self._solver = Splitting(rows.boundary, rule)
-        else:
-            self._solver = Krylov(rows.boundary, rule, unknowns, row_scale(rows.factor.held) if row_scale else None)
+        self._system = FilledSystem(rows.boundary, rule, self._width)
+        self._solver: BoundarySolver = solver(self._system)
 
     def advice(self) -> str:
-        return "; the accelerated iteration stalled, so try --newton schur" if self._has_stalled else ""
+        return "; the inner iteration stalled, so try --newton schur" if self._has_stalled else ""
 
     def factorize(self) -> None:
         self.rows.complete()
         self.rows.factor.factorize()
+        bearable = self.bearable if self._adapts else None
+        self._system.refill(self._scale / (bearable or 1.0), is_scaled_to_need=bool(bearable))
         self._solver.factorize()
 
     def solve(self, vector: Floats) -> None:
         self._halo.accumulate(vector[:, : self._width])
         self.rows.factor.condense(vector)
-        self._solve_boundary(self.rows.factor.condensed)
+        on_boundary = self.rows.factor.condensed[:, : self._width]
+        on_boundary[...] = self._solve_boundary(on_boundary.flatten()).reshape(on_boundary.shape)
         self.rows.factor.expand(vector)
         self._halo.update(vector[:, : self._width])
 
-    def _solve_boundary(self, vector: Floats) -> None:
-        if not self.on_stall:
-            self._has_stalled |= not self._solver.solve(vector)  # the outer residuals decide whether that matters
-            return
-        rhs = vector.copy()
+    def _solve_boundary(self, rhs: Floats) -> Floats:
+        self._system.begin_solve()
         try:
-            if self._solver.solve(vector):
-                return
+            solution = self._solver.solve(rhs)
+            has_stalled = getattr(self._solver, "has_stalled", False)
         except InnerLimitError:
-            pass
-        self.on_stall("Newton steps by schur from here: the accelerated iteration has stalled")
+            if not self.on_stall:
+                raise
+            has_stalled = True
+        if not (has_stalled and self.on_stall):
+            self._has_stalled |= has_stalled  # the outer residuals decide whether that matters
+            return solution
+        self.on_stall("Newton steps by schur from here: the inner iteration has stalled")
         self.on_stall = None
         self.method = "schur"
-        self._solver = SchurOfRows(self.rows.boundary)
+        self._solver = SchurOfRows(self.rows.boundary, self._width)
         self._solver.factorize()
-        vector[...] = rhs
-        self._solver.solve(vector)
+        return self._solver.solve(rhs)

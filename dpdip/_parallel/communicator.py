@@ -70,6 +70,7 @@ class Communicator(ABC):
         largest = np.array(maxima, dtype=float)
         if self.size > 1:
             self.traffic.allreduces += 1
+            self.traffic.bytes += totals.nbytes + largest.nbytes
             largest[np.isnan(largest)] = np.inf  # MPI's maximum may drop a NaN on some ranks only
             self._reduce(totals, largest)
         return totals, largest
@@ -94,6 +95,15 @@ class Communicator(ABC):
         """Send Python objects to some ranks and receive one from each of `sources`. Not for inner loops."""
         self.traffic.messages += len(outgoing)
         return self._swap(outgoing, sources) if outgoing or sources else {}
+
+    def trade(self, arrays: Buffers) -> Buffers:
+        """An exchange with ranks that do not know the shape of what they will get. Its bytes are the arrays'."""
+        traffic = self.traffic
+        in_all = traffic.bytes + sum(array.nbytes for array in arrays.values())
+        received = self.swap(arrays, list(arrays))
+        traffic.bytes = in_all
+        traffic.exchanges += bool(arrays)
+        return received
 
     def gather(self, value: T) -> list[T]:
         """Every rank's value on the root; an empty list elsewhere."""

@@ -104,9 +104,9 @@ class Terminal(Listener):
         self.say("", f"{result.iterations} iterations{inner}; {times}")
         if result.areas > 1:
             sent = result.traffic
-            self.say(
-                f"{sent['messages']:,} messages ({sent['bytes'] / 1e3:,.0f} kB) and {sent['allreduces']:,} allreduces"
-            )
+            rounds = sent["exchanges"] + sent["allreduces"]
+            kinds = f"{sent['exchanges']:,} exchanges and {sent['allreduces']:,} allreduces"
+            self.say(f"{rounds:,} rounds of communication ({kinds}), {sent['bytes'] / 1e3:,.0f} kB")
 
     def outages(self, enforced: int, is_overloaded: bool, after: str = "") -> None:
         """For an optimum."""

@@ -123,6 +123,17 @@ def traffic(ranks: list[dict[str, int]]) -> dict[str, int]:
     return {name: over_ranks(each[name] for each in ranks) for name, over_ranks in _OVER_RANKS.items() if ranks}
 
 
+def history(ranks: list[list[dict[str, Any]]]) -> list[dict[str, Any]]:
+    """The ranks' records of each iteration as one. They differ only in what each has sent."""
+    if len(ranks) == 1:
+        return ranks[0]
+    return [
+        records[0]
+        | {name: over(each[name] for each in records) for name, over in _OVER_RANKS.items() if name in records[0]}
+        for records in zip(*ranks, strict=False)
+    ]
+
+
 def merge_diagnoses(parts: list[dict[str, Any]], add_up: bool = False) -> dict[str, Any]:
     """The findings together, the weightiest first. With `add_up`, each part has only its share of the imbalance."""
     buses, limits, islands = (

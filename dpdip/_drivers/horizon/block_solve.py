@@ -97,7 +97,7 @@ class BlockSolve:
         is_cut = world.broadcast(len(blocks) == self.teams)  # if not, each team solves it, and the first one's counts
         given, scenarios = self._own_block(blocks if is_cut else blocks * self.teams)
         horizon = given.horizon
-        progress = Progress(self._setup.options, listener, self.monitor)
+        progress = Progress(self._setup.options, listener, self.monitor, world.traffic)
         updates, periods = self._periods(scenarios, progress)
         among = (world, self._leaders) if is_cut else (self._team, ThreadCommunicator())
         block = Block(*among, periods, horizon, given.numbering, [each.link for each in self._setup.features])
@@ -135,7 +135,7 @@ class BlockSolve:
             warnings=self.warnings + warnings,
             diagnosis=layout.with_names(findings.diagnosis()) if layout else None,
             simultaneous=simultaneous,
-            history=progress.history,
+            history=area_totals.history(world.gather(progress.history)),
             _turnover=findings.turnover,
             is_global=None if objective is None else not world.largest(not all(each.is_global for each in outcomes)),
         )

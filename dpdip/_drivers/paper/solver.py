@@ -19,7 +19,8 @@ _BARRIER_GROWTH = 10.0  # t = this × the number of bounds / the surrogate gap
 _TRIAL_STEPS = 0.99 * 0.5 ** np.arange(40)
 _DECREASE = 0.01  # that the line search asks of the residual, per unit of step
 _CERTIFIED = 100  # times --tol: the true gap that an inexact Newton step may leave
-_LOOSEST_INNER_TOL = {"splitting": 1e-6, "accelerated": 1e-4, "schur": 0.0}
+_LOOSEST_RESIDUAL = 1e-4  # of an inner iteration, times the gap
+_LOOSEST_CHANGE = 1e-6  # the same for the splitting, whose iterates change far less than they are wrong
 
 
 @dataclass(frozen=True)
@@ -147,7 +148,7 @@ class PaperSolver:
                 )
 
             t = _BARRIER_GROWTH * bounds / eta if bounds else 1.0
-            progress.adapt(gap, _LOOSEST_INNER_TOL[self.system.method])
+            progress.adapt(gap, _LOOSEST_CHANGE if self.system.method == "splitting" else _LOOSEST_RESIDUAL)
             step = self.reduced.solve(equations.weights(point), equations.w(point, t))
             following = self._line_search(equations, point, t, step, r_dual_square)
             if following is None:

@@ -70,9 +70,10 @@ def prepare(model: Model, options: ProgramKeywords, machine: Machine, areas: int
     """On the root. In one process, it is cut into so many `areas`."""
     if options.newton not in ("auto", "schur"):
         raise CaseError(
-            f"{option('newton')} {options.newton} is for a grid's angles; "
+            f"{option('newton')} {getattr(options.newton, '__name__', options.newton)} is for a grid's angles; "
             f"a program is solved by {option('newton', 'schur')}"
         )
+    model.warnings.extend(options.tau_warnings(has_notes_splitting=False))
     started = perf_counter()
     ranks = machine.ranks or areas
     program = model.program
@@ -128,12 +129,13 @@ def solve_program(
     monitor = LongSolve(
         comm, setup.options, Origin(study.began, partial(_fingerprints, plan), terminal, warn) if plan else None
     )
-    progress = Progress(setup.options, terminal if plan else Listener(), monitor)
+    progress = Progress(setup.options, terminal if plan else Listener(), monitor, comm.traffic)
     with np.errstate(all="ignore"):
         with monitor.heeding_signals():
             run = _run_method(comm, setup, plan, progress, terminal)
             run = _made_small(comm, run, plan, progress, warn)
         traffic = area_totals.traffic(comm.gather(comm.traffic.copy()))
+        history = area_totals.history(comm.gather(progress.history))
         peaks = comm.gather(memory.peak_bytes())
         if plan is None:
             return None
@@ -145,7 +147,7 @@ def solve_program(
         objective=plan.model.sign * plan.model.program.cost(optimum.x) if optimum else None,
         diagnosis=why_not.findings or None,
         iterations=len(progress.history),
-        history=progress.history,
+        history=history,
         seconds={"read": 0.0, "solve": perf_counter() - plan.started},
         traffic=traffic,
         areas=comm.size,

@@ -83,6 +83,7 @@ class GridStudy(Study[_Options, _Plan]):
             source = OwnArea(own_file, 0, model)
         else:
             source = WholeCase(reading.case, model, options.areas, machine.ranks, in_teams, machine.cutter)
+        reading.warnings.extend(options.tau_warnings(options.formulation == "paper" and len(source.labels) > 1))
         source.layout = source.layout and features.layout(source.layout)
         setup = Setup(
             source.case.name, source.labels, without_inputs(options, tables=tables), folder, settings, features
@@ -92,10 +93,6 @@ class GridStudy(Study[_Options, _Plan]):
     def _read_features(self, case: Case, ways: list[Way]) -> tuple[Reading, Features]:
         options = self.options
         reading = Reading(case, options, ways, [])
-        if options.tau < 0.5 and options.newton == "splitting":
-            reading.warnings.append(
-                f"with tau = {options.tau:g}, below 1/2, Proposition 1 no longer holds: the splitting may diverge"
-            )
         for kind in options.FEATURES:
             reading = reading._replace(case=kind.amend(reading))
         return reading, Features.read(options.FEATURES, reading)

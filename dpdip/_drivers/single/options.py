@@ -56,7 +56,8 @@ class GridKeywords(LongOptions, SolverOptions, Request):
             raise CaseError(
                 f"{option('newton', 'splitting')} needs the positive definite system of "
                 f"{option('formulation', 'paper')}; "
-                f"for the standard formulation use {option('newton', 'accelerated')} or {option('newton', 'schur')}"
+                f"for the standard formulation use {option('newton', 'overlap')}, "
+                f"{option('newton', 'accelerated')} or {option('newton', 'schur')}"
             )
         if self.formulation == "standard" and self.settings is not None:
             raise CaseError(f"{option('settings')} belongs to {option('formulation', 'paper')}")

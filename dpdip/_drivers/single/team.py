@@ -89,7 +89,7 @@ class Team:
         self._is_repeated = is_repeated
         self._terminal = terminal if plan else None
         self._wording = setup.features.wording()
-        self._progress = Progress(setup.options, self._terminal or Listener(), monitor)
+        self._progress = Progress(setup.options, self._terminal or Listener(), monitor, self.comm.traffic)
         self._assembler = Assembler(setup.labels, source.layout, bool(setup.folder), setup.options.tables)
         self._read_seconds = plan.read_seconds if plan else 0.0
         with np.errstate(all="ignore"):
@@ -136,7 +136,7 @@ class Team:
             report = self._assembler.report(area, outcome, update.demand_mw)
         ties = area_totals.tie_flows(self._subgrid, outcome, self._setup.labels)
         sent = self.comm.traffic.copy()
-        gathered = self.comm.gather((report, own_amounts, ties, sent))
+        gathered = self.comm.gather((report, own_amounts, ties, sent, progress.history))
         self.comm.traffic.clear()
 
         reports = [each[0] for each in gathered]
@@ -159,7 +159,7 @@ class Team:
             areas=self.comm.size,
             newton=self._solver.newton.method,
             inner_iterations=progress.rule.iterations,
-            history=progress.history,
+            history=area_totals.history([each[4] for each in gathered]),
             solved_by=outcome.solved_by,
             seconds=self._lap(),
             **fields,

@@ -46,6 +46,9 @@ class NetworkSearch(Search):
         self._system.solve(direction.nodal)
         self._equations.recover(direction.nodal, direction.values)
 
+    def aim_at(self, goal: Residuals) -> None:
+        self._system.bearable = goal.dual, goal.primal
+
     def find(self, mu: float, least_mu: float) -> float:
         point = self._point
         direction = self.direction

@@ -17,6 +17,7 @@ class NetworkSettings(Settings):
     far_share: float = 0.1  # a bound further away than this share of the whole load is as good as none
     least_range: float = 1e-3  # narrower limits are given this much room at first
     least_price: float = 1e-3
+    start_residual: float = 1e-3  # of a typical range and price, that an inner iteration may leave in the start
     line_stiffness: float = 0.03  # of a line's spring beside a unit's: most lines end well inside their limits
     spring_caution: float = 1.5  # the first μ, over a typical unit's range × price
     least_warm_share: float = 1e-7  # of the change in the load, for each bound

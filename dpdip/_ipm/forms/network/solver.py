@@ -137,7 +137,6 @@ class NetworkSolver(Solver, Generic[Checked]):
 
     def sketch(self, tolerance: float) -> NetworkPoint | None:
         """A point near the optimum, if the path there is plain."""
-        self.progress.adapt(1.0, self.form.point.settings.loosest_inner_tol)
         if not self._take_up(self.form, Goal.COST):
             self.form.start(caution=1.0)
         suspicions = Goal.VIOLATION, Goal.RAY

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dpdip._arrays import Floats, Integers, Mask
-from dpdip._ipm.form import Form
+from dpdip._ipm.form import Form, Residuals
 from dpdip._ipm.forms.network.point import ANGLE, PRICE, NetworkPoint
 from dpdip._ipm.forms.network.search import NetworkSearch
 from dpdip._newton.system import NewtonSystem
@@ -41,6 +41,7 @@ def spring_start(form: Form, point: NetworkPoint, search: NetworkSearch, system:
     step = search.direction
     step.offset[units] = 0.0
     np.multiply(point.weight[lines], state.values[lines] - middle[lines], out=step.offset[lines])
+    search.aim_at(Residuals(settings.start_residual * typical_range, settings.start_residual * price))
     form.factorize()
     search.solve(step.offset, step)
     state.nodal += step.nodal
