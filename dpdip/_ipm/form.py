@@ -48,6 +48,10 @@ class Search(ABC):
     def aim_at(self, goal: Residuals) -> None:  # noqa: B027
         """Before a factorization: an iterative solver need leave no less than this."""
 
+    def fall_back(self) -> bool:
+        """Returns whether a surer linear solver has taken over."""
+        return False
+
     @abstractmethod
     def find(self, mu: float, least_mu: float) -> float:
         """From a point with this μ. Returns the one that the direction aims at."""

@@ -50,7 +50,7 @@ def take_step(form: Form, now: Measures, aim: Aim) -> None:
         mu = search.find(now.mu, least_mu)
         excess = search.refine(goal)
         # Where rounding leaves a direction that would raise the residuals, it is found again with more damping.
-        if excess < ruinous or not regularization.strengthen():
+        if excess < ruinous or not (search.fall_back() or regularization.strengthen()):
             break
         point.update_residuals()
 

@@ -39,7 +39,7 @@ class BoundarySystem:
 
     A class that is given as `newton=` is made with one of these on each rank. A vector has `width` numbers for each
     of the area's `own` nodes. An extended vector goes on with the nodes at the far ends of the area's ties. All areas
-    must call `exchange`, `swap` and `allreduce` in the same order.
+    must call `exchange`, `accumulate`, `swap` and `allreduce` in the same order.
 
     Attributes:
         area: This area's rank.
@@ -55,6 +55,7 @@ class BoundarySystem:
         sums: The matrix times a vector that is 1 at every angle and 0 at every price. A binding line adds up to 1e16
             to the diagonal, whose rounding swallows these sums, so they are kept apart.
         scale: The weights that make the entries of a residual comparable.
+        is_refined: Whether the Newton step checks the solution itself, and asks for a correction if it needs one.
         tau: The value of `tau`.
     """
 
@@ -82,7 +83,7 @@ class BoundarySystem:
         self.blocks = np.zeros((len(first), width, width))
         self.sums = np.zeros(halo.own * width)
         self.scale = np.ones(halo.own * width)
-        self._is_scaled_to_need = False
+        self.is_refined = False
         self._counted_before = 0
 
     @property
@@ -111,6 +112,12 @@ class BoundarySystem:
         self._halo.update(extended.reshape(-1, self.width))
         return extended
 
+    def accumulate(self, extended: Floats) -> Floats:
+        """The reverse: a vector, to which the neighbours have added their entries at this area's nodes."""
+        by_node = extended.reshape(-1, self.width).copy()
+        self._halo.accumulate(by_node)
+        return by_node[: self.own].ravel()
+
     def swap(self, arrays: Mapping[int, ArrayLike]) -> dict[int, Floats]:
         """Sends an array of any shape to each neighbour, by its rank, and returns theirs. It counts as an exchange."""
         return self._halo.comm.trade({rank: np.array(arrays[rank]) for rank in self.neighbours})
@@ -124,7 +131,7 @@ class BoundarySystem:
 
     def goal(self, size: float) -> float:
         """The norm of `scale * residual` at which to stop, given that of `scale * rhs`. Both are over all areas."""
-        if self._is_scaled_to_need:
+        if self.is_refined:
             return min(max(1.0, _FINEST * size), _COARSEST * size)
         return self._rule.tolerance * size
 
@@ -141,7 +148,7 @@ class BoundarySystem:
 class FilledSystem(BoundarySystem):
     """With what the Newton step does to it, and a solver must not."""
 
-    def refill(self, scale: Floats, is_scaled_to_need: bool) -> None:
+    def refill(self, scale: Floats, is_refined: bool) -> None:
         """After the area's interior has been eliminated anew."""
         boundary = self._boundary
         own = self.own
@@ -155,7 +162,7 @@ class FilledSystem(BoundarySystem):
         self.blocks = blocks.reshape(-1, 2, 2)[:, : self.width, : self.width]
         self.sums = self._with_sums[:own, : self.width].flatten()
         self.scale = scale.ravel()
-        self._is_scaled_to_need = is_scaled_to_need
+        self.is_refined = is_refined
 
     def begin_solve(self) -> None:
         self._counted_before = self._rule.iterations

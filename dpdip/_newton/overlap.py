@@ -1,7 +1,10 @@
-"""The splitting of `--newton overlap`: restricted additive Schwarz, after a coarse correction.
+"""The splitting of `--newton overlap`: additive Schwarz with harmonic extension, after a coarse correction.
 
-M, the area's own block, treats the far ends of its ties as fixed. Here the area solves for them too, and keeps its own
-part. The coarse correction moves each side of each border as a whole, which carries an error across the grid at once.
+M, the area's own block, treats the far ends of its ties as fixed. Here the area solves for them too, with its own part
+of the residual, and the areas' solutions are added up. To keep only each area's own part would converge as fast, but
+lets the two ends of a binding tie differ, which its weight of 1e16 turns into rounding that swamps the rest.
+
+The coarse correction moves each side of each border as a whole, which carries an error across the grid at once.
 """
 
 import numpy as np
@@ -28,8 +31,9 @@ class Overlap:
         """By one exchange with the neighbours."""
         system = self._system
         coarse = self._borders.solve(moments)
-        remainder = system.exchange(residual - system.multiply(coarse))
-        return (coarse + self._widened.solve(remainder))[: len(residual)]
+        remainder = np.zeros(len(coarse))
+        remainder[: len(residual)] = residual - system.multiply(coarse)
+        return coarse[: len(residual)] + system.accumulate(self._widened.solve(remainder))
 
 
 class _WidenedBlock:

@@ -44,6 +44,10 @@ class NewtonSystem(ABC):
         """To follow the message of a solve that has broken down."""
         return ""
 
+    def fall_back(self) -> bool:
+        """Collective. Its solutions have been found wanting. Returns whether it has a surer way to find the next."""
+        return False
+
     @abstractmethod
     def factorize(self) -> None: ...
 
@@ -171,7 +175,7 @@ class Iterative(NewtonSystem):
         self.rows.complete()
         self.rows.factor.factorize()
         bearable = self.bearable if self._adapts else None
-        self._system.refill(self._scale / (bearable or 1.0), is_scaled_to_need=bool(bearable))
+        self._system.refill(self._scale / (bearable or 1.0), is_refined=bool(bearable))
         self._solver.factorize()
 
     def solve(self, vector: Floats) -> None:
@@ -191,12 +195,17 @@ class Iterative(NewtonSystem):
             if not self.on_stall:
                 raise
             has_stalled = True
-        if not (has_stalled and self.on_stall):
-            self._has_stalled |= has_stalled  # the outer residuals decide whether that matters
-            return solution
+        if has_stalled and self.fall_back():
+            self._solver.factorize()
+            return self._solver.solve(rhs)
+        self._has_stalled |= has_stalled  # the outer residuals decide whether that matters
+        return solution
+
+    def fall_back(self) -> bool:
+        if not self.on_stall:
+            return False
         self.on_stall("Newton steps by schur from here: the inner iteration has stalled")
         self.on_stall = None
         self.method = "schur"
         self._solver = SchurOfRows(self.rows.boundary, self._width)
-        self._solver.factorize()
-        return self._solver.solve(rhs)
+        return True

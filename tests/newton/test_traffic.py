@@ -8,6 +8,7 @@ import pytest
 import dpdip
 from dpdip._ipm.progress import Listener, Progress
 from dpdip._ipm.settings import SolverOptions
+from dpdip._newton.krylov import Krylov
 from dpdip._newton.system import Iterative
 from dpdip._opf.interior import InteriorSolver
 from tests.team import Wiretap, model_of, on_each_area
@@ -30,7 +31,9 @@ def seen_by_others(case, areas, hops):
     ("options", "hops", "numbers_per_bus"),
     [
         ({"newton": "accelerated"}, 1, 2),
+        ({"newton": "overlap"}, 1, 2),
         ({"formulation": "paper", "newton": "accelerated"}, 2, 1),
+        ({"formulation": "paper", "newton": "overlap"}, 2, 1),
         ({"formulation": "paper", "newton": "splitting", "max_inner": 400}, 2, 1),
     ],
 )
@@ -45,7 +48,9 @@ def test_an_inner_iteration_sends_only_boundary_entries_and_only_to_neighbours(
 
     vectors = [message for message in tap.messages if message.is_inner and not message.is_reduction]
     sizes = {(message.sender, message.receiver, message.content.size) for message in vectors}
-    assert sizes == {(*pair, count * numbers_per_bus) for pair, count in expected.items()}
+    outward = {(*pair, count * numbers_per_bus) for pair, count in expected.items()}
+    back = {(receiver, sender, size) for sender, receiver, size in outward}
+    assert sizes == (outward | back if options["newton"] == "overlap" else outward)
     assert len(vectors) >= result.inner_iterations * len(expected) > 0
 
 
@@ -55,6 +60,49 @@ def test_the_reported_traffic_is_what_was_sent(monkeypatch):
     reductions = sum(message.is_reduction for message in tap.messages)
     assert result.traffic["allreduces"] == reductions / 4  # two ranks to the root, and back
     assert result.traffic["messages"] == len(tap.messages) - reductions - 2  # but for the two that bring the counts
+
+
+def test_the_reported_bytes_include_the_allreduces_and_the_history_has_each_iterations(monkeypatch):
+    tap = Wiretap(monkeypatch)
+    result = dpdip.solve("case118", areas=4)
+    to_root = [message for message in tap.messages if message.is_reduction and message.receiver == 0]
+    reduced = 4 / 3 * sum(part.nbytes for message in to_root for part in message.content)  # the root's own too
+    arrays = [message.content for message in tap.messages if isinstance(message.content, np.ndarray)]
+    assert result.traffic["bytes"] == pytest.approx(reduced + sum(array.nbytes for array in arrays), rel=0.01)
+    for name in ("exchanges", "allreduces", "bytes"):
+        assert 0.8 * result.traffic[name] < sum(record[name] for record in result.history) < result.traffic[name]
+
+
+@pytest.mark.parametrize("formulation", ["standard", "paper"])
+@pytest.mark.parametrize(("newton", "exchanges"), [("accelerated", 1), ("overlap", 2)])
+def test_an_inner_iteration_makes_one_allreduce(formulation, newton, exchanges):
+    def last_step(tolerance):
+        options = {"newton": newton, "inner_tol": tolerance, "formulation": formulation}
+        return dpdip.solve("case118", areas=4, max_iter=2, **options).history[-1]
+
+    loose, tight = last_step(1e-7), last_step(1e-9)
+    more = {name: tight[name] - loose[name] for name in ("inner_iterations", "exchanges", "allreduces")}
+    assert more["allreduces"] == more["inner_iterations"] == more["exchanges"] / exchanges > 0
+
+
+@pytest.mark.parametrize("newton", ["accelerated", "overlap"])
+def test_only_overlap_sends_a_matrix_and_only_on_the_nodes_that_its_neighbour_sees(monkeypatch, newton):
+    tap, case = Wiretap(monkeypatch), dpdip.load_case("case118")
+    tap.mark(Krylov, "factorize", "is_inner")
+    result = dpdip.solve(case, areas=6, max_iter=1, newton=newton)
+    seen = seen_by_others(case, result.bus["area"], 1)
+    sent = [message for message in tap.messages if message.is_inner]
+    matrices = [message for message in sent if not message.is_reduction]
+    assert {(message.sender, message.receiver) for message in matrices} == (
+        seen.keys() if newton == "overlap" else set()
+    )
+    for message in matrices:
+        rows = seen[message.sender, message.receiver]
+        columns = sum(count for (_, to), count in seen.items() if to == message.receiver)
+        assert len(message.content) <= rows * (columns + seen[message.receiver, message.sender])
+    for message in sent:
+        if message.is_reduction:  # the coarse matrix: a block for two sides of borders, at most
+            assert message.content[0].size <= 4 * len(seen) * (len(seen) + 1) / 2
 
 
 def arrays_in(value, seen):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -95,7 +95,8 @@ def test_each_rank_has_its_rows_of_c_and_w(case):
 
 
 @few
-@given(GRIDS, st.sampled_from(["accelerated", "schur"]))
+@given(GRIDS, st.sampled_from(["accelerated", "overlap", "schur"]))
+@example(grids.scatter_areas(grids.plain_grid(123, 5), 2, 123), "accelerated")
 def test_the_step_solves_the_unreduced_newton_system(case, newton):
     dense = Dense(case)
 
@@ -122,7 +123,7 @@ def test_the_distributed_iterates_are_those_of_equation_14(case, count, tau):
         with pytest.raises(InnerLimitError):
             reduced.solve(equations.weights(point), equations.w(point, T))
         halo = reduced.system.rows.boundary.halo
-        return halo.ids - 1, reduced.system._solver._state[:-1]
+        return halo.ids - 1, reduced.system._solver.iterate
 
     for buses, values in dense.on_each_area(iterate, "splitting", limit=count, tau=tau, tolerance=0.0):
         assert values == approx(np.r_[0, theta][buses], abs=1e-9 * abs(theta).max())

@@ -49,6 +49,9 @@ class NetworkSearch(Search):
     def aim_at(self, goal: Residuals) -> None:
         self._system.bearable = goal.dual, goal.primal
 
+    def fall_back(self) -> bool:
+        return self._system.fall_back()
+
     def find(self, mu: float, least_mu: float) -> float:
         point = self._point
         direction = self.direction
