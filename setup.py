@@ -40,7 +40,7 @@ class BuildWithThreads(build_ext):
             source.write_text("#include <omp.h>\nint main(void) { return !omp_get_max_threads(); }\n")
             try:
                 objects = self.compiler.compile([str(source)], folder, extra_postargs=["-fopenmp"])
-                self.compiler.link_executable(objects, "trial", folder, extra_postargs=["-fopenmp"])
+                self.compiler.link_shared_object(objects, "trial.so", folder, extra_postargs=["-fopenmp"])
             except (CompileError, LinkError):
                 return False
         return True

@@ -3,7 +3,7 @@
 from functools import partial
 
 import dpdip
-from benchmarks import compare, losses, periods, programs, security, series, threads
+from benchmarks import compare, distributed, losses, periods, programs, security, series, threads
 from benchmarks.counts import counts
 from tests.oracles import grids
 from tests.oracles.library import expected_rows
@@ -73,7 +73,8 @@ def storage(is_quick):
 
 
 _ALL = counts, one_solve, lossy, lossy_prices, hours, idle_options, secure, corrective, storage
-TABLES = {each.__name__: each for each in _ALL}
+_DISTRIBUTED = distributed.rounds, distributed.against_admm, distributed.overlap_library
+TABLES = {each.__name__: each for each in _ALL + _DISTRIBUTED}
 
 # These take files that are not kept here, and perhaps a clone of an earlier version.
 OF_FILES = {

@@ -11,7 +11,7 @@ from dpdip._newton.boundary import BoundarySystem
 
 _MAX_DIRECTIONS = 1500  # kept before starting afresh
 _ACCEPTABLE = 1e-6  # a relative residual, where rounding allows no less
-_REFINABLE = 1e-2  # the same, where the step asks for corrections
+_REFINABLE = 0.3  # the same where the step corrects itself: across a binding line, most of it is harmless rounding
 _RESOLVED = 1e-10  # a difference of squares that is less than this share of them is mostly rounding
 _GOOD_FALL = 0.2  # of the residual's square. After less, the residual would give nearly the same direction again
 _SAMPLES = 4
@@ -57,21 +57,19 @@ class Krylov:
         self._count = 0
 
     def solve(self, rhs: Floats) -> Floats:
-        """The recurrence's residual can drift far from the true one, which is found unless the step does that."""
+        """The recurrence's residual can drift far from the true one, which alone decides."""
         system = self._system
         solution = np.zeros(len(rhs))
         left, size, estimate = self._projected(rhs)
         goal = system.goal(size)
+        enough = max(goal, _REFINABLE * size) if system.is_refined else goal
         error = size
-        while error > goal:
-            estimate = self._descend(left, estimate, goal, size)
-            trial = solution - left[self._direction]
+        while error > enough:
+            self._descend(left, estimate, goal, size)
             is_full = self._count == _MAX_DIRECTIONS
             if is_full:
                 self._count = 0
-            elif system.is_refined:
-                self.has_stalled = not estimate <= max(goal, _REFINABLE * size)
-                return trial
+            trial = solution - left[self._direction]
             before = error
             left, error, estimate = self._projected(rhs - system.multiply(system.exchange(trial)))
             if error < before:
@@ -79,7 +77,7 @@ class Krylov:
             if not error < (1.0 if is_full else 0.5) * before:
                 error = min(before, error)
                 break
-        self.has_stalled = not error <= max(goal, _ACCEPTABLE * size)
+        self.has_stalled = not error <= max(enough, _ACCEPTABLE * size)
         return solution
 
     def _row(self, image: Floats, direction: Floats) -> Floats:
@@ -104,8 +102,8 @@ class Krylov:
         *totals, row[self._moments] = np.split(sums, np.cumsum([np.size(each) for each in products]))
         return [total.reshape(np.shape(each)) for total, each in zip(totals, products, strict=True)]
 
-    def _descend(self, left: Floats, error: float, goal: float, size: float) -> float:
-        """Takes directions until what is `left` is below the goal. Returns its norm, as the recurrence has it."""
+    def _descend(self, left: Floats, error: float, goal: float, size: float) -> None:
+        """Takes directions until what is `left` is below the goal, as far as the recurrence can tell."""
         system = self._system
         image = self._image
         seed = left
@@ -118,18 +116,18 @@ class Krylov:
             (second, first), gram = self._summed(fresh, trio[:2] @ self._basis[: self._count, image].T, trio @ trio.T)
             (waiting_square, with_fresh, with_left), (_, fresh_square, gain), (_, _, left_square) = gram
             if not 0 < fresh_square < inf:
-                return sqrt(left_square)
+                return
             fresh[self._rounding] = sqrt(fresh_square) * _ROUNDING[self._count]
 
             if seed is not left:
                 square = waiting_square - second @ second
                 if not square > _RESOLVED * waiting_square:
-                    return sqrt(left_square)
+                    return
                 length = sqrt(square)
                 unit = (waiting - second @ self._basis[: self._count]) / length
                 step = with_left / length
                 if np.linalg.norm((left - step * unit)[self._rounding]) > _MOST_ROUNDING * error:
-                    return sqrt(left_square)
+                    return
                 self._basis[self._count] = unit
                 self._count += 1
                 left -= step * unit
@@ -145,4 +143,3 @@ class Krylov:
             seed = left - step * waiting if is_good else waiting / sqrt(fresh_square)
             if error <= goal:
                 left -= step * waiting
-        return error

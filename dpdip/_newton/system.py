@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,17 @@ _SOLVERS: dict[str, SolverClass] = {
     "accelerated": lambda system: Krylov(system, OwnBlock(system)),
     "overlap": lambda system: Krylov(system, Overlap(system)),
 }
+
+
+class _Successor(NamedTuple):
+    """What takes over from an iteration that rounding has stalled."""
+
+    method: str
+    patience: int  # the stalls that are left to more damping
+
+
+# Who asks for an iteration gets none that sends more than it does.
+_SUCCESSORS = {"auto": _Successor("schur", 0), "overlap": _Successor("accelerated", 12)}
 
 
 class NewtonSystem(ABC):
@@ -89,7 +101,8 @@ def newton_system(
     else:
         solver = _SOLVERS[chosen] if isinstance(chosen, str) else chosen
         system = Iterative(AreaRows(halo, first, second, analyse), halo, solver, rule, row_scale)
-        system.on_stall = note if method == "auto" else None
+        system.successor = _SUCCESSORS.get(method) if isinstance(method, str) else None
+        system.note = note
     system.method = chosen if isinstance(chosen, str) else chosen.__name__
     system.boundary = own
     if size:
@@ -149,7 +162,8 @@ class Direct(NewtonSystem):
 class Iterative(NewtonSystem):
     """Each area completes its rows and eliminates its interior; the boundary is solved by neighbours' exchanges."""
 
-    on_stall: Callable[[str], None] | None = None  # if there is one, it is told, and a factorization takes over
+    successor: _Successor | None = None
+    note: Callable[[str], None]
 
     def __init__(
         self,
@@ -165,6 +179,7 @@ class Iterative(NewtonSystem):
         self._width = 2 if row_scale else 1
         self._scale = row_scale(rows.factor.held) if row_scale else np.ones((len(rows.factor.held), 1))
         self._has_stalled = False
+        self._stalls = 0
         self._system = FilledSystem(rows.boundary, rule, self._width)
         self._solver: BoundarySolver = solver(self._system)
 
@@ -192,7 +207,7 @@ class Iterative(NewtonSystem):
             solution = self._solver.solve(rhs)
             has_stalled = getattr(self._solver, "has_stalled", False)
         except InnerLimitError:
-            if not self.on_stall:
+            if self.successor != _SUCCESSORS["auto"]:
                 raise
             has_stalled = True
         if has_stalled and self.fall_back():
@@ -202,10 +217,14 @@ class Iterative(NewtonSystem):
         return solution
 
     def fall_back(self) -> bool:
-        if not self.on_stall:
+        self._stalls += 1
+        if not self.successor or self._stalls <= self.successor.patience:
             return False
-        self.on_stall("Newton steps by schur from here: the inner iteration has stalled")
-        self.on_stall = None
-        self.method = "schur"
-        self._solver = SchurOfRows(self.rows.boundary, self._width)
+        self.method = self.successor.method
+        self.successor = None
+        self.note(f"Newton steps by {self.method} from here: the inner iteration has stalled")
+        if self.method == "schur":
+            self._solver = SchurOfRows(self.rows.boundary, self._width)
+        else:
+            self._solver = _SOLVERS[self.method](self._system)
         return True

@@ -20,8 +20,10 @@ def test_importing_is_silent_and_areas_need_no_mpi_library():
 
 def test_the_public_names():
     assert dir(dpdip) == [
+        "BoundarySystem",
         "CaseError",
         "LinopySolver",
+        "ProgramResult",
         "Result",
         "Schedule",
         "__version__",
@@ -31,6 +33,7 @@ def test_the_public_names():
         "rundcopp",
         "solve",
         "solve_periods",
+        "solve_program",
         "solve_scenarios",
     ]
     assert issubclass(CaseError, ValueError)
@@ -48,7 +51,7 @@ def test_the_callers_case_is_untouched(options):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"newton": "splitting"}, "use newton='accelerated' or newton='schur'"),
+        ({"newton": "splitting"}, "use newton='overlap', newton='accelerated' or newton='schur'"),
         ({"newton": "fast"}, "^newton must be one of"),
         ({"areas": 0}, "^areas must be"),
         ({"areas": 2.5}, "^areas must be"),

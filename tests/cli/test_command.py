@@ -20,7 +20,7 @@ def test_the_report_in_a_log_is_plain_and_whole():
         "10.00 to 50.00 $/MWh",
         "congested branches: 1",
         "1 -> 2   150.00",
-        "messages",
+        "rounds of communication",
     ):
         assert words in run.stdout
     assert "\x1b" not in run.stdout

@@ -18,7 +18,7 @@ def test_the_mpi_tests_pass(ranks):
 def test_case118_on_four_ranks_is_reported_once():
     run = dpdip_command("case118", ranks=4)
     assert (run.returncode, run.stderr) == (0, "")
-    assert [run.stdout.count(words) for words in ("4 MPI ranks", "optimal: 125947.87 $/h", "(accelerated)")] == [
+    assert [run.stdout.count(words) for words in ("4 MPI ranks", "optimal: 125947.87 $/h", "(overlap)")] == [
         1,
         1,
         1,

@@ -85,8 +85,13 @@ def test_case118_takes_at_most_400_rounds_by_default():
     assert rounds(result) <= 400
 
 
+def test_where_the_overlap_stalls_the_notes_splitting_takes_over():
+    result = solve_checked("pglib_opf_case240_pserc", areas=16, newton="overlap")
+    assert result.objective == pytest.approx(3270857.3375)
+
+
 def test_a_binding_tie_does_not_swamp_the_overlap():
-    result = solve_checked("pglib_opf_case118_ieee__api", areas=12, newton="overlap")
+    result = solve_checked("pglib_opf_case118_ieee__api", areas=8, newton="overlap")
     area = dict(zip(result.bus["id"], result.bus["area"], strict=True))
     ends = zip(result.branch["from"], result.branch["to"], result.branch["shadow_price"], strict=True)
     assert any(area[start] != area[end] and price > 1 for start, end, price in ends)

@@ -169,6 +169,7 @@ def highs(qp, tolerance=1e-8, limit=60.0):
         hessian, diagonal = model.hessian_, sp.csc_matrix(sp.diags(qp.hessian))
         hessian.dim_ = len(qp.hessian)
         hessian.start_, hessian.index_, hessian.value_ = diagonal.indptr, diagonal.indices, diagonal.data
+    highspy.Highs.resetGlobalScheduler(True)  # it would refuse another number of threads than an earlier run's
     solver = highspy.Highs()
     options = {"output_flag": False, "threads": 1, "time_limit": limit}
     for name, value in (options | {f"{side}_feasibility_tolerance": tolerance for side in ("primal", "dual")}).items():

@@ -38,6 +38,10 @@ def horizon():
     return horizons.standard(CASE, 24, 5, 0.2)
 
 
+def without_traffic(history):
+    return [record | {"exchanges": 0, "allreduces": 0, "bytes": 0} for record in history]
+
+
 @pytest.mark.parametrize(("first", "second"), [(1, 3), (3, 2)])
 def test_a_plan_goes_on_with_other_ranks_as_if_it_had_not_stopped(first, second, tmp_path):
     whole = on_threads(plan())
@@ -45,7 +49,7 @@ def test_a_plan_goes_on_with_other_ranks_as_if_it_had_not_stopped(first, second,
     assert stopped.status == "iteration_limit"
     assert f"after iteration 7 is saved in {tmp_path}" in stopped.message
     resumed = on_threads(plan(), second, checkpoint=tmp_path)
-    assert resumed.history[:7] == stopped.history
+    assert resumed.history[:7] == without_traffic(stopped.history)
     assert resumed.history[7]["objective"] == approx(whole.history[7]["objective"], rel=1e-5)
     assert resumed.objective == approx(whole.objective, rel=1e-8)
 
@@ -65,7 +69,7 @@ def test_a_horizon_goes_on_in_another_cut(first, second, tmp_path):
     stopped = horizon().solve(areas=first, max_iter=6, checkpoint=tmp_path / "state")
     resumed = horizon().solve(areas=second, checkpoint=tmp_path / "state")
     assert (stopped.status, resumed.status) == ("iteration_limit", "optimal")
-    assert resumed.history[:6] == stopped.history
+    assert resumed.history[:6] == without_traffic(stopped.history)
     assert resumed.objective == approx(whole.objective, rel=1e-8)
     assert resumed.iterations <= whole.iterations + 2
     assert not (tmp_path / "state").exists()
@@ -125,8 +129,8 @@ def test_the_message_names_the_tolerance_at_which_a_point_is_accepted():
     assert on_threads(plan(), 2, max_iter=limit, accept=tolerance / 10).status == "iteration_limit"
     accepted = on_threads(plan(), 2, max_iter=limit, accept=tolerance)
     assert accepted.status == "suboptimal"
-    assert check.is_optimal(plan().program, accepted._values, accepted._duals, tolerance)
-    assert not check.is_optimal(plan().program, accepted._values, accepted._duals, 1e-8)
+    assert check.is_optimal(plan().program, accepted.x, accepted.row_dual, tolerance)
+    assert not check.is_optimal(plan().program, accepted.x, accepted.row_dual, 1e-8)
 
 
 def test_an_accepted_horizon_has_its_tables_and_exit_status_4(tmp_path):

@@ -22,7 +22,7 @@ def test_the_json_has_the_documented_fields():
     result = strict_json(dpdip_here(THREE, "--areas", "case", "--json", "-").stdout)
     head = {"format_version": 1, "case": "three", "status": "optimal", "objective": approx(THREE_COST), "areas": 2}
     assert {name: result[name] for name in head} == head
-    assert (result["newton"], result["seconds"].keys()) == ("accelerated", {"read", "solve"})
+    assert (result["newton"], result["seconds"].keys()) == ("overlap", {"read", "solve"})
     assert result["bus"] == {
         "id": [1, 2, 3],
         "area": [1, 1, 2],

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from dpdip._grid.columns import Branch
+from dpdip._reports.figures import areas
 from dpdip._reports.figures.drawing import (
     BLUE,
     GREEN,
@@ -46,11 +47,15 @@ def draw(result: Result, layout: Layout, path: Path) -> bytes:
             _imbalances(right, result)
         else:
             is_secure = "overload_mw" in result.branch
-            (left, prices), (branches, ties), *security = figure.subplots(2 + is_secure, 2)
-            for pairs, relief in security:
-                figure.set_figheight(11)
-                _binding(pairs, result, layout)
-                _relief(relief, result, layout)
+            is_distributed = result.areas > 1
+            (left, prices), (branches, ties), *more = figure.subplots(2 + is_secure + is_distributed, 2)
+            figure.set_figheight(7.5 + 3.5 * len(more))
+            if is_secure:
+                _binding(more[0][0], result, layout)
+                _relief(more[0][1], result, layout)
+            if is_distributed:
+                areas.traffic(more[-1][0], result)
+                areas.ties(more[-1][1], result)
             _prices(prices, result, layout)
             _loading(branches, result, layout)
             _interchange(ties, result)

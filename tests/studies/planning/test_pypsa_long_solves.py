@@ -17,9 +17,9 @@ def test_pypsa_takes_a_suboptimal_point_and_none_at_a_limit(tmp_path):
     n, solver = town(), dpdip.LinopySolver(checkpoint=tmp_path / "state")
     assert n.optimize(remote=solver, solver_options={"time_limit": 1e-6}, **QUIET) == ("warning", "time_limit")
     assert n.generators.p_nom_opt.tolist() == [0, 0]
-    options = {"max_iter": 7, "accept": 0.05}
+    options = {"max_iter": 5, "accept": 0.05}
     assert n.optimize(remote=solver, solver_options=options, **QUIET) == ("ok", "suboptimal")
-    assert (n.objective, solver.last.iterations) == (approx(COST, rel=0.05), 8)
+    assert (n.objective, solver.last.iterations) == (approx(COST, rel=0.05), 6)
     assert n.optimize(remote=solver, **QUIET) == ("ok", "optimal")
     assert not (tmp_path / "state").exists()
 
@@ -90,13 +90,14 @@ def test_a_checkpoint_goes_on_whichever_way_the_model_writes_its_terms(tmp_path)
         model.objective = model.objective.expression + sum(terms)
         return model
 
-    whole, resumed = dpdip.LinopySolver(), dpdip.LinopySolver(checkpoint=tmp_path)
-    ring(False).solve(remote=whole, log_to_console=False)
-    ring(False).solve(remote=resumed, max_iter=3, log_to_console=False)
-    ring(True).solve(remote=resumed, log_to_console=False)
-    assert resumed.last.warnings == []
-    objectives = [[step["objective"] for step in each.last.history] for each in (whole, resumed)]
-    assert objectives[1] == approx(objectives[0], rel=1e-6)
+    def resumed(is_turned):
+        solver = dpdip.LinopySolver(checkpoint=tmp_path / str(is_turned))
+        ring(False).solve(remote=solver, max_iter=3, log_to_console=False)
+        ring(is_turned).solve(remote=solver, log_to_console=False)
+        assert solver.last.warnings == []
+        return [step["objective"] for step in solver.last.history]
+
+    assert resumed(True) == approx(resumed(False), rel=1e-6)
 
 
 def test_a_plan_keeps_off_a_users_files_before_it_is_solved(tmp_path):

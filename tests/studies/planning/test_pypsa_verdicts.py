@@ -138,8 +138,8 @@ def test_a_cap_on_the_last_level_of_the_atmosphere_is_global_too():
 
 def test_the_log_goes_to_its_file_and_other_solvers_options_get_one_warning(tmp_path):
     solver, log = dpdip.LinopySolver(), tmp_path / "solver.log"
-    with pytest.warns(UserWarning, match="no effect here: crossover, threads"):
-        options = {"max_iter": 6, "threads": 4, "crossover": 0}
+    with pytest.warns(UserWarning, match="no effect here: crossover, presolve"):
+        options = {"max_iter": 6, "threads": 1, "crossover": 0, "presolve": "on"}
         town().optimize(remote=solver, log_fn=log, log_to_console=False, solver_options=options)
     assert (solver.last.status, solver.last.iterations) == ("iteration_limit", 6)
     assert solver.last.message in log.read_text()
