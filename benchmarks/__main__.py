@@ -14,18 +14,18 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from benchmarks import record
-from benchmarks.registry import OF_FILES, TABLES
+from benchmarks.registry import OF_FILES, SWEEPS, TABLES
 from tests.ranks import print_table
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("tables", nargs="*", metavar="TABLE", help=", ".join(TABLES))
+    parser.add_argument("tables", nargs="*", metavar="TABLE", help=", ".join(TABLES | SWEEPS))
     parser.add_argument("--quick", action="store_true")
     parser.add_argument("--files", nargs="+", type=Path, help=f"for one of {', '.join(OF_FILES)}")
     parser.add_argument("--earlier", type=Path, help="a clone of another version of dpdip, with its kernels built")
     arguments = parser.parse_args()
-    known = OF_FILES if arguments.files else TABLES
+    known = OF_FILES if arguments.files else TABLES | SWEEPS
     if unknown := set(arguments.tables) - known.keys():
         parser.error(f"{min(unknown)} is not one of {', '.join(known)}")
     warnings.simplefilter("ignore")
@@ -35,7 +35,7 @@ def main():
         if arguments.files:
             rows = [OF_FILES[name](path, arguments.earlier) for path in arguments.files]
         else:
-            rows = TABLES[name](arguments.quick)
+            rows = known[name](arguments.quick)
         print_table(name, rows)
         record.enter(name, rows, arguments.quick)
 

@@ -36,7 +36,8 @@ def _reached(result, optimum):
     """The rounds and bytes up to each accuracy, or None. Each is charged with all that is sent outside the steps."""
     errors = np.array([max(abs(each["objective"] / optimum - 1), each["primal_residual"]) for each in result.history])
     sent = np.array([(_rounds(each), each["bytes"]) for each in result.history])
-    so_far = np.cumsum(sent, axis=0) + (_rounds(result.traffic), result.traffic["bytes"]) - sent.sum(axis=0)
+    in_all = np.array([_rounds(result.traffic), result.traffic["bytes"]])
+    so_far = np.cumsum(sent, axis=0) + in_all - sent.sum(axis=0)
     reached = [so_far[np.argmax(errors <= each)].tolist() if (errors <= each).any() else None for each in ACCURACIES]
     return reached, _rounds(result.traffic)
 

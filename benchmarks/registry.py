@@ -73,8 +73,8 @@ def storage(is_quick):
 
 
 _ALL = counts, one_solve, lossy, lossy_prices, hours, idle_options, secure, corrective, storage
-_DISTRIBUTED = distributed.rounds, distributed.against_admm, distributed.overlap_library
-TABLES = {each.__name__: each for each in _ALL + _DISTRIBUTED}
+TABLES = {each.__name__: each for each in (*_ALL, distributed.rounds, distributed.against_admm)}
+SWEEPS = {"overlap_library": distributed.overlap_library}  # too long to run unless they are named
 
 # These take files that are not kept here, and perhaps a clone of an earlier version.
 OF_FILES = {

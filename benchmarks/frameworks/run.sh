@@ -9,7 +9,7 @@ cd "$FOLDER"
 
 declare -A packages=(
     [calliope]="calliope>=0.7.0.dev7 pandas<2.3" [flixopt]=flixopt [oemof]=oemof.solph [osemosys]=otoole [switch]="switch_model setuptools<80"
-    [temoa]=temoa [zen_garden]=zen-garden
+    [temoa]=temoa [zen_garden]="zen-garden tsam<3 pandas<3 tables<3.11"
 )
 declare -A examples=([osemosys]=OSeMOSYS/simplicity [switch]=switch-model/switch [zen_garden]=ZEN-universe/ZEN-garden)
 [ $# -gt 0 ] || set -- "${!packages[@]}"
