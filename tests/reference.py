@@ -12,7 +12,7 @@ from tests.ranks import ROOT
 PATH = ROOT / "docs" / "reference.md"
 _HEAD = """# Reference
 
-Every flag and public name, as `--help` and `help()` have them. `python -m tests.reference` makes this page from the code.
+Every flag and public name, as `--help` and `help()` have them. `python -m tests.reference` makes this page.
 A flag such as `--max-iter` is the keyword `max_iter` in Python, apart from those for output files.
 """
 
@@ -47,7 +47,7 @@ def names():
         thing = getattr(dpdip, name)
         is_class = inspect.isclass(thing)
         text, _, attributes = inspect.getdoc(thing).partition("\n\nArgs:")[0].partition("\n\nAttributes:\n")
-        yield f"### {name}\n\n" + f"`{call(name, thing)}`\n\n" * (not is_class) + text + "\n"
+        yield f"### {name}\n\n" + ("" if is_class else f"`{call(name, thing)}`\n\n") + text + "\n"
         members = [
             (each, " ".join(about.split())) for each, about in re.findall(r"    (\w+): (.*(?:\n {8}.*)*)", attributes)
         ]

@@ -44,7 +44,7 @@ def oemof(solver):
 
 
 def switch(solver):
-    inputs = "examples/examples/3zone_toy/inputs"
+    inputs = "examples/examples/copperplate1/inputs"
     name = "appsi_highs" if solver == "highs" else solver
     run("switch", "solve", "--inputs-dir", inputs, "--outputs-dir", solver, "--solver", name)
     return float(Path(solver, "total_cost.txt").read_text())

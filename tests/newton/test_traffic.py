@@ -80,7 +80,7 @@ def test_an_inner_iteration_makes_one_allreduce(formulation, newton, exchanges):
         options = {"newton": newton, "inner_tol": tolerance, "formulation": formulation}
         return dpdip.solve("case118", areas=4, max_iter=2, **options).history[-1]
 
-    loose, tight = last_step(1e-4), last_step(1e-5)
+    loose, tight = last_step(1e-2), last_step(1e-5)
     more = {name: tight[name] - loose[name] for name in ("inner_iterations", "exchanges", "allreduces")}
     assert more["allreduces"] == more["inner_iterations"] == more["exchanges"] / exchanges > 0
 

@@ -5,7 +5,7 @@ import numpy as np
 from dpdip._arrays import Floats
 from dpdip._drivers.paper.model import Operator
 from dpdip._ipm.progress import Listener
-from dpdip._newton.boundary import InnerRule
+from dpdip._newton.boundary import InnerRule, SolverClass
 from dpdip._newton.system import newton_system
 from dpdip._opf.subgrid import Subgrid
 
@@ -14,7 +14,9 @@ class Reduced:
     """Gᵀ diag(weight) G for the operator G. An area computes the terms of its own rows of G; those that
     fall in a neighbour's rows of C go there, so that each ends up with its rows of C, two hops wide."""
 
-    def __init__(self, subgrid: Subgrid, operator: Operator, method: str, rule: InnerRule, listener: Listener) -> None:
+    def __init__(
+        self, subgrid: Subgrid, operator: Operator, method: str | SolverClass, rule: InnerRule, listener: Listener
+    ) -> None:
         self._operator = operator
         self._size = subgrid.halo.size
         first = operator.term_first

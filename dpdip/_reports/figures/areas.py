@@ -40,13 +40,13 @@ def ties(axes: Axes, result: Result) -> None:
     )
     buses = result.area["buses"]
     largest = min(1500.0, 90_000 / len(labels) ** 1.7)
-    axes.scatter(*points.T, s=largest * (0.3 + 0.7 * buses / buses.max()), color=BLUE, zorder=2)
+    axes.scatter(points[:, 0], points[:, 1], s=largest * (0.3 + 0.7 * buses / buses.max()), color=BLUE, zorder=2)
     if len(labels) <= _MOST_LABELS:
         size = min(9.0, np.sqrt(largest) / 2)
-        for point, label, count in zip(points, labels, buses, strict=True):
-            axes.text(*point, str(label), color="white", fontsize=size, ha="center", va="center")
+        for (x, y), label, count in zip(points, labels, buses, strict=True):
+            axes.text(x, y, str(label), color="white", fontsize=size, ha="center", va="center")
             if len(labels) <= 16:
-                axes.text(*(1.42 * point), f"{count:,} buses", fontsize=7, ha="center", va="center")
+                axes.text(1.42 * x, 1.42 * y, f"{count:,} buses", fontsize=7, ha="center", va="center")
     axes.set(title=f"The {len(labels):,} areas and their ties", xlim=(-1.7, 1.7), ylim=(-1.5, 1.5))
     axes.set_axis_off()
 
