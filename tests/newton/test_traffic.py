@@ -75,14 +75,18 @@ def test_the_reported_bytes_include_the_allreduces_and_the_history_has_each_iter
 
 @pytest.mark.parametrize("formulation", ["standard", "paper"])
 @pytest.mark.parametrize(("newton", "exchanges"), [("accelerated", 1), ("overlap", 2)])
-def test_an_inner_iteration_makes_one_allreduce(formulation, newton, exchanges):
-    def last_step(tolerance):
-        options = {"newton": newton, "inner_tol": tolerance, "formulation": formulation}
-        return dpdip.solve("case118", areas=4, max_iter=2, **options).history[-1]
+def test_an_inner_iteration_makes_one_allreduce(monkeypatch, formulation, newton, exchanges):
+    sent, count = [], dpdip.BoundarySystem.count
 
-    loose, tight = last_step(1e-2), last_step(1e-5)
-    more = {name: tight[name] - loose[name] for name in ("inner_iterations", "exchanges", "allreduces")}
-    assert more["allreduces"] == more["inner_iterations"] == more["exchanges"] / exchanges > 0
+    def counted(system, error):
+        if system.area == 0:
+            traffic = system._halo.comm.traffic
+            sent.append((traffic.exchanges, traffic.allreduces))
+        count(system, error)
+
+    monkeypatch.setattr(dpdip.BoundarySystem, "count", counted)
+    dpdip.solve("case118", areas=4, max_iter=1, newton=newton, formulation=formulation)
+    assert np.diff(sent[:5], axis=0).tolist() == [[exchanges, 1]] * 4
 
 
 @pytest.mark.parametrize("newton", ["accelerated", "overlap"])
