@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 from Cython.Build import cythonize
-from setuptools import Extension, setup
+from setuptools import Distribution, Extension, setup
 from setuptools.command.build_ext import build_ext
 from setuptools.errors import CompileError, LinkError
 
@@ -46,6 +46,10 @@ class BuildWithThreads(build_ext):
         return True
 
 
+class WithData(Distribution):
+    has_data = Distribution.has_data_files  # by which name an editable install asks for them
+
+
 extensions = [
     Extension(
         f"dpdip._kernels.{source.stem}",
@@ -74,6 +78,7 @@ setup(
     ),
     # A wheel's data folder lies beside the one that is installed into site-packages.
     data_files=[("../purelib", ["pth/dpdip_pyomo.pth", "pth/_dpdip_pyomo.py"])],
+    distclass=WithData,
     cmdclass={"build_ext": BuildWithThreads},
     options={
         "build_ext": {"parallel": os.cpu_count()},

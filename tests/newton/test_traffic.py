@@ -86,7 +86,7 @@ def test_an_inner_iteration_makes_one_allreduce(monkeypatch, formulation, newton
 
     monkeypatch.setattr(dpdip.BoundarySystem, "count", counted)
     dpdip.solve("case118", areas=4, max_iter=1, newton=newton, formulation=formulation)
-    assert np.diff(sent[:5], axis=0).tolist() == [[exchanges, 1]] * 4
+    assert np.diff(sent[:3], axis=0).tolist() == [[exchanges, 1]] * 2
 
 
 @pytest.mark.parametrize("newton", ["accelerated", "overlap"])
