@@ -58,12 +58,18 @@ def sum_at(index: NDArray[Any], values: NDArray[Any], size: int) -> Floats:
     return np.asarray(np.bincount(index, values, size), dtype=float)
 
 
+def places_in_runs(lengths: NDArray[Any]) -> Integers:
+    """0, 1, 2, ... afresh for each run, where runs of these lengths follow each other."""
+    starts = np.cumsum(lengths) - lengths
+    return np.arange(lengths.sum()) - np.repeat(starts, lengths)
+
+
 def pairs_within_runs(keys: NDArray[Any]) -> tuple[Integers, Integers]:
     """Every two places that have the same key, the earlier first. The keys are sorted."""
     places = np.arange(len(keys))
     later = np.searchsorted(keys, keys, "right") - places - 1  # how many follow each place in its run
     first = np.repeat(places, later)
-    rank_among_those = np.arange(len(first)) - np.repeat(np.cumsum(later) - later, later)
+    rank_among_those = places_in_runs(later)
     return first, first + 1 + rank_among_those
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dpdip._arrays import Indices, Integers, indices
+from dpdip._arrays import Indices, Integers, indices, places_in_runs
 from dpdip._kernels import graph, schedule, supernodal
 
 _SUBTREES = 256  # about so many, unless they would be smaller than ...
@@ -38,8 +38,9 @@ class Panels:
         """A wide one becomes several of about equal width. The first `unheld` unknowns are eliminated."""
         parts = _divided(pivots, supernodal.WIDEST_PANEL)
         width = _in_strips(_divided(pivots, parts))
-        of_panel, place = _each_of(_divided(pivots, width))
-        done = place * width[of_panel]
+        panel_counts = _divided(pivots, width)
+        of_panel = _run_of_each(panel_counts)
+        done = places_in_runs(panel_counts) * width[of_panel]
         first = indices(np.append((np.cumsum(pivots) - pivots)[of_panel] + done, pivots.sum()))
         eliminated = int(np.searchsorted(first, unheld))
         return cls(first, indices(heights[of_panel] - done), start[of_panel] + done, row, eliminated)
@@ -82,12 +83,12 @@ class Tasks:
         self.updates = schedule.links(panels.first, *panels.borders())
 
         start, border = schedule.borders(self.first_panel, panels.first, *panels.borders())
-        keys = (_each_of(np.diff(start))[0] << 32) + border
+        keys = (_run_of_each(np.diff(start)) << 32) + border
         self.borders = start, indices(np.sort(keys) & (2**32 - 1))
         self.gifts = schedule.links(panels.first[self.first_panel], start[:-1], start[1:], self.borders[1])
         gift_start, pieces = self.gifts
         by_source, taker_start = graph.grouped(indices(pieces[:, 0]), len(start) - 1)
-        self.takers = indices(taker_start), indices(_each_of(np.diff(gift_start))[0][by_source])
+        self.takers = indices(taker_start), indices(_run_of_each(np.diff(gift_start))[by_source])
         self.entries = np.diff(np.append(0, np.cumsum(entries))[self.first_panel])  # of each group
         self.most_threads = max(total // _ENTRIES_FOR_A_THREAD, 1)
         self.share_among(min(threads, self.most_threads))
@@ -117,8 +118,9 @@ class Tasks:
 
 def _tiled(order: Integers, heights: Indices, head: Integers, rows: Integers) -> Indices:
     """The groups in this `order`, each as a head of so many rows, and then tiles of so many."""
-    place, tile = _each_of(1 + _divided((heights - head).clip(min=0), rows)[order])
-    group = order[place]
+    task_counts = 1 + _divided((heights - head).clip(min=0), rows)[order]
+    group = order.repeat(task_counts)
+    tile = places_in_runs(task_counts)  # 0 is the head
     bottom = head[group] + tile * rows[group]
     top = np.where(tile, bottom - rows[group], 0)
     return indices(np.column_stack([group, top, bottom, np.cumsum(tile > 0) - (tile > 0)]))
@@ -133,7 +135,6 @@ def _in_strips(rows: np.ndarray) -> Integers:
     return _divided(rows, supernodal.STRIP_ROWS) * supernodal.STRIP_ROWS
 
 
-def _each_of(counts: np.ndarray) -> tuple[Integers, Integers]:
-    """For so many things of each owner: their owner, and their place among its own."""
-    owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+def _run_of_each(lengths: np.ndarray) -> Integers:
+    """For each item, where runs of these lengths follow each other."""
+    return np.repeat(np.arange(len(lengths)), lengths)

@@ -103,3 +103,8 @@ class Solution:
     @property
     def has_limits(self) -> bool:
         return self.meaning is not Meaning.RAY
+
+
+def with_short_indices(matrix: sparse.csr_array) -> sparse.csr_array:
+    """The same matrix with the 32-bit indices that the kernels take."""
+    return sparse.csr_array((matrix.data, indices(matrix.indices), indices(matrix.indptr)), matrix.shape)

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from dpdip._arrays import Floats, Integers
 from dpdip._errors import CaseError
-from dpdip._program.program import UNDATED, Program
+from dpdip._program.program import UNDATED, Program, with_short_indices
 from dpdip._readers.model import Model, Names, with_infinities
 
 
@@ -72,7 +72,7 @@ def _matrix(name: str, given: Any) -> sparse.csr_array:
         raise CaseError(f"{name} has too many rows, columns or terms")
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
-    return sparse.csr_array((matrix.data, matrix.indices.astype(np.intc), matrix.indptr.astype(np.intc)), matrix.shape)
+    return with_short_indices(matrix)
 
 
 def _vector(name: str, given: Any, count: int, absent: float) -> Floats:

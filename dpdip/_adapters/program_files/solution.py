@@ -1,7 +1,6 @@
 """A solution by name, in the plain format that HiGHS writes and reads, or in Gurobi's."""
 
 from collections.abc import Iterator
-from itertools import islice
 
 from dpdip._arrays import Floats
 from dpdip._readers.programs.files import FileModel
@@ -36,7 +35,7 @@ def gurobi_lines(model: FileModel, result: ProgramResult) -> Iterator[str]:
     yield f"# Solution by dpdip: {result.status}"
     if result.x is not None:
         yield f"# Objective value = {result.objective!r}"
-        yield from islice(_by_name(model, result.x, result.x[:0]), 1, 1 + len(result.x))
+        yield from _named(model.variables.names, result.x)
 
 
 def _by_name(model: FileModel, of_columns: Floats, of_rows: Floats) -> Iterator[str]:
@@ -45,5 +44,9 @@ def _by_name(model: FileModel, of_columns: Floats, of_rows: Floats) -> Iterator[
         ("Rows", model.constraints.names, of_rows),
     ]:
         yield f"# {title} {len(values)}"
-        words = (name.replace(" ", "_") for name in names)  # only a file in fixed columns has such names
-        yield from map("{} {!r}".format, words, (values + 0.0).tolist())
+        yield from _named(names, values)
+
+
+def _named(names: list[str], values: Floats) -> Iterator[str]:
+    words = (name.replace(" ", "_") for name in names)  # only a file in fixed columns has such names
+    return map("{} {!r}".format, words, (values + 0.0).tolist())

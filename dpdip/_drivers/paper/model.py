@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dpdip._arrays import Floats, indices, sum_at
+from dpdip._arrays import Floats, indices, places_in_runs, sum_at
 from dpdip._errors import CaseError
 from dpdip._keywords import option
 from dpdip._opf.subgrid import Subgrid
@@ -64,7 +64,7 @@ class Operator:
         # Each row adds the products of its entries, pair by pair, to C.
         later = np.searchsorted(self.rows, self.rows, "right") - np.arange(len(self.rows))
         first = np.repeat(np.arange(len(self.rows)), later)
-        second = first + np.arange(len(first)) - np.repeat(np.cumsum(later) - later, later)
+        second = first + places_in_runs(later)
         self.term_row = self.rows[first]
         row_sum = sum_at(self.rows, self._free, self.size)[self.term_row]  # C is stored with sums for its diagonal
         self.term = self._free[first] * np.where(first == second, row_sum, self._free[second])

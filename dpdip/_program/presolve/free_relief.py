@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from dpdip._arrays import Floats, Mask
-from dpdip._program.presolve.reduction import Reduction, is_unrivalled, marked, spread
+from dpdip._program.presolve.reduction import Reduction, is_unrivalled, limits_for, marked, spread
 from dpdip._program.program import Entries, Program, Solution
 
 
@@ -40,7 +40,7 @@ class _FreeRelief:
     limit: Floats
 
     def undo(self, solution: Solution) -> Solution:
-        limit = self.limit if solution.has_limits else np.where(np.isinf(self.limit), self.limit, 0.0)
+        limit = limits_for(solution, self.limit)
         growth = (limit - self.rows @ solution.x) / self.entries.weight
         x = solution.x.copy()
         np.maximum.at(x, self.entries.column, solution.x[self.entries.column] + growth)

@@ -18,7 +18,7 @@ from scipy import sparse
 
 from dpdip._arrays import Floats, Indices, Mask, sum_at
 from dpdip._kernels import graph
-from dpdip._program.presolve.reduction import ROUNDING, Reduction, marked, spread
+from dpdip._program.presolve.reduction import ROUNDING, Reduction, limits_for, marked, spread
 from dpdip._program.program import Entries, Program, Solution
 from dpdip._program.structure import find_row_periods
 
@@ -81,15 +81,16 @@ class _Ledgers:
         left = (self.target if solution.has_limits else 0.0) - self.balances @ solution.x
         ends = np.cumsum([len(each.rows) for each in self.ledgers])
         for ledger, gains in zip(self.ledgers, np.split(left, ends[:-1]), strict=True):
-            x[ledger.levels] = _levels(ledger, gains / ledger.unit, solution.has_limits)
+            x[ledger.levels] = _levels(ledger, gains / ledger.unit, solution)
             price = ledger.price if solution.has_costs else 0.0
             y[ledger.rows] = (y[ledger.rows[-1]] * ledger.unit[-1] + price) / ledger.unit
         return replace(solution, x=x, y=y)
 
 
-def _levels(ledger: _Ledger, gains: Floats, has_limits: bool) -> Floats:
+def _levels(ledger: _Ledger, gains: Floats, solution: Solution) -> Floats:
     """A ring may start anywhere, and does so as low as its bounds allow."""
-    low, high = (side if has_limits else np.where(np.isinf(side), side, 0.0) for side in (ledger.low, ledger.high))
+    low = limits_for(solution, ledger.low)
+    high = limits_for(solution, ledger.high)
     levels = np.cumsum(gains[:-1])
     if ledger.is_ring:
         levels = np.append(levels, 0.0)

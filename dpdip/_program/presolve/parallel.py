@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from dpdip._arrays import Floats, Indices, Mask, indices
-from dpdip._program.presolve.reduction import ROUNDING, Reduction, marked, spread
+from dpdip._program.presolve.reduction import ROUNDING, Reduction, limits_for, marked, spread
 from dpdip._program.program import Program, Solution
 
 _BITS = 2.0**36  # to which two lines' marks must agree, before their weights are compared
@@ -117,10 +117,8 @@ class _ParallelColumns:
 
     def undo(self, solution: Solution) -> Solution:
         twin, first, factor = self.twins
-        own, of_twin = (
-            bounds if solution.has_limits else np.where(np.isinf(bounds), bounds, 0.0)
-            for bounds in (self.own_bounds, self.twin_bounds)
-        )
+        own = limits_for(solution, self.own_bounds)
+        of_twin = limits_for(solution, self.twin_bounds)
         x = spread(solution.x, self.is_kept)
         total = x[first]
         x[first] = total.clip(*own)

@@ -59,6 +59,11 @@ def spread(values: Floats, kept: Mask) -> Floats:
     return whole
 
 
+def limits_for(solution: Solution, limits: Floats) -> Floats:
+    """Those that this solution must keep. A ray is a direction, so for it every finite limit is 0."""
+    return limits if solution.has_limits else np.where(np.isinf(limits), limits, 0.0)
+
+
 def marked(places: Indices, count: int) -> Mask:
     marks = np.zeros(count, bool)
     marks[places] = True

@@ -11,13 +11,13 @@ from scipy import sparse
 
 from dpdip._arrays import Floats, Indices, Mask, indices
 from dpdip._kernels import graph, substitution
-from dpdip._program.presolve.reduction import ROUNDING, Reduction, marked, spread
-from dpdip._program.program import UNDATED, Entries, Program, Solution
+from dpdip._program.presolve.reduction import ROUNDING, Reduction, limits_for, marked, spread
+from dpdip._program.program import UNDATED, Entries, Program, Solution, with_short_indices
 from dpdip._program.structure import FEW_TERMS, find_row_periods
 
 
 def substitute_columns(program: Program) -> Reduction | None:
-    matrix = _with_short_indices(program.matrix)
+    matrix = with_short_indices(program.matrix)
     by_columns = matrix.tocsc()
     pivots, is_implied = _chosen(program, matrix, by_columns)
     if not len(pivots):
@@ -50,10 +50,6 @@ def substitute_columns(program: Program) -> Reduction | None:
         is_dated_row=program.is_dated_row[is_row_kept],
     )
     return Reduction(reduced, _Substitutions(is_row_kept, is_kept, pivots, solved_rows, columns, target, price, bounds))
-
-
-def _with_short_indices(matrix: sparse.csr_array) -> sparse.csr_array:
-    return sparse.csr_array((matrix.data, indices(matrix.indices), indices(matrix.indptr)), matrix.shape)
 
 
 def _chosen(program: Program, matrix: sparse.csr_array, by_columns: sparse.csc_array) -> tuple[Entries, Mask]:
@@ -129,7 +125,7 @@ class _Substitutions:
         pivots = self.pivots
         x = spread(solution.x, self.is_kept)
         target = self.target if solution.has_limits else 0.0
-        bounds = self.bounds if solution.has_limits else np.where(np.isinf(self.bounds), self.bounds, 0.0)
+        bounds = limits_for(solution, self.bounds)
         values = (target - self.solved_rows @ x) / pivots.weight
         rounding = ROUNDING * (abs(self.solved_rows) @ np.abs(x)) / np.abs(pivots.weight)
         for bound in (0.0, *bounds):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dpdip._arrays import Bytes, Floats, Indices, Integers, Mask, Table, indices
+from dpdip._arrays import Bytes, Floats, Indices, Integers, Mask, Table, indices, places_in_runs
 from dpdip._errors import CaseError
 from dpdip._kernels.words import Mark
 from dpdip._readers.programs.text import Text
@@ -196,7 +196,7 @@ class Tokenizer:
         count = self._count[words]
         if (count > 1).any():
             place = place.repeat(count)
-            piece = piece.repeat(count) + indices(np.arange(len(place)) - (np.cumsum(count) - count).repeat(count))
+            piece = piece.repeat(count) + indices(places_in_runs(count))
         tokens = Tokens(self._kind[piece], self._name[piece], self._value[piece], place)
         return _with_signs_folded(_with_labels(tokens), self._text)
 
