@@ -60,19 +60,23 @@ def solve_program(
 def solve_model(
     read: Callable[[], Model], options: dict[str, Any], terminal: Terminal | None
 ) -> tuple[Any, ProgramResult]:
-    """And the model. With a `comm`, only its root reads one, and every rank gets the result or the error."""
+    """Returns the model that `read` has given, and its result.
+
+    With a `comm`, only its root reads one, and every rank gets the result or the error.
+    """
     began = time.time()
     comm = options.get("comm")
-    model: Any = None
+    model = None
+    refusal = None
     with for_python():
         try:
             model = read() if comm is None or comm.rank == 0 else None
         except CaseError as error:
-            model = error
-    if refusal := comm.bcast(model if isinstance(model, CaseError) else None) if comm else None:
+            refusal = error.with_traceback(None)
+    if comm:
+        refusal = comm.bcast(refusal)
+    if refusal:
         raise refusal
-    if isinstance(model, CaseError):
-        raise model.with_traceback(None)
     seconds = time.time() - began
     _, result = results(ProgramOptions, (model,), options, terminal, began)
     if model:

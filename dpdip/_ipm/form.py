@@ -46,7 +46,7 @@ class Search(ABC):
     corrections = 0  # the solves that its refinement has taken
 
     def aim_at(self, goal: Residuals) -> None:  # noqa: B027
-        """Before a factorization: an iterative solver need leave no less than this."""
+        """Before a factorization. An iterative solver may stop once the residuals are this small."""
 
     def fall_back(self) -> bool:
         """Returns whether a surer linear solver has taken over."""

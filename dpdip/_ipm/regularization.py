@@ -65,8 +65,9 @@ class Regularization:
     def relax(self, corrections: int) -> None:
         """For the next step, after one whose refinement took so many solves."""
         settings = self.settings
-        is_hard = corrections >= (settings.corrections_to_stay if self.stage > 0 else settings.corrections_to_damp)
-        self.stage = max(self.stage - 1, int(is_hard and self.stage != _LIGHTEST))
+        many = settings.corrections_to_stay if self.stage > 0 else settings.corrections_to_damp
+        keeps_damping = corrections >= many and self.stage != _LIGHTEST
+        self.stage = max(self.stage - 1, 1 if keeps_damping else 0)
 
     def follow_prices(self, highest_price: float, highest_level: float) -> bool:
         """Move the price level, if it is far from the prices. Returns whether it has moved."""

@@ -14,7 +14,8 @@ from dpdip._newton.rows import Boundary
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_FINEST = 1e-12  # of the right-hand side: what rounding leaves of a residual
+# Where a step says what residual it can bear, the goal is still kept between these shares of the right-hand side.
+_FINEST = 1e-12  # about what rounding leaves
 _COARSEST = 0.1
 
 
@@ -26,7 +27,7 @@ class InnerRule:
     limit: int
     tau: float
     report: Callable[[int, float], None]  # progress within one long solve: iterations, and the error so far
-    adapts: bool = False  # a step that says what residual it can bear gets no more than that
+    adapts: bool = False  # whether the residual that a step can bear takes the place of `tolerance`
     iterations: int = 0
 
 
@@ -38,8 +39,8 @@ class BoundarySystem:
     """One area's rows of the symmetric system that is left when every area has eliminated its interior.
 
     A class that is given as `newton=` is made with one of these on each rank. A vector has `width` numbers for each
-    of the area's `own` nodes. An extended vector goes on with the nodes at the far ends of the area's ties. All areas
-    must call `exchange`, `accumulate`, `swap` and `allreduce` in the same order.
+    of the area's `own` nodes. An extended vector has those, and then the nodes at the far ends of the area's ties.
+    All areas must call `exchange`, `accumulate`, `swap` and `allreduce` in the same order.
 
     Attributes:
         area: This area's rank.
@@ -75,6 +76,7 @@ class BoundarySystem:
         self._below = np.flatnonzero(boundary.block_rows != boundary.block_columns)
         rows = np.concatenate([boundary.block_rows, boundary.block_columns[self._below], boundary.coupling_rows])
         columns = np.concatenate([boundary.block_columns, boundary.block_rows[self._below], boundary.coupling_columns])
+        # Terms at one place make one block. These keys sort the diagonal first, and the rest by rows.
         keys = np.where(rows == columns, rows, halo.own + rows.astype(np.int64) * halo.size + columns)
         _, first, self._block_of_term = np.unique(keys, return_index=True, return_inverse=True)
         self.rows = indices(rows[first])
@@ -131,7 +133,7 @@ class BoundarySystem:
 
     def goal(self, size: float) -> float:
         """The norm of `scale * residual` at which to stop, given that of `scale * rhs`. Both are over all areas."""
-        if self.is_refined:
+        if self.is_refined:  # `scale` then weighs the residual that the step can bear as 1
             return min(max(1.0, _FINEST * size), _COARSEST * size)
         return self._rule.tolerance * size
 
@@ -146,7 +148,7 @@ class BoundarySystem:
 
 
 class FilledSystem(BoundarySystem):
-    """With what the Newton step does to it, and a solver must not."""
+    """The same system, with the methods that the Newton step calls. They are kept out of the public class."""
 
     def refill(self, scale: Floats, is_refined: bool) -> None:
         """After the area's interior has been eliminated anew."""
@@ -155,6 +157,7 @@ class FilledSystem(BoundarySystem):
         above = boundary.block[self._below][:, [0, 2, 1, 3]]
         self._with_sums.fill(0.0)
         np.add.at(self._with_sums, self._block_of_term, np.concatenate([boundary.block, above, boundary.coupling]))
+        # A diagonal block's first row holds sums, from which the other blocks are taken to leave its own entries.
         blocks = self._with_sums.copy()
         blocks[:own, 0] -= sum_at(self.rows[own:], blocks[own:, 0], own)
         blocks[:own, 1] -= sum_at(self.rows[own:], blocks[own:, 2], own)

@@ -10,13 +10,20 @@ from dpdip._arrays import Floats
 from dpdip._newton.boundary import BoundarySystem
 
 _MAX_DIRECTIONS = 1500  # kept before starting afresh
-_ACCEPTABLE = 1e-6  # a relative residual, where rounding allows no less
-_REFINABLE = 0.3  # the same where the step corrects itself: across a binding line, most of it is harmless rounding
+_ACCEPTABLE = 1e-6  # a solve that ends with a larger relative residual has stalled
+# The same limit, where the Newton step corrects the solution itself. It is so loose because most of the residual across
+# a binding line is harmless rounding.
+_REFINABLE = 0.3
 _RESOLVED = 1e-10  # a difference of squares that is less than this share of them is mostly rounding
-_GOOD_FALL = 0.2  # of the residual's square. After less, the residual would give nearly the same direction again
+# A step should remove this share of the residual's square. If it does not, the residual would give nearly the same
+# direction again, so the next one is made from the last image, as GMRES would.
+_GOOD_FALL = 0.2
+
+# Each new image is given a few made-up errors of the size of its rounding. They are combined as the images are, and so
+# show how far rounding has grown. The sines only stand in for random numbers that are the same on every rank.
 _SAMPLES = 4
-_MOST_ROUNDING = 0.1  # of the residual
 _ROUNDING = np.finfo(float).eps * np.sin(np.arange((_MAX_DIRECTIONS + 1) * _SAMPLES) ** 2).reshape(-1, _SAMPLES)
+_MOST_ROUNDING = 0.1  # the search ends once the rounding is this share of the residual
 
 
 class Preconditioner(Protocol):
@@ -31,9 +38,11 @@ class Preconditioner(Protocol):
 class Krylov:
     """GCR, which minimizes the weighted residual over all the directions that it has taken.
 
-    They are kept until the matrix changes, so the corrector starts with all that the predictor learned. Each is
-    stored in one row with its weighted image, that image's moments and samples of its rounding, so that one
-    combination updates them all. The search ends where the rounding has grown to the size of the residual.
+    They are kept until the matrix changes, so the corrector starts with all that the predictor learned.
+
+    A direction's image is the matrix times it. One row holds the weighted image, the image's moments, the direction and
+    the samples of rounding, so that one combination of rows updates them all. What is `left` of the residual is such a
+    row too, and its direction is minus the correction so far.
 
     Gram-Schmidt takes two passes to be accurate. An image's second pass waits for the next image's first, so that an
     iteration makes one allreduce.
@@ -81,13 +90,16 @@ class Krylov:
         return solution
 
     def _row(self, image: Floats, direction: Floats) -> Floats:
-        """Its moments are only this area's terms."""
+        """Its moments are only this area's terms, until `_summed` has completed them."""
         return np.concatenate(
             [self._system.scale * image, self._preconditioner.moments(image), direction, np.zeros(_SAMPLES)]
         )
 
     def _projected(self, residual: Floats) -> tuple[Floats, float, float]:
-        """The row of what the kept directions leave of a residual, the norm that it had, and about what it has."""
+        """Takes from a residual what the kept directions can remove.
+
+        Returns the row of what is left, the residual's norm before, and an estimate of its norm now.
+        """
         basis = self._basis[: self._count]
         row = self._row(residual, np.zeros(len(residual)))
         weighted = row[self._image]
@@ -96,7 +108,7 @@ class Krylov:
         return row, sqrt(square), sqrt(max(square - weights @ weights, _RESOLVED * square))
 
     def _summed(self, row: Floats, *products: ArrayLike) -> list[Floats]:
-        """Over all areas, in one allreduce, with the row's moments."""
+        """The `products`, summed over all areas. The same allreduce sums the row's moments, in place."""
         parts = [*products, row[self._moments]]
         sums = self._system.allreduce(np.concatenate(parts, axis=None))
         *totals, row[self._moments] = np.split(sums, np.cumsum([np.size(each) for each in products]))
@@ -112,34 +124,43 @@ class Krylov:
             system.count(error / size)
             direction = self._preconditioner.solve(seed[image] / system.scale, seed[self._moments])
             fresh = self._row(system.multiply(system.exchange(direction)), direction)
-            trio = np.array([waiting[image], fresh[image], left[image]])
-            (second, first), gram = self._summed(fresh, trio[:2] @ self._basis[: self._count, image].T, trio @ trio.T)
-            (waiting_square, with_fresh, with_left), (_, fresh_square, gain), (_, _, left_square) = gram
+            vectors = np.array([waiting[image], fresh[image], left[image]])
+            on_basis = vectors[:2] @ self._basis[: self._count, image].T
+            on_basis, gram = self._summed(fresh, on_basis, vectors @ vectors.T)
+            waiting_on_basis, fresh_on_basis = on_basis
+            waiting_square, fresh_square, left_square = gram.diagonal()
+            waiting_dot_fresh = gram[0, 1]
+            waiting_dot_left = gram[0, 2]
+            fresh_dot_left = gram[1, 2]
+            least_square = _RESOLVED * left_square
             if not 0 < fresh_square < inf:
                 return
             fresh[self._rounding] = sqrt(fresh_square) * _ROUNDING[self._count]
 
+            # The second pass of the image before, which then joins the basis. The first iteration has none.
             if seed is not left:
-                square = waiting_square - second @ second
+                square = waiting_square - waiting_on_basis @ waiting_on_basis
                 if not square > _RESOLVED * waiting_square:
                     return
                 length = sqrt(square)
-                unit = (waiting - second @ self._basis[: self._count]) / length
-                step = with_left / length
+                unit = (waiting - waiting_on_basis @ self._basis[: self._count]) / length
+                step = waiting_dot_left / length
                 if np.linalg.norm((left - step * unit)[self._rounding]) > _MOST_ROUNDING * error:
                     return
                 self._basis[self._count] = unit
                 self._count += 1
                 left -= step * unit
-                first = np.append(first, (with_fresh - second @ first) / length)
-                gain -= step * first[-1]
+                fresh_on_unit = (waiting_dot_fresh - waiting_on_basis @ fresh_on_basis) / length
+                fresh_on_basis = np.append(fresh_on_basis, fresh_on_unit)
+                fresh_dot_left -= step * fresh_on_unit
                 left_square -= step**2
 
-            waiting = fresh - first @ self._basis[: self._count]
-            square = fresh_square - first @ first
-            step = gain / square if square > _RESOLVED * fresh_square else 0.0
-            error = sqrt(max(left_square - step * gain, _RESOLVED * gram[2, 2]))
-            is_good = step * gain > _GOOD_FALL * left_square
-            seed = left - step * waiting if is_good else waiting / sqrt(fresh_square)
+            # The first pass of the fresh image. The step along it is only foreseen, unless it is the last.
+            waiting = fresh - fresh_on_basis @ self._basis[: self._count]
+            square = fresh_square - fresh_on_basis @ fresh_on_basis
+            step = fresh_dot_left / square if square > _RESOLVED * fresh_square else 0.0
+            fall = step * fresh_dot_left
+            error = sqrt(max(left_square - fall, least_square))
+            seed = left - step * waiting if fall > _GOOD_FALL * left_square else waiting / sqrt(fresh_square)
             if error <= goal:
                 left -= step * waiting

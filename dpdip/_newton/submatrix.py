@@ -22,7 +22,7 @@ def terms_within(system: BoundarySystem, is_kept: Mask) -> Floats:
 
 
 class Submatrix:
-    """It is given all of its terms, above the diagonal and below."""
+    """Terms at one place add up. Those above the diagonal are ignored, and so may be left out."""
 
     def __init__(self, rows: Indices, columns: Indices, size: int, width: int) -> None:
         self._lower = np.flatnonzero(rows >= columns)

@@ -36,10 +36,11 @@ class _Successor(NamedTuple):
     """What takes over from an iteration that rounding has stalled."""
 
     method: str
-    patience: int  # the stalls that are left to more damping
+    patience: int  # how many stalls are met with more damping before it does
 
 
-# Who asks for an iteration gets none that sends more than it does.
+# By the method that was asked for. `overlap` may have been chosen for what it keeps private, so it never turns to
+# `schur`, which sends more.
 _SUCCESSORS = {"auto": _Successor("schur", 0), "overlap": _Successor("accelerated", 12)}
 
 
@@ -50,7 +51,7 @@ class NewtonSystem(ABC):
     method: str
     boundary: int  # own nodes that share a term with another area
     announcement = ""
-    bearable: tuple[float, float] | None = None  # the residuals that the next factorization's solves may leave
+    bearable: tuple[float, float] | None = None  # the dual and the primal residual that the next step can bear
 
     def advice(self) -> str:
         """To follow the message of a solve that has broken down."""
@@ -92,7 +93,9 @@ def newton_system(
         own = int(np.count_nonzero(distinct(np.concatenate([halo.shared, first[outer], second[outer]])) < halo.own))
         size, nodes = halo.comm.allreduce([own, halo.own])[0]
     is_small = size * (2 if row_scale else 1) <= SMALL_BOUNDARY and (not size or (nodes <= SMALL_GRID and not dates))
-    chosen = method if method != "auto" else "overlap" if is_small else "schur"
+    chosen = method
+    if method == "auto":
+        chosen = "overlap" if is_small else "schur"
     analyse: _Analyse = partial(CopiesLdl, dates) if dates else BlockLdl
 
     system: NewtonSystem
@@ -100,9 +103,8 @@ def newton_system(
         system = Direct(halo, first, second, analyse, is_shared=bool(size))
     else:
         solver = _SOLVERS[chosen] if isinstance(chosen, str) else chosen
-        system = Iterative(AreaRows(halo, first, second, analyse), halo, solver, rule, row_scale)
-        system.successor = _SUCCESSORS.get(method) if isinstance(method, str) else None
-        system.note = note
+        successor = _SUCCESSORS.get(method) if isinstance(method, str) else None
+        system = Iterative(AreaRows(halo, first, second, analyse), halo, solver, rule, row_scale, successor, note)
     system.method = chosen if isinstance(chosen, str) else chosen.__name__
     system.boundary = own
     if size:
@@ -162,9 +164,6 @@ class Direct(NewtonSystem):
 class Iterative(NewtonSystem):
     """Each area completes its rows and eliminates its interior; the boundary is solved by neighbours' exchanges."""
 
-    successor: _Successor | None = None
-    note: Callable[[str], None]
-
     def __init__(
         self,
         rows: AreaRows,
@@ -172,6 +171,8 @@ class Iterative(NewtonSystem):
         solver: SolverClass,
         rule: InnerRule,
         row_scale: Callable[[Indices], Floats] | None,
+        successor: _Successor | None,
+        note: Callable[[str], None],
     ) -> None:
         self.matrix = self.rows = rows
         self._halo = halo
@@ -180,6 +181,8 @@ class Iterative(NewtonSystem):
         self._scale = row_scale(rows.factor.held) if row_scale else np.ones((len(rows.factor.held), 1))
         self._has_stalled = False
         self._stalls = 0
+        self._successor = successor
+        self._note = note
         self._system = FilledSystem(rows.boundary, rule, self._width)
         self._solver: BoundarySolver = solver(self._system)
 
@@ -207,7 +210,7 @@ class Iterative(NewtonSystem):
             solution = self._solver.solve(rhs)
             has_stalled = getattr(self._solver, "has_stalled", False)
         except InnerLimitError:
-            if self.successor != _SUCCESSORS["auto"]:
+            if self._successor != _SUCCESSORS["auto"]:  # only `auto` takes `max_inner` for a stall
                 raise
             has_stalled = True
         if has_stalled and self.fall_back():
@@ -218,11 +221,11 @@ class Iterative(NewtonSystem):
 
     def fall_back(self) -> bool:
         self._stalls += 1
-        if not self.successor or self._stalls <= self.successor.patience:
+        if not self._successor or self._stalls <= self._successor.patience:
             return False
-        self.method = self.successor.method
-        self.successor = None
-        self.note(f"Newton steps by {self.method} from here: the inner iteration has stalled")
+        self.method = self._successor.method
+        self._successor = None
+        self._note(f"Newton steps by {self.method} from here: the inner iteration has stalled")
         if self.method == "schur":
             self._solver = SchurOfRows(self.rows.boundary, self._width)
         else:

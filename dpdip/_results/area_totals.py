@@ -127,11 +127,13 @@ def history(ranks: list[list[dict[str, Any]]]) -> list[dict[str, Any]]:
     """The ranks' records of each iteration as one. They differ only in what each has sent."""
     if len(ranks) == 1:
         return ranks[0]
-    return [
-        records[0]
-        | {name: over(each[name] for each in records) for name, over in _OVER_RANKS.items() if name in records[0]}
-        for records in zip(*ranks, strict=False)
-    ]
+    merged = []
+    for records in zip(*ranks, strict=False):
+        record = dict(records[0])
+        for name in record.keys() & _OVER_RANKS.keys():
+            record[name] = _OVER_RANKS[name](each[name] for each in records)
+        merged.append(record)
+    return merged
 
 
 def merge_diagnoses(parts: list[dict[str, Any]], add_up: bool = False) -> dict[str, Any]:

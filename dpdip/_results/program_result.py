@@ -10,7 +10,7 @@ DRY_RUN = "dry_run"  # a status
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ProgramResult:
-    """The first fields mean what they do in a `Result`. The arrays are None without an optimum.
+    """The fields up to `warnings` mean what they do in a `Result`. The arrays are None without an optimum.
 
     A dual or a reduced cost is what the objective gains by one more on the limit or the bound that binds.
     """

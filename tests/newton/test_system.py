@@ -85,7 +85,7 @@ def test_case118_takes_at_most_400_rounds_by_default():
     assert rounds(result) <= 400
 
 
-def test_where_the_overlap_stalls_the_notes_splitting_takes_over():
+def test_a_case_on_which_the_overlap_stalls_still_gets_its_optimum():
     result = solve_checked("pglib_opf_case240_pserc", areas=16, newton="overlap")
     assert result.objective == pytest.approx(3270857.3375)
 
@@ -144,7 +144,7 @@ def test_a_users_own_solver_gets_the_areas_rows_and_is_counted(formulation):
     assert result.traffic["bytes"] > 3 * 8 * 30**2 * result.iterations
 
 
-def test_a_users_own_solver_serves_a_series_and_goes_on_from_its_tables(tmp_path):
+def test_a_users_own_solver_serves_a_series_and_a_solve_with_a_checkpoint(tmp_path):
     results = dpdip.solve_scenarios("case30", {0: 1.0, 1: 0.9}, areas=3, newton=Gathered)
     assert [each.newton for each in results] == ["Gathered"] * 2
     assert dpdip.solve("case30", areas=3, newton=Gathered, checkpoint=tmp_path).status == "optimal"

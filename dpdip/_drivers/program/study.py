@@ -153,7 +153,7 @@ def solve_program(
         areas=comm.size,
         warnings=warnings,
         x=optimum.x if optimum else None,
-        row_dual=plan.model.sign * optimum.y + 0.0 if optimum else None,
+        row_dual=plan.model.sign * optimum.y + 0.0 if optimum else None,  # adding 0 turns -0 into 0
         reduced_cost=plan.model.sign * plan.model.program.reduced_costs(optimum) + 0.0 if optimum else None,
         _spent=dict(run.seconds) | {"saving": monitor.saving_seconds},
         _other_peaks=[] if isinstance(comm, ThreadCommunicator) else peaks[1:],

@@ -115,6 +115,7 @@ class Cuts:
             records += [(b"l", number, row, weight) for row, weight in lines]
             records += [(b"i", number, island, price) for island, price in enumerate(proof.island_prices.tolist())]
         if records:
+            # 0 for a constant, 1 for a constant with a row, and 2 for a unit, which always has one.
             forms = self.rooms.has_row.astype(int) + self.rooms.is_unit
             rooms = zip(forms.ravel().tolist(), self.rooms.assumed.ravel().tolist(), strict=True)
             records += [(b"r", place, form, room) for place, (form, room) in enumerate(rooms)]

@@ -68,6 +68,7 @@ class MoveProgram:
         self._lines: list[Indices] = []
         self._signs: list[Floats] = []
         self._limits: list[Floats] = []
+        self._held = np.zeros(0, np.int64)  # the limits that the last proof rests on
 
     @property
     def width(self) -> int:

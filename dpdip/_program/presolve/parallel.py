@@ -10,7 +10,9 @@ from dpdip._arrays import Floats, Indices, Mask, indices
 from dpdip._program.presolve.reduction import ROUNDING, Reduction, limits_for, marked, spread
 from dpdip._program.program import Program, Solution
 
-_BITS = 2.0**36  # to which two lines' marks must agree, before their weights are compared
+# A line is a row or a column. Two are compared entry by entry only if their ratios of two random sums agree to so
+# many bits.
+_BITS = 2.0**36
 
 
 class _Twins(NamedTuple):

@@ -80,7 +80,9 @@ def presolve(program: Program) -> tuple[StandardForm, ReductionStack]:
     for _ in range(_MOST_PASSES):
         before = program
         program = stack.apply((substitute_columns,), program)
-        if not (_has_shrunk(program, before) or program.has_periods):  # named by PyPSA, which repeats nothing
+        # These searches wait until substitution is spent. A model that names its periods is taken for PyPSA's, which
+        # has no repeated rows or columns to find.
+        if not (_has_shrunk(program, before) or program.has_periods):
             program = stack.apply(_SEARCHING, program)
         program = stack.apply(_PLAIN, program)
         if not _has_shrunk(program, before):
